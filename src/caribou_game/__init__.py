@@ -1,0 +1,1 @@
+"""Plan connected wildlife habitat on land that several companies harvest."""

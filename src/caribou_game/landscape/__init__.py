@@ -1,0 +1,1 @@
+"""The inputs: tables, settings, their checks, and what follows from them alone."""

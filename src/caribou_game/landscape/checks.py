@@ -1,0 +1,205 @@
+"""Turn raw tables into typed ones, and list everything that is wrong with them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from caribou_game.errors import Fault, listing, suggestion
+from caribou_game.landscape.habitat import default_habitat_ages
+from caribou_game.landscape.schema import SPECIES_PREFIX, TABLES, Column
+from caribou_game.landscape.settings import Settings
+
+#: Rows with the same kind of fault that are reported one by one. The rest share a line.
+MOST_ROWS = 20
+_FLAGS = dict.fromkeys(("1", "1.0", "true", "yes", "y"), True) | dict.fromkeys(
+    ("", "0", "0.0", "false", "no", "n"), False
+)
+
+
+class _Table:
+    """A table under check. Its index holds the row numbers that messages quote."""
+
+    def __init__(self, name: str, raw: pd.DataFrame, faults: list[Fault]) -> None:
+        self.source = str(raw.attrs.get("source", name))
+        self.rows = raw.index
+        self.data = raw.reset_index(drop=True)
+        self.data.attrs = {}
+        self.faults = faults
+        for column in TABLES[name]:
+            self.read(column)
+
+    def has(self, *names: str) -> bool:
+        return all(name in self.data for name in names)
+
+    def flag(
+        self, wrong: pd.Series, problem: Callable[[int], str], remedy: str | Callable[[int], str]
+    ) -> None:
+        """Record a fault for each row marked in ``wrong``."""
+        found = np.flatnonzero(wrong.to_numpy(dtype=bool))
+        for at in found[:MOST_ROWS]:
+            fix = remedy if isinstance(remedy, str) else remedy(at)
+            self.faults.append(Fault(self.source, problem(at), fix, self.rows[at]))
+        if len(rest := found[MOST_ROWS:]):
+            more = f"{len(rest)} more rows have this kind of fault (rows {listing(self.rows[rest])})"
+            self.faults.append(Fault(self.source, more, "Correct them likewise"))
+
+    def read(self, column: Column) -> None:
+        name = column.name
+        if name not in self.data:
+            if column.required:
+                problem = f"there is no column '{name}' among {listing(self.data.columns, 12)}"
+                self.faults.append(Fault(self.source, problem, f"Add it, holding {column.meaning}"))
+            elif column.like is not None and self.has(column.like):
+                self.data[name] = self.data[column.like]
+            elif column.default is not None:
+                self.data[name] = bool(column.default) if column.kind == "flag" else column.default
+            return
+        raw = self.data[name]
+        if column.kind == "number":
+            self.data[name] = self._numbers(column, raw)
+            return
+        text = _text(raw)
+        if column.kind == "flag":
+            flags = text.str.lower().map(_FLAGS)
+            self.flag(flags.isna(), lambda at: f"{name} is '{text[at]}'", "Use 1 or 0, or yes or no")
+            self.data[name] = flags.eq(True)
+            return
+        if not column.blank:
+            self.flag(text == "", lambda _: f"{name} is missing", f"Give {column.meaning}")
+        if column.like is not None and self.has(column.like):
+            text = text.mask(text == "", self.data[column.like])
+        self.data[name] = text
+
+    def _numbers(self, column: Column, raw: pd.Series) -> pd.Series:
+        name = column.name
+        try:
+            values = raw.astype(float)
+        except (ValueError, TypeError):
+            readable = pd.to_numeric(raw, errors="coerce").notna()
+            values = raw.where(readable).astype(object).where(readable, np.nan).astype(float)
+        odd = ~np.isfinite(values)
+        if odd.any():
+            text = _text(raw)
+            if not column.blank:
+                self.flag(text == "", lambda _: f"{name} is missing", f"Give {column.meaning}")
+            self.flag(
+                odd & (text != ""),
+                lambda at: f"{name} is '{text[at]}', not a number",
+                f"Give {column.meaning}",
+            )
+        values = values.mask(odd)
+        self.flag(values < column.low, lambda at: f"{name} is negative ({values[at]:g})", "Give 0 or more")
+        self.flag(
+            values > column.high,
+            lambda at: f"{name} is {values[at]:g}",
+            "Give a share from 0 to 1, not a percentage",
+        )
+        return values
+
+    def unique(self, *names: str) -> None:
+        if not self.has(*names):
+            return
+        keys = self.data[list(names)]
+
+        def problem(at: int) -> str:
+            first = self.rows[(keys == keys.iloc[at]).all(axis=1).argmax()]
+            key = " at ".join(f"{name} '{keys[name][at]}'" for name in names)
+            return f"{key} is a duplicate of row {first}"
+
+        given = (keys.notna() & (keys != "")).all(axis=1)
+        self.flag(keys.duplicated() & given, problem, "Remove one of the rows or change it")
+
+    def refers(self, name: str, other: _Table, key: str, where: pd.Series | bool = True) -> None:
+        if not (self.has(name) and other.has(key)):
+            return
+        ids, known = self.data[name], other.data[key].unique()
+        self.flag(
+            ~ids.isin(known) & (ids != "") & where,
+            lambda at: f"{name} '{ids[at]}' is unknown: it is not in {other.source}",
+            lambda at: (
+                suggestion(ids[at], known)
+                + (", or add it there" if key != "cover" else ", or list it in habitat.csv")
+            ),
+        )
+
+
+def _text(raw: pd.Series) -> pd.Series:
+    if raw.dtype.kind == "f":  # ids that pandas has read as numbers
+        raw = raw.map(lambda value: f"{value:.15g}", na_action="ignore")
+    return raw.astype(object).where(raw.notna(), "").astype(str).str.strip()
+
+
+def check_tables(raw: Mapping[str, pd.DataFrame]) -> tuple[dict[str, pd.DataFrame], list[Fault]]:
+    """Typed copies of the tables given, with their defaults filled in, and all their faults."""
+    faults: list[Fault] = []
+    tables = {name: _Table(name, table, faults) for name, table in raw.items()}
+    absent = _Table("edges", pd.DataFrame(), [])
+    patches, edges, sites, yields = (tables.get(n, absent) for n in ("patches", "edges", "sites", "yields"))
+    habitat = tables.get("habitat") or _Table("habitat", default_habitat_ages(), faults)
+    if "habitat" not in tables:
+        habitat.source = "the built-in habitat table"
+
+    if patches is not absent:
+        _check_patches(patches)
+    edges.refers("patch_a", patches, "patch")
+    edges.refers("patch_b", patches, "patch")
+    if edges.has("patch_a", "patch_b"):
+        a = edges.data["patch_a"]
+        loops = (a == edges.data["patch_b"]) & (a != "")
+        edges.flag(loops, lambda at: f"patch '{a[at]}' is joined to itself", "Remove the row")
+    sites.unique("site")
+    sites.refers("patch", patches, "patch")
+    if not patches.has("habitat"):
+        sites.refers("cover", habitat, "cover")
+    if sites.has("area_ha"):
+        sites.refers("curve", yields, "curve", where=sites.data["area_ha"] > 0)
+    yields.unique("curve", "age")
+    habitat.unique("cover")
+    return {name: table.data for name, table in tables.items()}, faults
+
+
+def _check_patches(patches: _Table) -> None:
+    data = patches.data
+    if data.empty:
+        patches.faults.append(Fault(patches.source, "there are no patches", "Add a row for each patch"))
+    patches.unique("patch")
+    if patches.has("area_ha"):
+        patches.flag(data["area_ha"] == 0, lambda _: "area_ha is 0", "Give its area, or remove the patch")
+    if not patches.has("patch"):
+        return
+    lock = data["lock"] = data["lock"].astype(str).str.lower()
+    patches.flag(
+        ~lock.isin(["", "protected", "open"]),
+        lambda at: f"lock is '{lock[at]}'",
+        "Use protected, open or a blank",
+    )
+    conflicts = {
+        "both a road entry and an anchor": data["road_entry"] & data["anchor"],
+        "a road entry but locked as protected": data["road_entry"] & (lock == "protected"),
+        "an anchor but locked as open": data["anchor"] & (lock == "open"),
+    }
+    for conflict, wrong in conflicts.items():
+        patches.flag(
+            wrong,
+            lambda at, conflict=conflict: f"patch '{data['patch'][at]}' is {conflict}",  # type: ignore[misc]
+            "Entries stay open and anchors are protected, so clear one of the two",
+        )
+
+
+def check_settings(patches: pd.DataFrame, settings: Settings) -> list[Fault]:
+    """Faults of settings that refer to FMUs or species which the patches lack."""
+    faults: list[Fault] = []
+    fmus = list(patches["fmu"].unique())
+    for fmu in settings.fmu:
+        if fmu not in fmus:
+            faults.append(Fault("settings", f"[fmu.{fmu}] names an unknown FMU", suggestion(fmu, fmus)))
+    if settings.species:
+        rows = patches.set_axis(range(2, len(patches) + 2))
+        table = _Table("patches", rows, faults)
+        table.source = "patches.csv"
+        for name in settings.species:
+            table.read(Column(SPECIES_PREFIX + name, "number", f"each patch's habitat for {name}"))
+    return faults

@@ -1,0 +1,217 @@
+"""The checked tables of a range, and the figures that follow from them alone."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from caribou_game.errors import Fault, InputError, suggestion
+from caribou_game.landscape.checks import check_settings, check_tables
+from caribou_game.landscape.graph import PatchGraph
+from caribou_game.landscape.habitat import default_habitat_ages, site_habitat
+from caribou_game.landscape.schema import SPECIES_PREFIX
+from caribou_game.landscape.settings import Settings
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """Shapes for maps and for GIS. They play no part in a solve."""
+
+    #: By patch, its rings as lists of [x, y] in metres: outer rings anticlockwise, holes clockwise.
+    outlines: dict[str, list[list[list[float]]]]
+    #: A GeoPackage with the layers ``patches`` and ``sites`` in the user's CRS.
+    geopackage: bytes | None = None
+
+
+class Landscape:
+    """A range: its patches, their adjacency, its sites, yield curves and settings.
+
+    The tables have the columns of the folder format. They are checked and copied, and every fault is
+    raised in one :class:`InputError`. Treat the copies as read-only: :meth:`replace` and
+    :meth:`with_settings` give changed landscapes.
+    """
+
+    def __init__(
+        self,
+        patches: pd.DataFrame,
+        edges: pd.DataFrame,
+        sites: pd.DataFrame,
+        yields: pd.DataFrame,
+        habitat_ages: pd.DataFrame | None = None,
+        settings: Settings | None = None,
+        *,
+        name: str = "landscape",
+        synthetic: bool = False,
+        geometry: Geometry | None = None,
+    ) -> None:
+        raw = {"patches": patches, "edges": edges, "sites": sites, "yields": yields}
+        tables, faults = check_tables(raw if habitat_ages is None else raw | {"habitat": habitat_ages})
+        self.settings = settings or Settings()
+        if faults := faults or check_settings(tables["patches"], self.settings):
+            raise InputError(faults)
+        ends = np.sort(tables["edges"][["patch_a", "patch_b"]].to_numpy(dtype=object), axis=1)
+        self.patches = tables["patches"]
+        self.edges = tables["edges"][~pd.DataFrame(ends).duplicated()].reset_index(drop=True)
+        self.sites = tables["sites"]
+        self.yields = tables["yields"]
+        self.habitat_ages = tables.get("habitat", default_habitat_ages())
+        self.name = name
+        self.synthetic = synthetic
+        self.geometry = geometry
+
+    def _parts(self) -> dict[str, Any]:
+        names = (
+            "patches",
+            "edges",
+            "sites",
+            "yields",
+            "habitat_ages",
+            "settings",
+            "name",
+            "synthetic",
+            "geometry",
+        )
+        return {name: getattr(self, name) for name in names}
+
+    def _unchecked(self, **changes: Any) -> Landscape:
+        other = object.__new__(Landscape)
+        vars(other).update(self._parts() | changes)
+        return other
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self._parts()
+
+    def replace(self, **changes: Any) -> Landscape:
+        """A checked copy with some of the constructor's arguments replaced."""
+        return Landscape(**(self._parts() | changes))
+
+    def with_settings(self, **changes: Any) -> Landscape:
+        """A copy with some settings changed."""
+        settings = self.settings.replace(**changes)
+        if faults := check_settings(self.patches, settings):
+            raise InputError(faults)
+        return self._unchecked(settings=settings)
+
+    def part(self, fmu: str) -> Landscape:
+        """One FMU as a landscape of its own, with its own settings and its habitat on the range's scale."""
+        if fmu not in self.fmus:
+            raise InputError(Fault("fmu", f"there is no FMU '{fmu}'", suggestion(str(fmu), self.fmus)))
+        inside = self.in_fmu(fmu)
+        sites = self.sites[inside[self.site_patch]].reset_index(drop=True)
+        return self._unchecked(
+            patches=self.patches.assign(habitat=self.habitat)[inside].reset_index(drop=True),
+            edges=self.edges[inside[self.graph.edges].all(axis=1)].reset_index(drop=True),
+            sites=sites,
+            yields=self.yields[self.yields["curve"].isin(sites["curve"].unique())].reset_index(drop=True),
+            settings=self.settings.for_fmu(fmu).replace(access_points=1),
+            geometry=None,
+        )
+
+    def __repr__(self) -> str:
+        kind = "synthetic " if self.synthetic else ""
+        size = f"{len(self.patches):,} patches, {len(self.sites):,} sites, {len(self.fmus)} FMUs"
+        return f"<{kind}Landscape {self.name!r}: {size}>"
+
+    @cached_property
+    def patch_ids(self) -> list[str]:
+        """The patches' ids. Every array by patch is in this order."""
+        return self.patches["patch"].tolist()
+
+    @cached_property
+    def fmus(self) -> list[str]:
+        """The FMUs' names, in order of first appearance."""
+        return list(dict.fromkeys(self.patches["fmu"]))
+
+    def in_fmu(self, fmu: str) -> np.ndarray:
+        """By patch, whether it lies in ``fmu``."""
+        return (self.patches["fmu"] == fmu).to_numpy()
+
+    @cached_property
+    def area(self) -> np.ndarray:
+        """By patch, its hectares."""
+        return self.patches["area_ha"].to_numpy()
+
+    @cached_property
+    def site_patch(self) -> np.ndarray:
+        """By site, the position of its patch."""
+        return pd.Index(self.patch_ids).get_indexer(self.sites["patch"])
+
+    @cached_property
+    def graph(self) -> PatchGraph:
+        """The patches' adjacency."""
+        index = pd.Index(self.patch_ids)
+        ends = [index.get_indexer(self.edges[end]) for end in ("patch_a", "patch_b")]
+        return PatchGraph(len(index), np.column_stack(ends))
+
+    @cached_property
+    def border(self) -> np.ndarray:
+        """By edge, its ``border_km``, or 1 where the landscape gives no lengths."""
+        return self.edges["border_km"].to_numpy() if "border_km" in self.edges else np.ones(len(self.edges))
+
+    @property
+    def access_points(self) -> int:
+        """How many unprotected pieces are free of charge (the paper's theta)."""
+        return self.settings.access_points or len(self.fmus)
+
+    @property
+    def years(self) -> np.ndarray:
+        """By period, the year in which it starts."""
+        return np.arange(self.settings.periods) * self.settings.period_years
+
+    @cached_property
+    def habitat(self) -> np.ndarray:
+        """By patch, its habitat when protected (B_j, [17])."""
+        if "habitat" in self.patches:
+            return self.patches["habitat"].to_numpy()
+        ages = self.sites["age"].to_numpy()[:, None] + self.years
+        by_site = site_habitat(self.sites, self.habitat_ages, ages).sum(axis=1)
+        amount = (
+            np.bincount(self.site_patch, by_site, len(self.patches)) * self.patches["road_factor"].to_numpy()
+        )
+        return amount / amount.max() if amount.any() else amount
+
+    def species_habitat(self, species: str) -> np.ndarray:
+        """By patch, its habitat for another species."""
+        return self.patches[SPECIES_PREFIX + species].to_numpy(dtype=float)
+
+    @cached_property
+    def worth(self) -> np.ndarray:
+        """By patch, what the regulator gains from it: its habitat plus the other species', weighted."""
+        others = self.settings.species.items()
+        return self.habitat + sum(
+            rule.get("weight", 0.0) * self.species_habitat(name) for name, rule in others
+        )
+
+    def fixed(self, *, anchors: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """By patch, whether it must be protected and whether it must stay open. Anchors bind followers only."""
+        lock = self.patches["lock"]
+        protected = (lock == "protected") | (self.patches["anchor"] & anchors)
+        return protected.to_numpy(), ((lock == "open") | self.patches["road_entry"]).to_numpy()
+
+    @cached_property
+    def harvest_digest(self) -> str:
+        """A fingerprint of the sites and curves, as far as they bear on harvests."""
+        columns = ["site", "patch", "area_ha", "age", "curve", "net_price", "regen_cost", "fire_rate"]
+        return _digest(self.patches[["patch"]], self.sites[columns], self.yields[["curve", "age", "volume"]])
+
+    @cached_property
+    def pattern_digest(self) -> str:
+        """A fingerprint of the patches and edges, as far as they bear on a follower's pattern."""
+        columns = ["patch", "fmu", "area_ha", "road_entry", "anchor", "lock"]
+        values = self.patches[columns].assign(habitat=self.habitat.round(12), worth=self.worth.round(12))
+        return _digest(values, self.edges[["patch_a", "patch_b"]])
+
+
+def _digest(*tables: pd.DataFrame) -> str:
+    digest = hashlib.sha256()
+    for table in tables:
+        for name, column in table.items():
+            text = column.dtype.kind == "O"
+            digest.update(f"{name}:{len(column)}".encode())
+            digest.update("\0".join(column.tolist()).encode() if text else column.to_numpy("<f8").tobytes())
+    return digest.hexdigest()

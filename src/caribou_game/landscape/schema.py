@@ -1,0 +1,70 @@
+"""The columns of a landscape's tables: each one's kind, default, range and meaning."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column. An optional one that is absent takes ``default``, or the column named by ``like``."""
+
+    name: str
+    kind: Literal["text", "number", "flag"]
+    meaning: str
+    required: bool = True
+    default: float | str | None = None
+    like: str | None = None
+    low: float = 0.0
+    high: float = math.inf
+    #: Whether an empty cell has a meaning. Elsewhere it is a fault.
+    blank: bool = False
+
+
+#: The patches' amounts for another species are in the column with this prefix and its name.
+SPECIES_PREFIX = "habitat_"
+HABITAT_CLASSES = ("useable", "preferred", "refuge")
+
+TABLES: dict[str, tuple[Column, ...]] = {
+    "patches": (
+        Column("patch", "text", "the patch's id"),
+        Column("fmu", "text", "its forest management unit"),
+        Column("area_ha", "number", "its area in hectares"),
+        Column("road_entry", "flag", "1 where a road enters the range", False, 0, blank=True),
+        Column("anchor", "flag", "1 where its company must protect", False, 0, blank=True),
+        Column("road_factor", "number", "its share away from permanent roads", False, 1.0, high=1),
+        Column("lock", "text", "protected, open or blank", False, "", blank=True),
+        Column("habitat", "number", "its habitat, used as given", False),
+        Column("x", "number", "its centre's easting", False, low=-math.inf),
+        Column("y", "number", "its centre's northing", False, low=-math.inf),
+    ),
+    "edges": (
+        Column("patch_a", "text", "a patch"),
+        Column("patch_b", "text", "its neighbour"),
+        Column("border_km", "number", "the length of their common border", False),
+    ),
+    "sites": (
+        Column("site", "text", "the site's id"),
+        Column("patch", "text", "the patch that holds it"),
+        Column("area_ha", "number", "its harvestable area in hectares"),
+        Column("age", "number", "its age in years"),
+        Column("cover", "text", "its cover type"),
+        Column("net_price", "number", "the price per m3 after harvest and hauling", low=-math.inf),
+        Column("regen_cost", "number", "the cost per hectare of regeneration"),
+        Column("habitat_area_ha", "number", "its habitat area in hectares", False, like="area_ha"),
+        Column("curve", "text", "its yield curve", False, like="cover", blank=True),
+        Column("intactness", "number", "its share away from disturbance", False, 1.0, high=1),
+        Column("fire_rate", "number", "its share burnt each year", False, 0.0, high=1),
+    ),
+    "yields": (
+        Column("curve", "text", "the curve's id"),
+        Column("age", "number", "an age in years"),
+        Column("volume", "number", "the volume at that age in m3/ha"),
+    ),
+    "habitat": (
+        Column("cover", "text", "a cover type"),
+        *(Column(name, "number", f"the youngest {name} age", blank=True) for name in HABITAT_CLASSES),
+    ),
+}

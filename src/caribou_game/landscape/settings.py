@@ -1,0 +1,174 @@
+"""The assumptions of a study. One table gives each setting's default, range and meaning."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import numbers
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from caribou_game.errors import Fault, InputError, suggestion
+
+#: Settings that an ``[fmu.NAME]`` table may override.
+FMU_SETTINGS = (
+    "min_harvest_age",
+    "min_ending_age",
+    "flow_tolerance",
+    "discount_rate",
+    "allowable_cut",
+    "min_supply",
+)
+DEFAULT_LEVELS = tuple(round(0.05 * step, 2) for step in range(1, 19))
+
+
+def _setting(default: Any, kind: type, meaning: str, low: float = 0, high: float = math.inf) -> Any:
+    return field(default=default, metadata={"kind": kind, "meaning": meaning, "low": low, "high": high})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Everything that shapes an answer besides the tables. Values are checked on construction."""
+
+    periods: int = _setting(10, int, "Number of planning periods.", 1)
+    period_years: float = _setting(10, float, "Years in a period.", 1)
+    min_harvest_age: float = _setting(70, float, "Youngest age at which a stand may be cut.")
+    min_ending_age: float = _setting(80, float, "Lowest mean age of an FMU's forest at the end.")
+    flow_tolerance: float = _setting(0.02, float, "How far a period's volume may fall below the peak.", 0, 1)
+    tolerance: float = _setting(0.05, float, "How far a protected share may lie from its target.", 0, 1)
+    loss_tolerance: float = _setting(0.05, float, "How far each loss may lie from a common loss.", 0, 1)
+    levels: tuple[float, ...] = _setting(DEFAULT_LEVELS, tuple, "Shares that the leader may assign.", 0, 1)
+    revenue_weight: float = _setting(0.001, float, "Habitat that a million of revenue is worth in problem 5.")
+    access_points: int | None = _setting(None, int, "Unprotected pieces allowed; by default one per FMU.", 1)
+
+    at_least: bool = _setting(False, bool, "Make every target and level a minimum.")
+    road_access: bool = _setting(False, bool, "Every unprotected piece must hold a road entry.")
+    discount_rate: float = _setting(0.0, float, "Yearly rate at which revenue is discounted.", 0, 1)
+    allowable_cut: float | None = _setting(None, float, "Most that each FMU may cut, in m3 a year.")
+    min_supply: float = _setting(0.0, float, "Least that each FMU must cut, in m3 a year.")
+    max_boundary: float | None = _setting(None, float, "Longest boundary between protected and open land.")
+    boundary_cost: float = _setting(0.0, float, "What a unit of that boundary takes off the objective.")
+
+    no_withholding: bool = _setting(False, bool, "Problem 5: each company earns its best for the pattern.")
+    revenue_slack: float | None = _setting(
+        None, float, "Report the best and worst habitat among responses this close to best revenue.", 0, 1
+    )
+    cautious_leader: bool = _setting(False, bool, "The leader plans for the worst of those responses.")
+    fair_leader: bool = _setting(False, bool, "The leader minimises the largest loss, before habitat.")
+    refine: int = _setting(0, int, "Rounds of finer levels around the leader's choice.", 0, 6)
+
+    #: By FMU, its own values of :data:`FMU_SETTINGS`.
+    fmu: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    #: By species, its ``weight`` and ``minimum``. Its amounts are the patches' column ``habitat_NAME``.
+    species: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if faults := list(_faults(vars(self), "settings")):
+            raise InputError(faults)
+        for name, spec in SPECS.items():
+            object.__setattr__(self, name, _plain(getattr(self, name), spec["kind"]))
+        for name in ("fmu", "species"):
+            tables = {str(k): {s: float(v) for s, v in t.items()} for k, t in getattr(self, name).items()}
+            object.__setattr__(self, name, tables)
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any], source: str = "settings") -> Settings:
+        """Settings from plain values. Faults, unknown keys among them, are reported against ``source``."""
+        if faults := list(_faults(values, source)):
+            raise InputError(faults)
+        return cls(**values)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values that :meth:`from_dict` reads back."""
+        return dataclasses.asdict(self) | {"levels": list(self.levels)}
+
+    def replace(self, **changes: Any) -> Settings:
+        """A copy with some settings changed."""
+        return self.from_dict(self.to_dict() | changes)
+
+    def for_fmu(self, fmu: str) -> Settings:
+        """The settings in force in one FMU."""
+        return self.replace(**self.fmu.get(fmu, {}), fmu={}) if self.fmu else self
+
+    def band(self, target: float) -> tuple[float, float]:
+        """The lowest and highest protected share that meet ``target``."""
+        low = target if self.at_least else target - self.tolerance
+        return max(low, 0.0), min(target + self.tolerance, 1.0)
+
+
+#: By setting: its ``kind``, ``meaning``, ``low`` and ``high``.
+SPECS = {f.name: f.metadata for f in dataclasses.fields(Settings) if f.metadata}
+_OPTIONAL = {f.name for f in dataclasses.fields(Settings) if f.default is None}
+_TABLES = {
+    "fmu": {name: SPECS[name] for name in FMU_SETTINGS},
+    "species": dict.fromkeys(("weight", "minimum"), SPECS["revenue_weight"]),
+}
+
+
+def number_fault(
+    source: str, name: str, value: Any, low: float = 0, high: float = math.inf, whole: bool = False
+) -> Fault | None:
+    """What is wrong with a number, if anything. A percentage given for a share gets its fraction."""
+    wanted = "a whole number" if whole else "a number"
+    wanted += f" of at least {low:g}" if high == math.inf else f" from {low:g} to {high:g}"
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        return Fault(source, f"{name} is {value!r}", f"Give {wanted}")
+    number = float(value)
+    if high == 1 and 1 < number <= 100:
+        return Fault(source, f"{name} is {number:g}, but shares are fractions", f"Use {number / 100:g}")
+    if not low <= number <= high or (whole and number != int(number)):
+        return Fault(source, f"{name} is {number:g}", f"Give {wanted}")
+    return None
+
+
+def check_share(name: str, value: Any) -> float:
+    """``value`` as a share from 0 to 1, or an :class:`InputError`."""
+    if fault := number_fault(name, "the value", value, 0, 1):
+        raise InputError(fault)
+    return float(value)
+
+
+def _plain(value: Any, kind: type) -> Any:
+    if kind is tuple:
+        return tuple(sorted({round(float(level), 9) for level in value}))
+    return value if value is None else kind(value)
+
+
+def _faults(values: Mapping[str, Any], source: str) -> Iterator[Fault]:
+    for name, value in values.items():
+        if name in _TABLES:
+            yield from _table_faults(name, value, source)
+        elif name not in SPECS:
+            yield Fault(source, f"there is no setting '{name}'", suggestion(name, [*SPECS, *_TABLES]))
+        elif not (value is None and name in _OPTIONAL):
+            yield from _value_faults(name, value, SPECS[name], source)
+    if values.get("cautious_leader") and values.get("revenue_slack") is None:
+        yield Fault(source, "cautious_leader needs revenue_slack", "Set revenue_slack, for instance to 0.01")
+
+
+def _table_faults(name: str, tables: Any, source: str) -> Iterator[Fault]:
+    if not isinstance(tables, Mapping) or not all(isinstance(t, Mapping) for t in tables.values()):
+        yield Fault(source, f"'{name}' is not a set of tables", f"Write [{name}.NAME] above its values")
+        return
+    for owner, table in tables.items():
+        for key, value in table.items():
+            label = f"{name}.{owner}.{key}"
+            if key in _TABLES[name]:
+                yield from _value_faults(label, value, _TABLES[name][key], source)
+            else:
+                yield Fault(source, f"there is no setting '{label}'", suggestion(key, _TABLES[name]))
+
+
+def _value_faults(name: str, value: Any, spec: Mapping[str, Any], source: str) -> Iterator[Fault]:
+    if spec["kind"] is bool:
+        if not isinstance(value, bool):
+            yield Fault(source, f"{name} is {value!r}", "Give true or false")
+    elif spec["kind"] is tuple and (
+        isinstance(value, str) or not hasattr(value, "__len__") or not len(value)
+    ):
+        yield Fault(source, f"{name} is {value!r}", "Give a list of shares, such as [0.4, 0.65]")
+    else:
+        for item in value if spec["kind"] is tuple else [value]:
+            if fault := number_fault(source, name, item, spec["low"], spec["high"], spec["kind"] is int):
+                yield fault

@@ -1,0 +1,222 @@
+"""Seeded synthetic ranges. None of their figures describes a real place."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from caribou_game.errors import Fault, InputError
+from caribou_game.landscape.graph import PatchGraph
+from caribou_game.landscape.landscape import Landscape
+from caribou_game.landscape.settings import Settings, number_fault
+
+PATCH_HA = 6125.0
+#: Metres between the centres of neighbouring patches.
+SPACING = math.sqrt(PATCH_HA * 1e4 * 2 / math.sqrt(3))
+#: From dry to wet ground. By cover: its share of sites, top volume in m3/ha and rate of growth.
+_COVERS = {
+    "other": (0.07, 215, 0.036),
+    "jack_pine": (0.15, 190, 0.036),
+    "jack_pine_mixedwood": (0.09, 200, 0.033),
+    "mixedwood_conifer": (0.15, 205, 0.029),
+    "black_spruce": (0.27, 170, 0.029),
+    "black_spruce_lowland": (0.11, 125, 0.023),
+    "lowland_spruce": (0.05, 115, 0.021),
+    "other_lowland_conifer": (0.04, 105, 0.021),
+    "treed_bog_fen": (0.07, 0, 0.02),
+}
+
+
+def example_landscape() -> Landscape:
+    """The built-in example: a synthetic range about as large as the paper's, with tolerances of 0.02."""
+    settings = Settings(tolerance=0.02, loss_tolerance=0.02)
+    return synthetic_landscape(350, (0.39, 0.46, 0.15), lakes=3, seed=1, settings=settings, name="example")
+
+
+def synthetic_landscape(
+    patches: int = 350,
+    fmus: int | Sequence[float] = 3,
+    *,
+    lakes: int | None = None,
+    sites_per_patch: int = 49,
+    seed: int = 0,
+    settings: Settings | None = None,
+    name: str = "synthetic",
+) -> Landscape:
+    """A range of 6125-ha hexagons with correlated age and cover, roads, hauling costs, entries and anchors.
+
+    ``fmus`` is a number of equal units, or their shares of the area. ``lakes`` is the number of holes,
+    by default one for every hundred patches. The same arguments always give the same range.
+    """
+    count = fmus if isinstance(fmus, int) else len(fmus)
+    arguments = [("fmus", count, 1), ("patches", patches, 3 * count), ("sites_per_patch", sites_per_patch, 1)]
+    arguments += [("lakes", lakes or 0, 0), ("seed", seed, 0)]
+    if faults := [f for n, v, low in arguments if (f := number_fault("generator", n, v, low, whole=True))]:
+        raise InputError(faults)
+    shares = np.ones(count) if isinstance(fmus, int) else np.array(fmus, dtype=float)
+    if not (shares > 0).all():
+        raise InputError(Fault("generator", "an FMU has no area", "Give positive shares"))
+
+    rng = np.random.default_rng(seed)
+    centres = _outline(rng, patches, patches // 100 if lakes is None else lakes)
+    graph = _adjacency(centres)
+    owner, remoteness = _divide(rng, centres, graph, shares / shares.sum())
+    anchor, entry = _anchors_and_entries(centres, graph, owner, remoteness)
+    roads = KDTree(np.concatenate([_road(rng, centres[owner == owner[j]], centres[j]) for j in entry]))
+
+    patch = np.repeat(np.arange(patches), sites_per_patch)
+    turn = np.arange(sites_per_patch) + 0.5
+    spiral = 0.5 * SPACING * np.sqrt(turn / sites_per_patch) * np.exp(2.399963j * turn)
+    places = centres[patch] + np.tile(np.c_[spiral.real, spiral.imag], (patches, 1))
+    gates = centres[entry][np.argsort(owner[entry])][owner[patch]]
+    off_road = roads.query(places)[0]
+    sites = _sites(rng, places, off_road, np.hypot(*(places - gates).T), PATCH_HA / sites_per_patch, patches)
+
+    ids = np.array([f"P{j + 1}" for j in range(patches)])
+    sites.insert(0, "site", [f"S{n + 1}" for n in range(len(patch))])
+    sites.insert(1, "patch", ids[patch])
+    names = ["west", "centre", "east"] if count == 3 else [f"unit-{d + 1}" for d in range(count)]
+    table = pd.DataFrame(
+        {
+            "patch": ids,
+            "fmu": np.array(names)[owner],
+            "area_ha": PATCH_HA,
+            "road_entry": np.isin(np.arange(patches), entry),
+            "anchor": np.isin(np.arange(patches), anchor),
+            "road_factor": (np.bincount(patch, off_road > 2000) / sites_per_patch).round(2),
+            "x": centres[:, 0].round(),
+            "y": centres[:, 1].round(),
+        }
+    )
+    side = round(SPACING / math.sqrt(3) / 1000, 2)
+    edges = pd.DataFrame(
+        {"patch_a": ids[graph.edges[:, 0]], "patch_b": ids[graph.edges[:, 1]], "border_km": side}
+    )
+    points = [
+        (cover, age, round(top * (1 - math.exp(-rate * age)) ** 3, 1))
+        for cover, (_, top, rate) in _COVERS.items()
+        for age in range(0, 210, 10)
+    ]
+    yields = pd.DataFrame(points, columns=["curve", "age", "volume"])
+    return Landscape(table, edges, sites, yields, settings=settings, name=name, synthetic=True)
+
+
+def _field(rng: np.random.Generator, places: np.ndarray, reach: float) -> np.ndarray:
+    """A smooth random surface of unit variance, correlated over ``reach`` metres."""
+    waves = rng.normal(size=(2, 48)) / reach
+    return np.cos(places @ waves + rng.uniform(0, 2 * np.pi, 48)).sum(axis=1) * math.sqrt(2 / 48)
+
+
+def _adjacency(centres: np.ndarray) -> PatchGraph:
+    pairs = KDTree(centres).query_pairs(1.05 * SPACING, output_type="ndarray")
+    return PatchGraph(len(centres), pairs[np.lexsort(pairs.T[::-1])])
+
+
+def _outline(rng: np.random.Generator, patches: int, lakes: int) -> np.ndarray:
+    """Centres of a ragged oval of hexagons with holes, from west to east."""
+    reach = int(math.sqrt(patches + 3 * lakes)) + 4
+    column, row = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1)
+    centres = SPACING * np.c_[column + row % 2 / 2, row * math.sqrt(3) / 2]
+    distance = np.hypot(centres[:, 0] / 1.5, centres[:, 1])
+    distance *= np.exp(0.1 * _field(rng, centres, reach * SPACING / 7))
+    order, graph = np.argsort(distance, kind="stable"), _adjacency(centres)
+    dry = np.ones(len(centres), dtype=bool)
+    inland = order[: max(1, patches // 2)]
+    for lake in rng.choice(inland, min(lakes, len(inland) // 4), replace=False):
+        dry[[lake, *graph.neighbours[lake][: rng.integers(3)]]] = False
+    order = order[dry[order]]
+    for size in itertools.count(patches):
+        land = graph.pieces(np.isin(np.arange(len(centres)), order[:size]))[0]
+        if len(land) >= patches:
+            break
+    return centres[np.sort(order[np.isin(order, land)][:patches])]
+
+
+def _divide(
+    rng: np.random.Generator, centres: np.ndarray, graph: PatchGraph, shares: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each patch's FMU, and how far it is from the roads' side: FMUs lie in one row, or in two from five."""
+    x, y = (centres[:, axis] + 0.6 * SPACING * _field(rng, centres, 3 * SPACING) for axis in (0, 1))
+    rows = np.array_split(np.arange(len(shares)), 1 if len(shares) < 5 else 2)
+
+    def split(nodes: np.ndarray, key: np.ndarray, parts: np.ndarray) -> list[np.ndarray]:
+        sizes = 1 + parts / parts.sum() * (len(nodes) - len(parts))
+        return np.split(
+            nodes[np.argsort(key[nodes], kind="stable")], np.cumsum(sizes)[:-1].round().astype(int)
+        )
+
+    owner = np.zeros(len(centres), dtype=int)
+    bands = split(np.arange(len(centres)), y, np.array([shares[row].sum() for row in rows]))
+    for row, band in zip(rows, bands, strict=True):
+        for fmu, nodes in zip(row, split(band, x, shares[row]), strict=True):
+            owner[nodes] = fmu
+    for fmu in range(len(shares)):
+        for stray in graph.pieces(owner == fmu)[1:]:
+            around = [owner[k] for j in stray for k in graph.neighbours[j] if owner[k] != fmu]
+            owner[stray] = max(around, key=around.count, default=fmu)
+    return owner, centres[:, 1] if len(rows) == 1 else -np.abs(centres[:, 1] - centres[bands[0], 1].max())
+
+
+def _anchors_and_entries(
+    centres: np.ndarray, graph: PatchGraph, owner: np.ndarray, remoteness: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """An entry on each FMU's near side, and anchors facing each other at the remote end of its borders."""
+    entries = []
+    for fmu in np.unique(owner):
+        nodes = np.flatnonzero(owner == fmu)
+        aside = np.abs(centres[nodes, 0] - centres[nodes, 0].mean())
+        entries.append(nodes[np.argmin(remoteness[nodes] + 0.3 * aside)])
+    anchors, group = [], np.arange(owner.max() + 1)
+    for a, b in graph.edges[np.argsort(-remoteness[graph.edges].sum(axis=1), kind="stable")]:
+        if group[owner[a]] != group[owner[b]] and a not in entries and b not in entries:
+            group[group == group[owner[a]]] = group[owner[b]]
+            anchors += [a, b]
+    return np.array(anchors, dtype=int), np.array(entries)
+
+
+def _road(rng: np.random.Generator, centres: np.ndarray, entry: np.ndarray) -> np.ndarray:
+    """Points along a trunk road from ``entry`` into an FMU, and along its branches."""
+    along = np.linspace(0, 1, 200)[:, None]
+    trunk = entry + along * 1.2 * (centres.mean(axis=0) - entry)
+    branches = []
+    for _ in range(1 + int(math.sqrt(len(centres)) / 5)):
+        fork = trunk[rng.integers(len(trunk))]
+        branches.append(fork + 0.6 * along * (centres[rng.integers(len(centres))] - fork))
+    return np.concatenate([trunk, *branches])
+
+
+def _sites(
+    rng: np.random.Generator,
+    places: np.ndarray,
+    off_road: np.ndarray,
+    haul: np.ndarray,
+    size: float,
+    patches: int,
+) -> pd.DataFrame:
+    count = len(places)
+    wetness = _field(rng, places, 2 * SPACING) + 0.8 * rng.normal(size=count)
+    rank = (wetness.argsort().argsort() + 0.5) / count
+    cover = np.array(list(_COVERS))[np.searchsorted(np.cumsum([c[0] for c in _COVERS.values()]), rank)]
+    age = 92 + 28 * _field(rng, places, 1.5 * SPACING) + 18 * _field(rng, places, 0.4 * SPACING)
+    logged = rng.random(count) < 0.35 * np.exp(-off_road / 6000)
+    age = np.where(logged, rng.uniform(0, 40, count), age + rng.normal(0, 8, count))
+    forest = size * np.clip(0.8 + 0.08 * _field(rng, places, SPACING) + rng.normal(0, 0.07, count), 0.2, 1)
+    # A larger range has nearer mills, so that its far side stays worth cutting.
+    hours = 1 + 2 * ((80 + 1.3 * haul / 1000 / max(1, math.sqrt(patches / 350))) / 70 + off_road / 1000 / 25)
+    intact = 1 - 0.45 * np.exp(-off_road / 9000) - 0.3 * logged + rng.normal(0, 0.04, count)
+    return pd.DataFrame(
+        {
+            "area_ha": np.where(cover == "treed_bog_fen", 0, 0.8 * forest).round(1),
+            "habitat_area_ha": forest.round(1),
+            "age": np.clip(age, 0, 200).round(),
+            "cover": cover,
+            "net_price": (60 - 15 - 4 - 90 * hours / 40).round(2),
+            "regen_cost": 900.0,
+            "intactness": np.clip(intact, 0, 1).round(2),
+        }
+    )

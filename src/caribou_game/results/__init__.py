@@ -1,0 +1,1 @@
+"""Plain result objects, their files and the independent verifier."""

@@ -1,0 +1,1 @@
+"""Solver access, the three methods, backward induction and the cache."""
