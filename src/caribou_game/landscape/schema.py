@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -26,6 +27,9 @@ class Column:
 #: The patches' amounts for another species are in the column with this prefix and its name.
 SPECIES_PREFIX = "habitat_"
 HABITAT_CLASSES = ("useable", "preferred", "refuge")
+#: How a flag may be written, in English or French.
+FLAGS = dict.fromkeys(("1", "true", "t", "yes", "y", "x", "vrai", "oui", "o"), True)
+FLAGS |= dict.fromkeys(("0", "false", "f", "no", "n", "", "faux", "non"), False)
 
 TABLES: dict[str, tuple[Column, ...]] = {
     "patches": (
@@ -68,3 +72,8 @@ TABLES: dict[str, tuple[Column, ...]] = {
         *(Column(name, "number", f"the youngest {name} age", blank=True) for name in HABITAT_CLASSES),
     ),
 }
+
+
+def species_columns(species: Iterable[str]) -> tuple[Column, ...]:
+    """The columns that the patches need for other species."""
+    return tuple(Column(SPECIES_PREFIX + name, "number", f"its habitat for {name}") for name in species)

@@ -1,22 +1,174 @@
-"""Read a table from a file as text, keeping each row's number."""
+"""Read a table as people save it, into cells of text that keep each row's number."""
 
 from __future__ import annotations
 
+import itertools
+import math
+import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
 
-from caribou_game.files import unescape_cell
-from caribou_game.landscape.schema import Column
+from caribou_game.errors import Fault, InputError, listing
+from caribou_game.files import StrPath, unescape_cell
+from caribou_game.landscape.decoding import declared, decode, read_bytes, tidy
+from caribou_game.landscape.delimited import TOP_ROWS, find_separator, split_rows
+from caribou_game.landscape.headers import find_header, name_key, proper_names
+from caribou_game.landscape.numerals import Clues, standardise
+from caribou_game.landscape.schema import SPECIES_PREFIX, Column
+from caribou_game.landscape.workbook import SIGNATURES, sheet_names, sheet_rows
+
+_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+_TOTAL = re.compile(r"(?i)(grand )?(totals?|totaux|sum|somme)( général)? ?:?")
 
 
-def read_table(path: Path, columns: Sequence[Column]) -> pd.DataFrame:
-    """The table in ``path``. Its index holds row numbers and ``attrs["source"]`` the file's name."""
-    table = pd.read_csv(path, dtype=str, keep_default_na=False, encoding="utf-8-sig")
-    for column in columns:
-        if column.kind == "text" and column.name in table:
-            table[column.name] = table[column.name].map(unescape_cell)
-    table.index = pd.RangeIndex(2, len(table) + 2)
-    table.attrs["source"] = path.name
+@dataclass
+class _Grid:
+    """The cells of a file or sheet, before its header is known."""
+
+    source: str
+    rows: Sequence[Sequence[str]]
+    clues: Clues
+
+
+def read_table(
+    path: StrPath, columns: Sequence[Column], *, numeric_rest: bool = False, sheet: str | None = None
+) -> pd.DataFrame:
+    """The table in a text file or .xlsx workbook. Its index holds row numbers, ``attrs["source"]`` its name.
+
+    Headers that mean one of ``columns`` get that column's name, and the others are kept. Cells are text.
+    Numbers are rewritten with a plain decimal point in number columns, and with ``numeric_rest`` in every
+    column that is not listed. Of several sheets, ``sheet`` is read, or else the one that best fits
+    ``columns``. Missing columns and bad values are left for the caller to report.
+    """
+    grid = _read_grid(Path(path), columns, sheet)
+    top = find_header(grid.rows[:TOP_ROWS] or [[]], columns)[0]
+    if not grid.rows or not any(tidy(grid.rows[top])):
+        names = listing(column.name for column in columns if column.required)
+        remedy = "Start it with a row of column names" + (f" ({names})" if names else "")
+        raise InputError(Fault(grid.source, "the table is empty", remedy))
+    headers = proper_names(_clean(grid.rows[top]), columns)
+    known = {column.name: column for column in columns}
+    numeric = {name for name in headers if _holds_numbers(name, known, numeric_rest)}
+
+    faults = _long_rows(grid, top)
+    cells = _name_columns(grid, top, headers, numeric | set(known), faults)
+    numbers = {name: column for name, column in cells.items() if name in numeric}
+    shares = [column.name for column in columns if column.high == 1]
+    if doubts := list(standardise(numbers, shares, grid.clues)):
+        faults.append(_ambiguity(grid.source, cells, doubts, top + 2))
+    if faults:
+        raise InputError(faults)
+
+    table = pd.DataFrame(cells, pd.RangeIndex(top + 2, len(grid.rows) + 1), dtype=str)
+    if all("" in column for column in cells.values()):
+        table = table.loc[[any(row) for row in zip(*cells.values(), strict=True)]]
+    labels = [column.name for column in columns if column.kind == "text" and column.name in table]
+    table = _without_margins(table, labels, list(numbers))
+    table.attrs["source"] = grid.source
+    return table
+
+
+def _read_grid(path: Path, columns: Sequence[Column], sheet: str | None) -> _Grid:
+    data = read_bytes(path)
+    if not data.startswith(SIGNATURES):
+        text = decode(data, path.name)
+        separator = find_separator(text, columns)
+        clues = Clues(_declared_mark(text), point_usual=separator == ",")
+        return _Grid(path.name, split_rows(text, separator, path.name), clues)
+    sheets = {name: sheet_rows(path, name) for name in ([sheet] if sheet else sheet_names(path))}
+    fits = {name: find_header(rows[:TOP_ROWS], columns)[1] for name, (rows, _) in sheets.items() if rows}
+    best = [name for name, fit in fits.items() if fit == max(fits.values())] or list(sheets)[:1]
+    if len(best) != 1:
+        problem = f"the table could be on any of the sheets {listing(best)}"
+        raise InputError(Fault(path.name, problem, "Save the right sheet as a file of its own"))
+    rows, stored = sheets[best[0]]
+    notes = "\n".join(row[0] for row in rows[:TOP_ROWS] if row)
+    return _Grid(f"{path.name}, sheet {best[0]}", rows, Clues(_declared_mark(notes), stored=stored))
+
+
+def _declared_mark(text: str) -> str | None:
+    return _MARKS.get((declared(text, "decimal") or "").lower())
+
+
+def _holds_numbers(name: str, known: dict[str, Column], numeric_rest: bool) -> bool:
+    if name in known:
+        return known[name].kind != "text"
+    species = "habitat" in known and name.lower().startswith(SPECIES_PREFIX)
+    return species or (numeric_rest and name != "")
+
+
+def _clean(cells: Sequence[str]) -> list[str]:
+    """Tidy cells, without the ' or ="..." that keeps a spreadsheet from changing them."""
+    texts = tidy(cells)
+    whole = "".join(texts)
+    if "'" in whole or '="' in whole:
+        return [text[2:-1] if re.fullmatch('="[^"]*"', text) else unescape_cell(text) for text in texts]
+    return texts
+
+
+def _long_rows(grid: _Grid, top: int) -> list[Fault]:
+    """A fault if any row runs past the header, since its values may have slipped into other columns."""
+    width = len(grid.rows[top])
+    numbered = enumerate(grid.rows[top + 1 :], top + 2)
+    long = [number for number, row in numbered if len(row) > width and any(tidy(row[width:]))]
+    if not long:
+        return []
+    problem = f"the row has {len(grid.rows[long[0] - 1])} cells but the header has {width}"
+    problem += f" (likewise rows {listing(long[1:])})" if long[1:] else ""
+    remedy = "Name every column, and put quotation marks around a value that holds a comma or other separator"
+    return [Fault(grid.source, problem, remedy, long[0])]
+
+
+def _name_columns(
+    grid: _Grid, top: int, headers: list[str], used: set[str], faults: list[Fault]
+) -> dict[str, list[str]]:
+    """By name, the cells below the header. A name in ``used`` may repeat only with the same cells."""
+    width = len(headers)
+    body = (row if len(row) == width else [*row, *[""] * width][:width] for row in grid.rows[top + 1 :])
+    flat = list(itertools.chain.from_iterable(body))
+    cells: dict[str, list[str]] = {}
+    for at, header in enumerate(headers):
+        column = _clean(flat[at::width])
+        if cells.get(header) == column or not (header or any(column)):
+            continue
+        if header in cells and header in used:
+            problem = f"more than one column is named '{header}', and their values differ"
+            faults.append(Fault(grid.source, problem, "Remove or rename all but one", top + 1))
+        stem = header or "unnamed"
+        names = itertools.chain([stem], (f"{stem} ({count})" for count in itertools.count(2)))
+        cells[next(name for name in names if name not in cells)] = column
+    return cells
+
+
+def _ambiguity(source: str, cells: dict[str, list[str]], doubts: list[tuple[str, int]], first: int) -> Fault:
+    name, at = doubts[0]
+    cell = cells[name][at]
+    problem = (
+        f"{name} is '{cell}', which is ambiguous: its {'comma' if ',' in cell else 'point'} "
+        "may be a decimal mark or a thousands separator"
+    )
+    problem += f" (likewise {len(doubts) - 1} more cells)" if doubts[1:] else ""
+    remedy = "Say which in a line above the header: 'decimal=comma' or 'decimal=point'"
+    return Fault(source, problem, remedy, first + at)
+
+
+def _without_margins(table: pd.DataFrame, labels: list[str], numbers: list[str]) -> pd.DataFrame:
+    """The table without a first row of units and a last row of totals."""
+    if not (labels and numbers and len(table) > 1):
+        return table
+
+    def values(rows: pd.DataFrame) -> pd.DataFrame:
+        return rows[numbers].apply(pd.to_numeric, errors="coerce")
+
+    if not any(map(name_key, table[labels].iloc[0])) and values(table.iloc[:1]).isna().all(axis=None):
+        table = table.iloc[1:]
+    words = [cell for cell in table[labels].iloc[-1] if cell]
+    if len(table) > 2 and len(words) == 1 and _TOTAL.fullmatch(words[0]):
+        found = values(table)
+        pairs = zip(found.iloc[-1], found.iloc[:-1].sum(), strict=True)
+        if any(stated and math.isclose(stated, total, rel_tol=1e-3) for stated, total in pairs):
+            return table.iloc[:-1]
     return table
