@@ -86,6 +86,9 @@ class Landscape:
     def __getstate__(self) -> dict[str, Any]:
         return self._parts()
 
+    def __deepcopy__(self, memo: object) -> Landscape:
+        return self  # it is read-only, and a cloned Pyomo model should share it
+
     def replace(self, **changes: Any) -> Landscape:
         """A checked copy with some of the constructor's arguments replaced."""
         return Landscape(**(self._parts() | changes))
@@ -152,6 +155,11 @@ class Landscape:
     def border(self) -> np.ndarray:
         """By edge, its ``border_km``, or 1 where the landscape gives no lengths."""
         return self.edges["border_km"].to_numpy() if "border_km" in self.edges else np.ones(len(self.edges))
+
+    def boundary_length(self, protected: np.ndarray) -> float:
+        """The length of the borders between protected and open patches. The range's own outline is left out."""
+        a, b = self.graph.edges.T
+        return float(self.border[protected[a] != protected[b]].sum())
 
     @property
     def access_points(self) -> int:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -81,6 +82,9 @@ class Prescriptions:
     def __len__(self) -> int:
         return len(self.site)
 
+    def __deepcopy__(self, memo: object) -> Prescriptions:
+        return self  # they are read-only, and a cloned Pyomo model should share them
+
     @property
     def untouched(self) -> np.ndarray:
         """The choice that cuts nothing."""
@@ -111,6 +115,21 @@ class Prescriptions:
         old_enough = self.spare_age[choice].sum() >= -1e-7
         return bool(old_enough and floor - slack <= volume.min() and volume.max() <= most + slack)
 
+    def pack(self, choice: np.ndarray) -> np.ndarray:
+        """A choice as one number for each of the FMU's sites, in which bit t marks a cut in period t + 1."""
+        cuts = np.zeros(len(self.unit.sites), dtype=np.int64)
+        cuts[self.rows] = self._packed_sequences()[self.sequence[choice]]
+        return cuts
+
+    def unpack(self, cuts: np.ndarray) -> np.ndarray:
+        """Undo :meth:`pack`."""
+        return self.untouched + pd.Index(self._packed_sequences()).get_indexer(cuts[self.rows])
+
+    def _packed_sequences(self) -> np.ndarray:
+        return np.array(
+            [sum(1 << period for period in sequence) for sequence in self.sequences], dtype=np.int64
+        )
+
     def schedule(self, choice: np.ndarray) -> pd.DataFrame:
         """A row for each cut of ``choice``: site, period (from 1), year, volume and revenue."""
         first, count = self.volume.indptr[choice], np.diff(self.volume.indptr)[choice]
@@ -126,6 +145,17 @@ class Prescriptions:
                 "revenue": self._cut_revenue[cut],
             }
         )
+
+
+def prescriptions_of(landscape: Landscape, fmu: str) -> Prescriptions:
+    """The prescriptions of one FMU. They are kept for as long as the landscape lives."""
+    known = _KNOWN.setdefault(landscape, {})
+    if fmu not in known:
+        known[fmu] = Prescriptions(landscape.part(fmu))
+    return known[fmu]
+
+
+_KNOWN: WeakKeyDictionary[Landscape, dict[str, Prescriptions]] = WeakKeyDictionary()
 
 
 def check_size(landscape: Landscape) -> None:

@@ -1,0 +1,200 @@
+"""The options that the solving commands share, and what turns them into the library's arguments."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from caribou_game.errors import Fault, InputError, SolverError
+from caribou_game.landscape.settings import SPECS
+from caribou_game.solving.clock import Clock, catching_interrupts
+from caribou_game.solving.options import METHODS, Options
+
+if TYPE_CHECKING:
+    from caribou_game.landscape.landscape import Landscape
+
+#: A time limit counts from here, so that it covers loading the libraries and the data.
+STARTED = time.time()
+Command = Callable[..., None]
+
+
+class Numbers(click.ParamType):
+    """A list such as 0.4,0.65."""
+
+    name = "A,B,..."
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> list[float]:
+        try:
+            return [float(part) for part in value.split(",")] if isinstance(value, str) else value
+        except ValueError:
+            self.fail(f"'{value}' is not a list of numbers such as 0.4,0.65", param, ctx)
+
+
+def _setting_option(name: str) -> Callable[[Command], Command]:
+    flag, kind = name.replace("_", "-"), SPECS[name]["kind"]
+    if kind is bool:
+        opposite = flag.removeprefix("no-") if flag.startswith("no-") else f"no-{flag}"
+        return click.option(f"--{flag}/--{opposite}", name, default=None, help=SPECS[name]["meaning"])
+    return click.option(
+        f"--{flag}", name, type=Numbers() if kind is tuple else kind, help=SPECS[name]["meaning"]
+    )
+
+
+_OPTIONS = [
+    click.argument("landscape", required=False),
+    click.option(
+        "--gap",
+        default=Options.gap,
+        show_default=True,
+        help="Stop when the plan is proved this close to the best.",
+    ),
+    click.option("--time-limit", type=float, metavar="SECONDS", help="Limit for the whole command."),
+    click.option(
+        "--solver",
+        default=Options.solver,
+        show_default=True,
+        help="highs, scip, cbc, glpk, gurobi, cplex or another of Pyomo's.",
+    ),
+    click.option(
+        "--solver-option",
+        "solver_options",
+        multiple=True,
+        metavar="NAME=VALUE",
+        help="Passed to the solver. Repeatable.",
+    ),
+    click.option("--method", type=click.Choice(METHODS), default=Options.method, show_default=True),
+    click.option("--seed", default=Options.seed, show_default=True, help="Seed of the local search."),
+    click.option("--jobs", type=int, help="Processes for the followers. [default: one per core]"),
+    click.option("--scheduler", metavar="ADDRESS", help="Run the followers on this Dask scheduler."),
+    click.option("--no-cache", is_flag=True, help="Neither read nor store solved followers."),
+    click.option("--cache-dir", type=click.Path(file_okay=False), help="Folder for solved followers."),
+    click.option("--quiet", is_flag=True, help="Show no progress."),
+    *map(_setting_option, SPECS),
+    click.option(
+        "--set",
+        "tables",
+        multiple=True,
+        metavar="KEY=VALUE",
+        help="A setting of one FMU or species, such as fmu.west.min_supply=50000 or species.moose.weight=0.5. Repeatable.",
+    ),
+]
+
+
+def solving_command(command: Command) -> Command:
+    """Give a command the shared options. It receives a ``landscape`` and the library's ``options``."""
+
+    @functools.wraps(command)
+    def wrapper(landscape: str | None, tables: Iterable[str], scheduler: str | None, **given: Any) -> None:
+        changes = {name: value for name in SPECS if (value := given.pop(name)) is not None}
+        options = {
+            name: given.pop(name) for name in ("gap", "time_limit", "solver", "method", "seed", "jobs")
+        }
+        options["solver_options"] = dict(
+            _pair("--solver-option", text) for text in given.pop("solver_options")
+        )
+        folder, progress = given.pop("cache_dir"), _Progress()
+        options |= {"cache": False if given.pop("no_cache") else folder or True, "started": STARTED}
+        options["progress"] = None if given.pop("quiet") else progress
+        Options(**options)  # a faulty option is refused before anything slow
+        loaded = _with_overrides(open_landscape(landscape), changes, tables)
+        with _executor(scheduler) as executor, catching_interrupts():
+            command(landscape=loaded, options=options | {"executor": executor}, **given)
+            if Clock().interrupted:
+                sys.exit(130)
+
+    for option in reversed(_OPTIONS):
+        wrapper = option(wrapper)  # type: ignore[assignment]
+    return wrapper
+
+
+def open_landscape(path: str | None) -> Landscape:
+    """The landscape at ``path``, or the built-in example."""
+    from caribou_game.landscape.folder import read_landscape
+
+    if path is not None:
+        return read_landscape(path)
+    from caribou_game.landscape.synthetic import example_landscape
+
+    return example_landscape()
+
+
+def warn(warnings: Iterable[str]) -> None:
+    """Print warnings to standard error."""
+    for warning in warnings:
+        click.echo(f"Warning: {warning}", err=True)
+
+
+def _pair(option: str, text: str) -> tuple[str, Any]:
+    name, equals, value = text.rpartition("=")
+    if not (name and equals):
+        raise InputError(Fault(option, f"'{text}' has no value", "Write NAME=VALUE"))
+    for kind in (int, float):
+        with contextlib.suppress(ValueError):
+            return name, kind(value)
+    return name, {"true": True, "false": False}.get(value.lower(), value)
+
+
+def _with_overrides(landscape: Landscape, changes: dict[str, Any], tables: Iterable[str]) -> Landscape:
+    values = landscape.settings.to_dict()
+    for key, value in (_pair("--set", text) for text in tables):
+        group, _, rest = key.partition(".")
+        owner, _, name = rest.rpartition(".")
+        if group not in ("fmu", "species") or not owner:
+            raise InputError(
+                Fault(
+                    "--set",
+                    f"'{key}' is no setting of an FMU or a species",
+                    "Write fmu.NAME.SETTING or species.NAME.SETTING",
+                )
+            )
+        changes.setdefault(group, values[group]).setdefault(owner, {})[name] = value
+    return landscape.with_settings(**changes) if changes else landscape
+
+
+@contextlib.contextmanager
+def _executor(address: str | None) -> Iterator[Executor | None]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise SolverError(
+            '--scheduler needs Dask. In a clone of the project, run: pip install ".[cluster]"'
+        ) from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            Fault(
+                "--scheduler",
+                f"no Dask scheduler answers at {address} ({error})",
+                "Start one, or check the address",
+            )
+        ) from None
+    with client:
+        yield client.get_executor(pure=False)
+
+
+class _Progress:
+    """Progress on standard error: a counter that rewrites its line on a terminal, and a few lines elsewhere."""
+
+    def __init__(self) -> None:
+        self.last: tuple[str, int] | None = None
+
+    def __call__(self, step: str, done: int, total: int) -> None:
+        line = f"[{time.time() - STARTED:5.1f} s] {step}{f': {done} of {total}' if total else ''}"
+        state = (step, 4 * done // max(total, 1))
+        if sys.stderr.isatty():
+            click.echo(f"{line:<78}", nl=False, err=True)
+            click.echo("\n" if done == total else "\r", nl=False, err=True)
+        elif state != self.last:
+            click.echo(line, err=True)
+        self.last = state

@@ -1,0 +1,152 @@
+"""The commands that take many solves: ``compare``, ``frontier`` and ``curves``."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import caribou_game as api
+from caribou_game.cli.common import Numbers, solving_command, warn
+from caribou_game.cli.solving import grid_option, transfers_option
+from caribou_game.files import check_destination, csv_bytes, write_files
+
+if TYPE_CHECKING:
+    from caribou_game.landscape.landscape import Landscape
+
+format_option = click.option(
+    "--format",
+    "kind",
+    type=click.Choice(["png", "svg", "pdf"]),
+    default="png",
+    show_default=True,
+    help="Of the figure.",
+)
+
+
+@click.command("compare")
+@click.option(
+    "--target",
+    "targets",
+    type=Numbers(),
+    multiple=True,
+    default=["0.65"],
+    show_default=True,
+    help="Shares to protect. Repeatable.",
+)
+@click.option("--out", metavar="DIR", help="Write the results, table.csv and report.html here.")
+@click.option(
+    "--problems", type=Numbers(), default="1,2,3,4,5,6,7", show_default=True, help="The problems to solve."
+)
+@click.option(
+    "--frontier-points", default=5, show_default=True, help="Plans on the report's frontier; 0 for none."
+)
+@click.option(
+    "--importance",
+    "alternatives",
+    type=int,
+    metavar="N",
+    help="Map how often each patch is protected, with N alternatives to each of problems 1, 3, 5 and 7.",
+)
+@click.option(
+    "--alternative-slack",
+    default=0.02,
+    show_default=True,
+    help="How far below its problem's objective an alternative may be.",
+)
+@grid_option
+@transfers_option
+@solving_command
+def compare_command(
+    landscape: Landscape,
+    options: dict[str, Any],
+    targets: list[list[float]],
+    out: str | None,
+    grid: str | None,
+    transfers: bool,
+    **study: Any,
+) -> None:
+    """Solve problems 1 to 7 and set them side by side."""
+    from caribou_game.report.terminal import show_comparison
+    from caribou_game.results.comparison import check_comparison_folder
+
+    shares = sorted({share for given in targets for share in given})
+    if out is not None:
+        check_comparison_folder(out, shares)
+    comparison = api.compare(
+        landscape, shares, grid=api.load_followers(grid) if grid else None, **study, **options
+    )
+    show_comparison(comparison, transfers)
+    warned: dict[str, list[str]] = {}
+    for result in comparison.results:
+        for warning in result.warnings:
+            warned.setdefault(warning, []).append(f"{result.problem} at {result.target:g}")
+    warn(f"Problem {', '.join(problems)}: {warning}" for warning, problems in warned.items())
+    if out is not None:
+        comparison.save(out)
+        click.echo(f"Wrote {out}; open {api.write_report(comparison, out, transfers=transfers)}.", err=True)
+    if not comparison.results:
+        statuses = {failure.status for failure in comparison.failures}
+        sys.exit(130 if "interrupted" in statuses else 4 if "unsolved" in statuses else 3)
+
+
+@click.command("frontier")
+@click.option("--target", type=float, default=0.65, show_default=True, help="Share of the range to protect.")
+@click.option("--out", metavar="DIR", help="Write frontier.csv, its figure and each plan here.")
+@click.option("--points", default=9, show_default=True, help="Plans to spread along the curve.")
+@click.option("--weights", type=Numbers(), help="Solve these weights on revenue in millions instead.")
+@click.option("--paper-weights", is_flag=True, help="Solve the paper's weights, 0.001 to 10, instead.")
+@format_option
+@solving_command
+def frontier_command(
+    landscape: Landscape,
+    options: dict[str, Any],
+    target: float,
+    out: str | None,
+    points: int,
+    weights: list[float] | None,
+    paper_weights: bool,
+    kind: str,
+) -> None:
+    """Trace the trade-off between habitat and revenue."""
+    from caribou_game.report.terminal import show_table
+    from caribou_game.results.frontier import check_frontier_folder
+    from caribou_game.studies.frontier import PAPER_WEIGHTS
+
+    if out is not None:
+        check_frontier_folder(out, [f"frontier.{kind}"])
+    frontier = api.frontier(
+        landscape, target, points=points, weights=PAPER_WEIGHTS if paper_weights else weights, **options
+    )
+    click.echo(f"Frontier at {100 * target:g}%{' (synthetic data)' if landscape.synthetic else ''}")
+    show_table(frontier.table)
+    if out is not None:
+        frontier.save(out)
+        api.figures.save(api.figures.trade_off(frontier), Path(out) / f"frontier.{kind}")
+        click.echo(f"Wrote {out}.", err=True)
+
+
+@click.command("curves")
+@click.option("--out", metavar="DIR", help="Write curves.csv and its figure here.")
+@format_option
+@grid_option
+@solving_command
+def curves_command(
+    landscape: Landscape, options: dict[str, Any], out: str | None, kind: str, grid: str | None
+) -> None:
+    """Trace each company's revenue against its protected share."""
+    from caribou_game.report.terminal import show_table
+
+    if out is not None:
+        table = Path(out) / "curves.csv"
+        ours = table.is_file() and b"fmu,maximises,level" in table.read_bytes()[:30]
+        check_destination(out, [table.name, f"curves.{kind}"], table.name if ours else None)
+    curves = api.curves(landscape, grid=api.load_followers(grid) if grid else None, **options)
+    click.echo(f"Landscape: {landscape.name}{' (synthetic data)' if landscape.synthetic else ''}")
+    show_table(curves)
+    if out is not None:
+        write_files(out, {"curves.csv": csv_bytes(curves)})
+        api.figures.save(api.figures.revenue_curves(curves), Path(out) / f"curves.{kind}")
+        click.echo(f"Wrote {out}.", err=True)

@@ -1,0 +1,128 @@
+"""The connectivity block [3-14]: count the pieces of the protected and of the open network."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from caribou_game.model.base import Formulation, Model, check_formulation, dot
+from caribou_game.model.faces import add_face_rows
+
+
+def add_connectivity(
+    model: Model, formulation: Formulation = "direct", *, access_points: int | None = None
+) -> Any:
+    """Add the block ``model.connectivity`` and return it.
+
+    Its sub-blocks ``protected`` and ``open`` are the two networks. Each piece of a network needs a
+    ``root``, the paper's arc from node 0. ``access_points`` (theta) defaults to the landscape's.
+
+    ``protected_pieces``  ``extra_protected`` >= protected roots - 1      [9]
+    ``open_pieces``       ``extra_open`` >= open roots - theta            [10]
+    ``extra_pieces``      their sum, P1 + P2
+    ``stranded``          the number of open roots that are not road entries
+    """
+    check_formulation(formulation)
+    landscape = model.landscape
+    block = model.connectivity = pyo.Block()
+    block.protected, block.open = pyo.Block(), pyo.Block()
+    protected = list(model.protected.values())
+    entry = landscape.patches["road_entry"].to_numpy()
+    held = np.array([variable.lb == 1 for variable in protected])
+    sides = ((block.protected, protected, held), (block.open, [1 - p for p in protected], entry))
+    arcs = [(a, b) for a, around in enumerate(landscape.graph.neighbours) for b in around]
+    for network, member, sure in sides:
+        add_roots(network, member)
+        if formulation == "paper":
+            _add_arc_flow(network, member, arcs)
+        elif formulation == "direct":
+            add_flow(network, member, arcs, capacity=len(member))
+            if sure.any():  # any patch of a piece can be its root, so settle one of them
+                network.first_root = pyo.Constraint(expr=network.root[sure.argmax()] == member[sure.argmax()])
+    count_pieces(block, access_points or landscape.access_points, entry)
+    if formulation != "paper":
+        add_face_rows(block, landscape.graph, protected)
+    return block
+
+
+def add_roots(network: Any, member: Sequence[Any]) -> None:
+    """Give each node a binary ``root`` that only a member of the network may use."""
+    network.root = pyo.Var(range(len(member)), domain=pyo.Binary)
+    network.root_is_member = pyo.Constraint(range(len(member)), rule=lambda n, j: n.root[j] <= member[j])
+
+
+def count_pieces(block: Any, access_points: int, holds_entry: Sequence[bool]) -> None:
+    """Count the roots of the block's two networks. ``holds_entry`` is by node of the open one."""
+    block.access_points = access_points
+    protected, opened = list(block.protected.root.values()), list(block.open.root.values())
+    block.extra_protected = pyo.Var(domain=pyo.NonNegativeIntegers, bounds=(0, len(protected)))
+    block.extra_open = pyo.Var(domain=pyo.NonNegativeIntegers, bounds=(0, len(opened)))
+    block.protected_pieces = pyo.Constraint(expr=block.extra_protected >= pyo.quicksum(protected) - 1)
+    block.open_pieces = pyo.Constraint(expr=block.extra_open >= pyo.quicksum(opened) - access_points)
+    block.extra_pieces = pyo.Var(bounds=(0, len(protected) + len(opened)))
+    block.all_pieces = pyo.Constraint(expr=block.extra_pieces == block.extra_protected + block.extra_open)
+    block.stranded = pyo.Expression(expr=dot([not entry for entry in holds_entry], opened))
+
+
+def add_flow(network: Any, member: Sequence[Any], arcs: Sequence[tuple[int, int]], capacity: int) -> None:
+    """Every member consumes one unit of a flow that starts at roots and enters members only.
+
+    Nodes numbered past ``member`` are junctions, which pass the flow on. No piece has more than
+    ``capacity`` members.
+
+    ``balance``       supply_j + inflow_j - outflow_j = member_j
+    ``root_supply``   supply_j <= U root_j
+    ``members_only``  inflow_j <= (U - 1) member_j
+    """
+    nodes = range(len(member))
+    network.flow = pyo.Var(arcs, bounds=(0, capacity))
+    network.supply = pyo.Var(nodes, bounds=(0, capacity))
+    inflow, outflow = _by_node(network.flow)
+
+    def balance(network: Any, j: int) -> Any:
+        net = pyo.quicksum(inflow[j]) - pyo.quicksum(outflow[j])
+        return net + network.supply[j] == member[j] if j in nodes else net == 0
+
+    network.balance = pyo.Constraint(sorted({*nodes, *inflow}), rule=balance)
+    network.root_supply = pyo.Constraint(nodes, rule=lambda n, j: n.supply[j] <= capacity * n.root[j])
+    network.members_only = pyo.Constraint(
+        [j for j in nodes if inflow[j]],
+        rule=lambda _, j: pyo.quicksum(inflow[j]) <= (capacity - 1) * member[j],
+    )
+
+
+def _add_arc_flow(network: Any, member: Sequence[Any], arcs: Sequence[tuple[int, int]]) -> None:
+    """The published network: a binary and a flow on every arc. Node 0 is numbered -1 here.
+
+    ``one_arc``    sum_k w_kj = member_j                   [11, 13, 14]
+    ``balance``    inflow_j - outflow_j = sum_k w_kj       [3, 4]
+    ``arc_open``   y_kj <= U w_kj                          [5, 7]
+    ``arc_used``   w_kj <= y_kj                            [6, 8]
+    """
+    nodes = range(len(member))
+    network.arc = pyo.Var(arcs, domain=pyo.Binary)
+    chosen = {(-1, j): network.root[j] for j in nodes} | dict(network.arc.items())
+    network.flow = pyo.Var(list(chosen), domain=pyo.NonNegativeReals)
+    inflow, outflow = _by_node(network.flow)
+    incoming, _ = _by_node(chosen)
+    network.one_arc = pyo.Constraint(nodes, rule=lambda _, j: sum(incoming[j]) == member[j])
+    network.balance = pyo.Constraint(
+        nodes, rule=lambda _, j: sum(inflow[j]) - sum(outflow[j]) == sum(incoming[j])
+    )
+    network.arc_open = pyo.Constraint(
+        list(chosen), rule=lambda n, k, j: n.flow[k, j] <= len(nodes) * chosen[k, j]
+    )
+    network.arc_used = pyo.Constraint(list(chosen), rule=lambda n, k, j: chosen[k, j] <= n.flow[k, j])
+
+
+def _by_node(by_arc: Any) -> tuple[dict[int, list[Any]], dict[int, list[Any]]]:
+    """The variables on each node's incoming arcs, and on its outgoing ones."""
+    incoming, outgoing = defaultdict(list), defaultdict(list)
+    for (tail, head), variable in by_arc.items():
+        incoming[head].append(variable)
+        outgoing[tail].append(variable)
+    return incoming, outgoing

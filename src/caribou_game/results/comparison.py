@@ -1,0 +1,182 @@
+"""The seven problems side by side, as in the paper's Table 4."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from caribou_game.errors import Fault, InputError
+from caribou_game.files import StrPath, check_destination, csv_bytes, json_text, write_files
+from caribou_game.results.result import Result
+from caribou_game.results.storage import (
+    FORMAT_VERSION,
+    check_result_folder,
+    holds,
+    load_result,
+    plain,
+    read_json,
+    read_output_table,
+    remove_result,
+)
+
+_FILES = ("table.csv", "frontier.csv", "importance.csv", "report.html", "study.json")
+_FIGURES = (
+    "habitat",
+    "revenue",
+    "protected_share",
+    "extra_pieces",
+    "objective",
+    "bound",
+    "gap",
+    "follower_gap",
+)
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A problem without a plan. ``status`` is ``infeasible``, ``unsolved`` or ``interrupted``."""
+
+    problem: int
+    target: float
+    status: str
+    reason: str
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Comparison:
+    """The results of several problems at one or more targets, and the reasons of those that have none."""
+
+    results: list[Result]
+    failures: list[Failure]
+    #: The plans that no other beats on both habitat and revenue: target, weight, habitat, revenue and more.
+    frontier: pd.DataFrame | None = None
+    #: By target and patch: ``plans`` counted, ``protected_in`` how many of them, and ``frequency``.
+    importance: pd.DataFrame | None = None
+
+    @property
+    def targets(self) -> list[float]:
+        """The targets, in rising order."""
+        return sorted(
+            {result.target for result in self.results} | {failure.target for failure in self.failures}
+        )
+
+    def get(self, problem: int, target: float | None = None) -> Result | None:
+        """A problem's result, or None if it has no plan. With one target, that need not be named."""
+        if target is None and len(self.targets) > 1:
+            raise InputError(Fault("target", "the comparison has several targets", "Name one"))
+        matches = (
+            r
+            for r in self.results
+            if r.problem == problem and (target is None or math.isclose(r.target, target))
+        )
+        return next(matches, None)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each target and problem, with each FMU's share and loss."""
+        rows = [dataclasses.asdict(failure) for failure in self.failures]
+        by_fmu: dict[str, float] = {}
+        for result in self.results:
+            fmus = result.fmus.set_index("fmu")
+            by_fmu = {
+                f"{short}_{fmu}": value
+                for short, name in (("share", "protected_share"), ("loss", "loss"))
+                for fmu, value in fmus[name].items()
+            }
+            figures = {name: getattr(result, name) for name in ("problem", "target", "status", *_FIGURES)}
+            rows.append(figures | by_fmu | {"reason": ""})
+        table = pd.DataFrame(rows, columns=["problem", "target", "status", *_FIGURES, *by_fmu, "reason"])
+        table = table.astype(dict.fromkeys(_FIGURES, float) | {"extra_pieces": "Int64"})
+        return table.sort_values(["target", "problem"], ignore_index=True)
+
+    def compensation(self, target: float | None = None) -> pd.DataFrame:
+        """By FMU, the payment that leaves it as well off under problem 1's plan as under problem 2's.
+
+        It is negative for a company that does better under problem 1.
+        """
+        first, second = self.get(1, target), self.get(2, target)
+        if first is None or second is None:
+            raise InputError(
+                Fault("compensation", "it needs plans for both problem 1 and problem 2", "Solve both")
+            )
+        table = pd.DataFrame(
+            {
+                "fmu": first.fmus["fmu"],
+                "revenue_1": first.fmus["revenue"],
+                "revenue_2": second.fmus["revenue"],
+            }
+        )
+        return table.assign(compensation=table["revenue_2"] - table["revenue_1"])
+
+    def save(self, folder: StrPath) -> None:
+        """Write the comparison to a folder, from which ``load_comparison`` reads it back."""
+        path = Path(folder)
+        check_comparison_folder(path, self.targets)
+        earlier = (
+            read_json(path / "study.json", "a comparison").get("results", [])
+            if holds(path / "study.json")
+            else []
+        )
+        places = [_place(result.problem, result.target, self.targets) for result in self.results]
+        for result, place in zip(self.results, places, strict=True):
+            result.save(path / place)
+        tables = {"table.csv": self.table, "frontier.csv": self.frontier, "importance.csv": self.importance}
+        files: dict[str, bytes | str] = {name: csv_bytes(t) for name, t in tables.items() if t is not None}
+        index = {
+            "format_version": FORMAT_VERSION,
+            "results": places,
+            "failures": [dataclasses.asdict(f) for f in self.failures],
+        }
+        write_files(path, files | {"study.json": json_text(plain(index))}, stale=_FILES)
+        for place in set(earlier) - set(places):
+            if (path / place).resolve().is_relative_to(path.resolve()):
+                remove_result(path / place)
+                with contextlib.suppress(OSError):
+                    (path / place).parent.rmdir()
+
+    def __repr__(self) -> str:
+        return f"<Comparison: {len(self.results)} plans, {len(self.failures)} problems without one>"
+
+    def _repr_html_(self) -> str:
+        table = self.table.drop(columns=["objective", "bound"])
+        return table.to_html(
+            index=False,
+            na_rep="",
+            border=0,
+            float_format="{:.3f}".format,
+            formatters={"revenue": "{:,.0f}".format},
+        )
+
+
+def _place(problem: int | str, target: float, targets: list[float]) -> str:
+    return f"problem-{problem}" if len(targets) == 1 else f"target-{target:g}/problem-{problem}"
+
+
+def check_comparison_folder(folder: StrPath, targets: list[float]) -> None:
+    """Refuse a folder in which saving a comparison would fail or replace anything but earlier results."""
+    check_destination(folder, _FILES, "study.json" if holds(Path(folder) / "study.json") else None)
+    for target in targets:
+        for problem in range(1, 8):
+            check_result_folder(Path(folder) / _place(problem, target, targets))
+
+
+def load_comparison(folder: StrPath) -> Comparison:
+    """Read the comparison in ``folder``."""
+    path = Path(folder)
+    index = read_json(path / "study.json", "a comparison")
+    names = [name for name in ("frontier", "importance") if (path / f"{name}.csv").is_file()]
+    tables = {name: read_output_table(path / f"{name}.csv", ("target",)) for name in names}
+    try:
+        failures = [Failure(**failure) for failure in index["failures"]]
+        return Comparison(
+            results=[load_result(path / place) for place in index["results"]], failures=failures, **tables
+        )
+    except (KeyError, TypeError) as error:
+        raise InputError(
+            Fault(str(path / "study.json"), f"the file is damaged ({error})", "Compare again")
+        ) from None

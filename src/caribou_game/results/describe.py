@@ -1,0 +1,137 @@
+"""The tables and notes that describe a plan, from the landscape, the pattern and the schedule."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from caribou_game.errors import listing
+from caribou_game.landscape.habitat import site_habitat
+from caribou_game.landscape.landscape import Landscape
+
+AGE_CLASS_YEARS = 20
+
+
+class Description:
+    """A plan's tables. ``protected`` is by patch, and ``schedule`` has a row for each cut."""
+
+    def __init__(self, landscape: Landscape, protected: np.ndarray, schedule: pd.DataFrame) -> None:
+        self.landscape, self.protected, self.schedule = landscape, protected, schedule
+        sites, settings = landscape.sites, landscape.settings
+        self.site = pd.Index(sites["site"]).get_indexer(schedule["site"])
+        self.period = schedule["period"].to_numpy(dtype=int) - 1
+        self.site_fmu = landscape.patches["fmu"].factorize()[0][landscape.site_patch]
+        # The year in which each stand began, as seen from each period and from the horizon's end.
+        born = np.repeat(-sites["age"].to_numpy()[:, None], settings.periods + 1, axis=1)
+        born[self.site, self.period] = landscape.years[self.period]
+        self.age = np.arange(settings.periods + 1) * settings.period_years - np.maximum.accumulate(
+            born, axis=1
+        )
+
+    def patches(self) -> pd.DataFrame:
+        """By patch: its inputs, whether it is protected, and what is cut in it."""
+        landscape = self.landscape
+        names = ("patch", "fmu", "area_ha", "road_entry", "anchor", "lock", "x", "y")
+        table = landscape.patches[[name for name in names if name in landscape.patches]].copy()
+        table.insert(2, "protected", self.protected)
+        table["habitat"] = landscape.habitat
+        for name in ("volume", "revenue"):
+            table[name] = np.bincount(
+                landscape.site_patch[self.site], self.schedule[name], len(table)
+            ).astype(float)
+        return table
+
+    def periods(self) -> pd.DataFrame:
+        """By FMU and period: volume, revenue, and the habitat standing after that period's cuts [16].
+
+        Habitat is from cover and age, on the scale of the patch that has most over the whole horizon.
+        """
+        landscape, count = self.landscape, self.landscape.settings.periods
+        roads = landscape.patches["road_factor"].to_numpy()[landscape.site_patch, None]
+        untouched = landscape.sites["age"].to_numpy()[:, None] + landscape.years
+        standing, uncut = (
+            roads * site_habitat(landscape.sites, landscape.habitat_ages, ages)
+            for ages in (self.age[:, :-1], untouched)
+        )
+        scale = np.bincount(landscape.site_patch, uncut.sum(axis=1), 1).max() or 1.0
+        index = pd.MultiIndex.from_product([landscape.fmus, range(1, count + 1)], names=["fmu", "period"])
+        table = index.to_frame(index=False).assign(year=np.tile(landscape.years, len(landscape.fmus)))
+        for name in ("volume", "revenue"):
+            table[name] = np.bincount(
+                self.site_fmu[self.site] * count + self.period, self.schedule[name], len(table)
+            ).astype(float)
+        cell = (self.site_fmu[:, None] * count + np.arange(count)).ravel()
+        kept = standing * self.protected[landscape.site_patch, None]
+        for name, amounts in (("habitat", standing), ("protected_habitat", kept), ("uncut_habitat", uncut)):
+            table[name] = np.bincount(cell, amounts.ravel(), len(table)) / scale
+        return table
+
+    def ages(self) -> pd.DataFrame:
+        """By FMU and age class (named by its first year): harvestable hectares at the start and at the end."""
+        landscape = self.landscape
+        start, end = (
+            (age // AGE_CLASS_YEARS).astype(int)
+            for age in (landscape.sites["age"].to_numpy(), self.age[:, -1])
+        )
+        classes = np.union1d(np.arange(min(end.max(initial=0), 50) + 1), np.r_[start, end])
+        index = pd.MultiIndex.from_product(
+            [landscape.fmus, classes * float(AGE_CLASS_YEARS)], names=["fmu", "age"]
+        )
+        table = index.to_frame(index=False)
+        for name, age in (("start_ha", start), ("end_ha", end)):
+            cell = self.site_fmu * len(classes) + np.searchsorted(classes, age)
+            table[name] = np.bincount(cell, landscape.sites["area_ha"], len(table)).astype(float)
+        return table
+
+
+def habitat_ceiling(landscape: Landscape, target: float, amounts: np.ndarray) -> float:
+    """The most of ``amounts`` that fits the area rule when patches may be split and need not connect."""
+    must_protect, must_open = landscape.fixed()
+    free = np.flatnonzero(~must_protect & ~must_open)
+    free = free[np.argsort(-amounts[free] / landscape.area[free], kind="stable")]
+    room = landscape.settings.band(target)[1] * landscape.area.sum() - landscape.area[must_protect].sum()
+    gained = np.interp(room, np.r_[0, landscape.area[free].cumsum()], np.r_[0, amounts[free].cumsum()])
+    return float(amounts[must_protect].sum() + gained)
+
+
+def piece_warnings(landscape: Landscape, protected: np.ndarray, unavoidable: bool, game: bool) -> list[str]:
+    """Where a pattern has extra pieces and why, and which of its open pieces no road enters."""
+    graph, patches = landscape.graph, landscape.patches
+
+    def places(pieces: list[np.ndarray]) -> str:
+        named = [
+            f"{listing(patches['patch'].iloc[p], 3)} in {listing(patches['fmu'].iloc[p].unique())}"
+            for p in pieces[:5]
+        ]
+        return "; ".join(named) + (f"; and {len(pieces) - 5} more" if len(pieces) > 5 else "")
+
+    causes = []
+    if (parts := len(graph.pieces())) > 1:
+        causes.append(f"The range itself is in {parts} separate parts.")
+    if not unavoidable:
+        causes.append("A plan with fewer pieces may exist: the search stopped before it could tell.")
+    elif game:
+        causes.append(
+            "No choice of levels joins the companies' patterns into fewer pieces; anchors that face each other across FMU borders help."
+        )
+    else:
+        causes.append("No plan that meets the rules has fewer pieces.")
+    closed, opened = graph.pieces(protected), graph.pieces(~protected)
+    warnings = []
+    if len(closed) > 1:
+        warnings.append(
+            f"The protected area is in {len(closed)} pieces. Apart from the largest: {places(closed[1:])}."
+        )
+    if len(opened) > landscape.access_points:
+        small = places(opened[landscape.access_points :])
+        warnings.append(
+            f"The open land is in {len(opened)} pieces, with {landscape.access_points} allowed. The smallest: {small}."
+        )
+    if warnings:
+        warnings[-1] = " ".join([warnings[-1], *causes])
+    entry = patches["road_entry"].to_numpy()
+    if entry.any() and (stranded := [piece for piece in opened if not entry[piece].any()]):
+        warnings.append(
+            f"No road enters this open land: {places(stranded)}. The road_access setting forbids that."
+        )
+    return warnings

@@ -1,0 +1,77 @@
+"""The trade-off between habitat and revenue, as in the paper's Figure 4."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from caribou_game.files import StrPath, check_destination, csv_bytes, write_files
+from caribou_game.results.result import Result
+from caribou_game.results.storage import check_result_folder, holds, remove_result
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Frontier:
+    """Plans of which none beats another on both habitat and revenue, from most habitat to most revenue."""
+
+    results: list[Result]
+
+    @classmethod
+    def of(cls, results: Iterable[Result]) -> Frontier:
+        """The frontier of those ``results`` that have the fewest extra pieces."""
+        ranked = sorted(results, key=lambda r: (r.extra_pieces, -round(r.habitat, 9), -r.revenue))
+        kept: list[Result] = []
+        for result in ranked:
+            if not kept or (
+                result.extra_pieces == kept[0].extra_pieces and result.revenue > kept[-1].revenue + 1e-3
+            ):
+                kept.append(result)
+        return cls(kept)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each plan. ``weight`` is on revenue in millions: 0 for problem 1, infinite for problem 7."""
+        names = ["target", "habitat", "revenue", "protected_share", "extra_pieces", "gap", "status"]
+        table = pd.DataFrame(
+            [[getattr(result, name) for name in names] for result in self.results], columns=names
+        )
+        ends: dict[int | str, float] = {1: 0.0, 7: math.inf}
+        table.insert(
+            1,
+            "weight",
+            [
+                r.settings.revenue_weight if r.problem == "frontier" else ends.get(r.problem, math.nan)
+                for r in self.results
+            ],
+        )
+        return table
+
+    def save(self, folder: StrPath) -> None:
+        """Write ``frontier.csv`` and a result folder ``point-K`` for each plan."""
+        path = Path(folder)
+        check_frontier_folder(path)
+        places = [path / f"point-{k}" for k in range(1, len(self.results) + 1)]
+        for result, place in zip(self.results, places, strict=True):
+            result.save(place)
+        write_files(path, {"frontier.csv": csv_bytes(self.table)})
+        for place in set(path.glob("point-[0-9]*")) - set(places):
+            if place.name.removeprefix("point-").isdigit():
+                remove_result(place)
+
+    def __repr__(self) -> str:
+        return f"<Frontier of {len(self.results)} plans>"
+
+    def _repr_html_(self) -> str:
+        return self.table.to_html(index=False, border=0, formatters={"revenue": "{:,.0f}".format})
+
+
+def check_frontier_folder(folder: StrPath, also: Iterable[str] = ()) -> None:
+    """Refuse a folder in which saving a frontier, and the files ``also``, would replace anything unrelated."""
+    marker = "point-1/result.json"
+    check_destination(folder, ["frontier.csv", *also], marker if holds(Path(folder) / marker) else None)
+    for place in Path(folder).glob("point-[0-9]*"):
+        check_result_folder(place)

@@ -1,0 +1,20 @@
+"""The gap between a plan and a bound, defined once."""
+
+from __future__ import annotations
+
+import math
+
+#: Solvers' own tolerances blur a gap by about this much.
+ROUNDING = 1e-6
+
+
+def relative_gap(objective: float, bound: float) -> float:
+    """(bound - objective) / |objective|; infinite when only the objective is zero."""
+    if bound - objective <= 1e-9:
+        return 0.0
+    return (bound - objective) / abs(objective) if objective else math.inf
+
+
+def is_within(objective: float, bound: float, gap: float) -> bool:
+    """Whether the bound proves the objective to be within ``gap``."""
+    return relative_gap(objective, bound) <= gap + ROUNDING

@@ -1,0 +1,114 @@
+"""The answer to one problem: plain numbers and DataFrames, with no model or solver behind them."""
+
+from __future__ import annotations
+
+import html
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from caribou_game.files import StrPath
+from caribou_game.landscape.landscape import Geometry
+from caribou_game.landscape.settings import Settings
+
+#: By problem, what it asks in a few words. A ``frontier`` result is problem 5 without equal loss.
+TITLES: dict[int | str, str] = {
+    1: "the regulator picks patches for habitat",
+    2: "companies pick patches; the regulator sets their shares",
+    3: "the regulator picks patches, with equal shares",
+    4: "companies pick patches, with equal shares",
+    5: "the regulator picks patches, with equal losses",
+    6: "companies pick patches; the regulator sets shares for equal losses",
+    7: "patches are picked for the most revenue",
+    "frontier": "patches are picked for habitat and revenue together",
+}
+#: The problems in which the companies pick the patches.
+GAMES = (2, 4, 6)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """A verified plan and what is proved about it. Money is in the input's currency units.
+
+    ``docs/results.md`` describes each field and column.
+    """
+
+    problem: int | str
+    target: float
+    #: ``optimal``: within the gap asked for. ``feasible``: a plan, but not proved to be within it.
+    status: str
+    #: What ``objective`` and ``bound`` measure: habitat, revenue, weighted or smallest_kept.
+    objective_name: str
+    objective: float
+    bound: float
+    gap: float
+    #: The worst follower's gap in problems 2, 4 and 6, else None.
+    follower_gap: float | None
+    habitat: float
+    #: No pattern within the area rule, connected or not, protects more habitat than this.
+    habitat_ceiling: float
+    revenue: float
+    protected_share: float
+    extra_pieces: int
+    #: It is proved that no plan has fewer extra pieces than this.
+    fewest_pieces: int
+    boundary: float
+    #: By other species, its protected habitat.
+    species: dict[str, float]
+    protected: list[str]
+    warnings: list[str]
+    settings: Settings
+    solver: str
+    method: str
+    #: The gap, time limit, solver, solver options, method and seed that were asked for.
+    options: dict[str, Any]
+    versions: dict[str, str]
+    #: The landscape's name.
+    landscape: str
+    synthetic: bool
+    fmus: pd.DataFrame
+    patches: pd.DataFrame
+    edges: pd.DataFrame
+    schedule: pd.DataFrame
+    periods: pd.DataFrame
+    ages: pd.DataFrame
+    geometry: Geometry | None = field(default=None)
+
+    @property
+    def title(self) -> str:
+        """The problem and its target, in words."""
+        name = "Frontier" if self.problem == "frontier" else f"Problem {self.problem}"
+        return f"{name} at {100 * self.target:g}%: {TITLES[self.problem]}"
+
+    def transfers(self) -> pd.DataFrame:
+        """The payments between companies that would give all the same loss. Positive ones are received."""
+        table = self.fmus[["fmu", "revenue", "loss"]].copy()
+        stake = self.fmus["unprotected_revenue"].clip(lower=0)
+        kept = table["revenue"][stake > 0].sum() / stake.sum() if stake.any() else 1.0
+        table["transfer"] = (kept * stake - table["revenue"]).where(stake > 0, 0.0)
+        table["loss_after"] = (1 - kept) * (stake > 0)
+        return table
+
+    def save(self, folder: StrPath) -> None:
+        """Write the result to a folder, from which ``load_result`` reads it back."""
+        from caribou_game.results.storage import save_result
+
+        save_result(self, folder)
+
+    def __repr__(self) -> str:
+        return f"<Result: {self.title}. {self._figures()}>"
+
+    def _figures(self) -> str:
+        return (
+            f"{self.protected_share:.1%} protected, habitat {self.habitat:.2f}, revenue {self.revenue:,.0f}, "
+            f"gap {self.gap:.2%} ({self.status}){', on synthetic data' if self.synthetic else ''}"
+        )
+
+    def _repr_html_(self) -> str:
+        formats: dict[Any, Any] = dict.fromkeys(("level", "protected_share", "loss"), "{:.1%}".format)
+        formats |= {"habitat": "{:.2f}".format, "revenue": "{:,.0f}".format}
+        columns = ["fmu", "level", "protected_share", "habitat", "revenue", "loss"]
+        table = self.fmus[columns].to_html(index=False, formatters=formats, na_rep="", border=0)
+        notes = "".join(f"<p>Warning: {html.escape(warning)}</p>" for warning in self.warnings)
+        return f"<p><b>{html.escape(self.title)}</b><br>{html.escape(self._figures())}</p>{table}{notes}"

@@ -1,0 +1,179 @@
+"""Put a plan and its proof together as a verified result."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import platform
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from importlib.metadata import version
+
+import numpy as np
+import pandas as pd
+
+from caribou_game.errors import CaribouError, VerificationError
+from caribou_game.landscape.landscape import Geometry, Landscape
+from caribou_game.landscape.prescriptions import MILLION, prescriptions_of
+from caribou_game.results.describe import Description, habitat_ceiling, piece_warnings
+from caribou_game.results.gap import ROUNDING, relative_gap
+from caribou_game.results.grid import Response
+from caribou_game.results.result import GAMES, Result
+from caribou_game.results.verifier import verify
+from caribou_game.solving.found import Found
+from caribou_game.solving.options import Options
+from caribou_game.solving.solver import solver_version
+from caribou_game.version import __version__
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A solved problem before it is written out. Its plan has a choice for every FMU."""
+
+    problem: int | str
+    target: float
+    found: Found
+    #: Further columns of the table of FMUs, each by FMU.
+    columns: Mapping[str, Sequence[float]]
+    follower_gap: float | None = None
+    #: Whether all that the objective rests on, followers and baselines, is within the gap too.
+    inputs_settled: bool = True
+    warnings: Sequence[str] = field(default_factory=list)
+
+
+def make_result(
+    landscape: Landscape, answer: Answer, unprotected: Mapping[str, Response], options: Options
+) -> Result:
+    """The result of an answer. It raises rather than return one that the verifier faults."""
+    found, settings = answer.found, landscape.settings
+    plan = found.plan
+    assert plan is not None
+    protected = plan.protected
+    schedules = [prescriptions_of(landscape, fmu).schedule(plan.choices[fmu]) for fmu in landscape.fmus]
+    schedule = pd.concat(schedules, ignore_index=True)
+    description = Description(landscape, protected, schedule)
+    fmus = _fmu_table(
+        landscape, protected, [part["revenue"].sum() for part in schedules], unprotected, answer.columns
+    )
+
+    name = _objective_name(landscape, answer.problem)
+    unit = MILLION if name == "revenue" else 1.0
+    gap = relative_gap(plan.value, found.bound)
+    proved = plan.extra_pieces <= found.fewest_pieces
+    warnings = [*piece_warnings(landscape, protected, proved, answer.problem in GAMES), *answer.warnings]
+    if gap > options.gap + ROUNDING:
+        warnings.append(
+            f"The gap is {gap:.2%}, not the {options.gap:.2%} asked for. A longer time limit may narrow it."
+        )
+    for fmu, most in zip(fmus["fmu"], fmus["unprotected_revenue"], strict=True):
+        if most <= 0:
+            warnings.append(
+                f"{fmu} earns nothing even with nothing protected, so it has no loss and is left out of equal loss."
+            )
+    result = Result(
+        problem=answer.problem,
+        target=answer.target,
+        status="optimal" if found.settled(options.gap) and answer.inputs_settled else "feasible",
+        objective_name=name,
+        objective=plan.value * unit,
+        bound=found.bound * unit,
+        gap=gap,
+        follower_gap=answer.follower_gap,
+        habitat=float(landscape.habitat[protected].sum()),
+        habitat_ceiling=habitat_ceiling(landscape, answer.target, landscape.habitat),
+        revenue=float(fmus["revenue"].sum()),
+        protected_share=float(landscape.area[protected].sum() / landscape.area.sum()),
+        extra_pieces=plan.extra_pieces,
+        fewest_pieces=int(found.fewest_pieces),
+        boundary=landscape.boundary_length(protected),
+        species={
+            other: float(landscape.species_habitat(other)[protected].sum()) for other in settings.species
+        },
+        protected=landscape.patches["patch"][protected].tolist(),
+        warnings=warnings,
+        settings=settings,
+        solver=options.solver,
+        method=found.method,
+        options=options.record(),
+        versions=dict(_versions(options.solver)),
+        landscape=landscape.name,
+        synthetic=landscape.synthetic,
+        fmus=fmus,
+        patches=description.patches(),
+        edges=landscape.edges[["patch_a", "patch_b"]].copy(),
+        schedule=schedule,
+        periods=description.periods(),
+        ages=description.ages(),
+    )
+    if faults := verify(landscape, result):
+        raise VerificationError(
+            " ".join(["The plan failed verification and is withheld. Please report this.", *faults])
+        )
+    return _with_geometry(result, landscape.geometry)
+
+
+def _objective_name(landscape: Landscape, problem: int | str) -> str:
+    settings = landscape.settings
+    if problem == 7:
+        return "revenue"
+    if problem in (2, 6) and settings.fair_leader:
+        return "smallest_kept"
+    others = settings.boundary_cost or any(rule.get("weight") for rule in settings.species.values())
+    return "weighted" if problem in (5, "frontier") or others else "habitat"
+
+
+def _fmu_table(
+    landscape: Landscape,
+    protected: np.ndarray,
+    revenues: Sequence[float],
+    unprotected: Mapping[str, Response],
+    columns: Mapping[str, Sequence[float]],
+) -> pd.DataFrame:
+    rows = []
+    for fmu, revenue in zip(landscape.fmus, revenues, strict=True):
+        inside = landscape.in_fmu(fmu)
+        # Any schedule is open to an FMU with nothing protected, so the best known is at least this one.
+        most = max(unprotected[fmu].revenue, revenue)
+        rows.append(
+            {
+                "fmu": fmu,
+                "level": np.nan,
+                "protected_share": landscape.area[inside & protected].sum() / landscape.area[inside].sum(),
+                "habitat": landscape.habitat[inside & protected].sum(),
+                "revenue": float(revenue),
+                "unprotected_revenue": most,
+                "loss": 1 - revenue / most if most > 0 else 0.0,
+                "area_ha": landscape.area[inside].sum(),
+                "withheld": 0.0,
+                "gap": np.nan,
+            }
+        )
+    return pd.DataFrame(rows).assign(
+        **{name: np.array(values, dtype=float) for name, values in columns.items()}
+    )
+
+
+@functools.cache
+def _versions(solver: str) -> dict[str, str]:
+    libraries = {name: version(name) for name in ("pyomo", "numpy")}
+    return {
+        "caribou-game": __version__,
+        "python": platform.python_version(),
+        **libraries,
+        solver: solver_version(solver),
+    }
+
+
+def _with_geometry(result: Result, geometry: Geometry | None) -> Result:
+    """The result with its outlines and, where the landscape came from GIS, its own GeoPackage."""
+    if geometry is None:
+        return result
+    package, warnings = None, result.warnings
+    if geometry.geopackage is not None:
+        try:
+            from caribou_game.gis.export import result_geopackage
+
+            package = result_geopackage(geometry.geopackage, result.patches, result.schedule)
+        except CaribouError as error:
+            warnings = [*warnings, f"There is no GeoPackage of the plan. {error}"]
+    return dataclasses.replace(result, geometry=Geometry(geometry.outlines, package), warnings=warnings)

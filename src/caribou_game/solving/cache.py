@@ -1,0 +1,72 @@
+"""Finished followers on disk, each under a key made of everything that affects it."""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from caribou_game.errors import InputError
+from caribou_game.files import StrPath, write_files
+from caribou_game.landscape.landscape import Landscape
+from caribou_game.landscape.settings import FMU_SETTINGS
+from caribou_game.results.grid import Response
+
+#: The settings that a follower's plan depends on. Habitat weights enter through the patches' worth.
+_FOLLOWER_SETTINGS = ("periods", "period_years", *FMU_SETTINGS, "tolerance", "at_least", "road_access")
+
+
+def digest(*values: Any) -> str:
+    """A fingerprint of plain values."""
+    return hashlib.sha256(json.dumps(values, sort_keys=True, default=str).encode()).hexdigest()
+
+
+def fingerprint(unit: Landscape) -> str:
+    """A fingerprint of the data and settings that one FMU's responses rest on."""
+    return digest(
+        unit.harvest_digest, unit.pattern_digest, [getattr(unit.settings, n) for n in _FOLLOWER_SETTINGS]
+    )
+
+
+def default_folder() -> Path:
+    """The folder named by ``CARIBOU_GAME_CACHE``, or else the user's cache folder."""
+    from platformdirs import user_cache_dir
+
+    named, home = os.environ.get("CARIBOU_GAME_CACHE"), os.environ.get("XDG_CACHE_HOME")
+    return (
+        Path(named) if named else Path(home, "caribou-game") if home else Path(user_cache_dir("caribou-game"))
+    )
+
+
+class Cache:
+    """A file of JSON for each response. Files are replaced whole, so several runs can share the folder."""
+
+    def __init__(self, folder: bool | StrPath) -> None:
+        self.folder = None if folder is False else default_folder() if folder is True else Path(folder)
+
+    def get(self, key: str) -> Response | None:
+        """The response stored under ``key``, unless it is absent or damaged."""
+        if self.folder is None:
+            return None
+        try:
+            entry = json.loads((self.folder / f"{key}.json").read_bytes())
+            return (
+                Response.from_dict(entry["response"])
+                if entry["check"] == digest(key, entry["response"])
+                else None
+            )
+        except (OSError, ValueError, KeyError, TypeError):
+            return None
+
+    def put(self, key: str, response: Response) -> None:
+        """Store a response whose search ran its course. A cache that cannot be written is no reason to fail."""
+        if self.folder is not None and not response.cut_short:
+            values = response.to_dict()
+            with contextlib.suppress(InputError):
+                write_files(
+                    self.folder,
+                    {f"{key}.json": json.dumps({"check": digest(key, values), "response": values})},
+                )

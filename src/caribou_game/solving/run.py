@@ -1,0 +1,115 @@
+"""The library's entry points, and the state that several solves on one landscape share."""
+
+from __future__ import annotations
+
+import dataclasses
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from caribou_game.errors import Fault, InputError, suggestion
+from caribou_game.landscape.landscape import Landscape
+from caribou_game.landscape.prescriptions import check_size
+from caribou_game.landscape.settings import check_share
+from caribou_game.results.grid import FollowerGrid
+from caribou_game.results.result import GAMES, Result
+from caribou_game.solving.answer import Answer, make_result
+from caribou_game.solving.clock import Clock, catching_interrupts
+from caribou_game.solving.followers import Followers
+from caribou_game.solving.leader import Game
+from caribou_game.solving.methods import Methods
+from caribou_game.solving.options import Hook, Options
+from caribou_game.solving.regulator import Regulator
+from caribou_game.solving.solver import check_solver
+
+PROBLEMS = (1, 2, 3, 4, 5, 6, 7)
+
+
+class Run:
+    """One landscape, one set of options and one clock. Followers, cuts and schedules carry over between solves."""
+
+    def __init__(self, landscape: Landscape, options: Options, grid: FollowerGrid | None) -> None:
+        self.clock = Clock(options.time_limit)
+        self.clock.deadline -= time.time() - (options.started or time.time())
+        if not isinstance(landscape, Landscape):
+            raise InputError(Fault("landscape", "it is not a Landscape", "Read it with read_landscape first"))
+        check_solver(options)
+        check_size(landscape)
+        self.landscape, self.options = landscape, options
+        self.followers = Followers(landscape, options, grid)
+        self.methods = Methods(options)
+
+    def regulator(
+        self, problem: int | str, target: float, weight: float = 0.0, hook: Hook | None = None
+    ) -> Regulator:
+        """One of the problems in which the regulator picks the patches."""
+        unprotected = self.followers.unprotected(self.clock)
+        return Regulator(self.landscape, problem, target, unprotected, self.methods, weight, hook)
+
+    def answer(self, problem: int, target: float, clock: Clock) -> Answer:
+        """Solve one of the seven problems."""
+        if problem in GAMES:
+            return Game(self.followers, problem, target).solve(clock)
+        regulator = self.regulator(problem, target)
+        self.options.tell(f"Solving problem {problem} at {target:g}")
+        return regulator.solve(clock)
+
+    def result(self, answer: Answer, weight: float | None = None) -> Result:
+        """The verified result of an answer. ``weight`` is that of a point on the frontier."""
+        landscape = self.landscape if weight is None else self.landscape.with_settings(revenue_weight=weight)
+        result = make_result(landscape, answer, self.followers.unprotected(self.clock), self.options)
+        if self.clock.interrupted:
+            result.warnings.append("The search was interrupted. This is the best plan found by then.")
+        return result
+
+
+@contextmanager
+def running(landscape: Landscape, options: dict[str, Any], grid: FollowerGrid | None = None) -> Iterator[Run]:
+    """A run that takes Ctrl-C gracefully and leaves no process behind."""
+    names = [field.name for field in dataclasses.fields(Options)]
+    if faults := [
+        Fault("options", f"there is no option '{n}'", suggestion(n, names)) for n in options if n not in names
+    ]:
+        raise InputError(faults)
+    with catching_interrupts():
+        run = Run(landscape, Options(**options), grid)
+        try:
+            yield run
+        finally:
+            run.followers.workers.close()
+
+
+def check_problem(problem: Any) -> int:
+    """``problem`` as a number from 1 to 7, or an ``InputError``."""
+    if problem not in PROBLEMS:
+        raise InputError(Fault("problem", f"there is no problem {problem!r}", "Give a number from 1 to 7"))
+    return int(problem)
+
+
+def solve(
+    landscape: Landscape, problem: int, target: float, *, grid: FollowerGrid | None = None, **options: Any
+) -> Result:
+    """Solve one of the seven problems for the protected share ``target``, and return a verified plan.
+
+    ``grid`` supplies followers solved earlier. ``options`` are the fields of :class:`Options`. Without a plan
+    it raises ``Infeasible``, ``OutOfTime`` or ``Interrupted``.
+    """
+    problem, target = check_problem(problem), check_share("target", target)
+    with running(landscape, options, grid) as run:
+        return run.result(run.answer(problem, target, run.clock))
+
+
+def solve_followers(landscape: Landscape, **options: Any) -> FollowerGrid:
+    """Solve every company's response to each of the landscape's levels."""
+    with running(landscape, options) as run:
+        grid = run.followers.grid(landscape.settings.levels, run.clock)
+        if all(response.status == "unsolved" for response in grid.responses):
+            raise run.clock.failure()
+        return grid
+
+
+def unprotected_revenue(landscape: Landscape, **options: Any) -> dict[str, float]:
+    """By FMU, its best revenue with nothing protected, against which its loss is measured."""
+    with running(landscape, options) as run:
+        return {fmu: response.revenue for fmu, response in run.followers.unprotected(run.clock).items()}

@@ -1,0 +1,91 @@
+"""Connectivity by cuts: find the separator rows that a solution breaks.
+
+The patches are put in an order, and the root of a piece is its first patch. If removing the patches N
+leaves patch i inside the set S, then
+
+    member_i <= sum_{k in N} member_k + sum_{j in S, j no later than i} root_j
+
+Every pattern meets these rows, whatever its pieces, so they leave the model a relaxation.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from caribou_game.landscape.graph import PatchGraph
+
+#: Flows are counted in whole units of this fraction. Each patch costs one more, which favours short cuts.
+_UNITS = 100_000
+_THRESHOLDS = (0.99, 0.6, 0.3, 0.02)
+_LEAST_VIOLATION = 0.05
+
+
+class Separator:
+    """Adds the rows of one network. ``order`` lists the patches, the likeliest root first."""
+
+    def __init__(self, network: Any, member: Sequence[Any], graph: PatchGraph, order: np.ndarray) -> None:
+        self.member, self.graph = member, graph
+        self.root = list(network.root.values())
+        self.rank = np.argsort(order)
+        self.rows = network.separators = pyo.ConstraintList()
+        self.rows.add(member[order[0]] <= self.root[order[0]])
+        self._known: set[tuple[int, bytes]] = set()
+        # Patch j is entered at node j and left at node size + j; the last node is the source.
+        size, (a, b) = graph.size, graph.edges.T
+        nodes = np.arange(size)
+        tails, heads = (
+            np.r_[nodes, np.full(size, 2 * size), size + a, size + b],
+            np.r_[size + nodes, nodes, b, a],
+        )
+        arcs = (np.arange(1, len(tails) + 1), (tails.astype(np.int32), heads.astype(np.int32)))
+        self._flow = sparse.csr_array(arcs, shape=(2 * size + 1,) * 2, dtype=np.int32)
+        self._slot = self._flow.data - 1
+
+    def separate(self, member: np.ndarray) -> int:
+        """Add rows that the values ``member`` and the roots' present values break. Returns how many."""
+        root = np.array([variable.value or 0.0 for variable in self.root])
+        targets: dict[int, np.ndarray] = {}
+        for threshold in _THRESHOLDS:
+            for piece in self.graph.pieces(member >= threshold):
+                piece = piece[np.lexsort((self.rank[piece], -member[piece].round(2)))]
+                if root[piece[0]] < member[piece[0]] - _LEAST_VIOLATION:
+                    targets.setdefault(int(piece[0]), piece)
+        before = len(self.rows)
+        for target, piece in targets.items():
+            for cut, inside in self._cuts(target, member, root):
+                for patch in piece[inside[piece]][:3]:
+                    roots = np.flatnonzero(inside & (self.rank <= self.rank[patch]))
+                    broken = member[patch] > member[cut].sum() + root[roots].sum() + _LEAST_VIOLATION
+                    if broken and (key := (patch, cut.tobytes())) not in self._known:
+                        self._known.add(key)
+                        cover = [self.member[k] for k in cut] + [self.root[j] for j in roots]
+                        self.rows.add(self.member[patch] <= pyo.quicksum(cover))
+        return len(self.rows) - before
+
+    def _cuts(self, target: int, member: np.ndarray, root: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The cheapest separators of ``target`` from the roots, nearest and farthest, with the sets inside them."""
+        size, source = self.graph.size, 2 * self.graph.size
+        supply = np.where(self.rank <= self.rank[target], root, 0.0)
+        capacity = np.r_[
+            member.clip(0) * _UNITS + 1,
+            supply.clip(0) * _UNITS,
+            np.full(len(self._slot) - source, 99 * _UNITS),
+        ]
+        self._flow.data = capacity[self._slot].astype(np.int32)
+        result = csgraph.maximum_flow(self._flow, source, target)
+        if result.flow_value >= (member[target] - _LEAST_VIOLATION) * _UNITS:
+            return []
+        residual = self._flow - result.flow
+        residual.eliminate_zeros()
+        near, far = np.zeros(source + 1, dtype=bool), np.ones(source + 1, dtype=bool)
+        near[csgraph.breadth_first_order(residual.T, target, return_predecessors=False)] = True
+        far[csgraph.breadth_first_order(residual, source, return_predecessors=False)] = False
+        # S is taken from the flow; N is then all that borders it, so the row is valid whatever the flow did.
+        sides = [near[:size], far[:size]]
+        return [(np.flatnonzero((self.graph.matrix @ inside > 0) & ~inside), inside) for inside in sides]

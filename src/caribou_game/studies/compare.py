@@ -1,0 +1,117 @@
+"""The paper's study: problems 1 to 7 on one landscape, sharing one follower grid."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from caribou_game.errors import CaribouError, Fault, Infeasible, InputError, Interrupted, OutOfTime
+from caribou_game.landscape.landscape import Landscape
+from caribou_game.landscape.settings import check_share, number_fault
+from caribou_game.results.comparison import Comparison, Failure
+from caribou_game.results.frontier import Frontier
+from caribou_game.results.grid import FollowerGrid
+from caribou_game.results.result import GAMES
+from caribou_game.solving.clock import Clock
+from caribou_game.solving.run import PROBLEMS, Run, check_problem, running
+from caribou_game.studies.frontier import spread
+from caribou_game.studies.pool import Pool
+
+#: The problems in the order solved, with their parts of a time limit. Problem 6 comes before 2, which can
+#: then use the levels that 6 refined. Whichever of the two is first solves the followers.
+_EFFORT = {1: 1.0, 7: 1.0, 3: 1.0, 5: 1.0, 4: 1.0, 6: 0.3, 2: 0.3}
+_FOLLOWERS_EFFORT = 7.0
+_STATUS: dict[type[CaribouError], str] = {
+    Infeasible: "infeasible",
+    OutOfTime: "unsolved",
+    Interrupted: "interrupted",
+}
+
+
+def compare(
+    landscape: Landscape,
+    targets: float | Iterable[float],
+    *,
+    problems: Iterable[int] = PROBLEMS,
+    frontier_points: int = 0,
+    alternatives: int | None = None,
+    alternative_slack: float = 0.02,
+    grid: FollowerGrid | None = None,
+    **options: Any,
+) -> Comparison:
+    """Solve ``problems`` at each target. One without a plan gets its reason and does not stop the rest.
+
+    ``frontier_points`` adds a frontier of about that many plans. With ``alternatives``, the comparison counts
+    how often each patch is protected: in the problems' plans, and in up to that many other plans for each of
+    problems 1, 3, 5 and 7 that lie within ``alternative_slack`` of its objective.
+    """
+    given: Any = [targets] if isinstance(targets, numbers.Real | str) else targets
+    shares = sorted({check_share("target", target) for target in given})
+    wanted = {check_problem(problem) for problem in problems}
+    faults = [
+        number_fault("compare", "frontier_points", frontier_points, whole=True),
+        number_fault("compare", "alternatives", alternatives or 0, whole=True),
+        number_fault("compare", "alternative_slack", alternative_slack, 0, 1),
+        None
+        if shares and wanted
+        else Fault("compare", "there is nothing to solve", "Give a target and a problem"),
+    ]
+    if any(faults):
+        raise InputError(fault for fault in faults if fault)
+
+    with running(landscape, options, grid) as run:
+        pools = {target: Pool(run, target) for target in shares}
+        extras = bool(frontier_points or alternatives)
+        failures = _solve_all(run, pools, wanted, run.clock.reserving(0.25 if extras else 0.1))
+        results, frontiers, counts = [], [], []
+        for done, pool in enumerate(pools.values()):
+            clock = run.clock.reserving(0.5).share(1 / (len(pools) - done))
+            if frontier_points:
+                spread(run, pool, frontier_points, clock.share(0.5 if alternatives else 1))
+            for problem in sorted(wanted - set(GAMES)) if alternatives else ():
+                if (problem, None) in pool.answers:
+                    pool.add_alternatives(problem, alternatives or 0, alternative_slack, clock)
+            pool.exchange()
+            results += [result for result in pool.results() if result.problem != "frontier"]
+            if pool.answers:
+                frontiers.append(Frontier.of(pool.results()).table)
+                counts.append(_importance(pool))
+        return Comparison(
+            results=sorted(results, key=lambda result: (result.target, result.problem)),
+            failures=sorted(failures, key=lambda failure: (failure.target, failure.problem)),
+            frontier=pd.concat(frontiers, ignore_index=True) if frontier_points and frontiers else None,
+            importance=pd.concat(counts, ignore_index=True) if alternatives is not None and counts else None,
+        )
+
+
+def _solve_all(run: Run, pools: dict[float, Pool], wanted: set[int], clock: Clock) -> list[Failure]:
+    jobs = [(problem, target) for problem in _EFFORT if problem in wanted for target in pools]
+    effort = [_EFFORT[problem] for problem, _ in jobs]
+    if first_game := [k for k, (problem, _) in enumerate(jobs) if problem in (2, 6)][:1]:
+        effort[first_game[0]] += _FOLLOWERS_EFFORT
+    failures = []
+    for k, (problem, target) in enumerate(jobs):
+        try:
+            pools[target].solve(problem, clock.share(effort[k] / sum(effort[k:])))
+        except (Infeasible, OutOfTime, Interrupted) as error:
+            failures.append(Failure(problem, target, _STATUS[type(error)], str(error)))
+    return failures
+
+
+def _importance(pool: Pool) -> pd.DataFrame:
+    plans = [pool.plan(key) for key in pool.answers if key[0] != "frontier"]
+    for problem, others in pool.alternatives.items():
+        own = pool.plan((problem, None)).protected
+        plans += [plan for plan in others if (plan.protected != own).any()]
+    times = np.sum([plan.protected for plan in plans], axis=0)
+    columns = {
+        "patch": pool.run.landscape.patch_ids,
+        "plans": len(plans),
+        "protected_in": times,
+        "frequency": times / len(plans),
+    }
+    return pd.DataFrame({"target": pool.target, **columns})

@@ -1,0 +1,116 @@
+"""The plans found at one target, passed among the problems that admit them."""
+
+from __future__ import annotations
+
+import numpy as np
+import pyomo.environ as pyo
+
+from caribou_game.errors import Infeasible, Interrupted, OutOfTime
+from caribou_game.model.base import Model, protected_total
+from caribou_game.results.grid import Response
+from caribou_game.results.result import GAMES, Result
+from caribou_game.solving.answer import Answer
+from caribou_game.solving.clock import Clock
+from caribou_game.solving.found import Plan
+from caribou_game.solving.leader import Game
+from caribou_game.solving.run import Run
+
+#: A problem, and its weight on revenue if it is a point of the frontier.
+Key = tuple[int | str, float | None]
+#: An alternative is first asked to differ from every earlier plan in this share of the patches.
+DIFFERENT = 0.1
+
+
+class Pool:
+    """Answers at one target. After :meth:`exchange`, none is beaten by another's plan that it could have had."""
+
+    def __init__(self, run: Run, target: float) -> None:
+        self.run, self.target = run, target
+        self.answers: dict[Key, Answer] = {}
+        #: By problem, its near-optimal alternatives.
+        self.alternatives: dict[int | str, list[Plan]] = {}
+        self._results: dict[Key, Result] = {}
+        self._refined: list[Response] = []
+
+    def solve(self, problem: int | str, clock: Clock, weight: float | None = None) -> None:
+        """Solve a problem and keep its answer."""
+        run = self.run
+        if problem in GAMES:
+            game = Game(run.followers, int(problem), self.target, also=self._refined if problem == 2 else ())
+            self.answers[problem, None] = game.solve(clock)
+            self._refined = game.responses if problem == 6 else self._refined
+            return
+        regulator = run.regulator(problem, self.target, weight or 0.0)
+        run.options.tell(
+            f"Solving {f'problem {problem}' if weight is None else f'the frontier for the weight {weight:g}'} at {self.target:g}"
+        )
+        self.answers[problem, weight] = regulator.solve(clock)
+
+    def plan(self, key: Key) -> Plan:
+        """The plan of an answer."""
+        plan = self.answers[key].found.plan
+        assert plan is not None
+        return plan
+
+    def add_alternatives(self, problem: int, count: int, slack: float, clock: Clock) -> None:
+        """Find up to ``count`` other patterns within ``slack`` of a problem's objective, as different as may be."""
+        best = self.plan((problem, None))
+        found = self.alternatives[problem] = []
+        apart = max(1, round(DIFFERENT * len(best.protected)))
+
+        def differ(model: Model) -> None:
+            model.differs = pyo.ConstraintList()
+            for plan in (best, *found):
+                model.differs.add(
+                    protected_total(model, np.where(plan.protected, -1, 1)) + plan.protected.sum() >= apart
+                )
+
+        while len(found) < count and apart and not clock.up:
+            self.run.options.tell(
+                f"Finding alternatives to problem {problem} at {self.target:g}", len(found), count
+            )
+            try:
+                answer = self.run.regulator(problem, self.target, hook=differ).solve(clock, rounds=0)
+                self.run.result(answer)  # an alternative passes the verifier like any plan
+                plan = answer.found.plan
+            except (Infeasible, OutOfTime, Interrupted):
+                plan = None
+            if (
+                plan
+                and plan.extra_pieces <= best.extra_pieces
+                and plan.value >= best.value - slack * abs(best.value)
+            ):
+                found.append(plan)
+            else:
+                apart //= 2
+
+    def exchange(self) -> None:
+        """Offer every plan to each problem in which the regulator picks, until none changes."""
+        takers = [key for key in self.answers if key[0] not in GAMES]
+        offered: dict[Key, list[Plan]] = {key: [] for key in takers}
+        changed = True
+        while changed:
+            changed = False
+            for key in takers:
+                plans = [
+                    *map(self.plan, self.answers),
+                    *(p for each in self.alternatives.values() for p in each),
+                ]
+                if fresh := [
+                    plan
+                    for plan in plans
+                    if not any(plan is seen for seen in (self.plan(key), *offered[key]))
+                ]:
+                    offered[key] += fresh
+                    regulator = self.run.regulator(key[0], self.target, key[1] or 0.0)
+                    answer = regulator.improve(self.answers[key], fresh, self.run.clock)
+                    if answer is not self.answers[key]:
+                        self.answers[key], changed = answer, True
+                        self._results.pop(key, None)
+
+    def results(self) -> list[Result]:
+        """The verified result of every answer."""
+        for key, answer in self.answers.items():
+            if key not in self._results:
+                self._results[key] = self.run.result(answer, key[1])
+        return [self._results[key] for key in self.answers]
