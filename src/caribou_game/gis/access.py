@@ -1,0 +1,123 @@
+"""Road entries and anchors: the user's own, or proposed from roads and FMU borders."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import geopandas as gpd
+import networkx as nx
+import numpy as np
+import shapely
+from scipy.cluster.hierarchy import DisjointSet
+from scipy.spatial.distance import cdist
+
+from caribou_game.errors import Fault, InputError, listing, suggestion
+from caribou_game.gis.overlay import split
+from caribou_game.gis.projection import Projection
+from caribou_game.gis.spec import Point
+from caribou_game.gis.summary import Log
+from caribou_game.landscape.graph import PatchGraph
+
+
+def chosen_patches(
+    places: Sequence[str | Point], name: str, patches: gpd.GeoDataFrame, projection: Projection, log: Log
+) -> np.ndarray:
+    """By patch, whether the recipe's list ``name`` has its id or a point in or beside it."""
+    ids, marked, faults = patches["patch"].tolist(), np.zeros(len(patches), dtype=bool), []
+    for place in places:
+        if isinstance(place, Point):
+            metres = patches.distance(projection.locate(place, name)).to_numpy()
+            marked[metres.argmin()] = True
+            if metres.min() > np.sqrt(patches.area.max()):
+                problem = (
+                    f"x = {place.x:.10g}, y = {place.y:.10g} is {metres.min() / 1000:,.0f} km from any patch"
+                )
+                faults.append(Fault(name, problem, "Check the point and its crs"))
+        elif place in ids:
+            marked[ids.index(place)] = True
+        else:
+            faults.append(Fault(name, f"there is no patch '{place}'", suggestion(place, ids)))
+    if faults:
+        raise InputError(faults)
+    log.assume(f"The {name} are as given: {listing(patches['patch'][marked], 20) or 'none'}.")
+    return marked
+
+
+def propose_entries(
+    patches: gpd.GeoDataFrame,
+    graph: PatchGraph,
+    barred: np.ndarray,
+    roads: np.ndarray,
+    mills: dict[str, np.ndarray],
+    log: Log,
+) -> np.ndarray:
+    """By patch, whether it is its FMU's entry.
+
+    As far as it can, an entry lies in the FMU's largest piece, has a road, is on the range's rim and does
+    not hold the range or its FMU together. Of such patches it is the nearest to the mill, or else the one
+    with most road, or else the southernmost.
+    """
+    shapes, centres = patches.geometry.to_numpy(), patches[["x", "y"]].to_numpy()
+    hulls = shapely.convex_hull(shapes)
+    margin = np.sqrt(shapely.area(hulls).max()) / 20
+    rims = shapely.get_exterior_ring(shapely.get_parts(shapely.union_all(shapely.buffer(hulls, margin))))
+    on_rim = shapely.dwithin(hulls, shapely.multilinestrings(rims), 2 * margin)
+    road = _road_amount(hulls, roads, margin)
+    whole = nx.from_scipy_sparse_array(graph.matrix)
+    entry, main = np.zeros(len(patches), dtype=bool), _main_pieces(patches, graph)
+    for fmu, members in patches.groupby("fmu").indices.items():
+        if not len(candidates := members[~barred[members]]):
+            log.warn(f"FMU {fmu} has no road entry, as all its patches must be protected.")
+            continue
+        joints = [j for g in (whole, whole.subgraph(members)) for j in nx.articulation_points(g)]
+        for wish in (main, road > 0, on_rim, ~np.isin(np.arange(len(patches)), joints)):
+            if wish[candidates].any():
+                candidates = candidates[wish[candidates]]
+        haul = cdist(centres[candidates], mills[fmu]).min(axis=1) if mills else np.zeros(len(candidates))
+        best = candidates[np.lexsort((centres[candidates, 1], -road[candidates], haul))[0]]
+        entry[best] = True
+    names = [f"{patch} ({fmu})" for patch, fmu in patches.loc[entry, ["patch", "fmu"]].to_numpy()]
+    roadless = list(patches["patch"][entry & (road == 0)])
+    basis = "nearest the mill" if mills else "with most road" if road.any() else "farthest south"
+    log.assume(
+        f"Road entries are proposed on the rim of the range, {basis}: {listing(names, 20) or 'none'}."
+        + (f" No known road reaches {listing(roadless)}." if roadless else "")
+        + " Set entries in a recipe, or edit patches.csv."
+    )
+    return entry
+
+
+def propose_anchors(patches: gpd.GeoDataFrame, graph: PatchGraph, entry: np.ndarray, log: Log) -> np.ndarray:
+    """By patch, whether it is an anchor. Facing pairs tie the FMUs together, far from the entries."""
+    fmu, ids, centres = patches["fmu"].to_numpy(), patches["patch"].to_numpy(), patches[["x", "y"]].to_numpy()
+    remoteness = cdist(centres, centres[entry]).min(axis=1) if entry.any() else centres[:, 1]
+    edges = graph.edges[(_main_pieces(patches, graph) & ~entry)[graph.edges].all(axis=1)]
+    anchor, tied, pairs = np.zeros(len(patches), dtype=bool), DisjointSet(fmu), []
+    for a, b in edges[np.argsort(-remoteness[edges].min(axis=1), kind="stable")]:
+        if tied.merge(fmu[a], fmu[b]):
+            anchor[[a, b]] = True
+            pairs.append(f"{ids[a]} with {ids[b]}")
+    if pairs:
+        log.assume(
+            f"Anchors are proposed across FMU borders, far from the entries: {listing(pairs, 20)}. "
+            "Set anchors in a recipe, or edit patches.csv."
+        )
+    if tied.n_subsets > 1:
+        log.warn("Anchors cannot tie all the FMUs together, as some share no border away from the entries.")
+    return anchor
+
+
+def _main_pieces(patches: gpd.GeoDataFrame, graph: PatchGraph) -> np.ndarray:
+    """By patch, whether it lies in its FMU's largest piece."""
+    main, area = np.zeros(len(patches), dtype=bool), patches.area.to_numpy()
+    for fmu in patches["fmu"].unique():
+        main[max(graph.pieces((patches["fmu"] == fmu).to_numpy()), key=lambda piece: area[piece].sum())] = (
+            True
+        )
+    return main
+
+
+def _road_amount(hulls: np.ndarray, roads: np.ndarray, width: float) -> np.ndarray:
+    """By patch, the area of road in it when every road is ``width`` wide, so that lines and zones compare."""
+    _, patch, pieces = split(shapely.buffer(roads, width / 2, quad_segs=1), hulls)
+    return np.bincount(patch, shapely.area(pieces), len(hulls))

@@ -1,0 +1,128 @@
+"""Which patches are neighbours, and why some are not."""
+
+from __future__ import annotations
+
+import bisect
+import math
+
+import geopandas as gpd
+import networkx as nx
+import numpy as np
+import pandas as pd
+import shapely
+
+from caribou_game.errors import listing
+from caribou_game.gis.spec import Spec
+from caribou_game.gis.summary import Log, counted, in_hectares
+from caribou_game.landscape.graph import PatchGraph
+
+#: Metres within which two outlines are the same line.
+TOUCH = 0.25
+#: Metres that a border must run to be more than a corner.
+SHORTEST_BORDER = 5.0
+#: Pieces that are described one by one.
+MOST_PIECES = 5
+
+
+def borders(shapes: np.ndarray) -> pd.DataFrame:
+    """The pairs ``a < b`` of polygons that share a border, with its length in ``metres``."""
+    a, b = shapely.STRtree(shapes).query(shapes, predicate="dwithin", distance=TOUCH)
+    a, b = a[a < b], b[a < b]
+    halos = shapely.buffer(shapes, TOUCH, quad_segs=1)
+    metres = shapely.length(shapely.intersection(shapely.boundary(shapes)[a], halos[b]))
+    pairs = pd.DataFrame({"a": a, "b": b, "metres": metres})
+    return pairs[metres >= SHORTEST_BORDER].sort_values(["a", "b"], ignore_index=True)
+
+
+def patch_edges(patches: gpd.GeoDataFrame, spec: Spec, log: Log) -> pd.DataFrame:
+    """The pairs ``a``, ``b`` of neighbouring patches, by position, with their border in ``metres``."""
+    shapes = patches.geometry.to_numpy()
+    edges = borders(shapes).sort_values("metres", ascending=False, kind="stable")
+    if spec.bridge_m > 0:
+        bridges = _bridges(shapes, edges, spec.bridge_m)
+        edges = pd.concat([edges, bridges], ignore_index=True)
+        log.assume(
+            f"Gaps of up to {spec.bridge_m:g} m are bridged, which adds {counted(len(bridges), 'link')}."
+        )
+    else:
+        log.assume(
+            "Patches are neighbours where their stands share a border. No gaps are bridged (--bridge)."
+        )
+    if spec.planar and (crossing := _crossing(edges)):
+        ids = patches["patch"].to_numpy()
+        names = [
+            f"{ids[a]}-{ids[b]} ({metres:,.0f} m)" for a, b, metres in edges.iloc[crossing].itertuples(False)
+        ]
+        log.assume(
+            "The fast solver needs links that do not cross, so the shortest that would are left out: "
+            f"{listing(names)}. planar = false keeps them."
+        )
+        edges = edges.drop(edges.index[crossing])
+    return edges.sort_values(["a", "b"], ignore_index=True)
+
+
+def _bridges(shapes: np.ndarray, edges: pd.DataFrame, reach: float) -> pd.DataFrame:
+    """New links across gaps that hold no third patch, narrowest first."""
+    tree, joined = shapely.STRtree(shapes), set(zip(edges["a"], edges["b"], strict=True))
+    near = tree.query(shapes, predicate="dwithin", distance=reach).T
+    a, b = np.array([(i, j) for i, j in near if i < j and (i, j) not in joined], dtype=int).reshape(-1, 2).T
+    gaps = shapely.shortest_line(shapes[a], shapes[b])
+    gap, other = tree.query(gaps, predicate="dwithin", distance=TOUCH)
+    clear = ~np.isin(np.arange(len(a)), gap[(other != a[gap]) & (other != b[gap])])
+    order = np.argsort(shapely.length(gaps), kind="stable")
+    return pd.DataFrame({"a": a, "b": b, "metres": 0.0}).iloc[order[clear[order]]]
+
+
+def _crossing(edges: pd.DataFrame) -> list[int]:
+    """The positions of the edges that cannot be drawn in the plane with those kept before them."""
+    pairs = list(zip(edges["a"], edges["b"], strict=True))
+    dropped: list[int] = []
+
+    def crosses(count: int) -> bool:
+        return not nx.is_planar(
+            nx.Graph([pair for at, pair in enumerate(pairs[:count]) if at not in dropped])
+        )
+
+    while crosses(len(pairs)):
+        start = dropped[-1] + 1 if dropped else 0
+        dropped.append(bisect.bisect_left(range(len(pairs) + 1), True, lo=start, key=crosses) - 1)
+    return dropped
+
+
+def explain_pieces(patches: gpd.GeoDataFrame, graph: PatchGraph, log: Log) -> None:
+    """Say where the range or an FMU falls apart, and what would join it."""
+    shapes, fmu = patches.geometry.to_numpy(), patches["fmu"].to_numpy()
+    pieces = graph.pieces()
+    parts = shapely.get_num_geometries(shapely.union_all(shapes))
+    if parts > len(pieces):
+        log.assume(
+            f"The land lies in {parts:,} separate parts. Parts in one patch count as connected, "
+            f"so the patches form {counted(len(pieces), 'piece')}."
+        )
+    if len(pieces) > 1:
+        log.warn(f"The range is in {_describe(patches, pieces)}")
+    for name in np.unique(fmu) if len(set(fmu)) > 1 else []:
+        if len(own := graph.pieces(fmu == name)) > 1:
+            log.warn(f"FMU {name} is in {_describe(patches, own)}")
+
+
+def _describe(patches: gpd.GeoDataFrame, pieces: list[np.ndarray]) -> str:
+    shapes = patches.geometry.to_numpy()
+    outlines = np.array([shapely.union_all(shapes[piece]) for piece in pieces])
+    main, *apart = np.argsort(-shapely.area(outlines), kind="stable")
+    # The narrowest bridge that would join everything is the widest gap in a minimum spanning tree.
+    gap, widest, left = shapely.distance(outlines, outlines[main]), 0.0, list(apart)
+    lines = [
+        f"{listing(patches['patch'].iloc[pieces[at]], 3)} "
+        f"({in_hectares(outlines[at].area)}, {gap[at]:,.0f} m away)"
+        for at in apart
+    ]
+    while left:
+        left.remove(nearest := min(left, key=gap.__getitem__))
+        widest = max(widest, gap[nearest])
+        gap[left] = np.minimum(gap[left], shapely.distance(outlines[left], outlines[nearest]))
+    return (
+        f"{len(pieces)} pieces. Apart from the largest lie {listing(lines, MOST_PIECES)}. "
+        "A plan may need extra pieces there. If the gaps hold no other patch and animals cross them, "
+        f"give --bridge {math.floor(widest) + 1}."
+    )

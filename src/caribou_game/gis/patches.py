@@ -1,0 +1,117 @@
+"""Divide the stands among patches: hexagons or the user's own polygons, each in one FMU."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from caribou_game.errors import Fault, InputError, listing
+from caribou_game.gis.adjacency import borders
+from caribou_game.gis.land import named_zones
+from caribou_game.gis.layers import label
+from caribou_game.gis.overlay import dissolve, hexagon_spacing, hexagons, split
+from caribou_game.gis.spec import Spec
+from caribou_game.gis.summary import Log, counted, in_hectares
+
+MOST_PATCHES = 50_000
+_DUST = "fragments under 1 m2"
+
+
+def make_patches(
+    stands: gpd.GeoDataFrame, own: gpd.GeoDataFrame | None, spec: Spec, log: Log
+) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
+    """The patches, and the stands cut by them. ``patch`` holds a patch's id, and a cut stand's position."""
+    if own is not None and spec.patches is not None:
+        source = label(spec.patches)
+        names, zones = named_zones(own, spec.patches, log)
+    else:
+        source, names, zones = "patch_ha", None, hexagons(stands.total_bounds, spec.patch_ha, "patch_ha")
+    stand, zone, pieces = split(stands.geometry.to_numpy(), zones)
+    if not len(stand):
+        raise InputError(Fault(source, "no patch holds any stand", "Check the layers and their crs"))
+    log.leave_out(_DUST if names is None else "in no patch", stands.area.sum() - shapely.area(pieces).sum())
+
+    # A cell is the land of one FMU in one zone. Cells become patches, or join one.
+    keys = pd.DataFrame({"fmu": stands["fmu"].to_numpy()[stand], "zone": zone}).groupby(["fmu", "zone"])
+    cell, cells = keys.ngroup().to_numpy(), keys.size().index.to_frame(index=False)
+    if len(cells) > MOST_PATCHES:
+        problem = f"there would be {len(cells):,} patches; the limit is {MOST_PATCHES:,}"
+        raise InputError(Fault(source, problem, "Use larger patches"))
+    shapes = dissolve(pieces, cell)
+    area = shapely.area(shapes)
+    if names is None:
+        smallest, reach = np.full(len(cells), spec.sliver_share * area.max()), hexagon_spacing(spec.patch_ha)
+        log.assume(f"Patches are the land in hexagons of {spec.patch_ha:,g} ha, cut at FMU borders.")
+    else:
+        smallest, reach = spec.sliver_share * np.bincount(cells["zone"], area)[cells["zone"]], 0.0
+    home = _merge_slivers(shapes, cells["fmu"].to_numpy(), smallest, reach)
+    if (moved := home != np.arange(len(home))).any():
+        log.assume(
+            f"{counted(moved.sum(), 'sliver patch', 'sliver patches')} "
+            f"({in_hectares(area[moved].sum())} in all) joined the next patch of the same FMU "
+            f"(sliver_share = {spec.sliver_share:g})."
+        )
+    kept, patch = np.unique(home, return_inverse=True)
+    patches = gpd.GeoDataFrame(cells.iloc[kept], geometry=dissolve(shapes, patch), crs=stands.crs)
+    patches = patches.reset_index(drop=True)
+    if names is None:
+        ids = [f"P{at}" for at in range(1, len(kept) + 1)]
+    else:
+        ids = _own_ids(patches, names, source, log)
+    patches.insert(0, "patch", ids)
+
+    # A stand's pieces in cells that were merged are one piece again.
+    pair, first, which = np.unique(patch[cell] * len(stands) + stand, return_index=True, return_inverse=True)
+    cut = stands.iloc[stand[first]].set_geometry(dissolve(pieces, which), crs=stands.crs)
+    return patches.drop(columns="zone"), cut.assign(patch=pair // len(stands)).reset_index(drop=True)
+
+
+def _merge_slivers(shapes: np.ndarray, fmu: np.ndarray, smallest: np.ndarray, reach: float) -> np.ndarray:
+    """By cell, the cell that it joins, which is itself if it stays.
+
+    Smallest first, each sliver joins the neighbour in its FMU with which it has the longest border,
+    or else the nearest within ``reach``.
+    """
+    home, area, tree = np.arange(len(shapes)), shapely.area(shapes), shapely.STRtree(shapes)
+    shared: list[Counter[int]] = [Counter() for _ in shapes]
+    for a, b, metres in borders(shapes).itertuples(index=False):
+        if fmu[a] == fmu[b]:
+            shared[a][b] = shared[b][a] = metres
+    for cell in np.argsort(area, kind="stable"):
+        if area[cell] >= smallest[cell]:
+            continue
+        if shared[cell]:
+            host = shared[cell].most_common(1)[0][0]
+        else:
+            whole = shapely.union_all(shapes[home == cell])
+            near = np.sort(tree.query(whole, predicate="dwithin", distance=reach))
+            near = near[(fmu[near] == fmu[cell]) & (home[near] != cell)]
+            if not len(near):
+                continue
+            host = home[near[shapely.distance(whole, shapes[near]).argmin()]]
+        for other, metres in shared[cell].items():
+            del shared[other][int(cell)]
+            if other != host:
+                shared[host][other] = shared[other][host] = shared[host][other] + metres
+        home[home == cell] = host
+        area[host] += area[cell]
+    return home
+
+
+def _own_ids(patches: pd.DataFrame, names: np.ndarray, source: str, log: Log) -> list[str]:
+    """The user's names. A patch that lies in several FMUs becomes one for each, with the FMU in its id."""
+    zone = patches["zone"]
+    divided = zone.duplicated(keep=False)
+    log.assume(f"Patches are the land in the polygons of {source}.")
+    if divided.any():
+        log.warn(
+            f"{source}: patches are cut in two at FMU borders ({listing(names[zone[divided].unique()])})."
+        )
+    if idle := list(np.delete(names, zone)):
+        log.warn(f"{source}: patches with no stands are left out ({listing(idle)}).")
+    rows = zip(names[zone], patches["fmu"], divided, strict=True)
+    return [f"{name}-{fmu}" if twice else name for name, fmu, twice in rows]

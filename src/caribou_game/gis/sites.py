@@ -1,0 +1,45 @@
+"""Sites: the forest of one stand in one patch, or of one small hexagon."""
+
+from __future__ import annotations
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from caribou_game.gis.overlay import dissolve, hexagons, split
+from caribou_game.gis.summary import Log, counted
+
+
+def merge_sites(sites: gpd.GeoDataFrame, hectares: float, log: Log) -> gpd.GeoDataFrame:
+    """One site for each hexagon of ``hectares`` in each patch, with the same forest and harvestable area.
+
+    It takes the commonest cover of its forest. Its curve is the commonest, and its other values are means,
+    over its harvestable area, or over all its forest if it has none.
+    """
+    site, zone, pieces = split(sites.geometry.to_numpy(), hexagons(sites.total_bounds, hectares, "site_ha"))
+    parts = sites.iloc[site].set_geometry(pieces, crs=sites.crs).assign(zone=zone).reset_index(drop=True)
+    group = parts.groupby(["patch", "zone"]).ngroup().to_numpy()
+    area = parts.area.to_numpy()
+    cuttable = area * parts["harvestable"].to_numpy()
+    weight = np.where(np.bincount(group, cuttable)[group] > 0, cuttable, area)
+
+    def mean(name: str, by: np.ndarray) -> np.ndarray:
+        return np.bincount(group, parts[name] * by) / np.bincount(group, by)
+
+    def commonest(name: str, by: np.ndarray) -> list[object]:
+        totals = pd.Series(by).groupby([group, parts[name]]).sum()
+        return [value for _, value in totals.groupby(level=0).idxmax()]
+
+    columns = {name: mean(name, weight) for name in ("age", "price", "regen_cost", "fire_rate")}
+    merged = gpd.GeoDataFrame(columns, geometry=dissolve(pieces, group), crs=sites.crs).assign(
+        patch=commonest("patch", area),
+        cover=commonest("cover", area),
+        curve=commonest("curve", weight),
+        harvestable=mean("harvestable", area),
+    )
+    log.assume(
+        f"{counted(len(sites), 'piece')} of stands are merged into {counted(len(merged), 'site')} of up to "
+        f"{hectares:g} ha, each with its commonest cover and curve and its mean age. Areas are kept; "
+        "volume and habitat are approximated."
+    )
+    return merged
