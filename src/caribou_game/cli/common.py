@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import gc
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -92,6 +93,7 @@ def solving_command(command: Command) -> Command:
 
     @functools.wraps(command)
     def wrapper(landscape: str | None, tables: Iterable[str], scheduler: str | None, **given: Any) -> None:
+        gc.set_threshold(50_000)  # Pyomo makes many small objects
         changes = {name: value for name in SPECS if (value := given.pop(name)) is not None}
         options = {
             name: given.pop(name) for name in ("gap", "time_limit", "solver", "method", "seed", "jobs")

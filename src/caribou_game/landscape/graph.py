@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 
 class PatchGraph:
@@ -19,24 +21,34 @@ class PatchGraph:
     @cached_property
     def matrix(self) -> sparse.csr_array:
         """The symmetric adjacency matrix."""
+        from scipy import sparse  # beside Pyomo it takes most of a second to load, which a cached run is spared
+
         a, b = self.edges.T
         return sparse.csr_array((np.ones(2 * len(a)), (np.r_[a, b], np.r_[b, a])), shape=(self.size,) * 2)
 
     @cached_property
     def neighbours(self) -> list[list[int]]:
         """Each node's neighbours."""
-        return [part.tolist() for part in np.split(self.matrix.indices, self.matrix.indptr[1:-1])]
+        around: list[set[int]] = [set() for _ in range(self.size)]
+        for a, b in self.edges.tolist():
+            around[a].add(b)
+            around[b].add(a)
+        return [sorted(nodes) for nodes in around]
 
     def pieces(self, members: np.ndarray | None = None) -> list[np.ndarray]:
         """The connected pieces of the nodes marked in ``members`` (by default all), largest first."""
-        nodes = np.arange(self.size) if members is None else np.flatnonzero(members)
-        if not len(nodes):
-            return []
-        _, labels = csgraph.connected_components(self.matrix[nodes][:, nodes], directed=False)
-        order = np.argsort(labels, kind="stable")
-        return sorted(
-            np.split(nodes[order], np.flatnonzero(np.diff(labels[order])) + 1), key=len, reverse=True
-        )
+        unseen = [True] * self.size if members is None else np.asarray(members, dtype=bool).tolist()
+        neighbours, pieces = self.neighbours, []
+        for first in range(self.size):
+            if unseen[first]:
+                unseen[first], piece = False, [first]
+                for node in piece:  # at these sizes a plain search is quicker than scipy's
+                    for other in neighbours[node]:
+                        if unseen[other]:
+                            unseen[other] = False
+                            piece.append(other)
+                pieces.append(np.array(sorted(piece)))
+        return sorted(pieces, key=len, reverse=True)
 
     def extra_pieces(self, protected: np.ndarray, access_points: int) -> int:
         """Protected pieces beyond one plus unprotected pieces beyond ``access_points``."""

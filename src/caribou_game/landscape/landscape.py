@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import hashlib
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,8 @@ from caribou_game.landscape.graph import PatchGraph
 from caribou_game.landscape.habitat import default_habitat_ages, site_habitat
 from caribou_game.landscape.schema import SPECIES_PREFIX
 from caribou_game.landscape.settings import Settings
+
+Derived = TypeVar("Derived")
 
 
 @dataclass(frozen=True)
@@ -89,6 +92,13 @@ class Landscape:
     def __deepcopy__(self, memo: object) -> Landscape:
         return self  # it is read-only, and a cloned Pyomo model should share it
 
+    def remember(self, key: Hashable, compute: Callable[[], Derived]) -> Derived:
+        """Something derived from this landscape, computed on first use and kept under ``key``."""
+        known = vars(self).setdefault("_remembered", {})
+        if key not in known:
+            known[key] = compute()
+        return known[key]
+
     def replace(self, **changes: Any) -> Landscape:
         """A checked copy with some of the constructor's arguments replaced."""
         return Landscape(**(self._parts() | changes))
@@ -104,6 +114,10 @@ class Landscape:
         """One FMU as a landscape of its own, with its own settings and its habitat on the range's scale."""
         if fmu not in self.fmus:
             raise InputError(Fault("fmu", f"there is no FMU '{fmu}'", suggestion(str(fmu), self.fmus)))
+        alone = len(self.fmus) == 1 and self.settings.access_points == 1 and not self.settings.fmu
+        return self if alone else self.remember(("part", fmu), lambda: self._cut_out(fmu))
+
+    def _cut_out(self, fmu: str) -> Landscape:
         inside = self.in_fmu(fmu)
         sites = self.sites[inside[self.site_patch]].reset_index(drop=True)
         return self._unchecked(
@@ -132,7 +146,7 @@ class Landscape:
 
     def in_fmu(self, fmu: str) -> np.ndarray:
         """By patch, whether it lies in ``fmu``."""
-        return (self.patches["fmu"] == fmu).to_numpy()
+        return self.remember(("in", fmu), lambda: (self.patches["fmu"] == fmu).to_numpy())
 
     @cached_property
     def area(self) -> np.ndarray:

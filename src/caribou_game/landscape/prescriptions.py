@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from weakref import WeakKeyDictionary
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from caribou_game.errors import Fault, InputError
 from caribou_game.landscape.landscape import Landscape
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 #: Models count money in millions, as solvers' tolerances fail on coefficients near 1e8.
 MILLION = 1e6
@@ -69,8 +72,8 @@ class Prescriptions:
         earned -= (area * self.sites["regen_cost"].to_numpy())[site]
         self._cut_revenue = earned * ((1 + settings.discount_rate) ** -years)[period]
 
-        #: m3 by prescription and period. Every cut has an entry, even one that yields nothing.
-        self.volume = sparse.csr_array((volume, period, cut_start), shape=(len(self.site), settings.periods))
+        #: Prescription ``k`` makes the cuts from ``cut_start[k]`` up to ``cut_start[k + 1]``.
+        self.cut_start, self.cut_period, self.cut_volume = cut_start.astype(np.int64), period, volume
         #: By prescription, in millions.
         self.revenue = np.bincount(owner, self._cut_revenue, len(self.site)).astype(float) / MILLION
         horizon = settings.periods * settings.period_years
@@ -84,6 +87,13 @@ class Prescriptions:
 
     def __deepcopy__(self, memo: object) -> Prescriptions:
         return self  # they are read-only, and a cloned Pyomo model should share them
+
+    @cached_property
+    def volume(self) -> sparse.csr_array:
+        """m3 by prescription and period."""
+        from scipy import sparse
+
+        return sparse.csr_array((self.cut_volume, self.cut_period, self.cut_start), shape=(len(self), self.settings.periods))
 
     @property
     def untouched(self) -> np.ndarray:
@@ -132,30 +142,25 @@ class Prescriptions:
 
     def schedule(self, choice: np.ndarray) -> pd.DataFrame:
         """A row for each cut of ``choice``: site, period (from 1), year, volume and revenue."""
-        first, count = self.volume.indptr[choice], np.diff(self.volume.indptr)[choice]
+        first, count = self.cut_start[choice], np.diff(self.cut_start)[choice]
         site = np.repeat(np.arange(len(choice)), count)
         cut = np.arange(len(site)) + (first - (np.cumsum(count) - count))[site]
-        period = self.volume.indices[cut].astype(np.int64)
+        period = self.cut_period[cut]
         return pd.DataFrame(
             {
                 "site": self.sites["site"].iloc[site].reset_index(drop=True),
                 "period": period + 1,
                 "year": self.unit.years[period],
-                "volume": self.volume.data[cut],
+                "volume": self.cut_volume[cut],
                 "revenue": self._cut_revenue[cut],
             }
         )
 
 
 def prescriptions_of(landscape: Landscape, fmu: str) -> Prescriptions:
-    """The prescriptions of one FMU. They are kept for as long as the landscape lives."""
-    known = _KNOWN.setdefault(landscape, {})
-    if fmu not in known:
-        known[fmu] = Prescriptions(landscape.part(fmu))
-    return known[fmu]
-
-
-_KNOWN: WeakKeyDictionary[Landscape, dict[str, Prescriptions]] = WeakKeyDictionary()
+    """The prescriptions of one FMU, listed once."""
+    unit = landscape.part(fmu)
+    return unit.remember("prescriptions", lambda: Prescriptions(unit))
 
 
 def check_size(landscape: Landscape) -> None:

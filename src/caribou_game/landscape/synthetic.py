@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
 
 from caribou_game.errors import Fault, InputError
 from caribou_game.landscape.graph import PatchGraph
@@ -67,14 +67,14 @@ def synthetic_landscape(
     graph = _adjacency(centres)
     owner, remoteness = _divide(rng, centres, graph, shares / shares.sum())
     anchor, entry = _anchors_and_entries(centres, graph, owner, remoteness)
-    roads = KDTree(np.concatenate([_road(rng, centres[owner == owner[j]], centres[j]) for j in entry]))
+    roads = [road for j in entry for road in _roads(rng, centres[owner == owner[j]], centres[j])]
 
     patch = np.repeat(np.arange(patches), sites_per_patch)
     turn = np.arange(sites_per_patch) + 0.5
     spiral = 0.5 * SPACING * np.sqrt(turn / sites_per_patch) * np.exp(2.399963j * turn)
     places = centres[patch] + np.tile(np.c_[spiral.real, spiral.imag], (patches, 1))
     gates = centres[entry][np.argsort(owner[entry])][owner[patch]]
-    off_road = roads.query(places)[0]
+    off_road = functools.reduce(np.minimum, (_distance(places, *road) for road in roads))
     sites = _sites(rng, places, off_road, np.hypot(*(places - gates).T), PATCH_HA / sites_per_patch, patches)
 
     ids = np.array([f"P{j + 1}" for j in range(patches)])
@@ -113,8 +113,11 @@ def _field(rng: np.random.Generator, places: np.ndarray, reach: float) -> np.nda
 
 
 def _adjacency(centres: np.ndarray) -> PatchGraph:
-    pairs = KDTree(centres).query_pairs(1.05 * SPACING, output_type="ndarray")
-    return PatchGraph(len(centres), pairs[np.lexsort(pairs.T[::-1])])
+    cells = (centres / SPACING * (2, 2 / math.sqrt(3))).round().astype(int).tolist()
+    node = {(x, y): j for j, (x, y) in enumerate(cells)}
+    steps = ((2, 0), (1, 1), (-1, 1))
+    pairs = [sorted((j, node[x + dx, y + dy])) for (x, y), j in node.items() for dx, dy in steps if (x + dx, y + dy) in node]
+    return PatchGraph(len(centres), np.array(sorted(pairs)))
 
 
 def _outline(rng: np.random.Generator, patches: int, lakes: int) -> np.ndarray:
@@ -179,15 +182,20 @@ def _anchors_and_entries(
     return np.array(anchors, dtype=int), np.array(entries)
 
 
-def _road(rng: np.random.Generator, centres: np.ndarray, entry: np.ndarray) -> np.ndarray:
-    """Points along a trunk road from ``entry`` into an FMU, and along its branches."""
-    along = np.linspace(0, 1, 200)[:, None]
-    trunk = entry + along * 1.2 * (centres.mean(axis=0) - entry)
-    branches = []
+def _roads(rng: np.random.Generator, centres: np.ndarray, entry: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The start and the run of a trunk road from ``entry`` into an FMU, and of its branches."""
+    trunk = 1.2 * (centres.mean(axis=0) - entry)
+    roads = [(entry, trunk)]
     for _ in range(1 + int(math.sqrt(len(centres)) / 5)):
-        fork = trunk[rng.integers(len(trunk))]
-        branches.append(fork + 0.6 * along * (centres[rng.integers(len(centres))] - fork))
-    return np.concatenate([trunk, *branches])
+        fork = entry + rng.integers(200) / 199 * trunk
+        roads.append((fork, 0.6 * (centres[rng.integers(len(centres))] - fork)))
+    return roads
+
+
+def _distance(places: np.ndarray, start: np.ndarray, run: np.ndarray) -> np.ndarray:
+    """Metres from each place to a straight road."""
+    along = (((places - start) * run).sum(axis=1) / max((run**2).sum(), 1.0)).clip(0, 1)
+    return np.hypot(*(places - start - along[:, None] * run).T)
 
 
 def _sites(

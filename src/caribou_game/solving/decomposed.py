@@ -93,7 +93,7 @@ class Search:
         """Search until the gap is closed, time is up, or ``rounds`` MIPs for each of the two aims are spent."""
         for plan in starts:
             self._keep(plan)
-        self.relaxation = relaxation = Relaxation(self.model, self.forests, self.options)
+        self.relaxation = relaxation = Relaxation(self.model, self.rules, self.forests, self.options)
         for forest in self.forests:
             if not forest.pricer.cuts:
                 forest.relax(np.zeros(forest.pricer.patches, dtype=bool))

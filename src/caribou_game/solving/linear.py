@@ -76,6 +76,20 @@ class LinearRules:
         self.must_protect |= free & protect & ~keep_open
         self.must_open |= free & keep_open & ~protect
 
+    def counts(self) -> list[tuple[np.ndarray, int]]:
+        """Rows ``signs . protected <= limit`` that hold for whole patches: a knapsack fits only so many."""
+        free = ~self.must_protect & ~self.must_open
+        found = []
+        for row, limit in zip(self.rows, self.limits, strict=True):
+            weights = np.where(free, row[: self.patches], 0.0)
+            if row[self.patches :].any() or not weights.any():
+                continue
+            # Turn the row so that each free patch has a cheap state and a dear one.
+            room = limit - row[: self.patches][self.must_protect].sum() - weights[weights < 0].sum()
+            fitting = np.searchsorted(np.sort(np.abs(weights[weights != 0])).cumsum(), room + 1e-6, side="right")
+            found.append((np.sign(weights), int(fitting - (weights < 0).sum())))
+        return found
+
     def features(self, protected: np.ndarray, revenue: np.ndarray) -> np.ndarray:
         """The features of a plan."""
         return np.r_[protected, revenue, self.landscape.boundary_length(protected)]

@@ -46,10 +46,10 @@ class Methods:
 
     def best_harvest(self, prescriptions: Prescriptions, protected: np.ndarray, clock: Clock) -> Harvest:
         """An FMU's best schedule once its pattern is fixed."""
-        forest, gap = self.forest(prescriptions), self.options.gap
         clock = clock if clock.limited else clock.within(PATIENCE)
+        forest, gap = self.forest(prescriptions), self.options.gap
         forest.harvest(protected, clock, gap / 8, 3)
-        return forest.harvest(protected, clock, gap, 5)
+        return forest.harvest(protected, clock, gap / 4, 5)
 
     def solve(
         self,

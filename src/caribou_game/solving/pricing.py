@@ -52,19 +52,18 @@ class Pricer:
         self.supply_cuts: list[Cut] = []
         self._closed = np.zeros((self.patches, self.periods + 2))
         self._closed[:, -2] = np.bincount(options.patch, options.spare_age[options.untouched], self.patches)
-        volume = options.volume
         self._arrays = (
             options.start,
             options.patch.astype(np.int64),
-            volume.indptr.astype(np.int64),
-            volume.indices.astype(np.int32),
-            volume.data,
+            options.cut_start,
+            options.cut_period,
+            options.cut_volume,
             options.revenue,
             options.spare_age,
         )
         self._least, most = options.volume_limits
         everything = (
-            np.maximum.reduceat(volume.sum(axis=1), options.start[:-1]).sum() if len(options) else 0.0
+            np.maximum.reduceat(options.volume.sum(axis=1), options.start[:-1]).sum() if len(options) else 0.0
         )
         #: No period can yield more than this.
         self._most = max(min(most, float(everything)), self._least)

@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 
 from caribou_game.model.base import dot
 from caribou_game.solving.clock import Clock
+from caribou_game.solving.linear import LinearRules
 from caribou_game.solving.local_search import LocalSearch
 from caribou_game.solving.options import Options
 from caribou_game.solving.scheduling import Forest
@@ -21,7 +22,7 @@ from caribou_game.solving.solver import Outcome, Session
 class Relaxation:
     """A ``decomposed`` model and its solver. Every row added holds for all plans not yet excluded."""
 
-    def __init__(self, model: Any, forests: Sequence[Forest], options: Options) -> None:
+    def __init__(self, model: Any, rules: LinearRules, forests: Sequence[Forest], options: Options) -> None:
         self.model, self.forests = model, forests
         self.protected = list(model.protected.values())
         self.inside = [np.flatnonzero(model.landscape.in_fmu(fmu)) for fmu in model.fmus]
@@ -30,6 +31,9 @@ class Relaxation:
         search.goal = pyo.Var()
         search.is_goal = pyo.Constraint(expr=search.goal == model.goal.expr)
         search.objective = pyo.Objective(expr=search.goal, sense=pyo.maximize)
+        search.counts = pyo.ConstraintList()
+        for signs, limit in rules.counts():
+            search.counts.add(dot(signs, self.protected) <= limit)
         search.excluded = pyo.ConstraintList()
         self.session = Session(model, options, proving=True)
         self.separators: list[Separator] = []

@@ -66,7 +66,8 @@ class Forest:
         """The best schedule that earns no more than ``ceiling``, to within ``gap`` or ``effort`` attempts.
 
         Three attempts anneal, and later ones call the solver with ever more prescriptions and nodes.
-        Attempts made for earlier calls count. The first is made even when time is up.
+        The solver is slow at this, so it is called only for four times the gap. Attempts made for
+        earlier calls count. The first is made even when time is up.
         """
         relaxed = self.relax(protected)
         if relaxed is None:
@@ -81,6 +82,8 @@ class Forest:
             return replace(best, bound=best.revenue)
         while not best.within(gap) and best.attempts < effort and not (best.attempts and clock.up):
             attempt = best.attempts
+            if attempt >= len(ANNEALING) and choices > HANDFUL and best.within(4 * gap):
+                break
             if attempt < len(ANNEALING) and (choices > HANDFUL or clock.up):
                 found = self._anneal(usable, relaxed, attempt, best, ceiling)
                 best = self._better(best, found, ceiling)

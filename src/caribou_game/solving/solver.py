@@ -50,6 +50,8 @@ _INTERFACES = {
     "glpk": [_Interface("glpk", False, "mipgap", "tmlim")],
 }
 _NO_LIMIT = 2**31 - 1
+#: Unless silenced, HiGHS prints to standard output when rows are added between solves.
+_HIGHS = {"output_flag": False}
 #: HiGHS's search for solutions costs more than it gives where local search has supplied one.
 _PROVING = {
     "mip_heuristic_run_rins": False,
@@ -124,7 +126,8 @@ class Session:
         self.interface = _interface(options.solver)
         self.solver = _create(self.interface)
         self.is_highs = self.interface.name == "highs"
-        self.options = (_PROVING if proving and self.is_highs else {}) | dict(options.solver_options)
+        defaults = _HIGHS | (_PROVING if proving else {}) if self.is_highs else {}
+        self.options = defaults | dict(options.solver_options)
         self.loaded = False
 
     @contextlib.contextmanager

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import concurrent.futures as futures
 import contextlib
+import gc
 import os
 import signal
 import threading
@@ -106,6 +107,7 @@ def _interrupts_held() -> Iterator[None]:
 def _start_worker(parent: int) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.set_threshold(50_000)  # Pyomo makes many small objects
 
     def watch() -> None:
         while os.getppid() == parent:
