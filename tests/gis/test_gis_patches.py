@@ -117,6 +117,13 @@ def test_entries_follow_roads_and_anchors_face_each_other_far_away(tmp_path, two
     assert marked(landscape, "anchor") == {"P3", "P4"}
 
 
+def test_an_entry_is_where_the_road_comes_in_and_not_where_it_ends(tmp_path, two_units):
+    roads = save(tmp_path / "roads.gpkg", [shapely.LineString([(1.5, 9), (1.5, 0.5)])])
+    assert "P26" in marked(
+        run(tmp_path, **two_units, roads=roads, mills=[point(1.5, -9)]).landscape, "road_entry"
+    )
+
+
 def test_entries_and_anchors_can_be_given(tmp_path, two_units):
     landscape = run(tmp_path, **two_units, entries=["P7", point(5.5, 4.5)], anchors=[]).landscape
     assert marked(landscape, "road_entry") == {"P7", "P30"}

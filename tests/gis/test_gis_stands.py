@@ -72,7 +72,7 @@ def test_bad_shapes_are_repaired_and_every_hectare_is_accounted_for(tmp_path):
 
 
 def test_ages_come_from_origins_then_classes_then_a_constant(tmp_path):
-    columns = {"ORIGIN": [1950, 0, None, None], "CLASS": ["30", "vin", "12030", None]}
+    columns = {"ORIGIN": ["1950-06-01", "0", None, None], "CLASS": ["30", "vin", "12030", None]}
     rules = [{"column": "origin", "year": 2020}, {"column": "CLASS", "map": {"VIN": 140, "120*": 120}}, 101]
     imported = run(tmp_path, squares(4), columns, age=rules)
     assert imported.landscape.sites["age"].tolist() == [70, 140, 120, 101]
@@ -159,7 +159,7 @@ def test_boundaries_cut_the_stands(tmp_path, no_fmu, east, dropped):
 
 
 def test_rasters_with_look_ups_noise_and_other_grids(tmp_path):
-    (lookup := tmp_path / "rat.csv").write_text('"ID","value"\n1,"jack_pine"\n2,"black_spruce"\n')
+    (lookup := tmp_path / "rat.csv").write_text("OID,Name,Value,Count\n2,jack_pine,1,4\n1,black_spruce,2,4\n")
     rasters = {
         "AGE": raster(tmp_path / "age.tif", [[80, 80, 60, NO_DATA], [80, 40, 60, np.nan]], nodata=None),
         "AU": {"path": raster(tmp_path / "au.tif", [[1, 2]], km=2), "lookup": lookup},

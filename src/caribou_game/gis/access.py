@@ -53,15 +53,19 @@ def propose_entries(
 ) -> np.ndarray:
     """By patch, whether it is its FMU's entry.
 
-    As far as it can, an entry lies in the FMU's largest piece, has a road, is on the range's rim and does
-    not hold the range or its FMU together. Of such patches it is the nearest to the mill, or else the one
-    with most road, or else the southernmost.
+    As far as it can, an entry lies in the FMU's largest piece, where a road crosses the range's rim, and
+    does not hold the range or its FMU together. Of such patches it is the nearest to the mill, or else the
+    one with most road, or else the southernmost.
     """
     shapes, centres = patches.geometry.to_numpy(), patches[["x", "y"]].to_numpy()
     hulls = shapely.convex_hull(shapes)
     margin = np.sqrt(shapely.area(hulls).max()) / 20
     rims = shapely.get_exterior_ring(shapely.get_parts(shapely.union_all(shapely.buffer(hulls, margin))))
-    on_rim = shapely.dwithin(hulls, shapely.multilinestrings(rims), 2 * margin)
+    rim = shapely.multilinestrings(rims)
+    shapely.prepare(rim)
+    on_rim = shapely.dwithin(rim, hulls, 2 * margin)
+    gates = shapely.get_coordinates(shapely.intersection(roads[shapely.intersects(rim, roads)], rim))
+    entered = np.isin(np.arange(len(patches)), shapely.STRtree(hulls).nearest(shapely.points(gates)))
     road = _road_amount(hulls, roads, margin)
     whole = nx.from_scipy_sparse_array(graph.matrix)
     entry, main = np.zeros(len(patches), dtype=bool), _main_pieces(patches, graph)
@@ -70,7 +74,7 @@ def propose_entries(
             log.warn(f"FMU {fmu} has no road entry, as all its patches must be protected.")
             continue
         joints = [j for g in (whole, whole.subgraph(members)) for j in nx.articulation_points(g)]
-        for wish in (main, road > 0, on_rim, ~np.isin(np.arange(len(patches)), joints)):
+        for wish in (main, entered, road > 0, on_rim, ~np.isin(np.arange(len(patches)), joints)):
             if wish[candidates].any():
                 candidates = candidates[wish[candidates]]
         haul = cdist(centres[candidates], mills[fmu]).min(axis=1) if mills else np.zeros(len(candidates))

@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from fnmatch import fnmatchcase
 
 import numpy as np
 import pandas as pd
 
-from caribou_game.errors import Fault, InputError, suggestion
+from caribou_game.errors import Fault, InputError, listing, suggestion
 from caribou_game.gis.spec import Lookup, Scalar, Where
 from caribou_game.landscape.schema import Column
 from caribou_game.landscape.tables import read_table
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?\d+,(\d{1,2}|\d{4,})", re.IGNORECASE)
+#: Columns that a GIS adds to the attribute table of a raster.
+_BOOKKEEPING = ("oid", "oid_", "objectid", "rowid", "fid", "count", "unnamed")
 
 
 def as_text(value: object) -> str:
@@ -101,15 +103,22 @@ def select(table: pd.DataFrame, where: Where, source: str) -> np.ndarray:
     return chosen
 
 
-def read_lookup(lookup: Lookup) -> dict[str, str]:
-    """A look-up table's values by code. By default they are its first two columns."""
-    wanted = [Column(name, "text", "a look-up column") for name in (lookup.code, lookup.value) if name]
-    table, source = read_table(lookup.path, wanted, sheet=lookup.sheet), lookup.path.name
-    names = column_names(table)
-    spare = [name for name in names if name not in (lookup.code, lookup.value)]
-    if len(names) < 2:
-        raise InputError(Fault(source, "a look-up table needs two columns", "Put codes first, then values"))
-    codes, values = (cells(table, [name or spare.pop(0)], source) for name in (lookup.code, lookup.value))
+def read_lookup(lookup: Lookup, wanted: Collection[str]) -> dict[str, str]:
+    """A look-up table's values by code. By default its codes are the column with most of those ``wanted``."""
+    named = [Column(name, "text", "a look-up column") for name in (lookup.code, lookup.value) if name]
+    table, source = read_table(lookup.path, named, sheet=lookup.sheet), lookup.path.name
+    spare = [name for name in column_names(table) if name not in (lookup.code, lookup.value)]
+    if len(table.columns) > 2:
+        spare = [name for name in spare if name.casefold() not in _BOOKKEEPING]
+    held = {name: len(respell(wanted, table[name])) for name in spare}
+    code = lookup.code or max(held, key=held.__getitem__, default=None)
+    others = [lookup.value] if lookup.value else [name for name in spare if name != code]
+    if code is None or len(others) != 1 or table.empty:
+        problem = f"it does not hold just codes and values (its columns are {listing(table.columns)})"
+        raise InputError(
+            Fault(source, problem, "Give two filled columns, or name the lookup's code and value")
+        )
+    codes, values = cells(table, [code], source), cells(table, others, source)
     pairs = pd.DataFrame({"code": codes, "value": values})[codes != ""].drop_duplicates()
     if (twice := pairs["code"].duplicated()).any():
         raise InputError(

@@ -54,6 +54,7 @@ def delivery_costs(
 ) -> np.ndarray:
     """By place, the cost per m3 of harvest, overhead and a truck's round trip to its FMU's nearest mill."""
     hours = np.full(len(places), costs.haul_km / costs.road_kmh)
+    roads = roads[shapely.length(roads) >= 1]
     network = RoadNetwork(roads, costs.road_kmh, costs.off_road_kmh) if mills and len(roads) else None
     for name, own in mills.items():
         here = places[fmu == name]

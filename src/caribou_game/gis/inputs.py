@@ -21,8 +21,8 @@ from caribou_game.gis.stands import assign_fmus, describe_stands, match_curves
 from caribou_game.gis.summary import Log
 from caribou_game.gis.yields import read_yields
 
-#: Metres from the stands within which a road layer must come.
-ROAD_REACH = 20_000.0
+#: Metres by which roads and disturbances, with their buffers, may miss the stands and still be theirs.
+REACH = 20_000.0
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,7 @@ def _features(
     for layer in layers:
         own = layer.buffer_m if isinstance(layer, BufferedLayer) and layer.buffer_m is not None else metres
         with log.collecting():
-            reach = ROAD_REACH if dimension == LINES else own
+            reach = 0.0 if dimension == POLYGONS else own + REACH
             shapes = read_overlay(layer, dimension, land.table, log, reach).geometry.to_numpy()
             if dimension is None and own == 0 and not shapely.area(shapes).any():
                 raise InputError(Fault(label(layer), "its buffer is 0 and it has no area", "Give a buffer_m"))

@@ -43,6 +43,7 @@ def resolve_crs(declared: Any, override: str | int | None, source: str) -> CRS:
     """The CRS that the user gave for a file, or else the one that it declares."""
     try:
         crs = CRS.from_user_input(declared if override is None else override).to_2d()
+        Transformer.from_crs(crs, "EPSG:4326")  # fails unless it lies on the Earth
     except ProjError:
         crs = None
     if crs is not None and (crs.is_projected or crs.is_geographic) and "undefined" not in crs.name.lower():

@@ -20,7 +20,7 @@ from rasterio.vrt import WarpedVRT
 from caribou_game.errors import Fault, InputError, listing
 from caribou_game.gis.codes import as_text, read_lookup, respell
 from caribou_game.gis.projection import resolve_crs, same_crs
-from caribou_game.gis.spec import Raster
+from caribou_game.gis.spec import Lookup, Raster
 from caribou_game.gis.summary import Log, counted
 
 RASTER_SUFFIXES = (".tif", ".tiff", ".img", ".asc", ".vrt", ".grd", ".bil")
@@ -55,7 +55,7 @@ def read_rasters(rasters: Mapping[str, Raster], crs: str | int | None, log: Log)
     table = values.iloc[rows].reset_index(drop=True)
     for name, raster in rasters.items():
         if raster.lookup is not None:
-            table[name] = _looked_up(table[name], read_lookup(raster.lookup), raster, log)
+            table[name] = _looked_up(table[name], raster.lookup, raster.path.name, log)
     return gpd.GeoDataFrame(table, geometry=[shapely.geometry.shape(s) for s, _ in found], crs=grid_crs)
 
 
@@ -109,13 +109,14 @@ def _aligned(
     return values
 
 
-def _looked_up(numbers: pd.Series, lookup: dict[str, str], raster: Raster, log: Log) -> pd.Series:
+def _looked_up(numbers: pd.Series, table: Lookup, source: str, log: Log) -> pd.Series:
     codes = numbers.map(as_text)
     present = sorted(set(codes) - {""})
+    lookup = read_lookup(table, present)
     known = respell(present, lookup)
     if unknown := [code for code in present if code not in known]:
         log.warn(
-            f"The look-up table of {raster.path.name} lacks {counted(len(unknown), 'code')} "
+            f"The look-up table of {source} lacks {counted(len(unknown), 'code')} "
             f"({listing(unknown)}), so those cells keep their numbers."
         )
     return codes.map({code: lookup[known[code]] if code in known else code for code in [*present, ""]})

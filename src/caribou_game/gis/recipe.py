@@ -23,7 +23,7 @@ class Recipe:
     """
 
     def __init__(self, **values: Any) -> None:
-        self._spec = _checked(values, "recipe", [Path()])
+        self._spec = _checked(values, "import", [Path()])
 
     @classmethod
     def read(cls, path: StrPath, *, data: StrPath | None = None, **changes: Any) -> Recipe:

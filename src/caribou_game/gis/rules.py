@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -75,9 +76,11 @@ def _mapped(codes: pd.Series, rule: Rule) -> pd.Series:
     if not rule.map and rule.lookup is None:
         return codes
     mapping = {code.strip(): as_text(value) for code, value in rule.map.items()}
+    distinct = codes.unique()
     if rule.lookup is not None:
-        mapping |= {code: value for code, value in read_lookup(rule.lookup).items() if code not in mapping}
-    keys = respell(distinct := codes.unique(), mapping)
+        listed = read_lookup(rule.lookup, distinct)
+        mapping |= {code: value for code, value in listed.items() if code not in mapping}
+    keys = respell(distinct, mapping)
     for code in distinct:
         if code not in keys:
             keys[code] = next((pattern for pattern in mapping if matches(code, pattern)), "")
@@ -85,8 +88,8 @@ def _mapped(codes: pd.Series, rule: Rule) -> pd.Series:
 
 
 def _age(origin: str, year: float) -> str:
-    """Inventories write 0 or less for an unknown year of origin."""
-    number = as_number(origin)
+    """The age from a year or date of origin. Inventories write 0 or less where that is unknown."""
+    number = as_number(origin[:4] if re.match(r"\d{4}[-/]\d\d[-/]\d\d", origin) else origin)
     if math.isnan(number):
         return origin
     return as_text(year - number) if number > 0 else ""

@@ -130,7 +130,9 @@ def _ages(land: Land, spec: Spec, forest: np.ndarray, log: Log) -> np.ndarray:
     )
     age = numbers(land, "age", texts(land, "age", spec.age, forest, log), remedy, OLDEST)
     if np.isnan(age).all():
-        raise InputError(land.fault(np.isnan(age), "no forest has an age", "Give the column that holds ages"))
+        raise InputError(
+            land.fault(np.isnan(age), "no forest has an age", "Check the age and forest columns")
+        )
     if (blank := forest & np.isnan(age)).any():
         log.warn(
             f"With no age, {land.describe(blank)} count as not forest: no timber and no habitat. "
