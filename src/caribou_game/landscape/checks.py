@@ -176,9 +176,10 @@ class _Table:
 
 
 def _text(raw: pd.Series) -> pd.Series:
-    if raw.dtype.kind == "f":  # ids that pandas has read as numbers
-        raw = raw.map(lambda value: f"{value:.15g}", na_action="ignore")
-    return pd.Series(tidy(map(str, raw.to_numpy(dtype=object, na_value=""))), dtype=str)
+    cells = raw.tolist()
+    if set(map(type, cells)) != {str}:
+        cells = ["" if pd.isna(c) else f"{c:.15g}" if isinstance(c, float) else str(c) for c in cells]
+    return pd.Series(tidy(cells), dtype=str)
 
 
 def _number(cell: Any) -> float:

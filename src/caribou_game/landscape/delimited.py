@@ -8,6 +8,9 @@ import itertools
 from collections import Counter
 from collections.abc import Sequence
 
+import numpy as np
+import pandas as pd
+
 from caribou_game.errors import Fault, InputError
 from caribou_game.landscape.decoding import declared
 from caribou_game.landscape.headers import find_header
@@ -15,33 +18,56 @@ from caribou_game.landscape.schema import Column
 
 #: The header must be among this many rows at the top.
 TOP_ROWS = 60
+_SEPARATORS = (",", ";", "\t", "|")
 
 
 def find_separator(text: str, columns: Sequence[Column]) -> str:
     """The separator that the file declares, or else the one that best reveals ``columns`` and even rows."""
-    if len(stated := declared(text, "sep") or "") == 1:
+    if (stated := declared(text, "sep") or "") in (*_SEPARATORS, ":"):
         return stated
-    top = text[:100_000]
 
     def merit(separator: str) -> tuple[int, int]:
-        reader = csv.reader(io.StringIO(top), delimiter=separator, skipinitialspace=True)
-        rows = list(itertools.islice(reader, TOP_ROWS)) or [[]]
+        rows = top_rows(text, separator)
         widths = Counter(len(row) for row in rows if len(row) > 1)
         return find_header(rows, columns)[1], max(widths.values(), default=0)
 
-    return max(",;\t|", key=merit)
+    return max(_SEPARATORS, key=merit)
 
 
-def split_rows(text: str, separator: str, source: str) -> list[tuple[str, ...]]:
-    """Every row, the empty ones too. A stray quotation mark that would swallow rows is refused."""
+def top_rows(text: str, separator: str) -> list[list[str]]:
+    """The rows among which the header must be, each as long as it was written."""
+    reader = csv.reader(io.StringIO(text[:100_000]), delimiter=separator, skipinitialspace=True)
+    return list(itertools.islice(reader, TOP_ROWS))
+
+
+def split_cells(text: str, separator: str, source: str) -> np.ndarray:
+    """Every row, the empty ones too, padded to one length. Quotes that would swallow rows are refused."""
+    if '"' not in text and text.strip():
+        width = 1 + max(line.count(separator) for line in text.split("\n"))
+        # Several times faster than the csv module, but it cannot tell stray quotes.
+        return pd.read_csv(
+            io.StringIO(separator * (width - 1) + " \n" + text),
+            sep=separator,
+            header=None,
+            dtype=object,
+            na_filter=False,
+            skip_blank_lines=False,
+            low_memory=False,
+        ).to_numpy()[1:]
     for strict in (False, True):
-        rows: list[tuple[str, ...]] = []
+        rows: list[list[str]] = []
         reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=strict)
         try:
-            rows.extend(map(tuple, reader))  # the garbage collector passes over tuples of text
+            rows.extend(reader)
         except csv.Error:
             problem = 'a quotation mark (") opens a cell and is not closed at its end'
             raise InputError(Fault(source, problem, "Remove it or close it", len(rows) + 1)) from None
         if reader.line_num == len(rows):
             break
-    return rows
+    return padded(rows)
+
+
+def padded(rows: Sequence[list[str]]) -> np.ndarray:
+    """Rows of any lengths as an array of text."""
+    width = max(map(len, rows), default=0)
+    return np.array([row + [""] * (width - len(row)) for row in rows], dtype=object).reshape(len(rows), width)

@@ -25,7 +25,7 @@ def find_header(rows: Sequence[Sequence[str]], columns: Sequence[Column]) -> tup
     It is the row that names most of them. Among equals it is the first that is not a short title.
     """
     keys = {name_key(column.name) for column in columns}
-    filled = [[cell for cell in tidy(row) if cell] for row in rows]
+    filled = [[cell for cell in tidy(row) if cell] for row in rows] or [[]]
     named = [len(keys.intersection(map(name_key, row))) for row in filled]
     best = [at for at, count in enumerate(named) if count == max(named)]
     width = max(len(filled[at]) for at in best)

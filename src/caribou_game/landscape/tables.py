@@ -9,16 +9,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from caribou_game.errors import Fault, InputError, listing
 from caribou_game.files import StrPath, unescape_cell
 from caribou_game.landscape.decoding import declared, decode, read_bytes, tidy
-from caribou_game.landscape.delimited import TOP_ROWS, find_separator, split_rows
+from caribou_game.landscape.delimited import TOP_ROWS, find_separator, split_cells, top_rows
 from caribou_game.landscape.headers import find_header, name_key, proper_names
 from caribou_game.landscape.numerals import Clues, standardise
 from caribou_game.landscape.schema import SPECIES_PREFIX, Column
-from caribou_game.landscape.workbook import SIGNATURES, sheet_names, sheet_rows
+from caribou_game.landscape.workbook import SIGNATURES, sheet_cells, sheet_names
 
 _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 _TOTAL = re.compile(r"(?i)(grand )?(totals?|totaux|sum|somme)( général)? ?:?")
@@ -29,7 +30,9 @@ class _Grid:
     """The cells of a file or sheet, before its header is known."""
 
     source: str
-    rows: Sequence[Sequence[str]]
+    #: The first rows, each as long as it was written.
+    head: list[list[str]]
+    cells: np.ndarray
     clues: Clues
 
 
@@ -44,12 +47,12 @@ def read_table(
     ``columns``. Missing columns and bad values are left for the caller to report.
     """
     grid = _read_grid(Path(path), columns, sheet)
-    top = find_header(grid.rows[:TOP_ROWS] or [[]], columns)[0]
-    if not grid.rows or not any(tidy(grid.rows[top])):
+    top = find_header(grid.head, columns)[0]
+    if not grid.head or not any(tidy(grid.head[top])):
         names = listing(column.name for column in columns if column.required)
         remedy = "Start it with a row of column names" + (f" ({names})" if names else "")
         raise InputError(Fault(grid.source, "the table is empty", remedy))
-    headers = proper_names(_clean(grid.rows[top]), columns)
+    headers = proper_names(_clean(grid.head[top]), columns)
     known = {column.name: column for column in columns}
     numeric = {name for name in headers if _holds_numbers(name, known, numeric_rest)}
 
@@ -62,7 +65,7 @@ def read_table(
     if faults:
         raise InputError(faults)
 
-    table = pd.DataFrame(cells, pd.RangeIndex(top + 2, len(grid.rows) + 1), dtype=str)
+    table = pd.DataFrame(cells, pd.RangeIndex(top + 2, len(grid.cells) + 1), dtype=str)
     if all("" in column for column in cells.values()):
         table = table.loc[[any(row) for row in zip(*cells.values(), strict=True)]]
     labels = [column.name for column in columns if column.kind == "text" and column.name in table]
@@ -77,16 +80,17 @@ def _read_grid(path: Path, columns: Sequence[Column], sheet: str | None) -> _Gri
         text = decode(data, path.name)
         separator = find_separator(text, columns)
         clues = Clues(_declared_mark(text), point_usual=separator == ",")
-        return _Grid(path.name, split_rows(text, separator, path.name), clues)
-    sheets = {name: sheet_rows(path, name) for name in ([sheet] if sheet else sheet_names(path))}
-    fits = {name: find_header(rows[:TOP_ROWS], columns)[1] for name, (rows, _) in sheets.items() if rows}
+        return _Grid(path.name, top_rows(text, separator), split_cells(text, separator, path.name), clues)
+    sheets = {name: sheet_cells(path, name) for name in ([sheet] if sheet else sheet_names(path))}
+    fits = {name: find_header(c[:TOP_ROWS].tolist(), columns)[1] for name, (c, _) in sheets.items() if c.size}
     best = [name for name, fit in fits.items() if fit == max(fits.values())] or list(sheets)[:1]
     if len(best) != 1:
         problem = f"the table could be on any of the sheets {listing(best)}"
         raise InputError(Fault(path.name, problem, "Save the right sheet as a file of its own"))
-    rows, stored = sheets[best[0]]
-    notes = "\n".join(row[0] for row in rows[:TOP_ROWS] if row)
-    return _Grid(f"{path.name}, sheet {best[0]}", rows, Clues(_declared_mark(notes), stored=stored))
+    cells, stored = sheets[best[0]]
+    head = cells[:TOP_ROWS].tolist()
+    notes = "\n".join(row[0] for row in head if row)
+    return _Grid(f"{path.name}, sheet {best[0]}", head, cells, Clues(_declared_mark(notes), stored=stored))
 
 
 def _declared_mark(text: str) -> str | None:
@@ -111,12 +115,12 @@ def _clean(cells: Sequence[str]) -> list[str]:
 
 def _long_rows(grid: _Grid, top: int) -> list[Fault]:
     """A fault if any row runs past the header, since its values may have slipped into other columns."""
-    width = len(grid.rows[top])
-    numbered = enumerate(grid.rows[top + 1 :], top + 2)
-    long = [number for number, row in numbered if len(row) > width and any(tidy(row[width:]))]
+    width = len(grid.head[top])
+    beyond = grid.cells[top + 1 :, width:]
+    long = [top + 2 + int(at) for at in np.flatnonzero((beyond != "").any(axis=1)) if any(tidy(beyond[at]))]
     if not long:
         return []
-    problem = f"the row has {len(grid.rows[long[0] - 1])} cells but the header has {width}"
+    problem = f"the row has more cells than the {width} of the header"
     problem += f" (likewise rows {listing(long[1:])})" if long[1:] else ""
     remedy = "Name every column, and put quotation marks around a value that holds a comma or other separator"
     return [Fault(grid.source, problem, remedy, long[0])]
@@ -126,12 +130,9 @@ def _name_columns(
     grid: _Grid, top: int, headers: list[str], used: set[str], faults: list[Fault]
 ) -> dict[str, list[str]]:
     """By name, the cells below the header. A name in ``used`` may repeat only with the same cells."""
-    width = len(headers)
-    body = (row if len(row) == width else [*row, *[""] * width][:width] for row in grid.rows[top + 1 :])
-    flat = list(itertools.chain.from_iterable(body))
     cells: dict[str, list[str]] = {}
     for at, header in enumerate(headers):
-        column = _clean(flat[at::width])
+        column = _clean(grid.cells[top + 1 :, at].tolist())
         if cells.get(header) == column or not (header or any(column)):
             continue
         if header in cells and header in used:

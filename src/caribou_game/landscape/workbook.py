@@ -10,8 +10,11 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from caribou_game.errors import Fault, InputError
 from caribou_game.landscape.decoding import read_bytes
+from caribou_game.landscape.delimited import padded
 
 #: How a workbook begins: as a zip archive, or as the container of .xls and of locked workbooks.
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -23,7 +26,7 @@ def sheet_names(path: Path) -> list[str]:
         return [sheet.title for sheet in book.worksheets]
 
 
-def sheet_rows(path: Path, sheet: str) -> tuple[list[list[str]], set[str]]:
+def sheet_cells(path: Path, sheet: str) -> tuple[np.ndarray, set[str]]:
     """A sheet's rows from the first, all equally long, and the texts among them that it holds as numbers.
 
     A formula gives its last result. One that was never calculated gives its own text.
@@ -40,7 +43,10 @@ def sheet_rows(path: Path, sheet: str) -> tuple[list[list[str]], set[str]]:
     with _opened(path) as book:
         book[sheet].reset_dimensions()  # some programs state a wrong size
         for row, cells in enumerate(book[sheet].iter_rows()):
-            rows.append([text(cell) for cell in cells])
+            texts = [text(cell) for cell in cells]
+            while texts and not texts[-1]:  # formatting alone can stretch a row to 16,384 cells
+                texts.pop()
+            rows.append(texts)
             formulas += [(row, column) for column, cell in enumerate(cells) if cell.data_type == "f"]
     if formulas:
         with _opened(path, results=True) as book:
@@ -50,8 +56,7 @@ def sheet_rows(path: Path, sheet: str) -> tuple[list[list[str]], set[str]]:
                 cell = results[row][column]
                 if cell.value is not None or cell.data_type != "n":
                     rows[row][column] = text(cell)
-    width = max(map(len, rows), default=0)
-    return [row + [""] * (width - len(row)) for row in rows], stored
+    return padded(rows), stored
 
 
 @contextmanager
