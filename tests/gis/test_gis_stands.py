@@ -186,3 +186,8 @@ def test_merged_sites_keep_areas_and_mean_age(tmp_path):
     assert sites["area_ha"].sum() == approx(columns["thlb"].sum() * 100 / 9)
     mean_age = np.average(columns["AGE"], weights=columns["thlb"])
     assert np.average(sites["age"], weights=sites["area_ha"]) == approx(mean_age, abs=0.01)
+
+
+def test_years_of_origin_given_as_ages_make_one_fault(tmp_path):
+    message = refusal(tmp_path, squares(30), {"AGE": list(range(1950, 1980))})
+    assert "\n" not in message and "30 stands" in message and "--year" in message

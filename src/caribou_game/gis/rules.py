@@ -15,7 +15,7 @@ from caribou_game.gis.land import Land
 from caribou_game.gis.spec import Rule
 from caribou_game.gis.summary import Log, in_hectares
 
-#: Distinct wrong values that are reported one by one. The rest share a line.
+#: Distinct wrong values that are reported one by one. More than this share a line.
 MOST_VALUES = 10
 _FLAGS = dict.fromkeys(("true", "t", "yes", "y", "oui", "o", "vrai"), 1.0) | dict.fromkeys(
     ("false", "f", "no", "n", "non", "faux"), 0.0
@@ -60,15 +60,13 @@ def numbers(
 def refuse(land: Land, wrong: np.ndarray, values: np.ndarray, problem: str, remedy: str) -> None:
     """Raise a fault for each distinct value of the stands marked ``wrong``. It fills {} in ``problem``."""
     distinct = list(dict.fromkeys(values[wrong]))
-    faults = [
-        land.fault(wrong & (values == value), problem.replace("{}", value), remedy)
-        for value in distinct[:MOST_VALUES]
-    ]
-    if rest := distinct[MOST_VALUES:]:
-        others = wrong & pd.Series(values).isin(rest).to_numpy()
-        faults.append(land.fault(others, f"likewise for {listing(rest, 30)}", "Correct them too"))
-    if faults:
-        raise InputError(faults)
+    if len(distinct) > MOST_VALUES:
+        many = f"{problem.replace('{}', distinct[0])} (likewise {listing(distinct[1:], 40)})"
+        raise InputError(land.fault(wrong, many, remedy))
+    if distinct:
+        raise InputError(
+            land.fault(wrong & (values == value), problem.replace("{}", value), remedy) for value in distinct
+        )
 
 
 def _mapped(codes: pd.Series, rule: Rule) -> pd.Series:
