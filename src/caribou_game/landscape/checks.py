@@ -207,6 +207,8 @@ def check_tables(
     if patches is not absent:
         _check_patches(patches)
         _check_names_in(settings or Settings(), patches)
+    if patches.data.empty:
+        patches = absent  # that fault is enough, without one for each row that names a patch
     edges.refers("patch_a", patches, "patch")
     edges.refers("patch_b", patches, "patch")
     if edges.has("patch_a", "patch_b"):

@@ -86,7 +86,7 @@ def _code_page(data: bytes, source: str) -> str:
     western = _WESTERN.sub("", text).isascii() and not re.search(r"[^\x00-\x7f\xa0’«»]{3}", text)
     if western and data.decode("utf-8", errors="ignore").isascii():
         logging.getLogger(__name__).warning(
-            "%s is not UTF-8. It was read as Windows-1252, which gives '%s'. "
+            "Warning: %s is not UTF-8. It was read as Windows-1252, which gives '%s'. "
             "If that is wrong, save it as UTF-8.",
             source,
             next(word for word in re.findall(r'[^\n\r\t,;" ]+', text) if not word.isascii()),
@@ -94,6 +94,7 @@ def _code_page(data: bytes, source: str) -> str:
         return text
     lines = data.decode("utf-8", errors="replace").splitlines()
     row = next(at for at, line in enumerate(lines) if "\ufffd" in line)
-    problem = f"the text is not UTF-8, and its encoding (code page) is unclear: {lines[row][:60]!a}"
+    shown = lines[row][:60].replace("\ufffd", "?")
+    problem = f"the text is not UTF-8, and its encoding (code page) is unclear: {shown!r}"
     remedy = "Save it as UTF-8, or name its code page in a first line such as '# encoding=cp1251'"
     raise InputError(Fault(source, problem, remedy, row + 1))

@@ -17,6 +17,7 @@ _FORMS = {
     for mark, other in (".,", ",.")
 }
 _NOT_PLAIN = re.compile(r"[^0-9.eE+-]")
+_WIDE_SIGNS = str.maketrans("\u2212\uff0d\uff0e\uff0c", "--.,")
 _CURRENCY = re.compile(r"^([+-]?)[$€£] ?| ?[$€£]$")
 
 
@@ -71,7 +72,7 @@ def _readings(cell: str, share: bool) -> dict[str, str]:
     """By each decimal mark with which ``cell`` is a number, that number in plain form."""
     percent = share and cell.endswith("%")
     text = cell[:-1].rstrip() if percent else cell
-    text = _CURRENCY.sub(r"\1", text.replace("\u2212", "-"))
+    text = _CURRENCY.sub(r"\1", text.translate(_WIDE_SIGNS))
     ways = {}
     for mark, form in _FORMS.items():
         if found := form.fullmatch(text):

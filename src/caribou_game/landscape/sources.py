@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import re
 from pathlib import Path
 from typing import NamedTuple
@@ -34,6 +35,11 @@ def find_sources(path: Path) -> tuple[dict[str, Source], list[Fault]]:
     sources, faults = {}, []
     for part in _PARTS:
         found = [source for name, source in named if name_key(name) == part]
+        usual = [source for source in found if source.path.name.lower() in (f"{part}.csv", f"{part}.toml")]
+        if len(found) > len(usual) == 1:
+            others = "; ".join(str(source) for source in found if source not in usual)
+            logging.getLogger(__name__).warning("Warning: %s is read, and not %s.", usual[0], others)
+            found = usual
         if len(found) == 1:
             sources[part] = found[0]
         elif found:

@@ -1,0 +1,91 @@
+"""Figures that are allowed but unlikely, most often because they are in another unit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from caribou_game.errors import listing
+from caribou_game.landscape.landscape import Landscape
+
+#: The largest caribou ranges cover tens of millions of hectares.
+MOST_RANGE_HA = 1e8
+MOST_PATCH_HA = 5e5
+MOST_AGE = 1000
+#: The usual span of the best curve's peak, in m3/ha.
+PEAK_VOLUME = (20, 2500)
+MOST_PRICE = 1000
+MOST_REGEN_COST = 20_000
+MOST_FIRE_RATE = 0.05
+
+
+def doubtful_figures(landscape: Landscape) -> Iterator[str]:
+    """A warning for each kind of figure that looks wrong."""
+    harvestable = landscape.sites[landscape.sites["area_ha"] > 0]
+    curves = landscape.yields[landscape.yields["curve"].isin(harvestable["curve"].unique())]
+    yield from _areas(landscape)
+    yield from _ages(landscape.sites, harvestable, curves)
+    if len(harvestable):
+        yield from _timber(harvestable, curves)
+
+
+def _areas(landscape: Landscape) -> Iterator[str]:
+    area, sites = landscape.area, landscape.sites
+    if area.sum() > MOST_RANGE_HA or np.median(area) > MOST_PATCH_HA:
+        yield f"A typical patch has {np.median(area):,.0f} ha. If area_ha is in m2, divide it by 10,000."
+    totals = {
+        name: np.bincount(landscape.site_patch, sites[name], len(area))
+        for name in ("area_ha", "habitat_area_ha")
+    }
+    for name, total in totals.items():
+        if len(over := np.flatnonzero(total > 1.02 * area + 0.5)):
+            yield (
+                f"The sites' {name} adds up to more than their patch's area, by a factor of up to "
+                f"{(total / area).max():,.2f}, in {listing(landscape.patch_ids[patch] for patch in over)}. "
+                "Give both in hectares, and split a stand among the patches that it lies in."
+            )
+            break
+    if 0 < (covered := max(total.sum() for total in totals.values()) / area.sum()) < 0.011:
+        yield f"Sites cover only {covered:.2%} of the patches' area. Give the areas of both in hectares."
+
+
+def _ages(sites: pd.DataFrame, harvestable: pd.DataFrame, curves: pd.DataFrame) -> Iterator[str]:
+    if len(ancient := sites[sites["age"] > MOST_AGE]):
+        yield (
+            f"Ages reach {ancient['age'].max():g} in sites {listing(ancient['site'])}. "
+            "If those are years of origin, subtract them from the first year of the plan."
+        )
+    last = harvestable["curve"].map(curves.groupby("curve")["age"].max())
+    if len(old := harvestable[(harvestable["age"] > last) & (harvestable["age"] <= MOST_AGE)]):
+        yield (
+            f"Stands on {old['area_ha'].sum():,.0f} ha are older than their curves "
+            f"({listing(old['curve'].unique())}): sites {listing(old['site'])}. "
+            "They keep the curve's last volume; extend it if they decline."
+        )
+    if len(sites) >= 20 and 0 < sites["age"].max() <= 15:
+        yield f"No stand is older than {sites['age'].max():g}. If ages are classes or decades, give years."
+
+
+def _timber(sites: pd.DataFrame, curves: pd.DataFrame) -> Iterator[str]:
+    peak = curves["volume"].max()
+    if peak and not PEAK_VOLUME[0] <= peak <= PEAK_VOLUME[1]:
+        yield f"The yield curves peak at {peak:,.1f}. Give the standing volume in m3 per hectare."
+    if (price := sites["net_price"].abs()).max() > MOST_PRICE:
+        yield (
+            f"net_price reaches {price.max():,.0f} in sites {listing(sites['site'][price > MOST_PRICE])}. "
+            "Give it per m3, not per hectare or in cents, unless the currency's unit is small."
+        )
+    # Relative to the price too, so that a currency with a small unit raises one warning and not two.
+    costly = sites["regen_cost"] > max(MOST_REGEN_COST, 200 * price.median())
+    if costly.any():
+        yield (
+            f"regen_cost reaches {sites['regen_cost'].max():,.0f} in sites {listing(sites['site'][costly])}. "
+            "Give it per hectare, not per site."
+        )
+    if (fire := sites["fire_rate"].max()) > MOST_FIRE_RATE:
+        yield (
+            f"fire_rate reaches {fire:g}, a fire every {1 / fire:.3g} years. "
+            "Give the share burnt each year: 0.005 for half a percent."
+        )
