@@ -44,7 +44,9 @@ def resembles(header: str, name: str) -> bool:
     given, meant = name_key(header), name_key(name)
     if len(meant) < 4:
         return False
-    if meant in (given, _FILLERS.sub("", given)) or (len(given) >= 6 and meant.startswith(given)):
+    if meant in (given, _FILLERS.sub("", given), re.sub("ies$", "y", given)) or (
+        len(given) >= 6 and meant.startswith(given)
+    ):
         return True
     close = sorted(given) == sorted(meant) or difflib.SequenceMatcher(None, given, meant).ratio() > 0.81
     return close and given[0] == meant[0]

@@ -144,7 +144,9 @@ def _unjoinable(land: Landscape, anchors: bool) -> str:
     """The patches that must be protected, in groups that no protected patches can join. Empty if one."""
     protected, kept_open = land.fixed(anchors=anchors)
     groups = [piece[protected[piece]] for piece in land.graph.pieces(~kept_open) if protected[piece].any()]
-    return listing(f"({_names(land, group, 3)})" for group in groups) if len(groups) > 1 else ""
+    return (
+        listing(f"({_names(land, group, 3)})" for group in sorted(groups, key=min)) if len(groups) > 1 else ""
+    )
 
 
 def _range_warnings(landscape: Landscape) -> Iterator[str]:
@@ -160,7 +162,7 @@ def _range_warnings(landscape: Landscape) -> Iterator[str]:
     _, kept_open = landscape.fixed()
     for species, rule in landscape.settings.species.items():
         if (most := landscape.species_habitat(species)[~kept_open].sum()) < rule.get("minimum", 0) - _EPSILON:
-            yield f"The minimum for {species} cannot be met: at most {most:g} of its habitat can be protected."
+            yield f"The minimum for {species} cannot be met: at most {most:g} can be protected."
 
 
 def _pattern_warnings(unit: Landscape) -> Iterator[str]:

@@ -56,7 +56,7 @@ def read_table(
     known = {column.name: column for column in columns}
     numeric = {name for name in headers if _holds_numbers(name, known, numeric_rest)}
 
-    faults = _long_rows(grid, top)
+    faults = _long_rows(grid, top) + _rows_above(grid, top, [known.get(name) for name in headers])
     cells = _name_columns(grid, top, headers, numeric | set(known), faults)
     numbers = {name: column for name, column in cells.items() if name in numeric}
     shares = [column.name for column in columns if column.high == 1]
@@ -124,6 +124,22 @@ def _long_rows(grid: _Grid, top: int) -> list[Fault]:
     problem += f" (likewise rows {listing(long[1:])})" if long[1:] else ""
     remedy = "Name every column, and put quotation marks around a value that holds a comma or other separator"
     return [Fault(grid.source, problem, remedy, long[0])]
+
+
+def _rows_above(grid: _Grid, top: int, columns: list[Column | None]) -> list[Fault]:
+    """A fault if data lies above the header, as after sorting with it. It must not pass for a title."""
+    needed = {at: column for at, column in enumerate(columns) if column and column.required}
+    numbers = [at for at, column in needed.items() if column.kind == "number"]
+    for row in range(top if needed else 0):
+        cells = tidy(grid.cells[row])
+        if numbers:
+            like_data = all(re.match(r"[-+$]?[.,]?\d", cells[at]) for at in numbers)
+        else:
+            like_data = any((grid.cells[top + 1 :] == cells[at]).any() for at in needed)
+        if like_data and all(cells[at] for at in needed):
+            problem = f"this looks like data, but the header is below it in row {top + 1}"
+            return [Fault(grid.source, problem, "Move the header above all the data", row + 1)]
+    return []
 
 
 def _name_columns(

@@ -1,0 +1,138 @@
+"""Prescriptions against hand arithmetic, and against a plain simulation of every sequence of cuts."""
+
+import itertools
+from fractions import Fraction
+
+import numpy as np
+import pandas as pd
+import pytest
+from small_range import small_range
+
+from caribou_game.errors import InputError
+from caribou_game.landscape.prescriptions import MILLION, Prescriptions, check_size
+from caribou_game.landscape.synthetic import synthetic_landscape
+
+
+def standing(points, age):
+    for (young, less), (old, more) in itertools.pairwise([(0, 0), *points]):
+        if young <= age < old:
+            return less + (more - less) * (age - young) / (old - young)
+    return points[-1][1]
+
+
+def simulate(site, points, settings):
+    """By each allowed sequence of cuts: its volume by period, its revenue and its ending age."""
+    outcomes = {}
+    step = Fraction(str(settings.period_years))
+    for cuts in itertools.product((False, True), repeat=settings.periods):
+        age, volumes, revenue = Fraction(site.age), [0.0] * settings.periods, 0.0
+        for period, cut in enumerate(cuts):
+            if cut:
+                if age < settings.min_harvest_age:
+                    break
+                year = float(period * step)
+                volumes[period] = site.area_ha * standing(points, float(age)) * (1 - site.fire_rate) ** year
+                earned = site.net_price * volumes[period] - site.area_ha * site.regen_cost
+                revenue += earned / (1 + settings.discount_rate) ** year
+                age = 0
+            age += step
+        else:
+            outcomes[tuple(np.flatnonzero(cuts).tolist())] = volumes, revenue, float(age)
+    return outcomes
+
+
+def choose(options, *sequences):
+    return options.untouched + [options.sequences.index(sequence) for sequence in sequences]
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_every_prescription_matches_a_simulation(seed):
+    rng = np.random.default_rng(seed)
+    curves = {"a": [(0, 5), (35, 80), (90, 60)], "b": [(25, 40), (140, 300)], "c": [(60, 150)]}
+    rows = [(curve, *point) for curve, points in curves.items() for point in points]
+    landscape = small_range(
+        {
+            "periods": int(rng.integers(1, 8)),
+            "period_years": rng.choice([1, 3.3, 7, 10, 12.5, 25]),
+            "min_harvest_age": [0, 25, 33, 70][seed % 4],
+            "discount_rate": rng.choice([0, 0.04]),
+        },
+        sites={
+            "area_ha": rng.permutation([0, 10, 25.5, 60]),
+            "age": rng.choice([0, 20, 25, 45, 69, 70, 160], 4),
+            "curve": rng.choice(list(curves), 4),
+            "net_price": rng.uniform(-5, 40, 4),
+            "regen_cost": rng.uniform(0, 1000, 4),
+            "fire_rate": rng.choice([0, 0.01, 1], 4),
+        },
+        yields=pd.DataFrame(rows, columns=["curve", "age", "volume"]).sample(frac=1, random_state=seed),
+    )
+    options, settings = Prescriptions(landscape), landscape.settings
+    assert options.rows.tolist() == np.flatnonzero(landscape.sites["area_ha"]).tolist()
+    for n, site in enumerate(options.sites.itertuples()):
+        expected = simulate(site, curves[site.curve], settings)
+        own = range(options.start[n], options.start[n + 1])
+        sequences = [options.sequences[options.sequence[k]] for k in own]
+        assert sequences[0] == () and sorted(sequences) == sorted(expected)
+        volumes, revenues, ages = map(np.array, zip(*map(expected.get, sequences), strict=True))
+        assert options.volume.toarray()[own] == pytest.approx(volumes)
+        assert options.revenue[own] * MILLION == pytest.approx(revenues)
+        assert options.spare_age[own] == pytest.approx(site.area_ha / 95.5 * (ages - 80))
+
+
+def test_a_schedule_matches_hand_arithmetic():
+    options = Prescriptions(small_range())
+    choice = choose(options, (0, 7), (), (9,), ())
+    assert options.schedule(choice).to_dict("list") == {
+        "site": ["a", "a", "c"],
+        "period": [1, 8, 10],
+        "year": [0, 70, 90],
+        "volume": [50 * 150, 50 * 120, 50 * 200],
+        "revenue": [125_000, 95_000, 175_000],
+    }
+    assert options.pack(choice).tolist() == [0b10000001, 0, 0b1000000000, 0]
+    assert options.unpack(options.pack(choice)).tolist() == choice.tolist()
+
+
+@pytest.mark.parametrize(
+    ("settings", "allowed"),
+    [
+        ({}, True),
+        ({"flow_tolerance": 0.06}, False),
+        ({"min_ending_age": 67.6}, False),
+        ({"allowable_cut": 800, "min_supply": 750}, True),
+        ({"allowable_cut": 799}, False),
+        ({"min_supply": 751}, False),
+    ],
+)
+def test_the_rules_bind_exactly_at_their_limits(settings, allowed):
+    # The cuts give 7,500 and 8,000 m3, and leave ages of 20, 10, 120 and 120.
+    options = Prescriptions(
+        small_range({"periods": 2, "flow_tolerance": 0.0625, "min_ending_age": 67.5} | settings)
+    )
+    assert options.allows(choose(options, (0,), (1,), (), ())) is allowed
+
+
+def test_the_revenue_range_spans_the_worst_and_best_choices():
+    options = Prescriptions(small_range({"periods": 1}, sites={"net_price": [20, 20, 0, 0]}))
+    assert options.revenue_range() == pytest.approx((-0.05, 0.25))
+
+
+def test_land_with_nothing_harvestable_has_no_prescriptions():
+    options = Prescriptions(small_range(sites={"area_ha": 0}))
+    assert (len(options), options.revenue_range()) == (0, (0, 0))
+    assert options.allows(options.untouched) and options.schedule(options.untouched).empty
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"periods": 100, "period_years": 1}, "the limit is 50 periods"),
+        ({"periods": 50, "min_harvest_age": 0}, f"{2**50:,} prescriptions; the limit is 50,000"),
+        ({"periods": 16, "fmu": {"east": {"min_harvest_age": 0}}}, "65,536 prescriptions"),
+        ({"periods": 15, "min_harvest_age": 0}, "the limit is 10,000,000"),
+    ],
+)
+def test_settings_that_explode_state_the_limit(settings, message):
+    with pytest.raises(InputError, match=message):
+        check_size(synthetic_landscape(9).with_settings(**settings))
