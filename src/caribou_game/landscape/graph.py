@@ -21,7 +21,9 @@ class PatchGraph:
     @cached_property
     def matrix(self) -> sparse.csr_array:
         """The symmetric adjacency matrix."""
-        from scipy import sparse  # beside Pyomo it takes most of a second to load, which a cached run is spared
+        from scipy import (
+            sparse,
+        )  # beside Pyomo it takes most of a second to load, which a cached run is spared
 
         a, b = self.edges.T
         return sparse.csr_array((np.ones(2 * len(a)), (np.r_[a, b], np.r_[b, a])), shape=(self.size,) * 2)

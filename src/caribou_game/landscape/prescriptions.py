@@ -93,7 +93,9 @@ class Prescriptions:
         """m3 by prescription and period."""
         from scipy import sparse
 
-        return sparse.csr_array((self.cut_volume, self.cut_period, self.cut_start), shape=(len(self), self.settings.periods))
+        return sparse.csr_array(
+            (self.cut_volume, self.cut_period, self.cut_start), shape=(len(self), self.settings.periods)
+        )
 
     @property
     def untouched(self) -> np.ndarray:

@@ -116,7 +116,12 @@ def _adjacency(centres: np.ndarray) -> PatchGraph:
     cells = (centres / SPACING * (2, 2 / math.sqrt(3))).round().astype(int).tolist()
     node = {(x, y): j for j, (x, y) in enumerate(cells)}
     steps = ((2, 0), (1, 1), (-1, 1))
-    pairs = [sorted((j, node[x + dx, y + dy])) for (x, y), j in node.items() for dx, dy in steps if (x + dx, y + dy) in node]
+    pairs = [
+        sorted((j, node[x + dx, y + dy]))
+        for (x, y), j in node.items()
+        for dx, dy in steps
+        if (x + dx, y + dy) in node
+    ]
     return PatchGraph(len(centres), np.array(sorted(pairs)))
 
 
@@ -182,7 +187,9 @@ def _anchors_and_entries(
     return np.array(anchors, dtype=int), np.array(entries)
 
 
-def _roads(rng: np.random.Generator, centres: np.ndarray, entry: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+def _roads(
+    rng: np.random.Generator, centres: np.ndarray, entry: np.ndarray
+) -> list[tuple[np.ndarray, np.ndarray]]:
     """The start and the run of a trunk road from ``entry`` into an FMU, and of its branches."""
     trunk = 1.2 * (centres.mean(axis=0) - entry)
     roads = [(entry, trunk)]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import logging
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,13 +19,17 @@ from caribou_game.solving.linear import LinearRules
 from caribou_game.solving.local_search import LocalSearch
 from caribou_game.solving.options import Options
 from caribou_game.solving.relaxation import Relaxation
-from caribou_game.solving.scheduling import ANNEALING, Forest
+from caribou_game.solving.scheduling import QUICK, THOROUGH, Forest
 
 log = logging.getLogger(__name__)
 
 #: Sweeps over the patches in one annealing run, and the temperatures from which runs start in turn.
 SWEEPS = 1500
 HEATS = (0.1, 0.3, 0.05, 0.6)
+#: MIPs on this few patches are so quick that a search is allowed ten times as many.
+FEW_PATCHES = 20
+#: A search with limited rounds also ends after this many slow attempts at each FMU's schedules.
+TOIL = 8
 
 
 class Search:
@@ -86,13 +90,15 @@ class Search:
                 self.best.extra_pieces,
                 -self.best.value,
             ):
-                self._consider(other.protected, len(ANNEALING))
+                self._consider(other.protected, QUICK)
         return self.best
 
     def run(self, rounds: int | None, starts: Iterable[Plan] = ()) -> Found:
         """Search until the gap is closed, time is up, or ``rounds`` MIPs for each of the two aims are spent."""
         for plan in starts:
             self._keep(plan)
+        if rounds is not None and self.rules.patches <= FEW_PATCHES:
+            rounds *= 10
         self.relaxation = relaxation = Relaxation(self.model, self.rules, self.forests, self.options)
         for forest in self.forests:
             if not forest.pricer.cuts:
@@ -123,9 +129,13 @@ class Search:
             return None
         return self.best.extra_pieces
 
-    def _close(self, rounds: int | None, doubt: Any) -> None:
+    def _close(self, rounds: int | None, doubt: Callable[[], int | None]) -> None:
+        toil = self._toil()
         for step in itertools.count():
-            if (pieces := doubt()) is None or self.clock.up or (rounds is not None and step > rounds):
+            spent = rounds is not None and (
+                step > rounds or (step and self._toil() - toil > TOIL * len(self.forests))
+            )
+            if (pieces := doubt()) is None or self.clock.up or spent:
                 return
             if step % 4 == 0:
                 with self.relaxation.session.relaxed():
@@ -133,11 +143,14 @@ class Search:
                 if solved and doubt() is not None:
                     self._improve(4 + min(step, 12))
                 if step == 0 and doubt() == pieces and self.best is not None:
-                    self._consider(self.best.protected, len(ANNEALING) + 1)
+                    self._consider(self.best.protected, THOROUGH - 1)
                 if doubt() != pieces:
                     continue
             if not self._branch(pieces, step) and not self._revisit(pieces, step, rounds):
                 return
+
+    def _toil(self) -> int:
+        return sum(forest.toil for forest in self.forests)
 
     def _bound(self, pieces: int) -> float:
         rest = min(bound for most, bound in self.bounds.items() if most >= pieces)
@@ -192,7 +205,7 @@ class Search:
         separated = relaxation.separate(self.local)
         extra = self.local.extra_pieces(protected)
         if extra <= pieces and not self.local.stranded(protected):
-            self._exclude(protected, extra, self._consider(protected, len(ANNEALING) + 1))
+            self._exclude(protected, extra, self._consider(protected, THOROUGH))
         elif not (relaxation.price() or separated):
             self._exclude(protected, extra, self._consider(protected, 1))
         if self._bound(pieces) > self._worthwhile(pieces):
@@ -217,8 +230,8 @@ class Search:
         if key is None:
             return False
         protected, extra, bound = self.excluded[key]
-        effort = self.efforts[key] = self.efforts.get(key, len(ANNEALING) + 1) + 1
-        if effort > len(ANNEALING) + (2 if rounds is not None else 8):
+        effort = self.efforts[key] = self.efforts.get(key, THOROUGH) + 1
+        if effort > THOROUGH + (8 if rounds is None else 0):
             return False
         self.excluded[key] = (protected, extra, min(bound, self._consider(protected, effort).bound))
         self._record(pieces, math.inf)
@@ -251,7 +264,7 @@ class Search:
                 if self.best is not None and key >= (self.best.extra_pieces, -self.best.value):
                     break
                 cuts = self._count_cuts()
-                plan = self._consider(pattern, len(ANNEALING)).plan
+                plan = self._consider(pattern, QUICK).plan
                 if self.clock.up or not self.forests or (plan is not None and self._count_cuts() == cuts):
                     break
                 if (result := self._anneal_once(pattern, key[0], 0.02)) is None or (

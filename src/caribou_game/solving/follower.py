@@ -138,7 +138,7 @@ class _Follower:
             )
         else:
             methods = Methods(self.options.replace(gap=0.0)) if fits(model, TINY) else self.methods
-            better = methods.solve(build, self.patience, starts=[start], rounds=2).plan
+            better = methods.solve(build, self.patience, start=start, rounds=2).plan
         if better is None or not better.beats(start):
             return plan
         return dataclasses.replace(better, value=self._revenue(better))
@@ -156,7 +156,7 @@ class _Follower:
             lambda formulation: self._habitat_model(formulation, start, least, "habitat", sign),
             self.clock,
             self.patience,
-            starts=[start],
+            start=start,
             rounds=1,
         )
         plan = found.plan if found.plan is not None and found.plan.beats(start) else start

@@ -249,19 +249,21 @@ def anneal_schedule(
     limits: Array,
     temperatures: Array,
     moves: int,
+    frozen: float,
     state: Array,
 ) -> bool:
     """Move sites between candidate prescriptions, or let two trade theirs. True if ``best`` was set.
 
     ``yields`` and ``total`` hold each period's volume, then spare age, then revenue, in units of a typical
     cut. ``limits`` are the even-flow floor, least and most volume, the revenue ceiling and the starting peak.
-    Breaking a row costs its ``weight`` and a square that stiffens until the rows are met.
+    Breaking a row costs its ``weight`` and a square that stiffens until the rows are met. A search that
+    takes less than the share ``frozen`` of its moves, and has not met them, is reheated.
     """
     periods = len(total) - 2
     floor, least, most, ceiling, peak = limits[0], limits[1], limits[2], limits[3], limits[4]
-    stiffness, best_revenue = 0.05, -np.inf
-    for temperature in temperatures:
-        energy, met = np.inf, False
+    stiffness, heat, best_revenue = 0.05, 1.0, -np.inf
+    for planned in temperatures:
+        temperature, energy, met, taken = heat * planned, np.inf, False, 0
         for move in range(moves):
             first = second = -1
             new_peak = peak
@@ -313,6 +315,7 @@ def anneal_schedule(
             if rise > 0 and (rise > 12 * temperature or _uniform(state) > math.exp(-rise / temperature)):
                 continue
             met = met or fits
+            taken += first >= 0
             energy, peak = cost, new_peak
             for k in (first, second):
                 if k >= 0:
@@ -320,4 +323,5 @@ def anneal_schedule(
             for t in range(periods + 2):
                 total[t] = trial[t]
         stiffness = max(stiffness / 1.1, 0.01) if met else stiffness * 1.15
+        heat = heat * 1.3 if taken < frozen * moves and not met else max(heat / 1.1, 1.0)
     return best_revenue > -np.inf

@@ -24,7 +24,7 @@ from caribou_game.solving.explain import SECONDS, blame_rules, missed_band, opti
 from caribou_game.solving.follower import Kind
 from caribou_game.solving.followers import Followers
 from caribou_game.solving.found import Found
-from caribou_game.solving.methods import Build
+from caribou_game.solving.methods import PATIENCE, Build
 from caribou_game.solving.single_mip import solve_single
 
 #: The leader's MIP is solved exactly for this many FMUs, and beyond that to a tenth of the gap.
@@ -113,7 +113,7 @@ class Game:
         options = self.options.replace(
             gap=0.0 if len(self.landscape.fmus) <= FEW_FMUS else self.options.gap / 10
         )
-        clock = Clock(max(clock.left, 2.0) if clock.limited or clock.up else None, stubborn=clock.up)
+        clock = Clock(max(clock.left, 2.0) if clock.limited or clock.up else PATIENCE, stubborn=clock.up)
         model = self._build(self.landscape, "paper" if options.method == "paper" else "direct")
         goal, fair = model.goal.expr, self.settings.fair_leader and self.problem != 4
         if fair:

@@ -86,7 +86,9 @@ class LinearRules:
                 continue
             # Turn the row so that each free patch has a cheap state and a dear one.
             room = limit - row[: self.patches][self.must_protect].sum() - weights[weights < 0].sum()
-            fitting = np.searchsorted(np.sort(np.abs(weights[weights != 0])).cumsum(), room + 1e-6, side="right")
+            fitting = np.searchsorted(
+                np.sort(np.abs(weights[weights != 0])).cumsum(), room + 1e-6, side="right"
+            )
             found.append((np.sign(weights), int(fitting - (weights < 0).sum())))
         return found
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -24,6 +24,8 @@ Build = Callable[[Formulation], Model]
 #: Patches and prescriptions up to which ``auto`` starts with the direct model, and up to which it ends with it.
 TINY = (20, 300)
 SMALL = (60, 2000)
+#: Below this gap a small model is searched to the end.
+EXACT = 1e-3
 #: Without a time limit, a search gives up after this many MIPs, and in any case after this many seconds.
 ROUNDS = 12
 PATIENCE = 300.0
@@ -47,9 +49,12 @@ class Methods:
     def best_harvest(self, prescriptions: Prescriptions, protected: np.ndarray, clock: Clock) -> Harvest:
         """An FMU's best schedule once its pattern is fixed."""
         clock = clock if clock.limited else clock.within(PATIENCE)
+        from caribou_game.solving.scheduling import QUICK, THOROUGH
+
         forest, gap = self.forest(prescriptions), self.options.gap
-        forest.harvest(protected, clock, gap / 8, 3)
-        return forest.harvest(protected, clock, gap / 4, 5)
+        forest.harvest(protected, clock, gap / 8, QUICK)
+        exact = gap < EXACT and len(prescriptions) <= SMALL[1]
+        return forest.harvest(protected, clock, gap / 4, THOROUGH + 6 * exact)
 
     def solve(
         self,
@@ -57,43 +62,45 @@ class Methods:
         clock: Clock,
         patience: Clock | None = None,
         *,
-        starts: Iterable[Plan] = (),
+        start: Plan | None = None,
         rounds: int | None = ROUNDS,
         withhold: bool = True,
     ) -> Found:
         """Solve the model that ``build`` makes. ``patience`` ends the search sooner if there is a plan by then.
 
-        ``starts`` are known plans. With ``rounds`` None, the search goes on until its time is up.
+        ``start`` is a known plan. With ``rounds`` None, the search goes on until its time is up.
         """
-        from caribou_game.solving.decomposed import Search
-
         method, patience = self.options.method, patience or clock
         if method in ("direct", "paper"):
-            return self._single(build, "direct" if method == "direct" else "paper", patience)
+            return self._single(build, "direct" if method == "direct" else "paper", patience, start=start)
         if not clock.limited:
             clock, patience = clock.within(PATIENCE), patience.within(PATIENCE)
         model = build("decomposed")
-        may_fall_back = method == "auto" and withhold
-        found = Found()
-        if may_fall_back and fits(model, TINY):
-            found = self._single(build, "direct", patience.share(0.5), nodes=2000)
-        if not found.settled(self.options.gap):
-            last_resort = may_fall_back and fits(model, SMALL) and not fits(model, TINY)
-            search = Search(
-                model,
-                self.forests(model),
-                self.options,
-                clock,
-                patience.share(0.6) if last_resort else patience,
-                withhold,
+        gap, found = self.options.gap, Found()
+        if gap < EXACT and fits(model, SMALL):
+            rounds = None
+        direct = method == "auto" and withhold and fits(model, SMALL)
+        if direct and fits(model, TINY):
+            found = self._single(build, "direct", patience.share(0.5), nodes=200)
+        if found.settled(gap):
+            return found
+        from caribou_game.solving.decomposed import Search
+
+        search = Search(
+            model,
+            self.forests(model),
+            self.options,
+            clock,
+            patience.share(0.5) if direct else patience,
+            withhold,
+        )
+        found = search.run(
+            ROUNDS if direct and rounds is None else rounds, filter(None, [start, found.plan])
+        ).merge(found)
+        if direct and not found.settled(gap):
+            found = found.merge(
+                self._single(build, "direct", patience, None if rounds is None else 300, found.plan)
             )
-            if rounds is not None and fits(model, TINY):
-                rounds *= 100
-            found = search.run(rounds, [*starts, *filter(None, [found.plan])]).merge(found)
-            if last_resort and not found.settled(self.options.gap):
-                found = found.merge(
-                    self._single(build, "direct", patience, nodes=None if rounds is None else 300)
-                )
         return found
 
     def forests(self, model: Model) -> list[Forest]:
@@ -101,14 +108,19 @@ class Methods:
         return [self.forest(block.prescriptions) for block in (model.component("harvest") or {}).values()]
 
     def _single(
-        self, build: Build, formulation: Formulation, clock: Clock, nodes: int | None = None
+        self,
+        build: Build,
+        formulation: Formulation,
+        clock: Clock,
+        nodes: int | None = None,
+        start: Plan | None = None,
     ) -> Found:
         try:
             with clock.stopping():
                 model = build(formulation)
         except Stopped:
             return Found(bound=math.inf, method=formulation)
-        return dataclasses.replace(solve_single(model, self.options, clock, nodes), method=formulation)
+        return dataclasses.replace(solve_single(model, self.options, clock, nodes, start), method=formulation)
 
 
 def fits(model: Model, size: tuple[int, int]) -> bool:

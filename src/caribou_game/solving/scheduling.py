@@ -16,12 +16,23 @@ from caribou_game.solving.options import Options
 from caribou_game.solving.pricing import Pricer, Relaxed
 from caribou_game.solving.solver import Session
 
-#: By attempt: how many alternatives of low reduced cost are offered, and the moves at each temperature.
-ANNEALING = ((600, 1500), (1500, 8000), (4000, 30000))
+#: By attempt: how many alternatives of low reduced cost are offered, the moves at each temperature, and
+#: the share of moves taken below which the search is reheated.
+ANNEALING = (
+    (600, 1500, 0.015),
+    (1500, 8000, 0.03),
+    (4000, 20000, 0.012),
+    (4000, 30000, 0.02),
+    (4000, 50000, 0.01),
+)
+#: The attempts that every promising pattern gets. Later ones are made only for four times the gap.
+QUICK = 3
+#: The attempts up to and including the solver's first.
+THOROUGH = len(ANNEALING) + 1
 #: With this few prescriptions the solver sees them all, and so proves a bound.
 FEW = 1500
 #: With this few, it does better than annealing.
-HANDFUL = 150
+HANDFUL = 60
 
 
 @dataclass(frozen=True)
@@ -50,6 +61,8 @@ class Forest:
         self.tolerance = min(max(options.gap / 40, 1e-6), 2.5e-4)
         #: How far the latest schedule fell short of its pattern's cuts.
         self.shortfall = 0.0
+        #: How many of the slow attempts, the quick ones' last and all later, it has made.
+        self.toil = 0
         self._relaxed: dict[bytes, Relaxed | None] = {}
         self._harvests: dict[tuple[bytes, float], Harvest] = {}
 
@@ -65,9 +78,8 @@ class Forest:
     ) -> Harvest:
         """The best schedule that earns no more than ``ceiling``, to within ``gap`` or ``effort`` attempts.
 
-        Three attempts anneal, and later ones call the solver with ever more prescriptions and nodes.
-        The solver is slow at this, so it is called only for four times the gap. Attempts made for
-        earlier calls count. The first is made even when time is up.
+        The first attempts anneal, and later ones call the solver with ever more prescriptions and nodes.
+        Attempts made for earlier calls count. The first is made even when time is up.
         """
         relaxed = self.relax(protected)
         if relaxed is None:
@@ -82,15 +94,17 @@ class Forest:
             return replace(best, bound=best.revenue)
         while not best.within(gap) and best.attempts < effort and not (best.attempts and clock.up):
             attempt = best.attempts
-            if attempt >= len(ANNEALING) and choices > HANDFUL and best.within(4 * gap):
+            if attempt >= QUICK and choices > HANDFUL and best.within(4 * gap):
                 break
-            if attempt < len(ANNEALING) and (choices > HANDFUL or clock.up):
+            # With a handful of choices the solver goes first, and annealing follows only if it fails.
+            if attempt < len(ANNEALING) and (choices > HANDFUL or attempt > 0 or clock.up):
                 found = self._anneal(usable, relaxed, attempt, best, ceiling)
                 best = self._better(best, found, ceiling)
             else:
-                stage = attempt if choices <= HANDFUL else attempt - len(ANNEALING)
+                stage = max(attempt - len(ANNEALING) + (choices <= HANDFUL), 0)
                 best = self._branch(usable, relaxed, stage, best, ceiling, clock, gap)
             best = replace(best, attempts=attempt + 1)
+            self.toil += attempt >= QUICK - 1
         self._harvests[key] = best
         if best.choice is not None and ceiling == math.inf:
             self.shortfall = self.pricer.bound(protected) - best.revenue
@@ -130,7 +144,7 @@ class Forest:
     ) -> np.ndarray | None:
         options = self.prescriptions
         rng = np.random.default_rng([self.options.seed, attempt])
-        count, moves = ANNEALING[attempt]
+        count, moves, frozen = ANNEALING[attempt]
         plans, shares = self._plans(usable, relaxed), np.array([share for share, _ in relaxed.mix])
         shares, prices = shares / shares.sum(), np.abs(relaxed.prices)
         if ceiling < relaxed.bound:  # thin the harvest evenly; its rows then have room and no price
@@ -182,6 +196,7 @@ class Forest:
             limits,
             np.geomspace(0.03, 0.0007, 100),
             max(moves, moves * len(offered) // 6000),
+            frozen,
             rng.integers(1, 2**63, 1, dtype=np.uint64),
         ):
             return None
@@ -211,7 +226,7 @@ class Forest:
         model.objective = pyo.Objective(expr=model.revenue, sense=pyo.maximize)
         for variable, chosen in zip(model.follow.values(), np.isin(offered, known), strict=True):
             variable.set_value(int(chosen))
-        outcome = Session(model, self.options).solve(
+        outcome = Session(model, self.options, proving=stage < 2).solve(
             clock, gap, nodes=300 * 10 ** min(stage, 6), start=best.choice is not None
         )
         if outcome.value is not None:

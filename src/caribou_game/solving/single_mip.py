@@ -16,10 +16,18 @@ from caribou_game.solving.options import Options
 from caribou_game.solving.solver import Session
 
 
-def solve_single(model: Any, options: Options, clock: Clock, nodes: int | None = None) -> Found:
+def solve_single(
+    model: Any, options: Options, clock: Clock, nodes: int | None = None, start: Plan | None = None
+) -> Found:
     """Solve a complete model whose objective puts the fewest pieces first. Its variables keep the plan."""
-    session, weight, (low, high) = Session(model, options), piece_weight(model), goal_range(model)
-    outcome = session.solve(clock, options.gap, nodes=nodes)
+    session, weight, (low, high) = (
+        Session(model, options, proving=bool(start and nodes)),
+        piece_weight(model),
+        goal_range(model),
+    )
+    if start is not None:
+        _offer(model, start)
+    outcome = session.solve(clock, options.gap, nodes=nodes, start=start is not None)
     if outcome.value is None:
         return Found(bound=-math.inf if outcome.infeasible else math.inf)
     plan, bound = read_plan(model), outcome.bound
@@ -48,6 +56,15 @@ def solve_single(model: Any, options: Options, clock: Clock, nodes: int | None =
         extra.setub(most)
         model.objective.expr = penalised
     return Found(plan, max(bound, plan.value), min(fewest, plan.extra_pieces))
+
+
+def _offer(model: Any, plan: Plan) -> None:
+    for variable, protected in zip(model.protected.values(), plan.protected, strict=True):
+        variable.set_value(int(protected))
+    for fmu, block in (model.component("harvest") or {}).items():
+        chosen = set(plan.choices[fmu].tolist())
+        for k, variable in block.follow.items():
+            variable.set_value(int(k in chosen))
 
 
 def read_plan(model: Any) -> Plan:

@@ -6,6 +6,7 @@ import contextlib
 import functools
 import logging
 import math
+import signal
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -51,13 +52,13 @@ _INTERFACES = {
 }
 _NO_LIMIT = 2**31 - 1
 #: Unless silenced, HiGHS prints to standard output when rows are added between solves.
-_HIGHS = {"output_flag": False}
+#: Its feasibility jump has a fixed cost that exceeds the whole solve of most of these models.
+_HIGHS = {"output_flag": False, "mip_heuristic_run_feasibility_jump": False}
 #: HiGHS's search for solutions costs more than it gives where local search has supplied one.
 _PROVING = {
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False,
-    "mip_heuristic_run_feasibility_jump": False,
     "mip_allow_restart": False,
 }
 
@@ -191,6 +192,8 @@ class Session:
                 **config,
             )
         ending = results.termination_condition
+        if ending == TerminationCondition.interrupted and not Clock().interrupted:
+            signal.raise_signal(signal.SIGINT)  # the solver took the Ctrl-C for itself
         if ending in (TerminationCondition.provenInfeasible, TerminationCondition.infeasibleOrUnbounded):
             return Outcome(bound=-math.inf)
         if ending in (TerminationCondition.error, TerminationCondition.unbounded):
