@@ -10,6 +10,7 @@ import click
 
 from caribou_game.cli.checking import check_command
 from caribou_game.cli.importing import import_command
+from caribou_game.cli.reporting import figures_command, report_command
 from caribou_game.cli.solving import example_command, followers_command, solve_command, verify_command
 from caribou_game.cli.studies import compare_command, curves_command, frontier_command
 from caribou_game.errors import CaribouError, Infeasible, Interrupted, OutOfTime
@@ -45,6 +46,8 @@ class _Commands(click.Group):
         compare_command,
         frontier_command,
         curves_command,
+        report_command,
+        figures_command,
         followers_command,
         verify_command,
         example_command,

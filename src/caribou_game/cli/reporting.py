@@ -1,0 +1,64 @@
+"""The commands that show saved work: ``report`` and ``figures``."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+if TYPE_CHECKING:
+    from caribou_game.results.comparison import Comparison
+    from caribou_game.results.result import Result
+
+
+@click.command("report")
+@click.argument("result")
+@click.option("--transfers", is_flag=True, help="Show the payments that would even out the losses.")
+def report_command(result: str, transfers: bool) -> None:
+    """Write report.html in the folder of a result or a comparison."""
+    from caribou_game.errors import Fault, InputError
+    from caribou_game.report.page import write_report
+
+    folder = _folder(result)
+    if (subject := _load_saved(folder)) is None:
+        problem = "there is no result or comparison here" if folder.exists() else "there is no such folder"
+        raise InputError(Fault(result, problem, "Give a folder that solve --out or compare --out wrote"))
+    click.echo(f"Wrote {write_report(subject, folder, transfers=transfers)}.", err=True)
+
+
+@click.command("figures")
+@click.argument("source", required=False, metavar="[RESULT|LANDSCAPE]")
+@click.option("--out", metavar="DIR", required=True, help="Write the figures here.")
+@click.option("--format", "kind", type=click.Choice(["png", "svg", "pdf"]), default="png", show_default=True)
+def figures_command(source: str | None, out: str, kind: str) -> None:
+    """Draw a result, a comparison or a landscape's inputs.
+
+    With no argument it draws the inputs of the synthetic example. It lists the files that it writes.
+    """
+    from caribou_game.cli.common import open_landscape
+    from caribou_game.figures.album import write_figures
+
+    saved = None if source is None else _load_saved(_folder(source))
+    for path in write_figures(saved or open_landscape(source), out, kind):
+        click.echo(path)
+
+
+def _folder(place: str) -> Path:
+    path = Path(place)
+    return path.parent if path.name in ("result.json", "study.json") else path
+
+
+def _load_saved(folder: Path) -> Result | Comparison | None:
+    """The result or comparison in a folder, if it holds either."""
+    from caribou_game.errors import Fault, InputError
+    from caribou_game.results.comparison import load_comparison
+    from caribou_game.results.storage import load_result
+
+    if (folder / "study.json").is_file():
+        return load_comparison(folder)
+    if (folder / "point-1" / "result.json").is_file():
+        raise InputError(
+            Fault(str(folder), "this is a frontier", f"Give one plan, such as {folder / 'point-1'}")
+        )
+    return load_result(folder) if (folder / "result.json").is_file() else None

@@ -1,0 +1,23 @@
+"""Figures of landscapes, plans and studies.
+
+Each function returns a matplotlib ``Figure`` that needs no display, leaves matplotlib's settings as they were
+and shows in Jupyter. :func:`save` writes one as PNG, SVG or PDF.
+"""
+
+from caribou_game.figures.canvas import save
+from caribou_game.figures.inputs import input_maps
+from caribou_game.figures.maps import importance_map, protection_map
+from caribou_game.figures.studies import revenue_curves, trade_off
+from caribou_game.figures.timelines import age_structure, habitat_over_time, harvest_volume
+
+__all__ = [
+    "age_structure",
+    "habitat_over_time",
+    "harvest_volume",
+    "importance_map",
+    "input_maps",
+    "protection_map",
+    "revenue_curves",
+    "save",
+    "trade_off",
+]

@@ -1,0 +1,51 @@
+"""Write every figure of a landscape, a result or a comparison."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from caribou_game.figures.canvas import SIGNATURE, save
+from caribou_game.figures.inputs import input_maps
+from caribou_game.figures.maps import importance_map, protection_map
+from caribou_game.figures.studies import trade_off
+from caribou_game.figures.timelines import age_structure, habitat_over_time, harvest_volume
+from caribou_game.files import StrPath
+from caribou_game.landscape.landscape import Landscape
+from caribou_game.report.ownership import check_own_files
+from caribou_game.results.comparison import Comparison
+from caribou_game.results.result import Result
+
+_OF_A_PLAN: dict[str, Callable[[Result], Figure]] = {
+    "map": protection_map,
+    "harvest": harvest_volume,
+    "ages": age_structure,
+    "habitat": habitat_over_time,
+}
+
+
+def write_figures(subject: Landscape | Result | Comparison, folder: StrPath, kind: str) -> list[Path]:
+    """Write the figures in the format ``kind``, replacing only earlier figures, and return their paths."""
+    makers = {f"{name}.{kind}": make for name, make in _makers(subject).items()}
+    check_own_files(folder, makers, SIGNATURE.encode())
+    for name, make in makers.items():
+        save(make(), Path(folder) / name)
+    return [Path(folder) / name for name in makers]
+
+
+def _makers(subject: Landscape | Result | Comparison) -> dict[str, Callable[[], Figure]]:
+    if isinstance(subject, Landscape):
+        return {"inputs": partial(input_maps, subject)}
+    if isinstance(subject, Result):
+        return {name: partial(make, subject) for name, make in _OF_A_PLAN.items()}
+    makers: dict[str, Callable[[], Figure]] = {"trade-off": partial(trade_off, subject)}
+    for result in subject.results:
+        prefix = f"target-{result.target:g}-" if len(subject.targets) > 1 else ""
+        makers[f"{prefix}maps"] = partial(protection_map, subject, result.target)
+        if subject.importance is not None:
+            makers[f"{prefix}importance"] = partial(importance_map, subject, result.target)
+        makers |= {f"{prefix}problem-{result.problem}-{name}": m for name, m in _makers(result).items()}
+    return makers

@@ -1,0 +1,110 @@
+"""What all figures share: their style, their panels, and how they are saved."""
+
+from __future__ import annotations
+
+import io
+import math
+import textwrap
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from caribou_game.errors import Fault, InputError
+from caribou_game.files import StrPath, write_files
+from caribou_game.report import palette
+
+#: In the metadata of every saved figure, so that it is told from other files.
+SIGNATURE = "caribou-game"
+#: By format, its metadata. There is no date, so that the same figure gives the same file.
+_METADATA: dict[str, dict[str, Any]] = {
+    "png": {"Software": SIGNATURE},
+    "svg": {"Creator": SIGNATURE, "Date": None},
+    "pdf": {"Creator": SIGNATURE, "CreationDate": None},
+}
+_STYLE: Any = {
+    "text.parse_math": False,  # a $ in a name is a $
+    "text.usetex": False,
+    "text.color": palette.INK,
+    "font.size": 9,
+    "figure.facecolor": "white",
+    "axes.facecolor": "white",
+    "axes.titlesize": 9.5,
+    "axes.edgecolor": palette.GREY,
+    "axes.labelcolor": palette.INK,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.grid.axis": "y",
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#e2e5e1",
+    "xtick.color": palette.GREY,
+    "ytick.color": palette.GREY,
+    "legend.frameon": False,
+}
+
+
+class NotebookFigure(Figure):
+    """A figure that Jupyter shows without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        return _render(self, "png", dpi=110)
+
+
+@contextmanager
+def canvas(
+    title: str, synthetic: bool, count: int = 1, size: tuple[float, float] = (6.4, 3.6), columns: int = 3
+) -> Iterator[tuple[Figure, list[Axes]]]:
+    """A titled figure with ``count`` panels of ``size`` inches. The style holds inside the block only."""
+    rows = math.ceil(count / columns)
+    columns = math.ceil(count / rows)
+    width = max(columns * size[0], 6.4)
+    heading = "\n".join(textwrap.fill(line, int(11.5 * width)) for line in title.splitlines())
+    heading += "\nSynthetic data" * synthetic
+    with matplotlib.rc_context(_STYLE):
+        height = rows * size[1] + 0.7 + 0.2 * heading.count("\n")
+        figure = NotebookFigure(figsize=(width, height), layout="constrained")
+        figure.suptitle(heading, fontsize=10.5)
+        yield figure, [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+
+
+def add_legend(figure: Figure, entries: Iterable[tuple[Artist, str]], note: str = "") -> None:
+    """A legend under the panels, with a note above it."""
+    handles, labels = zip(*entries, strict=True)
+    fitting = max(1, int(figure.get_figwidth() / (0.55 + 0.065 * max(map(len, labels)))))
+    columns = math.ceil(len(labels) / math.ceil(len(labels) / fitting))
+    legend = figure.legend(
+        handles, ["-"] * len(labels), loc="outside lower center", ncols=columns, title=note, title_fontsize=8
+    )
+    legend.get_title().set_color(palette.GREY)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(label)  # matplotlib would drop a label that starts with an underscore
+
+
+def expect(subject: object, *kinds: type) -> None:
+    """Refuse a subject that a figure cannot be made of."""
+    if not isinstance(subject, kinds):
+        wanted = " or a ".join(kind.__name__ for kind in kinds)
+        raise InputError(Fault("figures", f"this cannot take a {type(subject).__name__}", f"Give a {wanted}"))
+
+
+def save(figure: Figure, path: StrPath) -> None:
+    """Write a figure, whole or not at all, as PNG, SVG or PDF according to the suffix of ``path``."""
+    expect(figure, Figure)
+    place = Path(path)
+    if (kind := place.suffix.lower().lstrip(".")) not in _METADATA:
+        raise InputError(Fault(str(place), "the format is unknown", "End the name in .png, .svg or .pdf"))
+    write_files(place.parent, {place.name: _render(figure, kind, dpi=160)})
+
+
+def _render(figure: Figure, kind: str, dpi: int) -> bytes:
+    content = io.BytesIO()
+    with matplotlib.rc_context(_STYLE | {"svg.hashsalt": SIGNATURE, "pdf.fonttype": 42}):
+        figure.savefig(content, format=kind, dpi=dpi, metadata=_METADATA[kind])
+    return content.getvalue()

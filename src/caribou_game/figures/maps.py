@@ -1,0 +1,79 @@
+"""Maps of plans, as in the paper's Figures 5 and 6, and of how much each patch matters."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from caribou_game.errors import Fault, InputError, listing
+from caribou_game.figures.canvas import add_legend, canvas, expect
+from caribou_game.figures.drawing import MapPainter
+from caribou_game.landscape.settings import check_share
+from caribou_game.report.layout import lay_out
+from caribou_game.report.palette import Shading, importance_shading, plan_shading
+from caribou_game.report.series import importance_at
+from caribou_game.report.wording import NAMES, amount, money, percent, problem_name, stated
+from caribou_game.results.comparison import Comparison
+from caribou_game.results.result import Result
+
+
+def protection_map(subject: Result | Comparison, target: float | None = None) -> Figure:
+    """The protected patches of a result, or of each plan in a comparison, with FMUs, entries and anchors.
+
+    ``target`` is needed for a comparison that has plans at several.
+    """
+    expect(subject, Result, Comparison)
+    results = _plans_at([subject] if isinstance(subject, Result) else subject.results, target)
+    first = results[0]
+    if len(results) == 1:
+        return _maps(f"{first.title}\n{_outcome(first)}", first, [("", plan_shading(first.patches))])
+    panels = [
+        (f"{problem_name(r.problem)}: {NAMES[r.problem].lower()}\n{_outcome(r)}", plan_shading(r.patches))
+        for r in results
+    ]
+    return _maps(f"Protection at a target of {stated(first.target)}", first, panels)
+
+
+def importance_map(comparison: Comparison, target: float | None = None) -> Figure:
+    """How often each patch is protected, for a comparison that was made with ``alternatives``."""
+    expect(comparison, Comparison)
+    first = _plans_at(comparison.results, target)[0]
+    if (counts := importance_at(comparison, first)) is None:
+        remedy = "Compare with alternatives=N, or with --importance N"
+        raise InputError(Fault("importance_map", "the comparison has not counted its plans", remedy))
+    title = f"How often each patch is protected, in {counts['plans'].iloc[0]} plans at {stated(first.target)}"
+    return _maps(title, first, [("", importance_shading(counts["frequency"].to_numpy()))])
+
+
+def _plans_at(results: list[Result], target: float | None) -> list[Result]:
+    targets = sorted({result.target for result in results})
+    if not targets:
+        raise InputError(Fault("figures", "the comparison has no plan", "See its failures for the reasons"))
+    if target is None and len(targets) == 1:
+        return results
+    remedy = f"Give one of the targets {listing(targets)}"
+    if target is None:
+        raise InputError(Fault("target", "there are plans at several targets", remedy))
+    if chosen := [r for r in results if math.isclose(r.target, check_share("target", target))]:
+        return chosen
+    raise InputError(Fault("target", f"there is no plan at {target:g}", remedy))
+
+
+def _outcome(result: Result) -> str:
+    share = percent(result.protected_share)
+    return f"{share} protected, habitat {amount(result.habitat)}, revenue {money(result.revenue)}"
+
+
+def _maps(title: str, result: Result, panels: list[tuple[str, Shading]]) -> Figure:
+    alone = len(panels) == 1
+    painter = MapPainter(lay_out(result), 6.4 if alone else 3.9)
+    width, height = painter.panel(0 if alone else 0.45)
+    with canvas(title, result.synthetic, len(panels), (max(width, 3.8), height)) as (figure, grid):
+        for axes, (heading, shading) in zip(grid, panels, strict=True):
+            painter.draw(axes, np.array(shading.colours)[shading.classes])
+            axes.set_title(heading, size=8.5)
+        classes = dict.fromkeys(entry for _, shading in panels for entry in shading.legend)
+        add_legend(figure, painter.legend(classes), painter.layout.note)
+    return figure

@@ -1,0 +1,61 @@
+"""Colours that stay distinct under colour blindness, and the classes in which maps use them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+INK = "#1e2a2a"
+GREY = "#66706e"
+GREEN = "#2e8b70"
+BLUE = "#0072b2"
+ORANGE = "#d55e00"
+SAND = "#f0e6cc"
+#: After Okabe and Ito's set.
+SERIES = (BLUE, "#e69f00", "#009e73", "#cc79a7", "#56b4e9", ORANGE, "#f0e442", GREY)
+#: From light to dark.
+GREENS = ("#f4f1dc", "#c4ddb0", "#7dbb91", "#358f76", "#12564b")
+BLUES = ("#f3f1e7", "#c3d9e8", "#82b1d6", "#3d7fba", "#123f7a")
+
+
+@dataclass(frozen=True, eq=False)
+class Shading:
+    """By patch, its class; and by class, its colour and label."""
+
+    classes: np.ndarray
+    colours: tuple[str, ...]
+    labels: tuple[str, ...]
+
+    @property
+    def legend(self) -> list[tuple[str, str]]:
+        """The colour and label of each class that is in use."""
+        return [(self.colours[k], self.labels[k]) for k in np.unique(self.classes)[::-1]]
+
+
+def plan_shading(patches: pd.DataFrame) -> Shading:
+    """Protected or open, and darker where a lock left no choice."""
+    classes = 2 * patches["protected"].to_numpy(dtype=int) + (patches["lock"] != "").to_numpy()
+    labels = ("Open to harvest", "Locked open", "Protected", "Locked as protected")
+    return Shading(classes, (SAND, "#d2b071", GREEN, "#124a40"), labels)
+
+
+def habitat_shading(patches: pd.DataFrame) -> Shading:
+    """Habitat per hectare, in fifths of the richest patch's."""
+    density = (patches["habitat"] / patches["area_ha"]).to_numpy()
+    classes = (5 * density / (density.max() or 1)).astype(int).clip(0, 4)
+    return Shading(classes, GREENS, tuple(f"{low}–{low + 20}%" for low in range(0, 100, 20)))
+
+
+def importance_shading(frequency: np.ndarray) -> Shading:
+    """How often each patch is protected. Never and always have classes of their own."""
+    classes = np.where(frequency >= 1, 4, np.ceil(3 * frequency - 1e-9)).astype(int)
+    labels = (
+        "In no plan",
+        "In up to a third",
+        "In up to two thirds",
+        "In more, but not all",
+        "In every plan",
+    )
+    return Shading(classes, BLUES, labels)

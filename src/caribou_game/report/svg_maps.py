@@ -1,0 +1,131 @@
+"""The report's maps, as SVG paths and as the figures that its script shows on hover."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from caribou_game.report.layout import Layout
+from caribou_game.report.palette import Shading, habitat_shading, importance_shading, plan_shading
+from caribou_game.report.series import importance_at
+from caribou_game.report.wording import NAMES, amount, money, problem_name, stated
+from caribou_game.results.comparison import Comparison
+from caribou_game.results.result import Result
+
+#: The map's longer side in SVG units. Coordinates are whole numbers of them.
+SIDE = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """One way to colour the map: a plan, the habitat, or the patches' importance."""
+
+    name: str
+    caption: str
+    title: str
+    shading: Shading
+    #: By label, each patch's figure.
+    figures: dict[str, list[str]] = field(default_factory=dict)
+    #: The plan shown, if it is one.
+    result: Result | None = None
+    target: float | None = None
+
+
+def views_of(comparison: Comparison) -> list[View]:
+    """Each target's plans and importance, and then the habitat."""
+    views = []
+    for target in comparison.targets:
+        results = [result for result in comparison.results if result.target == target]
+        views += map(_plan_view, results)
+        if results and (counts := importance_at(comparison, results[0])) is not None:
+            plans = counts["plans"].iloc[0]
+            title = f"How often each patch is protected, in {plans} plans at {stated(target)}"
+            figures = {"Protected in": [f"{times} of {plans} plans" for times in counts["protected_in"]]}
+            shading = importance_shading(counts["frequency"].to_numpy())
+            views.append(View("Importance", "Across the plans", title, shading, figures, target=target))
+    title = "Habitat per hectare, as a share of the richest patch's"
+    return [
+        *views,
+        View("Habitat", "What is at stake", title, habitat_shading(comparison.results[0].patches)),
+    ]
+
+
+def _plan_view(result: Result) -> View:
+    patches = result.patches
+    figures = {
+        "Volume cut": [f"{volume:,.0f} m³" if volume else "" for volume in patches["volume"]],
+        "Revenue": [money(revenue) if revenue else "" for revenue in patches["revenue"]],
+    }
+    name, caption = problem_name(result.problem), NAMES[result.problem]
+    return View(name, caption, result.title, plan_shading(patches), figures, result, result.target)
+
+
+class Drawing:
+    """A layout in SVG units, whose y axis points down."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        self.width, self.height = round(SIDE * layout.corner.real), round(SIDE * layout.corner.imag)
+        self.fmus = layout.fmus
+        self.paths = ["".join(map(self._ring, rings)) for rings in layout.rings]
+        self.links = "".join(f"M{self.at(a)} {self.at(b)}" for a, b in layout.links)
+        self.marker = round(SIDE * float(np.clip(0.3 * layout.patch_width, 0.008, 0.016)))
+        bar = layout.scale_bar()
+        self.scale_bar = bar and (round(SIDE * bar[0]), bar[1])
+
+    def at(self, point: complex) -> str:
+        """A point's coordinates."""
+        return f"{round(SIDE * point.real)} {self.height - round(SIDE * point.imag)}"
+
+    def _ring(self, ring: np.ndarray) -> str:
+        steps = np.diff((SIDE * ring).round()).tolist()
+        moves = " ".join(f"{step.real:z.0f} {-step.imag:z.0f}" for step in steps if step)
+        return f"M{self.at(complex(ring[0]))}l{moves or '0 0'}z"
+
+    def joined(self, members: np.ndarray) -> str:
+        """One path for several patches."""
+        return "".join(self.paths[j] for j in members)
+
+    def layers(self, members: np.ndarray, shading: Shading) -> list[tuple[str, str]]:
+        """A colour and a path for each class among some patches. The commonest is first, as a base with no path."""
+        classes = shading.classes[members]
+        kinds, counts = np.unique(classes, return_counts=True)
+        base, *others = kinds[np.argsort(-counts)]
+        return [
+            (shading.colours[base], ""),
+            *((shading.colours[k], self.joined(members[classes == k])) for k in others),
+        ]
+
+    def hover_data(self, views: list[View]) -> dict[str, Any]:
+        """What the script needs to switch views and describe a patch."""
+        patches = self.layout.patches
+        roles = {"road_entry": "road entry", "anchor": "anchor"}
+        return {
+            "ids": patches["patch"].tolist(),
+            "figures": [
+                ("FMU", patches["fmu"].tolist()),
+                (
+                    "Role",
+                    [
+                        ", ".join(np.compress(row, list(roles.values())))
+                        for row in patches[list(roles)].to_numpy()
+                    ],
+                ),
+                (
+                    "Area",
+                    [f"{area:,.0f} ha" if area >= 100 else f"{area:.3g} ha" for area in patches["area_ha"]],
+                ),
+                ("Habitat", [amount(habitat) for habitat in patches["habitat"]]),
+            ],
+            "views": [
+                {
+                    "classes": "".join(map(str, view.shading.classes)),
+                    "colours": view.shading.colours,
+                    "labels": view.shading.labels,
+                    "figures": list(view.figures.items()),
+                }
+                for view in views
+            ],
+        }
