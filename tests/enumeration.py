@@ -56,9 +56,7 @@ def random_landscape(seed, shape="plain", **settings):
             "area_ha": [rng.randint(3000, 7000) for _ in homes],
             "age": [rng.randint(35, 130) for _ in homes],
             "cover": "jack_pine",
-            "net_price": [
-                -1 if shape == "worthless" and fmu[j] == "east" else rng.randint(8, 30) for j in homes
-            ],
+            "net_price": [-1 if shape == "worthless" and fmu[j] == "east" else rng.randint(8, 30) for j in homes],
             "regen_cost": 600,
             "fire_rate": [rng.choice([0, 0.004]) for _ in homes],
         }
@@ -80,9 +78,7 @@ def random_landscape(seed, shape="plain", **settings):
         "levels": [0.25, 0.5, 0.75],
         "revenue_weight": 0.01,
     }
-    return cg.Landscape(
-        patches, edges, sites, yields, settings=cg.Settings(**defaults | settings), synthetic=True
-    )
+    return cg.Landscape(patches, edges, sites, yields, settings=cg.Settings(**defaults | settings), synthetic=True)
 
 
 def subsets(items):
@@ -96,8 +92,7 @@ class Enumeration:
         self.landscape, self.settings, self.allowed = landscape, landscape.settings, allowed
         self.patch = landscape.patches.set_index("patch").to_dict("index")
         self.members = {
-            f: [j for j, p in self.patch.items() if p["fmu"] == f]
-            for f in dict.fromkeys(landscape.patches["fmu"])
+            f: [j for j, p in self.patch.items() if p["fmu"] == f] for f in dict.fromkeys(landscape.patches["fmu"])
         }
         self.graph = nx.Graph()
         self.graph.add_nodes_from(self.patch)
@@ -133,23 +128,13 @@ class Enumeration:
 
     def _schedules(self, fmu):
         """The patches cut and the revenue of every schedule that keeps the harvest rules."""
-        sites = [
-            site for site in self.landscape.sites.to_dict("records") if site["patch"] in self.members[fmu]
-        ]
+        sites = [site for site in self.landscape.sites.to_dict("records") if site["patch"] in self.members[fmu]]
         years, cap, found = self.settings.period_years, self.setting(fmu, "allowable_cut"), []
         for plan in itertools.product(*(list(self._prescriptions(fmu, site)) for site in sites)):
             flow = [sum(p[1][t] for p in plan) for t in range(self.settings.periods)]
-            floor = max(
-                (1 - self.setting(fmu, "flow_tolerance")) * max(flow), self.setting(fmu, "min_supply") * years
-            )
-            if (
-                min(flow) >= floor
-                and (cap is None or max(flow) <= cap * years)
-                and sum(p[3] for p in plan) >= 0
-            ):
-                found.append(
-                    ({s["patch"] for s, p in zip(sites, plan, strict=True) if p[0]}, sum(p[2] for p in plan))
-                )
+            floor = max((1 - self.setting(fmu, "flow_tolerance")) * max(flow), self.setting(fmu, "min_supply") * years)
+            if min(flow) >= floor and (cap is None or max(flow) <= cap * years) and sum(p[3] for p in plan) >= 0:
+                found.append(({s["patch"] for s, p in zip(sites, plan, strict=True) if p[0]}, sum(p[2] for p in plan)))
         return found
 
     def revenues(self, fmu, pattern):
@@ -159,9 +144,7 @@ class Enumeration:
         return sum(self.patch[j][column] for j in pattern)
 
     def worth(self, pattern):
-        others = sum(
-            r.get("weight", 0) * self.total(pattern, f"habitat_{n}") for n, r in self.settings.species.items()
-        )
+        others = sum(r.get("weight", 0) * self.total(pattern, f"habitat_{n}") for n, r in self.settings.species.items())
         return self.total(pattern, "habitat") + others
 
     def meets(self, pattern, patches, target):
@@ -178,9 +161,7 @@ class Enumeration:
         opened = list(nx.connected_components(self.graph.subgraph(set(patches) - pattern)))
         if roads and not all(self.total(piece, "road_entry") for piece in opened):
             return None
-        return max(nx.number_connected_components(self.graph.subgraph(pattern)) - 1, 0) + max(
-            len(opened) - free, 0
-        )
+        return max(nx.number_connected_components(self.graph.subgraph(pattern)) - 1, 0) + max(len(opened) - free, 0)
 
     def _responses(self, fmu, level):
         """(extra pieces, revenue, pattern) of each pattern with the fewest pieces, the follower's own first."""
@@ -189,12 +170,7 @@ class Enumeration:
         for pattern in subsets(patches):
             anchored = self.total(pattern, "anchor") == self.total(patches, "anchor")
             pieces = self.pieces(pattern, patches, 1, roads)
-            if (
-                anchored
-                and pieces is not None
-                and self.meets(pattern, patches, level)
-                and self.revenues(fmu, pattern)
-            ):
+            if anchored and pieces is not None and self.meets(pattern, patches, level) and self.revenues(fmu, pattern):
                 found.append((pieces, max(self.revenues(fmu, pattern)), pattern))
         found.sort(key=lambda r: (r[0], -round(r[1], 4), -self.worth(r[2])))
         return [r for r in found if r[0] == found[0][0]]
@@ -202,9 +178,7 @@ class Enumeration:
     def near_best(self, fmu, level):
         """The responses within the revenue slack, from least habitat to most."""
         found = self.responses(fmu, level)
-        near = [
-            r for r in found if r[1] >= found[0][1] - self.settings.revenue_slack * abs(found[0][1]) - 1e-6
-        ]
+        near = [r for r in found if r[1] >= found[0][1] - self.settings.revenue_slack * abs(found[0][1]) - 1e-6]
         return sorted(near, key=lambda r: self.total(r[2], "habitat"))
 
     def losses(self, revenues):
@@ -227,8 +201,7 @@ class Enumeration:
             if all(earnings) and self.meets(pattern, self.patch, target):
                 free = problem == 5 and not self.settings.no_withholding
                 yield from (
-                    (pattern, r)
-                    for r in (itertools.product(*earnings) if free else [[max(e) for e in earnings]])
+                    (pattern, r) for r in (itertools.product(*earnings) if free else [[max(e) for e in earnings]])
                 )
 
     def solve(self, problem, target, levels=None):

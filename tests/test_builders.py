@@ -25,9 +25,7 @@ def graph_landscape(graph):
     patches = pd.DataFrame({"patch": list(graph), "fmu": "all", "area_ha": 1.0, "habitat": 1.0})
     sites = pd.DataFrame(columns=["site", "patch", "area_ha", "age", "cover", "net_price", "regen_cost"])
     edges = pd.DataFrame(list(graph.edges), columns=["patch_a", "patch_b"])
-    return cg.Landscape(
-        patches, edges, sites, pd.DataFrame(columns=["curve", "age", "volume"]), synthetic=True
-    )
+    return cg.Landscape(patches, edges, sites, pd.DataFrame(columns=["curve", "age", "volume"]), synthetic=True)
 
 
 @pytest.mark.parametrize("formulation", ["paper", "direct"])
@@ -45,9 +43,7 @@ def test_connectivity_alone_counts_the_pieces_of_any_pattern(seed, formulation):
         block = m.add_connectivity(model, formulation, access_points=free)
         for node in graph:
             model.protected[str(node)].fix(int(node in pattern))
-        closed, opened = (
-            nx.number_connected_components(graph.subgraph(s)) for s in (pattern, set(graph) - pattern)
-        )
+        closed, opened = (nx.number_connected_components(graph.subgraph(s)) for s in (pattern, set(graph) - pattern))
         assert -optimum(m.maximise(model, -block.extra_pieces)) == pytest.approx(
             max(closed - 1, 0) + max(opened - free, 0)
         )
@@ -76,9 +72,7 @@ def test_exported_problems_have_the_enumerated_optimum(problem, suffix, tmp_path
     landscape = random_landscape(2, "no anchors", loss_tolerance=0.3, tolerance=0.3)
     grid = cg.solve_followers(landscape, gap=0)
     more = {2: [grid], 4: [grid], 5: [grid.unprotected_revenue], 6: [grid, grid.unprotected_revenue]}
-    getattr(m, f"problem_{problem}")(landscape, 0.5, *more.get(problem, [])).write(
-        str(tmp_path / f"model.{suffix}")
-    )
+    getattr(m, f"problem_{problem}")(landscape, 0.5, *more.get(problem, [])).write(str(tmp_path / f"model.{suffix}"))
     highs = highspy.Highs()
     highs.silent()
     highs.setOptionValue("mip_rel_gap", 0.0)
@@ -117,9 +111,7 @@ def test_hooks_bind_the_fast_path_and_worker_processes(medium):
             model.mine = pyo.Constraint(expr=sum(mine) <= 3)
 
     assert len(set(cg.solve(medium, 1, 0.5, hook=at_most_three).protected) & set(some)) <= 3
-    for response in cg.solve_followers(
-        medium.with_settings(levels=[0.6]), follower_hook=at_most_three, jobs=2
-    ):
+    for response in cg.solve_followers(medium.with_settings(levels=[0.6]), follower_hook=at_most_three, jobs=2):
         assert len(set(response.protected) & set(some)) <= 3
 
 

@@ -26,13 +26,9 @@ def run(*arguments, status=0):
 
 
 def test_solve_writes_a_result_that_verifies_until_it_is_edited(tmp_path):
-    outcome = run(
-        "solve", TINY, "--problem", 2, "--target", 0.35, "--gap", 0, "--out", tmp_path, "--transfers"
-    )
+    outcome = run("solve", TINY, "--problem", 2, "--target", 0.35, "--gap", 0, "--out", tmp_path, "--transfers")
     assert "3.98" in outcome.stdout and "receives" in outcome.stdout and "Solving" in outcome.stderr
-    assert {"result.json", "schedule.csv", "patches.csv", "fmus.csv", "report.html"} <= set(
-        os.listdir(tmp_path)
-    )
+    assert {"result.json", "schedule.csv", "patches.csv", "fmus.csv", "report.html"} <= set(os.listdir(tmp_path))
     run("verify", TINY, tmp_path)
     schedule = pd.read_csv(tmp_path / "schedule.csv")
     assert list(schedule) == ["site", "period", "year", "volume", "revenue"]
@@ -79,9 +75,7 @@ def test_json_is_all_that_is_printed(tmp_path, method):
 
 def test_options_override_the_settings_file():
     flags = ["--at-least", "--tolerance", 0.2, "--levels", "0.3,0.6", "--set", "fmu.west.allowable_cut=90000"]
-    settings = json.loads(run("solve", TINY, "--problem", 1, "--target", 0.4, "--json", *flags).stdout)[
-        "settings"
-    ]
+    settings = json.loads(run("solve", TINY, "--problem", 1, "--target", 0.4, "--json", *flags).stdout)["settings"]
     assert (settings["at_least"], settings["tolerance"], settings["levels"], settings["periods"]) == (
         True,
         0.2,
@@ -161,9 +155,7 @@ def test_followers_compare_frontier_and_curves_write_their_files(tmp_path):
         1,
         "--transfers",
     )
-    assert {*(f"problem-{k}" for k in range(1, 8)), "table.csv", "report.html"} <= set(
-        os.listdir(tmp_path / "study")
-    )
+    assert {*(f"problem-{k}" for k in range(1, 8)), "table.csv", "report.html"} <= set(os.listdir(tmp_path / "study"))
     run("verify", TINY, tmp_path / "study" / "problem-5")
     run("frontier", TINY, "--paper-weights", "--out", tmp_path / "frontier", "--format", "svg")
     run("verify", TINY, tmp_path / "frontier" / "point-1")
@@ -173,9 +165,7 @@ def test_followers_compare_frontier_and_curves_write_their_files(tmp_path):
 
 def test_help_loads_no_heavy_library():
     code = "import sys, caribou_game.cli.main; print({'numpy', 'pandas', 'pyomo', 'matplotlib'} & set(sys.modules))"
-    assert (
-        subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.strip() == "set()"
-    )
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.strip() == "set()"
 
 
 @pytest.mark.skipif(os.name != "posix", reason="it signals a process group")

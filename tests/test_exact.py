@@ -2,6 +2,7 @@
 
 import json
 
+import pandas as pd
 import pytest
 from conftest import DATA
 from enumeration import SHAPES, Enumeration, answer, random_landscape, same
@@ -29,9 +30,7 @@ def test_a_loose_decomposed_solve_brackets_the_optimum(name):
             assert result.objective <= case["objective"] * (1 + 1e-6) <= result.bound * (1 + 2e-6), case
 
 
-@pytest.mark.parametrize(
-    ("seed", "method"), [(0, "decomposed"), (1, "decomposed"), (2, "direct"), (3, "paper")]
-)
+@pytest.mark.parametrize(("seed", "method"), [(0, "decomposed"), (1, "decomposed"), (2, "direct"), (3, "paper")])
 @pytest.mark.parametrize("shape", SHAPES)
 def test_random_landscapes_match_enumeration(shape, seed, method):
     landscape = random_landscape(seed, shape)
@@ -58,9 +57,7 @@ def test_followers_match_enumeration_and_ties_go_to_the_regulator(shape):
 def test_a_large_fmu_with_nothing_to_cut_protects_the_most_habitat(medium):
     idle = medium.replace(sites=medium.sites.assign(net_price=-1.0)).with_settings(levels=[0.5])
     chosen = {r.fmu: r for r in cg.solve_followers(idle, jobs=1)}
-    for row in (
-        cg.curves(medium.with_settings(levels=[0.5]), jobs=1).query("maximises == 'habitat'").itertuples()
-    ):
+    for row in cg.curves(medium.with_settings(levels=[0.5]), jobs=1).query("maximises == 'habitat'").itertuples():
         assert chosen[row.fmu].revenue == 0
         assert chosen[row.fmu].habitat == pytest.approx(row.habitat, rel=0.01)
 
@@ -69,8 +66,38 @@ def test_decomposed_and_direct_bound_each_other():
     settings = cg.Settings(periods=4, period_years=20, flow_tolerance=0.2, min_ending_age=60)
     landscape = cg.synthetic_landscape(24, 2, sites_per_patch=4, seed=2, settings=settings)
     for problem in (1, 7):
-        fast, exact = (
-            cg.solve(landscape, problem, 0.6, method=m, gap=0.005) for m in ("decomposed", "direct")
-        )
+        fast, exact = (cg.solve(landscape, problem, 0.6, method=m, gap=0.005) for m in ("decomposed", "direct"))
         assert fast.objective <= exact.bound * (1 + 1e-9) and exact.objective <= fast.bound * (1 + 1e-9)
         assert fast.status == exact.status == "optimal"
+
+
+def test_ties_go_to_the_regulator_on_the_fast_path(medium):
+    """Every patch has the same sites, so all patterns of one size earn the same."""
+    unit = medium.part("unit-1").with_settings(levels=[0.5], tolerance=0.01)
+    one = unit.sites[unit.sites["patch"] == unit.patch_ids[0]]
+    sites = pd.concat(one.assign(patch=patch, site=patch + one["site"]) for patch in unit.patch_ids)
+    unit = unit.replace(sites=sites, patches=unit.patches.assign(anchor=False))
+    (response,) = cg.solve_followers(unit, jobs=1)
+    assert response.habitat == pytest.approx(cg.solve(unit, 1, 0.5, gap=0).habitat, rel=0.01)
+
+
+@pytest.mark.parametrize("method", ["decomposed", "direct", "paper"])
+@pytest.mark.parametrize("lack", ["edges", "sites", "one FMU's sites", "habitat", "neighbours"])
+def test_bare_landscapes(lack, method):
+    full = random_landscape(0, tolerance=0.2)
+    one = full.patches.query("anchor")[:1]
+    changes = {
+        "edges": {"edges": full.edges[:0]},
+        "sites": {"sites": full.sites[:0]},
+        "one FMU's sites": {"sites": full.part("west").sites},
+        "habitat": {"patches": full.patches.assign(habitat=0.0)},
+        "neighbours": {
+            "patches": one,
+            "edges": full.edges[:0],
+            "sites": full.sites[full.sites["patch"].isin(one["patch"])],
+        },
+    }
+    landscape, target = full.replace(**changes[lack]), 0.9 if lack == "neighbours" else 0.5
+    truth = Enumeration(landscape)
+    for problem in range(1, 8):
+        assert same(answer(landscape, problem, target, method=method), truth.solve(problem, target)), problem

@@ -69,9 +69,7 @@ def test_optional_rules_take_the_blame():
     said = refusal(landscape.with_settings(species={"moose": {"minimum": 99}}), 1, 0.5)
     attainable = float(re.search(r"([\d.]+) is attainable", said)[1])
     assert (
-        cg.solve(landscape.with_settings(species={"moose": {"minimum": attainable - 1e-4}}), 1, 0.5).species[
-            "moose"
-        ]
+        cg.solve(landscape.with_settings(species={"moose": {"minimum": attainable - 1e-4}}), 1, 0.5).species["moose"]
         > 0
     )
 
@@ -103,9 +101,7 @@ def test_ctrl_c_before_any_plan(medium):
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
-@pytest.mark.skipif(
-    os.name != "posix", reason="the order of finished followers is arranged for POSIX signals"
-)
+@pytest.mark.skipif(os.name != "posix", reason="the order of finished followers is arranged for POSIX signals")
 def test_ctrl_c_keeps_a_plan_and_claims_no_bound_of_the_part_solved(medium):
     part = cg.solve(medium, 2, 0.5, jobs=1, progress=interrupt_after(4))
     whole = cg.solve(medium, 2, 0.5, jobs=1)

@@ -33,9 +33,7 @@ def reference(medium):
 
 def assert_same(grid, reference):
     pd.testing.assert_frame_equal(grid.table, reference.table, check_exact=True)
-    assert [(r.protected, r.cuts.tolist()) for r in grid] == [
-        (r.protected, r.cuts.tolist()) for r in reference
-    ]
+    assert [(r.protected, r.cuts.tolist()) for r in grid] == [(r.protected, r.cuts.tolist()) for r in reference]
 
 
 def test_processes_and_threads_give_the_same_grid(medium, reference):
@@ -95,9 +93,7 @@ def test_whatever_affects_a_follower_is_in_its_key(tiny, solved, change):
 
 def test_a_looser_result_never_passes_for_a_tighter_one(tiny, solved):
     loose = cg.solve_followers(tiny, gap=0.5)
-    loose = dataclasses.replace(
-        loose, responses=[dataclasses.replace(r, bound=1.4 * r.revenue) for r in loose]
-    )
+    loose = dataclasses.replace(loose, responses=[dataclasses.replace(r, bound=1.4 * r.revenue) for r in loose])
     solved.clear()
     assert cg.solve(tiny, 4, 0.5, gap=0, grid=loose).follower_gap < 1e-6
     assert ("best", "west", 0.5) in solved
@@ -153,9 +149,7 @@ def test_dask_survives_a_worker_killed_mid_run(medium, reference, cluster, tmp_p
 
     def kill_a_busy_worker():
         for _ in range(6000):
-            busy = [
-                address for address, worker in list(cluster.scheduler.workers.items()) if worker.processing
-            ]
+            busy = [address for address, worker in list(cluster.scheduler.workers.items()) if worker.processing]
             if nannies := [nanny for nanny in cluster.workers.values() if nanny.worker_address in busy]:
                 killed.append(nannies[0].pid)
                 psutil.Process(killed[0]).kill()

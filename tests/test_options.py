@@ -37,9 +37,7 @@ def telling_case(problem, change):
     raise AssertionError("the option changes nothing on any of these landscapes")
 
 
-@pytest.mark.parametrize(
-    ("option", "problem"), [(o, p) for o, (_, problems) in OPTIONS.items() for p in problems]
-)
+@pytest.mark.parametrize(("option", "problem"), [(o, p) for o, (_, problems) in OPTIONS.items() for p in problems])
 def test_option_changes_the_answer_to_the_enumerated_one(option, problem):
     landscape, expected = telling_case(problem, lambda plain: plain.with_settings(**OPTIONS[option][0]))
     for method in ("decomposed", "auto"):
@@ -64,9 +62,7 @@ def test_options_combine(seed):
     landscape = random_landscape(seed, **{k: v for name in names for k, v in OPTIONS[name][0].items()})
     truth = Enumeration(landscape)
     for problem in range(1, 8):
-        assert same(answer(landscape, problem, TARGET, method="decomposed"), truth.solve(problem, TARGET)), (
-            problem
-        )
+        assert same(answer(landscape, problem, TARGET, method="decomposed"), truth.solve(problem, TARGET)), problem
 
 
 def test_no_withholding_is_refused_by_the_single_mip_methods(tiny):
@@ -80,9 +76,7 @@ def test_withheld_revenue_is_what_the_company_could_have_earned():
     result, truth = cg.solve(landscape, 5, TARGET, gap=0), Enumeration(landscape)
     assert result.fmus["withheld"].sum() > 0
     for row in result.fmus.itertuples():
-        assert row.revenue + row.withheld == pytest.approx(
-            max(truth.revenues(row.fmu, set(result.protected)))
-        )
+        assert row.revenue + row.withheld == pytest.approx(max(truth.revenues(row.fmu, set(result.protected))))
 
 
 @pytest.mark.parametrize("method", ["auto", "decomposed"])

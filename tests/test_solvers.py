@@ -7,9 +7,7 @@ from conftest import DATA
 
 import caribou_game as cg
 
-CASES = [
-    case for case in json.loads((DATA / "tiny-2" / "expected.json").read_text()) if case["target"] == 0.35
-]
+CASES = [case for case in json.loads((DATA / "tiny-2" / "expected.json").read_text()) if case["target"] == 0.35]
 
 
 @pytest.fixture(params=["scip", "cbc", "glpk", "gurobi", "cplex"])

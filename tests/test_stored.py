@@ -30,9 +30,7 @@ def test_a_format_1_landscape_and_result_open_whole():
 
 def test_a_format_1_grid_and_comparison_open_whole():
     landscape, study = cg.read_landscape(STORED / "landscape"), cg.load_comparison(STORED / "study")
-    assert (
-        len(study.results) + len(study.failures) == 7 and len(study.importance) == 12 and len(study.frontier)
-    )
+    assert len(study.results) + len(study.failures) == 7 and len(study.importance) == 12 and len(study.frontier)
     grid = cg.load_followers(STORED / "followers")
     assert cg.solve(landscape, 2, 0.5, gap=0, grid=grid, cache=False).protected == study.get(2).protected
 

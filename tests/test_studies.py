@@ -22,9 +22,7 @@ def test_compare_matches_the_stored_optima_and_reads_back(tiny, tmp_path):
     comparison.save(tmp_path)
     loaded = cg.load_comparison(tmp_path)
     for case in json.loads((DATA / "tiny-2" / "expected.json").read_text()):
-        assert loaded.get(case["problem"], case["target"]).objective == pytest.approx(
-            case["objective"], rel=1e-6
-        )
+        assert loaded.get(case["problem"], case["target"]).objective == pytest.approx(case["objective"], rel=1e-6)
     for name in ("table", "frontier", "importance"):
         pd.testing.assert_frame_equal(getattr(loaded, name), getattr(comparison, name))
     # The stored revenues of problems 2 and 1.
@@ -70,9 +68,7 @@ def test_the_frontier_holds_every_corner_and_nothing_dominated(seed):
 def test_the_frontier_takes_given_weights():
     landscape = random_landscape(2, tolerance=0.3)
     (result,) = cg.frontier(landscape, 0.5, weights=[0.05], gap=0).results
-    assert result.objective == pytest.approx(
-        max(h + 0.05 * r / 1e6 for h, r, _ in connected_plans(landscape, 0.5))
-    )
+    assert result.objective == pytest.approx(max(h + 0.05 * r / 1e6 for h, r, _ in connected_plans(landscape, 0.5)))
     assert cg.verify(landscape, result) == []
 
 
@@ -105,10 +101,6 @@ def test_habitat_over_time_and_ages_add_up(tiny):
     assert periods["uncut_habitat"].sum() == pytest.approx(tiny.habitat.sum())
     assert result.habitat < periods["habitat"].sum() < tiny.habitat.sum()
     assert periods["revenue"].sum() == pytest.approx(result.revenue)
-    assert (
-        ages["start_ha"].sum()
-        == pytest.approx(ages["end_ha"].sum())
-        == pytest.approx(tiny.sites["area_ha"].sum())
-    )
+    assert ages["start_ha"].sum() == pytest.approx(ages["end_ha"].sum()) == pytest.approx(tiny.sites["area_ha"].sum())
     young = tiny.sites[tiny.sites["site"].isin(result.schedule["site"]) | (tiny.sites["age"] < 10)]
     assert ages.query("age < 40")["end_ha"].sum() == pytest.approx(young["area_ha"].sum())

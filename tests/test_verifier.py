@@ -20,9 +20,7 @@ def with_pattern(result, add=(), remove=()):
 
 
 def with_cut(result, site, period):
-    row = pd.DataFrame(
-        {"site": [site], "period": period, "year": 10.0 * (period - 1), "volume": 1.0, "revenue": 1.0}
-    )
+    row = pd.DataFrame({"site": [site], "period": period, "year": 10.0 * (period - 1), "volume": 1.0, "revenue": 1.0})
     return {"schedule": pd.concat([result.schedule, row], ignore_index=True)}
 
 

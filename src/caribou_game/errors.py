@@ -75,6 +75,11 @@ def listing(names: Iterable[object], most: int = 8) -> str:
     return ", ".join(texts[:most]) + more
 
 
+def counted(number: int, noun: str, plural: str | None = None) -> str:
+    """A number with its noun, such as "1 stand" or "1,200 stands"."""
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A remedy for an unknown name: the nearest known one, or else the choices."""
     choices = list(known)

@@ -19,9 +19,7 @@ YIELDS = "curve,age,volume\nblack_spruce,50,60\nblack_spruce,200,180\njack_pine,
 
 
 def layer(shapes, **columns):
-    return gpd.GeoDataFrame(
-        columns, geometry=shapely.transform(shapes, lambda km: km * 1000 + CORNER), crs=CRS
-    )
+    return gpd.GeoDataFrame(columns, geometry=shapely.transform(shapes, lambda km: km * 1000 + CORNER), crs=CRS)
 
 
 def save(path, shapes, **columns):
@@ -64,9 +62,7 @@ def refusal(folder, shapes=None, columns=None, **keys):
 def raster(path, rows, km=1.0, crs=CRS, nodata=-3.4e38, west=0):
     """A raster whose lower left corner is ``west`` kilometres east of the map's."""
     cells = np.array(rows, dtype="float32")
-    place = rasterio.Affine(
-        1000 * km, 0, CORNER[0] + 1000 * west, 0, -1000 * km, CORNER[1] + 1000 * km * len(cells)
-    )
+    place = rasterio.Affine(1000 * km, 0, CORNER[0] + 1000 * west, 0, -1000 * km, CORNER[1] + 1000 * km * len(cells))
     size = {"height": cells.shape[0], "width": cells.shape[1], "count": 1, "dtype": "float32"}
     with rasterio.open(path, "w", driver="GTiff", crs=crs, transform=place, nodata=nodata, **size) as file:
         file.write(cells, 1)

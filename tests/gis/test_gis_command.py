@@ -51,9 +51,7 @@ def test_the_example_imports_and_options_override_its_recipe(tmp_path):
     runpy.run_path(str(EXAMPLES / "gis" / "make_synthetic.py"))["main"](tmp_path / "gis")
     imported = import_landscape(tmp_path / "gis" / "recipe.toml")
     assert imported.summary.warnings == ()
-    assert imported.summary.total_ha == approx(
-        gpd.read_file(tmp_path / "gis" / "stands.shp").area.sum() / 1e4
-    )
+    assert imported.summary.total_ha == approx(gpd.read_file(tmp_path / "gis" / "stands.shp").area.sum() / 1e4)
     toml = EXAMPLES / "gis" / "synthetic.toml"
     command("--recipe", toml, "--data", tmp_path / "gis", "--patch-ha", 2800, "--out", tmp_path / "out")
     coarse = read_landscape(tmp_path / "out")
@@ -107,9 +105,7 @@ def in_degrees(tmp_path):
     """Two patches of one site each, from stands in longitude and latitude. The first has a hole."""
     shapes = [shapely.box(0, 0, 1, 1) - shapely.box(0.25, 0.25, 0.75, 0.75), shapely.box(1, 0, 2, 1)]
     stand_layer(shapes).to_crs("EPSG:4326").to_file(tmp_path / "a.gpkg")
-    return run(
-        tmp_path, stands=tmp_path / "a.gpkg", patches=save(tmp_path / "own.gpkg", squares(2))
-    ).landscape
+    return run(tmp_path, stands=tmp_path / "a.gpkg", patches=save(tmp_path / "own.gpkg", squares(2))).landscape
 
 
 def test_outlines_are_in_metres_with_holes_clockwise(in_degrees):
@@ -120,12 +116,8 @@ def test_outlines_are_in_metres_with_holes_clockwise(in_degrees):
 
 @pytest.mark.parametrize("cuts", [2, 0])
 def test_a_plan_goes_back_to_gis_in_the_users_crs(tmp_path, in_degrees, cuts):
-    patches = pd.DataFrame(
-        {"patch": ["P2", "P1"], "fmu": "all", "protected": [False, True], "revenue": [7.0, 0]}
-    )
-    schedule = pd.DataFrame(
-        {"site": "S2", "period": [9, 1], "year": [80.0, 0], "volume": [5, 6], "revenue": [3, 4]}
-    )
+    patches = pd.DataFrame({"patch": ["P2", "P1"], "fmu": "all", "protected": [False, True], "revenue": [7.0, 0]})
+    schedule = pd.DataFrame({"site": "S2", "period": [9, 1], "year": [80.0, 0], "volume": [5, 6], "revenue": [3, 4]})
     plan = result_geopackage(in_degrees.geometry.geopackage, patches, schedule[:cuts])
     shapes, sites = (unpacked(tmp_path, plan, name) for name in ("patches", "sites"))
     assert shapes.crs == sites.crs == "EPSG:4326"

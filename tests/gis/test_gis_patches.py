@@ -24,9 +24,7 @@ def test_inner_patches_are_regular_hexagons_with_six_neighbours(tmp_path):
     centre = np.hypot(patches["x"] - point(35, 35)["x"], patches["y"] - point(35, 35)["y"]).idxmin()
     side_km = math.sqrt(61.25 / (1.5 * math.sqrt(3)))
     assert patches["area_ha"][centre] == approx(6125)
-    assert [link["border_km"] for link in graph_of(landscape)[centre].values()] == approx(
-        [side_km] * 6, abs=0.002
-    )
+    assert [link["border_km"] for link in graph_of(landscape)[centre].values()] == approx([side_km] * 6, abs=0.002)
     assert patches["area_ha"].min() >= 0.2 * 6125
 
 
@@ -56,9 +54,7 @@ def test_random_forests_keep_their_area_and_give_a_planar_graph(tmp_path, seed):
 
 
 def test_own_patches_join_along_sides_and_not_at_corners(tmp_path):
-    own = save(
-        tmp_path / "own.gpkg", [*squares(2, 2), shapely.box(5, 5, 6, 6)], ID=["a", "b", "c", "007", "x"]
-    )
+    own = save(tmp_path / "own.gpkg", [*squares(2, 2), shapely.box(5, 5, 6, 6)], ID=["a", "b", "c", "007", "x"])
     imported = run(tmp_path, [shapely.box(0, 0, 2.5, 2)], patches={"path": own, "column": "ID"})
     edges = {frozenset(edge) for edge in graph_of(imported.landscape).edges}
     assert edges == set(map(frozenset, [("a", "b"), ("a", "c"), ("b", "007"), ("c", "007")]))
@@ -89,9 +85,7 @@ def test_a_bridge_does_not_leap_over_a_patch(tmp_path):
 def test_the_shortest_border_gives_way_to_a_planar_graph(tmp_path):
     # Five scattered patches all touch each other, and the last two along the shortest border.
     pairs = list(itertools.combinations("abcde", 2))
-    shapes = [
-        shapely.box(3 * at + side, 0, 3 * at + side + 1, 2 - at / 10) for at in range(10) for side in (0, 1)
-    ]
+    shapes = [shapely.box(3 * at + side, 0, 3 * at + side + 1, 2 - at / 10) for at in range(10) for side in (0, 1)]
     own = {"path": save(tmp_path / "own.gpkg", shapes, ID=list(itertools.chain(*pairs))), "column": "ID"}
     imported = run(tmp_path, shapes, patches=own)
     assert list(nx.non_edges(graph_of(imported.landscape))) in ([("d", "e")], [("e", "d")])
@@ -119,9 +113,7 @@ def test_entries_follow_roads_and_anchors_face_each_other_far_away(tmp_path, two
 
 def test_an_entry_is_where_the_road_comes_in_and_not_where_it_ends(tmp_path, two_units):
     roads = save(tmp_path / "roads.gpkg", [shapely.LineString([(1.5, 9), (1.5, 0.5)])])
-    assert "P26" in marked(
-        run(tmp_path, **two_units, roads=roads, mills=[point(1.5, -9)]).landscape, "road_entry"
-    )
+    assert "P26" in marked(run(tmp_path, **two_units, roads=roads, mills=[point(1.5, -9)]).landscape, "road_entry")
 
 
 def test_entries_and_anchors_can_be_given(tmp_path, two_units):

@@ -14,9 +14,7 @@ from caribou_game.gis import Recipe, import_landscape
 @pytest.mark.parametrize("yields", ["curve_points_table.csv", "tsa17.yld"])
 def test_british_columbia(yields):
     folder = outside_data("bc_tsa17")
-    imported = import_landscape(
-        Recipe(stands=folder / "stands.shp", yields=folder / yields, age="age2015", curve="au")
-    )
+    imported = import_landscape(Recipe(stands=folder / "stands.shp", yields=folder / yields, age="age2015", curve="au"))
     assert imported.landscape.area.sum() == approx(21_940, abs=1)
     assert imported.landscape.sites["area_ha"].sum() == approx(11_616, abs=1)
     assert imported.landscape.yields["curve"].nunique() == 49
@@ -24,9 +22,7 @@ def test_british_columbia(yields):
 
 
 def test_quebec():
-    landscape = import_landscape(
-        Recipe.read(EXAMPLES / "gis" / "quebec.toml", data=outside_data("quebec"))
-    ).landscape
+    landscape = import_landscape(Recipe.read(EXAMPLES / "gis" / "quebec.toml", data=outside_data("quebec"))).landscape
     assert landscape.sites["area_ha"].sum() == approx(32_073 * 25)
     assert landscape.area.sum() == approx(48_893 * 25)
     assert [len(landscape.graph.pieces(landscape.in_fmu(fmu))) for fmu in landscape.fmus] == [1] * 4

@@ -86,9 +86,7 @@ def test_mappings_take_ranges_conditions_and_look_up_tables(tmp_path):
         {"where": {"SP": "P*"}, "value": "jack_pine"},
         {"column": "SI", "map": {"..10": "jack_pine", "10..": "black_spruce"}},
     ]
-    sites = run(
-        tmp_path, squares(3), columns, curve=curve, cover={"column": "SP", "lookup": lookup}
-    ).landscape.sites
+    sites = run(tmp_path, squares(3), columns, curve=curve, cover={"column": "SP", "lookup": lookup}).landscape.sites
     assert sites["curve"].tolist() == ["jack_pine", "jack_pine", "black_spruce"]
     assert sites["cover"].tolist() == ["black_spruce", "jack_pine", "black_spruce"]
 
@@ -121,9 +119,7 @@ def test_blanks_and_flags_decide_what_is_forest_and_harvestable(tmp_path):
         "thlb": ["Yes", "0,25", "N", None, "1", "1"],
     }
     summary = run(tmp_path, squares(6), columns).summary
-    assert (summary.harvestable_ha, summary.unharvestable_ha, summary.non_forest_ha) == approx(
-        (125, 375, 100)
-    )
+    assert (summary.harvestable_ha, summary.unharvestable_ha, summary.non_forest_ha) == approx((125, 375, 100))
     assert "With no age, 1 stand (100 ha; rows 6)" in str(summary)
     assert "With no yield curve, 1 stand (100 ha; rows 5)" in str(summary)
 
@@ -138,9 +134,7 @@ def test_unknown_covers_are_never_silent(tmp_path):
     assert mixed.landscape.habitat_ages.set_index("cover").loc["aspen"].isna().all()
 
     (own := tmp_path / "ages.csv").write_text("cover,useable,preferred,refuge\nfir,40,,\n")
-    assert "cover 'cedar' is not in" in refusal(
-        tmp_path, squares(2), {"SP": ["fir", "cedar"]}, cover="SP", habitat=own
-    )
+    assert "cover 'cedar' is not in" in refusal(tmp_path, squares(2), {"SP": ["fir", "cedar"]}, cover="SP", habitat=own)
     ages = run(tmp_path, squares(1), {"SP": ["FIR"]}, cover="SP", habitat=own).landscape.habitat_ages
     assert ages[["cover", "useable"]].to_numpy().tolist() == [["fir", 40]]
 

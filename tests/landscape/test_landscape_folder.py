@@ -48,9 +48,7 @@ def write_workbook(path, names=NAMES, settings=SETTINGS):
             table = pd.read_csv(DATA / "tiny-1" / f"{name}.csv")
             table.to_excel(book, sheet_name=name.title(), index=False, startrow=2, startcol=1)
         if settings:
-            pd.DataFrame(settings, columns=["Setting", "Value"]).to_excel(
-                book, sheet_name="settings", index=False
-            )
+            pd.DataFrame(settings, columns=["Setting", "Value"]).to_excel(book, sheet_name="settings", index=False)
     return path
 
 
@@ -212,8 +210,6 @@ def test_writing_replaces_a_landscape_only_when_asked(folder):
 
 
 def test_text_tables_do_not_load_openpyxl():
-    code = (
-        "import sys, caribou_game.landscape.folder as f; f.read_landscape(sys.argv[1]); print(*sys.modules)"
-    )
+    code = "import sys, caribou_game.landscape.folder as f; f.read_landscape(sys.argv[1]); print(*sys.modules)"
     done = subprocess.run([sys.executable, "-c", code, DATA / "tiny-1"], capture_output=True, check=True)
     assert b"openpyxl" not in done.stdout.split()

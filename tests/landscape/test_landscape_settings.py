@@ -51,9 +51,7 @@ def test_the_constructor_lists_every_fault():
 
 
 def test_values_become_plain_and_survive_json():
-    settings = Settings(
-        periods=np.int64(4), levels=np.array([0.6, 0.1 + 0.2, 0.3]), fmu={7: {"min_supply": 1}}
-    )
+    settings = Settings(periods=np.int64(4), levels=np.array([0.6, 0.1 + 0.2, 0.3]), fmu={7: {"min_supply": 1}})
     assert (settings.levels, settings.for_fmu("7").min_supply) == ((0.3, 0.6), 1)
     assert Settings.from_dict(json.loads(json.dumps(settings.to_dict()))) == settings
 

@@ -101,9 +101,7 @@ def test_missed_levels_match_enumeration(seed):
     below = 0 if at_least else tolerance
     missed = [c for c in levels if not any(c - below <= share <= c + tolerance for share in shares)]
     settings = {"levels": levels, "tolerance": tolerance, "at_least": at_least}
-    (warning,) = check_landscape(
-        small_range(settings, patches={"area_ha": area, "anchor": [1, 0, 0, 0]})
-    ).warnings
+    (warning,) = check_landscape(small_range(settings, patches={"area_ha": area, "anchor": [1, 0, 0, 0]})).warnings
     assert warning.split(":")[0].split(" ", 6)[6] == listing(missed)
 
 

@@ -107,9 +107,7 @@ def test_a_schedule_matches_hand_arithmetic():
 )
 def test_the_rules_bind_exactly_at_their_limits(settings, allowed):
     # The cuts give 7,500 and 8,000 m3, and leave ages of 20, 10, 120 and 120.
-    options = Prescriptions(
-        small_range({"periods": 2, "flow_tolerance": 0.0625, "min_ending_age": 67.5} | settings)
-    )
+    options = Prescriptions(small_range({"periods": 2, "flow_tolerance": 0.0625, "min_ending_age": 67.5} | settings))
     assert options.allows(choose(options, (0,), (1,), (), ())) is allowed
 
 

@@ -9,9 +9,7 @@ from caribou_game.landscape.synthetic import SPACING, example_landscape, synthet
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize(
-    ("patches", "fmus"), [(3, 1), (6, 2), (12, 4), (40, 3), (60, 12), (350, 7), (3500, 12)]
-)
+@pytest.mark.parametrize(("patches", "fmus"), [(3, 1), (6, 2), (12, 4), (40, 3), (60, 12), (350, 7), (3500, 12)])
 def test_a_range_has_the_size_asked_for_and_is_connected(patches, fmus, seed):
     landscape = synthetic_landscape(patches, fmus, sites_per_patch=2, seed=seed)
     assert (len(landscape.patches), len(landscape.sites), len(landscape.fmus)) == (patches, 2 * patches, fmus)

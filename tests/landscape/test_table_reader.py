@@ -149,9 +149,7 @@ def test_a_number_is_ambiguous_where_its_neighbours_disagree(read):
 
 def test_random_numbers_survive_each_locale(read):
     rng = random.Random(1)
-    values = [0.5] + [
-        round(rng.uniform(-1, 1) * 10 ** rng.randint(0, 8), rng.randint(0, 4)) for _ in range(300)
-    ]
+    values = [0.5] + [round(rng.uniform(-1, 1) * 10 ** rng.randint(0, 8), rng.randint(0, 4)) for _ in range(300)]
     for marks in (",.", ".,", " ,", "'."):
         cells = [f"{value:,}".removesuffix(".0").translate(str.maketrans(",.", marks)) for value in values]
         assert [float(cell) for cell in read(areas(*cells))["area_ha"]] == values

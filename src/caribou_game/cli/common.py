@@ -43,12 +43,10 @@ def _setting_option(name: str) -> Callable[[Command], Command]:
     if kind is bool:
         opposite = flag.removeprefix("no-") if flag.startswith("no-") else f"no-{flag}"
         return click.option(f"--{flag}/--{opposite}", name, default=None, help=SPECS[name]["meaning"])
-    return click.option(
-        f"--{flag}", name, type=Numbers() if kind is tuple else kind, help=SPECS[name]["meaning"]
-    )
+    return click.option(f"--{flag}", name, type=Numbers() if kind is tuple else kind, help=SPECS[name]["meaning"])
 
 
-_OPTIONS = [
+_OPTIONS: list[Callable[[Any], Any]] = [
     click.argument("landscape", required=False),
     click.option(
         "--gap",
@@ -83,7 +81,8 @@ _OPTIONS = [
         "tables",
         multiple=True,
         metavar="KEY=VALUE",
-        help="A setting of one FMU or species, such as fmu.west.min_supply=50000 or species.moose.weight=0.5. Repeatable.",
+        help="A setting of one FMU or species, such as fmu.west.min_supply=50000 or "
+        "species.moose.weight=0.5. Repeatable.",
     ),
 ]
 
@@ -95,12 +94,8 @@ def solving_command(command: Command) -> Command:
     def wrapper(landscape: str | None, tables: Iterable[str], scheduler: str | None, **given: Any) -> None:
         gc.set_threshold(50_000)  # Pyomo makes many small objects
         changes = {name: value for name in SPECS if (value := given.pop(name)) is not None}
-        options = {
-            name: given.pop(name) for name in ("gap", "time_limit", "solver", "method", "seed", "jobs")
-        }
-        options["solver_options"] = dict(
-            _pair("--solver-option", text) for text in given.pop("solver_options")
-        )
+        options = {name: given.pop(name) for name in ("gap", "time_limit", "solver", "method", "seed", "jobs")}
+        options["solver_options"] = dict(_pair("--solver-option", text) for text in given.pop("solver_options"))
         folder, progress = given.pop("cache_dir"), _Progress()
         options |= {"cache": False if given.pop("no_cache") else folder or True, "started": STARTED}
         options["progress"] = None if given.pop("quiet") else progress
@@ -112,7 +107,7 @@ def solving_command(command: Command) -> Command:
                 sys.exit(130)
 
     for option in reversed(_OPTIONS):
-        wrapper = option(wrapper)  # type: ignore[assignment]
+        wrapper = option(wrapper)
     return wrapper
 
 
@@ -168,9 +163,7 @@ def _executor(address: str | None) -> Iterator[Executor | None]:
     try:
         from distributed import Client
     except ImportError:
-        raise SolverError(
-            '--scheduler needs Dask. In a clone of the project, run: pip install ".[cluster]"'
-        ) from None
+        raise SolverError('--scheduler needs Dask. In a clone of the project, run: pip install ".[cluster]"') from None
     try:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:

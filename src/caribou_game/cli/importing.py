@@ -17,15 +17,11 @@ Examples:
 
 @click.command("import", epilog=_EXAMPLES)
 @click.argument("stands", type=_PATH, required=False)
-@click.option(
-    "--yields", type=_PATH, metavar="FILE", help="Yield curves: a long or wide table, or a Woodstock .yld."
-)
+@click.option("--yields", type=_PATH, metavar="FILE", help="Yield curves: a long or wide table, or a Woodstock .yld.")
 @click.option("--age", metavar="COLUMN", help="The stands' age in years.")
 @click.option("--curve", metavar="COLUMN", help="The id of each stand's yield curve.")
 @click.option("--cover", metavar="COLUMN", help="Cover type, for habitat.  [default: cover, else the curve]")
-@click.option(
-    "--habitat", type=_PATH, metavar="FILE", help="Habitat ages by cover.  [default: the paper's Table 3]"
-)
+@click.option("--habitat", type=_PATH, metavar="FILE", help="Habitat ages by cover.  [default: the paper's Table 3]")
 @click.option("--fmu", metavar="COLUMN", help="Forest management unit.  [default: fmu, else one unit]")
 @click.option(
     "--harvestable",
@@ -37,21 +33,15 @@ Examples:
 )
 @click.option("--patch-ha", type=float, metavar="HA", help="Size of the hexagonal patches.  [default: 6125]")
 @click.option("--site-ha", type=float, metavar="HA", help="Merge stands into hexagonal sites, such as 125.")
-@click.option(
-    "--bridge", "bridge_m", type=float, metavar="METRES", help="Link patches across gaps this wide."
-)
-@click.option(
-    "--year", type=int, metavar="YEAR", help="The plan's first year, if --age holds years of origin."
-)
+@click.option("--bridge", "bridge_m", type=float, metavar="METRES", help="Link patches across gaps this wide.")
+@click.option("--year", type=int, metavar="YEAR", help="The plan's first year, if --age holds years of origin.")
 @click.option("--layer", metavar="NAME", help="The stands' layer, in a file that has several.")
 @click.option("--crs", metavar="CODE", help="The stands' true CRS, such as EPSG:3161, if missing or wrong.")
 @click.option("--recipe", type=_PATH, metavar="FILE", help="A TOML recipe. Options override it.")
 @click.option("--data", type=_PATH, metavar="DIR", help="Where the recipe's files are, if not beside it.")
 @click.option("--out", type=_PATH, metavar="DIR", required=True, help="The landscape folder to write.")
 @click.option("--overwrite", is_flag=True, help="Replace an earlier import in that folder.")
-def import_command(
-    recipe: Path | None, data: Path | None, out: Path, overwrite: bool, **options: Any
-) -> None:
+def import_command(recipe: Path | None, data: Path | None, out: Path, overwrite: bool, **options: Any) -> None:
     """Build a landscape from GIS stands and yield curves.
 
     STANDS is a Shapefile, GeoPackage, GeoJSON or file geodatabase. A recipe adds rasters, code mappings,
@@ -74,9 +64,7 @@ def import_command(
     click.echo(imported.summary.text(warnings=False))
     for warning in imported.summary.warnings:
         click.echo(f"Warning: {warning}", err=True)
-    size = (
-        f"patches: {len(landscape.patches):,}, sites: {len(landscape.sites):,}, FMUs: {len(landscape.fmus)}"
-    )
+    size = f"patches: {len(landscape.patches):,}, sites: {len(landscape.sites):,}, FMUs: {len(landscape.fmus)}"
     click.echo(f"\nWrote {'a synthetic' if landscape.synthetic else 'the'} landscape to {out} ({size}).")
 
 

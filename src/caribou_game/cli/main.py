@@ -22,9 +22,7 @@ _LABELS: dict[type, str] = {Infeasible: "Infeasible: ", OutOfTime: "Out of time:
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         for stream in (sys.stdout, sys.stderr):
-            if isinstance(
-                stream, io.TextIOWrapper
-            ):  # a name that the console cannot show is no reason to fail
+            if isinstance(stream, io.TextIOWrapper):  # a name that the console cannot show is no reason to fail
                 stream.reconfigure(errors="replace")
         try:
             return super().invoke(ctx)

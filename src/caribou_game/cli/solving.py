@@ -16,15 +16,11 @@ if TYPE_CHECKING:
 grid_option = click.option(
     "--followers", "grid", metavar="DIR", help="Reuse the grid that the followers command wrote."
 )
-transfers_option = click.option(
-    "--transfers", is_flag=True, help="Show the payments that would even out the losses."
-)
+transfers_option = click.option("--transfers", is_flag=True, help="Show the payments that would even out the losses.")
 
 
 @click.command("solve")
-@click.option(
-    "--problem", type=click.IntRange(1, 7), default=2, show_default=True, help="The paper's problem number."
-)
+@click.option("--problem", type=click.IntRange(1, 7), default=2, show_default=True, help="The paper's problem number.")
 @click.option("--target", type=float, default=0.65, show_default=True, help="Share of the range to protect.")
 @click.option("--out", metavar="DIR", help="Write the result and its report here.")
 @click.option("--json", "as_json", is_flag=True, help="Print result.json and nothing else.")
@@ -95,8 +91,7 @@ def verify_command(paths: tuple[str, ...]) -> None:
         raise click.UsageError("Give a landscape and a result.")
     faults = api.verify(open_landscape(paths[0] if len(paths) == 2 else None), api.load_result(paths[-1]))
     click.echo(
-        "\n".join(f"Fault: {fault}" for fault in faults)
-        or "The plan keeps every rule, and its figures are right."
+        "\n".join(f"Fault: {fault}" for fault in faults) or "The plan keeps every rule, and its figures are right."
     )
     sys.exit(1 if faults else 0)
 

@@ -37,12 +37,8 @@ format_option = click.option(
     help="Shares to protect. Repeatable.",
 )
 @click.option("--out", metavar="DIR", help="Write the results, table.csv and report.html here.")
-@click.option(
-    "--problems", type=Numbers(), default="1,2,3,4,5,6,7", show_default=True, help="The problems to solve."
-)
-@click.option(
-    "--frontier-points", default=5, show_default=True, help="Plans on the report's frontier; 0 for none."
-)
+@click.option("--problems", type=Numbers(), default="1,2,3,4,5,6,7", show_default=True, help="The problems to solve.")
+@click.option("--frontier-points", default=5, show_default=True, help="Plans on the report's frontier; 0 for none.")
 @click.option(
     "--importance",
     "alternatives",
@@ -75,9 +71,7 @@ def compare_command(
     shares = sorted({share for given in targets for share in given})
     if out is not None:
         check_comparison_folder(out, shares)
-    comparison = api.compare(
-        landscape, shares, grid=api.load_followers(grid) if grid else None, **study, **options
-    )
+    comparison = api.compare(landscape, shares, grid=api.load_followers(grid) if grid else None, **study, **options)
     show_comparison(comparison, transfers)
     warned: dict[str, list[str]] = {}
     for result in comparison.results:
@@ -133,9 +127,7 @@ def frontier_command(
 @format_option
 @grid_option
 @solving_command
-def curves_command(
-    landscape: Landscape, options: dict[str, Any], out: str | None, kind: str, grid: str | None
-) -> None:
+def curves_command(landscape: Landscape, options: dict[str, Any], out: str | None, kind: str, grid: str | None) -> None:
     """Trace each company's revenue against its protected share."""
     from caribou_game.report.terminal import show_table
 

@@ -29,9 +29,7 @@ def chosen_patches(
             metres = patches.distance(projection.locate(place, name)).to_numpy()
             marked[metres.argmin()] = True
             if metres.min() > np.sqrt(patches.area.max()):
-                problem = (
-                    f"x = {place.x:.10g}, y = {place.y:.10g} is {metres.min() / 1000:,.0f} km from any patch"
-                )
+                problem = f"x = {place.x:.10g}, y = {place.y:.10g} is {metres.min() / 1000:,.0f} km from any patch"
                 faults.append(Fault(name, problem, "Check the point and its crs"))
         elif place in ids:
             marked[ids.index(place)] = True
@@ -115,9 +113,7 @@ def _main_pieces(patches: gpd.GeoDataFrame, graph: PatchGraph) -> np.ndarray:
     """By patch, whether it lies in its FMU's largest piece."""
     main, area = np.zeros(len(patches), dtype=bool), patches.area.to_numpy()
     for fmu in patches["fmu"].unique():
-        main[max(graph.pieces((patches["fmu"] == fmu).to_numpy()), key=lambda piece: area[piece].sum())] = (
-            True
-        )
+        main[max(graph.pieces((patches["fmu"] == fmu).to_numpy()), key=lambda piece: area[piece].sum())] = True
     return main
 
 

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from caribou_game.errors import listing
+from caribou_game.errors import counted, listing
 from caribou_game.gis.spec import Spec
-from caribou_game.gis.summary import Log, counted, in_hectares
+from caribou_game.gis.summary import Log, in_hectares
 from caribou_game.landscape.graph import PatchGraph
 
 #: Metres within which two outlines are the same line.
@@ -41,18 +41,12 @@ def patch_edges(patches: gpd.GeoDataFrame, spec: Spec, log: Log) -> pd.DataFrame
     if spec.bridge_m > 0:
         bridges = _bridges(shapes, edges, spec.bridge_m)
         edges = pd.concat([edges, bridges], ignore_index=True)
-        log.assume(
-            f"Gaps of up to {spec.bridge_m:g} m are bridged, which adds {counted(len(bridges), 'link')}."
-        )
+        log.assume(f"Gaps of up to {spec.bridge_m:g} m are bridged, which adds {counted(len(bridges), 'link')}.")
     else:
-        log.assume(
-            "Patches are neighbours where their stands share a border. No gaps are bridged (--bridge)."
-        )
+        log.assume("Patches are neighbours where their stands share a border. No gaps are bridged (--bridge).")
     if spec.planar and (crossing := _crossing(edges)):
         ids = patches["patch"].to_numpy()
-        names = [
-            f"{ids[a]}-{ids[b]} ({metres:,.0f} m)" for a, b, metres in edges.iloc[crossing].itertuples(False)
-        ]
+        names = [f"{ids[a]}-{ids[b]} ({metres:,.0f} m)" for a, b, metres in edges.iloc[crossing].itertuples(False)]
         log.assume(
             "The fast solver needs links that do not cross, so the shortest that would are left out: "
             f"{listing(names)}. planar = false keeps them."
@@ -79,9 +73,7 @@ def _crossing(edges: pd.DataFrame) -> list[int]:
     dropped: list[int] = []
 
     def crosses(count: int) -> bool:
-        return not nx.is_planar(
-            nx.Graph([pair for at, pair in enumerate(pairs[:count]) if at not in dropped])
-        )
+        return not nx.is_planar(nx.Graph([pair for at, pair in enumerate(pairs[:count]) if at not in dropped]))
 
     while crosses(len(pairs)):
         start = dropped[-1] + 1 if dropped else 0
@@ -113,8 +105,7 @@ def _describe(patches: gpd.GeoDataFrame, pieces: list[np.ndarray]) -> str:
     # The narrowest bridge that would join everything is the widest gap in a minimum spanning tree.
     gap, widest, left = shapely.distance(outlines, outlines[main]), 0.0, list(apart)
     lines = [
-        f"{listing(patches['patch'].iloc[pieces[at]], 3)} "
-        f"({in_hectares(outlines[at].area)}, {gap[at]:,.0f} m away)"
+        f"{listing(patches['patch'].iloc[pieces[at]], 3)} ({in_hectares(outlines[at].area)}, {gap[at]:,.0f} m away)"
         for at in apart
     ]
     while left:

@@ -58,9 +58,7 @@ def matches(code: str, pattern: Scalar) -> bool:
     ends = as_number(low) if low else -math.inf, as_number(high) if high else math.inf
     if dots and not np.isnan(ends).any():
         return ends[0] <= as_number(code) < ends[1]
-    return _loose(code) == _loose(wanted) or fnmatchcase(
-        code.casefold(), wanted.casefold().replace("[", "[[]")
-    )
+    return _loose(code) == _loose(wanted) or fnmatchcase(code.casefold(), wanted.casefold().replace("[", "[[]"))
 
 
 def column_names(table: pd.DataFrame) -> list[str]:
@@ -77,9 +75,7 @@ def cells(table: pd.DataFrame, names: Sequence[str], source: str) -> pd.Series:
     """The cells of some columns as text, joined by spaces. Blank where any of them is."""
     found = respell(names, known := column_names(table))
     if missing := [name for name in names if name not in found]:
-        raise InputError(
-            Fault(source, f"there is no column '{name}'", _column_remedy(name, known)) for name in missing
-        )
+        raise InputError(Fault(source, f"there is no column '{name}'", _column_remedy(name, known)) for name in missing)
     parts = [table[found[name]].astype(object).map(as_text).astype(object) for name in names]
     if len(parts) == 1:
         return parts[0]
@@ -115,9 +111,7 @@ def read_lookup(lookup: Lookup, wanted: Collection[str]) -> dict[str, str]:
     others = [lookup.value] if lookup.value else [name for name in spare if name != code]
     if code is None or len(others) != 1 or table.empty:
         problem = f"it does not hold just codes and values (its columns are {listing(table.columns)})"
-        raise InputError(
-            Fault(source, problem, "Give two filled columns, or name the lookup's code and value")
-        )
+        raise InputError(Fault(source, problem, "Give two filled columns, or name the lookup's code and value"))
     codes, values = cells(table, [code], source), cells(table, others, source)
     pairs = pd.DataFrame({"code": codes, "value": values})[codes != ""].drop_duplicates()
     if (twice := pairs["code"].duplicated()).any():

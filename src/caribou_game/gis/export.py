@@ -29,9 +29,7 @@ def landscape_geometry(patches: gpd.GeoDataFrame, sites: gpd.GeoDataFrame, crs: 
     outlines = {}
     for patch, shape in zip(patches["patch"], patches.geometry, strict=True):
         parts = shapely.get_parts(shapely.orient_polygons(shapely.simplify(shape, detail)))
-        outlines[patch] = [
-            shapely.get_coordinates(ring).round(1).tolist() for ring in shapely.get_rings(parts)
-        ]
+        outlines[patch] = [shapely.get_coordinates(ring).round(1).tolist() for ring in shapely.get_rings(parts)]
     return Geometry(outlines, _geopackage({"patches": patches.to_crs(crs), "sites": sites.to_crs(crs)}))
 
 

@@ -32,9 +32,7 @@ def locate_mills(mills: Sequence[Mill], land: Land) -> dict[str, np.ndarray]:
             remedy = 'Give x and y in the stands\' CRS, or longitude and latitude with crs = "EPSG:4326"'
             faults.append(Fault(source, f"the mill lies {metres / 1000:,.0f} km from the stands", remedy))
         spelt = respell(names := [as_text(name) for name in mill.fmus], fmus)
-        faults += [
-            Fault(source, f"there is no FMU '{n}'", suggestion(n, fmus)) for n in names if n not in spelt
-        ]
+        faults += [Fault(source, f"there is no FMU '{n}'", suggestion(n, fmus)) for n in names if n not in spelt]
         for fmu in spelt.values() if names else [None]:
             named.setdefault(fmu, []).append((place.x, place.y))
     if mills and None not in named and (unserved := [fmu for fmu in fmus if fmu not in named]):
@@ -69,9 +67,7 @@ def delivery_costs(
                 )
         hours[fmu == name] = np.min(trips, axis=0)
     if not mills:
-        log.warn(
-            f"No mill was given, so every site hauls {costs.haul_km:g} km. A recipe can add mills and roads."
-        )
+        log.warn(f"No mill was given, so every site hauls {costs.haul_km:g} km. A recipe can add mills and roads.")
     elif network is None:
         log.warn("No roads were given, so timber is hauled in straight lines, which understates the cost.")
     else:
@@ -81,9 +77,7 @@ def delivery_costs(
                 f"The roads form {network.pieces:,} separate networks. Trucks cross the gaps between them "
                 f"in straight lines at {costs.off_road_kmh:g} km/h."
             )
-    cost = (
-        costs.harvest + costs.overhead + costs.truck_per_hour * (2 * hours + costs.wait_hours) / costs.load_m3
-    )
+    cost = costs.harvest + costs.overhead + costs.truck_per_hour * (2 * hours + costs.wait_hours) / costs.load_m3
     low, high = f"{cost.min():.2f}", f"{cost.max():.2f}"
     log.assume(
         f"net_price is price less {low if low == high else f'{low} to {high}'} per m3: "

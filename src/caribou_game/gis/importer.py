@@ -10,7 +10,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from caribou_game.errors import Fault, InputError, listing
+from caribou_game.errors import Fault, InputError, counted, listing
 from caribou_game.files import StrPath, check_destination, write_files
 from caribou_game.gis.access import chosen_patches, propose_anchors, propose_entries
 from caribou_game.gis.adjacency import explain_pieces, patch_edges
@@ -22,7 +22,7 @@ from caribou_game.gis.patches import make_patches
 from caribou_game.gis.recipe import Recipe
 from caribou_game.gis.sites import merge_sites
 from caribou_game.gis.spec import Spec
-from caribou_game.gis.summary import M2_PER_HA, Log, Summary, counted, in_hectares
+from caribou_game.gis.summary import M2_PER_HA, Log, Summary, in_hectares
 from caribou_game.landscape.folder import write_landscape
 from caribou_game.landscape.graph import PatchGraph
 from caribou_game.landscape.landscape import Landscape

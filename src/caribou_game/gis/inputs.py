@@ -93,9 +93,7 @@ def _bounded(land: Land, spec: Spec, log: Log) -> tuple[Land, dict[str, np.ndarr
     return land, mills
 
 
-def _features(
-    layers: Sequence[Layer], dimension: int | None, metres: float, land: Land, log: Log
-) -> list[Feature]:
+def _features(layers: Sequence[Layer], dimension: int | None, metres: float, land: Land, log: Log) -> list[Feature]:
     features = []
     for layer in layers:
         own = layer.buffer_m if isinstance(layer, BufferedLayer) and layer.buffer_m is not None else metres

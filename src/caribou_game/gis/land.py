@@ -9,14 +9,14 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from caribou_game.errors import Fault, InputError, listing
+from caribou_game.errors import Fault, InputError, counted, listing
 from caribou_game.gis.codes import cells
 from caribou_game.gis.layers import POLYGONS, chosen, is_raster, label, read_shapes, reproject
 from caribou_game.gis.overlay import DUST, dissolve, parts_of_dimension, split, without_overlaps
 from caribou_game.gis.projection import Projection, check_coordinates, choose_projection
 from caribou_game.gis.rasters import read_rasters
 from caribou_game.gis.spec import NamedLayer, Spec
-from caribou_game.gis.summary import M2_PER_HA, Log, counted, in_hectares
+from caribou_game.gis.summary import M2_PER_HA, Log, in_hectares
 
 #: Stands smaller than this many hectares are reported as slivers.
 SLIVER_HA = 0.1
@@ -93,9 +93,7 @@ def _tidy(land: Land, log: Log) -> Land:
 def named_zones(shapes: gpd.GeoDataFrame, layer: NamedLayer, log: Log) -> tuple[np.ndarray, np.ndarray]:
     """A layer's names and, for each, one polygon that overlaps no other. With no column, rows are names."""
     source = label(layer)
-    names = (
-        cells(shapes, [layer.column], source) if layer.column else "P" + shapes.index.to_series().astype(str)
-    )
+    names = cells(shapes, [layer.column], source) if layer.column else "P" + shapes.index.to_series().astype(str)
     if (blank := names == "").any():
         problem = f"{layer.column} is blank on rows {listing(shapes.index[blank])}"
         raise InputError(Fault(source, problem, "Name those shapes, or leave them out with 'where'"))

@@ -9,13 +9,13 @@ import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 from pyproj import CRS
 
-from caribou_game.errors import Fault, InputError, listing, suggestion
+from caribou_game.errors import Fault, InputError, counted, listing, suggestion
 from caribou_game.gis.codes import select
 from caribou_game.gis.overlay import parts_of_dimension
 from caribou_game.gis.projection import check_coordinates, resolve_crs, same_crs
 from caribou_game.gis.rasters import RASTER_SUFFIXES, read_rasters
 from caribou_game.gis.spec import Layer, Raster
-from caribou_game.gis.summary import Log, counted
+from caribou_game.gis.summary import Log
 
 LINES, POLYGONS = 1, 2
 _KINDS = {LINES: "lines", POLYGONS: "polygons", None: "shapes"}
@@ -44,8 +44,7 @@ def read_shapes(layer: Layer, dimension: int | None, log: Log) -> gpd.GeoDataFra
     geometry[invalid] = shapely.make_valid(geometry[invalid], method="structure", keep_collapsed=False)
     if (invalid := invalid & ~shapely.is_empty(geometry)).any():
         log.assume(
-            f"{source}: repaired {counted(invalid.sum(), 'invalid shape')} "
-            f"(rows {listing(shapes.index[invalid])})."
+            f"{source}: repaired {counted(invalid.sum(), 'invalid shape')} (rows {listing(shapes.index[invalid])})."
         )
     if dimension is not None:
         geometry = parts_of_dimension(geometry, dimension)

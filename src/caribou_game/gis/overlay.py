@@ -84,9 +84,7 @@ def hexagons(bounds: np.ndarray, hectares: float, setting: str) -> np.ndarray:
     across, up = (math.ceil(n) + 1 for n in (bounds[2:] - bounds[:2]) / 2 / step / [2, 3])
     if (count := (2 * across + 1) * (2 * up + 1)) > MOST_HEXAGONS:
         problem = f"{hectares:g} ha would take {count:,} hexagons to cover the stands"
-        raise InputError(
-            Fault(setting, problem, "Give a larger size, or remove stray stands far from the rest")
-        )
+        raise InputError(Fault(setting, problem, "Give a larger size, or remove stray stands far from the rest"))
     column, row = np.mgrid[-across : across + 1, -up : up + 1].reshape(2, -1)
     corners = np.array([(1, -1), (1, 1), (0, 2), (-1, 1), (-1, -1), (0, -2)])
     lattice = np.c_[2 * column + row % 2, 3 * row][:, None] + corners

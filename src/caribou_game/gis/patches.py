@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from caribou_game.errors import Fault, InputError, listing
+from caribou_game.errors import Fault, InputError, counted, listing
 from caribou_game.gis.adjacency import borders
 from caribou_game.gis.land import named_zones
 from caribou_game.gis.layers import label
 from caribou_game.gis.overlay import dissolve, hexagon_spacing, hexagons, split
 from caribou_game.gis.spec import Spec
-from caribou_game.gis.summary import Log, counted, in_hectares
+from caribou_game.gis.summary import Log, in_hectares
 
 MOST_PATCHES = 50_000
 _DUST = "fragments under 1 m2"
@@ -108,9 +108,7 @@ def _own_ids(patches: pd.DataFrame, names: np.ndarray, source: str, log: Log) ->
     divided = zone.duplicated(keep=False)
     log.assume(f"Patches are the land in the polygons of {source}.")
     if divided.any():
-        log.warn(
-            f"{source}: patches are cut in two at FMU borders ({listing(names[zone[divided].unique()])})."
-        )
+        log.warn(f"{source}: patches are cut in two at FMU borders ({listing(names[zone[divided].unique()])}).")
     if idle := list(np.delete(names, zone)):
         log.warn(f"{source}: patches with no stands are left out ({listing(idle)}).")
     rows = zip(names[zone], patches["fmu"], divided, strict=True)

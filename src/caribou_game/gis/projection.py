@@ -65,9 +65,7 @@ def check_coordinates(crs: CRS, bounds: np.ndarray, source: str) -> None:
     like_degrees = bool((np.abs(bounds) <= [360, 90, 360, 90]).all())
     if crs.is_geographic != like_degrees:
         kind = "degrees" if like_degrees else "metres"
-        problem = (
-            f"its coordinates ({bounds[0]:.7g}, {bounds[1]:.7g}) look like {kind}, unlike its CRS, {crs.name}"
-        )
+        problem = f"its coordinates ({bounds[0]:.7g}, {bounds[1]:.7g}) look like {kind}, unlike its CRS, {crs.name}"
         raise InputError(Fault(source, problem, _OVERRIDE))
 
 

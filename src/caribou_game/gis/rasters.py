@@ -17,11 +17,11 @@ from pyproj import CRS
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.vrt import WarpedVRT
 
-from caribou_game.errors import Fault, InputError, listing
+from caribou_game.errors import Fault, InputError, counted, listing
 from caribou_game.gis.codes import as_text, read_lookup, respell
 from caribou_game.gis.projection import resolve_crs, same_crs
 from caribou_game.gis.spec import Lookup, Raster
-from caribou_game.gis.summary import Log, counted
+from caribou_game.gis.summary import Log
 
 RASTER_SUFFIXES = (".tif", ".tiff", ".img", ".asc", ".vrt", ".grd", ".bil")
 #: Cells are rounded to this many decimals, which removes the noise that resampling leaves.
@@ -84,9 +84,7 @@ def _band(dataset: Any, band: int) -> np.ndarray:
     return np.round(cells * dataset.scales[band - 1] + dataset.offsets[band - 1], DECIMALS) + 0.0
 
 
-def _aligned(
-    raster: Raster, crs: str | int | None, grid: Any, grid_crs: CRS, land: np.ndarray, log: Log
-) -> np.ndarray:
+def _aligned(raster: Raster, crs: str | int | None, grid: Any, grid_crs: CRS, land: np.ndarray, log: Log) -> np.ndarray:
     """A raster's values on the grid's land."""
     name = raster.path.name
     with _opened(raster) as dataset:

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from caribou_game.errors import Fault, InputError
+from caribou_game.errors import InputError
 from caribou_game.files import StrPath
 from caribou_game.gis.parsing import Parser, table
 from caribou_game.gis.spec import Spec
-from caribou_game.landscape.decoding import decode, read_bytes
 from caribou_game.landscape.settings import Settings
+from caribou_game.landscape.settings_file import read_toml
 
 
 class Recipe:
@@ -32,28 +31,18 @@ class Recipe:
         Files are looked for in the folder ``data`` if that is given, then beside the recipe.
         """
         file = Path(path)
-        values = _read_toml(file)
+        values = read_toml(file, 'Write lines like age = "AGE", and paths with forward slashes')
         for name, change in changes.items():
             if name in ("stands", "yields") and name in values:  # a new path keeps the way of reading it
                 change = _with_path(values[name]) | _with_path(change)
             values[name] = change
         recipe = object.__new__(cls)
-        recipe._spec = _checked(
-            values, file.name, [file.parent] if data is None else [Path(data), file.parent]
-        )
+        recipe._spec = _checked(values, file.name, [file.parent] if data is None else [Path(data), file.parent])
         return recipe
 
 
 def _with_path(value: Any) -> dict[str, Any]:
     return dict(value) if isinstance(value, Mapping) else {"path": value}
-
-
-def _read_toml(file: Path) -> dict[str, Any]:
-    try:
-        return tomllib.loads(decode(read_bytes(file), file.name))
-    except tomllib.TOMLDecodeError as error:
-        remedy = 'Write lines like age = "AGE", and paths with forward slashes'
-        raise InputError(Fault(file.name, f"this is not TOML ({error})", remedy)) from None
 
 
 def _checked(values: Mapping[str, Any], source: str, folders: list[Path]) -> Spec:

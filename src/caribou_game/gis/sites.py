@@ -6,8 +6,9 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from caribou_game.errors import counted
 from caribou_game.gis.overlay import dissolve, hexagons, split
-from caribou_game.gis.summary import Log, counted
+from caribou_game.gis.summary import Log
 
 
 def merge_sites(sites: gpd.GeoDataFrame, hectares: float, log: Log) -> gpd.GeoDataFrame:

@@ -75,9 +75,7 @@ def match_curves(land: Land, stands: gpd.GeoDataFrame, yields: pd.DataFrame, sou
     stands["curve"] = stands["curve"].replace(spelt)
     last_age = stands["curve"].map(yields.groupby("curve")["age"].max())
     if "age" in stands and (old := (stands["age"] > last_age).to_numpy()).any():
-        log.assume(
-            f"Past the end of its curve a stand keeps its last volume: {land.describe(old)} start there."
-        )
+        log.assume(f"Past the end of its curve a stand keeps its last volume: {land.describe(old)} start there.")
 
 
 def assign_fmus(land: Land, spec: Spec, log: Log) -> Land:
@@ -93,9 +91,7 @@ def assign_fmus(land: Land, spec: Spec, log: Log) -> Land:
     if blank.all():
         raise InputError(land.fault(blank, "fmu is blank", "Give a column that names the FMUs"))
     if blank.any() and (spec.no_fmu or ("drop" if spec.fmus else "nearest")) == "nearest":
-        fmu[blank] = fmu[~blank][
-            shapely.STRtree(shapes[~blank]).nearest(shapely.point_on_surface(shapes[blank]))
-        ]
+        fmu[blank] = fmu[~blank][shapely.STRtree(shapes[~blank]).nearest(shapely.point_on_surface(shapes[blank]))]
         log.warn(f'With no FMU, {land.describe(blank)} joined the nearest; no_fmu = "drop" leaves them out.')
     elif blank.any():
         log.leave_out("in no FMU", shapely.area(shapes[blank]).sum())
@@ -130,9 +126,7 @@ def _ages(land: Land, spec: Spec, forest: np.ndarray, log: Log) -> np.ndarray:
     )
     age = numbers(land, "age", texts(land, "age", spec.age, forest, log), remedy, OLDEST)
     if np.isnan(age).all():
-        raise InputError(
-            land.fault(np.isnan(age), "no forest has an age", "Check the age and forest columns")
-        )
+        raise InputError(land.fault(np.isnan(age), "no forest has an age", "Check the age and forest columns"))
     if (blank := forest & np.isnan(age)).any():
         log.warn(
             f"With no age, {land.describe(blank)} count as not forest: no timber and no habitat. "

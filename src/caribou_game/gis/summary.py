@@ -86,11 +86,6 @@ class Log:
             raise InputError(dict.fromkeys(self.faults))
 
 
-def counted(number: int, noun: str, plural: str | None = None) -> str:
-    """A number with its noun, such as "1 stand" or "1,200 stands"."""
-    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
-
-
 def in_hectares(square_metres: float) -> str:
     """An area for a message."""
     hectares = square_metres / M2_PER_HA

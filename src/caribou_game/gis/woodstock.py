@@ -10,10 +10,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from caribou_game.errors import Fault, InputError, listing
+from caribou_game.errors import Fault, InputError, counted, listing
 from caribou_game.gis.codes import as_number
 from caribou_game.gis.spec import Yields
-from caribou_game.gis.summary import Log, counted
+from caribou_game.gis.summary import Log
 from caribou_game.landscape.decoding import decode, read_bytes
 
 #: A point of a curve: its line in the file, its age in periods and its volume.
@@ -68,9 +68,7 @@ def read_woodstock(spec: Yields, wanted: Sequence[str], log: Log) -> pd.DataFram
         f"(yields.themes), and volume is {volume or 'the only component of each'} (yields.volume)."
     )
     if skipped := list(dict.fromkeys(name for block in blocks for name in block.others)):
-        log.assume(
-            f"{source}: skipped {counted(len(skipped), 'component')} ({listing(skipped)}). {_AGE_BASED}."
-        )
+        log.assume(f"{source}: skipped {counted(len(skipped), 'component')} ({listing(skipped)}). {_AGE_BASED}.")
     points = pd.DataFrame(rows, columns=["line", "curve", "age", "volume"])
     return points.set_index("line")
 

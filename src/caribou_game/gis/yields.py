@@ -8,10 +8,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from caribou_game.errors import Fault, InputError, listing
+from caribou_game.errors import Fault, InputError, counted, listing
 from caribou_game.gis.codes import cells, column_names, find_column
 from caribou_game.gis.spec import Yields
-from caribou_game.gis.summary import Log, counted
+from caribou_game.gis.summary import Log
 from caribou_game.gis.woodstock import read_woodstock
 from caribou_game.landscape.checks import check_tables
 from caribou_game.landscape.schema import Column
@@ -85,9 +85,7 @@ def _read_table(spec: Yields, stand_columns: Sequence[str], wanted: Sequence[str
     if ids and by_age:
         log.assume(f"{source} is a wide table: curve in {' + '.join(ids)}, ages in {listing(by_age, 3)}.")
         curve = cells(table, ids, source)
-        parts = [
-            pd.DataFrame({"curve": curve, "age": a, "volume": table[name]}) for name, a in by_age.items()
-        ]
+        parts = [pd.DataFrame({"curve": curve, "age": a, "volume": table[name]}) for name, a in by_age.items()]
     elif age and not ids and table[age].is_unique and len(table.columns) > 1:
         curves = [name for name in column_names(table) if name != find_column(table, age)]
         log.assume(f"{source} has ages in {age} and a column for each curve: {listing(curves, 3)}.")
@@ -97,9 +95,7 @@ def _read_table(spec: Yields, stand_columns: Sequence[str], wanted: Sequence[str
         raise InputError(Fault(source, f"no curves can be found in its columns {listing(table, 12)}", _FORMS))
     points = pd.concat(parts).sort_index(kind="stable")
     if (blank := points["volume"].isin(["", "NA"]).to_numpy()).any():
-        log.assume(
-            f"{source}: curves skip {counted(blank.sum(), 'cell')} left empty or NA, which are not zeros."
-        )
+        log.assume(f"{source}: curves skip {counted(blank.sum(), 'cell')} left empty or NA, which are not zeros.")
     return points[~blank]
 
 

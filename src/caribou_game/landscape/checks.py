@@ -54,17 +54,13 @@ class _Table:
                 species = column.name == "habitat" and name.lower().startswith(SPECIES_PREFIX)
                 if resembles(name, column.name) and not species:
                     problem = f"the column '{name}' would be ignored, but looks like '{column.name}'"
-                    remedy = (
-                        f"Name it '{column.name}' if it holds {column.meaning}, or else something less alike"
-                    )
+                    remedy = f"Name it '{column.name}' if it holds {column.meaning}, or else something less alike"
                     self.faults.append(Fault(self.source, problem, remedy))
 
     def has(self, *names: str) -> bool:
         return all(name in self.data for name in names)
 
-    def flag(
-        self, wrong: pd.Series, problem: Callable[[int], str], remedy: str | Callable[[int], str]
-    ) -> None:
+    def flag(self, wrong: pd.Series, problem: Callable[[int], str], remedy: str | Callable[[int], str]) -> None:
         """Record a fault for each row marked in ``wrong``."""
         found = np.flatnonzero(wrong.to_numpy(dtype=bool))
         for at in found[:MOST_ROWS]:
@@ -169,8 +165,7 @@ class _Table:
             ~ids.isin(known) & (ids != "") & where,
             lambda at: f"{name} '{ids[at]}' is unknown: it is not in {other.source}",
             lambda at: (
-                suggestion(ids[at], known)
-                + (", or add it there" if key != "cover" else ", or list it in habitat.csv")
+                suggestion(ids[at], known) + (", or add it there" if key != "cover" else ", or list it in habitat.csv")
             ),
         )
 
@@ -241,9 +236,7 @@ def _check_patches(patches: _Table) -> None:
         patches.spelt_alike("fmu", lambda given, meant: True)
     for name in data.columns:
         if name.lower().startswith(SPECIES_PREFIX):
-            with contextlib.suppress(
-                ValueError, TypeError
-            ):  # it must be numbers only once a setting names it
+            with contextlib.suppress(ValueError, TypeError):  # it must be numbers only once a setting names it
                 data[name] = data[name].astype(float)
     if patches.has("area_ha"):
         patches.flag(data["area_ha"] == 0, lambda _: "area_ha is 0", "Give its area, or remove the patch")

@@ -41,9 +41,7 @@ def read_landscape(path: StrPath) -> Landscape:
     if "settings" in sources:
         with _collecting(faults):
             settings = read_settings(*sources["settings"])
-    for name, columns in (
-        TABLES | {"patches": TABLES["patches"] + species_columns(settings.species)}
-    ).items():
+    for name, columns in (TABLES | {"patches": TABLES["patches"] + species_columns(settings.species)}).items():
         if name in sources:
             with _collecting(faults):
                 tables[name] = read_table(sources[name].path, columns, sheet=sources[name].sheet)

@@ -53,9 +53,10 @@ class Landscape:
         geometry: Geometry | None = None,
     ) -> None:
         raw = {"patches": patches, "edges": edges, "sites": sites, "yields": yields}
-        tables, faults = check_tables(raw if habitat_ages is None else raw | {"habitat": habitat_ages})
         self.settings = settings or Settings()
-        if faults := faults or check_settings(tables["patches"], self.settings):
+        raw |= {} if habitat_ages is None else {"habitat": habitat_ages}
+        tables, faults = check_tables(raw, self.settings)
+        if faults:
             raise InputError(faults)
         ends = np.sort(tables["edges"][["patch_a", "patch_b"]].to_numpy(dtype=object), axis=1)
         self.patches = tables["patches"]
@@ -192,9 +193,7 @@ class Landscape:
             return self.patches["habitat"].to_numpy()
         ages = self.sites["age"].to_numpy()[:, None] + self.years
         by_site = site_habitat(self.sites, self.habitat_ages, ages).sum(axis=1)
-        amount = (
-            np.bincount(self.site_patch, by_site, len(self.patches)) * self.patches["road_factor"].to_numpy()
-        )
+        amount = np.bincount(self.site_patch, by_site, len(self.patches)) * self.patches["road_factor"].to_numpy()
         return amount / amount.max() if amount.any() else amount
 
     def species_habitat(self, species: str) -> np.ndarray:
@@ -205,9 +204,7 @@ class Landscape:
     def worth(self) -> np.ndarray:
         """By patch, what the regulator gains from it: its habitat plus the other species', weighted."""
         others = self.settings.species.items()
-        return self.habitat + sum(
-            rule.get("weight", 0.0) * self.species_habitat(name) for name, rule in others
-        )
+        return self.habitat + sum(rule.get("weight", 0.0) * self.species_habitat(name) for name, rule in others)
 
     def fixed(self, *, anchors: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """By patch, whether it must be protected and whether it must stay open. Anchors bind followers only."""

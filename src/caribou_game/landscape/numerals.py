@@ -11,8 +11,7 @@ _EXPONENT = r"(?:[eE][+-]?\d{1,3})?"
 #: By decimal mark, the numbers that can be read with it.
 _FORMS = {
     mark: re.compile(
-        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}([ '’{other}])\d{{3}}(?:\1\d{{3}})*)(?:[{mark}]\d*)?|[{mark}]\d+)"
-        + _EXPONENT
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}([ '’{other}])\d{{3}}(?:\1\d{{3}})*)(?:[{mark}]\d*)?|[{mark}]\d+)" + _EXPONENT
     )
     for mark, other in (".,", ",.")
 }
@@ -33,9 +32,7 @@ class Clues:
     stored: Set[str] = frozenset()
 
 
-def standardise(
-    columns: Mapping[str, list[str]], shares: Collection[str], clues: Clues
-) -> Iterator[tuple[str, int]]:
+def standardise(columns: Mapping[str, list[str]], shares: Collection[str], clues: Clues) -> Iterator[tuple[str, int]]:
     """Rewrite the numbers in ``columns`` as Python reads them, and yield the cells that are ambiguous.
 
     ``1,234`` is read by the declared mark, else as the rest of its column is, else as the rest of the table
@@ -48,10 +45,7 @@ def standardise(
         name: {cell: _readings(cell, name in shares) for cell in set(cells) - clues.stored}
         for name, cells in columns.items()
     }
-    seen = {
-        name: {next(iter(ways)) for ways in found.values() if len(ways) == 1}
-        for name, found in readings.items()
-    }
+    seen = {name: {next(iter(ways)) for ways in found.values() if len(ways) == 1} for name, found in readings.items()}
     everywhere = set().union(*seen.values())
     for name, cells in columns.items():
         for at, cell in enumerate(cells):

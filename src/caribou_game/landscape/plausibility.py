@@ -36,8 +36,7 @@ def _areas(landscape: Landscape) -> Iterator[str]:
     if area.sum() > MOST_RANGE_HA or np.median(area) > MOST_PATCH_HA:
         yield f"A typical patch has {np.median(area):,.0f} ha. If area_ha is in m2, divide it by 10,000."
     totals = {
-        name: np.bincount(landscape.site_patch, sites[name], len(area))
-        for name in ("area_ha", "habitat_area_ha")
+        name: np.bincount(landscape.site_patch, sites[name], len(area)) for name in ("area_ha", "habitat_area_ha")
     }
     for name, total in totals.items():
         if len(over := np.flatnonzero(total > 1.02 * area + 0.5)):

@@ -64,9 +64,7 @@ class Prescriptions:
         fire = self.sites["fire_rate"].to_numpy()
         first_cut = _yields(unit, self.sites, age[:, None] + years)
         regrowth = _yields(unit, self.sites, np.broadcast_to(years, first_cut.shape))
-        standing = np.where(
-            before < 0, first_cut[site, period], regrowth[site, period - np.maximum(before, 0)]
-        )
+        standing = np.where(before < 0, first_cut[site, period], regrowth[site, period - np.maximum(before, 0)])
         volume = standing * (area[:, None] * (1 - fire[:, None]) ** years)[site, period]
         earned = self.sites["net_price"].to_numpy()[site] * volume
         earned -= (area * self.sites["regen_cost"].to_numpy())[site]
@@ -138,9 +136,7 @@ class Prescriptions:
         return self.untouched + pd.Index(self._packed_sequences()).get_indexer(cuts[self.rows])
 
     def _packed_sequences(self) -> np.ndarray:
-        return np.array(
-            [sum(1 << period for period in sequence) for sequence in self.sequences], dtype=np.int64
-        )
+        return np.array([sum(1 << period for period in sequence) for sequence in self.sequences], dtype=np.int64)
 
     def schedule(self, choice: np.ndarray) -> pd.DataFrame:
         """A row for each cut of ``choice``: site, period (from 1), year, volume and revenue."""

@@ -164,9 +164,7 @@ def _value_faults(name: str, value: Any, spec: Mapping[str, Any], source: str) -
     if spec["kind"] is bool:
         if not isinstance(value, bool):
             yield Fault(source, f"{name} is {value!r}", "Give true or false")
-    elif spec["kind"] is tuple and (
-        isinstance(value, str) or not hasattr(value, "__len__") or not len(value)
-    ):
+    elif spec["kind"] is tuple and (isinstance(value, str) or not hasattr(value, "__len__") or not len(value)):
         yield Fault(source, f"{name} is {value!r}", "Give a list of shares, such as [0.4, 0.65]")
     else:
         for item in value if spec["kind"] is tuple else [value]:

@@ -18,6 +18,11 @@ from caribou_game.landscape.tables import read_table
 _COLUMNS = (Column("setting", "text", "a setting's name"), Column("value", "number", "its value", high=1))
 _SETTINGS = [Column(name, "text", spec["meaning"]) for name, spec in SPECS.items()]
 
+_TOML_REMEDY = (
+    "Write each line like tolerance = 0.05, with a decimal point, true or false in small letters, "
+    'and plain quotation marks around text and around names with spaces or accents: [fmu."Lac Seul"]'
+)
+
 
 def read_settings(path: Path, sheet: str | None = None) -> Settings:
     """The settings in a TOML file, or in a table with the columns ``setting`` and ``value``."""
@@ -50,16 +55,12 @@ def read_settings(path: Path, sheet: str | None = None) -> Settings:
     return settings
 
 
-def read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path, remedy: str = _TOML_REMEDY) -> dict[str, Any]:
     """The values in a TOML file, in whichever encoding an editor saved it."""
     text = "\n".join(tidy(decode(read_bytes(path), path.name).split("\n")))
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        remedy = (
-            "Write each line like tolerance = 0.05, with a decimal point, true or false in small letters, "
-            'and plain quotation marks around text and around names with spaces or accents: [fmu."Lac Seul"]'
-        )
         raise InputError(Fault(path.name, f"this is not TOML: {error}", remedy)) from None
 
 

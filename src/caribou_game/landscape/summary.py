@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from caribou_game.errors import listing
+from caribou_game.errors import counted, listing
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.plausibility import doubtful_figures
 from caribou_game.landscape.prescriptions import Prescriptions, check_size
@@ -53,7 +53,7 @@ class LandscapeSummary:
             }
         )
         key = "Harvestable and profitable are in ha; least and most bound the share that a company protects."
-        verdict = f"{_count(len(self.warnings), 'warning')}." if self.warnings else "No warnings."
+        verdict = f"{counted(len(self.warnings), 'warning')}." if self.warnings else "No warnings."
         return "\n".join([*self.facts, "", table.to_string(index=False), "", key, verdict])
 
     def __str__(self) -> str:
@@ -76,22 +76,18 @@ def check_landscape(landscape: Landscape) -> LandscapeSummary:
     return LandscapeSummary(list(_facts(landscape)), pd.DataFrame(rows, columns=list(_PRINTED)), warnings)
 
 
-def _count(number: int, noun: str, plural: str = "s") -> str:
-    return f"{number:,} {noun}{'' if number == 1 else plural}"
-
-
 def _facts(landscape: Landscape) -> Iterator[str]:
     settings = landscape.settings
     yield (
         f"{landscape.name}: {landscape.area.sum():,.0f} ha in "
-        f"{_count(len(landscape.patches), 'patch', 'es')}, "
-        f"{_count(len(landscape.sites), 'site')} and {_count(len(landscape.fmus), 'FMU')}."
+        f"{counted(len(landscape.patches), 'patch', 'patches')}, "
+        f"{counted(len(landscape.sites), 'site')} and {counted(len(landscape.fmus), 'FMU')}."
     )
     if landscape.synthetic:
         yield "This landscape is synthetic: its figures describe no real place."
     yield (
-        f"{_count(settings.periods, 'period')} of {settings.period_years:g} years; "
-        f"{_count(len(settings.levels), 'level')}; shares within {settings.tolerance:g} of their target."
+        f"{counted(settings.periods, 'period')} of {settings.period_years:g} years; "
+        f"{counted(len(settings.levels), 'level')}; shares within {settings.tolerance:g} of their target."
     )
     least, most = _share_limits(landscape, anchors=False)
     yield f"The regulator can protect from {least:.1%} to {most:.1%} of the range."
@@ -144,9 +140,7 @@ def _unjoinable(land: Landscape, anchors: bool) -> str:
     """The patches that must be protected, in groups that no protected patches can join. Empty if one."""
     protected, kept_open = land.fixed(anchors=anchors)
     groups = [piece[protected[piece]] for piece in land.graph.pieces(~kept_open) if protected[piece].any()]
-    return (
-        listing(f"({_names(land, group, 3)})" for group in sorted(groups, key=min)) if len(groups) > 1 else ""
-    )
+    return listing(f"({_names(land, group, 3)})" for group in sorted(groups, key=min)) if len(groups) > 1 else ""
 
 
 def _range_warnings(landscape: Landscape) -> Iterator[str]:

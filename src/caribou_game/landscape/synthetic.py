@@ -6,6 +6,7 @@ import functools
 import itertools
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -53,12 +54,13 @@ def synthetic_landscape(
     ``fmus`` is a number of equal units, or their shares of the area. ``lakes`` is the number of holes,
     by default one for every hundred patches. The same arguments always give the same range.
     """
-    count = fmus if isinstance(fmus, int) else len(fmus)
+    given: Any = fmus
+    count = len(given) if np.ndim(given) else given
     arguments = [("fmus", count, 1), ("patches", patches, 3 * count), ("sites_per_patch", sites_per_patch, 1)]
     arguments += [("lakes", lakes or 0, 0), ("seed", seed, 0)]
     if faults := [f for n, v, low in arguments if (f := number_fault("generator", n, v, low, whole=True))]:
         raise InputError(faults)
-    shares = np.ones(count) if isinstance(fmus, int) else np.array(fmus, dtype=float)
+    shares = np.array(given, dtype=float) if np.ndim(given) else np.ones(int(count))
     if not (shares > 0).all():
         raise InputError(Fault("generator", "an FMU has no area", "Give positive shares"))
 
@@ -94,9 +96,7 @@ def synthetic_landscape(
         }
     )
     side = round(SPACING / math.sqrt(3) / 1000, 2)
-    edges = pd.DataFrame(
-        {"patch_a": ids[graph.edges[:, 0]], "patch_b": ids[graph.edges[:, 1]], "border_km": side}
-    )
+    edges = pd.DataFrame({"patch_a": ids[graph.edges[:, 0]], "patch_b": ids[graph.edges[:, 1]], "border_km": side})
     points = [
         (cover, age, round(top * (1 - math.exp(-rate * age)) ** 3, 1))
         for cover, (_, top, rate) in _COVERS.items()
@@ -117,10 +117,7 @@ def _adjacency(centres: np.ndarray) -> PatchGraph:
     node = {(x, y): j for j, (x, y) in enumerate(cells)}
     steps = ((2, 0), (1, 1), (-1, 1))
     pairs = [
-        sorted((j, node[x + dx, y + dy]))
-        for (x, y), j in node.items()
-        for dx, dy in steps
-        if (x + dx, y + dy) in node
+        sorted((j, node[x + dx, y + dy])) for (x, y), j in node.items() for dx, dy in steps if (x + dx, y + dy) in node
     ]
     return PatchGraph(len(centres), np.array(sorted(pairs)))
 
@@ -154,9 +151,7 @@ def _divide(
 
     def split(nodes: np.ndarray, key: np.ndarray, parts: np.ndarray) -> list[np.ndarray]:
         sizes = 1 + parts / parts.sum() * (len(nodes) - len(parts))
-        return np.split(
-            nodes[np.argsort(key[nodes], kind="stable")], np.cumsum(sizes)[:-1].round().astype(int)
-        )
+        return np.split(nodes[np.argsort(key[nodes], kind="stable")], np.cumsum(sizes)[:-1].round().astype(int))
 
     owner = np.zeros(len(centres), dtype=int)
     bands = split(np.arange(len(centres)), y, np.array([shares[row].sum() for row in rows]))
@@ -187,9 +182,7 @@ def _anchors_and_entries(
     return np.array(anchors, dtype=int), np.array(entries)
 
 
-def _roads(
-    rng: np.random.Generator, centres: np.ndarray, entry: np.ndarray
-) -> list[tuple[np.ndarray, np.ndarray]]:
+def _roads(rng: np.random.Generator, centres: np.ndarray, entry: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
     """The start and the run of a trunk road from ``entry`` into an FMU, and of its branches."""
     trunk = 1.2 * (centres.mean(axis=0) - entry)
     roads = [(entry, trunk)]

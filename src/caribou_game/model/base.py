@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any, Literal, get_args
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 import pyomo.environ as pyo
@@ -15,7 +15,7 @@ from caribou_game.landscape.landscape import Landscape
 
 #: ``paper`` and ``direct`` are complete MIPs. ``decomposed`` is a relaxation that a search completes with cuts.
 Formulation = Literal["paper", "direct", "decomposed"]
-Model = pyo.ConcreteModel
+Model: TypeAlias = pyo.ConcreteModel
 
 
 def check_formulation(formulation: str) -> None:
@@ -27,9 +27,7 @@ def check_formulation(formulation: str) -> None:
 def dot(weights: Iterable[float], variables: Iterable[Any]) -> Any:
     """A weighted sum of variables. It stays an expression when it has no terms, so that it can form a row."""
     pairs = [(float(weight), variable) for weight, variable in zip(weights, variables, strict=True)]
-    return LinearExpression(
-        [MonomialTermExpression(pair) for pair in [p for p in pairs if p[0]] or pairs[:1]]
-    )
+    return LinearExpression([MonomialTermExpression(pair) for pair in [p for p in pairs if p[0]] or pairs[:1]])
 
 
 def protection_model(landscape: Landscape, *, anchors: bool = False) -> Model:
@@ -46,9 +44,7 @@ def protection_model(landscape: Landscape, *, anchors: bool = False) -> Model:
     model.patches = pyo.Set(initialize=landscape.patch_ids)
     model.fmus = pyo.Set(initialize=landscape.fmus)
     model.protected = pyo.Var(model.patches, domain=pyo.Binary)
-    for variable, protect, keep_open in zip(
-        model.protected.values(), *landscape.fixed(anchors=anchors), strict=True
-    ):
+    for variable, protect, keep_open in zip(model.protected.values(), *landscape.fixed(anchors=anchors), strict=True):
         variable.bounds = (int(protect), int(not keep_open))
     model.habitat = pyo.Expression(expr=protected_total(model, landscape.habitat))
     model.worth = pyo.Expression(expr=protected_total(model, landscape.worth))
@@ -85,12 +81,8 @@ def goal_range(model: Model) -> tuple[float, float]:
     """The lowest and highest value that the variables' bounds allow the goal."""
     terms = generate_standard_repn(model.goal.expr, quadratic=False)
     if not terms.is_linear() and not terms.is_constant() or any(None in v.bounds for v in terms.linear_vars):
-        raise InputError(
-            Fault("goal", "it is not linear in bounded variables", "Bound them, or give piece_weights")
-        )
-    ends = np.array(
-        [(c * v.lb, c * v.ub) for c, v in zip(terms.linear_coefs, terms.linear_vars, strict=True)]
-    )
+        raise InputError(Fault("goal", "it is not linear in bounded variables", "Bound them, or give piece_weights"))
+    ends = np.array([(c * v.lb, c * v.ub) for c, v in zip(terms.linear_coefs, terms.linear_vars, strict=True)])
     ends = ends.reshape(-1, 2)
     return float(terms.constant + ends.min(axis=1).sum()), float(terms.constant + ends.max(axis=1).sum())
 

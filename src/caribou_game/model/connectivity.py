@@ -13,9 +13,7 @@ from caribou_game.model.base import Formulation, Model, check_formulation, dot
 from caribou_game.model.faces import add_face_rows
 
 
-def add_connectivity(
-    model: Model, formulation: Formulation = "direct", *, access_points: int | None = None
-) -> Any:
+def add_connectivity(model: Model, formulation: Formulation = "direct", *, access_points: int | None = None) -> Any:
     """Add the block ``model.connectivity`` and return it.
 
     Its sub-blocks ``protected`` and ``open`` are the two networks. Each piece of a network needs a
@@ -110,12 +108,8 @@ def _add_arc_flow(network: Any, member: Sequence[Any], arcs: Sequence[tuple[int,
     inflow, outflow = _by_node(network.flow)
     incoming, _ = _by_node(chosen)
     network.one_arc = pyo.Constraint(nodes, rule=lambda _, j: sum(incoming[j]) == member[j])
-    network.balance = pyo.Constraint(
-        nodes, rule=lambda _, j: sum(inflow[j]) - sum(outflow[j]) == sum(incoming[j])
-    )
-    network.arc_open = pyo.Constraint(
-        list(chosen), rule=lambda n, k, j: n.flow[k, j] <= len(nodes) * chosen[k, j]
-    )
+    network.balance = pyo.Constraint(nodes, rule=lambda _, j: sum(inflow[j]) - sum(outflow[j]) == sum(incoming[j]))
+    network.arc_open = pyo.Constraint(list(chosen), rule=lambda n, k, j: n.flow[k, j] <= len(nodes) * chosen[k, j])
     network.arc_used = pyo.Constraint(list(chosen), rule=lambda n, k, j: chosen[k, j] <= n.flow[k, j])
 
 

@@ -42,9 +42,7 @@ def add_harvest(model: Model, formulation: Formulation = "direct") -> Any:
     return model.harvest
 
 
-def add_schedule(
-    block: Any, options: Prescriptions, offered: np.ndarray, revenue: Any, held: Any = ()
-) -> None:
+def add_schedule(block: Any, options: Prescriptions, offered: np.ndarray, revenue: Any, held: Any = ()) -> None:
     """Choose among the prescriptions numbered in ``offered``. Those in ``held`` are settled already.
 
     ``follow[k]``         x: 1 when prescription k is followed
@@ -86,7 +84,7 @@ def add_schedule(
 
 def _link_by_site(block: Any, options: Prescriptions, protected: Sequence[Any]) -> None:
     block.left_alone = pyo.Constraint(
-        range(len(options.patch)), rule=lambda b, n: b.follow[options.start[n]] >= protected[options.patch[n]]
+        range(len(options.patch)), rule=lambda b, n: b.follow[options.start[n]] >= protected[int(options.patch[n])]
     )
 
 
@@ -96,9 +94,7 @@ def _link_by_volume(block: Any, options: Prescriptions, protected: Sequence[Any]
     volume = options.volume.sum(axis=1)
     volume = np.where(options.sequence > 0, np.maximum(volume, 1e-3 * volume.max(initial=1.0)), 0.0)
     patch = options.patch[options.site]
-    largest = (
-        np.bincount(options.patch, np.maximum.reduceat(volume, options.start[:-1])).max() if len(patch) else 1
-    )
+    largest = np.bincount(options.patch, np.maximum.reduceat(volume, options.start[:-1])).max() if len(patch) else 1
 
     def rule(block: Any, j: int) -> Any:
         inside = np.flatnonzero((patch == j) & (options.sequence > 0))

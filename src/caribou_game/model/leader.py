@@ -29,9 +29,7 @@ class Offer(Protocol):
     def revenue(self) -> float: ...
 
 
-def leader_model(
-    landscape: Landscape, responses: Iterable[Offer], formulation: Formulation = "direct"
-) -> Model:
+def leader_model(landscape: Landscape, responses: Iterable[Offer], formulation: Formulation = "direct") -> Model:
     """A protection model whose pattern is put together from ``responses``, with its connectivity block.
 
     ``choose[fmu, level]``  omega: 1 for the level assigned
@@ -54,9 +52,7 @@ def leader_model(
     model.one_level = pyo.Constraint(model.fmus, rule=lambda _, fmu: sum(choose[k] for k in menu[fmu]) == 1)
     model.follows = pyo.Constraint(model.patches)
     for patch, users in zip(model.patches, patterns.T, strict=True):
-        model.follows[patch] = model.protected[patch] == pyo.quicksum(
-            choose[k] for k in np.flatnonzero(users)
-        )
+        model.follows[patch] = model.protected[patch] == pyo.quicksum(choose[k] for k in np.flatnonzero(users))
 
     revenue = {fmu: [offers[k].revenue / MILLION for k in options] for fmu, options in menu.items()}
     model.revenue = pyo.Var(model.fmus, bounds=lambda _, fmu: (min(revenue[fmu]), max(revenue[fmu])))

@@ -83,18 +83,14 @@ def problem_7(landscape: Landscape, target: float, formulation: Formulation = "d
     return _regulate(model, model.total_revenue)
 
 
-def frontier_model(
-    landscape: Landscape, target: float, weight: float, formulation: Formulation = "direct"
-) -> Model:
+def frontier_model(landscape: Landscape, target: float, weight: float, formulation: Formulation = "direct") -> Model:
     """Habitat plus ``weight`` times revenue in millions [34]: a point on the trade-off frontier."""
     model = _regulator_model(landscape, formulation, harvest=True)
     add_area_rule(model, target)
     return _regulate(model, model.worth + weight * model.total_revenue)
 
 
-def follower_model(
-    landscape: Landscape, fmu: str, level: float, formulation: Formulation = "direct"
-) -> Model:
+def follower_model(landscape: Landscape, fmu: str, level: float, formulation: Formulation = "direct") -> Model:
     """One company protects the share ``level`` of its FMU, anchors included, for the most revenue [18-26]."""
     unit = landscape.part(fmu)
     model = protection_model(unit, anchors=True)

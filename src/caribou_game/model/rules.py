@@ -69,9 +69,7 @@ def add_road_access(model: Model) -> None:
 def add_species_minimums(model: Model) -> None:
     """``species_minimum[name]``: the protected habitat of each other species reaches its ``minimum``."""
     landscape = model.landscape
-    least = {
-        name: rule["minimum"] for name, rule in landscape.settings.species.items() if rule.get("minimum")
-    }
+    least = {name: rule["minimum"] for name, rule in landscape.settings.species.items() if rule.get("minimum")}
     model.species_minimum = pyo.Constraint(
         list(least),
         rule=lambda m, name: protected_total(m, landscape.species_habitat(name) / least[name] * 100) >= 100,

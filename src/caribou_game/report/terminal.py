@@ -13,6 +13,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from caribou_game.errors import counted
 from caribou_game.results.comparison import Comparison
 from caribou_game.results.result import Result
 
@@ -53,9 +54,7 @@ def show_table(table: pd.DataFrame) -> None:
     names = [name for name in _COLUMNS if name in table and table[name].notna().any()]
     shown = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for name in names:
-        shown.add_column(
-            _COLUMNS[name][0], justify="left" if _COLUMNS[name][1] is str else "right", overflow="fold"
-        )
+        shown.add_column(_COLUMNS[name][0], justify="left" if _COLUMNS[name][1] is str else "right", overflow="fold")
     for row in table[names].to_dict("records"):
         shown.add_row(*(Text("" if pd.isna(row[name]) else _COLUMNS[name][1](row[name])) for name in names))
     Console(width=None if sys.stdout.isatty() else 200, highlight=False).print(shown)
@@ -76,19 +75,19 @@ def show_result(result: Result, transfers: bool = False) -> None:
     gap = _COLUMNS["gap"][1]
     followers = "" if result.follower_gap is None else f", worst follower's gap {gap(result.follower_gap)}"
     print(
-        f"Status {result.status}: objective ({result.objective_name}) {number(result.objective)}, bound {number(result.bound)}, gap {gap(result.gap)}{followers}."
+        f"Status {result.status}: objective ({result.objective_name}) {number(result.objective)}, "
+        f"bound {number(result.bound)}, gap {gap(result.gap)}{followers}."
     )
     print(
-        f"{len(result.protected)} of {len(result.patches)} patches protected, {result.extra_pieces} extra pieces. The plan passed the verifier."
+        f"{len(result.protected)} of {len(result.patches)} patches protected, "
+        f"{counted(result.extra_pieces, 'extra piece')}. The plan passed the verifier."
     )
     if result.settings.max_boundary is not None or result.settings.boundary_cost:
         print(f"Boundary between protected and open land: {result.boundary:,.1f}.")
     for name, amount in result.species.items():
         print(f"Protected habitat for {name}: {amount:,.2f}.")
     if _TRUST[0] in fmus:
-        print(
-            f"\nHabitat among the companies' responses within {100 * (result.settings.revenue_slack or 0):g}% of their best revenue:"
-        )
+        print(f"\nHabitat among responses within {100 * (result.settings.revenue_slack or 0):g}% of best revenue:")
         trust = fmus[["fmu", "habitat", *_TRUST]]
         show_table(
             pd.DataFrame(
@@ -115,9 +114,7 @@ def show_comparison(comparison: Comparison, transfers: bool = False) -> None:
         for failure in comparison.failures:
             if failure.target == target:
                 print(
-                    failure.reason
-                    if failure.status == "infeasible"
-                    else f"Problem {failure.problem}: {failure.reason}"
+                    failure.reason if failure.status == "infeasible" else f"Problem {failure.problem}: {failure.reason}"
                 )
         if transfers and comparison.get(1, target) and comparison.get(2, target):
             print("Compensation that makes problem 1's plan as good for each company as problem 2's:")

@@ -29,9 +29,7 @@ def patch_habitat(landscape: Landscape) -> pd.Series:
         return patches["habitat"]
     periods = np.zeros(len(sites))
     for _, youngest in landscape.habitat_ages.set_index("cover")[["useable", "preferred", "refuge"]].items():
-        wait = np.ceil(
-            (sites["cover"].map(youngest).astype(float) - sites["age"]) / settings.period_years - 1e-12
-        )
+        wait = np.ceil((sites["cover"].map(youngest).astype(float) - sites["age"]) / settings.period_years - 1e-12)
         periods += (settings.periods - wait.clip(0, settings.periods)).fillna(0).to_numpy()
     amounts = (periods * sites["habitat_area_ha"] * sites["intactness"]).groupby(sites["patch"]).sum()
     amounts = amounts.reindex(patches.index, fill_value=0.0) * patches["road_factor"]
@@ -53,9 +51,7 @@ def recompute_cuts(landscape: Landscape, schedule: pd.DataFrame) -> pd.DataFrame
     for curve, age, volume in landscape.yields[["curve", "age", "volume"]].itertuples(index=False):
         curves.setdefault(curve, {0.0: 0.0})[age] = volume
     for curve, rows in cuts.groupby("curve").indices.items():
-        per_ha[rows] = np.interp(
-            ages[rows], *zip(*sorted(curves.get(str(curve), {0.0: 0.0}).items()), strict=True)
-        )
+        per_ha[rows] = np.interp(ages[rows], *zip(*sorted(curves.get(str(curve), {0.0: 0.0}).items()), strict=True))
     cuts["volume"] = cuts["area_ha"] * per_ha * (1 - cuts["fire_rate"]) ** cuts["year"]
     rate = cuts["fmu"].map({fmu: settings.for_fmu(fmu).discount_rate for fmu in landscape.fmus}).astype(float)
     earned = cuts["net_price"] * cuts["volume"] - cuts["regen_cost"] * cuts["area_ha"]
@@ -66,9 +62,7 @@ def recompute_cuts(landscape: Landscape, schedule: pd.DataFrame) -> pd.DataFrame
 def harvest_faults(landscape: Landscape, protected: Collection[str], cuts: pd.DataFrame) -> Iterator[str]:
     """The ways in which recomputed cuts break the harvest rules."""
     periods = landscape.settings.periods
-    youngest = cuts["fmu"].map(
-        {fmu: landscape.settings.for_fmu(fmu).min_harvest_age for fmu in landscape.fmus}
-    )
+    youngest = cuts["fmu"].map({fmu: landscape.settings.for_fmu(fmu).min_harvest_age for fmu in landscape.fmus})
     for wrong, problem in (
         (cuts["patch"].isin(protected), "are cut in protected patches"),
         (cuts["area_ha"] <= 0, "are cut but have no harvestable area"),
@@ -81,13 +75,9 @@ def harvest_faults(landscape: Landscape, protected: Collection[str], cuts: pd.Da
 
     sites = landscape.sites
     site_fmu = sites["patch"].map(landscape.patches.set_index("patch")["fmu"])
-    born = (
-        sites["site"].map(cuts.groupby("site", sort=False)["year"].max()).astype(float).fillna(-sites["age"])
-    )
+    born = sites["site"].map(cuts.groupby("site", sort=False)["year"].max()).astype(float).fillna(-sites["age"])
     ending_age = periods * landscape.settings.period_years - born
-    area, aged = (
-        column.groupby(site_fmu).sum() for column in (sites["area_ha"], sites["area_ha"] * ending_age)
-    )
+    area, aged = (column.groupby(site_fmu).sum() for column in (sites["area_ha"], sites["area_ha"] * ending_age))
     volumes = cuts.groupby(["fmu", "period"])["volume"].sum().to_dict()
     for fmu in landscape.fmus:
         settings = landscape.settings.for_fmu(fmu)
@@ -97,10 +87,7 @@ def harvest_faults(landscape: Landscape, protected: Collection[str], cuts: pd.Da
             yield f"The flow of {fmu} is not even: a period yields from {low:,.0f} to {high:,.0f} m3."
         if low < settings.min_supply * settings.period_years - slack:
             yield f"{fmu} supplies {low / settings.period_years:,.0f} m3 a year in some period, below its minimum."
-        if (
-            settings.allowable_cut is not None
-            and high > settings.allowable_cut * settings.period_years + slack
-        ):
+        if settings.allowable_cut is not None and high > settings.allowable_cut * settings.period_years + slack:
             yield f"{fmu} cuts {high / settings.period_years:,.0f} m3 a year in some period, above its allowable cut."
         if area.get(fmu, 0) > 0 and (mean := aged[fmu] / area[fmu]) < settings.min_ending_age - 1e-5:
             yield f"The mean ending age of {fmu} is {mean:.3f}, below {settings.min_ending_age:g}."

@@ -61,18 +61,14 @@ class Comparison:
     @property
     def targets(self) -> list[float]:
         """The targets, in rising order."""
-        return sorted(
-            {result.target for result in self.results} | {failure.target for failure in self.failures}
-        )
+        return sorted({result.target for result in self.results} | {failure.target for failure in self.failures})
 
     def get(self, problem: int, target: float | None = None) -> Result | None:
         """A problem's result, or None if it has no plan. With one target, that need not be named."""
         if target is None and len(self.targets) > 1:
             raise InputError(Fault("target", "the comparison has several targets", "Name one"))
         matches = (
-            r
-            for r in self.results
-            if r.problem == problem and (target is None or math.isclose(r.target, target))
+            r for r in self.results if r.problem == problem and (target is None or math.isclose(r.target, target))
         )
         return next(matches, None)
 
@@ -101,9 +97,7 @@ class Comparison:
         """
         first, second = self.get(1, target), self.get(2, target)
         if first is None or second is None:
-            raise InputError(
-                Fault("compensation", "it needs plans for both problem 1 and problem 2", "Solve both")
-            )
+            raise InputError(Fault("compensation", "it needs plans for both problem 1 and problem 2", "Solve both"))
         table = pd.DataFrame(
             {
                 "fmu": first.fmus["fmu"],
@@ -118,9 +112,7 @@ class Comparison:
         path = Path(folder)
         check_comparison_folder(path, self.targets)
         earlier = (
-            read_json(path / "study.json", "a comparison").get("results", [])
-            if holds(path / "study.json")
-            else []
+            read_json(path / "study.json", "a comparison").get("results", []) if holds(path / "study.json") else []
         )
         places = [_place(result.problem, result.target, self.targets) for result in self.results]
         for result, place in zip(self.results, places, strict=True):
@@ -177,6 +169,4 @@ def load_comparison(folder: StrPath) -> Comparison:
             results=[load_result(path / place) for place in index["results"]], failures=failures, **tables
         )
     except (KeyError, TypeError) as error:
-        raise InputError(
-            Fault(str(path / "study.json"), f"the file is damaged ({error})", "Compare again")
-        ) from None
+        raise InputError(Fault(str(path / "study.json"), f"the file is damaged ({error})", "Compare again")) from None

@@ -24,9 +24,7 @@ class Description:
         # The year in which each stand began, as seen from each period and from the horizon's end.
         born = np.repeat(-sites["age"].to_numpy()[:, None], settings.periods + 1, axis=1)
         born[self.site, self.period] = landscape.years[self.period]
-        self.age = np.arange(settings.periods + 1) * settings.period_years - np.maximum.accumulate(
-            born, axis=1
-        )
+        self.age = np.arange(settings.periods + 1) * settings.period_years - np.maximum.accumulate(born, axis=1)
 
     def patches(self) -> pd.DataFrame:
         """By patch: its inputs, whether it is protected, and what is cut in it."""
@@ -36,9 +34,7 @@ class Description:
         table.insert(2, "protected", self.protected)
         table["habitat"] = landscape.habitat
         for name in ("volume", "revenue"):
-            table[name] = np.bincount(
-                landscape.site_patch[self.site], self.schedule[name], len(table)
-            ).astype(float)
+            table[name] = np.bincount(landscape.site_patch[self.site], self.schedule[name], len(table)).astype(float)
         return table
 
     def periods(self) -> pd.DataFrame:
@@ -70,13 +66,10 @@ class Description:
         """By FMU and age class (named by its first year): harvestable hectares at the start and at the end."""
         landscape = self.landscape
         start, end = (
-            (age // AGE_CLASS_YEARS).astype(int)
-            for age in (landscape.sites["age"].to_numpy(), self.age[:, -1])
+            (age // AGE_CLASS_YEARS).astype(int) for age in (landscape.sites["age"].to_numpy(), self.age[:, -1])
         )
         classes = np.union1d(np.arange(min(end.max(initial=0), 50) + 1), np.r_[start, end])
-        index = pd.MultiIndex.from_product(
-            [landscape.fmus, classes * float(AGE_CLASS_YEARS)], names=["fmu", "age"]
-        )
+        index = pd.MultiIndex.from_product([landscape.fmus, classes * float(AGE_CLASS_YEARS)], names=["fmu", "age"])
         table = index.to_frame(index=False)
         for name, age in (("start_ha", start), ("end_ha", end)):
             cell = self.site_fmu * len(classes) + np.searchsorted(classes, age)
@@ -100,8 +93,7 @@ def piece_warnings(landscape: Landscape, protected: np.ndarray, unavoidable: boo
 
     def places(pieces: list[np.ndarray]) -> str:
         named = [
-            f"{listing(patches['patch'].iloc[p], 3)} in {listing(patches['fmu'].iloc[p].unique())}"
-            for p in pieces[:5]
+            f"{listing(patches['patch'].iloc[p], 3)} in {listing(patches['fmu'].iloc[p].unique())}" for p in pieces[:5]
         ]
         return "; ".join(named) + (f"; and {len(pieces) - 5} more" if len(pieces) > 5 else "")
 
@@ -112,16 +104,15 @@ def piece_warnings(landscape: Landscape, protected: np.ndarray, unavoidable: boo
         causes.append("A plan with fewer pieces may exist: the search stopped before it could tell.")
     elif game:
         causes.append(
-            "No choice of levels joins the companies' patterns into fewer pieces; anchors that face each other across FMU borders help."
+            "No choice of levels joins the companies' patterns into fewer pieces;"
+            " anchors that face each other across FMU borders help."
         )
     else:
         causes.append("No plan that meets the rules has fewer pieces.")
     closed, opened = graph.pieces(protected), graph.pieces(~protected)
     warnings = []
     if len(closed) > 1:
-        warnings.append(
-            f"The protected area is in {len(closed)} pieces. Apart from the largest: {places(closed[1:])}."
-        )
+        warnings.append(f"The protected area is in {len(closed)} pieces. Apart from the largest: {places(closed[1:])}.")
     if len(opened) > landscape.access_points:
         small = places(opened[landscape.access_points :])
         warnings.append(
@@ -131,7 +122,5 @@ def piece_warnings(landscape: Landscape, protected: np.ndarray, unavoidable: boo
         warnings[-1] = " ".join([warnings[-1], *causes])
     entry = patches["road_entry"].to_numpy()
     if entry.any() and (stranded := [piece for piece in opened if not entry[piece].any()]):
-        warnings.append(
-            f"No road enters this open land: {places(stranded)}. The road_access setting forbids that."
-        )
+        warnings.append(f"No road enters this open land: {places(stranded)}. The road_access setting forbids that.")
     return warnings

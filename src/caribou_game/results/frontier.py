@@ -26,9 +26,7 @@ class Frontier:
         ranked = sorted(results, key=lambda r: (r.extra_pieces, -round(r.habitat, 9), -r.revenue))
         kept: list[Result] = []
         for result in ranked:
-            if not kept or (
-                result.extra_pieces == kept[0].extra_pieces and result.revenue > kept[-1].revenue + 1e-3
-            ):
+            if not kept or (result.extra_pieces == kept[0].extra_pieces and result.revenue > kept[-1].revenue + 1e-3):
                 kept.append(result)
         return cls(kept)
 
@@ -36,9 +34,7 @@ class Frontier:
     def table(self) -> pd.DataFrame:
         """A row for each plan. ``weight`` is on revenue in millions: 0 for problem 1, infinite for problem 7."""
         names = ["target", "habitat", "revenue", "protected_share", "extra_pieces", "gap", "status"]
-        table = pd.DataFrame(
-            [[getattr(result, name) for name in names] for result in self.results], columns=names
-        )
+        table = pd.DataFrame([[getattr(result, name) for name in names] for result in self.results], columns=names)
         ends: dict[int | str, float] = {1: 0.0, 7: math.inf}
         table.insert(
             1,

@@ -70,9 +70,7 @@ class Response:
     def from_dict(cls, values: dict[str, Any]) -> Response:
         """A response from plain values."""
         known = {key: value for key, value in values.items() if value is not None}
-        return cls(
-            **known | {"protected": tuple(values["protected"]), "cuts": np.array(values["cuts"], np.int64)}
-        )
+        return cls(**known | {"protected": tuple(values["protected"]), "cuts": np.array(values["cuts"], np.int64)})
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -150,11 +148,7 @@ def load_followers(folder: StrPath) -> FollowerGrid:
     data = read_json(path, "a follower grid")
     try:
         data["responses"] = [Response.from_dict(response) for response in data["responses"]]
-        data["unprotected"] = {
-            fmu: Response.from_dict(response) for fmu, response in data["unprotected"].items()
-        }
+        data["unprotected"] = {fmu: Response.from_dict(response) for fmu, response in data["unprotected"].items()}
         return FollowerGrid(**data)
     except (KeyError, TypeError, ValueError, AttributeError) as error:
-        raise InputError(
-            Fault(str(path), f"the grid is damaged ({error})", "Solve the followers again")
-        ) from None
+        raise InputError(Fault(str(path), f"the grid is damaged ({error})", "Solve the followers again")) from None

@@ -74,9 +74,7 @@ def holds(path: Path) -> bool:
 def save_result(result: Result, folder: StrPath) -> None:
     """Write ``result`` to ``folder``, replacing an earlier result there and nothing else."""
     check_result_folder(folder)
-    files: dict[str, bytes | str] = {
-        f"{name}.csv": csv_bytes(getattr(result, name)) for name in (*_TABLES, "fmus")
-    }
+    files: dict[str, bytes | str] = {f"{name}.csv": csv_bytes(getattr(result, name)) for name in (*_TABLES, "fmus")}
     if result.geometry is not None:
         files["outlines.json"] = json.dumps(result.geometry.outlines, separators=(",", ":"))
         if result.geometry.geopackage is not None:
@@ -100,9 +98,7 @@ def read_json(path: Path, what: str) -> dict[str, Any]:
         data = dict(json.loads(path.read_bytes()))
         newer = data.pop("format_version") > FORMAT_VERSION
     except (OSError, ValueError, TypeError, KeyError):
-        raise InputError(
-            Fault(str(path), f"the file is damaged, or is not from {what}", "Write it again")
-        ) from None
+        raise InputError(Fault(str(path), f"the file is damaged, or is not from {what}", "Write it again")) from None
     if newer:
         raise InputError(Fault(str(path), "it is from a later version", "Upgrade caribou-game"))
     return data
@@ -134,9 +130,7 @@ def load_result(folder: StrPath) -> Result:
     except InputError:
         raise
     except (KeyError, TypeError, ValueError) as error:
-        raise InputError(
-            Fault(str(path / "result.json"), f"the result is damaged ({error})", "Solve again")
-        ) from None
+        raise InputError(Fault(str(path / "result.json"), f"the result is damaged ({error})", "Solve again")) from None
 
 
 def read_output_table(path: Path, columns: tuple[str, ...]) -> pd.DataFrame:
@@ -153,7 +147,5 @@ def read_output_table(path: Path, columns: tuple[str, ...]) -> pd.DataFrame:
                 kind = bool if name in _FLAGS else int if name in _COUNTS else float
                 table[name] = cells.replace("", "nan").astype(float).astype(kind)
     except (OSError, ValueError) as error:
-        raise InputError(
-            Fault(str(path), f"the table is missing or damaged ({error})", "Solve again")
-        ) from None
+        raise InputError(Fault(str(path), f"the table is missing or damaged ({error})", "Solve again")) from None
     return table

@@ -113,9 +113,7 @@ def _pattern_faults(
 
 def _schedule_faults(schedule: pd.DataFrame, cuts: pd.DataFrame) -> Iterator[str]:
     for column in ("year", "volume", "revenue"):
-        wrong = ~np.isclose(
-            schedule[column].to_numpy(float), cuts[column].to_numpy(float), rtol=1e-6, atol=1e-3
-        )
+        wrong = ~np.isclose(schedule[column].to_numpy(float), cuts[column].to_numpy(float), rtol=1e-6, atol=1e-3)
         if wrong.any():
             yield f"The schedule states a wrong {column} for these sites: {listing(cuts['site'][wrong].unique())}."
 

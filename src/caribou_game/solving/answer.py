@@ -41,9 +41,7 @@ class Answer:
     warnings: Sequence[str] = field(default_factory=list)
 
 
-def make_result(
-    landscape: Landscape, answer: Answer, unprotected: Mapping[str, Response], options: Options
-) -> Result:
+def make_result(landscape: Landscape, answer: Answer, unprotected: Mapping[str, Response], options: Options) -> Result:
     """The result of an answer. It raises rather than return one that the verifier faults."""
     found, settings = answer.found, landscape.settings
     plan = found.plan
@@ -52,9 +50,7 @@ def make_result(
     schedules = [prescriptions_of(landscape, fmu).schedule(plan.choices[fmu]) for fmu in landscape.fmus]
     schedule = pd.concat(schedules, ignore_index=True)
     description = Description(landscape, protected, schedule)
-    fmus = _fmu_table(
-        landscape, protected, [part["revenue"].sum() for part in schedules], unprotected, answer.columns
-    )
+    fmus = _fmu_table(landscape, protected, [part["revenue"].sum() for part in schedules], unprotected, answer.columns)
 
     name = _objective_name(landscape, answer.problem)
     unit = MILLION if name == "revenue" else 1.0
@@ -86,9 +82,7 @@ def make_result(
         extra_pieces=plan.extra_pieces,
         fewest_pieces=int(found.fewest_pieces),
         boundary=landscape.boundary_length(protected),
-        species={
-            other: float(landscape.species_habitat(other)[protected].sum()) for other in settings.species
-        },
+        species={other: float(landscape.species_habitat(other)[protected].sum()) for other in settings.species},
         protected=landscape.patches["patch"][protected].tolist(),
         warnings=warnings,
         settings=settings,
@@ -148,9 +142,7 @@ def _fmu_table(
                 "gap": np.nan,
             }
         )
-    return pd.DataFrame(rows).assign(
-        **{name: np.array(values, dtype=float) for name, values in columns.items()}
-    )
+    return pd.DataFrame(rows).assign(**{name: np.array(values, dtype=float) for name, values in columns.items()})
 
 
 @functools.cache

@@ -26,9 +26,7 @@ def digest(*values: Any) -> str:
 
 def fingerprint(unit: Landscape) -> str:
     """A fingerprint of the data and settings that one FMU's responses rest on."""
-    return digest(
-        unit.harvest_digest, unit.pattern_digest, [getattr(unit.settings, n) for n in _FOLLOWER_SETTINGS]
-    )
+    return digest(unit.harvest_digest, unit.pattern_digest, [getattr(unit.settings, n) for n in _FOLLOWER_SETTINGS])
 
 
 def default_folder() -> Path:
@@ -36,9 +34,7 @@ def default_folder() -> Path:
     from platformdirs import user_cache_dir
 
     named, home = os.environ.get("CARIBOU_GAME_CACHE"), os.environ.get("XDG_CACHE_HOME")
-    return (
-        Path(named) if named else Path(home, "caribou-game") if home else Path(user_cache_dir("caribou-game"))
-    )
+    return Path(named) if named else Path(home, "caribou-game") if home else Path(user_cache_dir("caribou-game"))
 
 
 class Cache:
@@ -53,11 +49,7 @@ class Cache:
             return None
         try:
             entry = json.loads((self.folder / f"{key}.json").read_bytes())
-            return (
-                Response.from_dict(entry["response"])
-                if entry["check"] == digest(key, entry["response"])
-                else None
-            )
+            return Response.from_dict(entry["response"]) if entry["check"] == digest(key, entry["response"]) else None
         except (OSError, ValueError, KeyError, TypeError):
             return None
 

@@ -100,18 +100,14 @@ class Clock:
     def reserving(self, fraction: float) -> Clock:
         """A clock that stops early by that fraction of the time left, to leave time for writing the answer."""
         return (
-            self.within(self.left - min(max(fraction * self.left, 0.8), 0.3 * self.left, 20))
-            if self.limited
-            else self
+            self.within(self.left - min(max(fraction * self.left, 1.5), 0.3 * self.left, 20)) if self.limited else self
         )
 
     def failure(self, what: str = "a plan") -> CaribouError:
         """The error for having stopped empty-handed."""
         if self.interrupted:
             return Interrupted(f"Interrupted before {what} was found.")
-        return OutOfTime(
-            f"Stopped before {what} was found; one may exist. Allow more time with a longer time limit."
-        )
+        return OutOfTime(f"Stopped before {what} was found; one may exist. Allow more time with a longer time limit.")
 
     @contextmanager
     def stopping(self, stop: Callable[[], None] | None = None) -> Iterator[None]:
@@ -130,11 +126,7 @@ class Clock:
         if self.stubborn or not (_Signals.installed and _in_main_thread()):
             yield
             return
-        alarm = (
-            threading.Timer(min(self.left, threading.TIMEOUT_MAX), ring)
-            if self.limited and not stop
-            else None
-        )
+        alarm = threading.Timer(min(self.left, threading.TIMEOUT_MAX), ring) if self.limited and not stop else None
         outer, _Signals.on_stop = _Signals.on_stop, stop or abandon
         try:
             if alarm:

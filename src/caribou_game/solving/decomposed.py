@@ -123,18 +123,14 @@ class Search:
 
     def _goal_in_doubt(self) -> int | None:
         """Likewise, if the gap is still open."""
-        if self.best is None or is_within(
-            self.best.value, self._bound(self.best.extra_pieces), self.options.gap
-        ):
+        if self.best is None or is_within(self.best.value, self._bound(self.best.extra_pieces), self.options.gap):
             return None
         return self.best.extra_pieces
 
     def _close(self, rounds: int | None, doubt: Callable[[], int | None]) -> None:
         toil = self._toil()
         for step in itertools.count():
-            spent = rounds is not None and (
-                step > rounds or (step and self._toil() - toil > TOIL * len(self.forests))
-            )
+            spent = rounds is not None and (step > rounds or (step and self._toil() - toil > TOIL * len(self.forests)))
             if (pieces := doubt()) is None or self.clock.up or spent:
                 return
             if step % 4 == 0:
@@ -239,13 +235,14 @@ class Search:
 
     def _improve(self, runs: int, noise: float = 0.15) -> None:
         """Mend the relaxation's latest solution in several ways, and anneal those and the best plan."""
+        runs *= 2 if self.local.islands else 1
         starts = [self.local.mend(self.relaxation.point, self.fewest, noise * min(k, 2)) for k in range(runs)]
         if self.best is not None:
             starts.append(self.best.protected)
         self._anneal(starts, self.fewest)
 
     def _anneal(self, starts: Sequence[np.ndarray], allowed: int) -> None:
-        results = []
+        results: list[tuple[tuple[int, float], np.ndarray]] = []
         most = self.most if self.best is None else self.best.extra_pieces
         while not results:
             for start in starts:
@@ -267,15 +264,11 @@ class Search:
                 plan = self._consider(pattern, QUICK).plan
                 if self.clock.up or not self.forests or (plan is not None and self._count_cuts() == cuts):
                     break
-                if (result := self._anneal_once(pattern, key[0], 0.02)) is None or (
-                    result[1] == pattern
-                ).all():
+                if (result := self._anneal_once(pattern, key[0], 0.02)) is None or (result[1] == pattern).all():
                     break
                 key, pattern = result
 
-    def _anneal_once(
-        self, start: np.ndarray, allowed: int, heat: float
-    ) -> tuple[tuple[int, float], np.ndarray] | None:
+    def _anneal_once(self, start: np.ndarray, allowed: int, heat: float) -> tuple[tuple[int, float], np.ndarray] | None:
         sweeps = SWEEPS * (1 + min(self._runs // 8, 3))
         return self.local.anneal(start, allowed, heat, sweeps, self.withhold and self._runs % 3 != 1)
 

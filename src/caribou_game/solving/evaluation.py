@@ -47,9 +47,7 @@ class Evaluator:
         if self.judge and self._ask(protected, None, clock) is False:
             return Verdict()
         own = [protected[inside] for inside in self.inside]
-        best = [
-            forest.harvest(part, clock, gap, effort) for forest, part in zip(self.forests, own, strict=False)
-        ]
+        best = [forest.harvest(part, clock, gap, effort) for forest, part in zip(self.forests, own, strict=False)]
         if any(harvest.bound == -math.inf for harvest in best):
             return Verdict(harvests=best)
 
@@ -62,9 +60,7 @@ class Evaluator:
             if (rules.excess(features) <= 0).all():
                 if self.judge and not self._ask(protected, features[rules.revenue], clock):
                     break
-                choices = {
-                    f: h.choice for f, h in zip(self.fmus, harvests, strict=False) if h.choice is not None
-                }
+                choices = {f: h.choice for f, h in zip(self.fmus, harvests, strict=False) if h.choice is not None}
                 plan = Plan(protected, rules.value(features), pieces, choices)
                 return Verdict(plan, max(bound, plan.value), best)
             ceilings = rules.capped(features)[rules.revenue]
@@ -73,7 +69,7 @@ class Evaluator:
                 break
             # A step down is forced on every plan only while all schedules so far are proved best.
             forced = forced and all(harvest.within(0) for harvest in harvests)
-            for d in lowered:
+            for d in lowered.tolist():
                 harvests[d] = self.forests[d].harvest(own[d], clock, gap, effort, ceilings[d])
             if forced:
                 possible = all(harvest.bound > -math.inf for harvest in harvests)
@@ -84,8 +80,7 @@ class Evaluator:
         """Another problem's plan, schedules and all, valued by this model's goal. None if it breaks a row."""
         rules, protected = self.rules, plan.protected
         revenue = [
-            f.prescriptions.revenue[plan.choices[fmu]].sum()
-            for f, fmu in zip(self.forests, self.fmus, strict=False)
+            f.prescriptions.revenue[plan.choices[fmu]].sum() for f, fmu in zip(self.forests, self.fmus, strict=False)
         ]
         features = self._features(protected, revenue)
         if not self.withhold or self._breaks_bounds(protected) or (rules.excess(features) > 0).any():
@@ -122,8 +117,6 @@ class Evaluator:
         for variable, value in zip(model.protected.values(), protected, strict=True):
             variable.bounds = (int(value), int(value))
         for d, (fmu, forest) in enumerate(zip(self.fmus, self.forests, strict=False)):
-            model.revenue[fmu].bounds = (
-                forest.prescriptions.revenue_range() if revenue is None else (revenue[d],) * 2
-            )
+            model.revenue[fmu].bounds = forest.prescriptions.revenue_range() if revenue is None else (revenue[d],) * 2
         outcome = self.judge.solve(clock, 1.0)
         return True if outcome.value is not None else False if outcome.infeasible else None

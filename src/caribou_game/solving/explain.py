@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -29,9 +30,10 @@ def why_no_harvest(prescriptions: Prescriptions, supply: bool = False) -> str:
     settings = prescriptions.settings
     if (spare := prescriptions.spare_age[prescriptions.untouched].sum()) < -1e-7:
         reached = math.floor(10 * (settings.min_ending_age + spare)) / 10
-        return f"with no cut at all its mean ending age is {reached:g}, so min_ending_age cannot be {settings.min_ending_age:g}"
+        wanted = settings.min_ending_age
+        return f"with no cut at all its mean ending age is {reached:g}, so min_ending_age cannot be {wanted:g}"
     if settings.allowable_cut is not None and settings.allowable_cut < settings.min_supply:
-        return f"its allowable_cut of {settings.allowable_cut:,.0f} is below its min_supply of {settings.min_supply:,.0f}"
+        return f"its allowable_cut is below its min_supply of {settings.min_supply:,.0f}"
     if not supply:
         return ""
     from caribou_game.solving.pricing import Pricer
@@ -40,9 +42,7 @@ def why_no_harvest(prescriptions: Prescriptions, supply: bool = False) -> str:
     for _ in range(14):
         middle = (low + high) / 2
         pricer = Pricer(Prescriptions(unit.with_settings(min_supply=middle)))
-        low, high = (
-            (low, middle) if pricer.relax(np.zeros(len(unit.patches)), 1.0) is None else (middle, high)
-        )
+        low, high = (low, middle) if pricer.relax(np.zeros(len(unit.patches)), 1.0) is None else (middle, high)
     most = (
         f"at most {math.ceil(high):,} m3 a year is sustainable"
         if high < settings.min_supply
@@ -70,24 +70,20 @@ def missed_band(model: Model, target: float, options: Options) -> str:
         share.bounds = bounds
         if (value := optimise(model, sign * share, options).value) is not None:
             nearest.append(f"{abs(value) / 1e3:.4f}")
-    attainable = (
-        f"the nearest attainable {'shares are' if len(nearest) > 1 else 'share is'} {' and '.join(nearest)}"
-    )
+    attainable = f"the nearest attainable {'shares are' if len(nearest) > 1 else 'share is'} {' and '.join(nearest)}"
     return f"a share from {low:.4g} to {high:.4g}: {attainable}"
 
 
 def why_no_share(landscape: Landscape, target: float, options: Options, anchors: bool = False) -> str:
     """Why no set of whole patches meets the area rule. Empty if some does."""
     must_protect, must_open = landscape.fixed(anchors=anchors)
-    least, most = (
-        landscape.area[patches].sum() / landscape.area.sum() for patches in (must_protect, ~must_open)
-    )
+    least, most = (landscape.area[patches].sum() / landscape.area.sum() for patches in (must_protect, ~must_open))
     low, high = landscape.settings.band(target)
     if least > high + 1e-9:
         held = "anchors and locks" if anchors else "locks"
         return f"{held} protect {least:.4f} of the area already, and the share may be {high:.4g} at most"
     if most < low - 1e-9:
-        return f"road entries and locks leave at most {most:.4f} of the area to protect, and the share must be {low:.4g} at least"
+        return f"road entries and locks leave at most {most:.4f} of the area to protect, less than the {low:.4g} needed"
     missed = missed_band(protection_model(landscape, anchors=anchors), target, options)
     return f"whole patches cannot make {missed}; widen the tolerance" if missed else ""
 
@@ -129,9 +125,7 @@ def blame_rules(
                 landscape.species_habitat(name),
                 {**settings.species, name: {**rule, "minimum": 0}},
             )
-            if plan := lifted(
-                {"species": others}, lambda model, amounts=amounts: protected_total(model, amounts)
-            ):  # type: ignore[misc]
+            if plan := lifted({"species": others}, functools.partial(protected_total, amounts=amounts)):
                 findings.append(
                     f"The minimum of {rule['minimum']:g} for {name} is too high; {plan.value:.6g} is attainable."
                 )
@@ -153,7 +147,4 @@ def blame_rules(
     if settings.road_access and not landscape.patches["road_entry"].any():
         findings.append("The landscape has no road entry: mark some in patches.csv.")
     active += ["the hook's rows"] * hooked
-    return (
-        " ".join(findings)
-        or f"The area rule cannot be met together with {', '.join(active) or 'the other rules'}."
-    )
+    return " ".join(findings) or f"The area rule cannot be met together with {', '.join(active) or 'the other rules'}."

@@ -88,9 +88,7 @@ class _Follower:
             self.options.follower_hook(model)
         return maximise(model, model.habitat) if self.task.kind == "habitat" else model
 
-    def _habitat_model(
-        self, formulation: Formulation, plan: Plan, least: float, amounts: str, sign: int
-    ) -> Model:
+    def _habitat_model(self, formulation: Formulation, plan: Plan, least: float, amounts: str, sign: int) -> Model:
         """Among the responses with as few pieces as ``plan`` that earn ``least``, the most or least habitat."""
         model = self._model(formulation)
         model.near_best = pyo.Constraint(expr=model.total_revenue >= least)
@@ -106,12 +104,8 @@ class _Follower:
         if harvest.bound == -math.inf:
             return self._without_plan("infeasible", why_no_harvest(prescriptions, supply=True))
         if harvest.choice is None:
-            return self._without_plan(
-                "unsolved", "no schedule that meets the minimum supply was found in time"
-            )
-        return self._response(
-            Found(Plan(nothing, harvest.revenue, 0, {self.fmu: harvest.choice}), harvest.bound)
-        )
+            return self._without_plan("unsolved", "no schedule that meets the minimum supply was found in time")
+        return self._response(Found(Plan(nothing, harvest.revenue, 0, {self.fmu: harvest.choice}), harvest.bound))
 
     def _break_tie(self, found: Found) -> Plan:
         """Of the equally good plans, the one that the regulator likes best."""
@@ -132,9 +126,7 @@ class _Follower:
         model = build("decomposed")
         if found.method == "decomposed" and gap and plan.value and not fits(model, TINY):
             better = (
-                Search(model, self.methods.forests(model), self.options, self.clock, self.patience)
-                .polish(start)
-                .plan
+                Search(model, self.methods.forests(model), self.options, self.clock, self.patience).polish(start).plan
             )
         else:
             methods = Methods(self.options.replace(gap=0.0)) if fits(model, TINY) else self.methods
@@ -146,12 +138,8 @@ class _Follower:
     def _extreme(self, best: Response) -> Response:
         sign, prescriptions = 1 if self.task.kind == "most" else -1, prescriptions_of(self.unit, self.fmu)
         protected = self.unit.patches["patch"].isin(best.protected).to_numpy()
-        start = Plan(
-            protected, sign * best.habitat, best.extra_pieces, {self.fmu: prescriptions.unpack(best.cuts)}
-        )
-        least = (
-            best.revenue - ((self.unit.settings.revenue_slack or 0) + 1e-9) * abs(best.revenue)
-        ) / MILLION
+        start = Plan(protected, sign * best.habitat, best.extra_pieces, {self.fmu: prescriptions.unpack(best.cuts)})
+        least = (best.revenue - ((self.unit.settings.revenue_slack or 0) + 1e-9) * abs(best.revenue)) / MILLION
         found = self.methods.solve(
             lambda formulation: self._habitat_model(formulation, start, least, "habitat", sign),
             self.clock,
@@ -161,20 +149,14 @@ class _Follower:
         )
         plan = found.plan if found.plan is not None and found.plan.beats(start) else start
         limit = found.bound if found.plan is not None else max(sign * self.unit.habitat.sum(), 0.0)
-        earning = Found(
-            dataclasses.replace(plan, value=self._revenue(plan)), best.bound / MILLION, best.fewest_pieces
-        )
+        earning = Found(dataclasses.replace(plan, value=self._revenue(plan)), best.bound / MILLION, best.fewest_pieces)
         status = "optimal" if is_within(plan.value, limit, self.options.gap) else "feasible"
-        return dataclasses.replace(
-            self._response(earning), habitat_bound=sign * max(limit, plan.value), status=status
-        )
+        return dataclasses.replace(self._response(earning), habitat_bound=sign * max(limit, plan.value), status=status)
 
     def _for_habitat(self, found: Found) -> Response:
         assert found.plan is not None
         plan = dataclasses.replace(found.plan, value=self._revenue(found.plan))
-        harvest = self.methods.best_harvest(
-            prescriptions_of(self.unit, self.fmu), plan.protected, self.patience
-        )
+        harvest = self.methods.best_harvest(prescriptions_of(self.unit, self.fmu), plan.protected, self.patience)
         if harvest.choice is not None and harvest.revenue > plan.value:
             plan = dataclasses.replace(plan, value=harvest.revenue, choices={self.fmu: harvest.choice})
         response = self._response(Found(plan, harvest.bound, found.fewest_pieces))

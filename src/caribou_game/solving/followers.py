@@ -40,24 +40,17 @@ class Followers:
     def _adopt(self, grid: FollowerGrid) -> None:
         if changed := [fmu for fmu in self.units if grid.fingerprints.get(fmu) != self.fingerprints[fmu]]:
             problem = f"it was solved for other data or settings of {listing(changed)}"
-            raise InputError(
-                Fault("follower grid", problem, "Solve the followers again, or leave the grid out")
-            )
+            raise InputError(Fault("follower grid", problem, "Solve the followers again, or leave the grid out"))
         kinds: dict[Kind, Iterable[Response]] = {
             "best": grid.responses,
             "unprotected": grid.unprotected.values(),
         }
         for kind, responses in kinds.items():
             for response in responses:
-                close = (
-                    response.gap <= self.options.gap + ROUNDING
-                    and response.extra_pieces <= response.fewest_pieces
-                )
+                close = response.gap <= self.options.gap + ROUNDING and response.extra_pieces <= response.fewest_pieces
                 if close or (grid.options["gap"] <= self.options.gap and not response.cut_short):
                     status = response.status if not response.has_plan else "optimal" if close else "feasible"
-                    self.known[kind, response.fmu, response.level] = dataclasses.replace(
-                        response, status=status
-                    )
+                    self.known[kind, response.fmu, response.level] = dataclasses.replace(response, status=status)
 
     def grid(self, levels: Sequence[float], clock: Clock, around: float = 0.5) -> FollowerGrid:
         """Every FMU's response to ``levels``. Those nearest ``around`` are solved first, in case time runs out."""
@@ -85,17 +78,16 @@ class Followers:
         """By FMU, its best harvest with nothing protected. Without one for each there is no plan at all."""
         responses = self.answer([("unprotected", fmu, 0.0) for fmu in self.units], clock, here=True)
         if reasons := [f"{r.fmu}: {r.reason}." for r in responses if r.status == "infeasible"]:
-            raise Infeasible(
-                " ".join(["No harvest schedule keeps the rules, whatever is protected.", *reasons])
-            )
+            raise Infeasible(" ".join(["No harvest schedule keeps the rules, whatever is protected.", *reasons]))
         if not all(response.has_plan for response in responses):
             raise clock.failure()
         return {response.fmu: response for response in responses}
 
     def answer(self, questions: Sequence[Question], clock: Clock, here: bool = False) -> list[Response]:
         """The responses to ``questions``. Under a time limit, what is left over goes to those still open."""
-        fresh = [question for question in questions if question not in self.known]
+        fresh = [q for q in questions if q not in self.known or (self.known[q].status == "unsolved" and not clock.up)]
         for question in fresh:
+            self.known.pop(question, None)
             if (stored := self.cache.get(self._key(question))) is not None:
                 self.known[question] = stored
         here = here or (len(self.landscape.sites) < FEW_SITES and self.options.jobs is None)
@@ -105,21 +97,18 @@ class Followers:
             self._solve(still_open, len(fresh), clock, here, None)
         return [self.known[question] for question in questions]
 
-    def _solve(
-        self, questions: list[Question], total: int, clock: Clock, here: bool, rounds: int | None
-    ) -> None:
+    def _solve(self, questions: list[Question], total: int, clock: Clock, here: bool, rounds: int | None) -> None:
         if not questions:
             return
         options = self.options.replace(executor=None, hook=None, progress=None)
         seconds = (
-            clock.left * min((1 if here else self.workers.jobs) / len(questions), 1)
-            if clock.limited
-            else math.inf
+            clock.left * min((1 if here else self.workers.jobs) / len(questions), 1) if clock.limited else math.inf
         )
         tasks = []
         for kind, fmu, level in questions:
             best = self.known["best", fmu, level] if kind in ("most", "least") else None
-            tasks.append(Task(self.units[fmu], kind, level, options, clock, seconds, rounds, best))
+            own = seconds / 4 if here and kind == "unprotected" else seconds  # the problem itself is still to come
+            tasks.append(Task(self.units[fmu], kind, level, options, clock, own, rounds, best))
         step = (
             "Solving the harvests with nothing protected"
             if here and questions[-1][0] == "unprotected"
@@ -134,9 +123,7 @@ class Followers:
                 self.cache.put(self._key(question), response)
             self.options.tell(step, done, total)
         for kind, fmu, level in questions:
-            late = Response(
-                fmu=fmu, level=level, status="unsolved", reason="there was no time for it", cut_short=True
-            )
+            late = Response(fmu=fmu, level=level, status="unsolved", reason="there was no time for it", cut_short=True)
             self.known.setdefault((kind, fmu, level), late)
 
     def _key(self, question: Question) -> str:

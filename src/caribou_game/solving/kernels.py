@@ -157,11 +157,7 @@ def anneal_pattern(
     for temperature in temperatures:
         stiffness = 0.5 * temperature + 0.01
         for j in free:
-            if (
-                changed
-                and pieces[2] <= 1
-                and (extra < best_extra or (extra == best_extra and value[0] > best_value))
-            ):
+            if changed and pieces[2] <= 1 and (extra < best_extra or (extra == best_extra and value[0] > best_value)):
                 fits = True
                 for r in range(1, rows):
                     fits = fits and value[r] <= 1e-9
@@ -180,9 +176,7 @@ def anneal_pattern(
                 else:
                     longer -= border[e]
                     touching = True
-            may_start_piece = (
-                extra < allowed or pieces[1 - side] < free_pieces[1 - side] or start[j] == start[j + 1]
-            )
+            may_start_piece = extra < allowed or pieces[1 - side] < free_pieces[1 - side] or start[j] == start[j + 1]
             if not (touching or may_start_piece):
                 continue
             d, earned = fmu[j], np.inf
@@ -190,11 +184,7 @@ def anneal_pattern(
                 earned = min(earned, cut_value[d, c] + sign * cut_slope[j, c])
             gain = 0.0
             for r in range(rows):
-                step[r] = (
-                    sign * slope[j, r]
-                    + revenue_slope[d, r] * (earned - revenue[d])
-                    + border_slope[r] * longer
-                )
+                step[r] = sign * slope[j, r] + revenue_slope[d, r] * (earned - revenue[d]) + border_slope[r] * longer
                 if r == 0:
                     gain = step[0]
                 else:
@@ -279,10 +269,7 @@ def anneal_schedule(
                     count = sequence_start[sequence[old] + 1] - begin
                     for _ in range(12):
                         other = by_sequence[begin + int(_uniform(state) * count)]
-                        if (
-                            sequence[current[site[other]]] == sequence[first]
-                            and other != current[site[other]]
-                        ):
+                        if sequence[current[site[other]]] == sequence[first] and other != current[site[other]]:
                             second = other
                             break
             for t in range(periods + 2):

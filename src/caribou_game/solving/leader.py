@@ -34,9 +34,7 @@ FEW_FMUS = 6
 class Game:
     """One of the three leader-follower problems at one target. ``also`` are further responses to offer."""
 
-    def __init__(
-        self, followers: Followers, problem: int, target: float, also: Sequence[Response] = ()
-    ) -> None:
+    def __init__(self, followers: Followers, problem: int, target: float, also: Sequence[Response] = ()) -> None:
         self.also = also
         self.followers, self.problem, self.target = followers, problem, target
         self.landscape, self.options = followers.landscape, followers.options
@@ -65,14 +63,10 @@ class Game:
             centres = {r.fmu: r.level for r in chosen or self._nearest_equal_loss()[1]} or dict.fromkeys(
                 fmus, self.target
             )
-            finer = {
-                (fmu, round(level + k * step, 9)) for fmu, level in centres.items() for k in range(-2, 3)
-            }
+            finer = {(fmu, round(level + k * step, 9)) for fmu, level in centres.items() for k in range(-2, 3)}
             finer -= {(response.fmu, response.level) for response in self.responses}
             part = working.share(1 / (refine - done + 1))
-            self._offer(
-                self.followers.answer([("best", f, c) for f, c in sorted(finer) if 0 <= c <= 1], part), part
-            )
+            self._offer(self.followers.answer([("best", f, c) for f, c in sorted(finer) if 0 <= c <= 1], part), part)
             found, chosen = self._choose(clock)
         if found.plan is None:
             raise self._failure(found, clock)
@@ -110,9 +104,7 @@ class Game:
         if not self._has_menu():
             return Found(bound=-math.inf), []
         self.options.tell("Solving the leader")
-        options = self.options.replace(
-            gap=0.0 if len(self.landscape.fmus) <= FEW_FMUS else self.options.gap / 10
-        )
+        options = self.options.replace(gap=0.0 if len(self.landscape.fmus) <= FEW_FMUS else self.options.gap / 10)
         clock = Clock(max(clock.left, 2.0) if clock.limited or clock.up else PATIENCE, stubborn=clock.up)
         model = self._build(self.landscape, "paper" if options.method == "paper" else "direct")
         goal, fair = model.goal.expr, self.settings.fair_leader and self.problem != 4
@@ -131,16 +123,12 @@ class Game:
             plan = dataclasses.replace(plan, value=kept)
         return dataclasses.replace(found, plan=plan, bound=max(found.bound, plan.value)), chosen
 
-    def _answer(
-        self, found: Found, chosen: list[Response], unprotected: dict[str, Response], clock: Clock
-    ) -> Answer:
+    def _answer(self, found: Found, chosen: list[Response], unprotected: dict[str, Response], clock: Clock) -> Answer:
         landscape, settings = self.landscape, self.settings
         assert found.plan is not None
         choices = {r.fmu: prescriptions_of(landscape, r.fmu).unpack(r.cuts) for r in chosen}
         method = self.options.method
-        found = dataclasses.replace(
-            found, plan=dataclasses.replace(found.plan, choices=choices), method=method
-        )
+        found = dataclasses.replace(found, plan=dataclasses.replace(found.plan, choices=choices), method=method)
         best = [self.followers.known["best", r.fmu, r.level] for r in chosen]
         columns = {"level": [r.level for r in chosen], "gap": [r.gap for r in best]}
         warnings = [
@@ -151,7 +139,8 @@ class Game:
         if len(warnings) > 4:
             left_off = listing(f"{r.fmu} at {r.level:g}" for r in self.responses if r.status == "infeasible")
             warnings = [
-                f"{len(warnings)} levels cannot be met and are left off the menu: {left_off}. The follower grid gives each reason."
+                f"{len(warnings)} levels cannot be met and are left off the menu: {left_off}."
+                " The follower grid gives each reason."
             ]
         if loose := [f"{r.fmu} at {r.level:g}" for r in self.responses if r.status == "feasible"]:
             warnings.append(
@@ -172,8 +161,9 @@ class Game:
                 "The revenues with nothing protected, and so the losses, are not proved to be within the gap."
             )
         if settings.revenue_slack is not None:
-            for name, kind in (("worst", "least"), ("best", "most")):
-                extremes = self._extremes(kind, best, clock)  # type: ignore[arg-type]
+            kinds: dict[str, Kind] = {"worst": "least", "best": "most"}
+            for name, kind in kinds.items():
+                extremes = self._extremes(kind, best, clock)
                 columns[f"{name}_habitat"] = [r.habitat for r in extremes]
                 columns[f"{name}_habitat_bound"] = [r.habitat_bound for r in extremes]
         if settings.cautious_leader and not all(response.settled for response in self.menu):
@@ -210,9 +200,7 @@ class Game:
 
     def _failure(self, found: Found, clock: Clock) -> CaribouError:
         hopeless = [
-            f
-            for f in self.landscape.fmus
-            if all(r.status == "infeasible" for r in self.responses if r.fmu == f)
+            f for f in self.landscape.fmus if all(r.status == "infeasible" for r in self.responses if r.fmu == f)
         ]
         if not hopeless and (self._missing() or not found.infeasible):
             return clock.failure()
@@ -224,9 +212,7 @@ class Game:
             ]
             which = "the level" if self.problem == 4 else "any level, for instance"
             return Infeasible(
-                " ".join(
-                    [opening, *(f"{r.fmu} cannot meet {which} {r.level:g}: {r.reason}." for r in nearest)]
-                )
+                " ".join([opening, *(f"{r.fmu} cannot meet {which} {r.level:g}: {r.reason}." for r in nearest)])
             )
         if missed := missed_band(leader_model(self.landscape, self.menu), self.target, self.options):
             return Infeasible(
@@ -235,7 +221,8 @@ class Game:
         tolerance, chosen = self._nearest_equal_loss()
         if chosen:
             return Infeasible(
-                f"{opening} No choice of levels keeps the losses within the loss_tolerance of {self.settings.loss_tolerance:g}."
+                f"{opening} No choice of levels keeps the losses within the loss_tolerance of"
+                f" {self.settings.loss_tolerance:g}."
                 f" The smallest loss tolerance that works is {math.ceil(1e4 * tolerance - 1e-6) / 1e4:g}."
                 " Finer levels (the refine setting) may also help."
             )

@@ -86,9 +86,7 @@ class LinearRules:
                 continue
             # Turn the row so that each free patch has a cheap state and a dear one.
             room = limit - row[: self.patches][self.must_protect].sum() - weights[weights < 0].sum()
-            fitting = np.searchsorted(
-                np.sort(np.abs(weights[weights != 0])).cumsum(), room + 1e-6, side="right"
-            )
+            fitting = np.searchsorted(np.sort(np.abs(weights[weights != 0])).cumsum(), room + 1e-6, side="right")
             found.append((np.sign(weights), int(fitting - (weights < 0).sum())))
         return found
 
@@ -114,9 +112,7 @@ class LinearRules:
                 break
             for r in caps[over]:
                 d = slopes[r].argmax()
-                features[self.patches + d] -= (
-                    max((self.rows[r] * features).sum() - self.limits[r], 0) / slopes[r, d]
-                )
+                features[self.patches + d] -= max((self.rows[r] * features).sum() - self.limits[r], 0) / slopes[r, d]
         return features
 
 

@@ -27,6 +27,7 @@ class LocalSearch:
         self.held = (rules.must_open, rules.must_protect)
         self.entry = landscape.patches["road_entry"].to_numpy()
         self.fmu = landscape.patches["fmu"].factorize()[0].astype(np.int64)
+        self.islands = graph.pieces()[1:]
         a, b = graph.edges.T
         self.tails, self.heads = np.r_[a, b], np.r_[b, a]
         self.arcs = _arcs(graph.size, self.tails, self.heads, np.r_[landscape.border, landscape.border])
@@ -49,9 +50,7 @@ class LocalSearch:
         for d, forest in enumerate(self.forests):
             own = protected[self.fmu == d]
             if forest.pricer.cuts:
-                revenue[self.fmu == d] = forest.pricer.cuts[
-                    np.argmin([c.at(own) for c in forest.pricer.cuts])
-                ].slope
+                revenue[self.fmu == d] = forest.pricer.cuts[np.argmin([c.at(own) for c in forest.pricer.cuts])].slope
         forms = np.vstack([rules.goal, rules.rows])
         return forms[:, : rules.patches] + forms[:, rules.revenue][:, self.fmu] * revenue
 
@@ -60,6 +59,9 @@ class LocalSearch:
         best, best_faults = wish > 0.5, (np.inf, np.inf)
         for attempt in range(8):
             blurred = wish + (noise + 0.1 * attempt) * self.rng.normal(size=len(wish))
+            for island in self.islands if noise else ():  # single flips seldom turn a whole island over
+                if self.rng.random() < min(0.5, 2 / len(self.islands)):
+                    blurred[island] = self.rng.integers(2)
             pattern = np.where(self.held[0] | self.held[1], self.held[1], blurred > 0.5)
             worn = np.zeros(len(wish))
             side = int(self.rng.integers(2))
@@ -110,15 +112,11 @@ class LocalSearch:
             shape=(len(pattern),) * 2,
         )
         sources = np.concatenate(pieces[:staying])
-        distance, previous, _ = csgraph.dijkstra(
-            ways, indices=sources, min_only=True, return_predecessors=True
-        )
+        distance, previous, _ = csgraph.dijkstra(ways, indices=sources, min_only=True, return_predecessors=True)
         corridors = []
         for piece in pieces[staying:]:
             node = piece[distance[piece].argmin()]
-            if not self.held[side][piece].any() and distance[node] > keep * self.rng.uniform(0.3, 2) * len(
-                piece
-            ):
+            if not self.held[side][piece].any() and distance[node] > keep * self.rng.uniform(0.3, 2) * len(piece):
                 pattern[piece] = not side
                 continue
             while node >= 0:

@@ -52,7 +52,7 @@ class Methods:
         from caribou_game.solving.scheduling import QUICK, THOROUGH
 
         forest, gap = self.forest(prescriptions), self.options.gap
-        forest.harvest(protected, clock, gap / 8, QUICK)
+        forest.harvest(protected, Clock(max(clock.left, 0.5), stubborn=True), gap / 8, QUICK)
         exact = gap < EXACT and len(prescriptions) <= SMALL[1]
         return forest.harvest(protected, clock, gap / 4, THOROUGH + 6 * exact)
 
@@ -94,13 +94,11 @@ class Methods:
             patience.share(0.5) if direct else patience,
             withhold,
         )
-        found = search.run(
-            ROUNDS if direct and rounds is None else rounds, filter(None, [start, found.plan])
-        ).merge(found)
+        found = search.run(ROUNDS if direct and rounds is None else rounds, filter(None, [start, found.plan])).merge(
+            found
+        )
         if direct and not found.settled(gap):
-            found = found.merge(
-                self._single(build, "direct", patience, None if rounds is None else 300, found.plan)
-            )
+            found = found.merge(self._single(build, "direct", patience, None if rounds is None else 300, found.plan))
         return found
 
     def forests(self, model: Model) -> list[Forest]:

@@ -55,9 +55,7 @@ class Options:
         if self.jobs is not None:
             faults.append(number_fault("options", "jobs", self.jobs, 1, whole=True))
         if self.method not in METHODS:
-            faults.append(
-                Fault("options", f"there is no method '{self.method}'", suggestion(self.method, METHODS))
-            )
+            faults.append(Fault("options", f"there is no method '{self.method}'", suggestion(self.method, METHODS)))
         if any(faults):
             raise InputError(fault for fault in faults if fault)
 

@@ -62,9 +62,7 @@ class Pricer:
             options.spare_age,
         )
         self._least, most = options.volume_limits
-        everything = (
-            np.maximum.reduceat(options.volume.sum(axis=1), options.start[:-1]).sum() if len(options) else 0.0
-        )
+        everything = np.maximum.reduceat(options.volume.sum(axis=1), options.start[:-1]).sum() if len(options) else 0.0
         #: No period can yield more than this.
         self._most = max(min(most, float(everything)), self._least)
         self._unit = max(float(everything) / self.periods / 100, 1.0)
@@ -166,16 +164,12 @@ class _Master:
         # Columns: each period's volume, its shortfall, the peak, then the plans.
         least = options.volume_limits[0] / unit
         lower = np.r_[np.full(periods, least), np.zeros(periods + 1)]
-        lp.addVars(
-            2 * periods + 1, lower, np.r_[np.full(periods, most / unit), np.full(periods + 1, math.inf)]
-        )
+        lp.addVars(2 * periods + 1, lower, np.r_[np.full(periods, most / unit), np.full(periods + 1, math.inf)])
         self.shortfalls = np.arange(periods, 2 * periods, dtype=np.int32)
         lp.changeColsCost(periods, self.shortfalls, np.full(periods, -1.0))
 
         def row(low: float, high: float, terms: dict[int, float]) -> None:
-            lp.addRow(
-                low, high, len(terms), np.array(list(terms), dtype=np.int32), np.array(list(terms.values()))
-            )
+            lp.addRow(low, high, len(terms), np.array(list(terms), dtype=np.int32), np.array(list(terms.values())))
 
         for t in range(periods):
             row(0, 0, {t: -1.0, periods + t: 1.0})
@@ -193,13 +187,9 @@ class _Master:
 
     def seek_revenue(self) -> None:
         self.earning, count = 1.0, len(self.revenues)
-        self.lp.changeColsCost(
-            count, np.arange(count, dtype=np.int32) + 2 * self.periods + 1, np.array(self.revenues)
-        )
+        self.lp.changeColsCost(count, np.arange(count, dtype=np.int32) + 2 * self.periods + 1, np.array(self.revenues))
         room = 1e-6 if self.lp.getNumCol() and self.lp.getCol(0)[2] > 0 else 0.0
-        self.lp.changeColsBounds(
-            self.periods, self.shortfalls, np.zeros(self.periods), np.full(self.periods, room)
-        )
+        self.lp.changeColsBounds(self.periods, self.shortfalls, np.zeros(self.periods), np.full(self.periods, room))
 
     def solve(self) -> tuple[float, np.ndarray]:
         """The LP's value and prices."""

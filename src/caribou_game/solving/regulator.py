@@ -22,6 +22,8 @@ from caribou_game.solving.found import Found, Plan
 from caribou_game.solving.methods import ROUNDS, Build, Methods
 from caribou_game.solving.options import Hook
 
+COARSE = "With few sites to cut, an even flow is hard to find; a wider flow_tolerance helps."
+
 
 class Regulator:
     """One problem at one target. ``weight`` is the frontier's weight on revenue."""
@@ -41,9 +43,7 @@ class Regulator:
         self.hooks = [each for each in (self.options.hook, hook) if each is not None]
         self.withhold = not (problem == 5 and landscape.settings.no_withholding)
         if not self.withhold and self.options.method in ("direct", "paper"):
-            cause = (
-                f"no_withholding cannot be written as one MIP, which the method '{self.options.method}' needs"
-            )
+            cause = f"no_withholding cannot be written as one MIP, which the method '{self.options.method}' needs"
             raise InputError(Fault("options", cause, "Use the method auto or decomposed"))
 
     def build(self, landscape: Landscape, formulation: Formulation) -> Model:
@@ -116,7 +116,7 @@ class Regulator:
                 )
             if not is_within(max(best.revenue, revenue), best.bound, gap) and self.problem != 7:
                 warnings.append(
-                    f"With this pattern {fmu} may be able to earn up to {best.bound * MILLION:,.0f}."
+                    f"With this pattern {fmu} may be able to earn up to {best.bound * MILLION:,.0f}. {COARSE}"
                 )
         settled = self.problem != 5 or all(response.settled for response in self.unprotected.values())
         if not settled:
@@ -125,9 +125,7 @@ class Regulator:
             )
         settled = settled and (self.withhold or max(gaps) <= gap + 1e-6)
         found = dataclasses.replace(found, plan=dataclasses.replace(plan, choices=choices))
-        return Answer(
-            self.problem, self.target, found, {"withheld": withheld, "gap": gaps}, None, settled, warnings
-        )
+        return Answer(self.problem, self.target, found, {"withheld": withheld, "gap": gaps}, None, settled, warnings)
 
     def _why(self) -> str:
         landscape, options = self.landscape, self.options
@@ -137,9 +135,7 @@ class Regulator:
             else {"In the range": landscape}
         )
         if reasons := [
-            f"{name}, {why}."
-            for name, unit in units.items()
-            if (why := why_no_share(unit, self.target, options))
+            f"{name}, {why}." for name, unit in units.items() if (why := why_no_share(unit, self.target, options))
         ]:
             return " ".join(reasons)
         methods = Methods(options.replace(method="auto", gap=max(options.gap, 0.01)))
@@ -151,12 +147,11 @@ class Regulator:
             loose = landscape.with_settings(loss_tolerance=1)
             if (plan := attempt(lambda formulation: self.build(loose, formulation)).plan) is not None:
                 kept = [
-                    prescriptions_of(landscape, fmu).revenue[plan.choices[fmu]].sum()
-                    * MILLION
-                    / response.revenue
+                    prescriptions_of(landscape, fmu).revenue[plan.choices[fmu]].sum() * MILLION / response.revenue
                     for fmu, response in self.unprotected.items()
                     if response.revenue > 0
                 ]
                 works = math.ceil(1e4 * np.ptp(kept) / 2) / 1e4
-                return f"No pattern keeps the losses within the loss_tolerance of {landscape.settings.loss_tolerance:g}; {works:g} works."
+                given = landscape.settings.loss_tolerance
+                return f"No pattern keeps the losses within the loss_tolerance of {given:g}; {works:g} works."
         return blame_rules(landscape, self.build, attempt, bool(self.hooks))

@@ -50,9 +50,9 @@ class Relaxation:
         self.block.goal.setlb(above if above > -math.inf else None)
         outcome = self.session.solve(clock, gap, nodes=nodes)
         if outcome.value is not None:
-            self.point = np.array(
-                [v.lb if v.value is None else v.value for v in self.protected], dtype=float
-            ).clip(0, 1)
+            self.point = np.array([v.lb if v.value is None else v.value for v in self.protected], dtype=float).clip(
+                0, 1
+            )
         return outcome
 
     def _add_revenue_cuts(self) -> None:
@@ -103,6 +103,4 @@ class Relaxation:
         closed = [self.protected[j] for j in self.inside[d] if protected[j]]
         revenue = list(self.model.revenue.values())[d]
         opened = len(closed) - pyo.quicksum(closed) + 0 * revenue
-        self.block.excluded.add(
-            opened >= 1 if bound == -math.inf else revenue <= bound + (revenue.ub - bound) * opened
-        )
+        self.block.excluded.add(opened >= 1 if bound == -math.inf else revenue <= bound + (revenue.ub - bound) * opened)

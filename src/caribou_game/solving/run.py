@@ -40,9 +40,7 @@ class Run:
         self.followers = Followers(landscape, options, grid)
         self.methods = Methods(options)
 
-    def regulator(
-        self, problem: int | str, target: float, weight: float = 0.0, hook: Hook | None = None
-    ) -> Regulator:
+    def regulator(self, problem: int | str, target: float, weight: float = 0.0, hook: Hook | None = None) -> Regulator:
         """One of the problems in which the regulator picks the patches."""
         unprotected = self.followers.unprotected(self.clock)
         return Regulator(self.landscape, problem, target, unprotected, self.methods, weight, hook)

@@ -33,6 +33,8 @@ THOROUGH = len(ANNEALING) + 1
 FEW = 1500
 #: With this few, it does better than annealing.
 HANDFUL = 60
+#: With more than a few, ordinary effort aims no closer to the LP than this, as whole sites seldom get there.
+FINEST = 4e-4
 
 
 @dataclass(frozen=True)
@@ -92,6 +94,8 @@ class Forest:
         choices = int(usable.sum()) - len(options.patch)
         if choices == 0:
             return replace(best, bound=best.revenue)
+        if choices > FEW and effort <= THOROUGH:
+            gap = max(gap, FINEST)
         while not best.within(gap) and best.attempts < effort and not (best.attempts and clock.up):
             attempt = best.attempts
             if attempt >= QUICK and choices > HANDFUL and best.within(4 * gap):
@@ -172,9 +176,7 @@ class Forest:
         peak = sum(s * options.volume[plan].sum(axis=0) for s, plan in zip(shares, plans, strict=True)).max()
         least, most = options.volume_limits
         floor = 1 - options.settings.flow_tolerance
-        limits = np.array(
-            [floor, least / volume_unit, most / volume_unit, ceiling / money_unit, peak / volume_unit]
-        )
+        limits = np.array([floor, least / volume_unit, most / volume_unit, ceiling / money_unit, peak / volume_unit])
 
         movable, site = np.unique(options.site[offered], return_inverse=True)
         current = np.searchsorted(offered, choice[movable])

@@ -37,9 +37,7 @@ def solve_single(
         outcome = session.solve(clock, 0.4 / (plan.extra_pieces + 1), nodes=nodes, start=True)
         plan, bound = plan if outcome.value is None else read_plan(model), min(bound, outcome.bound)
     # A plan with k extra pieces would score at least low - weight * k.
-    fewest = (
-        min(max(math.ceil((low - bound) / weight - 1e-6), 0), plan.extra_pieces) if bound < math.inf else 0
-    )
+    fewest = min(max(math.ceil((low - bound) / weight - 1e-6), 0), plan.extra_pieces) if bound < math.inf else 0
     bound = min(bound + weight * plan.extra_pieces, high)
     if plan.extra_pieces and not (options.gap and is_within(plan.value, bound, options.gap)):
         # The gap was measured on the penalties too. Measure it on the goal alone.
@@ -74,9 +72,7 @@ def read_plan(model: Any) -> Plan:
     choices = {}
     for fmu, block in (model.component("harvest") or {}).items():
         choices[fmu] = np.flatnonzero(_rounded(block.follow))
-        model.revenue[fmu].set_value(
-            float(block.prescriptions.revenue[choices[fmu]].sum()), skip_validation=True
-        )
+        model.revenue[fmu].set_value(float(block.prescriptions.revenue[choices[fmu]].sum()), skip_validation=True)
     if model.component("boundary") is not None:
         model.boundary.length.set_value(landscape.boundary_length(protected), skip_validation=True)
     pieces = landscape.graph.extra_pieces(protected, model.connectivity.access_points)

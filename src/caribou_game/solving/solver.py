@@ -109,9 +109,7 @@ def check_solver(options: Options) -> None:
         highs.silent()
         for name, value in options.solver_options.items():
             if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
-                raise SolverError(
-                    f"HiGHS does not accept the option {name}={value}. Check its name and its value."
-                )
+                raise SolverError(f"HiGHS does not accept the option {name}={value}. Check its name and its value.")
 
 
 def solver_version(solver: str) -> str:
@@ -134,9 +132,7 @@ class Session:
     @contextlib.contextmanager
     def relaxed(self) -> Iterator[None]:
         """Within this, the model's integer variables are continuous."""
-        saved = [
-            (v, v.domain, v.bounds) for v in self.model.component_data_objects(pyo.Var) if v.is_integer()
-        ]
+        saved = [(v, v.domain, v.bounds) for v in self.model.component_data_objects(pyo.Var) if v.is_integer()]
         for variable, _, bounds in saved:
             variable.domain, variable.bounds = pyo.Reals, bounds
         try:
@@ -145,9 +141,7 @@ class Session:
             for variable, domain, _ in saved:
                 variable.domain = domain
 
-    def solve(
-        self, clock: Clock, gap: float = 0.0, *, nodes: int | None = None, start: bool = False
-    ) -> Outcome:
+    def solve(self, clock: Clock, gap: float = 0.0, *, nodes: int | None = None, start: bool = False) -> Outcome:
         """Maximise, and load the solution if there is one. ``start`` offers the variables' values as a first."""
         if clock.up:
             return Outcome()
@@ -174,9 +168,7 @@ class Session:
                 with clock.stopping():
                     solver.set_instance(self.model)
                 updates = solver.config.auto_updates
-                updates.update_constraints = updates.update_named_expressions = updates.update_parameters = (
-                    False
-                )
+                updates.update_constraints = updates.update_named_expressions = updates.update_parameters = False
                 self.loaded = True
             config["warmstart_discrete_vars"] = start
         # Pyomo offers no way to stop HiGHS and keep its best solution.
@@ -231,10 +223,7 @@ class Session:
         if not len(results.solution) or ending == condition.intermediateNonInteger:
             return Outcome()
         self.model.solutions.load_from(results)
-        value = (
-            pyo.value(next(self.model.component_data_objects(pyo.Objective, active=True)), exception=False)
-            or 0.0
-        )
+        value = pyo.value(next(self.model.component_data_objects(pyo.Objective, active=True)), exception=False) or 0.0
         if ending == condition.optimal or "MIP GAP TOLERANCE REACHED" in log:
             return Outcome(value, value + abs(value) * gap / max(1 - gap, 1e-9))
         return Outcome(value)

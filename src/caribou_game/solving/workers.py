@@ -5,6 +5,7 @@ from __future__ import annotations
 import concurrent.futures as futures
 import contextlib
 import gc
+import importlib
 import os
 import signal
 import threading
@@ -46,7 +47,9 @@ class Workers:
             return
         with _interrupts_held():
             executor = self._given or self._pool(len(tasks))
-            waiting = {executor.submit(run_task, task): k for k, task in enumerate(tasks)}
+            waiting = {
+                executor.submit(run_task if self._given else _run_and_tidy, task): k for k, task in enumerate(tasks)
+            }
         try:
             while waiting:
                 over = clock.interrupted or time.time() > clock.deadline + GRACE
@@ -66,9 +69,10 @@ class Workers:
         from loky import ProcessPoolExecutor
 
         if self._own is None:
-            one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+            env = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+            env["LOKY_MAX_MEMORY_LEAK_SIZE"] = "4e9"  # or loky takes one large FMU for a leak
             self._own = ProcessPoolExecutor(
-                min(self.jobs, tasks), initializer=_start_worker, initargs=(os.getpid(),), env=one_thread
+                min(self.jobs, tasks), initializer=_start_worker, initargs=(os.getpid(),), env=env
             )
         return self._own
 
@@ -79,6 +83,11 @@ class Workers:
             self._own = None
 
 
+def _run_and_tidy(task: Task) -> Response:
+    gc.collect()  # the last task's large arrays sit in reference cycles
+    return run_task(task)
+
+
 def _outcome(future: futures.Future[Response]) -> Response:
     try:
         return future.result()
@@ -86,9 +95,7 @@ def _outcome(future: futures.Future[Response]) -> Response:
         raise
     except (futures.BrokenExecutor, futures.CancelledError) as error:
         problem = "A worker process was lost, perhaps for lack of memory"
-        raise SolverError(
-            f"{problem}. Run again with fewer jobs; cached followers are not solved twice."
-        ) from error
+        raise SolverError(f"{problem}. Run again with fewer jobs; cached followers are not solved twice.") from error
 
 
 @contextlib.contextmanager
@@ -108,6 +115,8 @@ def _start_worker(parent: int) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     gc.set_threshold(50_000)  # Pyomo makes many small objects
+    importlib.import_module("caribou_game.solving.decomposed")
+    gc.freeze()
 
     def watch() -> None:
         while os.getppid() == parent:

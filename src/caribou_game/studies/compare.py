@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import numbers
 from collections.abc import Iterable
 from typing import Any
@@ -17,13 +18,13 @@ from caribou_game.results.frontier import Frontier
 from caribou_game.results.grid import FollowerGrid
 from caribou_game.results.result import GAMES
 from caribou_game.solving.clock import Clock
-from caribou_game.solving.run import PROBLEMS, Run, check_problem, running
+from caribou_game.solving.run import PROBLEMS, check_problem, running
 from caribou_game.studies.frontier import spread
 from caribou_game.studies.pool import Pool
 
 #: The problems in the order solved, with their parts of a time limit. Problem 6 comes before 2, which can
 #: then use the levels that 6 refined. Whichever of the two is first solves the followers.
-_EFFORT = {1: 1.0, 7: 1.0, 3: 1.0, 5: 1.0, 4: 1.0, 6: 0.3, 2: 0.3}
+_EFFORT = {1: 1.0, 7: 1.0, 3: 1.0, 5: 1.0, 6: 0.3, 2: 0.3, 4: 1.0}
 _FOLLOWERS_EFFORT = 7.0
 _STATUS: dict[type[CaribouError], str] = {
     Infeasible: "infeasible",
@@ -56,9 +57,7 @@ def compare(
         number_fault("compare", "frontier_points", frontier_points, whole=True),
         number_fault("compare", "alternatives", alternatives or 0, whole=True),
         number_fault("compare", "alternative_slack", alternative_slack, 0, 1),
-        None
-        if shares and wanted
-        else Fault("compare", "there is nothing to solve", "Give a target and a problem"),
+        None if shares and wanted else Fault("compare", "there is nothing to solve", "Give a target and a problem"),
     ]
     if any(faults):
         raise InputError(fault for fault in faults if fault)
@@ -66,7 +65,15 @@ def compare(
     with running(landscape, options, grid) as run:
         pools = {target: Pool(run, target) for target in shares}
         extras = bool(frontier_points or alternatives)
-        failures = _solve_all(run, pools, wanted, run.clock.reserving(0.25 if extras else 0.1))
+        with contextlib.suppress(Infeasible, OutOfTime, Interrupted):  # each problem will report it
+            run.followers.unprotected(run.clock)
+        jobs = [(problem, target) for problem in _EFFORT if problem in wanted for target in shares]
+        failures = _solve_all(pools, jobs, run.clock.reserving(0.25 if extras else 0.1))
+        if run.clock.limited:  # a problem that got no plan in its part of the time has what is left
+            late = [(f.problem, f.target) for f in failures if f.status == "unsolved"]
+            failures = [f for f in failures if f.status != "unsolved"] + _solve_all(
+                pools, late, run.clock.reserving(0.1)
+            )
         results, frontiers, counts = [], [], []
         for done, pool in enumerate(pools.values()):
             clock = run.clock.reserving(0.5).share(1 / (len(pools) - done))
@@ -88,8 +95,7 @@ def compare(
         )
 
 
-def _solve_all(run: Run, pools: dict[float, Pool], wanted: set[int], clock: Clock) -> list[Failure]:
-    jobs = [(problem, target) for problem in _EFFORT if problem in wanted for target in pools]
+def _solve_all(pools: dict[float, Pool], jobs: list[tuple[int, float]], clock: Clock) -> list[Failure]:
     effort = [_EFFORT[problem] for problem, _ in jobs]
     if first_game := [k for k, (problem, _) in enumerate(jobs) if problem in (2, 6)][:1]:
         effort[first_game[0]] += _FOLLOWERS_EFFORT

@@ -14,7 +14,7 @@ from caribou_game.results.frontier import Frontier
 from caribou_game.results.result import Result
 from caribou_game.solving.clock import Clock
 from caribou_game.solving.run import Run, running
-from caribou_game.studies.pool import Pool
+from caribou_game.studies.pool import Key, Pool
 
 #: The paper gives only the range of its weights on revenue, 0.001 to 10. These span it.
 PAPER_WEIGHTS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0)
@@ -35,19 +35,15 @@ def frontier(
     """
     target = check_share("target", target)
     faults = [number_fault("frontier", "points", points, 2, whole=True)]
-    faults += [
-        number_fault("frontier", "a weight", weight) for weight in (() if weights is None else weights)
-    ]
+    faults += [number_fault("frontier", "a weight", weight) for weight in (() if weights is None else weights)]
     if any(faults):
         raise InputError(fault for fault in faults if fault)
     with running(landscape, options) as run:
         pool = Pool(run, target)
-        jobs = [(1, None), (7, None)] if weights is None else [("frontier", weight) for weight in weights]
+        jobs: list[Key] = [(1, None), (7, None)] if weights is None else [("frontier", weight) for weight in weights]
         for done, (problem, weight) in enumerate(jobs):
             try:
-                pool.solve(
-                    problem, run.clock.share(1 / ((points if weights is None else len(jobs)) - done)), weight
-                )
+                pool.solve(problem, run.clock.share(1 / ((points if weights is None else len(jobs)) - done)), weight)
             except (OutOfTime, Interrupted):
                 if not pool.answers and (run.clock.up or done == len(jobs) - 1):
                     raise

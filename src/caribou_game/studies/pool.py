@@ -41,9 +41,8 @@ class Pool:
             self._refined = game.responses if problem == 6 else self._refined
             return
         regulator = run.regulator(problem, self.target, weight or 0.0)
-        run.options.tell(
-            f"Solving {f'problem {problem}' if weight is None else f'the frontier for the weight {weight:g}'} at {self.target:g}"
-        )
+        name = f"problem {problem}" if weight is None else f"the frontier for the weight {weight:g}"
+        run.options.tell(f"Solving {name} at {self.target:g}")
         self.answers[problem, weight] = regulator.solve(clock)
 
     def plan(self, key: Key) -> Plan:
@@ -66,20 +65,14 @@ class Pool:
                 )
 
         while len(found) < count and apart and not clock.up:
-            self.run.options.tell(
-                f"Finding alternatives to problem {problem} at {self.target:g}", len(found), count
-            )
+            self.run.options.tell(f"Finding alternatives to problem {problem} at {self.target:g}", len(found), count)
             try:
                 answer = self.run.regulator(problem, self.target, hook=differ).solve(clock, rounds=0)
                 self.run.result(answer)  # an alternative passes the verifier like any plan
                 plan = answer.found.plan
             except (Infeasible, OutOfTime, Interrupted):
                 plan = None
-            if (
-                plan
-                and plan.extra_pieces <= best.extra_pieces
-                and plan.value >= best.value - slack * abs(best.value)
-            ):
+            if plan and plan.extra_pieces <= best.extra_pieces and plan.value >= best.value - slack * abs(best.value):
                 found.append(plan)
             else:
                 apart //= 2
@@ -97,9 +90,7 @@ class Pool:
                     *(p for each in self.alternatives.values() for p in each),
                 ]
                 if fresh := [
-                    plan
-                    for plan in plans
-                    if not any(plan is seen for seen in (self.plan(key), *offered[key]))
+                    plan for plan in plans if not any(plan is seen for seen in (self.plan(key), *offered[key]))
                 ]:
                     offered[key] += fresh
                     regulator = self.run.regulator(key[0], self.target, key[1] or 0.0)
