@@ -58,7 +58,5 @@ def _load_saved(folder: Path) -> Result | Comparison | None:
     if (folder / "study.json").is_file():
         return load_comparison(folder)
     if (folder / "point-1" / "result.json").is_file():
-        raise InputError(
-            Fault(str(folder), "this is a frontier", f"Give one plan, such as {folder / 'point-1'}")
-        )
+        raise InputError(Fault(str(folder), "this is a frontier", f"Give one plan, such as {folder / 'point-1'}"))
     return load_result(folder) if (folder / "result.json").is_file() else None

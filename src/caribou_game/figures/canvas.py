@@ -77,8 +77,11 @@ def canvas(
 def add_legend(figure: Figure, entries: Iterable[tuple[Artist, str]], note: str = "") -> None:
     """A legend under the panels, with a note above it."""
     handles, labels = zip(*entries, strict=True)
-    fitting = max(1, int(figure.get_figwidth() / (0.55 + 0.065 * max(map(len, labels)))))
-    columns = math.ceil(len(labels) / math.ceil(len(labels) / fitting))
+    inches = [0.6 + 0.065 * len(label) for label in labels]
+    columns = len(labels)
+    if sum(inches) > figure.get_figwidth():
+        fitting = max(1, int(figure.get_figwidth() / max(inches)))
+        columns = math.ceil(len(labels) / math.ceil(len(labels) / fitting))
     legend = figure.legend(
         handles, ["-"] * len(labels), loc="outside lower center", ncols=columns, title=note, title_fontsize=8
     )

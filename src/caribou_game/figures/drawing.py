@@ -18,7 +18,6 @@ from matplotlib.patheffects import withStroke
 from caribou_game.report import palette
 from caribou_game.report.cells import as_pairs
 from caribou_game.report.layout import Layout
-from caribou_game.report.wording import shortened
 
 _MARKERS: dict[str, tuple[str, dict[str, Any]]] = {
     "road_entry": (
@@ -54,19 +53,15 @@ class MapPainter:
             for fill, edge, width in (
                 ("none", palette.INK, 2.5 * pen),
                 ("white", "white", 0.5 * pen),
-                (fills[members], 0.75 * fills[members] + 0.25, 0.45 * pen),
+                (fills[members], fills[members] * (0.9, 0.9, 0.9, 1), 0.45 * pen),
             ):
                 axes.add_collection(
-                    PathCollection(
-                        paths, facecolors=fill, edgecolors=edge, linewidths=width, joinstyle="round"
-                    )
+                    PathCollection(paths, facecolors=fill, edgecolors=edge, linewidths=width, joinstyle="round")
                 )
         axes.add_collection(
             LineCollection(list(as_pairs(layout.links)), colors=palette.INK, linewidths=0.5 * pen, alpha=0.35)
         )
-        axes.set(
-            xlim=(-0.015, layout.corner.real + 0.015), ylim=(-0.05, layout.corner.imag + 0.015), aspect=1
-        )
+        axes.set(xlim=(-0.015, layout.corner.real + 0.015), ylim=(-0.05, layout.corner.imag + 0.015), aspect=1)
         axes.set_axis_off()
         if annotated:
             self._annotate(axes)
@@ -78,8 +73,8 @@ class MapPainter:
             axes.plot(points.real, points.imag, ms=self.marker * (0.7 if flag == "anchor" else 1.1), **style)
         size = min(10.0, 4.5 + 0.8 * self.inches) * (1 if len(layout.fmus) < 7 else 0.75)
         halo = [withStroke(linewidth=0.28 * size, foreground="white")]
-        for fmu, point in layout.name_places().items():
-            name = axes.text(point.real, point.imag, shortened(fmu), ha="center", va="center", weight="bold")
+        for fmu, point in layout.names():
+            name = axes.text(point.real, point.imag, fmu, ha="center", va="center", weight="bold")
             name.set(size=size, path_effects=halo, in_layout=False)
         if bar := layout.scale_bar():
             axes.plot([0, 0, bar[0], bar[0]], [-0.025, -0.035, -0.035, -0.025], color=palette.GREY, lw=0.8)

@@ -23,7 +23,7 @@ def input_maps(landscape: Landscape) -> Figure:
     expect(landscape, Landscape)
     painter, layers = MapPainter(lay_out(landscape), 3.6), _layers(landscape)
     title = f"The inputs of {landscape.name}"
-    with canvas(title, landscape.synthetic, 1 + len(layers), painter.panel(0.85)) as (figure, grid):
+    with canvas(title, landscape.synthetic, 1 + len(layers), painter.panel(0.95)) as (figure, grid):
         lock = landscape.patches["lock"]
         shading = palette.plan_shading(landscape.patches.assign(protected=lock == "protected"))
         painter.draw(grid[0], np.array(shading.colours)[shading.classes])
@@ -37,7 +37,8 @@ def input_maps(landscape: Landscape) -> Figure:
             scale = ScalarMappable(Normalize(low, high), colours)
             painter.draw(axes, scale.to_rgba(values), annotated=False)
             axes.set_title(heading)
-            figure.colorbar(scale, ax=axes, location="bottom", shrink=0.6, aspect=28, pad=0.01, label=unit)
+            bar = axes.inset_axes((painter.layout.corner.real / 2 - 0.3, -0.06, 0.6, 0.025), transform=axes.transData)
+            figure.colorbar(scale, cax=bar, orientation="horizontal", label=unit)
         classes = [(colour, label) for colour, label in shading.legend if colour != palette.SAND]
         classes += [(_NO_DATA, "No such forest")] * any(np.isnan(layer[-1]).any() for layer in layers)
         add_legend(figure, painter.legend(classes), painter.layout.note)

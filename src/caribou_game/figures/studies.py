@@ -25,7 +25,7 @@ _CURVES = {
 
 
 def trade_off(subject: Frontier | Comparison) -> Figure:
-    """Habitat against revenue, with a panel for each target: the frontier and the problems' numbered plans."""
+    """Habitat against revenue, a panel for each target: the frontier and the problems' numbered plans."""
     expect(subject, Frontier, Comparison)
     if not (panels := trade_offs(subject)):
         raise InputError(Fault("trade_off", "there is no plan to draw", "Solve a problem that has one"))

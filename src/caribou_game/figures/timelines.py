@@ -47,15 +47,14 @@ def habitat_over_time(result: Result) -> Figure:
     return _figure(result, habitat_series, draw)
 
 
-def _figure(
-    result: Result, make: Callable[[Result], Series], draw: Callable[[Axes, Series, int], Artist]
-) -> Figure:
+def _figure(result: Result, make: Callable[[Result], Series], draw: Callable[[Axes, Series, int], Artist]) -> Figure:
     """A chart in which ``draw`` adds each column of the series and returns its mark for the legend."""
     expect(result, Result)
     series = make(result)
     title = f"{series.title}: {problem_name(result.problem).lower()} at {stated(result.target)}"
     with canvas(title, result.synthetic) as (figure, (axes,)):
         add_legend(figure, [(draw(axes, series, k), name) for k, name in enumerate(series.table.columns)])
+        axes.set_xticks(series.ticks)
         axes.set(xlabel=series.x_label, ylabel=series.y_label, ylim=(0, 1.05 * axes.get_ylim()[1]))
         if not series.table.to_numpy().any():
             axes.set_ylim(0, 1)

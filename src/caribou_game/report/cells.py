@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 #: How far, as a share of the spacing, rounded coordinates may stray from a regular grid.
-_SLACK = 0.04
+_SLACK = 0.01
 
 
 def grid_cell(centres: np.ndarray, edges: np.ndarray) -> np.ndarray | None:
@@ -24,7 +24,7 @@ def grid_cell(centres: np.ndarray, edges: np.ndarray) -> np.ndarray | None:
         places = (centres - centres[0]) / (spacing * turn)
         rows = places.imag / skew.imag
         counts = np.r_[rows, places.real - rows * skew.real]
-        if np.abs(counts - counts.round()).max() < 3 * _SLACK:
+        if np.abs(counts - counts.round()).max() < _SLACK:
             return spacing * turn * skew ** (np.arange(sides) + 0.5) / (2 * np.cos(np.pi / sides))
     return None
 
@@ -35,7 +35,7 @@ def nearest_cells(centres: np.ndarray, edges: np.ndarray) -> list[np.ndarray]:
 
     origin = centres.mean()
     distinct = as_pairs(np.unique(centres - origin))
-    spacing = np.median(KDTree(distinct).query(distinct, k=2)[0][:, 1])
+    spacing = np.median(KDTree(distinct).query(distinct, k=[2])[0])
     points = (centres - origin) / spacing
     _, group, sharing = np.unique(points, return_inverse=True, return_counts=True)
     for crowded in np.flatnonzero(sharing > 1):  # such as the parts of a hexagon that two FMUs share
@@ -45,7 +45,7 @@ def nearest_cells(centres: np.ndarray, edges: np.ndarray) -> list[np.ndarray]:
     lengths = np.abs(points[edges[:, 0]] - points[edges[:, 1]]).repeat(2)
     total, count = (np.bincount(edges.ravel(), weights, len(points)) for weights in (lengths, None))
     tree = KDTree(as_pairs(points))
-    room = tree.query(as_pairs(points), k=2)[0][:, 1]
+    room = np.ravel(tree.query(as_pairs(points), k=[2])[0])
     reach = np.clip(total / count.clip(1), 1, 2 * room.clip(1))[:, None]
     around = points[:, None] + reach * np.exp(2j * np.pi * np.arange(12) / 12)
     shore = around[tree.query(as_pairs(around))[0] > 0.9 * reach]

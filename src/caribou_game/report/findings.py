@@ -51,11 +51,11 @@ def finding(target: float, results: Sequence[Result], failures: Sequence[Failure
     headline = f"Protecting {percent(lead.protected_share)} of the range"
     if total > 0:
         figures.append((percent(lead.habitat / total), "of its habitat is protected"))
-        headline += f" secures {percent(lead.habitat / total, 0)} of its habitat and"
+        headline += f" secures {percent(lead.habitat / total)} of its habitat and"
     figures.append((percent(loss), "of timber revenue is given up"))
     if (largest := lead.fmus["loss"].max()) > _ALIKE and len(lead.fmus) > 1:
         figures.append((percent(largest), "is the largest loss of any company"))
-    headline += f" costs {percent(loss, 0 if loss > 0.1 else 1)} of timber revenue."
+    headline += f" costs {percent(loss)} of timber revenue."
     sentences = [
         _protection(lead, total),
         f"{_cost(lead)} {_burden(lead)}",
@@ -84,7 +84,7 @@ def _cost(result: Result) -> str:
     text = (
         f"Harvests earn {money(result.revenue)} over {settings.periods * settings.period_years:g} years"
         f"{', discounted' if discounted else ''}. With nothing protected they would earn {money(most)},"
-        f" so the plan costs {money(most - result.revenue)}."
+        f" so the plan costs {money(most - result.revenue) if most - result.revenue >= 0.5 else 'nothing'}."
     )
     if (withheld := result.fmus["withheld"].sum()) > 0:
         text += f" Of that, {money(withheld)} is timber left standing on open land to keep losses equal."
@@ -114,35 +114,35 @@ def _freedom(game: Result, first: Result | None) -> str:
     if game.problem not in GAMES or game.habitat_ceiling <= 0:
         return ""
     also = [f"equal {_EQUAL[game.problem]}"] if game.problem in _EQUAL else []
-    also += ["keeping the largest loss small"] * (game.objective_name == "smallest_kept")
-    also += ["planning for their worst responses"] * game.settings.cautious_leader
+    also += ["the largest loss kept small"] * (game.objective_name == "smallest_kept")
+    also += ["their worst responses assumed"] * game.settings.cautious_leader
     subject = "Letting the companies pick the patches" + (f", with {joined(also)}," if also else "")
+    against = "against problem 1, in which the regulator picks them"
     if first is None:
         most = max(game.habitat_ceiling - game.habitat, 0)
         return (
-            f"{subject} costs at most {amount(most)} of habitat ({percent(most / game.habitat_ceiling)})"
-            " against problem 1, in which the regulator picks them. This is a limit: no plan within the"
-            f" target scores more than {amount(game.habitat_ceiling)}. A comparison gives the figure itself."
+            f"{subject} costs at most {percent(most / game.habitat_ceiling)} of the protected habitat"
+            f" {against}: no plan within the target scores more than {amount(game.habitat_ceiling)}."
+            " Comparing the two problems gives the figure itself."
         )
-    lost, against = first.habitat - game.habitat, "against problem 1, in which the regulator picks them"
+    lost = first.habitat - game.habitat
     if lost > 1e-9:
-        text = f"{subject} costs {amount(lost)} of habitat ({percent(lost / first.habitat)}) {against}."
+        text = f"{subject} costs {percent(lost / first.habitat)} of the protected habitat {against}:"
+        text += f" the score is {amount(game.habitat)} instead of {amount(first.habitat)}."
     else:
-        text = f"{subject} costs no habitat {against} and scores {amount(first.habitat)}."
+        text = f"{subject} costs no habitat {against} for a score of {amount(first.habitat)}."
     if abs(gain := game.revenue - first.revenue) > _ALIKE * abs(first.revenue):
-        text += f" They earn {money(abs(gain))} {'more' if gain > 0 else 'less'} than under that plan."
+        text += f" The companies earn {money(abs(gain))} {'more' if gain > 0 else 'less'} than under that plan."
     if abs(first.protected_share - game.protected_share) > _ALIKE:
         text += (
             f" The areas differ too: problem 1 protects {percent(first.protected_share)} and this plan"
             f" {percent(game.protected_share)}, which bears on both figures."
         )
     if first.extra_pieces != game.extra_pieces:
-        text += (
-            f" Problem 1 has {counted(first.extra_pieces, 'extra piece')}, and this plan {game.extra_pieces}."
-        )
+        text += f" Problem 1 has {counted(first.extra_pieces, 'extra piece')}, and this plan {game.extra_pieces}."
     if first.objective_name == "habitat" and first.gap > _ALIKE:
         ceiling = min(first.bound, first.habitat_ceiling)
-        text += f" Within problem 1's gap, the cost in habitat could reach {amount(ceiling - game.habitat)}."
+        text += f" Within its gap, problem 1 could score up to {amount(ceiling)}."
     return text
 
 
@@ -163,7 +163,7 @@ def _equity(plans: dict[int | str, Result]) -> Iterator[str]:
 
 def _change(what: str, before: float, after: float) -> str:
     if abs(after - before) <= _ALIKE * abs(before):
-        return f"leave {what} as it is"
+        return f"keep the same {what}"
     by = percent(abs(after / before - 1)) if before else amount(abs(after))
     return f"{'raise' if after > before else 'lower'} {what} by {by}"
 
@@ -171,8 +171,8 @@ def _change(what: str, before: float, after: float) -> str:
 def _caveats(lead: Result, results: Sequence[Result]) -> Iterator[str]:
     if lead.extra_pieces:
         yield (
-            f"The plan is not as connected as the rules ask: it has {counted(lead.extra_pieces, 'extra piece')}"
-            " of protected or open land."
+            "The plan is not as connected as the rules ask: it has"
+            f" {counted(lead.extra_pieces, 'extra piece')} of protected or open land."
         )
     if lead.status != "optimal":
         gap = max(lead.gap, lead.follower_gap or 0)
@@ -188,7 +188,5 @@ def _missing(failures: Sequence[Failure]) -> Iterator[str]:
         (False, "The search found no plan for"),
     ):
         if problems := [f.problem for f in failures if (f.status == "infeasible") == impossible]:
-            names = (
-                problem_name(problems[0]).lower() if len(problems) == 1 else f"problems {joined(problems)}"
-            )
+            names = problem_name(problems[0]).lower() if len(problems) == 1 else f"problems {joined(problems)}"
             yield f"{verdict} {names}."

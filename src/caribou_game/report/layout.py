@@ -12,9 +12,14 @@ from caribou_game.landscape.graph import PatchGraph
 from caribou_game.landscape.landscape import Geometry, Landscape
 from caribou_game.report.cells import grid_cell, nearest_cells
 from caribou_game.report.schematic import schematic_centres
+from caribou_game.report.wording import shortened
 from caribou_game.results.result import Result
 
 Rings = list[np.ndarray]
+#: The room that a letter of a name takes on the map.
+_LETTER = 0.02 + 0.035j
+#: A hole with less of the map's square than this would be a blot under its own outline, so it is filled.
+_PINHOLE = 5e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,16 +57,24 @@ class Layout:
         """The centres of the patches that have a flag, ``road_entry`` or ``anchor``."""
         return self.centres[self.patches[flag].to_numpy(dtype=bool)]
 
-    def name_places(self) -> dict[str, complex]:
-        """By FMU, a central place for its name that is clear of the markers. A lone FMU needs no name."""
-        flagged = (self.patches["road_entry"] | self.patches["anchor"]).to_numpy(dtype=bool)
-        area, places = self.patches["area_ha"].to_numpy(), {}
+    def names(self) -> list[tuple[str, complex]]:
+        """Each FMU's name, at a central place clear of the markers and other names. A lone FMU needs none."""
+        markers = np.r_[self.marked("road_entry"), self.marked("anchor")]
+        taken = [(complex(point), _LETTER.real) for point in markers]
+        area, names = self.patches["area_ha"].to_numpy(), []
         for fmu, members in self.fmus.items():
-            centres = self.centres[members]
-            remoteness = np.abs(centres - np.average(centres, weights=area[members]))
-            best = members[np.argmin(remoteness + flagged[members])]
-            places[fmu] = complex(self.centres[best]) - 0.045j * flagged[best]
-        return places if len(places) > 1 else {}
+            name, centres = shortened(fmu, 18), self.centres[members]
+            half = _LETTER.real * len(name) / 2
+            places = np.r_[centres, centres - 1.1j * _LETTER.imag]
+            cost = np.abs(places - np.average(centres, weights=area[members]))
+            cost[len(centres) :] += 0.5
+            cost += 2 * (half - np.minimum(places.real, self.corner.real - places.real)).clip(0)
+            for point, reach in taken:
+                apart = places - point
+                cost += (np.abs(apart.real) < half + reach) & (np.abs(apart.imag) < _LETTER.imag)
+            names.append((name, complex(places[cost.argmin()])))
+            taken.append((names[-1][1], half))
+        return names if len(names) > 1 else []
 
     def scale_bar(self) -> tuple[float, str] | None:
         """The length and the label of a round distance."""
@@ -92,16 +105,17 @@ def lay_out(subject: Landscape | Result) -> Layout:
             cell = np.exp(1j * np.pi * (np.arange(6) + 0.5) / 3)
         cells = nearest_cells(centres, edges) if cell is None else centres[:, None] + cell
         rings = [[corners] for corners in cells]
-        in_metres = cell is not None and 0.7 < _area(cell) / (1e4 * patches["area_ha"].quantile(0.9)) < 1.4
+        in_metres = cell is not None and 0.7 < _area(cell) / (1e4 * float(patches["area_ha"].quantile(0.9))) < 1.4
     points = np.concatenate([ring for own in rings for ring in own])
     origin = complex(points.real.min(), points.imag.min())
     extent = complex(points.real.max(), points.imag.max()) - origin
     side = max(extent.real, extent.imag)
     centres = (centres - origin) / side
-    rings = [[(ring - origin) / side for ring in own] for own in rings]
-    return Layout(
-        patches, rings, centres, extent / side, side / 1000 if in_metres else None, centres[links], note
-    )
+    rings = [
+        [(ring - origin) / side for ring in own if len(own) == 1 or not -_PINHOLE < _area(ring) / side**2 < 0]
+        for own in rings
+    ]
+    return Layout(patches, rings, centres, extent / side, side / 1000 if in_metres else None, centres[links], note)
 
 
 def _outlines(geometry: Geometry | None, patches: pd.Index) -> list[Rings]:

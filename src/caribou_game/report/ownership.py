@@ -9,7 +9,7 @@ from caribou_game.files import StrPath, check_destination
 
 
 def check_own_files(folder: StrPath, names: Iterable[str], signature: bytes) -> None:
-    """Refuse a folder that cannot be written, or in which one of ``names`` exists without ``signature`` in it."""
+    """Refuse a folder that cannot be written, or that has one of ``names`` without ``signature`` in it."""
 
     def signed(name: str) -> bool:
         try:

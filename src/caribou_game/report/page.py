@@ -16,7 +16,7 @@ from caribou_game.report import palette, series, svg_charts, wording
 from caribou_game.report.findings import Finding, finding, lead_plan, range_loss
 from caribou_game.report.layout import lay_out
 from caribou_game.report.ownership import check_own_files
-from caribou_game.report.repeat import command_line, is_example, setting_text
+from caribou_game.report.repeat import command_line, example_settings, setting_text
 from caribou_game.report.svg_maps import Drawing, views_of
 from caribou_game.report.terms import terms
 from caribou_game.results.comparison import Comparison, Failure
@@ -62,7 +62,7 @@ def _contents(subject: Result | Comparison, transfers: bool) -> dict[str, Any]:
     if not results:
         return contents
     lead = lead_plan(next(study.results for study in studies if study.results))
-    views, built_in = views_of(comparison), is_example(lead)
+    views, built_in = views_of(comparison), example_settings(lead)
     warnings: dict[str, list[Result]] = {}
     for result in results:
         for warning in result.warnings:
@@ -114,7 +114,7 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    formats = ("percent", "stated", "amount", "signed", "money", "counted", "shortened", "problem_name")
+    formats = ("percent", "stated", "amount", "signed", "money", "counted", "problem_name")
     environment.filters |= {name: getattr(wording, name) for name in formats}
     environment.filters |= {"setting_text": setting_text, "range_loss": range_loss, "timelines": _timelines}
     environment.globals |= {

@@ -9,7 +9,7 @@ import pandas as pd
 
 INK = "#1e2a2a"
 GREY = "#66706e"
-GREEN = "#2e8b70"
+GREEN = "#48a283"
 BLUE = "#0072b2"
 ORANGE = "#d55e00"
 SAND = "#f0e6cc"
@@ -17,7 +17,7 @@ SAND = "#f0e6cc"
 SERIES = (BLUE, "#e69f00", "#009e73", "#cc79a7", "#56b4e9", ORANGE, "#f0e442", GREY)
 #: From light to dark.
 GREENS = ("#f4f1dc", "#c4ddb0", "#7dbb91", "#358f76", "#12564b")
-BLUES = ("#f3f1e7", "#c3d9e8", "#82b1d6", "#3d7fba", "#123f7a")
+BLUES = ("#f3f1e7", "#c3d9e8", "#82b1d6", "#4c8cc4", "#1c5596")
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ def plan_shading(patches: pd.DataFrame) -> Shading:
     """Protected or open, and darker where a lock left no choice."""
     classes = 2 * patches["protected"].to_numpy(dtype=int) + (patches["lock"] != "").to_numpy()
     labels = ("Open to harvest", "Locked open", "Protected", "Locked as protected")
-    return Shading(classes, (SAND, "#d2b071", GREEN, "#124a40"), labels)
+    return Shading(classes, (SAND, "#d2b071", GREEN, "#1b6654"), labels)
 
 
 def habitat_shading(patches: pd.DataFrame) -> Shading:

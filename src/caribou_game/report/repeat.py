@@ -13,19 +13,21 @@ from caribou_game.results.comparison import Comparison
 from caribou_game.results.result import GAMES, Result
 
 
-def is_example(result: Result) -> bool:
-    """Whether a result is for the built-in example, and not for a copy with other patches."""
+def example_settings(result: Result) -> Settings | None:
+    """The built-in example's own settings, if the result is for it and not for a copy with other patches."""
     if not (result.synthetic and result.landscape == "example"):
-        return False
-    example = example_landscape().patches
-    shared = example.columns.intersection(result.patches.columns)
-    return example[shared].to_numpy().tolist() == result.patches[shared].to_numpy().tolist()
+        return None
+    example = example_landscape()
+    own, shown = example.patches.assign(habitat=example.habitat), result.patches
+    shared = own.columns.intersection(shown.columns)
+    same = own[shared].round(6).to_numpy().tolist() == shown[shared].round(6).to_numpy().tolist()
+    return example.settings if same else None
 
 
-def command_line(subject: Result | Comparison, built_in: bool, transfers: bool) -> list[str]:
+def command_line(subject: Result | Comparison, built_in: Settings | None, transfers: bool) -> list[str]:
     """The quoted words of the command for a result, or for a comparison that has one.
 
-    A landscape's own settings file is not known here, so every setting is spelt out unless it is ``built_in``.
+    ``built_in`` are the settings of the example. Another landscape's own are unknown, so all are spelt out.
     """
     result = subject if isinstance(subject, Result) else subject.results[0]
     if isinstance(subject, Comparison):
@@ -37,7 +39,7 @@ def command_line(subject: Result | Comparison, built_in: bool, transfers: bool) 
     place = [] if built_in else [f"./{result.landscape}" if result.landscape[:1] == "-" else result.landscape]
     words = [
         *("caribou-game", command, *place, *asked),
-        *_settings(result.settings, example_landscape().settings if built_in else None),
+        *_settings(result.settings, built_in),
         *_options(result.options),
         *["--transfers"] * (transfers and command != "frontier"),
         *("--out", "repeat"),
@@ -62,9 +64,12 @@ def _study(comparison: Comparison) -> Iterator[Any]:
     if comparison.frontier is None:
         yield from ("--frontier-points", 0)
     if comparison.importance is not None:
-        solved = [r.problem for r in comparison.results if r.target == comparison.results[0].target]
-        further = comparison.importance["plans"].iloc[0] - len(solved)
-        yield from ("--importance", math.ceil(further / max(len(set(solved) - set(GAMES)), 1)))
+        # The number asked for is not recorded. This is the least that accounts for the plans counted.
+        least = 0
+        for target, plans in comparison.importance[["target", "plans"]].drop_duplicates().to_numpy():
+            solved = {r.problem for r in comparison.results if math.isclose(r.target, target)}
+            least = max(least, math.ceil((plans - len(solved)) / max(len(solved - set(GAMES)), 1)))
+        yield from ("--importance", least)
 
 
 def _settings(settings: Settings, base: Settings | None) -> Iterator[Any]:

@@ -24,10 +24,10 @@ def schematic_centres(graph: PatchGraph) -> np.ndarray:
     for piece, following in itertools.pairwise(graph.pieces()):
         lengths[piece[-1], following[0]] = _STRAIT
     network = lengths.tocsr()
-    pivots, rows = [0], [dijkstra(network, directed=False, indices=0)]
+    pivots, rows = [0], [dijkstra(network, directed=False, indices=[0])[0]]
     while len(pivots) < min(_PIVOTS, graph.size):
         pivots.append(int(np.min(rows, axis=0).argmax()))
-        rows.append(dijkstra(network, directed=False, indices=pivots[-1]))
+        rows.append(dijkstra(network, directed=False, indices=pivots[-1:])[0])
     steps = np.array(rows).T
 
     # Pivot multidimensional scaling gives the outline, and stress majorisation evens out the spacing.

@@ -30,6 +30,11 @@ class Series:
     #: How much of the x axis a row spans.
     step: float
 
+    @property
+    def ticks(self) -> list[float]:
+        """As many of the rows as there is room to label."""
+        return self.table.index[:: 1 + len(self.table) // 8].tolist()
+
 
 def harvest_series(result: Result) -> Series:
     """Volume cut by period and FMU. FMUs beyond the number of colours are summed."""
@@ -111,8 +116,7 @@ def trade_offs(subject: Comparison | Frontier) -> list[TradeOff]:
                 for r in subject.results
                 if r.target == target and r.problem != "frontier"
             },
-            curve.loc[np.isclose(curve["target"], target), ["revenue", "habitat"]].to_numpy()
-            @ (1 / scale.size, 1j),
+            curve.loc[np.isclose(curve["target"], target), ["revenue", "habitat"]].to_numpy() @ (1 / scale.size, 1j),
             scale.label("Harvest revenue"),
         )
         for target in sorted({result.target for result in subject.results})

@@ -1,4 +1,4 @@
-"""The report's charts, as coordinates for its SVG template. It has no need of matplotlib, which loads slowly."""
+"""The report's charts, as coordinates for SVG. They do without matplotlib, which loads slowly."""
 
 from __future__ import annotations
 
@@ -68,6 +68,7 @@ def _series_chart(series: Series, top: float, before: float, after: float) -> Ch
     low = complex(index.min() - before * series.step, 0)
     high = complex(index.max() + after * series.step, 1.08 * top)
     chart = _chart(series.title, series, low, high, (330, 230))
+    chart.x.ticks = [(chart.x(value), f"{value:g}") for value in series.ticks]
     chart.legend = list(zip(series.colours, series.table.columns, strict=True))
     return chart
 
@@ -82,8 +83,8 @@ def bar_chart(series: Series, *, stacked: bool) -> Chart:
     for k, colour in enumerate(series.colours):
         lefts = series.table.index + (0.1 - before) * series.step + (0 if stacked else k * width)
         boxes = [
-            f"M{chart.x(left)} {chart.y(top - value)}V{chart.y(top)}H{chart.x(left + width)}V{chart.y(top - value)}z"
-            for left, top, value in zip(lefts, tops[:, k], values[:, k], strict=True)
+            f"M{chart.x(left)} {chart.y(base)}V{chart.y(top)}H{chart.x(left + width)}V{chart.y(base)}z"
+            for left, base, top in zip(lefts, (tops - values)[:, k], tops[:, k], strict=True)
         ]
         chart.bars.append((colour, "".join(boxes)))
     return chart
@@ -93,7 +94,7 @@ def line_chart(series: Series) -> Chart:
     """A line for each column."""
     chart = _series_chart(series, series.table.to_numpy().max(), 0.2, 0.2)
     for colour, (_, column) in zip(series.colours, series.table.items(), strict=True):
-        chart.lines.append((colour, [chart.place(complex(*point)) for point in column.items()]))
+        chart.lines.append((colour, [chart.place(point) for point in column.index + 1j * column.to_numpy()]))
     return chart
 
 
@@ -107,7 +108,6 @@ def trade_off_chart(trade_off: TradeOff) -> Chart:
     chart.legend = list(dict.fromkeys(map(picker, trade_off.plans)))
     if len(trade_off.frontier):
         chart.lines.append((palette.GREY, [chart.place(point) for point in trade_off.frontier]))
-        chart.legend.append((palette.GREY, "The best trade-offs found"))
     pixels = np.array([chart.place(point) for point in trade_off.plans.values()])
     labels = label_places(pixels.conj(), 15).conj().round(1)
     for problem, pixel, label in zip(trade_off.plans, pixels, labels, strict=True):

@@ -35,7 +35,7 @@ class View:
 
 def views_of(comparison: Comparison) -> list[View]:
     """Each target's plans and importance, and then the habitat."""
-    views = []
+    views: list[View] = []
     for target in comparison.targets:
         results = [result for result in comparison.results if result.target == target]
         views += map(_plan_view, results)
@@ -89,7 +89,7 @@ class Drawing:
         return "".join(self.paths[j] for j in members)
 
     def layers(self, members: np.ndarray, shading: Shading) -> list[tuple[str, str]]:
-        """A colour and a path for each class among some patches. The commonest is first, as a base with no path."""
+        """A colour and a path for each class among some patches. The commonest is a base with no path."""
         classes = shading.classes[members]
         kinds, counts = np.unique(classes, return_counts=True)
         base, *others = kinds[np.argsort(-counts)]
@@ -108,10 +108,7 @@ class Drawing:
                 ("FMU", patches["fmu"].tolist()),
                 (
                     "Role",
-                    [
-                        ", ".join(np.compress(row, list(roles.values())))
-                        for row in patches[list(roles)].to_numpy()
-                    ],
+                    [", ".join(np.compress(row, list(roles.values()))) for row in patches[list(roles)].to_numpy()],
                 ),
                 (
                     "Area",

@@ -12,7 +12,7 @@ _SWITCHES = {
     "road_access": "Every piece of open land must hold a road entry.",
     "no_withholding": "In problem 5 each company earns its best for the pattern, and withholds no timber.",
     "cautious_leader": "In problems 2, 4 and 6 the regulator plans for the responses with the least habitat.",
-    "fair_leader": "In problems 2 and 6 the regulator makes the largest loss as small as it can, before habitat.",
+    "fair_leader": "In problems 2 and 6 the regulator minimises the largest loss before it seeks habitat.",
 }
 #: By setting that an FMU may have for itself, how its value is written.
 _HARVEST = {
@@ -45,6 +45,6 @@ def terms(result: Result) -> Iterator[str]:
     if settings.max_boundary is not None:
         yield f"The boundary between protected and open land is at most {amount(settings.max_boundary)} long."
     if settings.boundary_cost:
-        yield f"Each unit of the protected land's boundary takes {settings.boundary_cost:g} off the objective."
+        yield f"Each unit of boundary takes {settings.boundary_cost:g} off the objective."
     if settings.refine:
-        yield f"The companies' levels are refined around the regulator's choice in {counted(settings.refine, 'round')}."
+        yield f"Levels are refined around the regulator's choice in {counted(settings.refine, 'round')}."

@@ -60,9 +60,7 @@ class Scale:
     @classmethod
     def of(cls, largest: float) -> Scale:
         """The scale that suits numbers up to ``largest``."""
-        return (
-            cls(1e6, "million") if largest >= 1e6 else cls(1e3, "thousand") if largest >= 1e4 else cls(1, "")
-        )
+        return cls(1e6, "million") if largest >= 1e6 else cls(1e3, "thousand") if largest >= 1e4 else cls(1, "")
 
     def label(self, quantity: str, unit: str = "") -> str:
         """A heading such as ``Volume (million m³)``."""

@@ -1,0 +1,87 @@
+import shutil
+
+import pytest
+from report_cases import DOLLARS, MARKUP, plan, study
+
+import caribou_game as cg
+from caribou_game.report.palette import GREEN
+
+playwright = pytest.importorskip("playwright.sync_api")
+CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="there is no Chromium on PATH")
+
+
+@pytest.fixture(scope="module")
+def report(tmp_path_factory):
+    return cg.write_report(study(), tmp_path_factory.mktemp("report"), transfers=True).as_uri()
+
+
+@pytest.fixture(scope="module")
+def browser(report):  # the study is solved before Playwright starts its event loop
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=CHROMIUM)
+
+
+@pytest.fixture
+def page(browser, report, request):
+    """The open report. Every test fails on a console message or a request for anything else."""
+    page = browser.new_page(**getattr(request, "param", {}))
+    messages, requests = [], []
+    page.on("console", lambda message: messages.append(message.text))
+    page.on("pageerror", lambda error: messages.append(str(error)))
+    page.on("request", lambda sent: requests.append(sent.url))
+    page.goto(report)
+    yield page
+    page.close()
+    assert messages == [] and requests == [report]
+
+
+def choose(page, result):
+    page.get_by_role("button").filter(has=page.get_by_role("img", name=result.title)).click()
+
+
+def test_the_switch_shows_each_plan_and_its_figures(page):
+    assert len({tuple(result.protected) for result in study().results}) > 3
+    for result in study().results:
+        choose(page, result)
+        green = page.locator(f'#map [fill="{GREEN}"]').evaluate_all("all => all.map(p => +p.dataset.patch)")
+        assert set(result.patches["patch"][green]) == set(result.protected)
+        assert page.locator("[aria-pressed=true]").count() == 1
+        assert page.locator("#maps .main figcaption:visible").inner_text() == result.title
+        assert f"{result.protected_share:.1%}" in page.locator("#maps .total:visible").inner_text()
+
+
+def test_hover_gives_a_patch_s_figures_in_the_chosen_plan(page):
+    choose(page, plan(7))
+    tip = page.get_by_role("tooltip")
+    assert plan(7).patches["volume"].any()
+    for j, patch in plan(7).patches.iterrows():
+        page.locator(f'[data-patch="{j}"]').hover()
+        text = tip.inner_text()
+        assert text.startswith(f"{patch['patch']}: {'Protected' if patch['protected'] else 'Open'}")
+        assert patch["fmu"] in text and f"{patch['area_ha']:,.0f} ha" in text
+        assert (f"{patch['volume']:,.0f} m³" in text) == (patch["volume"] > 0)
+    page.locator("#maps h2").hover()
+    assert not tip.is_visible()
+
+
+def test_names_show_as_text(page):
+    assert page.locator("h1").inner_text().endswith("<i>range</i>")
+    assert MARKUP in page.locator("#map text").all_text_contents()
+    assert {MARKUP, DOLLARS} <= set(page.locator("#table th").all_inner_texts())
+    assert page.locator("b:text-is('x'), h1 i").count() == 0
+
+
+@pytest.mark.parametrize("page", [{"viewport": {"width": 340, "height": 640}, "has_touch": True}], indirect=True)
+def test_it_fits_a_phone_and_answers_a_tap(page):
+    assert page.evaluate("document.documentElement.scrollWidth") == 340
+    page.locator('[data-patch="3"]').tap()
+    box = page.get_by_role("tooltip").bounding_box()
+    assert box["x"] >= 0 and box["x"] + box["width"] <= 340
+
+
+@pytest.mark.parametrize("page", [{"viewport": {"width": 670, "height": 900}}], indirect=True)
+def test_print_has_every_map_and_cuts_off_no_table(page):
+    page.emulate_media(media="print")
+    assert page.locator(".switch svg:visible").count() > len(study().results)
+    assert page.evaluate("document.documentElement.scrollWidth") == 670
