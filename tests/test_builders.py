@@ -13,6 +13,7 @@ from enumeration import Enumeration, answer, random_landscape, same
 import caribou_game as cg
 from caribou_game import model as m
 from caribou_game.landscape.prescriptions import prescriptions_of
+from caribou_game.model.base import piece_weight
 from caribou_game.solving.pricing import Pricer
 
 
@@ -72,14 +73,16 @@ def test_exported_problems_have_the_enumerated_optimum(problem, suffix, tmp_path
     landscape = random_landscape(2, "no anchors", loss_tolerance=0.3, tolerance=0.3)
     grid = cg.solve_followers(landscape, gap=0)
     more = {2: [grid], 4: [grid], 5: [grid.unprotected_revenue], 6: [grid, grid.unprotected_revenue]}
-    getattr(m, f"problem_{problem}")(landscape, 0.5, *more.get(problem, [])).write(str(tmp_path / f"model.{suffix}"))
+    model = getattr(m, f"problem_{problem}")(landscape, 0.5, *more.get(problem, []))
+    model.write(str(tmp_path / f"model.{suffix}"))
     highs = highspy.Highs()
     highs.silent()
     highs.setOptionValue("mip_rel_gap", 0.0)
     highs.readModel(str(tmp_path / f"model.{suffix}"))
     highs.run()
-    value = highs.getObjectiveValue() * (1e6 if problem == 7 else 1)
-    assert same((0, value), Enumeration(landscape).solve(problem, 0.5))
+    pieces, expected = Enumeration(landscape).solve(problem, 0.5)
+    value = highs.getObjectiveValue() + pieces * piece_weight(model)
+    assert value * (1e6 if problem == 7 else 1) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("method", ["decomposed", "direct"])

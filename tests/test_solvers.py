@@ -53,3 +53,10 @@ def test_options_reach_highs_and_misspelt_ones_are_refused(tiny):
         cg.solve(tiny, 1, 0.35, method="paper", solver_options={"time_limit": 0.0})
     with pytest.raises(cg.SolverError, match="mip_rel_gapp"):
         cg.solve(tiny, 1, 0.35, solver_options={"mip_rel_gapp": 0.1})
+
+
+def test_an_option_that_would_falsify_the_bound_is_refused(tiny):
+    if "cbc" not in cg.installed_solvers():
+        pytest.skip("cbc is not installed")
+    with pytest.raises(cg.SolverError, match="allowableGap"):
+        cg.solve(tiny, 1, 0.35, solver="cbc", solver_options={"allowableGap": 5})

@@ -58,10 +58,7 @@ def make_patches(
     kept, patch = np.unique(home, return_inverse=True)
     patches = gpd.GeoDataFrame(cells.iloc[kept], geometry=dissolve(shapes, patch), crs=stands.crs)
     patches = patches.reset_index(drop=True)
-    if names is None:
-        ids = [f"P{at}" for at in range(1, len(kept) + 1)]
-    else:
-        ids = _own_ids(patches, names, source, log)
+    ids = [f"P{at}" for at in range(1, len(kept) + 1)] if names is None else _own_ids(patches, names, source, log)
     patches.insert(0, "patch", ids)
 
     # A stand's pieces in cells that were merged are one piece again.

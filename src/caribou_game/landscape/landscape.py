@@ -157,13 +157,13 @@ class Landscape:
     @cached_property
     def site_patch(self) -> np.ndarray:
         """By site, the position of its patch."""
-        return pd.Index(self.patch_ids).get_indexer(self.sites["patch"])
+        return pd.Index(self.patch_ids).get_indexer(pd.Index(self.sites["patch"]))
 
     @cached_property
     def graph(self) -> PatchGraph:
         """The patches' adjacency."""
         index = pd.Index(self.patch_ids)
-        ends = [index.get_indexer(self.edges[end]) for end in ("patch_a", "patch_b")]
+        ends = [index.get_indexer(pd.Index(self.edges[end])) for end in ("patch_a", "patch_b")]
         return PatchGraph(len(index), np.column_stack(ends))
 
     @cached_property

@@ -210,8 +210,8 @@ def _yields(unit: Landscape, sites: pd.DataFrame, ages: np.ndarray) -> np.ndarra
     all_ages, all_volumes = unit.yields["age"].to_numpy(), unit.yields["volume"].to_numpy()
     for curve, points in unit.yields.groupby("curve").indices.items():
         if curve in users:
-            points = points[np.argsort(all_ages[points])]
-            age, standing = all_ages[points], all_volumes[points]
+            order = np.argsort(all_ages[points])
+            age, standing = all_ages[points][order], all_volumes[points][order]
             if age[0] > 0:
                 age, standing = np.r_[0, age], np.r_[0, standing]
             volume[users[curve]] = np.interp(ages[users[curve]], age, standing)

@@ -51,7 +51,8 @@ def recompute_cuts(landscape: Landscape, schedule: pd.DataFrame) -> pd.DataFrame
     for curve, age, volume in landscape.yields[["curve", "age", "volume"]].itertuples(index=False):
         curves.setdefault(curve, {0.0: 0.0})[age] = volume
     for curve, rows in cuts.groupby("curve").indices.items():
-        per_ha[rows] = np.interp(ages[rows], *zip(*sorted(curves.get(str(curve), {0.0: 0.0}).items()), strict=True))
+        points = np.array(sorted(curves.get(str(curve), {0.0: 0.0}).items()))
+        per_ha[rows] = np.interp(ages[rows], points[:, 0], points[:, 1])
     cuts["volume"] = cuts["area_ha"] * per_ha * (1 - cuts["fire_rate"]) ** cuts["year"]
     rate = cuts["fmu"].map({fmu: settings.for_fmu(fmu).discount_rate for fmu in landscape.fmus}).astype(float)
     earned = cuts["net_price"] * cuts["volume"] - cuts["regen_cost"] * cuts["area_ha"]

@@ -126,7 +126,7 @@ def load_result(folder: StrPath) -> Result:
         if data["problem"] not in TITLES:
             raise ValueError(f"there is no problem {data['problem']}")
         known = {f.name for f in dataclasses.fields(Result)}
-        return Result(**{k: v for k, v in data.items() if k in known}, **tables, geometry=geometry)
+        return Result(**{k: v for k, v in (data | tables).items() if k in known}, geometry=geometry)
     except InputError:
         raise
     except (KeyError, TypeError, ValueError) as error:

@@ -117,7 +117,7 @@ class LinearRules:
 
 
 def _rules(model: Any) -> list[Any]:
-    rows = []
+    rows: list[Any] = []
     for component in model.component_objects((pyo.Constraint, pyo.Block), active=True, descend_into=False):
         if component.local_name in _OWN_PARTS:
             continue

@@ -6,6 +6,7 @@ import contextlib
 import functools
 import logging
 import math
+import re
 import signal
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
+from pyomo.opt import SolutionStatus as LegacySolutionStatus
 
 from caribou_game.errors import SolverError
 from caribou_game.solving.clock import Clock, Stopped
@@ -51,6 +53,8 @@ _INTERFACES = {
     "glpk": [_Interface("glpk", False, "mipgap", "tmlim")],
 }
 _NO_LIMIT = 2**31 - 1
+#: A solver whose options are not mapped is taken to stop at this gap at most, the usual default.
+_USUAL_GAP = 1e-4
 #: Unless silenced, HiGHS prints to standard output when rows are added between solves.
 #: Its feasibility jump has a fixed cost that exceeds the whole solve of most of these models.
 _HIGHS = {"output_flag": False, "mip_heuristic_run_feasibility_jump": False}
@@ -101,8 +105,14 @@ def _interface(solver: str) -> _Interface:
 
 
 def check_solver(options: Options) -> None:
-    """Refuse a missing solver, and options that HiGHS would ignore in silence."""
-    if _interface(options.solver).name == "highs" and options.solver_options:
+    """Refuse a missing solver, options that HiGHS would ignore in silence, and those that would falsify a bound."""
+    interface = _interface(options.solver)
+    for name in () if interface.modern else options.solver_options:
+        if name != interface.gap and re.search("gap|^ratio|^allow|cutoff", name, re.IGNORECASE):
+            raise SolverError(
+                f"With the option {name}, the bound of {options.solver} would be unknown. Set the gap instead."
+            )
+    if interface.name == "highs" and options.solver_options:
         import highspy
 
         highs = highspy.Highs()
@@ -207,6 +217,8 @@ class Session:
         if interface.gap:
             options.setdefault(interface.gap, gap / (1 + gap))
             gap = float(options[interface.gap])
+        else:
+            gap = max(gap, _USUAL_GAP)
         keywords = {}
         if interface.seconds:
             options.setdefault(interface.seconds, math.ceil(min(clock.left, 1e6)))
@@ -218,10 +230,13 @@ class Session:
         none_found = ending == condition.other and ("HAS NO " in log and "FEASIBLE SOLUTION" in log)
         if ending in (condition.infeasible, condition.infeasibleOrUnbounded) or none_found:
             return Outcome(bound=math.inf if clock.up else -math.inf)
-        if ending in (condition.error, condition.unbounded):
+        # This interface calls a node limit, or a time limit without a solution, an error.
+        if ending == condition.unbounded or (ending == condition.error and interface.name != "cplex_direct"):
             raise RuntimeError(f"it ended with '{ending}'")
         if not len(results.solution) or ending == condition.intermediateNonInteger:
             return Outcome()
+        results.solver.status = pyo.SolverStatus.ok
+        results.solution(0).status = LegacySolutionStatus.feasible
         self.model.solutions.load_from(results)
         value = pyo.value(next(self.model.component_data_objects(pyo.Objective, active=True)), exception=False) or 0.0
         if ending == condition.optimal or "MIP GAP TOLERANCE REACHED" in log:
