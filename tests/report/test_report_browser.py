@@ -65,6 +65,11 @@ def test_hover_gives_a_patch_s_figures_in_the_chosen_plan(page):
     assert not tip.is_visible()
 
 
+def test_the_command_is_copied_as_one_line(page):
+    page.locator("#command").click()
+    assert page.evaluate("getSelection().toString()").strip() == page.locator("#command").text_content()
+
+
 def test_names_show_as_text(page):
     assert page.locator("h1").inner_text().endswith("<i>range</i>")
     assert MARKUP in page.locator("#map text").all_text_contents()

@@ -5,6 +5,7 @@ import shlex
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 from report_cases import DOLLARS, MARKUP, TINY, awkward_landscape, plan, report_text, study
@@ -130,6 +131,17 @@ def test_the_command_in_the_report_repeats_the_run(asked, tmp_path, monkeypatch)
         assert path.read_bytes() == (tmp_path / "repeat" / path.relative_to(tmp_path / "first")).read_bytes()
 
 
+def test_a_point_of_the_frontier_has_a_report_that_repeats_it(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    cg.write_landscape(awkward_landscape().with_settings(periods=1), "-range")
+    (point,) = cg.frontier(cg.read_landscape("-range"), 0.65, weights=[0.03]).results
+    assert "Frontier plan" in report_text(point, tmp_path)
+    assert CliRunner().invoke(main, command_in(tmp_path)[1:]).exit_code == 0
+    assert cg.load_result("repeat/point-1").objective == point.objective
+    refused = CliRunner().invoke(main, ["report", "repeat"])
+    assert refused.exit_code == 2 and "point-1" in refused.stderr
+
+
 def test_only_the_true_example_is_repeated_without_a_landscape(tmp_path):
     example = cg.example_landscape()
     patches = example.patches.assign(protected=False, habitat=example.habitat, volume=0.0, revenue=0.0)
@@ -165,3 +177,22 @@ def test_the_report_command_rebuilds_the_same_page_without_matplotlib(tmp_path):
 def test_the_report_command_refuses_other_folders(place, fault):
     outcome = CliRunner().invoke(main, ["report", str(place)])
     assert outcome.exit_code == 2 and fault in outcome.stderr and "solve --out" in outcome.stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "edit"),
+    [
+        ("target-0.65/problem-2/patches.csv", lambda table: table.drop(columns="area_ha")),
+        ("target-0.65/problem-2/patches.csv", lambda table: table.assign(protected=1)),
+        ("target-0.65/problem-2/patches.csv", lambda table: table[1:]),
+        ("target-0.65/problem-2/periods.csv", lambda table: table[:0]),
+        ("target-0.65/problem-2/ages.csv", lambda table: table.assign(end_ha="")),
+        ("importance.csv", lambda table: table[1:]),
+        ("frontier.csv", lambda table: table.drop(columns="habitat")),
+    ],
+)
+def test_an_edited_table_is_refused_by_name(name, edit, tmp_path):
+    study().save(tmp_path)
+    edit(pd.read_csv(tmp_path / name)).to_csv(tmp_path / name, index=False)
+    outcome = CliRunner().invoke(main, ["report", str(tmp_path)])
+    assert outcome.exit_code == 2 and name.rpartition("/")[2] in outcome.stderr

@@ -52,11 +52,14 @@ def _folder(place: str) -> Path:
 def _load_saved(folder: Path) -> Result | Comparison | None:
     """The result or comparison in a folder, if it holds either."""
     from caribou_game.errors import Fault, InputError
+    from caribou_game.report.intact import check_intact
     from caribou_game.results.comparison import load_comparison
     from caribou_game.results.storage import load_result
 
-    if (folder / "study.json").is_file():
-        return load_comparison(folder)
     if (folder / "point-1" / "result.json").is_file():
         raise InputError(Fault(str(folder), "this is a frontier", f"Give one plan, such as {folder / 'point-1'}"))
-    return load_result(folder) if (folder / "result.json").is_file() else None
+    for marker, load in (("study.json", load_comparison), ("result.json", load_result)):
+        if (folder / marker).is_file():
+            check_intact(subject := load(folder), str(folder))
+            return subject
+    return None
