@@ -53,7 +53,8 @@ class _Commands(click.Group):
         check_command,
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
-    epilog="Exit status: 0 a plan, 1 verify found a fault, 2 bad input, 3 proved infeasible, 4 no plan found in time, 130 interrupted.",
+    epilog="Exit status: 0 a plan, 1 verify found a fault, 2 bad input, 3 proved infeasible, "
+    "4 no plan found in time, 130 interrupted.",
 )
 @click.version_option(__version__, prog_name="caribou-game")
 def main() -> None:

@@ -11,7 +11,7 @@ from caribou_game.figures.canvas import add_legend, canvas, expect
 from caribou_game.figures.drawing import MapPainter
 from caribou_game.landscape.habitat import site_habitat
 from caribou_game.landscape.landscape import Landscape
-from caribou_game.landscape.prescriptions import _yields
+from caribou_game.landscape.prescriptions import standing_volume
 from caribou_game.report import palette
 from caribou_game.report.layout import lay_out
 
@@ -59,7 +59,7 @@ def _layers(landscape: Landscape) -> list[tuple[str, str, tuple[str, ...], np.nd
 
     bare = sites.assign(habitat_area_ha=1.0, intactness=1.0)
     classes = site_habitat(bare, landscape.habitat_ages, age)[:, 0]
-    volume = _yields(landscape, sites, age)[:, 0]
+    volume = standing_volume(landscape, sites, age)[:, 0]
     greens, blues = palette.GREENS, palette.BLUES
     return [
         ("Habitat suitability at the start", "habitat classes met, 0 to 3", greens, mean(classes, habitat)),

@@ -62,8 +62,8 @@ class Prescriptions:
         period, before = periods[within], previous[within]
 
         fire = self.sites["fire_rate"].to_numpy()
-        first_cut = _yields(unit, self.sites, age[:, None] + years)
-        regrowth = _yields(unit, self.sites, np.broadcast_to(years, first_cut.shape))
+        first_cut = standing_volume(unit, self.sites, age[:, None] + years)
+        regrowth = standing_volume(unit, self.sites, np.broadcast_to(years, first_cut.shape))
         standing = np.where(before < 0, first_cut[site, period], regrowth[site, period - np.maximum(before, 0)])
         volume = standing * (area[:, None] * (1 - fire[:, None]) ** years)[site, period]
         earned = self.sites["net_price"].to_numpy()[site] * volume
@@ -203,7 +203,7 @@ def _counts(unit: Landscape) -> np.ndarray:
     return _sequence_counts(unit)[np.searchsorted(unit.years, unit.settings.min_harvest_age - age - 1e-9)]
 
 
-def _yields(unit: Landscape, sites: pd.DataFrame, ages: np.ndarray) -> np.ndarray:
+def standing_volume(unit: Landscape, sites: pd.DataFrame, ages: np.ndarray) -> np.ndarray:
     """m3/ha of each site (rows) at each of its ``ages``."""
     volume = np.zeros(ages.shape)
     users = sites.groupby("curve").indices

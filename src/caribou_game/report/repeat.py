@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import shlex
 from collections.abc import Iterator
 from typing import Any
@@ -10,7 +9,7 @@ from typing import Any
 from caribou_game.landscape.settings import SPECS, Settings
 from caribou_game.landscape.synthetic import example_landscape
 from caribou_game.results.comparison import Comparison
-from caribou_game.results.result import GAMES, Result
+from caribou_game.results.result import Result
 
 
 def example_settings(result: Result) -> Settings | None:
@@ -61,15 +60,10 @@ def _study(comparison: Comparison) -> Iterator[Any]:
     problems = {r.problem for r in comparison.results} | {f.problem for f in comparison.failures}
     if len(problems) < 7:
         yield from ("--problems", sorted(problems))
-    if comparison.frontier is None:
-        yield from ("--frontier-points", 0)
-    if comparison.importance is not None:
-        # The number asked for is not recorded. This is the least that accounts for the plans counted.
-        least = 0
-        for target, plans in comparison.importance[["target", "plans"]].drop_duplicates().to_numpy():
-            solved = {r.problem for r in comparison.results if math.isclose(r.target, target)}
-            least = max(least, math.ceil((plans - len(solved)) / max(len(solved - set(GAMES)), 1)))
-        yield from ("--importance", least)
+    asked = comparison.asked
+    yield from ("--frontier-points", asked.get("frontier_points", 0))
+    if asked.get("alternatives") is not None:
+        yield from ("--importance", asked["alternatives"], "--alternative-slack", asked["alternative_slack"])
 
 
 def _settings(settings: Settings, base: Settings | None) -> Iterator[Any]:

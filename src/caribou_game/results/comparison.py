@@ -7,6 +7,7 @@ import dataclasses
 import math
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -57,6 +58,8 @@ class Comparison:
     frontier: pd.DataFrame | None = None
     #: By target and patch: ``plans`` counted, ``protected_in`` how many of them, and ``frequency``.
     importance: pd.DataFrame | None = None
+    #: The ``frontier_points``, ``alternatives`` and ``alternative_slack`` that were asked for.
+    asked: dict[str, Any] = dataclasses.field(default_factory=dict)
 
     @property
     def targets(self) -> list[float]:
@@ -121,6 +124,7 @@ class Comparison:
         files: dict[str, bytes | str] = {name: csv_bytes(t) for name, t in tables.items() if t is not None}
         index = {
             "format_version": FORMAT_VERSION,
+            "asked": self.asked,
             "results": places,
             "failures": [dataclasses.asdict(f) for f in self.failures],
         }
@@ -166,7 +170,10 @@ def load_comparison(folder: StrPath) -> Comparison:
     try:
         failures = [Failure(**failure) for failure in index["failures"]]
         return Comparison(
-            results=[load_result(path / place) for place in index["results"]], failures=failures, **tables
+            results=[load_result(path / place) for place in index["results"]],
+            failures=failures,
+            asked=index["asked"],
+            **tables,
         )
     except (KeyError, TypeError) as error:
         raise InputError(Fault(str(path / "study.json"), f"the file is damaged ({error})", "Compare again")) from None

@@ -60,7 +60,7 @@ class Search:
         self.bounds = {self.most: goal_range(model)[1]}
         #: By pattern excluded from the relaxation: the pattern, its extra pieces and a bound on its plans.
         self.excluded: dict[bytes, tuple[np.ndarray, int, float]] = {}
-        self.efforts: dict[bytes, int] = {}
+        self._efforts: dict[bytes, int] = {}
         self._runs = 0
 
     @property
@@ -142,7 +142,7 @@ class Search:
                     self._consider(self.best.protected, THOROUGH - 1)
                 if doubt() != pieces:
                     continue
-            if not self._branch(pieces, step) and not self._revisit(pieces, step, rounds):
+            if not self._branch(pieces, step) and not self._revisit(pieces, rounds):
                 return
 
     def _toil(self) -> int:
@@ -216,7 +216,7 @@ class Search:
             if harvest.bound < forest.pricer.bound(protected[self.local.fmu == d]) - 1e-6:
                 self.relaxation.limit_revenue(d, protected, harvest.bound)
 
-    def _revisit(self, pieces: int, step: int, rounds: int | None) -> bool:
+    def _revisit(self, pieces: int, rounds: int | None) -> bool:
         """Work harder on the excluded pattern with the highest bound. False if more work is not allowed."""
         key = max(
             (k for k, e in self.excluded.items() if e[1] <= pieces),
@@ -226,7 +226,7 @@ class Search:
         if key is None:
             return False
         protected, extra, bound = self.excluded[key]
-        effort = self.efforts[key] = self.efforts.get(key, THOROUGH) + 1
+        effort = self._efforts[key] = self._efforts.get(key, THOROUGH) + 1
         if effort > THOROUGH + (8 if rounds is None else 0):
             return False
         self.excluded[key] = (protected, extra, min(bound, self._consider(protected, effort).bound))

@@ -166,6 +166,8 @@ class Game:
                 extremes = self._extremes(kind, best, clock)
                 columns[f"{name}_habitat"] = [r.habitat for r in extremes]
                 columns[f"{name}_habitat_bound"] = [r.habitat_bound for r in extremes]
+            if np.isnan([columns[f"{name}_habitat"] for name in kinds]).any():
+                warnings.append("There was no time to find every company's best and worst habitat.")
         if settings.cautious_leader and not all(response.settled for response in self.menu):
             settled = False
             warnings.append(
@@ -214,6 +216,7 @@ class Game:
             return Infeasible(
                 " ".join([opening, *(f"{r.fmu} cannot meet {which} {r.level:g}: {r.reason}." for r in nearest)])
             )
+        opening = f"Given the companies' responses, problem {self.problem} has no plan at {self.target:g}."
         if missed := missed_band(leader_model(self.landscape, self.menu), self.target, self.options):
             return Infeasible(
                 f"{opening} No choice of levels protects {missed}. Add levels, set refine, or widen the tolerance."

@@ -99,7 +99,7 @@ class Pricer:
         if bound < self.bound(protected) - 0.2 * tolerance * abs(bound):
             self.cuts.append(cut)
             self._tried.append(prices)
-        return Relaxed(min(bound, self.bound(protected)), prices, mix)
+        return Relaxed(min(bound, self.bound(protected)), prices, mix or [(1.0, prices)])
 
     def _total(self, totals: np.ndarray, protected: np.ndarray) -> np.ndarray:
         return np.einsum("j,jt->t", 1 - protected, totals) + np.einsum("j,jt->t", protected, self._closed)

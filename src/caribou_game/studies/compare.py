@@ -26,6 +26,7 @@ from caribou_game.studies.pool import Pool
 #: then use the levels that 6 refined. Whichever of the two is first solves the followers.
 _EFFORT = {1: 1.0, 7: 1.0, 3: 1.0, 5: 1.0, 6: 0.3, 2: 0.3, 4: 1.0}
 _FOLLOWERS_EFFORT = 7.0
+_TRUST_EFFORT = 2.0
 _STATUS: dict[type[CaribouError], str] = {
     Infeasible: "infeasible",
     OutOfTime: "unsolved",
@@ -90,13 +91,19 @@ def compare(
         return Comparison(
             results=sorted(results, key=lambda result: (result.target, result.problem)),
             failures=sorted(failures, key=lambda failure: (failure.target, failure.problem)),
+            asked={
+                "frontier_points": frontier_points,
+                "alternatives": alternatives,
+                "alternative_slack": alternative_slack,
+            },
             frontier=pd.concat(frontiers, ignore_index=True) if frontier_points and frontiers else None,
             importance=pd.concat(counts, ignore_index=True) if alternatives is not None and counts else None,
         )
 
 
 def _solve_all(pools: dict[float, Pool], jobs: list[tuple[int, float]], clock: Clock) -> list[Failure]:
-    effort = [_EFFORT[problem] for problem, _ in jobs]
+    slack = any(pool.run.landscape.settings.revenue_slack is not None for pool in pools.values())
+    effort = [_EFFORT[problem] + _TRUST_EFFORT * (slack and problem in GAMES) for problem, _ in jobs]
     if first_game := [k for k, (problem, _) in enumerate(jobs) if problem in (2, 6)][:1]:
         effort[first_game[0]] += _FOLLOWERS_EFFORT
     failures = []
