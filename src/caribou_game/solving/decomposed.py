@@ -50,7 +50,8 @@ class Search:
         self.model, self.forests, self.options = model, forests, options
         self._clock, self._patience = clock, patience
         self.rules = LinearRules(model)
-        self.withhold = withhold
+        #: Annealing counts on equal loss being met by earning less, until a pattern proves that wrong.
+        self._trusts_withholding = withhold
         self.local = LocalSearch(self.rules, model.connectivity.access_points, forests, options.seed)
         self.evaluator = Evaluator(model, self.rules, forests, options, withhold)
         self.most = int(model.connectivity.extra_pieces.ub)
@@ -255,22 +256,31 @@ class Search:
                 break
             allowed = min(most, allowed + max(1, allowed - self.fewest))
         results.sort(key=lambda result: result[0])
-        for key, pattern in results[:1] if self.rules.complete else results:
-            # The cuts overrate a pattern that they were not made for. Price it, and anneal again if they did.
-            for _ in range(6):
-                if self.best is not None and key >= (self.best.extra_pieces, -self.best.value):
-                    break
-                cuts = self._count_cuts()
-                plan = self._consider(pattern, QUICK).plan
-                if self.clock.up or not self.forests or (plan is not None and self._count_cuts() == cuts):
-                    break
-                if (result := self._anneal_once(pattern, key[0], 0.02)) is None or (result[1] == pattern).all():
-                    break
-                key, pattern = result
+        for key, pattern in results[:3] if self.rules.complete else results:
+            if self._realise(key, pattern) or self.clock.up:
+                return
+
+    def _realise(self, key: tuple[int, float], pattern: np.ndarray) -> bool:
+        """Make a plan of an annealed pattern. False if it promised a better plan but gave none."""
+        realised = False
+        # The cuts overrate a pattern that they were not made for. Price it, and anneal again if they did.
+        for _ in range(6):
+            if self.best is not None and key >= (self.best.extra_pieces, -self.best.value):
+                return True
+            cuts = self._count_cuts()
+            plan = self._consider(pattern, QUICK).plan
+            realised = realised or plan is not None
+            self._trusts_withholding &= plan is not None
+            if self.clock.up or not self.forests or (plan is not None and self._count_cuts() == cuts):
+                break
+            if (result := self._anneal_once(pattern, key[0], 0.02)) is None or (result[1] == pattern).all():
+                break
+            key, pattern = result
+        return realised
 
     def _anneal_once(self, start: np.ndarray, allowed: int, heat: float) -> tuple[tuple[int, float], np.ndarray] | None:
         sweeps = SWEEPS * (1 + min(self._runs // 8, 3))
-        return self.local.anneal(start, allowed, heat, sweeps, self.withhold and self._runs % 3 != 1)
+        return self.local.anneal(start, allowed, heat, sweeps, self._trusts_withholding and self._runs % 3 != 1)
 
     def _count_cuts(self) -> int:
         return sum(len(forest.pricer.cuts) for forest in self.forests)
