@@ -14,7 +14,6 @@ from caribou_game.files import StrPath, write_files
 from caribou_game.landscape.settings import SPECS, Settings
 from caribou_game.report import palette, series, svg_charts, wording
 from caribou_game.report.findings import Finding, finding, lead_plan, range_loss
-from caribou_game.report.intact import check_intact
 from caribou_game.report.layout import lay_out
 from caribou_game.report.ownership import check_own_files
 from caribou_game.report.repeat import command_line, example_settings, setting_text
@@ -49,7 +48,6 @@ def write_report(subject: Result | Comparison, folder: StrPath, *, transfers: bo
     if not isinstance(subject, Result | Comparison):
         problem = f"a {type(subject).__name__} has no report"
         raise InputError(Fault("write_report", problem, "Give a Result or a Comparison"))
-    check_intact(subject, "the result")
     check_own_files(folder, [_NAME], _SIGNATURE)
     page = _environment().get_template("page.html").render(_contents(subject, transfers))
     write_files(folder, {_NAME: page})
