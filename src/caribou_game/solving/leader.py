@@ -25,7 +25,7 @@ from caribou_game.solving.follower import Kind
 from caribou_game.solving.followers import Followers
 from caribou_game.solving.found import Found
 from caribou_game.solving.methods import PATIENCE, Build
-from caribou_game.solving.single_mip import solve_single
+from caribou_game.solving.single_mip import solve_single, solve_unless_split
 
 #: The leader's MIP is solved exactly for this many FMUs, and beyond that to a tenth of the gap.
 FEW_FMUS = 6
@@ -110,7 +110,8 @@ class Game:
         goal, fair = model.goal.expr, self.settings.fair_leader and self.problem != 4
         if fair:
             maximise(model, add_smallest_kept(model, self.baseline))
-        found = solve_single(model, options.replace(gap=0.0) if fair else options, clock)
+        solve = solve_single if options.method == "paper" else solve_unless_split
+        found = solve(model, options.replace(gap=0.0) if fair else options, clock)
         if found.plan is None:
             return found, []
         chosen, plan = self._chosen(model), found.plan
@@ -118,7 +119,7 @@ class Game:
             kept = min([1.0, *self._kept(chosen)])
             model.smallest_kept.setlb(kept - 1e-9)
             model.connectivity.extra_pieces.setub(plan.extra_pieces)
-            if (better := solve_single(maximise(model, goal), options, clock).plan) is not None:
+            if (better := solve(maximise(model, goal), options, clock).plan) is not None:
                 chosen, plan = self._chosen(model), better
             plan = dataclasses.replace(plan, value=kept)
         return dataclasses.replace(found, plan=plan, bound=max(found.bound, plan.value)), chosen

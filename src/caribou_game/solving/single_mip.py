@@ -56,6 +56,23 @@ def solve_single(
     return Found(plan, max(bound, plan.value), min(fewest, plan.extra_pieces))
 
 
+def solve_unless_split(model: Any, options: Options, clock: Clock) -> Found:
+    """As :func:`solve_single`, for a model whose best plan is probably connected: try without the flows first."""
+    block = model.connectivity
+    flows = [row for network in (block.protected, block.open) for row in network.component_objects(pyo.Constraint)]
+    if model.component("road_access") is None:
+        for row in flows:
+            row.deactivate()
+        outcome = Session(model, options).solve(clock, options.gap)
+        for row in flows:
+            row.activate()
+        if outcome.infeasible:
+            return Found(bound=-math.inf)
+        if outcome.value is not None and not (plan := read_plan(model)).extra_pieces:
+            return Found(plan, max(min(outcome.bound, goal_range(model)[1]), plan.value))
+    return solve_single(model, options, clock)
+
+
 def _offer(model: Any, plan: Plan) -> None:
     for variable, protected in zip(model.protected.values(), plan.protected, strict=True):
         variable.set_value(int(protected))
