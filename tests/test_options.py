@@ -132,3 +132,9 @@ def test_options_hold_on_the_fast_path(medium, problem):
     assert result.protected_share >= 0.6 and result.boundary <= 0.8 * plain.boundary
     assert result.periods.query("fmu == 'unit-1'")["volume"].min() >= 10 * supply - 1
     assert result.objective <= plain.bound
+
+
+def test_a_setting_that_the_problem_cannot_use_is_pointed_out(tiny):
+    fair = tiny.with_settings(fair_leader=True)
+    assert "fair_leader has no effect on problem 1" in cg.solve(fair, 1, 0.65).warnings[-1]
+    assert not any("no effect" in warning for warning in cg.solve(fair, 2, 0.65).warnings)

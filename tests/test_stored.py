@@ -45,7 +45,9 @@ def test_a_later_format_is_refused(tmp_path):
 def test_awkward_ids_stay_text_and_load_back_unchanged(tiny, tmp_path, problem):
     patch = {"P1": "=1+1", "P2": "007", "P3": "NA", "P4": "'=x", "P5": "@é"}
     landscape = tiny.replace(
-        patches=tiny.patches.replace({"patch": patch, "fmu": {"west": "-west", "east": "1.0"}}),
+        patches=tiny.patches.replace({"patch": patch, "fmu": {"west": "-west", "east": "1.0"}}).assign(
+            note="=note", code=7
+        ),
         edges=tiny.edges.replace({"patch_a": patch, "patch_b": patch}),
         sites=tiny.sites.replace({"patch": patch}).assign(site="+" + tiny.sites["site"]),
     )
@@ -62,3 +64,4 @@ def test_awkward_ids_stay_text_and_load_back_unchanged(tiny, tmp_path, problem):
         else:
             assert after == before, field.name
     assert cg.verify(landscape, loaded) == []
+    assert loaded.patches[["note", "code"]].iloc[0].tolist() == ["=note", "7"]

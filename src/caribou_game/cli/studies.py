@@ -76,8 +76,9 @@ def compare_command(
     warned: dict[str, list[str]] = {}
     for result in comparison.results:
         for warning in result.warnings:
-            warned.setdefault(warning, []).append(f"{result.problem} at {result.target:g}")
-    warn(f"Problem {', '.join(problems)}: {warning}" for warning, problems in warned.items())
+            name = f"{result.problem} at {result.target:g}" if len(shares) > 1 else str(result.problem)
+            warned.setdefault(warning, []).append(name)
+    warn(f"Problem{'s' * (len(names) > 1)} {', '.join(names)}: {warning}" for warning, names in warned.items())
     if out is not None:
         comparison.save(out)
         click.echo(f"Wrote {out}; open {api.write_report(comparison, out, transfers=transfers)}.", err=True)

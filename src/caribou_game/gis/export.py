@@ -41,7 +41,10 @@ def result_geopackage(geopackage: bytes, patches: pd.DataFrame, schedule: pd.Dat
     and ``revenue``.
     """
     shapes, sites = _layers(geopackage)
-    results = patches.astype({"patch": str}).set_index("patch")
+    # A GeoPackage keeps these names for itself, should the user have columns called so.
+    results = (
+        patches.drop(columns=["fid", "geom", "geometry"], errors="ignore").astype({"patch": str}).set_index("patch")
+    )
     shapes = shapes.drop(columns=results.columns, errors="ignore").join(results, on="patch", how="inner")
     sites = sites[sites["patch"].isin(results.index)]
     if "protected" in results:

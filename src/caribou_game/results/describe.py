@@ -27,7 +27,7 @@ class Description:
         self.age = np.arange(settings.periods + 1) * settings.period_years - np.maximum.accumulate(born, axis=1)
 
     def patches(self) -> pd.DataFrame:
-        """By patch: its inputs, whether it is protected, and what is cut in it."""
+        """By patch: its inputs, whether it is protected, what is cut in it, and the user's own columns as text."""
         landscape = self.landscape
         names = ("patch", "fmu", "area_ha", "road_entry", "anchor", "lock", "x", "y")
         table = landscape.patches[[name for name in names if name in landscape.patches]].copy()
@@ -35,7 +35,8 @@ class Description:
         table["habitat"] = landscape.habitat
         for name in ("volume", "revenue"):
             table[name] = np.bincount(landscape.site_patch[self.site], self.schedule[name], len(table)).astype(float)
-        return table
+        own = landscape.patches.drop(columns=[*table, "road_factor"], errors="ignore")
+        return table.join(own.astype(object).where(own.notna(), "").astype(str).rename(columns=str))
 
     def periods(self) -> pd.DataFrame:
         """By FMU and period: volume, revenue, and the habitat standing after that period's cuts [16].

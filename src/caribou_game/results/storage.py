@@ -27,6 +27,7 @@ _TABLES = {
 }
 _TEXT = ("patch", "fmu", "site", "patch_a", "patch_b", "lock", "status")
 _FLAGS = ("protected", "road_entry", "anchor")
+_PATCH_FIGURES = (*_FLAGS, "area_ha", "x", "y", "habitat", "volume", "revenue")
 _COUNTS = ("period", "plans", "protected_in", "extra_pieces")
 _FMU_FIGURES = ("level", "protected_share", "habitat", "revenue", "unprotected_revenue", "loss")
 #: Everything that a result's folder may hold, the report included.
@@ -141,7 +142,7 @@ def read_output_table(path: Path, columns: tuple[str, ...]) -> pd.DataFrame:
         if missing := [name for name in columns if name not in table]:
             raise ValueError(f"no column {missing[0]}")
         for name, cells in table.items():
-            if name in _TEXT:
+            if name in _TEXT or (path.name == "patches.csv" and name not in _PATCH_FIGURES):
                 table[name] = cells.map(unescape_cell).astype(str)
             else:
                 kind = bool if name in _FLAGS else int if name in _COUNTS else float

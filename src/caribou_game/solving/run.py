@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from caribou_game.errors import Fault, InputError, suggestion
+from caribou_game.errors import Fault, InputError, listing, suggestion
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.prescriptions import check_size
 from caribou_game.landscape.settings import check_share
@@ -24,6 +24,14 @@ from caribou_game.solving.regulator import Regulator
 from caribou_game.solving.solver import check_solver
 
 PROBLEMS = (1, 2, 3, 4, 5, 6, 7)
+#: The settings that some problems have no use for, and the problems that use them.
+_ONLY_FOR = {
+    "no_withholding": (5,),
+    "revenue_slack": GAMES,
+    "cautious_leader": GAMES,
+    "fair_leader": (2, 6),
+    "refine": (2, 6),
+}
 
 
 class Run:
@@ -95,7 +103,13 @@ def solve(
     """
     problem, target = check_problem(problem), check_share("target", target)
     with running(landscape, options, grid) as run:
-        return run.result(run.answer(problem, target, run.clock))
+        result = run.result(run.answer(problem, target, run.clock))
+    for name, problems in _ONLY_FOR.items():
+        if getattr(landscape.settings, name) and problem not in problems:
+            result.warnings.append(
+                f"The setting {name} has no effect on problem {problem}, only on {listing(problems)}."
+            )
+    return result
 
 
 def solve_followers(landscape: Landscape, **options: Any) -> FollowerGrid:

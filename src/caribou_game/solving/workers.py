@@ -12,7 +12,7 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 
-from caribou_game.errors import CaribouError, SolverError
+from caribou_game.errors import SolverError
 from caribou_game.results.grid import Response
 from caribou_game.solving.clock import Clock
 from caribou_game.solving.follower import Task, run_task
@@ -91,9 +91,13 @@ def _run_and_tidy(task: Task) -> Response:
 def _outcome(future: futures.Future[Response]) -> Response:
     try:
         return future.result()
-    except CaribouError:
-        raise
-    except (futures.BrokenExecutor, futures.CancelledError) as error:
+    except Exception as error:
+        # Dask gives up with its own class of error on a task that has outlived several workers.
+        if (
+            not isinstance(error, futures.BrokenExecutor | futures.CancelledError)
+            and type(error).__name__ != "KilledWorker"
+        ):
+            raise
         problem = "A worker process was lost, perhaps for lack of memory"
         raise SolverError(f"{problem}. Run again with fewer jobs; cached followers are not solved twice.") from error
 
