@@ -12,10 +12,11 @@ from typing import Any
 import pandas as pd
 
 from caribou_game.errors import Fault, InputError
-from caribou_game.files import StrPath, check_destination, csv_bytes, json_text, write_files
+from caribou_game.files import StrPath, csv_bytes, json_text, write_files
 from caribou_game.results.result import Result
 from caribou_game.results.storage import (
     FORMAT_VERSION,
+    check_own_folder,
     check_result_folder,
     holds,
     load_result,
@@ -155,7 +156,7 @@ def _place(problem: int | str, target: float, targets: list[float]) -> str:
 
 def check_comparison_folder(folder: StrPath, targets: list[float]) -> None:
     """Refuse a folder in which saving a comparison would fail or replace anything but earlier results."""
-    check_destination(folder, _FILES, "study.json" if holds(Path(folder) / "study.json") else None)
+    check_own_folder(folder, _FILES, "study.json")
     for target in targets:
         for problem in range(1, 8):
             check_result_folder(Path(folder) / _place(problem, target, targets))

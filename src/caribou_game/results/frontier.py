@@ -9,9 +9,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from caribou_game.files import StrPath, check_destination, csv_bytes, write_files
+from caribou_game.files import StrPath, csv_bytes, write_files
 from caribou_game.results.result import Result
-from caribou_game.results.storage import check_result_folder, holds, remove_result
+from caribou_game.results.storage import check_own_folder, check_result_folder, remove_result
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,7 +67,6 @@ class Frontier:
 
 def check_frontier_folder(folder: StrPath, also: Iterable[str] = ()) -> None:
     """Refuse a folder in which saving a frontier, and the files ``also``, would replace anything unrelated."""
-    marker = "point-1/result.json"
-    check_destination(folder, ["frontier.csv", *also], marker if holds(Path(folder) / marker) else None)
+    check_own_folder(folder, ["frontier.csv", *also], "point-1/result.json")
     for place in Path(folder).glob("point-[0-9]*"):
         check_result_folder(place)

@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 
 from caribou_game.errors import Fault, InputError
-from caribou_game.files import StrPath, check_destination, csv_bytes, write_files
+from caribou_game.files import StrPath, csv_bytes, write_files
 from caribou_game.results.gap import relative_gap
-from caribou_game.results.storage import FORMAT_VERSION, holds, plain, read_json
+from caribou_game.results.storage import FORMAT_VERSION, check_own_folder, plain, read_json
 
 _FILES = ("followers.csv", "followers.json")
 
@@ -139,7 +139,7 @@ class FollowerGrid:
 
 def check_grid_folder(folder: StrPath) -> None:
     """Refuse a folder in which saving a grid would fail or replace anything but an earlier grid."""
-    check_destination(folder, _FILES, _FILES[1] if holds(Path(folder) / _FILES[1]) else None)
+    check_own_folder(folder, _FILES, "followers.json")
 
 
 def load_followers(folder: StrPath) -> FollowerGrid:

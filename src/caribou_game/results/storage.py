@@ -6,6 +6,7 @@ import contextlib
 import dataclasses
 import json
 import math
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -61,7 +62,12 @@ def result_json(result: Result) -> str:
 
 def check_result_folder(folder: StrPath) -> None:
     """Refuse a folder in which saving a result would fail or replace anything but an earlier result."""
-    check_destination(folder, RESULT_FILES, "result.json" if holds(Path(folder) / "result.json") else None)
+    check_own_folder(folder, RESULT_FILES, "result.json")
+
+
+def check_own_folder(folder: StrPath, names: Iterable[str], index: str) -> None:
+    """Refuse to write ``names`` over existing files, unless the JSON file ``index`` shows them to be ours."""
+    check_destination(folder, names, index if holds(Path(folder) / index) else None)
 
 
 def holds(path: Path) -> bool:

@@ -36,7 +36,7 @@ class Answer:
     #: Further columns of the table of FMUs, each by FMU.
     columns: Mapping[str, Sequence[float]]
     follower_gap: float | None = None
-    #: Whether all that the objective rests on, followers and baselines, is within the gap too.
+    #: Whether the followers or best harvests that the objective rests on are within the gap too.
     inputs_settled: bool = True
     warnings: Sequence[str] = field(default_factory=list)
 
@@ -57,6 +57,9 @@ def make_result(landscape: Landscape, answer: Answer, unprotected: Mapping[str, 
     gap = relative_gap(plan.value, found.bound)
     proved = plan.extra_pieces <= found.fewest_pieces
     warnings = [*piece_warnings(landscape, protected, proved, answer.problem in GAMES), *answer.warnings]
+    losses_settled = answer.problem not in (5, 6) or all(response.settled for response in unprotected.values())
+    if not losses_settled:
+        warnings.append("The revenues with nothing protected, and so the losses, are not proved to be within the gap.")
     if gap > options.gap + ROUNDING:
         warnings.append(
             f"The gap is {gap:.2%}, not the {options.gap:.2%} asked for. A longer time limit may narrow it."
@@ -69,7 +72,7 @@ def make_result(landscape: Landscape, answer: Answer, unprotected: Mapping[str, 
     result = Result(
         problem=answer.problem,
         target=answer.target,
-        status="optimal" if found.settled(options.gap) and answer.inputs_settled else "feasible",
+        status="optimal" if found.settled(options.gap) and answer.inputs_settled and losses_settled else "feasible",
         objective_name=name,
         objective=plan.value * unit,
         bound=found.bound * unit,

@@ -19,7 +19,7 @@ from caribou_game.solving.linear import LinearRules
 from caribou_game.solving.local_search import LocalSearch
 from caribou_game.solving.options import Options
 from caribou_game.solving.relaxation import Relaxation
-from caribou_game.solving.scheduling import QUICK, THOROUGH, Forest
+from caribou_game.solving.scheduling import QUICK, THOROUGH, Forest, count_cuts
 
 log = logging.getLogger(__name__)
 
@@ -267,11 +267,11 @@ class Search:
         for _ in range(6):
             if self.best is not None and key >= (self.best.extra_pieces, -self.best.value):
                 return True
-            cuts = self._count_cuts()
+            cuts = count_cuts(self.forests)
             plan = self._consider(pattern, QUICK).plan
             realised = realised or plan is not None
             self._trusts_withholding &= plan is not None
-            if self.clock.up or not self.forests or (plan is not None and self._count_cuts() == cuts):
+            if self.clock.up or not self.forests or (plan is not None and count_cuts(self.forests) == cuts):
                 break
             if (result := self._anneal_once(pattern, key[0], 0.02)) is None or (result[1] == pattern).all():
                 break
@@ -281,9 +281,6 @@ class Search:
     def _anneal_once(self, start: np.ndarray, allowed: int, heat: float) -> tuple[tuple[int, float], np.ndarray] | None:
         sweeps = SWEEPS * (1 + min(self._runs // 8, 3))
         return self.local.anneal(start, allowed, heat, sweeps, self._trusts_withholding and self._runs % 3 != 1)
-
-    def _count_cuts(self) -> int:
-        return sum(len(forest.pricer.cuts) for forest in self.forests)
 
     def _consider(self, protected: np.ndarray, effort: int) -> Verdict:
         extra = self.local.extra_pieces(protected)

@@ -39,6 +39,7 @@ class Game:
         self.followers, self.problem, self.target = followers, problem, target
         self.landscape, self.options = followers.landscape, followers.options
         self.settings = self.landscape.settings
+        self.fair = self.settings.fair_leader and problem != 4
         #: Every best response asked for, and the leader's menu: those, or their worst equivalents.
         self.responses: list[Response] = []
         self.menu: list[Response] = []
@@ -70,7 +71,7 @@ class Game:
             found, chosen = self._choose(clock)
         if found.plan is None:
             raise self._failure(found, clock)
-        return self._answer(found, chosen, grid.unprotected, working)
+        return self._answer(found, chosen, working)
 
     def _offer(self, responses: list[Response], clock: Clock) -> None:
         self.responses += responses
@@ -107,15 +108,15 @@ class Game:
         options = self.options.replace(gap=0.0 if len(self.landscape.fmus) <= FEW_FMUS else self.options.gap / 10)
         clock = Clock(max(clock.left, 2.0) if clock.limited or clock.up else PATIENCE, stubborn=clock.up)
         model = self._build(self.landscape, "paper" if options.method == "paper" else "direct")
-        goal, fair = model.goal.expr, self.settings.fair_leader and self.problem != 4
-        if fair:
+        goal = model.goal.expr
+        if self.fair:
             maximise(model, add_smallest_kept(model, self.baseline))
         solve = solve_single if options.method == "paper" else solve_unless_split
-        found = solve(model, options.replace(gap=0.0) if fair else options, clock)
+        found = solve(model, options.replace(gap=0.0) if self.fair else options, clock)
         if found.plan is None:
             return found, []
         chosen, plan = self._chosen(model), found.plan
-        if fair:  # of the fairest choices, the one with most habitat
+        if self.fair:  # of the fairest choices, the one with most habitat
             kept = min([1.0, *self._kept(chosen)])
             model.smallest_kept.setlb(kept - 1e-9)
             model.connectivity.extra_pieces.setub(plan.extra_pieces)
@@ -124,7 +125,7 @@ class Game:
             plan = dataclasses.replace(plan, value=kept)
         return dataclasses.replace(found, plan=plan, bound=max(found.bound, plan.value)), chosen
 
-    def _answer(self, found: Found, chosen: list[Response], unprotected: dict[str, Response], clock: Clock) -> Answer:
+    def _answer(self, found: Found, chosen: list[Response], clock: Clock) -> Answer:
         landscape, settings = self.landscape, self.settings
         assert found.plan is not None
         choices = {r.fmu: prescriptions_of(landscape, r.fmu).unpack(r.cuts) for r in chosen}
@@ -149,18 +150,12 @@ class Game:
             )
         if missing := self._missing():
             # The leader saw only a part of its menu, so its own bound does not hold for the whole.
-            fair = settings.fair_leader and self.problem != 4
-            ceiling = 1.0 if fair else habitat_ceiling(landscape, self.target, landscape.worth)
+            ceiling = 1.0 if self.fair else habitat_ceiling(landscape, self.target, landscape.worth)
             found = dataclasses.replace(found, bound=max(ceiling, found.bound), fewest_pieces=0)
             warnings.append(
                 f"There was no time for these followers, so the leader could not choose them: {listing(missing)}."
             )
         settled = not missing and all(response.settled for response in self.responses)
-        if self.problem == 6 and not all(response.settled for response in unprotected.values()):
-            settled = False
-            warnings.append(
-                "The revenues with nothing protected, and so the losses, are not proved to be within the gap."
-            )
         if settings.revenue_slack is not None:
             kinds: dict[str, Kind] = {"worst": "least", "best": "most"}
             for name, kind in kinds.items():

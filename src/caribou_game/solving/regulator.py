@@ -13,7 +13,7 @@ from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.prescriptions import MILLION, prescriptions_of
 from caribou_game.model import problems
 from caribou_game.model.base import Formulation, Model
-from caribou_game.results.gap import is_within, relative_gap
+from caribou_game.results.gap import ROUNDING, is_within, relative_gap
 from caribou_game.results.grid import Response
 from caribou_game.solving.answer import Answer
 from caribou_game.solving.clock import Clock
@@ -118,12 +118,7 @@ class Regulator:
                 warnings.append(
                     f"With this pattern {fmu} may be able to earn up to {best.bound * MILLION:,.0f}. {COARSE}"
                 )
-        settled = self.problem != 5 or all(response.settled for response in self.unprotected.values())
-        if not settled:
-            warnings.append(
-                "The revenues with nothing protected, and so the losses, are not proved to be within the gap."
-            )
-        settled = settled and (self.withhold or max(gaps) <= gap + 1e-6)
+        settled = self.withhold or max(gaps) <= gap + ROUNDING
         found = dataclasses.replace(found, plan=dataclasses.replace(plan, choices=choices))
         return Answer(self.problem, self.target, found, {"withheld": withheld, "gap": gaps}, None, settled, warnings)
 

@@ -14,7 +14,7 @@ from caribou_game.solving.clock import Clock
 from caribou_game.solving.linear import LinearRules
 from caribou_game.solving.local_search import LocalSearch
 from caribou_game.solving.options import Options
-from caribou_game.solving.scheduling import Forest
+from caribou_game.solving.scheduling import Forest, count_cuts
 from caribou_game.solving.separators import Separator
 from caribou_game.solving.solver import Outcome, Session
 
@@ -66,17 +66,14 @@ class Relaxation:
 
     def price(self) -> bool:
         """Price the harvest where the latest solution overrates it. True if that gave a cut."""
-        before = self._count_cuts()
+        before = count_cuts(self.forests)
         for fmu, inside, forest in zip(self.model.fmus, self.inside, self.forests, strict=False):
             point = self.point[inside]
             if np.abs(point - point.round()).max() < 1e-6:
                 forest.relax(point > 0.5)
             elif self.model.revenue[fmu].value is not None:
                 forest.pricer.relax(point, 4 * forest.tolerance)
-        return self._count_cuts() > before
-
-    def _count_cuts(self) -> int:
-        return sum(len(forest.pricer.cuts) + len(forest.pricer.supply_cuts) for forest in self.forests)
+        return count_cuts(self.forests) > before
 
     def separate(self, local: LocalSearch) -> int:
         """Add the connectivity rows that the latest solution breaks. Returns how many."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -237,3 +238,8 @@ class Forest:
         if len(offered) + len(held) == usable.sum():
             best = replace(best, bound=max(min(best.bound, outcome.bound), best.revenue))
         return best
+
+
+def count_cuts(forests: Iterable[Forest]) -> int:
+    """How many cuts, on revenue or on supply, the forests have between them."""
+    return sum(len(forest.pricer.cuts) + len(forest.pricer.supply_cuts) for forest in forests)
