@@ -2,10 +2,9 @@ import os
 from pathlib import Path
 
 import pytest
+from locations import DATA
 
 import caribou_game as cg
-
-DATA = Path(__file__).parent / "data"
 
 
 @pytest.fixture(autouse=True)

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import click
 import pytest
-from conftest import DATA
+from locations import DATA
 
 import caribou_game as cg
 from caribou_game.cli.main import main
-from caribou_game.solving.options import Options
+from caribou_game.solving.backend.options import Options
 
-LAYERS = ["landscape", "gis", "model", "results", "solving", "studies", "report", "figures", "cli"]
+LAYERS = ["tables", "landscape", "gis", "model", "results", "solving", "studies", "views", "report", "figures", "cli"]
 MEMBERS = {
     "Landscape": "replace with_settings part fmus patch_ids area habitat",
     "Settings": "replace to_dict from_dict",

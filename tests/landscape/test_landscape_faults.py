@@ -6,7 +6,7 @@ import pytest
 from small_range import small_range, small_tables
 
 from caribou_game.errors import InputError
-from caribou_game.landscape.checks import MOST_ROWS
+from caribou_game.landscape.validation import MOST_ROWS
 
 
 def faults(**changes):

@@ -11,8 +11,8 @@ import pytest
 from small_range import small_range
 
 from caribou_game.errors import InputError
-from caribou_game.landscape.folder import read_landscape, write_landscape
 from caribou_game.landscape.landscape import Geometry
+from caribou_game.landscape.storage.folder import read_landscape, write_landscape
 
 DATA = Path(__file__).parents[1] / "data"
 NAMES = ("patches", "edges", "sites", "yields")
@@ -210,6 +210,6 @@ def test_writing_replaces_a_landscape_only_when_asked(folder):
 
 
 def test_text_tables_do_not_load_openpyxl():
-    code = "import sys, caribou_game.landscape.folder as f; f.read_landscape(sys.argv[1]); print(*sys.modules)"
+    code = "import sys, caribou_game.landscape.storage.folder as f; f.read_landscape(sys.argv[1]); print(*sys.modules)"
     done = subprocess.run([sys.executable, "-c", code, DATA / "tiny-1"], capture_output=True, check=True)
     assert b"openpyxl" not in done.stdout.split()

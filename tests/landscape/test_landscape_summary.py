@@ -11,8 +11,8 @@ from small_range import small_range, small_tables
 
 from caribou_game.cli.main import main
 from caribou_game.errors import InputError, listing
-from caribou_game.landscape.folder import read_landscape, write_landscape
-from caribou_game.landscape.summary import check_landscape
+from caribou_game.landscape.review.summary import check_landscape
+from caribou_game.landscape.storage.folder import read_landscape, write_landscape
 
 BROKEN = pd.DataFrame({"patch_a": ["A", "B"], "patch_b": ["B", "C"]})
 DECADES = pd.concat([small_tables()["sites"]] * 5).assign(site=range(20), area_ha=10, age=9)

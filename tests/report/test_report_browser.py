@@ -4,7 +4,7 @@ import pytest
 from report_cases import DOLLARS, MARKUP, plan, study
 
 import caribou_game as cg
-from caribou_game.report.palette import GREEN
+from caribou_game.views.palette import GREEN
 
 playwright = pytest.importorskip("playwright.sync_api")
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)

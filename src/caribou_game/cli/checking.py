@@ -14,7 +14,7 @@ def check_command(landscape: str | None) -> None:
     Warnings go to standard error and leave the exit status at 0.
     """
     from caribou_game.cli.common import open_landscape, warn
-    from caribou_game.landscape.summary import check_landscape
+    from caribou_game.landscape.review.summary import check_landscape
 
     summary = check_landscape(open_landscape(landscape))
     click.echo(summary.overview)

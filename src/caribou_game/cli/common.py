@@ -15,8 +15,8 @@ import click
 
 from caribou_game.errors import Fault, InputError, SolverError
 from caribou_game.landscape.settings import SPECS
-from caribou_game.solving.clock import Clock, catching_interrupts
-from caribou_game.solving.options import METHODS, Options
+from caribou_game.solving.backend.clock import Clock, catching_interrupts
+from caribou_game.solving.backend.options import METHODS, Options
 
 if TYPE_CHECKING:
     from caribou_game.landscape.landscape import Landscape
@@ -113,7 +113,7 @@ def solving_command(command: Command) -> Command:
 
 def open_landscape(path: str | None) -> Landscape:
     """The landscape at ``path``, or the built-in example."""
-    from caribou_game.landscape.folder import read_landscape
+    from caribou_game.landscape.storage.folder import read_landscape
 
     if path is not None:
         return read_landscape(path)

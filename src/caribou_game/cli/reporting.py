@@ -52,9 +52,9 @@ def _folder(place: str) -> Path:
 def _load_saved(folder: Path) -> Result | Comparison | None:
     """The result or comparison in a folder, if it holds either."""
     from caribou_game.errors import Fault, InputError
-    from caribou_game.report.intact import check_intact
     from caribou_game.results.comparison import load_comparison
     from caribou_game.results.storage import load_result
+    from caribou_game.results.verifier.agreement import check_intact
 
     if (folder / "point-1" / "result.json").is_file():
         raise InputError(Fault(str(folder), "this is a frontier", f"Give one plan, such as {folder / 'point-1'}"))

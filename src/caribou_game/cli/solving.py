@@ -45,8 +45,8 @@ def solve_command(
     5  as 1, with equal losses                    6  as 2, with equal losses
     7  patches are picked for the most revenue
     """
-    from caribou_game.report.terminal import show_result
     from caribou_game.results.storage import check_result_folder, result_json
+    from caribou_game.views.terminal import show_result
 
     if out is not None:
         check_result_folder(out)
@@ -66,8 +66,8 @@ def solve_command(
 @solving_command
 def followers_command(landscape: Landscape, options: dict[str, Any], out: str | None) -> None:
     """Solve each company's response to every level."""
-    from caribou_game.report.terminal import show_table
     from caribou_game.results.grid import check_grid_folder
+    from caribou_game.views.terminal import show_table
 
     if out is not None:
         check_grid_folder(out)

@@ -65,8 +65,8 @@ def compare_command(
     **study: Any,
 ) -> None:
     """Solve problems 1 to 7 and set them side by side."""
-    from caribou_game.report.terminal import show_comparison
     from caribou_game.results.comparison import check_comparison_folder
+    from caribou_game.views.terminal import show_comparison
 
     shares = sorted({share for given in targets for share in given})
     if out is not None:
@@ -106,9 +106,9 @@ def frontier_command(
     kind: str,
 ) -> None:
     """Trace the trade-off between habitat and revenue."""
-    from caribou_game.report.terminal import show_table
     from caribou_game.results.frontier import check_frontier_folder
     from caribou_game.studies.frontier import PAPER_WEIGHTS
+    from caribou_game.views.terminal import show_table
 
     if out is not None:
         check_frontier_folder(out, [f"frontier.{kind}"])
@@ -130,7 +130,7 @@ def frontier_command(
 @solving_command
 def curves_command(landscape: Landscape, options: dict[str, Any], out: str | None, kind: str, grid: str | None) -> None:
     """Trace each company's revenue against its protected share."""
-    from caribou_game.report.terminal import show_table
+    from caribou_game.views.terminal import show_table
 
     if out is not None:
         table = Path(out) / "curves.csv"

@@ -15,9 +15,9 @@ from caribou_game.figures.studies import trade_off
 from caribou_game.figures.timelines import age_structure, habitat_over_time, harvest_volume
 from caribou_game.files import StrPath
 from caribou_game.landscape.landscape import Landscape
-from caribou_game.report.ownership import check_own_files
 from caribou_game.results.comparison import Comparison
 from caribou_game.results.result import Result
+from caribou_game.views.replaceable import check_own_files
 
 _OF_A_PLAN: dict[str, Callable[[Result], Figure]] = {
     "map": protection_map,

@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 
 from caribou_game.errors import Fault, InputError
 from caribou_game.files import StrPath, write_files
-from caribou_game.report import palette
+from caribou_game.views import palette
 
 #: In the metadata of every saved figure, so that it is told from other files.
 SIGNATURE = "caribou-game"

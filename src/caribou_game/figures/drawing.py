@@ -15,9 +15,9 @@ from matplotlib.patches import Patch
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 
-from caribou_game.report import palette
-from caribou_game.report.cells import as_pairs
-from caribou_game.report.layout import Layout
+from caribou_game.views import palette
+from caribou_game.views.map.cells import as_pairs
+from caribou_game.views.map.layout import Layout
 
 _MARKERS: dict[str, tuple[str, dict[str, Any]]] = {
     "road_entry": (

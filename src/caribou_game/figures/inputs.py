@@ -12,8 +12,8 @@ from caribou_game.figures.drawing import MapPainter
 from caribou_game.landscape.habitat import site_habitat
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.prescriptions import standing_volume
-from caribou_game.report import palette
-from caribou_game.report.layout import lay_out
+from caribou_game.views import palette
+from caribou_game.views.map.layout import lay_out
 
 _NO_DATA = "#c4c4c4"
 

@@ -11,12 +11,12 @@ from caribou_game.errors import Fault, InputError, listing
 from caribou_game.figures.canvas import add_legend, canvas, expect
 from caribou_game.figures.drawing import MapPainter
 from caribou_game.landscape.settings import check_share
-from caribou_game.report.layout import lay_out
-from caribou_game.report.palette import Shading, importance_shading, plan_shading
-from caribou_game.report.series import importance_at
-from caribou_game.report.wording import NAMES, amount, money, percent, problem_name, stated
 from caribou_game.results.comparison import Comparison
 from caribou_game.results.result import Result
+from caribou_game.views.map.layout import lay_out
+from caribou_game.views.palette import Shading, importance_shading, plan_shading
+from caribou_game.views.series import importance_at
+from caribou_game.views.wording import NAMES, amount, money, percent, problem_name, stated
 
 
 def protection_map(subject: Result | Comparison, target: float | None = None) -> Figure:

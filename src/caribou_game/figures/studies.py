@@ -11,12 +11,12 @@ from matplotlib.ticker import PercentFormatter
 
 from caribou_game.errors import Fault, InputError, listing
 from caribou_game.figures.canvas import add_legend, canvas, expect
-from caribou_game.report import palette
-from caribou_game.report.series import TradeOff, label_places, picker, trade_offs
-from caribou_game.report.wording import NAMES, Scale, shortened, stated
 from caribou_game.results.comparison import Comparison
 from caribou_game.results.frontier import Frontier
 from caribou_game.results.result import GAMES
+from caribou_game.views import palette
+from caribou_game.views.series import TradeOff, label_places, picker, trade_offs
+from caribou_game.views.wording import NAMES, Scale, shortened, stated
 
 _CURVES = {
     "revenue": ("Patches picked for revenue", palette.ORANGE, "o-"),

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from caribou_game.figures.canvas import add_legend, canvas, expect
-from caribou_game.report.series import Series, age_series, habitat_series, harvest_series
-from caribou_game.report.wording import problem_name, stated
 from caribou_game.results.result import Result
+from caribou_game.views.series import Series, age_series, habitat_series, harvest_series
+from caribou_game.views.wording import problem_name, stated
 
 
 def harvest_volume(result: Result) -> Figure:

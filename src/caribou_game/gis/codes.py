@@ -12,8 +12,8 @@ import pandas as pd
 
 from caribou_game.errors import Fault, InputError, listing, suggestion
 from caribou_game.gis.spec import Lookup, Scalar, Where
-from caribou_game.landscape.schema import Column
-from caribou_game.landscape.tables import read_table
+from caribou_game.tables.columns import Column
+from caribou_game.tables.reading import read_table
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?\d+,(\d{1,2}|\d{4,})", re.IGNORECASE)
 #: Columns that a GIS adds to the attribute table of a raster.

@@ -12,10 +12,10 @@ from caribou_game.gis.codes import respell
 from caribou_game.gis.land import Land
 from caribou_game.gis.rules import refuse
 from caribou_game.gis.summary import Log
-from caribou_game.landscape.checks import check_tables
 from caribou_game.landscape.habitat import default_habitat_ages
 from caribou_game.landscape.schema import TABLES
-from caribou_game.landscape.tables import read_table
+from caribou_game.landscape.validation import check_tables
+from caribou_game.tables.reading import read_table
 
 #: The cover of Table 3 whose ages stand in when no cover is known. It is the last to become habitat.
 STAND_IN = "mixedwood_conifer"

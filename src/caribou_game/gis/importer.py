@@ -23,11 +23,11 @@ from caribou_game.gis.recipe import Recipe
 from caribou_game.gis.sites import merge_sites
 from caribou_game.gis.spec import Spec
 from caribou_game.gis.summary import M2_PER_HA, Log, Summary, in_hectares
-from caribou_game.landscape.folder import write_landscape
 from caribou_game.landscape.graph import PatchGraph
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.schema import TABLES
 from caribou_game.landscape.settings import Settings
+from caribou_game.landscape.storage.folder import write_landscape
 
 SUMMARY_FILE = "import-summary.txt"
 _FILES = (

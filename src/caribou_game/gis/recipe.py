@@ -11,7 +11,7 @@ from caribou_game.files import StrPath
 from caribou_game.gis.parsing import Parser, table
 from caribou_game.gis.spec import Spec
 from caribou_game.landscape.settings import Settings
-from caribou_game.landscape.settings_file import read_toml
+from caribou_game.landscape.storage.settings_file import read_toml
 
 
 class Recipe:

@@ -14,7 +14,7 @@ from caribou_game.errors import Fault, InputError, counted, listing
 from caribou_game.gis.codes import as_number
 from caribou_game.gis.spec import Yields
 from caribou_game.gis.summary import Log
-from caribou_game.landscape.decoding import decode, read_bytes
+from caribou_game.tables.decoding import decode, read_bytes
 
 #: A point of a curve: its line in the file, its age in periods and its volume.
 _Point = tuple[int, float, float]

@@ -13,9 +13,9 @@ from caribou_game.gis.codes import cells, column_names, find_column
 from caribou_game.gis.spec import Yields
 from caribou_game.gis.summary import Log
 from caribou_game.gis.woodstock import read_woodstock
-from caribou_game.landscape.checks import check_tables
-from caribou_game.landscape.schema import Column
-from caribou_game.landscape.tables import read_table
+from caribou_game.landscape.validation import check_tables
+from caribou_game.tables.columns import Column
+from caribou_game.tables.reading import read_table
 
 #: Years in a Woodstock period, unless the recipe says otherwise.
 WOODSTOCK_YEARS = 10.0

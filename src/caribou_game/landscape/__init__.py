@@ -1,1 +1,1 @@
-"""The inputs: tables, settings, their checks, and what follows from them alone."""
+"""The checked domain: a range's tables and settings, and what follows from them alone."""

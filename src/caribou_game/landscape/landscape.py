@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 from caribou_game.errors import Fault, InputError, suggestion
-from caribou_game.landscape.checks import check_settings, check_tables
 from caribou_game.landscape.graph import PatchGraph
 from caribou_game.landscape.habitat import default_habitat_ages, site_habitat
 from caribou_game.landscape.schema import SPECIES_PREFIX
 from caribou_game.landscape.settings import Settings
+from caribou_game.landscape.validation import check_settings, check_tables
 
 Derived = TypeVar("Derived")
 

@@ -4,32 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Literal
 
-
-@dataclass(frozen=True)
-class Column:
-    """A column. An optional one that is absent takes ``default``, or the column named by ``like``."""
-
-    name: str
-    kind: Literal["text", "number", "flag"]
-    meaning: str
-    required: bool = True
-    default: float | str | None = None
-    like: str | None = None
-    low: float = 0.0
-    high: float = math.inf
-    #: Whether an empty cell has a meaning. Elsewhere it is a fault.
-    blank: bool = False
-
+from caribou_game.tables.columns import Column
 
 #: The patches' amounts for another species are in the column with this prefix and its name.
 SPECIES_PREFIX = "habitat_"
 HABITAT_CLASSES = ("useable", "preferred", "refuge")
-#: How a flag may be written, in English or French.
-FLAGS = dict.fromkeys(("1", "true", "t", "yes", "y", "x", "vrai", "oui", "o"), True)
-FLAGS |= dict.fromkeys(("0", "false", "f", "no", "n", "", "faux", "non"), False)
 
 TABLES: dict[str, tuple[Column, ...]] = {
     "patches": (
@@ -40,7 +20,7 @@ TABLES: dict[str, tuple[Column, ...]] = {
         Column("anchor", "flag", "1 where its company must protect", False, 0, blank=True),
         Column("road_factor", "number", "its share away from permanent roads", False, 1.0, high=1),
         Column("lock", "text", "protected, open or blank", False, "", blank=True),
-        Column("habitat", "number", "its habitat, used as given", False),
+        Column("habitat", "number", "its habitat, used as given", False, family=SPECIES_PREFIX),
         Column("x", "number", "its centre's easting", False, low=-math.inf),
         Column("y", "number", "its centre's northing", False, low=-math.inf),
     ),

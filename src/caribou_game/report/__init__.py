@@ -1,1 +1,1 @@
-"""Results for people: terminal tables, figures and the HTML report."""
+"""``report.html``: one offline page for a result or a study."""

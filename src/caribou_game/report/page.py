@@ -12,15 +12,16 @@ import pandas as pd
 from caribou_game.errors import Fault, InputError
 from caribou_game.files import StrPath, write_files
 from caribou_game.landscape.settings import SPECS, Settings
-from caribou_game.report import palette, series, svg_charts, wording
-from caribou_game.report.findings import Finding, finding, lead_plan, range_loss
-from caribou_game.report.layout import lay_out
-from caribou_game.report.ownership import check_own_files
+from caribou_game.report import svg_charts
 from caribou_game.report.repeat import command_line, example_settings, setting_text
 from caribou_game.report.svg_maps import Drawing, views_of
-from caribou_game.report.terms import terms
 from caribou_game.results.comparison import Comparison, Failure
 from caribou_game.results.result import GAMES, TITLES, Result
+from caribou_game.views import palette, series, wording
+from caribou_game.views.findings import Finding, finding, lead_plan, range_loss
+from caribou_game.views.map.layout import lay_out
+from caribou_game.views.replaceable import check_own_files
+from caribou_game.views.terms import terms
 
 _NAME = "report.html"
 #: In the head of every report, so that one is told from another program's file of the same name.

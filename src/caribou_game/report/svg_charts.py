@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from caribou_game.report import palette
-from caribou_game.report.series import Series, TradeOff, label_places, picker
-from caribou_game.report.wording import NAMES, problem_name
+from caribou_game.views import palette
+from caribou_game.views.series import Series, TradeOff, label_places, picker
+from caribou_game.views.wording import NAMES, problem_name
 
 #: Room for the axes' text: left, right, top and bottom.
 _MARGINS = (46, 14, 26, 40)

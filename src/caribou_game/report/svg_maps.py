@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from caribou_game.report.layout import Layout
-from caribou_game.report.palette import Shading, habitat_shading, importance_shading, plan_shading
-from caribou_game.report.series import importance_at
-from caribou_game.report.wording import NAMES, amount, money, problem_name, stated
 from caribou_game.results.comparison import Comparison
 from caribou_game.results.result import Result
+from caribou_game.views.map.layout import Layout
+from caribou_game.views.palette import Shading, habitat_shading, importance_shading, plan_shading
+from caribou_game.views.series import importance_at
+from caribou_game.views.wording import NAMES, amount, money, problem_name, stated
 
 #: The map's longer side in SVG units. Coordinates are whole numbers of them.
 SIDE = 2000

@@ -1,1 +1,1 @@
-"""Solver access, the three methods, backward induction and the cache."""
+"""From a landscape and a problem to a verified result."""

@@ -15,14 +15,14 @@ import pandas as pd
 from caribou_game.errors import CaribouError, VerificationError
 from caribou_game.landscape.landscape import Geometry, Landscape
 from caribou_game.landscape.prescriptions import MILLION, prescriptions_of
-from caribou_game.results.describe import Description, habitat_ceiling, piece_warnings
 from caribou_game.results.gap import ROUNDING, relative_gap
 from caribou_game.results.grid import Response
+from caribou_game.results.plan_tables import Description, habitat_ceiling, piece_warnings
 from caribou_game.results.result import GAMES, Result
-from caribou_game.results.verifier import verify
-from caribou_game.solving.found import Found
-from caribou_game.solving.options import Options
-from caribou_game.solving.solver import solver_version
+from caribou_game.results.verifier.faults import verify
+from caribou_game.solving.backend.options import Options
+from caribou_game.solving.backend.session import solver_version
+from caribou_game.solving.patterns.plan import Found
 from caribou_game.version import __version__
 
 

@@ -16,11 +16,11 @@ from caribou_game.model.base import Formulation, Model
 from caribou_game.results.gap import ROUNDING, is_within, relative_gap
 from caribou_game.results.grid import Response
 from caribou_game.solving.answer import Answer
-from caribou_game.solving.clock import Clock
-from caribou_game.solving.explain import SECONDS, blame_rules, why_no_share
-from caribou_game.solving.found import Found, Plan
-from caribou_game.solving.methods import ROUNDS, Build, Methods
-from caribou_game.solving.options import Hook
+from caribou_game.solving.backend.clock import Clock
+from caribou_game.solving.backend.options import Hook
+from caribou_game.solving.patterns.infeasibility import SECONDS, blame_rules, why_no_share
+from caribou_game.solving.patterns.methods import ROUNDS, Build, Methods
+from caribou_game.solving.patterns.plan import Found, Plan
 
 COARSE = "With few sites to cut, an even flow is hard to find; a wider flow_tolerance helps."
 
@@ -77,7 +77,7 @@ class Regulator:
 
     def improve(self, answer: Answer, others: Iterable[Plan], clock: Clock) -> Answer:
         """The answer, with its plan replaced by the best of ``others`` that this problem admits, if that is better."""
-        from caribou_game.solving.decomposed import Search
+        from caribou_game.solving.patterns.search.loop import Search
 
         model = self.build(self.landscape, "decomposed")
         search = Search(model, self.methods.forests(model), self.options, clock, clock, self.withhold)

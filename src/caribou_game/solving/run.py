@@ -15,13 +15,13 @@ from caribou_game.landscape.settings import check_share
 from caribou_game.results.grid import FollowerGrid
 from caribou_game.results.result import GAMES, Result
 from caribou_game.solving.answer import Answer, make_result
-from caribou_game.solving.clock import Clock, catching_interrupts
-from caribou_game.solving.followers import Followers
-from caribou_game.solving.leader import Game
-from caribou_game.solving.methods import Methods
-from caribou_game.solving.options import Hook, Options
+from caribou_game.solving.backend.clock import Clock, catching_interrupts
+from caribou_game.solving.backend.options import Hook, Options
+from caribou_game.solving.backend.session import check_solver
+from caribou_game.solving.followers.gathering import Followers
+from caribou_game.solving.leader.game import Game
+from caribou_game.solving.patterns.methods import Methods
 from caribou_game.solving.regulator import Regulator
-from caribou_game.solving.solver import check_solver
 
 PROBLEMS = (1, 2, 3, 4, 5, 6, 7)
 #: The settings that some problems have no use for, and the problems that use them.

@@ -17,7 +17,7 @@ from caribou_game.results.comparison import Comparison, Failure
 from caribou_game.results.frontier import Frontier
 from caribou_game.results.grid import FollowerGrid
 from caribou_game.results.result import GAMES
-from caribou_game.solving.clock import Clock
+from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.run import PROBLEMS, check_problem, running
 from caribou_game.studies.frontier import spread
 from caribou_game.studies.pool import Pool

@@ -9,7 +9,7 @@ import pandas as pd
 
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.results.grid import FollowerGrid
-from caribou_game.solving.followers import Question
+from caribou_game.solving.followers.gathering import Question
 from caribou_game.solving.run import running
 
 

@@ -12,7 +12,7 @@ from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.settings import check_share, number_fault
 from caribou_game.results.frontier import Frontier
 from caribou_game.results.result import Result
-from caribou_game.solving.clock import Clock
+from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.run import Run, running
 from caribou_game.studies.pool import Key, Pool
 

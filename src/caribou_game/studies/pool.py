@@ -10,9 +10,9 @@ from caribou_game.model.base import Model, protected_total
 from caribou_game.results.grid import Response
 from caribou_game.results.result import GAMES, Result
 from caribou_game.solving.answer import Answer
-from caribou_game.solving.clock import Clock
-from caribou_game.solving.found import Plan
-from caribou_game.solving.leader import Game
+from caribou_game.solving.backend.clock import Clock
+from caribou_game.solving.leader.game import Game
+from caribou_game.solving.patterns.plan import Plan
 from caribou_game.solving.run import Run
 
 #: A problem, and its weight on revenue if it is a point of the frontier.

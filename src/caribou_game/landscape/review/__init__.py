@@ -1,0 +1,1 @@
+"""A look at a landscape before any solve: its summary, and what seems wrong with it."""

@@ -1,0 +1,1 @@
+"""A landscape on disk: which files hold it, and reading and writing them."""

@@ -1,0 +1,107 @@
+"""A landscape on disk."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from caribou_game.errors import Fault, InputError
+from caribou_game.files import StrPath, check_destination, csv_bytes, write_files
+from caribou_game.landscape.habitat import default_habitat_ages
+from caribou_game.landscape.landscape import Geometry, Landscape
+from caribou_game.landscape.schema import TABLES, species_columns
+from caribou_game.landscape.settings import Settings
+from caribou_game.landscape.storage.settings_file import read_settings, settings_toml
+from caribou_game.landscape.storage.sources import find_sources
+from caribou_game.landscape.validation import check_tables
+from caribou_game.tables.decoding import read_bytes
+from caribou_game.tables.reading import read_table
+
+FORMAT_VERSION = 1
+_FILES = (
+    *(f"{name}.csv" for name in TABLES),
+    "settings.toml",
+    "outlines.json",
+    "geometry.gpkg",
+    "landscape.json",
+)
+
+
+def read_landscape(path: StrPath) -> Landscape:
+    """Read and check a landscape: a folder of tables, an .xlsx workbook, or a folder that holds one.
+
+    All faults are raised in one ``InputError``.
+    """
+    place = Path(path)
+    sources, faults = find_sources(place)
+    settings, tables = Settings(), {}
+    if "settings" in sources:
+        with _collecting(faults):
+            settings = read_settings(*sources["settings"])
+    for name, columns in (TABLES | {"patches": TABLES["patches"] + species_columns(settings.species)}).items():
+        if name in sources:
+            with _collecting(faults):
+                tables[name] = read_table(sources[name].path, columns, sheet=sources[name].sheet)
+    about: dict[str, Any] = {}
+    with _collecting(faults):
+        about = _read_about(place)
+    if not faults:
+        # Its faults are listed below instead, with those of the settings and with the files' row numbers.
+        with contextlib.suppress(InputError):
+            patches, edges, sites, yields = (tables[name] for name in ("patches", "edges", "sites", "yields"))
+            return Landscape(patches, edges, sites, yields, tables.get("habitat"), settings, **about)
+    unread = "habitat" in sources and "habitat" not in tables
+    raise InputError(faults + check_tables(tables, settings, covers_known=not unread)[1])
+
+
+def write_landscape(landscape: Landscape, path: StrPath, *, overwrite: bool = False) -> None:
+    """Write ``landscape`` to the folder ``path``. A landscape already there is kept unless ``overwrite``."""
+    if not overwrite:
+        check_destination(path, _FILES, marker=None)
+    files: dict[str, bytes | str] = {
+        f"{name}.csv": csv_bytes(getattr(landscape, name)) for name in ("patches", "edges", "sites", "yields")
+    }
+    if not landscape.habitat_ages.equals(default_habitat_ages()):
+        files["habitat.csv"] = csv_bytes(landscape.habitat_ages)
+    files["settings.toml"] = settings_toml(landscape.settings)
+    if landscape.geometry is not None:
+        files["outlines.json"] = json.dumps(landscape.geometry.outlines, separators=(",", ":"))
+        if landscape.geometry.geopackage is not None:
+            files["geometry.gpkg"] = landscape.geometry.geopackage
+    about = {"format_version": FORMAT_VERSION, "synthetic": landscape.synthetic}
+    write_files(path, files | {"landscape.json": json.dumps(about) + "\n"}, stale=_FILES)
+
+
+@contextlib.contextmanager
+def _collecting(faults: list[Fault]) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        faults += error.faults
+
+
+def _read_about(place: Path) -> dict[str, Any]:
+    """The landscape's name, whether it is synthetic, and its geometry."""
+    if not place.is_dir():
+        return {"name": place.stem}
+    about = _read_json(place / "landscape.json")
+    if about.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
+        raise InputError(Fault("landscape.json", "it is from a later version", "Upgrade caribou-game"))
+    geometry, geopackage = None, place / "geometry.gpkg"
+    if outlines := _read_json(place / "outlines.json"):
+        geometry = Geometry(outlines, read_bytes(geopackage) if geopackage.is_file() else None)
+    name = str(about.get("name") or place.resolve().name)
+    return {"name": name, "synthetic": bool(about.get("synthetic")), "geometry": geometry}
+
+
+def _read_json(path: Path) -> dict[str, Any]:
+    if not path.is_file():
+        return {}
+    data = read_bytes(path)
+    try:
+        return dict(json.loads(data))
+    except (ValueError, TypeError):
+        raise InputError(Fault(path.name, "the file is damaged", "Restore it or delete it")) from None

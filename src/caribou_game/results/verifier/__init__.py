@@ -1,0 +1,1 @@
+"""The independent verifier. It shares no calculation with the models or the solvers."""

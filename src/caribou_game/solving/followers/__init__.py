@@ -1,0 +1,1 @@
+"""The companies' responses: solving them, running them in parallel and keeping them."""

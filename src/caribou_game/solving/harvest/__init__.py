@@ -1,0 +1,1 @@
+"""What a pattern earns: prices that bound its revenue, and schedules that reach it."""

@@ -1,0 +1,1 @@
+"""The regulator's choice among the companies' responses."""

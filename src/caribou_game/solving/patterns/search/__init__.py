@@ -1,0 +1,1 @@
+"""The search for a pattern on any graph and under any linear rules."""

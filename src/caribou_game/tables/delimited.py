@@ -1,0 +1,73 @@
+"""The cells of a text file, whatever separates them."""
+
+from __future__ import annotations
+
+import csv
+import io
+import itertools
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from caribou_game.errors import Fault, InputError
+from caribou_game.tables.columns import Column
+from caribou_game.tables.decoding import declared
+from caribou_game.tables.headers import find_header
+
+#: The header must be among this many rows at the top.
+TOP_ROWS = 60
+_SEPARATORS = (",", ";", "\t", "|")
+
+
+def find_separator(text: str, columns: Sequence[Column]) -> str:
+    """The separator that the file declares, or else the one that best reveals ``columns`` and even rows."""
+    if (stated := declared(text, "sep") or "") in (*_SEPARATORS, ":"):
+        return stated
+
+    def merit(separator: str) -> tuple[int, int]:
+        rows = top_rows(text, separator)
+        widths = Counter(len(row) for row in rows if len(row) > 1)
+        return find_header(rows, columns)[1], max(widths.values(), default=0)
+
+    return max(_SEPARATORS, key=merit)
+
+
+def top_rows(text: str, separator: str) -> list[list[str]]:
+    """The rows among which the header must be, each as long as it was written."""
+    reader = csv.reader(io.StringIO(text[:100_000]), delimiter=separator, skipinitialspace=True)
+    return list(itertools.islice(reader, TOP_ROWS))
+
+
+def split_cells(text: str, separator: str, source: str) -> np.ndarray:
+    """Every row, the empty ones too, padded to one length. Quotes that would swallow rows are refused."""
+    if '"' not in text and text.strip():
+        width = 1 + max(line.count(separator) for line in text.split("\n"))
+        # Several times faster than the csv module, but it cannot tell stray quotes.
+        return pd.read_csv(
+            io.StringIO(separator * (width - 1) + " \n" + text),
+            sep=separator,
+            header=None,
+            dtype=object,
+            na_filter=False,
+            skip_blank_lines=False,
+            low_memory=False,
+        ).to_numpy()[1:]
+    for strict in (False, True):
+        rows: list[list[str]] = []
+        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=strict)
+        try:
+            rows.extend(reader)
+        except csv.Error:
+            problem = 'a quotation mark (") opens a cell and is not closed at its end'
+            raise InputError(Fault(source, problem, "Remove it or close it", len(rows) + 1)) from None
+        if reader.line_num == len(rows):
+            break
+    return padded(rows)
+
+
+def padded(rows: Sequence[list[str]]) -> np.ndarray:
+    """Rows of any lengths as an array of text."""
+    width = max(map(len, rows), default=0)
+    return np.array([row + [""] * (width - len(row)) for row in rows], dtype=object).reshape(len(rows), width)

@@ -1,0 +1,52 @@
+"""Column names as people write them: which row holds them, and which column each one means."""
+
+from __future__ import annotations
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+from caribou_game.tables.columns import Column
+from caribou_game.tables.decoding import tidy
+
+#: Words that add nothing to a column's name, as in ``is_anchor`` and ``curve_id``.
+_FILLERS = re.compile(r"^(is|has|yield)|(id|name|code|flag|pct|percent|%|\?|ed|s)$")
+
+
+def name_key(name: str) -> str:
+    """What is left of a name when case, spaces and the marks between words are set aside."""
+    return re.sub(r"[\s_.()\[\]#-]+", "", unicodedata.normalize("NFKC", name)).casefold()
+
+
+def find_header(rows: Sequence[Sequence[str]], columns: Sequence[Column]) -> tuple[int, int]:
+    """The position of the header among ``rows``, and how many of ``columns`` it names.
+
+    It is the row that names most of them. Among equals it is the first that is not a short title.
+    """
+    keys = {name_key(column.name) for column in columns}
+    filled = [[cell for cell in tidy(row) if cell] for row in rows] or [[]]
+    named = [len(keys.intersection(map(name_key, row))) for row in filled]
+    best = [at for at, count in enumerate(named) if count == max(named)]
+    width = max(len(filled[at]) for at in best)
+    return next(at for at in best if 2 * len(filled[at]) > width or not width), max(named)
+
+
+def proper_names(headers: Iterable[str], columns: Sequence[Column]) -> list[str]:
+    """``headers``, with each that means one of ``columns`` replaced by that column's name."""
+    exact = {column.name for column in columns}
+    names = {name_key(column.name): column.name for column in columns}
+    return [header if header in exact else names.get(name_key(header), header) for header in headers]
+
+
+def resembles(header: str, name: str) -> bool:
+    """Whether ``header`` looks like a slip for ``name``: misspelt, cut short, or with a filler word."""
+    given, meant = name_key(header), name_key(name)
+    if len(meant) < 4:
+        return False
+    if meant in (given, _FILLERS.sub("", given), re.sub("ies$", "y", given)) or (
+        len(given) >= 6 and meant.startswith(given)
+    ):
+        return True
+    close = sorted(given) == sorted(meant) or difflib.SequenceMatcher(None, given, meant).ratio() > 0.81
+    return close and given[0] == meant[0]

@@ -1,0 +1,1 @@
+"""Results for people: the words, colours and series that the terminal, the report and the figures share."""

@@ -1,0 +1,192 @@
+"""What a plan means, in plain sentences."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from caribou_game.results.comparison import Failure
+from caribou_game.results.result import GAMES, Result
+from caribou_game.views.wording import amount, counted, joined, money, percent, problem_name, stated
+
+#: The plan that a report leads with is the first of these that it has: the game, if it was solved.
+_LEADS = (2, 6, 4, 1, 3, 5, 7, "frontier")
+#: Shares and losses closer than this print alike.
+_ALIKE = 5e-4
+_EQUAL = {3: "shares", 4: "shares", 5: "losses", 6: "losses"}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The opening of a report at one target."""
+
+    #: Which plan it is about.
+    subject: str
+    headline: str
+    #: Each a number and what it measures.
+    figures: list[tuple[str, str]]
+    sentences: list[str]
+
+
+def lead_plan(results: Sequence[Result]) -> Result:
+    """The plan that the finding is about."""
+    return min(results, key=lambda result: _LEADS.index(result.problem))
+
+
+def range_loss(result: Result) -> float:
+    """The share of all revenue that protection costs."""
+    most = result.fmus["unprotected_revenue"].sum()
+    return 1 - result.revenue / most if most > 0 else 0.0
+
+
+def finding(target: float, results: Sequence[Result], failures: Sequence[Failure]) -> Finding:
+    """The finding from the results and failures at one target."""
+    missing = list(_missing(failures))
+    if not results:
+        return Finding("", f"There is no plan for a target of {stated(target)}.", [], missing)
+    lead, plans = lead_plan(results), {result.problem: result for result in results}
+    total, loss = lead.patches["habitat"].sum(), range_loss(lead)
+    figures = [(percent(lead.protected_share), "of the range is protected")]
+    headline = f"Protecting {percent(lead.protected_share)} of the range"
+    if total > 0:
+        figures.append((percent(lead.habitat / total), "of its habitat is protected"))
+        headline += f" secures {percent(lead.habitat / total)} of its habitat and"
+    figures.append((percent(loss), "of timber revenue is given up"))
+    if (largest := lead.fmus["loss"].max()) > _ALIKE and len(lead.fmus) > 1:
+        figures.append((percent(largest), "is the largest loss of any company"))
+    headline += f" costs {percent(loss)} of timber revenue."
+    sentences = [
+        _protection(lead, total),
+        f"{_cost(lead)} {_burden(lead)}",
+        _freedom(lead, plans.get(1)),
+        " ".join(_equity(plans)),
+        " ".join([*_caveats(lead, results), *missing]),
+    ]
+    return Finding(lead.title, headline, figures, [text.strip() for text in sentences if text])
+
+
+def _protection(result: Result, total: float) -> str:
+    low, high = result.settings.band(result.target)
+    area = result.patches["area_ha"][result.patches["protected"]].sum()
+    return (
+        f"The plan protects {area:,.0f} ha, or {percent(result.protected_share)} of the range, where the"
+        f" target allows {stated(low)} to {stated(high)}. That land holds a habitat score of"
+        f" {amount(result.habitat)} out of {amount(total)}."
+    )
+
+
+def _cost(result: Result) -> str:
+    settings, most = result.settings, result.fmus["unprotected_revenue"].sum()
+    if most <= 0:
+        return "No harvest pays even with nothing protected, so protection costs no revenue."
+    discounted = any(settings.for_fmu(fmu).discount_rate for fmu in result.fmus["fmu"])
+    text = (
+        f"Harvests earn {money(result.revenue)} over {settings.periods * settings.period_years:g} years"
+        f"{', discounted' if discounted else ''}. With nothing protected they would earn {money(most)},"
+        f" so the plan costs {money(most - result.revenue) if most - result.revenue >= 0.5 else 'nothing'}."
+    )
+    if (withheld := result.fmus["withheld"].sum()) > 0:
+        text += f" Of that, {money(withheld)} is timber left standing on open land to keep losses equal."
+    return text
+
+
+def _burden(result: Result) -> str:
+    fmus = result.fmus[result.fmus["unprotected_revenue"] > 0].sort_values("loss", kind="stable")
+    if len(result.fmus) < 2 or fmus.empty:
+        return ""
+    least, most = fmus.iloc[0], fmus.iloc[-1]
+    if most["loss"] < _ALIKE:
+        return "No company loses revenue."
+    if len(fmus) > 1 and most["loss"] - least["loss"] < _ALIKE:
+        return f"Every company with revenue to lose gives up the same {percent(most['loss'])}."
+    text = (
+        f"The company in {most['fmu']} loses most for its size: {percent(most['loss'])} of its revenue,"
+        f" or {money(most['unprotected_revenue'] - most['revenue'])}."
+    )
+    if len(fmus) > 1:
+        text += f" The one in {least['fmu']} loses least, {percent(least['loss'])}."
+    return text
+
+
+def _freedom(game: Result, first: Result | None) -> str:
+    """What the companies' freedom costs in habitat against problem 1: exactly if that was solved."""
+    if game.problem not in GAMES or game.habitat_ceiling <= 0:
+        return ""
+    also = [f"equal {_EQUAL[game.problem]}"] if game.problem in _EQUAL else []
+    also += ["the largest loss kept small"] * (game.objective_name == "smallest_kept")
+    also += ["their worst responses assumed"] * game.settings.cautious_leader
+    subject = "Letting the companies pick the patches" + (f", with {joined(also)}," if also else "")
+    against = "against problem 1, in which the regulator picks them"
+    if first is None:
+        most = max(game.habitat_ceiling - game.habitat, 0)
+        return (
+            f"{subject} costs at most {percent(most / game.habitat_ceiling)} of the protected habitat"
+            f" {against}: no plan within the target scores more than {amount(game.habitat_ceiling)}."
+            " Comparing the two problems gives the figure itself."
+        )
+    lost = first.habitat - game.habitat
+    if lost > 1e-9:
+        text = f"{subject} costs {percent(lost / first.habitat)} of the protected habitat {against}:"
+        text += f" the score is {amount(game.habitat)} instead of {amount(first.habitat)}."
+    else:
+        text = f"{subject} costs no habitat {against} for a score of {amount(first.habitat)}."
+    if abs(gain := game.revenue - first.revenue) > _ALIKE * abs(first.revenue):
+        text += f" The companies earn {money(abs(gain))} {'more' if gain > 0 else 'less'} than under that plan."
+    if abs(first.protected_share - game.protected_share) > _ALIKE:
+        text += (
+            f" The areas differ too: problem 1 protects {percent(first.protected_share)} and this plan"
+            f" {percent(game.protected_share)}, which bears on both figures."
+        )
+    if first.extra_pieces != game.extra_pieces:
+        text += f" Problem 1 has {counted(first.extra_pieces, 'extra piece')}, and this plan {game.extra_pieces}."
+    if first.objective_name == "habitat" and first.gap > _ALIKE:
+        ceiling = min(first.bound, first.habitat_ceiling)
+        text += f" Within its gap, problem 1 could score up to {amount(ceiling)}."
+    return text
+
+
+def _equity(plans: dict[int | str, Result]) -> Iterator[str]:
+    """What each rule of equal treatment changes, in the game if that was solved."""
+    base, variants = (2, (4, 6)) if 2 in plans else (1, (3, 5))
+    for problem in variants:
+        if base in plans and problem in plans and len(plans[base].fmus) > 1:
+            before, after = plans[base], plans[problem]
+            yield (
+                f"Equal {_EQUAL[problem]} (problem {problem}) would"
+                f" {_change('habitat', before.habitat, after.habitat)} and"
+                f" {_change('revenue', before.revenue, after.revenue)}, with"
+                f" {percent(after.protected_share)} protected and a largest loss of"
+                f" {percent(after.fmus['loss'].max())}."
+            )
+
+
+def _change(what: str, before: float, after: float) -> str:
+    if abs(after - before) <= _ALIKE * abs(before):
+        return f"keep the same {what}"
+    by = percent(abs(after / before - 1)) if before else amount(abs(after))
+    return f"{'raise' if after > before else 'lower'} {what} by {by}"
+
+
+def _caveats(lead: Result, results: Sequence[Result]) -> Iterator[str]:
+    if lead.extra_pieces:
+        yield (
+            "The plan is not as connected as the rules ask: it has"
+            f" {counted(lead.extra_pieces, 'extra piece')} of protected or open land."
+        )
+    if lead.status != "optimal":
+        gap = max(lead.gap, lead.follower_gap or 0)
+        size = f"its gap is {percent(gap)}" if math.isfinite(gap) else "its gap is unknown"
+        yield f"This plan keeps the rules but is not proved to be the best, and {size}."
+    if loose := [r.problem for r in results if r.status != "optimal" and r is not lead]:
+        yield f"Better plans may exist for problem{'s' * (len(loose) > 1)} {joined(loose)}."
+
+
+def _missing(failures: Sequence[Failure]) -> Iterator[str]:
+    for impossible, verdict in (
+        (True, "No plan meets the rules of"),
+        (False, "The search found no plan for"),
+    ):
+        if problems := [f.problem for f in failures if (f.status == "infeasible") == impossible]:
+            names = problem_name(problems[0]).lower() if len(problems) == 1 else f"problems {joined(problems)}"
+            yield f"{verdict} {names}."

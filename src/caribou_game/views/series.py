@@ -1,0 +1,149 @@
+"""What the charts plot. The report and the figures both draw from this."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from caribou_game.results.comparison import Comparison
+from caribou_game.results.frontier import Frontier
+from caribou_game.results.plan_tables import AGE_CLASS_YEARS
+from caribou_game.results.result import GAMES, Result
+from caribou_game.views import palette
+from caribou_game.views.wording import Scale, shortened
+
+#: Stands of this age or more share the last class.
+_OLD = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """A column for each line or set of bars, against the table's index."""
+
+    title: str
+    table: pd.DataFrame
+    colours: tuple[str, ...]
+    x_label: str
+    y_label: str
+    #: How much of the x axis a row spans.
+    step: float
+
+    @property
+    def ticks(self) -> list[float]:
+        """As many of the rows as there is room to label."""
+        return self.table.index[:: 1 + len(self.table) // 8].tolist()
+
+
+def harvest_series(result: Result) -> Series:
+    """Volume cut by period and FMU. FMUs beyond the number of colours are summed."""
+    table = result.periods.pivot(index="year", columns="fmu", values="volume")[result.fmus["fmu"].tolist()]
+    if len(table.columns) > len(palette.SERIES):
+        rest = table.sum().nsmallest(len(table.columns) - len(palette.SERIES) + 1).index
+        others = table[rest].sum(axis=1).rename(f"{len(rest)} others")
+        table = pd.concat([table.drop(columns=rest), others], axis=1)
+    scale = Scale.of(table.sum(axis=1).max())
+    return Series(
+        "Harvest by period",
+        table.rename(columns=shortened) / scale.size,
+        palette.SERIES[: len(table.columns)],
+        "Year in which the period starts",
+        scale.label("Volume", "m³"),
+        result.settings.period_years,
+    )
+
+
+def habitat_series(result: Result) -> Series:
+    """Habitat standing in each period under the schedule [16], beside what no harvest would leave."""
+    names = {
+        "uncut_habitat": "With no harvest",
+        "habitat": "Under the plan",
+        "protected_habitat": "On protected land",
+    }
+    return Series(
+        "Habitat over time",
+        result.periods.groupby("year")[list(names)].sum().rename(columns=names),
+        (palette.GREY, palette.BLUE, palette.GREEN),
+        "Year",
+        "Habitat in the period (score)",
+        result.settings.period_years,
+    )
+
+
+def age_series(result: Result) -> Series:
+    """Harvestable area by age class, at the start and at the horizon's end."""
+    ages, settings = result.ages, result.settings
+    names = {
+        "start_ha": "At the start",
+        "end_ha": f"After {settings.periods * settings.period_years:g} years",
+    }
+    table = ages.groupby(ages["age"].clip(upper=_OLD))[list(names)].sum().rename(columns=names)
+    scale = Scale.of(table.to_numpy().max(initial=0))
+    return Series(
+        "Age of the harvestable forest",
+        table / scale.size,
+        (palette.SERIES[1], palette.BLUE),
+        f"Age class (years{f'; the last is {_OLD} and over' if ages['age'].max() > _OLD else ''})",
+        scale.label("Area", "ha"),
+        AGE_CLASS_YEARS,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class TradeOff:
+    """The plans at one target, as points revenue + i habitat."""
+
+    target: float
+    #: By problem.
+    plans: dict[int | str, complex]
+    frontier: np.ndarray
+    x_label: str
+    y_label: str = "Protected habitat (score)"
+
+
+def trade_offs(subject: Comparison | Frontier) -> list[TradeOff]:
+    """One for each target that has a plan."""
+    curve = subject.table if isinstance(subject, Frontier) else subject.frontier
+    if curve is None:
+        curve = pd.DataFrame(columns=["target", "revenue", "habitat"], dtype=float)
+    scale = Scale.of(max((abs(result.revenue) for result in subject.results), default=0))
+    return [
+        TradeOff(
+            target,
+            {
+                r.problem: complex(r.revenue / scale.size, r.habitat)
+                for r in subject.results
+                if r.target == target and r.problem != "frontier"
+            },
+            curve.loc[np.isclose(curve["target"], target), ["revenue", "habitat"]].to_numpy() @ (1 / scale.size, 1j),
+            scale.label("Harvest revenue"),
+        )
+        for target in sorted({result.target for result in subject.results})
+    ]
+
+
+def picker(problem: int | str) -> tuple[str, str]:
+    """The colour and label of whoever picks the patches in a problem."""
+    if problem in GAMES:
+        return palette.ORANGE, "The companies pick patches"
+    return palette.BLUE, "The regulator picks patches"
+
+
+def label_places(points: np.ndarray, gap: float) -> np.ndarray:
+    """For each point, a place ``gap`` or a few times that away, where its label covers no point or label."""
+    around = np.exp(1j * np.pi * np.array([1, 3, -1, -3, 2, 0, 4, -2]) / 4)
+    offsets = gap * np.outer(np.arange(1, len(points) + 2), around).ravel()
+    taken = points
+    for point in points:
+        clear = np.abs((point + offsets)[:, None] - taken).min(axis=1) > 0.99 * gap
+        taken = np.r_[taken, point + offsets[clear.argmax()]]
+    return taken[len(points) :]
+
+
+def importance_at(comparison: Comparison, result: Result) -> pd.DataFrame | None:
+    """The comparison's counts at a result's target, in the order of its patches."""
+    if (table := comparison.importance) is None:
+        return None
+    rows = table[np.isclose(table["target"], result.target)]
+    return rows.set_index("patch").loc[result.patches["patch"]] if len(rows) else None

@@ -1,0 +1,50 @@
+"""The terms of a negotiation: the optional rules that a run asked for, in words."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from caribou_game.results.result import Result
+from caribou_game.views.wording import amount, counted, joined, stated
+
+_SWITCHES = {
+    "at_least": "The target is a legal floor: no plan protects less.",
+    "road_access": "Every piece of open land must hold a road entry.",
+    "no_withholding": "In problem 5 each company earns its best for the pattern, and withholds no timber.",
+    "cautious_leader": "In problems 2, 4 and 6 the regulator plans for the responses with the least habitat.",
+    "fair_leader": "In problems 2 and 6 the regulator minimises the largest loss before it seeks habitat.",
+}
+#: By setting that an FMU may have for itself, how its value is written.
+_HARVEST = {
+    "min_harvest_age": "no stand is cut before {:g} years".format,
+    "min_ending_age": "the forest ends at a mean age of at least {:g} years".format,
+    "flow_tolerance": lambda share: f"a period's volume may fall {stated(share)} below the peak",
+    "discount_rate": lambda rate: f"revenue is discounted at {stated(rate)} a year",
+    "allowable_cut": "the cut is at most {:,.0f} m³ a year".format,
+    "min_supply": "the cut is at least {:,.0f} m³ a year".format,
+}
+
+
+def terms(result: Result) -> Iterator[str]:
+    """A sentence for each optional rule in force."""
+    settings, patches = result.settings, result.patches
+    for lock, words in (("protected", "Locked as protected"), ("open", "Locked open")):
+        if len(area := patches["area_ha"][patches["lock"] == lock]):
+            yield f"{words}: {counted(len(area), 'patch')}, {area.sum():,.0f} ha."
+    yield from (sentence for name, sentence in _SWITCHES.items() if getattr(settings, name))
+    shared = {name: getattr(settings, name) for name in ("discount_rate", "allowable_cut", "min_supply")}
+    asked = {name: value for name, value in shared.items() if value or (name, value) == ("allowable_cut", 0)}
+    everywhere = "In each FMU with no value of its own" if settings.fmu else "In each FMU"
+    for where, values in ((everywhere, asked), *((f"In {fmu}", own) for fmu, own in settings.fmu.items())):
+        if values:
+            yield f"{where}, {joined(_HARVEST[name](value) for name, value in values.items())}."
+    for name, rule in settings.species.items():
+        demands = [f"counts with a weight of {rule['weight']:g}"] if rule.get("weight") else []
+        demands += [f"must reach {amount(rule['minimum'])}"] if rule.get("minimum") else []
+        yield f"Protected habitat for {name} {joined(demands or ['is reported only'])}."
+    if settings.max_boundary is not None:
+        yield f"The boundary between protected and open land is at most {amount(settings.max_boundary)} long."
+    if settings.boundary_cost:
+        yield f"Each unit of boundary takes {settings.boundary_cost:g} off the objective."
+    if settings.refine:
+        yield f"Levels are refined around the regulator's choice in {counted(settings.refine, 'round')}."
