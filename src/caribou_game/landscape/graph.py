@@ -52,6 +52,7 @@ class PatchGraph:
                 pieces.append(np.array(sorted(piece)))
         return sorted(pieces, key=len, reverse=True)
 
-    def extra_pieces(self, protected: np.ndarray, access_points: int) -> int:
-        """Protected pieces beyond one plus unprotected pieces beyond ``access_points``."""
-        return max(len(self.pieces(protected)) - 1, 0) + max(len(self.pieces(~protected)) - access_points, 0)
+    def extra_pieces(self, protected: np.ndarray, access_points: int, protected_pieces: int = 1) -> int:
+        """Protected pieces beyond ``protected_pieces`` plus unprotected pieces beyond ``access_points``."""
+        closed, opened = len(self.pieces(protected)), len(self.pieces(~protected))
+        return max(closed - protected_pieces, 0) + max(opened - access_points, 0)

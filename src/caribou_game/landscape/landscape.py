@@ -115,7 +115,11 @@ class Landscape:
         """One FMU as a landscape of its own, with its own settings and its habitat on the range's scale."""
         if fmu not in self.fmus:
             raise InputError(Fault("fmu", f"there is no FMU '{fmu}'", suggestion(str(fmu), self.fmus)))
-        alone = len(self.fmus) == 1 and self.settings.access_points == 1 and not self.settings.fmu
+        alone = (
+            len(self.fmus) == 1
+            and self.settings.access_points == self.settings.protected_pieces == 1
+            and not self.settings.fmu
+        )
         return self if alone else self.remember(("part", fmu), lambda: self._cut_out(fmu))
 
     def _cut_out(self, fmu: str) -> Landscape:
@@ -126,7 +130,7 @@ class Landscape:
             edges=self.edges[inside[self.graph.edges].all(axis=1)].reset_index(drop=True),
             sites=sites,
             yields=self.yields[self.yields["curve"].isin(sites["curve"].unique())].reset_index(drop=True),
-            settings=self.settings.for_fmu(fmu).replace(access_points=1),
+            settings=self.settings.for_fmu(fmu).replace(access_points=1, protected_pieces=1),
             geometry=None,
         )
 

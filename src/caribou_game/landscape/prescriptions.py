@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,8 @@ MILLION = 1e6
 MOST_PERIODS = 50
 MOST_SEQUENCES = 50_000
 MOST_PRESCRIPTIONS = 10_000_000
+#: What each site does. Outside the harvest code it is handled only through :class:`Prescriptions`.
+Choice: TypeAlias = np.ndarray
 
 
 class Prescriptions:
@@ -116,6 +118,10 @@ class Prescriptions:
         low, high = (f.reduceat(self.revenue, self.start[:-1]).sum() for f in (np.minimum, np.maximum))
         return float(low), float(high)
 
+    def earns(self, choice: Choice) -> float:
+        """The revenue of a choice, in millions."""
+        return float(self.revenue[choice].sum())
+
     def allows(self, choice: np.ndarray) -> bool:
         """Whether ``choice`` meets even flow, the volume limits and the ending age."""
         volume = self.volume[choice].sum(axis=0)
@@ -131,8 +137,12 @@ class Prescriptions:
         cuts[self.rows] = self._packed_sequences()[self.sequence[choice]]
         return cuts
 
-    def unpack(self, cuts: np.ndarray) -> np.ndarray:
-        """Undo :meth:`pack`."""
+    def pack_splits(self, choice: Choice) -> np.ndarray:
+        """A row for each part of the sites that a choice splits: the site, its packed cuts and its share."""
+        return np.zeros((0, 3))
+
+    def unpack(self, cuts: np.ndarray, splits: np.ndarray | None = None) -> Choice:
+        """Undo :meth:`pack` and :meth:`pack_splits`."""
         return self.untouched + pd.Index(self._packed_sequences()).get_indexer(cuts[self.rows])
 
     def _packed_sequences(self) -> np.ndarray:

@@ -19,7 +19,10 @@ FMU_SETTINGS = (
     "discount_rate",
     "allowable_cut",
     "min_supply",
+    "split_sites",
+    "non_declining",
 )
+QUOTAS = ("area", "habitat")
 DEFAULT_LEVELS = tuple(round(0.05 * step, 2) for step in range(1, 19))
 
 
@@ -49,6 +52,16 @@ class Settings:
     min_supply: float = _setting(0.0, float, "Least that each FMU must cut, in m3 a year.")
     max_boundary: float | None = _setting(None, float, "Longest boundary between protected and open land.")
     boundary_cost: float = _setting(0.0, float, "What a unit of that boundary takes off the objective.")
+    protected_pieces: int = _setting(1, int, "Protected pieces allowed on the range.", 1)
+    split_sites: bool = _setting(False, bool, "Parts of a site may be cut at different times.")
+    non_declining: bool = _setting(False, bool, "The volume cut may never fall, in place of an even flow.")
+    recovery_years: float = _setting(40.0, float, "Years for which a cut counts as disturbed.")
+    min_undisturbed: float | None = _setting(None, float, "Least share of the range to keep undisturbed.", 0, 1)
+    undisturbed_from: float = _setting(0.0, float, "Year from which that least share holds.")
+    quota: str = _setting("area", str, "What a company's level is a share of: area or habitat.")
+    habitat_slack: float = _setting(
+        0.0, float, "The leader takes the smallest largest loss within this share of the most habitat.", 0, 1
+    )
 
     no_withholding: bool = _setting(False, bool, "Problem 5: each company earns its best for the pattern.")
     revenue_slack: float | None = _setting(
@@ -69,7 +82,10 @@ class Settings:
         for name, spec in SPECS.items():
             object.__setattr__(self, name, _plain(getattr(self, name), spec["kind"]))
         for name in ("fmu", "species"):
-            tables = {str(k): {s: float(v) for s, v in t.items()} for k, t in getattr(self, name).items()}
+            tables = {
+                str(k): {s: v if isinstance(v, bool) else float(v) for s, v in t.items()}
+                for k, t in getattr(self, name).items()
+            }
             object.__setattr__(self, name, tables)
 
     @classmethod
@@ -164,6 +180,9 @@ def _value_faults(name: str, value: Any, spec: Mapping[str, Any], source: str) -
     if spec["kind"] is bool:
         if not isinstance(value, bool):
             yield Fault(source, f"{name} is {value!r}", "Give true or false")
+    elif spec["kind"] is str:
+        if value not in QUOTAS:
+            yield Fault(source, f"{name} is {value!r}", suggestion(str(value), QUOTAS))
     elif spec["kind"] is tuple and (isinstance(value, str) or not hasattr(value, "__len__") or not len(value)):
         yield Fault(source, f"{name} is {value!r}", "Give a list of shares, such as [0.4, 0.65]")
     else:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from caribou_game.landscape.prescriptions import Prescriptions, prescriptions_of
+from caribou_game.landscape.prescriptions import Choice, Prescriptions, prescriptions_of
 from caribou_game.model.base import Formulation, Model, check_formulation, dot
 
 #: The block counts volume in thousands of m3.
@@ -80,6 +80,18 @@ def add_schedule(block: Any, options: Prescriptions, offered: np.ndarray, revenu
         block.ending_age = pyo.Constraint(expr=spare >= 0)
     earned = dot(options.revenue[offered], follow) + float(options.revenue[held].sum())
     block.earnings = pyo.Constraint(expr=revenue == earned)
+
+
+def offer_choice(block: Any, choice: Choice) -> None:
+    """Give the variables of an FMU's block the values of a choice."""
+    chosen = set(choice.tolist())
+    for k, variable in block.follow.items():
+        variable.set_value(int(k in chosen))
+
+
+def read_choice(block: Any) -> Choice:
+    """The choice in the variables of an FMU's solved block."""
+    return np.flatnonzero([round(v.lb if v.value is None else v.value) == 1 for v in block.follow.values()])
 
 
 def _link_by_site(block: Any, options: Prescriptions, protected: Sequence[Any]) -> None:

@@ -44,6 +44,8 @@ class Response:
     cut_short: bool = False
     #: By site of the FMU, a number in which bit t marks a cut in period t + 1.
     cuts: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=np.int64), repr=False)
+    #: A row for each part of a split site: the site's position, the part's cuts as above, and its share.
+    splits: np.ndarray = field(default_factory=lambda: np.zeros((0, 3)), repr=False)
 
     @property
     def has_plan(self) -> bool:
@@ -64,12 +66,16 @@ class Response:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values that :meth:`from_dict` reads back."""
-        return plain({**vars(self), "cuts": None}) | {"cuts": self.cuts.tolist()}
+        return plain({**vars(self), "cuts": None, "splits": None}) | {
+            "cuts": self.cuts.tolist(),
+            "splits": self.splits.tolist(),
+        }
 
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> Response:
         """A response from plain values."""
         known = {key: value for key, value in values.items() if value is not None}
+        known["splits"] = np.array(values.get("splits", []), float).reshape(-1, 3)
         return cls(**known | {"protected": tuple(values["protected"]), "cuts": np.array(values["cuts"], np.int64)})
 
 

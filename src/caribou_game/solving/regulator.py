@@ -97,7 +97,7 @@ class Regulator:
         for fmu in landscape.fmus:
             prescriptions = prescriptions_of(landscape, fmu)
             best = self.methods.best_harvest(prescriptions, plan.protected[landscape.in_fmu(fmu)], clock)
-            revenue = prescriptions.revenue[choices[fmu]].sum() if fmu in choices else -math.inf
+            revenue = prescriptions.earns(choices[fmu]) if fmu in choices else -math.inf
             # A hook's rows on revenue may have held the harvest down on purpose.
             if (
                 self.problem in (1, 3)
@@ -142,7 +142,7 @@ class Regulator:
             loose = landscape.with_settings(loss_tolerance=1)
             if (plan := attempt(lambda formulation: self.build(loose, formulation)).plan) is not None:
                 kept = [
-                    prescriptions_of(landscape, fmu).revenue[plan.choices[fmu]].sum() * MILLION / response.revenue
+                    prescriptions_of(landscape, fmu).earns(plan.choices[fmu]) * MILLION / response.revenue
                     for fmu, response in self.unprotected.items()
                     if response.revenue > 0
                 ]

@@ -12,11 +12,16 @@ from typing import Any
 from caribou_game.errors import InputError
 from caribou_game.files import StrPath, write_files
 from caribou_game.landscape.landscape import Landscape
-from caribou_game.landscape.settings import FMU_SETTINGS
+from caribou_game.landscape.settings import Settings
 from caribou_game.results.grid import Response
 
 #: The settings that a follower's plan depends on. Habitat weights enter through the patches' worth.
-_FOLLOWER_SETTINGS = ("periods", "period_years", *FMU_SETTINGS, "tolerance", "at_least", "road_access")
+_FOLLOWER_SETTINGS = (
+    *("periods", "period_years", "min_harvest_age", "min_ending_age", "flow_tolerance", "discount_rate"),
+    *("allowable_cut", "min_supply", "tolerance", "at_least", "road_access"),
+)
+#: These count only when they are set, so that a grid stored without them keeps its fingerprint.
+_COUNTED_WHEN_SET = ("split_sites", "non_declining", "quota")
 
 
 def digest(*values: Any) -> str:
@@ -26,7 +31,9 @@ def digest(*values: Any) -> str:
 
 def fingerprint(unit: Landscape) -> str:
     """A fingerprint of the data and settings that one FMU's responses rest on."""
-    return digest(unit.harvest_digest, unit.pattern_digest, [getattr(unit.settings, n) for n in _FOLLOWER_SETTINGS])
+    values = vars(unit.settings)
+    changed = [(name, values[name]) for name in _COUNTED_WHEN_SET if values[name] != getattr(Settings, name)]
+    return digest(unit.harvest_digest, unit.pattern_digest, [values[name] for name in _FOLLOWER_SETTINGS] + changed)
 
 
 def default_folder() -> Path:

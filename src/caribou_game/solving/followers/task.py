@@ -138,7 +138,9 @@ class _Follower:
     def _extreme(self, best: Response) -> Response:
         sign, prescriptions = 1 if self.task.kind == "most" else -1, prescriptions_of(self.unit, self.fmu)
         protected = self.unit.patches["patch"].isin(best.protected).to_numpy()
-        start = Plan(protected, sign * best.habitat, best.extra_pieces, {self.fmu: prescriptions.unpack(best.cuts)})
+        start = Plan(
+            protected, sign * best.habitat, best.extra_pieces, {self.fmu: prescriptions.unpack(best.cuts, best.splits)}
+        )
         least = (best.revenue - ((self.unit.settings.revenue_slack or 0) + 1e-9) * abs(best.revenue)) / MILLION
         found = self.methods.solve(
             lambda formulation: self._habitat_model(formulation, start, least, "habitat", sign),
@@ -167,7 +169,7 @@ class _Follower:
         )
 
     def _revenue(self, plan: Plan) -> float:
-        return float(prescriptions_of(self.unit, self.fmu).revenue[plan.choices[self.fmu]].sum())
+        return prescriptions_of(self.unit, self.fmu).earns(plan.choices[self.fmu])
 
     def _without_plan(self, status: str, reason: str) -> Response:
         return Response(
@@ -194,6 +196,7 @@ class _Follower:
             fewest_pieces=int(found.fewest_pieces),
             cut_short=hurried,
             cuts=prescriptions.pack(plan.choices[self.fmu]),
+            splits=prescriptions.pack_splits(plan.choices[self.fmu]),
         )
         schedule = prescriptions.schedule(plan.choices[self.fmu])
         if faults := verify_response(unit, response, schedule, baseline=self.task.kind == "unprotected"):

@@ -128,7 +128,7 @@ class Game:
     def _answer(self, found: Found, chosen: list[Response], clock: Clock) -> Answer:
         landscape, settings = self.landscape, self.settings
         assert found.plan is not None
-        choices = {r.fmu: prescriptions_of(landscape, r.fmu).unpack(r.cuts) for r in chosen}
+        choices = {r.fmu: prescriptions_of(landscape, r.fmu).unpack(r.cuts, r.splits) for r in chosen}
         method = self.options.method
         found = dataclasses.replace(found, plan=dataclasses.replace(found.plan, choices=choices), method=method)
         best = [self.followers.known["best", r.fmu, r.level] for r in chosen]

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from caribou_game.landscape.prescriptions import Choice
 from caribou_game.results.gap import is_within
 
 
@@ -17,7 +18,7 @@ class Plan:
     protected: np.ndarray
     value: float
     extra_pieces: int
-    choices: dict[str, np.ndarray] = field(default_factory=dict)
+    choices: dict[str, Choice] = field(default_factory=dict)
 
     def beats(self, other: Plan | None) -> bool:
         """Fewest extra pieces first, then the goal."""

@@ -9,6 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from caribou_game.model.base import goal_range, piece_weight
+from caribou_game.model.harvest import offer_choice, read_choice
 from caribou_game.results.gap import is_within
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options
@@ -77,9 +78,7 @@ def _offer(model: Any, plan: Plan) -> None:
     for variable, protected in zip(model.protected.values(), plan.protected, strict=True):
         variable.set_value(int(protected))
     for fmu, block in (model.component("harvest") or {}).items():
-        chosen = set(plan.choices[fmu].tolist())
-        for k, variable in block.follow.items():
-            variable.set_value(int(k in chosen))
+        offer_choice(block, plan.choices[fmu])
 
 
 def read_plan(model: Any) -> Plan:
@@ -88,8 +87,8 @@ def read_plan(model: Any) -> Plan:
     protected = _rounded(model.protected)
     choices = {}
     for fmu, block in (model.component("harvest") or {}).items():
-        choices[fmu] = np.flatnonzero(_rounded(block.follow))
-        model.revenue[fmu].set_value(float(block.prescriptions.revenue[choices[fmu]].sum()), skip_validation=True)
+        choices[fmu] = read_choice(block)
+        model.revenue[fmu].set_value(block.prescriptions.earns(choices[fmu]), skip_validation=True)
     if model.component("boundary") is not None:
         model.boundary.length.set_value(landscape.boundary_length(protected), skip_validation=True)
     pieces = landscape.graph.extra_pieces(protected, model.connectivity.access_points)

@@ -79,9 +79,7 @@ class Evaluator:
     def admit(self, plan: Plan, clock: Clock) -> Plan | None:
         """Another problem's plan, schedules and all, valued by this model's goal. None if it breaks a row."""
         rules, protected = self.rules, plan.protected
-        revenue = [
-            f.prescriptions.revenue[plan.choices[fmu]].sum() for f, fmu in zip(self.forests, self.fmus, strict=False)
-        ]
+        revenue = [f.prescriptions.earns(plan.choices[fmu]) for f, fmu in zip(self.forests, self.fmus, strict=False)]
         features = self._features(protected, revenue)
         if not self.withhold or self._breaks_bounds(protected) or (rules.excess(features) > 0).any():
             return None
