@@ -15,8 +15,9 @@ from pytest import approx
 
 from caribou_game.cli.importing import import_command
 from caribou_game.errors import InputError
-from caribou_game.gis import import_landscape, spec
+from caribou_game.gis import import_landscape
 from caribou_game.gis.export import result_geopackage
+from caribou_game.gis.recipe import spec
 from caribou_game.landscape.storage.folder import read_landscape
 
 

@@ -16,7 +16,7 @@ if _missing := [name for name in ("geopandas", "pyogrio", "rasterio", "shapely")
     )
 
 from caribou_game.gis.importer import Imported, import_landscape  # noqa: E402
-from caribou_game.gis.recipe import Recipe  # noqa: E402
+from caribou_game.gis.recipe.recipe import Recipe  # noqa: E402
 from caribou_game.gis.summary import Summary  # noqa: E402
 
 __all__ = ["Imported", "Recipe", "Summary", "import_landscape"]

@@ -12,16 +12,16 @@ import pandas as pd
 
 from caribou_game.errors import Fault, InputError, counted, listing
 from caribou_game.files import StrPath, check_destination, write_files
-from caribou_game.gis.access import chosen_patches, propose_anchors, propose_entries
-from caribou_game.gis.adjacency import explain_pieces, patch_edges
-from caribou_game.gis.buffers import Feature, share_away, share_near
+from caribou_game.gis.building.access import chosen_patches, propose_anchors, propose_entries
+from caribou_game.gis.building.adjacency import explain_pieces, patch_edges
+from caribou_game.gis.building.hauling import delivery_costs
+from caribou_game.gis.building.patches import make_patches
+from caribou_game.gis.building.sites import merge_sites
 from caribou_game.gis.export import landscape_geometry
-from caribou_game.gis.hauling import delivery_costs
 from caribou_game.gis.inputs import Inputs, read_inputs
-from caribou_game.gis.patches import make_patches
-from caribou_game.gis.recipe import Recipe
-from caribou_game.gis.sites import merge_sites
-from caribou_game.gis.spec import Spec
+from caribou_game.gis.recipe.recipe import Recipe
+from caribou_game.gis.recipe.spec import Spec
+from caribou_game.gis.shapes.buffers import Feature, share_away, share_near
 from caribou_game.gis.summary import M2_PER_HA, Log, Summary, in_hectares
 from caribou_game.landscape.graph import PatchGraph
 from caribou_game.landscape.landscape import Landscape

@@ -11,15 +11,15 @@ import pandas as pd
 import shapely
 
 from caribou_game.errors import Fault, InputError
-from caribou_game.gis.buffers import Feature
-from caribou_game.gis.covers import match_covers, read_habitat
-from caribou_game.gis.hauling import locate_mills
-from caribou_game.gis.land import Land, clip_to_range, cut_by_fmus, read_land
-from caribou_game.gis.layers import LINES, POLYGONS, label, read_overlay
-from caribou_game.gis.spec import BufferedLayer, Layer, Spec
-from caribou_game.gis.stands import assign_fmus, describe_stands, match_curves
+from caribou_game.gis.building.hauling import locate_mills
+from caribou_game.gis.reading.layers import LINES, POLYGONS, label, read_overlay
+from caribou_game.gis.reading.yields import read_yields
+from caribou_game.gis.recipe.spec import BufferedLayer, Layer, Spec
+from caribou_game.gis.shapes.buffers import Feature
+from caribou_game.gis.stands.covers import match_covers, read_habitat
+from caribou_game.gis.stands.land import Land, clip_to_range, cut_by_fmus, read_land
+from caribou_game.gis.stands.values import assign_fmus, describe_stands, match_curves
 from caribou_game.gis.summary import Log
-from caribou_game.gis.yields import read_yields
 
 #: Metres by which roads and disturbances, with their buffers, may miss the stands and still be theirs.
 REACH = 20_000.0

@@ -8,8 +8,8 @@ from typing import Any
 
 from caribou_game.errors import InputError
 from caribou_game.files import StrPath
-from caribou_game.gis.parsing import Parser, table
-from caribou_game.gis.spec import Spec
+from caribou_game.gis.recipe.parsing import Parser, table
+from caribou_game.gis.recipe.spec import Spec
 from caribou_game.landscape.settings import Settings
 from caribou_game.landscape.storage.settings_file import read_toml
 

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from caribou_game.errors import InputError, listing
-from caribou_game.gis.codes import as_number, as_text, cells, matches, read_lookup, respell, select
-from caribou_game.gis.land import Land
-from caribou_game.gis.spec import Rule
+from caribou_game.gis.reading.codes import as_number, as_text, cells, matches, read_lookup, respell, select
+from caribou_game.gis.recipe.spec import Rule
+from caribou_game.gis.stands.land import Land
 from caribou_game.gis.summary import Log, in_hectares
 
 #: Distinct wrong values that are reported one by one. More than this share a line.

@@ -12,7 +12,7 @@ import pandas as pd
 import shapely
 
 from caribou_game.errors import counted, listing
-from caribou_game.gis.spec import Spec
+from caribou_game.gis.recipe.spec import Spec
 from caribou_game.gis.summary import Log, in_hectares
 from caribou_game.landscape.graph import PatchGraph
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from caribou_game.errors import Fault, InputError, listing, suggestion
-from caribou_game.gis.spec import Lookup, Scalar, Where
+from caribou_game.gis.recipe.spec import Lookup, Scalar, Where
 from caribou_game.tables.columns import Column
 from caribou_game.tables.reading import read_table
 

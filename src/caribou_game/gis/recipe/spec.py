@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from caribou_game.gis.parsing import (
+from caribou_game.gis.recipe.parsing import (
     Parser,
     file,
     flag,

@@ -12,9 +12,9 @@ from scipy.cluster.hierarchy import DisjointSet
 from scipy.spatial.distance import cdist
 
 from caribou_game.errors import Fault, InputError, listing, suggestion
-from caribou_game.gis.overlay import split
-from caribou_game.gis.projection import Projection
-from caribou_game.gis.spec import Point
+from caribou_game.gis.recipe.spec import Point
+from caribou_game.gis.shapes.overlay import split
+from caribou_game.gis.shapes.projection import Projection
 from caribou_game.gis.summary import Log
 from caribou_game.landscape.graph import PatchGraph
 

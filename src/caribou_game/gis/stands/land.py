@@ -10,12 +10,12 @@ import numpy as np
 import shapely
 
 from caribou_game.errors import Fault, InputError, counted, listing
-from caribou_game.gis.codes import cells
-from caribou_game.gis.layers import POLYGONS, chosen, is_raster, label, read_shapes, reproject
-from caribou_game.gis.overlay import DUST, dissolve, parts_of_dimension, split, without_overlaps
-from caribou_game.gis.projection import Projection, check_coordinates, choose_projection
-from caribou_game.gis.rasters import read_rasters
-from caribou_game.gis.spec import NamedLayer, Spec
+from caribou_game.gis.reading.codes import cells
+from caribou_game.gis.reading.layers import POLYGONS, chosen, is_raster, label, read_shapes, reproject
+from caribou_game.gis.reading.rasters import read_rasters
+from caribou_game.gis.recipe.spec import NamedLayer, Spec
+from caribou_game.gis.shapes.overlay import DUST, dissolve, parts_of_dimension, split, without_overlaps
+from caribou_game.gis.shapes.projection import Projection, check_coordinates, choose_projection
 from caribou_game.gis.summary import M2_PER_HA, Log, in_hectares
 
 #: Stands smaller than this many hectares are reported as slivers.

@@ -10,11 +10,11 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from pyproj import CRS
 
 from caribou_game.errors import Fault, InputError, counted, listing, suggestion
-from caribou_game.gis.codes import select
-from caribou_game.gis.overlay import parts_of_dimension
-from caribou_game.gis.projection import check_coordinates, resolve_crs, same_crs
-from caribou_game.gis.rasters import RASTER_SUFFIXES, read_rasters
-from caribou_game.gis.spec import Layer, Raster
+from caribou_game.gis.reading.codes import select
+from caribou_game.gis.reading.rasters import RASTER_SUFFIXES, read_rasters
+from caribou_game.gis.recipe.spec import Layer, Raster
+from caribou_game.gis.shapes.overlay import parts_of_dimension
+from caribou_game.gis.shapes.projection import check_coordinates, resolve_crs, same_crs
 from caribou_game.gis.summary import Log
 
 LINES, POLYGONS = 1, 2

@@ -10,11 +10,11 @@ import pandas as pd
 import shapely
 
 from caribou_game.errors import Fault, InputError, counted, listing
-from caribou_game.gis.adjacency import borders
-from caribou_game.gis.land import named_zones
-from caribou_game.gis.layers import label
-from caribou_game.gis.overlay import dissolve, hexagon_spacing, hexagons, split
-from caribou_game.gis.spec import Spec
+from caribou_game.gis.building.adjacency import borders
+from caribou_game.gis.reading.layers import label
+from caribou_game.gis.recipe.spec import Spec
+from caribou_game.gis.shapes.overlay import dissolve, hexagon_spacing, hexagons, split
+from caribou_game.gis.stands.land import named_zones
 from caribou_game.gis.summary import Log, in_hectares
 
 MOST_PATCHES = 50_000

@@ -14,7 +14,7 @@ from caribou_game.gis import Recipe, import_landscape
 
 CRS = "EPSG:32616"
 CORNER = np.array([500_000, 5_600_000])
-EXAMPLES = Path(__file__).parents[2] / "examples"
+EXAMPLES = Path(__file__).parents[1] / "examples"
 YIELDS = "curve,age,volume\nblack_spruce,50,60\nblack_spruce,200,180\njack_pine,50,90\njack_pine,200,150\n"
 
 

@@ -18,9 +18,9 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.vrt import WarpedVRT
 
 from caribou_game.errors import Fault, InputError, counted, listing
-from caribou_game.gis.codes import as_text, read_lookup, respell
-from caribou_game.gis.projection import resolve_crs, same_crs
-from caribou_game.gis.spec import Lookup, Raster
+from caribou_game.gis.reading.codes import as_text, read_lookup, respell
+from caribou_game.gis.recipe.spec import Lookup, Raster
+from caribou_game.gis.shapes.projection import resolve_crs, same_crs
 from caribou_game.gis.summary import Log
 
 RASTER_SUFFIXES = (".tif", ".tiff", ".img", ".asc", ".vrt", ".grd", ".bil")

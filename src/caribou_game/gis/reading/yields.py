@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from caribou_game.errors import Fault, InputError, counted, listing
-from caribou_game.gis.codes import cells, column_names, find_column
-from caribou_game.gis.spec import Yields
+from caribou_game.gis.reading.codes import cells, column_names, find_column
+from caribou_game.gis.recipe.spec import Yields
 from caribou_game.gis.summary import Log
-from caribou_game.gis.woodstock import read_woodstock
+from caribou_game.gis.woodstock.yields import read_woodstock
 from caribou_game.landscape.validation import check_tables
 from caribou_game.tables.columns import Column
 from caribou_game.tables.reading import read_table

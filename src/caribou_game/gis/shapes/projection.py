@@ -12,7 +12,7 @@ from pyproj import CRS, Proj, Transformer
 from pyproj.exceptions import ProjError
 
 from caribou_game.errors import Fault, InputError
-from caribou_game.gis.spec import Point
+from caribou_game.gis.recipe.spec import Point
 from caribou_game.gis.summary import Log
 
 #: The largest error in areas that a projection may have and still be used.

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from caribou_game.errors import counted
-from caribou_game.gis.overlay import dissolve, hexagons, split
+from caribou_game.gis.shapes.overlay import dissolve, hexagons, split
 from caribou_game.gis.summary import Log
 
 

@@ -9,7 +9,7 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from caribou_game.gis.overlay import share_inside
+from caribou_game.gis.shapes.overlay import share_inside
 from caribou_game.gis.summary import Log, in_hectares
 
 

@@ -10,10 +10,10 @@ import pandas as pd
 import shapely
 
 from caribou_game.errors import InputError, listing
-from caribou_game.gis.codes import find_column, respell
-from caribou_game.gis.land import Land
-from caribou_game.gis.rules import numbers, refuse, texts
-from caribou_game.gis.spec import Rule, Spec
+from caribou_game.gis.reading.codes import find_column, respell
+from caribou_game.gis.recipe.spec import Rule, Spec
+from caribou_game.gis.stands.land import Land
+from caribou_game.gis.stands.rules import numbers, refuse, texts
 from caribou_game.gis.summary import Log
 
 #: No stand is older. Larger numbers are years of origin, or codes for no data.

@@ -1,0 +1,1 @@
+"""A recipe: which files to import and how, checked before any is read."""

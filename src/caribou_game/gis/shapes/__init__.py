@@ -1,0 +1,1 @@
+"""Geometry with no knowledge of forests: projections, overlays and buffers."""

@@ -1,0 +1,1 @@
+"""The sections of a Woodstock model, as curves, regrowth and operability."""
