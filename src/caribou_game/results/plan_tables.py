@@ -12,6 +12,11 @@ from caribou_game.landscape.landscape import Landscape
 AGE_CLASS_YEARS = 20
 
 
+def with_parts(schedule: pd.DataFrame) -> pd.DataFrame:
+    """A schedule with the columns ``share`` and ``part``. Where it has none, its sites are whole."""
+    return schedule.assign(**{name: whole for name, whole in (("share", 1.0), ("part", 1)) if name not in schedule})
+
+
 class Description:
     """A plan's tables. ``protected`` is by patch, and ``schedule`` has a row for each cut."""
 
@@ -21,9 +26,16 @@ class Description:
         self.site = pd.Index(sites["site"]).get_indexer(schedule["site"])
         self.period = schedule["period"].to_numpy(dtype=int) - 1
         self.site_fmu = landscape.patches["fmu"].factorize()[0][landscape.site_patch]
+        # A stand is the uncut rest of a site, or a part of it that follows one sequence of cuts.
+        parts = self.site + len(sites) * schedule["part"].to_numpy(dtype=int)
+        _, first, part = np.unique(parts, return_index=True, return_inverse=True)
+        shares = schedule["share"].to_numpy(dtype=float)[first]
+        rest = (1 - np.bincount(self.site[first], shares, len(sites))).clip(min=0)
+        #: By stand, its site and its share of that site.
+        self.stand_site, self.share = np.r_[np.arange(len(sites)), self.site[first]], np.r_[rest, shares]
         # The year in which each stand began, as seen from each period and from the horizon's end.
-        born = np.repeat(-sites["age"].to_numpy()[:, None], settings.periods + 1, axis=1)
-        born[self.site, self.period] = landscape.years[self.period]
+        born = np.repeat(-sites["age"].to_numpy()[self.stand_site, None], settings.periods + 1, axis=1)
+        born[len(sites) + part, self.period] = landscape.years[self.period]
         self.age = np.arange(settings.periods + 1) * settings.period_years - np.maximum.accumulate(born, axis=1)
 
     def patches(self) -> pd.DataFrame:
@@ -45,11 +57,11 @@ class Description:
         """
         landscape, count = self.landscape, self.landscape.settings.periods
         roads = landscape.patches["road_factor"].to_numpy()[landscape.site_patch, None]
-        untouched = landscape.sites["age"].to_numpy()[:, None] + landscape.years
-        standing, uncut = (
-            roads * site_habitat(landscape.sites, landscape.habitat_ages, ages)
-            for ages in (self.age[:, :-1], untouched)
-        )
+        stands = landscape.sites[["cover", "habitat_area_ha", "intactness"]].iloc[self.stand_site]
+        by_stand = roads[self.stand_site] * site_habitat(stands, landscape.habitat_ages, self.age[:, :-1])
+        uncut = by_stand[: len(roads)]
+        standing = np.zeros_like(uncut)
+        np.add.at(standing, self.stand_site, self.share[:, None] * by_stand)
         scale = np.bincount(landscape.site_patch, uncut.sum(axis=1), 1).max() or 1.0
         index = pd.MultiIndex.from_product([landscape.fmus, range(1, count + 1)], names=["fmu", "period"])
         table = index.to_frame(index=False).assign(year=np.tile(landscape.years, len(landscape.fmus)))
@@ -66,15 +78,19 @@ class Description:
     def ages(self) -> pd.DataFrame:
         """By FMU and age class (named by its first year): harvestable hectares at the start and at the end."""
         landscape = self.landscape
+        held = self.share > 0
+        site = self.stand_site[held]
+        area = landscape.sites["area_ha"].to_numpy()[site] * self.share[held]
         start, end = (
-            (age // AGE_CLASS_YEARS).astype(int) for age in (landscape.sites["age"].to_numpy(), self.age[:, -1])
+            (age // AGE_CLASS_YEARS).astype(int)
+            for age in (landscape.sites["age"].to_numpy()[site], self.age[held, -1])
         )
         classes = np.union1d(np.arange(min(end.max(initial=0), 50) + 1), np.r_[start, end])
         index = pd.MultiIndex.from_product([landscape.fmus, classes * float(AGE_CLASS_YEARS)], names=["fmu", "age"])
         table = index.to_frame(index=False)
         for name, age in (("start_ha", start), ("end_ha", end)):
-            cell = self.site_fmu * len(classes) + np.searchsorted(classes, age)
-            table[name] = np.bincount(cell, landscape.sites["area_ha"], len(table)).astype(float)
+            cell = self.site_fmu[site] * len(classes) + np.searchsorted(classes, age)
+            table[name] = np.bincount(cell, area, len(table)).astype(float)
         return table
 
 
@@ -112,8 +128,9 @@ def piece_warnings(landscape: Landscape, protected: np.ndarray, unavoidable: boo
         causes.append("No plan that meets the rules has fewer pieces.")
     closed, opened = graph.pieces(protected), graph.pieces(~protected)
     warnings = []
-    if len(closed) > 1:
-        warnings.append(f"The protected area is in {len(closed)} pieces. Apart from the largest: {places(closed[1:])}.")
+    if len(closed) > (allowed := landscape.settings.protected_pieces):
+        which = ". Apart from the largest" if allowed == 1 else f", with {allowed} allowed. The smallest"
+        warnings.append(f"The protected area is in {len(closed)} pieces{which}: {places(closed[allowed:])}.")
     if len(opened) > landscape.access_points:
         small = places(opened[landscape.access_points :])
         warnings.append(

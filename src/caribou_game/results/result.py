@@ -22,6 +22,7 @@ TITLES: dict[int | str, str] = {
     6: "companies pick patches; the regulator sets shares for equal losses",
     7: "patches are picked for the most revenue",
     "frontier": "patches are picked for habitat and revenue together",
+    "evaluate": "a plan drawn elsewhere, with each company's best harvest",
 }
 #: The problems in which the companies pick the patches.
 GAMES = (2, 4, 6)
@@ -74,12 +75,29 @@ class Result:
     periods: pd.DataFrame
     ages: pd.DataFrame
     geometry: Geometry | None = field(default=None)
+    #: How to name the landscape on the command line, where that is known.
+    source: str = ""
+    #: By period, the range's undisturbed, human and fire shares, and what they mean for the herd.
+    condition: pd.DataFrame | None = None
+    #: What ``condition`` rests on: its ``basis``, and ``notes`` on what it assumes and leaves out.
+    condition_notes: dict[str, Any] = field(default_factory=dict)
+    #: By patch and period, its shares under human disturbance and fire.
+    disturbance: pd.DataFrame | None = None
+    #: In problems 2, 4 and 6, the assignments of levels that none beats on both habitat and largest loss.
+    choices: pd.DataFrame | None = None
+    #: In problems 2, 4 and 6, each FMU's response to each solved level.
+    menu: pd.DataFrame | None = None
+    #: By FMU, how its chosen response was solved: diagram, search, direct or paper.
+    algorithms: dict[str, str] = field(default_factory=dict)
+    #: For a plan drawn elsewhere: its ``broken_rules``, and what the best plan of its area would gain.
+    evaluation: dict[str, Any] = field(default_factory=dict)
 
     @property
     def title(self) -> str:
         """The problem and its target, in words."""
-        name = "Frontier" if self.problem == "frontier" else f"Problem {self.problem}"
-        return f"{name} at {100 * self.target:g}%: {TITLES[self.problem]}"
+        name = {"frontier": "Frontier", "evaluate": "Evaluation"}.get(str(self.problem), f"Problem {self.problem}")
+        percent = round(100 * self.target, 1 if self.problem == "evaluate" else 9)
+        return f"{name} at {percent:g}%: {TITLES[self.problem]}"
 
     def transfers(self) -> pd.DataFrame:
         """The payments between companies that would give all the same loss. Positive ones are received."""

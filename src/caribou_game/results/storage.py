@@ -13,9 +13,10 @@ from typing import Any
 import pandas as pd
 
 from caribou_game.errors import Fault, InputError
-from caribou_game.files import StrPath, check_destination, csv_bytes, json_text, unescape_cell, write_files
+from caribou_game.files import StrPath, check_destination, csv_bytes, json_text, settle, unescape_cell, write_files
 from caribou_game.landscape.landscape import Geometry
 from caribou_game.landscape.settings import Settings
+from caribou_game.results.plan_tables import with_parts
 from caribou_game.results.result import GAMES, TITLES, Result
 
 FORMAT_VERSION = 1
@@ -26,14 +27,21 @@ _TABLES = {
     "periods": ("fmu", "period"),
     "ages": ("fmu", "age"),
 }
+#: The tables that only some results have.
+_OPTIONAL_TABLES = {
+    "condition": ("year", "undisturbed", "human", "fire"),
+    "disturbance": ("patch", "year", "human", "fire"),
+    "choices": ("habitat", "revenue", "largest_loss", "protected_share"),
+}
 _TEXT = ("patch", "fmu", "site", "patch_a", "patch_b", "lock", "status")
 _FLAGS = ("protected", "road_entry", "anchor")
 _PATCH_FIGURES = (*_FLAGS, "area_ha", "x", "y", "habitat", "volume", "revenue")
-_COUNTS = ("period", "plans", "protected_in", "extra_pieces")
+_COUNTS = ("period", "part", "plans", "protected_in", "extra_pieces")
 _FMU_FIGURES = ("level", "protected_share", "habitat", "revenue", "unprotected_revenue", "loss")
 #: Everything that a result's folder may hold, the report included.
 RESULT_FILES = (
-    *(f"{name}.csv" for name in (*_TABLES, "fmus")),
+    *(f"{name}.csv" for name in (*_TABLES, *_OPTIONAL_TABLES, "fmus")),
+    "menu.json",
     "outlines.json",
     "plan.gpkg",
     "report.html",
@@ -55,7 +63,8 @@ def plain(value: Any) -> Any:
 
 def result_json(result: Result) -> str:
     """The text of ``result.json``."""
-    names = [f.name for f in dataclasses.fields(Result) if f.name not in (*_TABLES, "geometry")]
+    elsewhere = (*_TABLES, *_OPTIONAL_TABLES, "menu", "geometry")
+    names = [f.name for f in dataclasses.fields(Result) if f.name not in elsewhere]
     values = {name: getattr(result, name) for name in names} | {"settings": result.settings.to_dict()}
     return json_text(plain({"format_version": FORMAT_VERSION} | values))
 
@@ -67,6 +76,7 @@ def check_result_folder(folder: StrPath) -> None:
 
 def check_own_folder(folder: StrPath, names: Iterable[str], index: str) -> None:
     """Refuse to write ``names`` over existing files, unless the JSON file ``index`` shows them to be ours."""
+    settle(folder)
     check_destination(folder, names, index if holds(Path(folder) / index) else None)
 
 
@@ -81,7 +91,10 @@ def holds(path: Path) -> bool:
 def save_result(result: Result, folder: StrPath) -> None:
     """Write ``result`` to ``folder``, replacing an earlier result there and nothing else."""
     check_result_folder(folder)
-    files: dict[str, bytes | str] = {f"{name}.csv": csv_bytes(getattr(result, name)) for name in (*_TABLES, "fmus")}
+    tables = {name: getattr(result, name) for name in (*_TABLES, *_OPTIONAL_TABLES, "fmus")}
+    files: dict[str, bytes | str] = {f"{name}.csv": csv_bytes(t) for name, t in tables.items() if t is not None}
+    if result.menu is not None:
+        files["menu.json"] = json.dumps(plain(result.menu), separators=(",", ":"))
     if result.geometry is not None:
         files["outlines.json"] = json.dumps(result.geometry.outlines, separators=(",", ":"))
         if result.geometry.geopackage is not None:
@@ -99,6 +112,7 @@ def remove_result(folder: Path) -> None:
 
 def read_json(path: Path, what: str) -> dict[str, Any]:
     """The contents of one of this program's JSON files, without its format version."""
+    settle(path.parent)
     if not path.is_file():
         raise InputError(Fault(str(path), "there is no such file", f"Give the folder of {what}"))
     try:
@@ -117,7 +131,14 @@ def load_result(folder: StrPath) -> Result:
     path = path.parent if path.name == "result.json" else path
     data = read_json(path / "result.json", "a result")
     tables = {name: read_output_table(path / f"{name}.csv", columns) for name, columns in _TABLES.items()}
+    tables["schedule"] = with_parts(tables["schedule"])
+    for name, columns in _OPTIONAL_TABLES.items():
+        if (path / f"{name}.csv").is_file():
+            tables[name] = read_output_table(path / f"{name}.csv", columns)
     try:
+        if (path / "menu.json").is_file():
+            menu = pd.DataFrame(json.loads((path / "menu.json").read_bytes()))
+            tables["menu"] = menu.fillna({"gap": math.inf}).infer_objects()
         geometry = None
         if (path / "outlines.json").is_file():
             package = (path / "plan.gpkg").read_bytes() if (path / "plan.gpkg").is_file() else None

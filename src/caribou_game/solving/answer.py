@@ -8,6 +8,7 @@ import platform
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import version
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from caribou_game.landscape.landscape import Geometry, Landscape
 from caribou_game.landscape.prescriptions import MILLION, prescriptions_of
 from caribou_game.results.gap import ROUNDING, relative_gap
 from caribou_game.results.grid import Response
-from caribou_game.results.plan_tables import Description, habitat_ceiling, piece_warnings
+from caribou_game.results.plan_tables import Description, habitat_ceiling, piece_warnings, with_parts
 from caribou_game.results.result import GAMES, Result
 from caribou_game.results.verifier.faults import verify
 from caribou_game.solving.backend.options import Options
@@ -39,6 +40,13 @@ class Answer:
     #: Whether the followers or best harvests that the objective rests on are within the gap too.
     inputs_settled: bool = True
     warnings: Sequence[str] = field(default_factory=list)
+    #: These four become the result's fields of the same names.
+    choices: pd.DataFrame | None = None
+    menu: pd.DataFrame | None = None
+    algorithms: Mapping[str, str] = field(default_factory=dict)
+    evaluation: Mapping[str, Any] = field(default_factory=dict)
+    #: What was asked for besides the options, such as ``assign``. It is recorded with them.
+    asked: Mapping[str, Any] = field(default_factory=dict)
 
 
 def make_result(landscape: Landscape, answer: Answer, unprotected: Mapping[str, Response], options: Options) -> Result:
@@ -48,7 +56,7 @@ def make_result(landscape: Landscape, answer: Answer, unprotected: Mapping[str, 
     assert plan is not None
     protected = plan.protected
     schedules = [prescriptions_of(landscape, fmu).schedule(plan.choices[fmu]) for fmu in landscape.fmus]
-    schedule = pd.concat(schedules, ignore_index=True)
+    schedule = with_parts(pd.concat(schedules, ignore_index=True))
     description = Description(landscape, protected, schedule)
     fmus = _fmu_table(landscape, protected, [part["revenue"].sum() for part in schedules], unprotected, answer.columns)
 
@@ -91,16 +99,21 @@ def make_result(landscape: Landscape, answer: Answer, unprotected: Mapping[str, 
         settings=settings,
         solver=options.solver,
         method=found.method,
-        options=options.record(),
+        options=options.record() | dict(answer.asked),
         versions=dict(_versions(options.solver)),
         landscape=landscape.name,
         synthetic=landscape.synthetic,
         fmus=fmus,
         patches=description.patches(),
-        edges=landscape.edges[["patch_a", "patch_b"]].copy(),
+        edges=landscape.edges.filter(["patch_a", "patch_b", "border_km"]).copy(),
         schedule=schedule,
         periods=description.periods(),
         ages=description.ages(),
+        source=getattr(landscape, "source", ""),
+        choices=answer.choices,
+        menu=answer.menu,
+        algorithms=dict(answer.algorithms),
+        evaluation=dict(answer.evaluation),
     )
     if faults := verify(landscape, result):
         raise VerificationError(
