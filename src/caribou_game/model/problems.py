@@ -15,7 +15,9 @@ from caribou_game.model.rules import (
     add_boundary,
     add_equal_loss,
     add_fmu_area_rule,
+    add_habitat_quota,
     add_road_access,
+    add_same_level,
     add_species_minimums,
 )
 
@@ -49,7 +51,14 @@ def problem_3(landscape: Landscape, target: float, formulation: Formulation = "d
 def problem_4(
     landscape: Landscape, target: float, responses: Iterable[Offer], formulation: Formulation = "direct"
 ) -> Model:
-    """Problem 2 with every company at the level ``target`` [33]."""
+    """Problem 2 with every company at the level ``target`` [33].
+
+    Under a habitat quota the leader picks the common level, and the range's area rule holds it to ``target``.
+    """
+    if landscape.settings.quota == "habitat":
+        model = problem_2(landscape, target, responses, formulation)
+        add_same_level(model)
+        return model
     model = leader_model(landscape, [r for r in responses if abs(r.level - target) < 1e-9], formulation)
     return _regulate(model, model.worth)
 
@@ -91,12 +100,18 @@ def frontier_model(landscape: Landscape, target: float, weight: float, formulati
 
 
 def follower_model(landscape: Landscape, fmu: str, level: float, formulation: Formulation = "direct") -> Model:
-    """One company protects the share ``level`` of its FMU, anchors included, for the most revenue [18-26]."""
+    """One company protects the share ``level`` of its FMU, anchors included, for the most revenue [18-26].
+
+    The setting ``quota`` says whether that is a share of its area or of its habitat.
+    """
     unit = landscape.part(fmu)
     model = protection_model(unit, anchors=True)
     add_connectivity(model, formulation)
     add_harvest(model, formulation)
-    add_area_rule(model, level)
+    if unit.settings.quota == "habitat":
+        add_habitat_quota(model, level)
+    else:
+        add_area_rule(model, level)
     # An FMU with no entry of its own is reached through its neighbours, which only the leader can see.
     if unit.settings.road_access and unit.patches["road_entry"].any():
         add_road_access(model)

@@ -12,7 +12,7 @@ from caribou_game.landscape.prescriptions import MILLION
 from caribou_game.landscape.settings import check_share
 from caribou_game.model.base import Model, dot, protected_total
 
-#: Area rows are in thousandths of the area, so that a solver's tolerance is a negligible share.
+#: Rows on a share are in thousandths of the whole, so that a solver's tolerance is a negligible share.
 _PER_MILLE = 1e3
 
 
@@ -32,6 +32,23 @@ def add_fmu_area_rule(model: Model, target: float) -> None:
     model.fmu_area_rule = pyo.Constraint(
         model.fmus, rule=lambda m, fmu: _share_row(m, landscape.area * landscape.in_fmu(fmu), target)
     )
+
+
+def add_habitat_quota(model: Model, level: float) -> None:
+    """``habitat_quota``: at least the share ``level`` of the habitat is protected. Land with none meets any level."""
+    habitat, level = model.landscape.habitat, check_share("level", level)
+    shares, least = (habitat / habitat.sum(), level) if habitat.any() else (habitat, 0.0)
+    model.habitat_quota = pyo.Constraint(expr=protected_total(model, _PER_MILLE * shares) >= _PER_MILLE * least)
+
+
+def add_same_level(model: Model) -> None:
+    """``same_level[fmu, level]``: the leader gives every FMU the same level. It needs a leader's model."""
+
+    def rule(m: Model, fmu: str, level: float) -> Any:
+        following = (m.fmus.nextw(fmu), level)
+        return m.choose[fmu, level] <= (m.choose[following] if following in m.choose else 0)
+
+    model.same_level = pyo.Constraint(list(model.choose), rule=rule)
 
 
 def _kept(model: Model, unprotected_revenue: Mapping[str, float]) -> dict[str, Any]:
