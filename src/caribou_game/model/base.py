@@ -90,4 +90,4 @@ def goal_range(model: Model) -> tuple[float, float]:
 def piece_weight(model: Model) -> float:
     """A penalty for an extra piece that no gain in the goal can outweigh."""
     low, high = goal_range(model)
-    return 2 * (high - low) + 1
+    return 3 * (high - low) or 1.0

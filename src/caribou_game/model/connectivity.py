@@ -19,7 +19,7 @@ def add_connectivity(model: Model, formulation: Formulation = "direct", *, acces
     Its sub-blocks ``protected`` and ``open`` are the two networks. Each piece of a network needs a
     ``root``, the paper's arc from node 0. ``access_points`` (theta) defaults to the landscape's.
 
-    ``protected_pieces``  ``extra_protected`` >= protected roots - 1      [9]
+    ``protected_pieces``  ``extra_protected`` >= protected roots - 1      [9], or less the setting of that name
     ``open_pieces``       ``extra_open`` >= open roots - theta            [10]
     ``extra_pieces``      their sum, P1 + P2
     ``stranded``          the number of open roots that are not road entries
@@ -41,7 +41,7 @@ def add_connectivity(model: Model, formulation: Formulation = "direct", *, acces
             add_flow(network, member, arcs, capacity=len(member))
             if sure.any():  # any patch of a piece can be its root, so settle one of them
                 network.first_root = pyo.Constraint(expr=network.root[sure.argmax()] == member[sure.argmax()])
-    count_pieces(block, access_points or landscape.access_points, entry)
+    count_pieces(block, access_points or landscape.access_points, entry, landscape.settings.protected_pieces)
     if formulation != "paper":
         add_face_rows(block, landscape.graph, protected)
     return block
@@ -53,13 +53,13 @@ def add_roots(network: Any, member: Sequence[Any]) -> None:
     network.root_is_member = pyo.Constraint(range(len(member)), rule=lambda n, j: n.root[j] <= member[j])
 
 
-def count_pieces(block: Any, access_points: int, holds_entry: Sequence[bool]) -> None:
+def count_pieces(block: Any, access_points: int, holds_entry: Sequence[bool], free_protected: int = 1) -> None:
     """Count the roots of the block's two networks. ``holds_entry`` is by node of the open one."""
-    block.access_points = access_points
+    block.access_points, block.free_protected = access_points, free_protected
     protected, opened = list(block.protected.root.values()), list(block.open.root.values())
     block.extra_protected = pyo.Var(domain=pyo.NonNegativeIntegers, bounds=(0, len(protected)))
     block.extra_open = pyo.Var(domain=pyo.NonNegativeIntegers, bounds=(0, len(opened)))
-    block.protected_pieces = pyo.Constraint(expr=block.extra_protected >= pyo.quicksum(protected) - 1)
+    block.protected_pieces = pyo.Constraint(expr=block.extra_protected >= pyo.quicksum(protected) - free_protected)
     block.open_pieces = pyo.Constraint(expr=block.extra_open >= pyo.quicksum(opened) - access_points)
     block.extra_pieces = pyo.Var(bounds=(0, len(protected) + len(opened)))
     block.all_pieces = pyo.Constraint(expr=block.extra_pieces == block.extra_protected + block.extra_open)

@@ -42,10 +42,10 @@ def add_face_rows(block: Any, graph: PatchGraph, protected: Sequence[Any]) -> No
         block.part_pieces.add(roots >= 1 + is_mixed + pyo.quicksum(block.spare[f] for f in own))
         for f in () if is_mixed else own:
             block.part_pieces.add(roots >= 1 + runs[f])
+    free = block.free_protected + block.access_points
     # Any spare run makes its part mixed. That can be counted in advance when the pieces are free anyway.
-    fewest = len(parts) + max(sum(mixed), len(parts) <= block.access_points)
-    allowed = 1 + block.access_points + block.extra_pieces
-    block.no_crossing = pyo.Constraint(expr=fewest + pyo.quicksum(block.spare.values()) <= allowed)
+    fewest = len(parts) + max(sum(mixed), len(parts) < free)
+    block.no_crossing = pyo.Constraint(expr=fewest + pyo.quicksum(block.spare.values()) <= free + block.extra_pieces)
 
 
 @lru_cache(maxsize=32)

@@ -8,9 +8,14 @@ import math
 ROUNDING = 1e-6
 
 
+def without_noise(objective: float, bound: float, span: float) -> float:
+    """The bound, or the objective where they differ by mere rounding. ``span`` is the range of the goal."""
+    return objective if bound - objective <= 1e-10 * span else bound
+
+
 def relative_gap(objective: float, bound: float) -> float:
     """(bound - objective) / |objective|; infinite when only the objective is zero."""
-    if bound - objective <= 1e-9:
+    if bound - objective <= 1e-12 * abs(objective):
         return 0.0
     return (bound - objective) / abs(objective) if objective else math.inf
 

@@ -42,6 +42,10 @@ class Response:
     fewest_pieces: int = 0
     #: Whether a time limit or Ctrl-C ended its search.
     cut_short: bool = False
+    #: How it was solved: ``diagram``, ``search``, ``direct`` or ``paper``.
+    algorithm: str = ""
+    #: A fingerprint of what ``follower_hook`` did to its model: empty for nothing, None if that is not recorded.
+    hook: str | None = None
     #: By site of the FMU, a number in which bit t marks a cut in period t + 1.
     cuts: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=np.int64), repr=False)
     #: A row for each part of a split site: the site's position, the part's cuts as above, and its share.
@@ -61,7 +65,7 @@ class Response:
     def gap(self) -> float:
         """The gap between its revenue and its bound."""
         if self.has_plan:
-            return relative_gap(self.revenue / 1e6, self.bound / 1e6)
+            return relative_gap(self.revenue, self.bound)
         return 0.0 if self.settled else math.inf
 
     def to_dict(self) -> dict[str, Any]:

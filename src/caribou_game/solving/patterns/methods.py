@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -11,7 +10,7 @@ import numpy as np
 
 from caribou_game.landscape.prescriptions import Prescriptions
 from caribou_game.model.base import Formulation, Model
-from caribou_game.solving.backend.clock import Clock, Stopped
+from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options
 from caribou_game.solving.patterns.plan import Found, Plan
 from caribou_game.solving.patterns.single_mip import solve_single
@@ -113,11 +112,9 @@ class Methods:
         nodes: int | None = None,
         start: Plan | None = None,
     ) -> Found:
-        try:
-            with clock.stopping():
-                model = build(formulation)
-        except Stopped:
-            return Found(bound=math.inf, method=formulation)
+        if clock.up:
+            return Found(method=formulation)
+        model = build(formulation)
         return dataclasses.replace(solve_single(model, self.options, clock, nodes, start), method=formulation)
 
 

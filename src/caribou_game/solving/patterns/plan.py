@@ -22,7 +22,10 @@ class Plan:
 
     def beats(self, other: Plan | None) -> bool:
         """Fewest extra pieces first, then the goal."""
-        return other is None or (-self.extra_pieces, self.value) > (-other.extra_pieces, other.value + 1e-12)
+        return other is None or (-self.extra_pieces, self.value) > (
+            -other.extra_pieces,
+            other.value + 1e-12 * abs(other.value),
+        )
 
 
 @dataclass(frozen=True)

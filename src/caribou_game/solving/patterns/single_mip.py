@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 
 from caribou_game.model.base import goal_range, piece_weight
 from caribou_game.model.harvest import offer_choice, read_choice
-from caribou_game.results.gap import is_within
+from caribou_game.results.gap import is_within, without_noise
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options
 from caribou_game.solving.backend.session import Session
@@ -54,7 +54,7 @@ def solve_single(
             variable.set_value(value, skip_validation=True)
         extra.setub(most)
         model.objective.expr = penalised
-    return Found(plan, max(bound, plan.value), min(fewest, plan.extra_pieces))
+    return Found(plan, without_noise(plan.value, bound, high - low), min(fewest, plan.extra_pieces))
 
 
 def solve_unless_split(model: Any, options: Options, clock: Clock) -> Found:
@@ -70,7 +70,8 @@ def solve_unless_split(model: Any, options: Options, clock: Clock) -> Found:
         if outcome.infeasible:
             return Found(bound=-math.inf)
         if outcome.value is not None and not (plan := read_plan(model)).extra_pieces:
-            return Found(plan, max(min(outcome.bound, goal_range(model)[1]), plan.value))
+            low, high = goal_range(model)
+            return Found(plan, without_noise(plan.value, min(outcome.bound, high), high - low))
     return solve_single(model, options, clock)
 
 
@@ -91,7 +92,9 @@ def read_plan(model: Any) -> Plan:
         model.revenue[fmu].set_value(block.prescriptions.earns(choices[fmu]), skip_validation=True)
     if model.component("boundary") is not None:
         model.boundary.length.set_value(landscape.boundary_length(protected), skip_validation=True)
-    pieces = landscape.graph.extra_pieces(protected, model.connectivity.access_points)
+    pieces = landscape.graph.extra_pieces(
+        protected, model.connectivity.access_points, landscape.settings.protected_pieces
+    )
     return Plan(protected, float(pyo.value(model.goal)), pieces, choices)
 
 

@@ -23,7 +23,7 @@ class LocalSearch:
         self.graph = graph = landscape.graph
         self.rng = np.random.default_rng(seed)
         #: By side, open then protected: the pieces that are free of charge, and the patches tied to it.
-        self.free_pieces = np.array([access_points, 1])
+        self.free_pieces = np.array([access_points, landscape.settings.protected_pieces])
         self.held = (rules.must_open, rules.must_protect)
         self.entry = landscape.patches["road_entry"].to_numpy()
         self.fmu = landscape.patches["fmu"].factorize()[0].astype(np.int64)
@@ -37,7 +37,7 @@ class LocalSearch:
 
     def extra_pieces(self, protected: np.ndarray) -> int:
         """P1 + P2 of a pattern."""
-        return self.graph.extra_pieces(protected, int(self.free_pieces[0]))
+        return self.graph.extra_pieces(protected, *self.free_pieces.tolist())
 
     def stranded(self, protected: np.ndarray) -> int:
         """The number of open pieces that break the road-access rule."""

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from caribou_game.model.base import goal_range
-from caribou_game.results.gap import is_within
+from caribou_game.results.gap import is_within, without_noise
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options
 from caribou_game.solving.harvest.scheduling import QUICK, THOROUGH, Forest, count_cuts
@@ -72,7 +72,8 @@ class Search:
         """What is known so far."""
         if self.best is None:
             return Found(bound=self._bound(self.most), fewest_pieces=self.fewest, method="decomposed")
-        bound = max(self._bound(self.best.extra_pieces), self.best.value)
+        low, high = goal_range(self.model)
+        bound = without_noise(self.best.value, self._bound(self.best.extra_pieces), high - low)
         return Found(self.best, bound, min(self.fewest, self.best.extra_pieces), "decomposed")
 
     def polish(self, start: Plan) -> Found:
@@ -302,6 +303,6 @@ class Search:
         protected = sum(must_protect[piece].any() for piece in graph.pieces(~must_open))
         opened = sum(must_open[piece].any() for piece in graph.pieces(~must_protect))
         untied = sum(not (must_open | must_protect)[piece].any() for piece in graph.pieces())
-        free_open = int(self.local.free_pieces[0])
-        apart = max(protected - 1, 0) + max(opened - free_open, 0)
-        return int(max(apart, protected + opened + untied - 1 - free_open))
+        free_open, free_protected = self.local.free_pieces.tolist()
+        apart = max(protected - free_protected, 0) + max(opened - free_open, 0)
+        return int(max(apart, protected + opened + untied - free_protected - free_open))

@@ -1,0 +1,182 @@
+"""Run the user's hooks on a model, and obey or refuse each thing that they did.
+
+A hook may narrow the problem: add rows and variables, tighten bounds and fix variables. All of that ends up as plain
+rows outside the built-in blocks, where every method reads it. A hook may not lift a rule or change the objective,
+since the verifier and the result's figures would then describe another problem.
+"""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+import pyomo.environ as pyo
+from pyomo.core.expr import identify_mutable_parameters, identify_variables
+from pyomo.repn import generate_standard_repn
+
+from caribou_game.errors import Fault, InputError
+from caribou_game.solving.backend.options import Hook
+
+#: Each method handles these parts of a model in its own way.
+OWN_PARTS = ("connectivity", "harvest", "boundary", "road_access")
+_ONLY_NARROW = "A hook may add rows, tighten bounds and fix variables; use the settings or the builders for the rest"
+
+
+class NeedsSites(InputError):
+    """A hook reached for an FMU's sites or volumes, which the ``decomposed`` model lacks."""
+
+
+@dataclass(frozen=True)
+class Effect:
+    """What the hooks came to. It is false if they changed nothing."""
+
+    #: A fingerprint of their rows; empty if there are none.
+    digest: str = ""
+    #: Whether a row holds revenue or a harvest variable, so that it can forbid a pattern's best harvest.
+    binds_harvest: bool = False
+
+    def __bool__(self) -> bool:
+        return bool(self.digest)
+
+
+def effect_on(model: Any) -> Effect:
+    """What :func:`apply_hooks` found on this model."""
+    return getattr(model, "hook_effect", Effect())
+
+
+def apply_hooks(model: Any, hooks: Iterable[Hook | None]) -> Any:
+    """Call each hook on ``model``, and return the model. Raises ``InputError`` for what cannot be obeyed."""
+    given = [hook for hook in hooks if hook is not None]
+    if not given:
+        return model
+    before = _Snapshot(model)
+    for hook in given:
+        _call(hook, model)
+    before.refuse_changes()
+    limits = list(before.take_back_limits())
+    rows = [row for row in _active_rows(model) if id(row) not in before.rows]
+    stray = [row for row in rows if _top_name(row) in OWN_PARTS]
+    rows = [row for row in rows if _top_name(row) not in OWN_PARTS]
+    for row in stray:
+        row.deactivate()
+    if limits or stray:
+        if model.component("hook_rows") is None:
+            model.hook_rows = pyo.ConstraintList()
+        rows += [model.hook_rows.add(expression) for expression in (*limits, *(row.expr for row in stray))]
+    for row in rows:
+        _check_variables(model, row, before)
+    model.hook_effect = _effect(rows, effect_on(model))
+    return model
+
+
+def _call(hook: Hook, model: Any) -> None:
+    try:
+        hook(model)
+    except AttributeError as error:
+        blocks = (model.component("harvest") or {}).values()
+        if any(error.obj is block and block.component("follow") is None for block in blocks):
+            problem = f"it uses harvest[fmu].{error.name}, which the method 'decomposed' does not have"
+            raise NeedsSites(Fault("hook", problem, "Use the method auto or direct")) from error
+        raise
+
+
+def _refuse(problem: str, remedy: str = _ONLY_NARROW) -> NoReturn:
+    raise InputError(Fault("hook", problem, remedy))
+
+
+def _active_rows(model: Any) -> Iterator[Any]:
+    return model.component_data_objects(pyo.Constraint, active=True)
+
+
+def _top_name(part: Any) -> str:
+    """The name of the model's own component that holds ``part``."""
+    while part.parent_block() is not part.model():
+        part = part.parent_block()
+    return part.parent_component().local_name
+
+
+class _Snapshot:
+    """A model's variables, rows, expressions and objective before the hooks."""
+
+    def __init__(self, model: Any) -> None:
+        self.model = model
+        self.variables = {id(v): (v, v.name, v.bounds, v.domain) for v in model.component_data_objects(pyo.Var)}
+        self.rows = {id(row): (row, row.name, row.expr) for row in _active_rows(model)}
+        self.expressions = [(e, e.name, e.expr) for e in model.component_data_objects(pyo.Expression)]
+        self.objectives = self._objectives()
+
+    def _objectives(self) -> list[tuple[Any, Any, Any]]:
+        return [(o, o.expr, o.sense) for o in self.model.component_data_objects(pyo.Objective, active=True)]
+
+    def refuse_changes(self) -> None:
+        model, now = self.model, self._objectives()
+        if [[id(part) for part in each] for each in now] != [[id(part) for part in each] for each in self.objectives]:
+            _refuse("it changes the objective", "Leave the objective alone, or solve a model made with the builders")
+        active = {id(row) for row in _active_rows(model)}
+        for row, name, expression in self.rows.values():
+            if id(row) not in active:
+                _refuse(f"it switches off or removes the row {name}")
+            if row.expr is not expression:
+                _refuse(f"it rewrites the row {name}")
+        for named, name, expression in self.expressions:
+            if named.model() is not model or named.expr is not expression:
+                _refuse(f"it redefines {name}")
+        for kind in (pyo.SOSConstraint, pyo.LogicalConstraint):
+            for other in model.component_objects(kind, active=True):
+                _refuse(f"{other.name} is a {kind.__name__}", "Write it as ordinary rows")
+
+    def take_back_limits(self) -> Iterator[Any]:
+        """Restore the built-in variables, and give as rows the limits that the hooks put on them."""
+        for variable, name, (low, high), domain in self.variables.values():
+            if variable.model() is not self.model or variable.domain is not domain:
+                _refuse(f"it removes the variable {name} or changes its domain")
+            if not variable.fixed and variable.bounds == (low, high):
+                continue
+            (new_low, new_high), value = variable.bounds, variable.value if variable.fixed else None
+            if variable.fixed and value is None:
+                _refuse(f"it fixes {name} without a value", "Give one, as in fix(1)")
+            lower = low is not None and (new_low is None or new_low < low)
+            higher = high is not None and (new_high is None or new_high > high)
+            # The bounds of revenue are no rule: no harvest lies beyond them.
+            if (lower or higher) and _top_name(variable) != "revenue":
+                _refuse(f"it widens the bounds of {name}")
+            variable.unfix()
+            variable.bounds = (low, high)
+            if value is not None:
+                yield variable <= value if value == low else variable == value
+            if new_low != low and not lower:
+                yield variable >= new_low
+            if new_high != high and not higher:
+                yield variable <= new_high
+
+
+def _check_variables(model: Any, row: Any, before: _Snapshot) -> None:
+    """Refuse a row on variables that need not take their true values, unless it only holds them down."""
+    connectivity, boundary = model.component("connectivity"), model.component("boundary")
+    counts = [connectivity.extra_pieces, connectivity.extra_protected, connectivity.extra_open] if connectivity else []
+    estimates = {id(variable) for variable in (*counts, *([boundary.length] if boundary else []))}
+    terms = generate_standard_repn(row.body, quadratic=False)
+    slopes = {id(v): c for v, c in zip(terms.linear_vars, terms.linear_coefs, strict=True)}
+    for variable in identify_variables(row.body):
+        if id(variable) not in before.variables or _top_name(variable) not in ("connectivity", "boundary"):
+            continue
+        if id(variable) not in estimates:
+            remedy = "Write it on protected, revenue, boundary.length or connectivity.extra_pieces"
+            _refuse(f"{row.name} uses {variable.name}, which differs from method to method", remedy)
+        slope = slopes.get(id(variable))
+        if slope is None or (row.has_lb() if slope > 0 else row.has_ub()):
+            _refuse(f"{row.name} can be met by overstating {variable.name}", "Give it an upper limit only")
+
+
+def _effect(rows: list[Any], earlier: Effect) -> Effect:
+    if not rows:
+        return earlier
+    variables = {id(v): v for row in rows for v in identify_variables(row.body)}.values()
+    harvest = any(_top_name(variable) in ("revenue", "harvest") for variable in variables)
+    lines = sorted(str(row.expr) for row in rows)
+    lines += sorted(f"{v.name} {v.bounds} {v.domain} {v.value if v.fixed else ''}" for v in variables)
+    lines += sorted(f"{p.name} {p.value}" for row in rows for p in identify_mutable_parameters(row.expr))
+    digest = hashlib.sha256("\n".join([earlier.digest, *lines]).encode()).hexdigest()[:32]
+    return Effect(digest, harvest or earlier.binds_harvest)
