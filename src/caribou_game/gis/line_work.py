@@ -1,0 +1,49 @@
+"""A landscape's shapes as straight edges, on which the range's condition is measured."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from caribou_game.errors import Fault, InputError, listing
+from caribou_game.gis.geopackage import layers_in_metres
+
+#: A layer with more points than this is simplified by so many metres, a fiftieth of the buffer around a cut.
+MOST_POINTS, COARSE_M = 500_000, 10.0
+
+
+def range_layers(geopackage: bytes, patches: Sequence[str], sites: Sequence[str]) -> dict[str, gpd.GeoDataFrame]:
+    """A landscape's layers in metres, with its ``patches`` and ``sites`` in the order of those ids, and a ``range``."""
+    layers = dict(layers_in_metres(geopackage))
+    if len(layers["patches"]) != len(patches):  # the range was drawn for more patches than the tables kept
+        layers.pop("range", None)
+    for name, column, ids in (("patches", "patch", patches), ("sites", "site", sites)):
+        layer = layers[name].drop_duplicates(column)
+        rows = pd.Index(layer[column].astype(str)).get_indexer(pd.Index(ids))
+        if (rows < 0).any():
+            problem = f"it has no shape for the {name} {listing(np.array(ids)[rows < 0], 3)}"
+            raise InputError(Fault("geometry.gpkg", problem, "Import the landscape again"))
+        layers[name] = layer.iloc[rows]
+    return {"range": layers["patches"]} | layers
+
+
+def line_work(shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """By edge, in the order of ``shapes``: its two ends, its shape's position, and whether it bounds a polygon."""
+    if shapely.get_num_coordinates(shapes).sum() > MOST_POINTS:
+        simple = shapely.simplify(shapes, COARSE_M, preserve_topology=False)
+        shapes = np.where(shapely.is_empty(simple), shapes, simple)
+    parts, owner = shapely.get_parts(shapes, return_index=True)
+    parts, within = shapely.get_parts(parts, return_index=True)  # a collection may hold multipart shapes
+    owner, dimension = owner[within], shapely.get_dimensions(parts)
+    rings, polygon = shapely.get_rings(parts, return_index=True)
+    source = np.r_[polygon, np.flatnonzero(dimension < 2)]
+    points, path = shapely.get_coordinates(np.r_[rings, parts[dimension < 2]], return_index=True)
+    dot = dimension[source[path]] == 0
+    first = np.flatnonzero(dot | np.r_[path[1:] == path[:-1], False][: len(path)])
+    first = first[np.argsort(owner[source[path[first]]], kind="stable")]
+    part = source[path[first]]
+    return np.stack([points[first], points[first + ~dot[first]]], axis=1), owner[part], dimension[part] == 2

@@ -1,0 +1,109 @@
+"""A plan's condition as tables, with notes on what it assumes and leaves out."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from caribou_game.errors import listing
+from caribou_game.landscape.landscape import Landscape
+from caribou_game.results.condition.disturbance import FIRE_YEARS, Disturbance, disturbance_of
+from caribou_game.results.condition.herd import herd
+
+#: Decimals kept in the shares of each patch, which serve maps.
+PATCH_DECIMALS = 4
+
+_BASES = {
+    "shapes": "Cuts are buffered by 500 m around their sites' shapes. Overlaps count once.",
+    "positions": "Each cut is taken as a square of its area at its site's x and y, and buffered by 500 m. Overlaps"
+    " count once. Long or ragged cuts disturb more than squares do.",
+    "unbuffered": "The sites have no usable positions, so cuts count without their 500 m buffers and the undisturbed"
+    " share is an upper limit. The true share may be far lower: give x and y in sites.csv, or import the shapes.",
+}
+
+
+@dataclass(frozen=True)
+class Condition:
+    """``table`` has a row for each period, and ``by_patch`` one for each patch and period."""
+
+    table: pd.DataFrame
+    #: Plain values: the ``basis``, whether a permanent ``footprint`` is counted, and ``notes`` as sentences.
+    notes: dict[str, Any]
+    by_patch: pd.DataFrame
+
+
+def assess(landscape: Landscape, schedule: pd.DataFrame) -> Condition:
+    """The range's condition in each period, after that period's cuts in ``schedule``."""
+    measure, years = disturbance_of(landscape), landscape.years
+    shares, terrain = measure.shares(schedule), measure.terrain
+    table = pd.DataFrame(
+        {
+            "year": years,
+            "undisturbed": shares.undisturbed,
+            "human": shares.human,
+            "fire": shares.fire,
+            **herd(shares.human, shares.fire),
+            "undisturbed_no_harvest": measure.without_harvest.undisturbed,
+        }
+    )
+    human = shares.patch_human.ravel().round(PATCH_DECIMALS)
+    by_patch = pd.DataFrame(
+        {
+            "patch": landscape.patches["patch"].repeat(len(years)).reset_index(drop=True),
+            "year": np.tile(years, len(landscape.patches)),
+            "human": human,
+            "fire": np.minimum(shares.patch_fire.ravel(), 1 - human).round(PATCH_DECIMALS),
+        }
+    )
+    permanent = terrain.footprint is not None and bool(np.isinf(terrain.footprint.age).any())
+    notes = [*_measured(landscape, measure, schedule), *_left_out(landscape, measure, permanent)]
+    return Condition(table, {"basis": terrain.basis, "footprint": permanent, "notes": notes}, by_patch)
+
+
+def _measured(landscape: Landscape, measure: Disturbance, schedule: pd.DataFrame) -> Iterator[str]:
+    terrain = measure.terrain
+    yield (
+        "Undisturbed is not the same as protected. It is the share of the whole range outside the permanent footprint"
+        f" and cuts less than {landscape.settings.recovery_years:g} years old, each with 500 m around it, and outside"
+        f" fires less than {FIRE_YEARS:g} years old."
+    )
+    yield _BASES[terrain.basis]
+    yield from terrain.notes
+    if terrain.footprint is not None:
+        yield f"Mapped disturbance comes from {listing(terrain.footprint.sources)}. What has no age never recovers."
+    if terrain.basis == "shapes" and ((measure.harvestable > 0) & (measure.harvestable < 0.99)).any():
+        yield "Where only a part of a site is harvestable, a cut counts with the site's whole shape."
+    if terrain.basis != "unbuffered" and "share" in schedule and (schedule["share"] < 1).any():
+        yield "The recently cut parts of a split site are taken as one block at its centre; scattered, they disturb more."
+    unknown = (landscape.origins == "") & (landscape.sites["age"].to_numpy() < FIRE_YEARS)
+    if hectares := terrain.stand_ha[unknown].sum():
+        yield (
+            f"Stands under {FIRE_YEARS:g} years old of unknown origin ({hectares / terrain.range_ha:.1%} of the range)"
+            " count as burnt, without a buffer. If they were cut, the share is lower: give their origin."
+        )
+
+
+def _left_out(landscape: Landscape, measure: Disturbance, permanent: bool) -> Iterator[str]:
+    terrain = measure.terrain
+    if not permanent:
+        yield "No permanent footprint is mapped, so today's roads, lines and mines are left out."
+        # These columns say how much land is near disturbance, but not where, of what kind or for how long.
+        if near := (1 - landscape.sites["intactness"].to_numpy()) @ terrain.stand_ha / terrain.range_ha:
+            yield (
+                f"By the sites' intactness, {near:.1%} of the range is near some disturbance today. That is not"
+                " counted, as it has no place or date, and the share could be lower by as much."
+            )
+    yield "Future roads and other development are unknown and left out, so the undisturbed share is optimistic."
+    if landscape.sites["fire_rate"].any():
+        yield "Future fire is the expectation from the sites' fire_rate. Real fires come in a few bad years."
+    else:
+        yield "The sites have no fire_rate, so future fire is left out."
+    yield (
+        "Recruitment, survival and growth are national averages (Johnson et al. 2020), not a forecast for this herd."
+        " About 95% of single herds lie between growth_low and growth_high. Being 65% undisturbed does not imply a"
+        " stable herd."
+    )

@@ -1,0 +1,167 @@
+"""Buffers, unions and areas of shapes, measured on parallel lines with numpy alone.
+
+A shape is the spans in which the lines cross it, and those are exact. Its area is their length times the lines'
+spacing. The lines are laid end to end on one axis, so that a union is a sort and an overlap is an interpolation.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+#: The lines slant, so that none runs along an edge of a raster's cell or of a hexagon. A span's length then
+#: changes smoothly from line to line, and the error falls with the square of the spacing.
+_COS, _SIN = math.cos(math.pi / 8), math.sin(math.pi / 8)
+#: Metres of the common axis that each line takes: three times round the Earth.
+_LINE = 2.0**27
+
+
+@dataclass(frozen=True)
+class Spans:
+    """Stretches of the common axis in order of their starts, each with the number of its shape."""
+
+    start: np.ndarray
+    end: np.ndarray
+    owner: np.ndarray
+
+    @classmethod
+    def of(cls, parts: Iterable[Spans] = ()) -> Spans:
+        """All the spans of ``parts``, which need not be in order."""
+        parts = [cls(np.zeros(0), np.zeros(0), np.zeros(0, dtype=np.int64)), *parts]
+        whole = cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in ("start", "end", "owner")))
+        return whole.only(np.argsort(whole.start, kind="stable"))
+
+    def only(self, which: np.ndarray) -> Spans:
+        """Some of the spans, by mask or by position."""
+        return Spans(self.start[which], self.end[which], self.owner[which])
+
+    @property
+    def length(self) -> np.ndarray:
+        """By span, its metres."""
+        return self.end - self.start
+
+    def union(self) -> Spans:
+        """The same ground in spans that do not overlap."""
+        if not len(self.start):
+            return self
+        reach = np.maximum.accumulate(self.end)
+        first = np.flatnonzero(np.r_[True, self.start[1:] > reach[:-1]])
+        return Spans(self.start[first], reach[np.r_[first[1:] - 1, -1]], self.owner[first])
+
+    def under(self, cover: Spans) -> np.ndarray:
+        """By span, its metres under ``cover``, which is a :meth:`union`."""
+        if not len(cover.start):
+            return np.zeros(len(self.start))
+        total = np.r_[0, np.cumsum(cover.length)]
+        places, covered = np.c_[cover.start, cover.end].ravel(), np.repeat(total, 2)[1:-1]
+        return np.interp(self.end, places, covered) - np.interp(self.start, places, covered)
+
+
+def slanted(points: np.ndarray, origin: np.ndarray) -> np.ndarray:
+    """Points as metres along and across the lines, from an ``origin`` among them."""
+    x, y = points[..., 0] - origin[0], points[..., 1] - origin[1]
+    return np.stack([_COS * x - _SIN * y, _SIN * x + _COS * y], axis=-1)
+
+
+@dataclass(frozen=True)
+class Squares:
+    """Shapes known by centre and area alone, taken as squares with sides that run north and east."""
+
+    #: By shape, its :func:`slanted` centre, and its side in metres.
+    centre: np.ndarray
+    side: np.ndarray
+
+    def heights(self, buffer: float | np.ndarray) -> np.ndarray:
+        """The metres across the lines of each piece that has spans of its own."""
+        return self.side * (_COS + _SIN) + 2 * buffer
+
+    def spans(self, spacing: float, shapes: np.ndarray, size: np.ndarray, buffer: np.ndarray) -> Spans:
+        """The ``shapes`` at ``size`` times their area, buffered. A span's owner is a position in ``shapes``."""
+        side, (across, up) = self.side[shapes] * np.sqrt(size), self.centre[shapes].T
+        reach = side * (_COS + _SIN) / 2 + buffer
+        owner, line = _lines(up - reach, up + reach, spacing)
+        side, buffer, y = side[owner], buffer[owner], line * spacing - up[owner]
+        low_x, low_y = side * (_SIN - _COS) / 2, -side * (_SIN + _COS) / 2
+
+        def right(y: np.ndarray) -> np.ndarray:
+            # The square's nearest point lies so far along its two right-hand sides, from the lowest corner.
+            first = np.clip((y - low_y + buffer * _COS) / _SIN, 0, side)
+            second = np.clip((y - low_y - (side + buffer) * _SIN) / _COS, 0, side)
+            return low_x + first * _COS - second * _SIN + _chord(buffer, y - low_y - first * _SIN - second * _COS)
+
+        return Spans.of([Spans(_place(line, across[owner] - right(-y)), _place(line, across[owner] + right(y)), owner)])
+
+
+class Figures:
+    """Polygons, lines and points, as straight edges. A point is an edge without length.
+
+    By edge: its two :func:`slanted` ``ends``, the number of its ``shape`` in rising order, and whether it
+    ``encloses`` a polygon.
+    """
+
+    def __init__(self, ends: np.ndarray, shape: np.ndarray, encloses: np.ndarray, count: int) -> None:
+        rising = (ends[:, 0, 1] <= ends[:, 1, 1])[:, None]
+        self.low, self.high = np.where(rising, ends[:, 0], ends[:, 1]), np.where(rising, ends[:, 1], ends[:, 0])
+        self.shape, self.encloses, self.edges = shape, encloses, np.bincount(shape, minlength=count)
+        length = np.hypot(*(self.high - self.low).T) + 1e-9
+        moments = [np.bincount(shape, length * middle, count) for middle in ends.mean(axis=1).T]
+        self.centre = np.column_stack(moments) / np.maximum(np.bincount(shape, length, count), 1e-9)[:, None]
+
+    def heights(self, buffer: float | np.ndarray) -> np.ndarray:
+        """The metres across the lines of each piece that has spans of its own."""
+        return self.high[:, 1] - self.low[:, 1] + 2 * np.broadcast_to(buffer, len(self.edges))[self.shape]
+
+    def spans(self, spacing: float, shapes: np.ndarray, size: np.ndarray, buffer: np.ndarray) -> Spans:
+        """The ``shapes`` at ``size`` times their area, buffered. A span's owner is a position in ``shapes``."""
+        owner, edge = _runs((np.cumsum(self.edges) - self.edges)[shapes], self.edges[shapes])
+        centre, scale = self.centre[shapes][owner], np.sqrt(size)[owner, None]
+        low, high = (centre + scale * (end[edge] - centre) for end in (self.low, self.high))
+        ring, wide = self.encloses[edge], buffer[owner] > 0
+        inside = _inside(low[ring], high[ring], owner[ring], spacing)
+        return Spans.of([inside, _around(low[wide], high[wide], owner[wide], buffer[owner[wide]], spacing)])
+
+
+def _inside(low: np.ndarray, high: np.ndarray, owner: np.ndarray, spacing: float) -> Spans:
+    """The polygons' own ground: along a line, their edges lead in and out by turns."""
+    edge, line = _lines(low[:, 1], high[:, 1], spacing)
+    low, run = low[edge], (high - low)[edge]
+    place = _place(line, low[:, 0] + run[:, 0] * np.clip((line * spacing - low[:, 1]) / run[:, 1], 0, 1))
+    order = np.lexsort((place, owner[edge]))
+    return Spans(place[order[::2]], place[order[1::2]], owner[edge[order[::2]]])
+
+
+def _around(low: np.ndarray, high: np.ndarray, owner: np.ndarray, buffer: np.ndarray, spacing: float) -> Spans:
+    """The ground within ``buffer`` of each edge."""
+    run, rise = high[:, 0] - low[:, 0], np.maximum(high[:, 1] - low[:, 1], 1e-9)
+    edge, line = _lines(low[:, 1] - buffer, high[:, 1] + buffer, spacing)
+    lean = (buffer * run / np.hypot(run, rise))[edge]
+    run, rise, buffer, y = run[edge], rise[edge], buffer[edge], line * spacing - low[edge, 1]
+
+    def end(side: int) -> np.ndarray:
+        along = np.clip((y + side * lean) / rise, 0, 1)
+        return _place(line, low[edge, 0] + along * run + side * _chord(buffer, y - along * rise))
+
+    return Spans(end(-1), end(1), owner[edge])
+
+
+def _lines(bottom: np.ndarray, top: np.ndarray, spacing: float) -> tuple[np.ndarray, np.ndarray]:
+    """Each pair of a piece and a line that runs from its ``bottom`` up to, but not through, its ``top``."""
+    first, beyond = (np.ceil(level / spacing).astype(np.int64) for level in (bottom, top))
+    return _runs(first, beyond - first)
+
+
+def _runs(first: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Runs of ``count`` numbers from ``first``, end to end: each number's run, and the number."""
+    run = np.repeat(np.arange(len(first)), count)
+    return run, np.arange(len(run)) + (first - (np.cumsum(count) - count))[run]
+
+
+def _chord(radius: np.ndarray, offset: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.maximum(radius**2 - offset**2, 0))
+
+
+def _place(line: np.ndarray, along: np.ndarray) -> np.ndarray:
+    return line * _LINE + np.clip(along, -_LINE / 2, _LINE / 2)
