@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import logging
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -66,6 +67,12 @@ class Interrupted(CaribouError):
     """Ctrl-C came before any plan was found."""
 
     exit_status = 130
+
+
+def warn(*doubts: Fault | str) -> None:
+    """Tell the user of something that was skipped or guessed. It goes to the logger ``caribou_game``."""
+    for doubt in doubts:
+        logging.getLogger(__package__).warning("Warning: %s", doubt)
 
 
 def listing(names: Iterable[object], most: int = 8) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
@@ -11,14 +11,16 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from caribou_game.errors import Fault, InputError, suggestion
+from caribou_game.errors import Fault, InputError, suggestion, warn
 from caribou_game.landscape.graph import PatchGraph
 from caribou_game.landscape.habitat import default_habitat_ages, site_habitat
+from caribou_game.landscape.periods import period_flags
 from caribou_game.landscape.schema import SPECIES_PREFIX
 from caribou_game.landscape.settings import Settings
-from caribou_game.landscape.validation import check_settings, check_tables
+from caribou_game.landscape.validation import check_settings, inspect_tables
 
 Derived = TypeVar("Derived")
+_NO_OPERABILITY = pd.DataFrame({"curve": pd.Series(dtype=str), "min_age": np.zeros(0), "max_age": np.zeros(0)})
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,10 @@ class Landscape:
     The tables have the columns of the folder format. They are checked and copied, and every fault is
     raised in one :class:`InputError`. Treat the copies as read-only: :meth:`replace` and
     :meth:`with_settings` give changed landscapes.
+
+    A column named ``regen_curve``, ``origin``, ``x``, ``y`` or ``harvest_periods`` may hold something else
+    than the format means by it. It is then carried along with a warning. ``own_columns`` says by name whether
+    that is allowed (True) or a fault (False); for other names the values decide.
     """
 
     def __init__(
@@ -51,19 +57,27 @@ class Landscape:
         name: str = "landscape",
         synthetic: bool = False,
         geometry: Geometry | None = None,
+        operability: pd.DataFrame | None = None,
+        own_columns: Mapping[str, bool] | None = None,
     ) -> None:
         raw = {"patches": patches, "edges": edges, "sites": sites, "yields": yields}
         self.settings = settings or Settings()
         raw |= {} if habitat_ages is None else {"habitat": habitat_ages}
-        tables, faults = check_tables(raw, self.settings)
-        if faults:
-            raise InputError(faults)
+        raw |= {} if operability is None else {"operability": operability}
+        found = inspect_tables(raw, self.settings, own_columns or {})
+        if found.faults:
+            raise InputError(found.faults)
+        warn(*found.warnings)
+        tables = found.tables
         ends = np.sort(tables["edges"][["patch_a", "patch_b"]].to_numpy(dtype=object), axis=1)
         self.patches = tables["patches"]
         self.edges = tables["edges"][~pd.DataFrame(ends).duplicated()].reset_index(drop=True)
         self.sites = tables["sites"]
         self.yields = tables["yields"]
         self.habitat_ages = tables.get("habitat", default_habitat_ages())
+        #: The ages ``min_age`` to ``max_age`` at which a ``curve`` may be cut. No upper limit is infinity.
+        self.operability = tables.get("operability", _NO_OPERABILITY)
+        self.own_columns = dict.fromkeys(found.own_columns, True)
         self.name = name
         self.synthetic = synthetic
         self.geometry = geometry
@@ -79,6 +93,8 @@ class Landscape:
             "name",
             "synthetic",
             "geometry",
+            "operability",
+            "own_columns",
         )
         return {name: getattr(self, name) for name in names}
 
@@ -125,11 +141,13 @@ class Landscape:
     def _cut_out(self, fmu: str) -> Landscape:
         inside = self.in_fmu(fmu)
         sites = self.sites[inside[self.site_patch]].reset_index(drop=True)
+        curves = {*sites["curve"].unique(), *self.regen_curves[inside[self.site_patch]]}
         return self._unchecked(
             patches=self.patches.assign(habitat=self.habitat)[inside].reset_index(drop=True),
             edges=self.edges[inside[self.graph.edges].all(axis=1)].reset_index(drop=True),
             sites=sites,
-            yields=self.yields[self.yields["curve"].isin(sites["curve"].unique())].reset_index(drop=True),
+            yields=self.yields[self.yields["curve"].isin(curves)].reset_index(drop=True),
+            operability=self.operability[self.operability["curve"].isin(curves)].reset_index(drop=True),
             settings=self.settings.for_fmu(fmu).replace(access_points=1, protected_pieces=1),
             geometry=None,
         )
@@ -190,6 +208,35 @@ class Landscape:
         """By period, the year in which it starts."""
         return np.arange(self.settings.periods) * self.settings.period_years
 
+    def gives(self, column: str) -> bool:
+        """Whether one of the optional columns that share their names with users' own is there, in its meaning."""
+        table = self.patches if column == "harvest_periods" else self.sites
+        return column in table and column not in self.own_columns
+
+    @cached_property
+    def regen_curves(self) -> np.ndarray:
+        """By site, the id of the curve on which it grows after a cut."""
+        return self.sites["regen_curve" if self.gives("regen_curve") else "curve"].to_numpy(dtype=object)
+
+    @cached_property
+    def open_periods(self) -> np.ndarray:
+        """By patch and period, whether it may be cut."""
+        if not self.gives("harvest_periods"):
+            return np.ones((len(self.patches), self.settings.periods), dtype=bool)
+        return period_flags(self.patches["harvest_periods"].tolist(), self.settings.periods)
+
+    @cached_property
+    def site_positions(self) -> np.ndarray:
+        """By site, the x and y of its centre in metres, or NaN where they are unknown."""
+        return self.sites[["x", "y"]].to_numpy(float) if self.gives("x") else np.full((len(self.sites), 2), np.nan)
+
+    @cached_property
+    def origins(self) -> np.ndarray:
+        """By site, what started its stand: "cut", "fire", or "" where that is unknown."""
+        if not self.gives("origin"):
+            return np.full(len(self.sites), "", dtype=object)
+        return self.sites["origin"].to_numpy(dtype=object)
+
     @cached_property
     def habitat(self) -> np.ndarray:
         """By patch, its habitat when protected (B_j, [17])."""
@@ -218,9 +265,16 @@ class Landscape:
 
     @cached_property
     def harvest_digest(self) -> str:
-        """A fingerprint of the sites and curves, as far as they bear on harvests."""
+        """A fingerprint of the sites, curves and timber rules, as far as they bear on harvests."""
         columns = ["site", "patch", "area_ha", "age", "curve", "net_price", "regen_cost", "fire_rate"]
-        return _digest(self.patches[["patch"]], self.sites[columns], self.yields[["curve", "age", "volume"]])
+        tables = [self.patches[["patch"]], self.sites[columns], self.yields[["curve", "age", "volume"]]]
+        if self.gives("regen_curve") and not self.sites["regen_curve"].equals(self.sites["curve"]):
+            tables.append(self.sites[["regen_curve"]])
+        if len(self.operability):
+            tables.append(self.operability[["curve", "min_age", "max_age"]])
+        if not self.open_periods.all():
+            tables.append(pd.DataFrame(self.open_periods))
+        return _digest(*tables)
 
     @cached_property
     def pattern_digest(self) -> str:

@@ -51,7 +51,23 @@ TABLES: dict[str, tuple[Column, ...]] = {
         Column("cover", "text", "a cover type"),
         *(Column(name, "number", f"the youngest {name} age", blank=True) for name in HABITAT_CLASSES),
     ),
+    "operability": (
+        Column("curve", "text", "a yield curve"),
+        Column("min_age", "number", "the youngest age at which its stands may be cut"),
+        Column("max_age", "number", "the oldest such age", False, math.inf, blank=True),
+    ),
 }
+#: Optional columns whose names users may have given to columns of their own, which must stay readable.
+SHARED_NAMES: dict[str, tuple[Column, ...]] = {
+    "patches": (Column("harvest_periods", "text", "the periods in which it may be cut", False),),
+    "sites": (
+        Column("regen_curve", "text", "its yield curve after a cut", False),
+        Column("origin", "text", "what started its stand: cut, fire or blank", False),
+        Column("x", "number", "its centre's easting in metres", False),
+        Column("y", "number", "its centre's northing in metres", False),
+    ),
+}
+ORIGINS = ("cut", "fire")
 
 
 def species_columns(species: Iterable[str]) -> tuple[Column, ...]:

@@ -6,6 +6,8 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
+#: How R, databases and spreadsheets write a missing value, in small letters.
+MISSING = ("na", "n/a", "#n/a", "<na>", "nan", "null", "<null>")
 #: How a flag may be written, in English or French.
 FLAGS = dict.fromkeys(("1", "true", "t", "yes", "y", "x", "vrai", "oui", "o"), True)
 FLAGS |= dict.fromkeys(("0", "false", "f", "no", "n", "", "faux", "non"), False)

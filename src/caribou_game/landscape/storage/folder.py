@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import json
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -12,11 +13,12 @@ from caribou_game.errors import Fault, InputError
 from caribou_game.files import StrPath, check_destination, csv_bytes, write_files
 from caribou_game.landscape.habitat import default_habitat_ages
 from caribou_game.landscape.landscape import Geometry, Landscape
-from caribou_game.landscape.schema import TABLES, species_columns
+from caribou_game.landscape.periods import safe_from_dates
+from caribou_game.landscape.schema import SHARED_NAMES, TABLES, species_columns
 from caribou_game.landscape.settings import Settings
 from caribou_game.landscape.storage.settings_file import read_settings, settings_toml
 from caribou_game.landscape.storage.sources import find_sources
-from caribou_game.landscape.validation import check_tables
+from caribou_game.landscape.validation import inspect_tables
 from caribou_game.tables.decoding import read_bytes
 from caribou_game.tables.reading import read_table
 
@@ -52,26 +54,33 @@ def read_landscape(path: StrPath) -> Landscape:
         # Its faults are listed below instead, with those of the settings and with the files' row numbers.
         with contextlib.suppress(InputError):
             patches, edges, sites, yields = (tables[name] for name in ("patches", "edges", "sites", "yields"))
-            return Landscape(patches, edges, sites, yields, tables.get("habitat"), settings, **about)
+            habitat, operability = tables.get("habitat"), tables.get("operability")
+            return Landscape(patches, edges, sites, yields, habitat, settings, operability=operability, **about)
     unread = "habitat" in sources and "habitat" not in tables
-    raise InputError(faults + check_tables(tables, settings, covers_known=not unread)[1])
+    found = inspect_tables(tables, settings, about.get("own_columns", {}), covers_known=not unread)
+    raise InputError(faults + found.faults)
 
 
 def write_landscape(landscape: Landscape, path: StrPath, *, overwrite: bool = False) -> None:
     """Write ``landscape`` to the folder ``path``. A landscape already there is kept unless ``overwrite``."""
     if not overwrite:
         check_destination(path, _FILES, marker=None)
-    files: dict[str, bytes | str] = {
-        f"{name}.csv": csv_bytes(getattr(landscape, name)) for name in ("patches", "edges", "sites", "yields")
-    }
+    tables = {name: getattr(landscape, name) for name in ("patches", "edges", "sites", "yields")}
+    if landscape.gives("harvest_periods"):
+        periods = landscape.patches["harvest_periods"].map(safe_from_dates)
+        tables["patches"] = landscape.patches.assign(harvest_periods=periods)
     if not landscape.habitat_ages.equals(default_habitat_ages()):
-        files["habitat.csv"] = csv_bytes(landscape.habitat_ages)
+        tables["habitat"] = landscape.habitat_ages
+    if len(landscape.operability):
+        tables["operability"] = landscape.operability.replace({"max_age": {math.inf: math.nan}})
+    files: dict[str, bytes | str] = {f"{name}.csv": csv_bytes(table) for name, table in tables.items()}
     files["settings.toml"] = settings_toml(landscape.settings)
     if landscape.geometry is not None:
         files["outlines.json"] = json.dumps(landscape.geometry.outlines, separators=(",", ":"))
         if landscape.geometry.geopackage is not None:
             files["geometry.gpkg"] = landscape.geometry.geopackage
     about = {"format_version": FORMAT_VERSION, "synthetic": landscape.synthetic}
+    about |= {"own_columns": list(landscape.own_columns)}
     write_files(path, files | {"landscape.json": json.dumps(about) + "\n"}, stale=_FILES)
 
 
@@ -88,13 +97,17 @@ def _read_about(place: Path) -> dict[str, Any]:
     if not place.is_dir():
         return {"name": place.stem}
     about = _read_json(place / "landscape.json")
-    if about.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
+    version = about.get("format_version")
+    if version not in (None, FORMAT_VERSION):
         raise InputError(Fault("landscape.json", "it is from a later version", "Upgrade caribou-game"))
     geometry, geopackage = None, place / "geometry.gpkg"
     if outlines := _read_json(place / "outlines.json"):
         geometry = Geometry(outlines, read_bytes(geopackage) if geopackage.is_file() else None)
     name = str(about.get("name") or place.resolve().name)
-    return {"name": name, "synthetic": bool(about.get("synthetic")), "geometry": geometry}
+    # Version 1.0 wrote no such list, as it gave these names no meaning: any of them may be the user's own.
+    shared = [column.name for columns in SHARED_NAMES.values() for column in columns] if version else []
+    own = {name: name in about.get("own_columns", shared) for name in shared}
+    return {"name": name, "synthetic": bool(about.get("synthetic")), "geometry": geometry, "own_columns": own}
 
 
 def _read_json(path: Path) -> dict[str, Any]:

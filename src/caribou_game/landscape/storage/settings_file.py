@@ -72,7 +72,7 @@ def settings_toml(settings: Settings) -> str:
     for group, tables in groups.items():
         for owner, table in tables.items():
             lines += ["", f"[{group}.{json.dumps(owner, ensure_ascii=False)}]"]
-            lines += [f"{key} = {value}" for key, value in table.items()]
+            lines += [f"{key} = {json.dumps(value)}" for key, value in table.items()]
     return "".join(f"{line}\n" for line in lines)
 
 

@@ -13,7 +13,7 @@ from caribou_game.tables.headers import name_key, resembles
 from caribou_game.tables.workbook import sheet_names
 
 _PARTS = (*TABLES, "settings")
-_OPTIONAL = ("habitat", "settings")
+_OPTIONAL = ("habitat", "operability", "settings")
 #: Windows hides endings, so that people save files as sites.csv.csv and settings.toml.txt.
 _TABLE_FILE = re.compile(r"(?i)([^.]+)(\.csv(\.csv|\.txt)?|\.tsv|\.xlsx|\.toml(\.txt)?)")
 _WORKBOOKS = (".xlsx", ".xlsm", ".xls")

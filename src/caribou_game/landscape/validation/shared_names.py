@@ -1,0 +1,179 @@
+"""Columns whose names may mean something else: adopt each, refuse its wrong values, or carry it along."""
+
+from __future__ import annotations
+
+import difflib
+import math
+import re
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from caribou_game.errors import Fault, counted, suggestion
+from caribou_game.landscape.periods import LAST_PERIOD, parse_periods
+from caribou_game.landscape.schema import ORIGINS
+from caribou_game.landscape.settings import Settings
+from caribou_game.landscape.validation.cells import CheckedTable, cell_numbers, cell_texts
+from caribou_game.tables.columns import MISSING
+from caribou_game.tables.headers import name_key
+
+#: Slips are rare. Where this share of the filled cells is nothing like a right value, the column means something else.
+FOREIGN_SHARE = 0.2
+#: Positions in metres span about the root of the sites' area. Degrees and kilometres span under a thousandth of it.
+LEAST_SPAN = 0.02
+_MONTHS = "jan|f[eé][bv]|mar|a[pv]r|ma[iy]|jun|jui|jul|aug|ao[uû]|sep|oct|nov|d[eé]c"
+_DATE = re.compile(rf"(?i)\d+[- ]({_MONTHS})\w*\.?([- ]\d+)?|({_MONTHS})\w*\.?[- ]\d+|\d+[-/.]\d+[-/.]\d+( [\d:]+)?")
+
+
+@dataclass
+class _Reading:
+    """One or two columns read in the format's meaning."""
+
+    values: dict[str, pd.Series]
+    faults: list[Fault]
+    #: Whether the values, taken alone, show that the column means something else.
+    foreign: bool
+
+
+def adopt_columns(
+    patches: CheckedTable, sites: CheckedTable, yields: CheckedTable, settings: Settings, own: Mapping[str, bool]
+) -> list[str]:
+    """Give these columns their meaning where their values fit it, and return the names of those carried along.
+
+    ``own`` says by name whether a column that does not fit is carried or refused. Else its values decide.
+    """
+    readers: list[tuple[CheckedTable, tuple[str, ...], Callable[..., _Reading]]] = [
+        (patches, ("harvest_periods",), lambda cells: _periods(patches, cells, settings.periods)),
+        (sites, ("origin",), lambda cells: _origins(sites, cells)),
+        (sites, ("x", "y"), lambda x, y: _positions(sites, x, y)),
+    ]
+    if sites.has("curve", "area_ha") and yields.has("curve"):
+        readers.append((sites, ("regen_curve",), lambda cells: _regrowth(sites, cells, yields)))
+    carried: list[str] = []
+    for table, names, read in readers:
+        headers = {name: header for name in names if (header := _header(table, name))}
+        if not headers:
+            continue
+        if absent := [name for name in names if name not in headers]:
+            problem = f"there is a column '{next(iter(headers))}' but none named '{absent[0]}'"
+            reading = _Reading({}, [Fault(table.source, problem, "Add it")], foreign=True)
+        else:
+            reading = read(*(table.data[header] for header in headers.values()))
+        if not reading.faults:
+            for name, header in headers.items():
+                table.data[header] = reading.values[name]
+                table.data = table.data.rename(columns={header: name})
+        elif own.get(next(iter(headers)), reading.foreign):
+            carried += names
+            first, label = reading.faults[0], " and ".join(f"'{header}'" for header in headers.values())
+            problem = f"{first.problem}, so {label} is carried along as your own data and plays no part"
+            table.warnings.append(replace(first, problem=problem, remedy=f"If it should count: {first.remedy}"))
+        else:
+            first, *others = reading.faults
+            remedy = f"{first.remedy}. If the column means something else, rename it"
+            table.faults += [replace(first, remedy=remedy), *others]
+    return carried
+
+
+def _header(table: CheckedTable, name: str) -> str | None:
+    """The header that spells ``name``. It is changed only once the column is known to have that meaning."""
+    alike = (header for header in table.data.columns if name_key(header) == name_key(name))
+    return name if table.has(name) else next(alike, None)
+
+
+def _texts(cells: pd.Series, kept: Collection[str] = ()) -> pd.Series:
+    text = cell_texts(cells)
+    return text.mask(text.isin([word for word in text.unique() if word.lower() in MISSING and word not in kept]), "")
+
+
+def _unlike(text: pd.Series, wrong: pd.Series, right: Collection[str]) -> pd.Series:
+    """By cell, whether it is wrong and no slip for one of the ``right`` words."""
+    known = [word.lower() for word in right]
+    words = text[wrong].unique()[:1000]  # comparing is slow, and more kinds of slip than this there are not
+    return wrong & ~text.isin([word for word in words if difflib.get_close_matches(word.lower(), known, 1, 0.75)])
+
+
+def _mostly(unlike: pd.Series, filled: pd.Series, share: float) -> bool:
+    """Whether ``share`` of the filled cells are marked. One cell among several is always taken for a slip."""
+    return bool(unlike.sum() >= max(share * filled.sum(), min(2, len(unlike))))
+
+
+def _regrowth(sites: CheckedTable, cells: pd.Series, yields: CheckedTable) -> _Reading:
+    curves = list(yields.data["curve"].unique())
+    text = _texts(cells, curves)
+    filled = (text != "") & (sites.data["area_ha"] > 0)
+    wrong = filled & ~text.isin(curves)
+    faults = sites.describe(
+        wrong,
+        lambda at: f"regen_curve '{text[at]}' is unknown: it is not in {yields.source}",
+        lambda at: suggestion(text[at], curves) + ", or add it there",
+    )
+    # A timber rule changes the plan, so one value that fits is enough to hold the rest to it.
+    foreign = bool(faults) and _mostly(_unlike(text, wrong, curves), filled, 1)
+    return _Reading({"regen_curve": text.mask(text == "", sites.data["curve"])}, faults, foreign)
+
+
+def _periods(patches: CheckedTable, cells: pd.Series, periods: int) -> _Reading:
+    text = _texts(cells).str.rstrip("; ")
+    lists = {cell: parse_periods(cell) for cell in text.unique()}
+    wrong = text.isin([cell for cell, listed in lists.items() if listed is None])
+    dates = text.isin([cell for cell in lists if _DATE.fullmatch(cell)])
+    faults = patches.describe(
+        wrong,
+        lambda at: f"harvest_periods is '{text[at]}', " + ("which is a date" if dates[at] else "not a list of periods"),
+        lambda at: (
+            "Excel turns 1-2 into a date, so type it with a semicolon at its end: 1-2;"
+            if dates[at]
+            else f"Give periods from 1 to {periods} such as 1-2;9-10, or none, or a blank for all"
+        ),
+    )
+    late = text.isin([cell for cell, at in lists.items() if at and len(at) < LAST_PERIOD and max(at) > periods])
+    if late.any() and not faults:
+        first = int(late.argmax())
+        problem = (
+            f"harvest_periods is '{text[first]}', but the plan ends with period {periods}, "
+            f"so the later ones play no part ({counted(int(late.sum()), 'patch', 'patches')} in all)"
+        )
+        patches.warnings.append(Fault(patches.source, problem, "Give periods, not years", patches.rows[first]))
+    attempts = dates | text.str.fullmatch(r"\D?\d{1,2}(\D{1,3}\d{0,2})*")
+    return _Reading({"harvest_periods": text}, faults, _mostly(wrong & ~attempts, text != "", 1))
+
+
+def _origins(sites: CheckedTable, cells: pd.Series) -> _Reading:
+    given = _texts(cells)
+    text = given.str.lower()
+    wrong = ~text.isin(["", *ORIGINS])
+    faults = sites.describe(wrong, lambda at: f"origin is '{given[at]}'", "Use cut, fire or a blank")
+    foreign = bool(faults) and _mostly(_unlike(text, wrong, ORIGINS), text != "", FOREIGN_SHARE)
+    return _Reading({"origin": text}, faults, foreign)
+
+
+def _positions(sites: CheckedTable, x: pd.Series, y: pd.Series) -> _Reading:
+    (east, faults, foreign), (north, more, foreign_too) = _coordinates(sites, "x", x), _coordinates(sites, "y", y)
+    reading = _Reading({"x": east, "y": north}, faults + more, foreign or foreign_too)
+    if reading.faults:
+        return reading
+    known = east.notna()
+    halves = known != north.notna()
+    reading.faults = sites.describe(halves, lambda _: "only one of x and y is given", "Give both or neither")
+    reading.foreign = _mostly(halves, known | halves, FOREIGN_SHARE)
+    if not reading.faults and sites.has("patch", "area_ha") and sites.data["patch"][known].nunique() > 1:
+        span = math.hypot(east.max() - east.min(), north.max() - north.min())
+        hectares = sites.data["area_ha"][known].sum()
+        if span < LEAST_SPAN * math.sqrt(hectares * 1e4):
+            problem = f"x and y span only {span:.3g}, which as metres cannot hold {hectares:,.0f} ha of sites"
+            reading.faults = [Fault(sites.source, problem, "Give them in metres, in a projection such as UTM")]
+            reading.foreign = True
+    return reading
+
+
+def _coordinates(sites: CheckedTable, name: str, cells: pd.Series) -> tuple[pd.Series, list[Fault], bool]:
+    values = cell_numbers(cells)
+    if np.isfinite(values).all():
+        return values, [], False
+    text = _texts(cells)
+    wrong = ~np.isfinite(values) & (text != "")
+    faults = sites.describe(wrong, lambda at: f"{name} is '{text[at]}', not a number", "Give metres, or a blank")
+    return values, faults, _mostly(wrong, text != "", FOREIGN_SHARE)

@@ -1,0 +1,149 @@
+"""What the tables must satisfy together: ids that are unique and known, and flags that agree."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from caribou_game.errors import Fault, suggestion
+from caribou_game.landscape.habitat import default_habitat_ages
+from caribou_game.landscape.schema import SPECIES_PREFIX, species_columns
+from caribou_game.landscape.settings import Settings
+from caribou_game.landscape.validation.cells import CheckedTable
+from caribou_game.landscape.validation.shared_names import adopt_columns
+
+
+@dataclass
+class Inspection:
+    """Typed copies of tables, with defaults filled in, and what was found in them."""
+
+    tables: dict[str, pd.DataFrame]
+    faults: list[Fault]
+    warnings: list[Fault]
+    #: The names from ``SHARED_NAMES`` under which the tables hold something else.
+    own_columns: list[str]
+
+
+def check_tables(
+    raw: Mapping[str, pd.DataFrame], settings: Settings | None = None
+) -> tuple[dict[str, pd.DataFrame], list[Fault]]:
+    """Typed copies of some of a landscape's tables, and all their faults under ``settings``."""
+    found = inspect_tables(raw, settings or Settings(), {})
+    return found.tables, found.faults
+
+
+def inspect_tables(
+    raw: Mapping[str, pd.DataFrame], settings: Settings, own_columns: Mapping[str, bool], *, covers_known: bool = True
+) -> Inspection:
+    """Check the tables given. ``own_columns`` is as for ``Landscape``.
+
+    ``covers_known`` is false when a habitat table exists but could not be read.
+    """
+    faults: list[Fault] = []
+    tables = {name: CheckedTable(name, table, faults) for name, table in raw.items()}
+    absent = CheckedTable("edges", pd.DataFrame(), [])
+    patches, edges, sites, yields = (tables.get(n, absent) for n in ("patches", "edges", "sites", "yields"))
+    habitat = tables.get("habitat") or CheckedTable("habitat", default_habitat_ages(), faults)
+    if "habitat" not in tables:
+        habitat.source = "the built-in habitat table"
+
+    if patches is not absent:
+        _check_patches(patches)
+        _check_names_in(settings, patches)
+    if patches.data.empty:
+        patches = absent  # that fault is enough, without one for each row that names a patch
+    edges.refers("patch_a", patches, "patch")
+    edges.refers("patch_b", patches, "patch")
+    if edges.has("patch_a", "patch_b"):
+        a = edges.data["patch_a"]
+        loops = (a == edges.data["patch_b"]) & (a != "")
+        edges.flag(loops, lambda at: f"patch '{a[at]}' is joined to itself", "Remove the row")
+    sites.unique("site")
+    sites.refers("patch", patches, "patch")
+    if covers_known and not patches.has("habitat"):
+        sites.refers("cover", habitat, "cover")
+    if sites.has("area_ha"):
+        sites.refers("curve", yields, "curve", where=sites.data["area_ha"] > 0)
+    yields.unique("curve", "age")
+    if yields.has("curve", "age"):
+        # Whole curves may be named Sb and SB. Points at ages that the other curve lacks have strayed from it.
+        def ages(curve: str) -> set[float]:
+            return set(yields.data["age"][yields.data["curve"] == curve])
+
+        yields.spelt_alike("curve", lambda given, meant: ages(given).isdisjoint(ages(meant)))
+    habitat.unique("cover")
+    if "operability" in tables:
+        _check_operability(tables["operability"], yields)
+    own = adopt_columns(patches, sites, yields, settings, own_columns)
+    warnings = [warning for table in tables.values() for warning in table.warnings]
+    return Inspection({name: table.data for name, table in tables.items()}, faults, warnings, own)
+
+
+def _check_operability(table: CheckedTable, yields: CheckedTable) -> None:
+    table.unique("curve")
+    table.refers("curve", yields, "curve")
+    if table.has("min_age"):
+        low = table.data["min_age"]
+        high = table.data["max_age"] = table.data["max_age"].fillna(np.inf)
+        table.flag(
+            high < low,
+            lambda at: f"max_age ({high[at]:g}) is below min_age ({low[at]:g})",
+            "Swap them, or leave max_age blank for no limit",
+        )
+
+
+def _check_patches(patches: CheckedTable) -> None:
+    data = patches.data
+    if data.empty:
+        patches.faults.append(Fault(patches.source, "there are no patches", "Add a row for each patch"))
+    patches.unique("patch")
+    if patches.has("fmu"):
+        patches.spelt_alike("fmu", lambda given, meant: True)
+    for name in data.columns:
+        if name.lower().startswith(SPECIES_PREFIX):
+            with contextlib.suppress(ValueError, TypeError):  # it must be numbers only once a setting names it
+                data[name] = data[name].astype(float)
+    if patches.has("area_ha"):
+        patches.flag(data["area_ha"] == 0, lambda _: "area_ha is 0", "Give its area, or remove the patch")
+    if not patches.has("patch"):
+        return
+    lock = data["lock"] = data["lock"].astype(str).str.lower()
+    patches.flag(
+        ~lock.isin(["", "protected", "open"]),
+        lambda at: f"lock is '{lock[at]}'",
+        "Use protected, open or a blank",
+    )
+    conflicts = {
+        "both a road entry and an anchor": data["road_entry"] & data["anchor"],
+        "a road entry but locked as protected": data["road_entry"] & (lock == "protected"),
+        "an anchor but locked as open": data["anchor"] & (lock == "open"),
+    }
+    for conflict, wrong in conflicts.items():
+        patches.flag(
+            wrong,
+            lambda at, conflict=conflict: f"patch '{data['patch'][at]}' is {conflict}",  # type: ignore[misc]
+            "Entries stay open and anchors are protected, so clear one of the two",
+        )
+
+
+def _check_names_in(settings: Settings, patches: CheckedTable) -> None:
+    fmus = list(patches.data["fmu"].unique()) if patches.has("fmu") else list(settings.fmu)
+    for fmu in settings.fmu:
+        if fmu not in fmus:
+            problem = f"[fmu.{fmu}] names an unknown FMU"
+            patches.faults.append(Fault("settings", problem, suggestion(fmu, fmus)))
+    for column in species_columns(settings.species):
+        patches.read(column)
+
+
+def check_settings(patches: pd.DataFrame, settings: Settings) -> list[Fault]:
+    """Faults of settings that refer to FMUs or species which the checked ``patches`` lack."""
+    if not (settings.fmu or settings.species):
+        return []
+    table = CheckedTable("patches", patches, [])
+    _check_names_in(settings, table)
+    return table.faults
