@@ -31,6 +31,10 @@ _COVERS = {
     "other_lowland_conifer": (0.04, 105, 0.021),
     "treed_bog_fen": (0.07, 0, 0.02),
 }
+#: The share of a rough range's patches that lie apart from the rest.
+_DETACHED_SHARE = 0.03
+#: A young stand counts as disturbed up to this age.
+_YOUNG = 40
 
 
 def example_landscape() -> Landscape:
@@ -48,11 +52,15 @@ def synthetic_landscape(
     seed: int = 0,
     settings: Settings | None = None,
     name: str = "synthetic",
+    rough: bool = False,
 ) -> Landscape:
     """A range of 6125-ha hexagons with correlated age and cover, roads, hauling costs, entries and anchors.
 
     ``fmus`` is a number of equal units, or their shares of the area. ``lakes`` is the number of holes,
     by default one for every hundred patches. The same arguments always give the same range.
+
+    A ``rough`` range is more like a real inventory: burns and cutting areas of young forest with sharp edges,
+    barren ground, patches of unequal size along the shores, four times the lakes, and detached parts.
     """
     given: Any = fmus
     count = len(given) if np.ndim(given) else given
@@ -65,11 +73,15 @@ def synthetic_landscape(
         raise InputError(Fault("generator", "an FMU has no area", "Give positive shares"))
 
     rng = np.random.default_rng(seed)
-    centres = _outline(rng, patches, patches // 100 if lakes is None else lakes)
+    detached = min(patches - 3 * count, round(_DETACHED_SHARE * patches + 0.5)) if rough else 0
+    centres = _outline(rng, patches - detached, patches // (25 if rough else 100) if lakes is None else lakes)
     graph = _adjacency(centres)
     owner, remoteness = _divide(rng, centres, graph, shares / shares.sum())
     anchor, entry = _anchors_and_entries(centres, graph, owner, remoteness)
     roads = [road for j in entry for road in _roads(rng, centres[owner == owner[j]], centres[j])]
+    if detached:
+        centres, owner = _with_islands(rng, centres, owner, detached)
+        graph = _adjacency(centres)
 
     patch = np.repeat(np.arange(patches), sites_per_patch)
     turn = np.arange(sites_per_patch) + 0.5
@@ -78,6 +90,11 @@ def synthetic_landscape(
     gates = centres[entry][np.argsort(owner[entry])][owner[patch]]
     off_road = functools.reduce(np.minimum, (_distance(places, *road) for road in roads))
     sites = _sites(rng, places, off_road, np.hypot(*(places - gates).T), PATCH_HA / sites_per_patch, patches)
+    land = np.ones(patches)
+    if rough:
+        shore = np.array([len(around) < 6 for around in graph.neighbours])
+        land[shore] = rng.uniform(0.15, 1, shore.sum()).round(2)
+        _roughen(rng, sites, places, land[patch])
 
     ids = np.array([f"P{j + 1}" for j in range(patches)])
     sites.insert(0, "site", [f"S{n + 1}" for n in range(len(patch))])
@@ -87,7 +104,7 @@ def synthetic_landscape(
         {
             "patch": ids,
             "fmu": np.array(names)[owner],
-            "area_ha": PATCH_HA,
+            "area_ha": PATCH_HA * land,
             "road_entry": np.isin(np.arange(patches), entry),
             "anchor": np.isin(np.arange(patches), anchor),
             "road_factor": (np.bincount(patch, off_road > 2000) / sites_per_patch).round(2),
@@ -140,6 +157,41 @@ def _outline(rng: np.random.Generator, patches: int, lakes: int) -> np.ndarray:
         if len(land) >= patches:
             break
     return centres[np.sort(order[np.isin(order, land)][:patches])]
+
+
+def _with_islands(
+    rng: np.random.Generator, centres: np.ndarray, owner: np.ndarray, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The centres and FMUs with ``count`` more patches, in up to six parts that lie one hexagon off the shore."""
+    places, owners = [centres], [owner]
+    for side, members in zip(
+        rng.permutation(6), np.array_split(np.arange(count), min(6, 1 + count // 4)), strict=False
+    ):
+        out, aside = (SPACING * np.array([math.cos(a), math.sin(a)]) for a in np.array([side, side + 1]) * math.pi / 3)
+        cape = np.argmax(centres @ out)
+        row, column = np.divmod(np.arange(len(members)), math.ceil(math.sqrt(len(members))))
+        island = centres[cape] + (2 + row[:, None]) * out + column[:, None] * aside
+        taken = np.vstack(places)
+        while (np.abs(island[:, None] - taken).max(axis=2) < SPACING / 4).any():
+            island += out
+        places.append(island)
+        owners.append(np.full(len(members), owner[cape]))
+    return np.vstack(places), np.concatenate(owners)
+
+
+def _roughen(rng: np.random.Generator, sites: pd.DataFrame, places: np.ndarray, land: np.ndarray) -> None:
+    """Lay burns and cutting areas of very unequal size over ``sites``, and thin the forest out in places."""
+    age, origin = sites["age"].to_numpy(copy=True), sites["origin"].to_numpy(dtype=object, copy=True)
+    ragged = np.exp(0.3 * _field(rng, places, 0.3 * SPACING))
+    spread = np.ptp(places, axis=0).prod() / SPACING**2
+    for years in np.sort(rng.uniform(0, 160, 2 + int(spread / 4)).round())[::-1]:
+        reach = SPACING * min(rng.lognormal(-0.2, 0.6), math.sqrt(spread) / 4)
+        hit = np.hypot(*(places - places[rng.integers(len(places))]).T) * ragged < reach
+        age[hit], origin[hit] = years, "cut" if years < _YOUNG and rng.random() < 0.5 else "fire"
+    forest = land * np.clip(0.8 + 0.35 * _field(rng, places, 0.7 * SPACING), 0.02, 1)
+    sites["age"], sites["origin"] = age, origin
+    for area in ("area_ha", "habitat_area_ha"):
+        sites[area] = (sites[area] * forest).round(1)
 
 
 def _divide(
@@ -212,7 +264,7 @@ def _sites(
     cover = np.array(list(_COVERS))[np.searchsorted(np.cumsum([c[0] for c in _COVERS.values()]), rank)]
     age = 92 + 28 * _field(rng, places, 1.5 * SPACING) + 18 * _field(rng, places, 0.4 * SPACING)
     logged = rng.random(count) < 0.35 * np.exp(-off_road / 6000)
-    age = np.where(logged, rng.uniform(0, 40, count), age + rng.normal(0, 8, count))
+    age = np.where(logged, rng.uniform(0, _YOUNG, count), age + rng.normal(0, 8, count))
     forest = size * np.clip(0.8 + 0.08 * _field(rng, places, SPACING) + rng.normal(0, 0.07, count), 0.2, 1)
     # A larger range has nearer mills, so that its far side stays worth cutting.
     hours = 1 + 2 * ((80 + 1.3 * haul / 1000 / max(1, math.sqrt(patches / 350))) / 70 + off_road / 1000 / 25)
@@ -226,5 +278,8 @@ def _sites(
             "net_price": (60 - 15 - 4 - 90 * hours / 40).round(2),
             "regen_cost": 900.0,
             "intactness": np.clip(intact, 0, 1).round(2),
+            "x": places[:, 0].round(),
+            "y": places[:, 1].round(),
+            "origin": np.where(logged, "cut", "fire"),
         }
     )
