@@ -1,0 +1,244 @@
+"""Build the diagram: sweep over the patches, merge equal states, then drop dead ends and merge twins.
+
+A state holds, for each patch of the frontier, its side and which of the others it is joined to so far. It also counts
+the pieces that are already closed. Sides are numbered 0 for open and 1 for protected.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from caribou_game.landscape.graph import PatchGraph
+from caribou_game.solving.backend.clock import Clock
+from caribou_game.solving.backend.compiling import Array, compiled
+from caribou_game.solving.patterns.diagram.order import WIDEST
+from caribou_game.solving.patterns.diagram.paths import Diagram
+
+#: A state is two words. Each frontier patch takes a slot of six bits: its side, whether its piece holds a road entry,
+#: and its piece's number. The second word ends with the counts of closed pieces.
+_SLOT_BITS, _SLOTS_IN_A_WORD = 6, 10
+_SIDE, _REACHED, _PIECE_SHIFT = 1, 2, 2
+_OPEN_SHIFT, _PROTECTED_SHIFT, _EXTRA_SHIFT = 30, 38, 46
+MOST_FREE_PIECES, MOST_EXTRA_PIECES = 255, 65_535
+
+
+@dataclass(frozen=True)
+class Ground:
+    """What decides which patterns are connected enough. Arrays are by patch."""
+
+    graph: PatchGraph
+    must_open: np.ndarray
+    must_protect: np.ndarray
+    #: The open and the protected pieces that are free of charge.
+    free_pieces: tuple[int, int]
+    #: Under road access, the entries: every open piece must hold one.
+    entries: np.ndarray | None = None
+
+    def fewest_by_part(self) -> list[tuple[np.ndarray, int, int]]:
+        """Each part of the graph, with the open and protected pieces that its tied patches force on it."""
+        part_of, parts = np.zeros(self.graph.size, dtype=np.int64), self.graph.pieces()
+        for number, part in enumerate(parts):
+            part_of[part] = number
+        forced = [
+            np.bincount([part_of[p[0]] for p in self.graph.pieces(~barred) if tied[p].any()], minlength=len(parts))
+            for tied, barred in ((self.must_open, self.must_protect), (self.must_protect, self.must_open))
+        ]
+        return list(zip(parts, *(counts.tolist() for counts in forced), strict=True))
+
+    def unavoidable_pieces(self) -> int:
+        """Extra pieces that the map itself forces: its parts, and tied patches that the other side keeps apart."""
+        _, opened, protected = zip(*self.fewest_by_part(), strict=True)
+        apart = max(sum(opened) - self.free_pieces[0], 0) + max(sum(protected) - self.free_pieces[1], 0)
+        return max(apart, sum(max(a + b, 1) for a, b in zip(opened, protected, strict=True)) - sum(self.free_pieces))
+
+
+@dataclass(frozen=True)
+class Budget:
+    """Patterns may be left out if the ``sizes`` on one side exceed its limit in ``most``, open then protected."""
+
+    sizes: np.ndarray
+    most: tuple[float, float]
+
+
+class _Step(NamedTuple):
+    """The decision on one patch. ``touches`` is by slot, and ``stays`` has one more entry, for the patch itself."""
+
+    touches: Array
+    stays: Array
+    may_take: Array
+    #: Whether it gives an open piece road access. Without that rule, every patch does.
+    reaches: bool
+    size: float
+    #: The pieces that the parts not yet begun must add.
+    pieces_to_come: int
+
+
+class _Limits(NamedTuple):
+    free_open: int
+    free_protected: int
+    extra: int
+    #: By side, the most that its patches' sizes may add up to.
+    most: Array
+
+
+def build_diagram(
+    ground: Ground, order: np.ndarray, extra: int, most_states: int, clock: Clock, budget: Budget | None = None
+) -> Diagram | None:
+    """The patterns with at most ``extra`` extra pieces. None if that takes too many states, or time is up."""
+    if max(ground.free_pieces) > MOST_FREE_PIECES or extra > MOST_EXTRA_PIECES:
+        return None
+    budget = budget or Budget(np.zeros(len(order)), (1.0, 1.0))
+    limits = _Limits(*ground.free_pieces, extra, np.array(budget.most, dtype=float))
+    states, used = np.zeros((1, 2), dtype=np.int64), np.zeros((1, 2))
+    layers, total = [], 0
+    for step in _steps(ground, order, budget.sizes):
+        total += len(states)
+        # A layer that would fill the rest of the room within a few steps shows early that there is too little.
+        if total + min(len(order) - len(layers), 12) // 2 * len(states) > most_states or clock.up:
+            return None
+        arcs = np.empty((len(states), 2), dtype=np.int32)
+        states, used = _advance(states, used, step, limits, arcs)
+        layers.append(arcs)
+    return _reduce(order, layers, len(states))
+
+
+def _steps(ground: Ground, order: np.ndarray, sizes: np.ndarray) -> list[_Step]:
+    neighbours, position = ground.graph.neighbours, np.argsort(order).tolist()
+    last = [max([position[j], *(position[k] for k in around)]) for j, around in enumerate(neighbours)]
+    begins = np.zeros(len(order), dtype=np.int64)
+    for part, opened, protected in ground.fewest_by_part():
+        begins[min(position[j] for j in part)] = max(opened + protected, 1)
+    to_come = (begins.sum() - begins.cumsum()).tolist()
+    may_take = np.column_stack([~ground.must_protect, ~ground.must_open])
+    steps, frontier = [], []
+    for i, j in enumerate(order.tolist()):
+        touches = np.array([k in neighbours[j] for k in frontier], dtype=bool)
+        stays = [last[k] > i for k in (*frontier, j)]
+        frontier = [k for k, stay in zip((*frontier, j), stays, strict=True) if stay]
+        reaches = ground.entries is None or bool(ground.entries[j])
+        steps.append(_Step(touches, np.array(stays), may_take[j], reaches, float(sizes[j]), to_come[i]))
+    return steps
+
+
+def _reduce(order: np.ndarray, layers: list[np.ndarray], ends: int) -> Diagram:
+    """From the last layer back, drop the nodes with no way on and merge those with the same ways."""
+    names, count = np.zeros(ends, dtype=np.int32), 1
+    for i in reversed(range(len(layers))):
+        names, count = _merge_twins(layers[i], names)
+        layers[i] = layers[i][:count]
+    first = np.cumsum([0, *map(len, layers)])
+    end, nowhere = first[-1], first[-1] + 1
+    arcs = [np.where(layer >= 0, layer + np.int32(first[i + 1]), np.int32(nowhere)) for i, layer in enumerate(layers)]
+    return Diagram(order, first, np.concatenate(arcs)[:end])
+
+
+@compiled
+def _slot_for(a: int, b: int, mask: int) -> int:
+    mixed = (a * 0x2545F4914F6CDD1D + b) * 0x2545F4914F6CDD1D
+    return ((mixed >> 32) ^ (mixed >> 11)) & mask
+
+
+@compiled
+def _empty_table(entries: int) -> Array:
+    size = 4
+    while size < 2 * entries:
+        size *= 2
+    return np.zeros(size, np.int32)
+
+
+@compiled
+def _advance(states: Array, used: Array, step: _Step, limits: _Limits, arcs: Array) -> tuple[Array, Array]:
+    """The next layer's states, with the least size on each side by which they are reached. Fills ``arcs``."""
+    width, own = len(step.touches), WIDEST
+    following, least = np.empty((2 * len(states), 2), np.int64), np.empty((2 * len(states), 2))
+    table = _empty_table(2 * len(states))
+    slots, renamed = np.empty(width + 1, np.int64), np.empty(WIDEST + 1, np.int64)
+    count = 0
+    for s in range(len(states)):
+        for i in range(width):
+            slots[i] = (states[s, i // _SLOTS_IN_A_WORD] >> (_SLOT_BITS * (i % _SLOTS_IN_A_WORD))) & 63
+        for side in range(2):
+            arcs[s, side] = -1
+            if not step.may_take[side] or used[s, side] + step.size > limits.most[side]:
+                continue
+            # The patch joins the pieces of its side that it touches.
+            joined, mine = 0, (own << _PIECE_SHIFT) | side | (_REACHED if step.reaches or side == 1 else 0)
+            for i in range(width):
+                if step.touches[i] and slots[i] & _SIDE == side:
+                    joined |= 1 << (slots[i] >> _PIECE_SHIFT)
+                    mine |= slots[i] & _REACHED
+            slots[width] = mine
+
+            low = high = seen = pieces = sides = place = 0
+            for i in range(width + 1):
+                if step.stays[i]:
+                    slot = mine if (joined >> (slots[i] >> _PIECE_SHIFT)) & 1 else slots[i]
+                    piece = slot >> _PIECE_SHIFT
+                    if not (seen >> piece) & 1:
+                        seen, renamed[piece] = seen | (1 << piece), pieces
+                        pieces += 1
+                    sides |= 1 << (slot & _SIDE)
+                    slot = (renamed[piece] << _PIECE_SHIFT) | (slot & (_SIDE | _REACHED))
+                    if place < _SLOTS_IN_A_WORD:
+                        low |= slot << (_SLOT_BITS * place)
+                    else:
+                        high |= slot << (_SLOT_BITS * (place - _SLOTS_IN_A_WORD))
+                    place += 1
+
+            # A piece with no patch left in the frontier is closed.
+            opened, protected = (states[s, 1] >> _OPEN_SHIFT) & 255, (states[s, 1] >> _PROTECTED_SHIFT) & 255
+            extra, stranded = states[s, 1] >> _EXTRA_SHIFT, False
+            for i in range(width + 1):
+                slot = mine if (joined >> (slots[i] >> _PIECE_SHIFT)) & 1 else slots[i]
+                if not (seen >> (slot >> _PIECE_SHIFT)) & 1:
+                    seen |= 1 << (slot >> _PIECE_SHIFT)
+                    stranded = stranded or not slot & _REACHED
+                    if slot & _SIDE == 0 and opened < limits.free_open:
+                        opened += 1
+                    elif slot & _SIDE == 1 and protected < limits.free_protected:
+                        protected += 1
+                    else:
+                        extra += 1
+            spare_open = limits.free_open - opened - (sides & 1)
+            spare_protected = limits.free_protected - protected - (sides >> 1)
+            owed = max(-spare_open, 0) + max(-spare_protected, 0)
+            owed += max(step.pieces_to_come - max(spare_open, 0) - max(spare_protected, 0), 0)
+            if stranded or extra + owed > limits.extra:
+                continue
+            high |= (opened << _OPEN_SHIFT) | (protected << _PROTECTED_SHIFT) | (extra << _EXTRA_SHIFT)
+
+            at = _slot_for(low, high, len(table) - 1)
+            while table[at] and (following[table[at] - 1, 0] != low or following[table[at] - 1, 1] != high):
+                at = (at + 1) & (len(table) - 1)
+            if not table[at]:
+                following[count, 0], following[count, 1] = low, high
+                least[count, 0] = least[count, 1] = np.inf
+                count += 1
+                table[at] = count
+            node = arcs[s, side] = table[at] - 1
+            least[node, side] = min(least[node, side], used[s, side] + step.size)
+            least[node, 1 - side] = min(least[node, 1 - side], used[s, 1 - side])
+    return following[:count], least[:count]
+
+
+@compiled
+def _merge_twins(arcs: Array, names: Array) -> tuple[Array, int]:
+    """Move a layer's distinct live nodes to its front. Returns each node's new number, or -1, and how many remain."""
+    table, own, count = _empty_table(len(arcs)), np.empty(len(arcs), np.int32), 0
+    for s in range(len(arcs)):
+        a = np.int64(names[arcs[s, 0]]) if arcs[s, 0] >= 0 else -1
+        b = np.int64(names[arcs[s, 1]]) if arcs[s, 1] >= 0 else -1
+        own[s] = -1
+        if a >= 0 or b >= 0:
+            at = _slot_for(a, b, len(table) - 1)
+            while table[at] and (arcs[table[at] - 1, 0] != a or arcs[table[at] - 1, 1] != b):
+                at = (at + 1) & (len(table) - 1)
+            if not table[at]:
+                arcs[count, 0], arcs[count, 1] = a, b
+                count += 1
+                table[at] = count
+            own[s] = table[at] - 1
+    return own, count
