@@ -51,6 +51,13 @@ class Spans:
         first = np.flatnonzero(np.r_[True, self.start[1:] > reach[:-1]])
         return Spans(self.start[first], reach[np.r_[first[1:] - 1, -1]], self.owner[first])
 
+    def union_by_owner(self) -> Spans:
+        """Each owner's ground in spans that do not overlap."""
+        order = np.argsort(self.owner, kind="stable")
+        return Spans.of(
+            self.only(own).union() for own in np.split(order, np.flatnonzero(np.diff(self.owner[order])) + 1)
+        )
+
     def under(self, cover: Spans) -> np.ndarray:
         """By span, its metres under ``cover``, which is a :meth:`union`."""
         if not len(cover.start):

@@ -152,7 +152,7 @@ def _from_positions(landscape: Landscape, stand_ha: np.ndarray) -> Terrain | Non
         terrain.ground_ha, terrain.patches = terrain.range_ha, whole(outlines, spacing)
     else:
         terrain.ground_ha, spans = (land.side**2).sum() / _M2_PER_HA, _fitted(land, spacing)
-        terrain.patches = Spans(spans.start, spans.end, patch[spans.owner])
+        terrain.patches = Spans(spans.start, spans.end, patch[spans.owner]).union_by_owner()
     terrain.ground = terrain.patches.union()
     if not len(terrain.ground.start):
         raise _Unusable("The sites' x and y are not used: the patches are too small to measure.")
