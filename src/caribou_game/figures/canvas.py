@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import io
 import math
+import re
 import textwrap
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -27,6 +29,8 @@ _METADATA: dict[str, dict[str, Any]] = {
     "svg": {"Creator": SIGNATURE, "Date": None},
     "pdf": {"Creator": SIGNATURE, "CreationDate": None},
 }
+#: In matplotlib's warnings of a letter, or a whole script, that it cannot draw.
+_NO_GLYPH = re.compile("Glyph .* missing from|does not support .* natively")
 _STYLE: Any = {
     "text.parse_math": False,  # a $ in a name is a $
     "text.usetex": False,
@@ -48,6 +52,16 @@ _STYLE: Any = {
     "ytick.color": palette.GREY,
     "legend.frameon": False,
 }
+
+
+class MissingLetters(UserWarning):
+    """A name has letters that the figures' font lacks."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            "The figures' font lacks some letters of your names, so they show as boxes. Name a font that has them"
+            " as font.family in a matplotlibrc file, or use report.html, which has the browser's fonts."
+        )
 
 
 class NotebookFigure(Figure):
@@ -107,7 +121,15 @@ def save(figure: Figure, path: StrPath) -> None:
 
 
 def _render(figure: Figure, kind: str, dpi: int) -> bytes:
+    """A figure's file. Letters that no font has give one warning, in place of matplotlib's for each."""
     content = io.BytesIO()
-    with matplotlib.rc_context(_STYLE | {"svg.hashsalt": SIGNATURE, "pdf.fonttype": 42}):
+    style = _STYLE | {"svg.hashsalt": SIGNATURE, "pdf.fonttype": 42}
+    with matplotlib.rc_context(style), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
         figure.savefig(content, format=kind, dpi=dpi, metadata=_METADATA[kind])
+    others = [warning for warning in caught if not _NO_GLYPH.search(str(warning.message))]
+    for warning in others:
+        warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
+    if len(others) < len(caught):
+        warnings.warn(MissingLetters(), stacklevel=3)
     return content.getvalue()

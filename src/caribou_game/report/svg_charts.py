@@ -9,7 +9,7 @@ import numpy as np
 
 from caribou_game.views import palette
 from caribou_game.views.series import Series, TradeOff, label_places, picker
-from caribou_game.views.wording import NAMES, problem_name
+from caribou_game.views.wording import NAMES, is_legible, problem_name
 
 #: Room for the axes' text: left, right, top and bottom.
 _MARGINS = (46, 14, 26, 40)
@@ -26,7 +26,8 @@ class Axis:
         step = next(k * power for k in (1, 2, 5, 10) if k * power >= rough)
         decimals = max(0, -math.floor(math.log10(step) + 1e-9))
         counts = range(math.ceil(self.low / step), math.floor(self.high / step) + 1)
-        self.ticks = [(self(k * step), f"{k * step:z,.{decimals}f}") for k in counts]
+        style = f"z,.{decimals}f" if is_legible(step) else "z.6g"
+        self.ticks = [(self(k * step), format(k * step, style)) for k in counts]
 
     def __call__(self, value: float) -> float:
         return round(self.start + (self.end - self.start) * (value - self.low) / (self.high - self.low), 1)

@@ -1,18 +1,17 @@
-"""The report's maps, as SVG paths and as the figures that its script shows on hover."""
+"""The report's maps, as SVG paths and the ways to colour them."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from caribou_game.results.comparison import Comparison
 from caribou_game.results.result import Result
 from caribou_game.views.map.layout import Layout
-from caribou_game.views.palette import Shading, habitat_shading, importance_shading, plan_shading
+from caribou_game.views.palette import Shading, importance_shading
 from caribou_game.views.series import importance_at
-from caribou_game.views.wording import NAMES, amount, money, problem_name, stated
+from caribou_game.views.wording import stated
 
 #: The map's longer side in SVG units. Coordinates are whole numbers of them.
 SIDE = 2000
@@ -33,33 +32,15 @@ class View:
     target: float | None = None
 
 
-def views_of(comparison: Comparison) -> list[View]:
-    """Each target's plans and importance, and then the habitat."""
-    views: list[View] = []
-    for target in comparison.targets:
-        results = [result for result in comparison.results if result.target == target]
-        views += map(_plan_view, results)
-        if results and (counts := importance_at(comparison, results[0])) is not None:
-            plans = counts["plans"].iloc[0]
-            title = f"How often each patch is protected, in {plans} plans at {stated(target)}"
-            figures = {"Protected in": [f"{times} of {plans} plans" for times in counts["protected_in"]]}
-            shading = importance_shading(counts["frequency"].to_numpy())
-            views.append(View("Importance", "Across the plans", title, shading, figures, target=target))
-    title = "Habitat per hectare, as a share of the richest patch's"
-    return [
-        *views,
-        View("Habitat", "What is at stake", title, habitat_shading(comparison.results[0].patches)),
-    ]
-
-
-def _plan_view(result: Result) -> View:
-    patches = result.patches
-    figures = {
-        "Volume cut": [f"{volume:,.0f} m³" if volume else "" for volume in patches["volume"]],
-        "Revenue": [money(revenue) if revenue else "" for revenue in patches["revenue"]],
-    }
-    name, caption = problem_name(result.problem), NAMES[result.problem]
-    return View(name, caption, result.title, plan_shading(patches), figures, result, result.target)
+def importance_view(comparison: Comparison, result: Result) -> View | None:
+    """How often each patch is protected at a result's target, if the comparison counted that."""
+    if (counts := importance_at(comparison, result)) is None:
+        return None
+    plans = counts["plans"].iloc[0]
+    title = f"How often each patch is protected, in {plans} plans at {stated(result.target)}"
+    figures = {"Protected in": [f"{times} of {plans} plans" for times in counts["protected_in"]]}
+    shading = importance_shading(counts["frequency"].to_numpy())
+    return View("Importance", "Across the plans", title, shading, figures, target=result.target)
 
 
 class Drawing:
@@ -97,32 +78,3 @@ class Drawing:
             (shading.colours[base], ""),
             *((shading.colours[k], self.joined(members[classes == k])) for k in others),
         ]
-
-    def hover_data(self, views: list[View]) -> dict[str, Any]:
-        """What the script needs to switch views and describe a patch."""
-        patches = self.layout.patches
-        roles = {"road_entry": "road entry", "anchor": "anchor"}
-        return {
-            "ids": patches["patch"].tolist(),
-            "figures": [
-                ("FMU", patches["fmu"].tolist()),
-                (
-                    "Role",
-                    [", ".join(np.compress(row, list(roles.values()))) for row in patches[list(roles)].to_numpy()],
-                ),
-                (
-                    "Area",
-                    [f"{area:,.0f} ha" if area >= 100 else f"{area:.3g} ha" for area in patches["area_ha"]],
-                ),
-                ("Habitat", [amount(habitat) for habitat in patches["habitat"]]),
-            ],
-            "views": [
-                {
-                    "classes": "".join(map(str, view.shading.classes)),
-                    "colours": view.shading.colours,
-                    "labels": view.shading.labels,
-                    "figures": list(view.figures.items()),
-                }
-                for view in views
-            ],
-        }

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from caribou_game.results.comparison import Failure
+from caribou_game.results.gap import ROUNDING
 from caribou_game.results.result import GAMES, Result
-from caribou_game.views.wording import amount, counted, joined, money, percent, problem_name, stated
+from caribou_game.views.wording import amount, counted, joined, money, percent, problem_name, stated, whole
 
 #: The plan that a report leads with is the first of these that it has: the game, if it was solved.
 _LEADS = (2, 6, 4, 1, 3, 5, 7, "frontier")
@@ -70,7 +70,7 @@ def _protection(result: Result, total: float) -> str:
     low, high = result.settings.band(result.target)
     area = result.patches["area_ha"][result.patches["protected"]].sum()
     return (
-        f"The plan protects {area:,.0f} ha, or {percent(result.protected_share)} of the range, where the"
+        f"The plan protects {whole(area)} ha, or {percent(result.protected_share)} of the range, where the"
         f" target allows {stated(low)} to {stated(high)}. That land holds a habitat score of"
         f" {amount(result.habitat)} out of {amount(total)}."
     )
@@ -84,7 +84,7 @@ def _cost(result: Result) -> str:
     text = (
         f"Harvests earn {money(result.revenue)} over {settings.periods * settings.period_years:g} years"
         f"{', discounted' if discounted else ''}. With nothing protected they would earn {money(most)},"
-        f" so the plan costs {money(most - result.revenue) if most - result.revenue >= 0.5 else 'nothing'}."
+        f" so the plan costs {money(most - result.revenue) if range_loss(result) > ROUNDING else 'nothing'}."
     )
     if (withheld := result.fmus["withheld"].sum()) > 0:
         text += f" Of that, {money(withheld)} is timber left standing on open land to keep losses equal."
@@ -126,7 +126,7 @@ def _freedom(game: Result, first: Result | None) -> str:
             " Comparing the two problems gives the figure itself."
         )
     lost = first.habitat - game.habitat
-    if lost > 1e-9:
+    if lost > ROUNDING * first.habitat:
         text = f"{subject} costs {percent(lost / first.habitat)} of the protected habitat {against}:"
         text += f" the score is {amount(game.habitat)} instead of {amount(first.habitat)}."
     else:
@@ -175,9 +175,10 @@ def _caveats(lead: Result, results: Sequence[Result]) -> Iterator[str]:
             f" {counted(lead.extra_pieces, 'extra piece')} of protected or open land."
         )
     if lead.status != "optimal":
-        gap = max(lead.gap, lead.follower_gap or 0)
-        size = f"its gap is {percent(gap)}" if math.isfinite(gap) else "its gap is unknown"
-        yield f"This plan keeps the rules but is not proved to be the best, and {size}."
+        gaps = f"its gap is {percent(lead.gap)}"
+        if lead.follower_gap is not None:
+            gaps += f" for the leader alone, beside {percent(lead.follower_gap)} for the worst follower"
+        yield f"This plan keeps the rules but is not proved to be the best, and {gaps}."
     if loose := [r.problem for r in results if r.status != "optimal" and r is not lead]:
         yield f"Better plans may exist for problem{'s' * (len(loose) > 1)} {joined(loose)}."
 

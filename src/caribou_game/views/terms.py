@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from caribou_game.results.result import Result
-from caribou_game.views.wording import amount, counted, joined, stated
+from caribou_game.views.wording import amount, counted, joined, stated, whole
 
 _SWITCHES = {
     "at_least": "The target is a legal floor: no plan protects less.",
@@ -22,7 +22,11 @@ _HARVEST = {
     "discount_rate": lambda rate: f"revenue is discounted at {stated(rate)} a year",
     "allowable_cut": "the cut is at most {:,.0f} m³ a year".format,
     "min_supply": "the cut is at least {:,.0f} m³ a year".format,
+    "split_sites": lambda on: "parts of a site may be cut at different times" if on else "sites are cut whole",
+    "non_declining": lambda on: "the volume cut never falls" if on else "the flow of timber is even",
 }
+#: Those of them that are off unless asked for.
+_OPTIONAL = ("discount_rate", "allowable_cut", "min_supply", "split_sites", "non_declining")
 
 
 def terms(result: Result) -> Iterator[str]:
@@ -30,9 +34,21 @@ def terms(result: Result) -> Iterator[str]:
     settings, patches = result.settings, result.patches
     for lock, words in (("protected", "Locked as protected"), ("open", "Locked open")):
         if len(area := patches["area_ha"][patches["lock"] == lock]):
-            yield f"{words}: {counted(len(area), 'patch')}, {area.sum():,.0f} ha."
+            yield f"{words}: {counted(len(area), 'patch')}, {whole(area.sum())} ha."
     yield from (sentence for name, sentence in _SWITCHES.items() if getattr(settings, name))
-    shared = {name: getattr(settings, name) for name in ("discount_rate", "allowable_cut", "min_supply")}
+    if settings.quota == "habitat":
+        yield "A company's level is the least share of its FMU's habitat that it must protect, on any area."
+    if settings.habitat_slack:
+        slack = stated(settings.habitat_slack)
+        yield f"The regulator takes the smallest largest loss within {slack} of the most habitat."
+    if assigned := result.options.get("assign"):
+        yield f"Levels were fixed beforehand: {joined(f'{fmu} at {stated(level)}' for fmu, level in assigned.items())}."
+    if settings.protected_pieces > 1:
+        yield f"The protected area may be in {settings.protected_pieces} pieces."
+    if settings.min_undisturbed is not None:
+        least, start = stated(settings.min_undisturbed), settings.undisturbed_from
+        yield f"The regulator must keep at least {least} of the range undisturbed from year {start:g} on."
+    shared = {name: getattr(settings, name) for name in _OPTIONAL}
     asked = {name: value for name, value in shared.items() if value or (name, value) == ("allowable_cut", 0)}
     everywhere = "In each FMU with no value of its own" if settings.fmu else "In each FMU"
     for where, values in ((everywhere, asked), *((f"In {fmu}", own) for fmu, own in settings.fmu.items())):

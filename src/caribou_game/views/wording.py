@@ -6,6 +6,8 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from caribou_game import errors
+
 #: By problem, a name short enough for a button.
 NAMES: dict[int | str, str] = {
     1: "Regulator picks",
@@ -18,6 +20,8 @@ NAMES: dict[int | str, str] = {
     "frontier": "Habitat and revenue",
 }
 UNKNOWN = "unknown"
+#: From which size to which a unit is used, the unit and its name. Other sizes are written in ones.
+_SCALES = ((1e4, 1e6, 1e3, "thousand"), (1e6, 1e12, 1e6, "million"), (1e12, 1e16, 1e12, "trillion"))
 
 
 def problem_name(problem: int | str) -> str:
@@ -39,44 +43,62 @@ def amount(value: float) -> str:
     """A number of any size, to at least three significant digits."""
     if not math.isfinite(value):
         return UNKNOWN
-    if abs(value) < 1e-9:
+    if value == 0:
         return "0"
+    if not is_legible(value):
+        return f"{value:.2e}"
     return f"{value:,.{max(2 - math.floor(math.log10(abs(value))), 1 if abs(value) < 1000 else 0)}f}"
 
 
-def signed(value: float) -> str:
-    """A payment, with a plus or a minus."""
-    text = amount(abs(value))
-    return text if text == "0" else ("+" if value > 0 else "−") + text
+def is_legible(value: float) -> bool:
+    """Whether a number is read more easily in full than with an exponent."""
+    return value == 0 or 1e-4 <= abs(value) < 1e10
+
+
+def whole(value: float) -> str:
+    """A quantity such as hectares: without decimals, unless it is too small for that."""
+    return f"{value:,.0f}" if abs(value) >= 100 and is_legible(value) else f"{value:z.3g}"
 
 
 @dataclass(frozen=True)
 class Scale:
-    """Millions, thousands or ones: the unit in which a column or an axis is written."""
+    """Trillions, millions, thousands or ones: the unit in which a column or an axis is written."""
 
     size: float
     word: str
+    #: Anything smaller is the rounding error of a sum.
+    noise: float
 
     @classmethod
     def of(cls, largest: float) -> Scale:
         """The scale that suits numbers up to ``largest``."""
-        return cls(1e6, "million") if largest >= 1e6 else cls(1e3, "thousand") if largest >= 1e4 else cls(1, "")
+        size, word = next(((size, word) for low, high, size, word in _SCALES if low <= largest < high), (1, ""))
+        return cls(size, word, 1e-10 * largest)
 
     def label(self, quantity: str, unit: str = "") -> str:
         """A heading such as ``Volume (million m³)``."""
         words = f"{self.word} {unit}".strip()
         return f"{quantity} ({words})" if words else quantity
 
+    def text(self, value: float) -> str:
+        """A value in this unit."""
+        return "0" if abs(value) < self.noise else amount(value / self.size)
+
+    def signed(self, value: float) -> str:
+        """A payment in this unit, with a plus or a minus."""
+        text = self.text(abs(value))
+        return text if text == "0" else ("+" if value > 0 else "−") + text
+
 
 def money(value: float) -> str:
     """An amount of money for a sentence."""
     scale = Scale.of(abs(value))
-    return f"{amount(value / scale.size)} {scale.word}" if scale.word else f"{value:z,.0f}"
+    return f"{scale.text(value)} {scale.word}" if scale.word else whole(value)
 
 
 def counted(count: int, noun: str) -> str:
     """``1 patch`` or ``2 patches``."""
-    return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith('ch') else 's'}"
+    return errors.counted(count, noun, f"{noun}es" if noun.endswith("ch") else None)
 
 
 def joined(words: Iterable[object]) -> str:

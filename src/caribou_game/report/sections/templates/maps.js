@@ -1,4 +1,3 @@
-"use strict";
 // Switches the map and describes its patches. Users' text only ever goes into textContent.
 const data = JSON.parse(document.getElementById("data").textContent);
 const map = document.getElementById("map");

@@ -1,0 +1,15 @@
+"""The opening: what the plan protects, what it costs and who pays."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from caribou_game.report.subject import Subject
+from caribou_game.views.findings import finding
+
+ANCHOR, LINK = "finding", ""
+
+
+def contents(subject: Subject) -> dict[str, Any] | None:
+    """A finding for each target."""
+    return {"findings": [finding(study.target, study.results, study.failures) for study in subject.studies]}

@@ -1,0 +1,69 @@
+"""What a report is about, in the form that all its sections draw on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from caribou_game.report.svg_maps import Drawing
+from caribou_game.results.comparison import Comparison, Failure
+from caribou_game.results.result import GAMES, Result
+from caribou_game.views.commands import Repeat
+from caribou_game.views.findings import lead_plan
+from caribou_game.views.map.layout import lay_out
+from caribou_game.views.wording import Scale, problem_name, stated
+
+
+@dataclass(frozen=True)
+class Study:
+    """The plans and the failures at one target."""
+
+    target: float
+    results: list[Result]
+    failures: list[Failure]
+
+
+class Subject:
+    """A result or a comparison. A lone result counts as a comparison of one."""
+
+    def __init__(self, source: Result | Comparison, transfers: bool) -> None:
+        self.source, self.transfers = source, transfers
+        self.comparison = Comparison(results=[source], failures=[]) if isinstance(source, Result) else source
+        self.results = self.comparison.results
+        self.games = [result for result in self.results if result.problem in GAMES]
+        self.studies = [
+            Study(
+                target,
+                [result for result in self.results if result.target == target],
+                [failure for failure in self.comparison.failures if failure.target == target],
+            )
+            for target in self.comparison.targets
+        ]
+
+    @cached_property
+    def lead(self) -> Result:
+        """The plan that the page opens with. It needs a subject that has a plan."""
+        return lead_plan(next(study.results for study in self.studies if study.results))
+
+    @cached_property
+    def drawing(self) -> Drawing:
+        """The patches' shapes, which every map shares."""
+        return Drawing(lay_out(self.lead))
+
+    @cached_property
+    def scale(self) -> Scale:
+        """The unit of money in every table."""
+        return Scale.of(max((result.fmus["unprotected_revenue"].sum() for result in self.results), default=0))
+
+    @cached_property
+    def repeat(self) -> Repeat:
+        """The commands that lead to these plans."""
+        return Repeat(self.lead, self.transfers)
+
+    def name(self, result: Result) -> str:
+        """What tells a plan from the others on the page."""
+        return problem_name(result.problem) + self.at(result.target)
+
+    def at(self, target: float) -> str:
+        """`` at 65%``, where the page has several targets."""
+        return f" at {stated(target)}" if len(self.studies) > 1 else ""

@@ -1,0 +1,99 @@
+"""The words of the commands that repeat a run, or lead on from it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from caribou_game.landscape.settings import SPECS, Settings
+from caribou_game.landscape.synthetic import example_landscape
+from caribou_game.results.comparison import Comparison
+from caribou_game.results.result import Result
+
+
+class Repeat:
+    """Commands on the landscape of ``result``, with its options."""
+
+    def __init__(self, result: Result, transfers: bool = False) -> None:
+        self.result, self.transfers = result, transfers
+        #: The example's own settings, if it is the landscape. Another's are unknown, so all are spelt out.
+        self.built_in = _example_settings(result)
+
+    def whole(self, subject: Result | Comparison) -> list[str]:
+        """The command that gives ``subject`` again."""
+        transfers = ["--transfers"] * self.transfers
+        if isinstance(subject, Comparison):
+            return self._command("compare", [*_study(subject), *transfers])
+        if subject.problem == "frontier":
+            return self._command("frontier", ["--weights", subject.settings.revenue_weight, "--target", subject.target])
+        assigned = assign_options(subject.options.get("assign") or {})
+        return self._command("solve", ["--problem", subject.problem, "--target", subject.target, *assigned, *transfers])
+
+    def _command(self, name: str, asked: list[Any], out: str = "repeat") -> list[str]:
+        result = self.result
+        place = [] if self.built_in else [_path(result.source or result.landscape)]
+        given = [*_settings(result.settings, self.built_in), *_options(result.options)]
+        return [setting_text(word) for word in ("caribou-game", name, *place, *asked, *given, "--out", out)]
+
+
+def assign_options(levels: Mapping[str, float]) -> list[str]:
+    """The options that fix these FMUs' levels."""
+    return [word for fmu, level in levels.items() for word in ("--assign", f"{fmu}={setting_text(float(level))}")]
+
+
+def setting_text(value: Any) -> str:
+    """A value as the command line reads it back, with no digit lost."""
+    if isinstance(value, list | tuple):
+        return ",".join(map(setting_text, value))
+    if isinstance(value, bool):
+        return str(value).lower()
+    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def _path(name: str) -> str:
+    return f"./{name}" if name.startswith("-") else name
+
+
+def _example_settings(result: Result) -> Settings | None:
+    """The built-in example's own settings, if the result is for it and not for a copy with other patches."""
+    if not (result.synthetic and result.landscape == "example"):
+        return None
+    example = example_landscape()
+    own, shown = example.patches.assign(habitat=example.habitat), result.patches
+    shared = own.columns.intersection(shown.columns)
+    same = own[shared].round(6).to_numpy().tolist() == shown[shared].round(6).to_numpy().tolist()
+    return example.settings if same else None
+
+
+def _study(comparison: Comparison) -> Iterator[Any]:
+    yield from ("--target", comparison.targets)
+    problems = {r.problem for r in comparison.results} | {f.problem for f in comparison.failures}
+    if len(problems) < 7:
+        yield from ("--problems", sorted(problems))
+    asked = comparison.asked
+    yield from ("--frontier-points", asked.get("frontier_points", 0))
+    if asked.get("alternatives") is not None:
+        yield from ("--importance", asked["alternatives"], "--alternative-slack", asked["alternative_slack"])
+
+
+def _settings(settings: Settings, base: Settings | None) -> Iterator[Any]:
+    for name, spec in SPECS.items():
+        value, flag = getattr(settings, name), name.replace("_", "-")
+        if value is None or (base is not None and value == getattr(base, name)):
+            continue
+        if spec["kind"] is not bool:
+            yield from (f"--{flag}", value)
+        else:
+            yield "--" + (flag if value else flag[3:] if flag.startswith("no-") else f"no-{flag}")
+    for group in ("fmu", "species"):
+        for owner, table in getattr(settings, group).items():
+            for name, value in table.items():
+                yield from ("--set", f"{group}.{owner}.{name}={setting_text(value)}")
+
+
+def _options(options: dict[str, Any]) -> Iterator[Any]:
+    for name in ("gap", "time_limit", "solver", "method", "seed"):
+        if options.get(name) is not None:
+            yield from (f"--{name.replace('_', '-')}", options[name])
+    for name, value in options.get("solver_options", {}).items():
+        yield from ("--solver-option", f"{name}={setting_text(value)}")
