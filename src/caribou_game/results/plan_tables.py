@@ -8,8 +8,7 @@ import pandas as pd
 from caribou_game.errors import listing
 from caribou_game.landscape.habitat import site_habitat
 from caribou_game.landscape.landscape import Landscape
-
-AGE_CLASS_YEARS = 20
+from caribou_game.results.result import AGE_CLASS_YEARS
 
 
 def with_parts(schedule: pd.DataFrame) -> pd.DataFrame:

@@ -26,6 +26,8 @@ TITLES: dict[int | str, str] = {
 }
 #: The problems in which the companies pick the patches.
 GAMES = (2, 4, 6)
+#: The width of the classes in a result's table of ages.
+AGE_CLASS_YEARS = 20
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
