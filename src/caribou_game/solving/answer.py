@@ -126,7 +126,7 @@ def _objective_name(landscape: Landscape, problem: int | str) -> str:
     settings = landscape.settings
     if problem == 7:
         return "revenue"
-    if problem in (2, 6) and settings.fair_leader:
+    if problem in (2, 6) and (settings.fair_leader or settings.habitat_slack):
         return "smallest_kept"
     others = settings.boundary_cost or any(rule.get("weight") for rule in settings.species.values())
     return "weighted" if problem in (5, "frontier") or others else "habitat"

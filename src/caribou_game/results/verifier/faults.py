@@ -44,6 +44,8 @@ def verify(landscape: Landscape, result: Result) -> list[str]:
     try:
         if landscape.settings != result.settings:
             landscape = landscape.with_settings(**result.settings.to_dict())
+        if (price := result.options.get("price", 1)) != 1:  # a scenario of a sweep
+            landscape = landscape.replace(sites=landscape.sites.assign(net_price=price * landscape.sites["net_price"]))
     except InputError as error:
         return [f"The result's settings do not fit this landscape: {fault}" for fault in error.faults]
     facts = facts_of(landscape)
@@ -165,7 +167,7 @@ def _total_faults(result: Result, cuts: Cuts, inside: np.ndarray) -> Iterator[st
     elif result.problem in (5, "frontier"):
         weight = settings.revenue_weight / 1e6
         name, objective, size = "weighted", worth + weight * revenue - cost, worth + weight * turnover + cost
-    elif result.problem in (2, 6) and settings.fair_leader:
+    elif result.problem in (2, 6) and (settings.fair_leader or settings.habitat_slack):
         most = result.fmus["unprotected_revenue"].to_numpy()
         earned = cuts.by_fmu(cuts.revenue)[look_up(facts.fmu_number, result.fmus["fmu"])]
         name, objective, size = "smallest_kept", (earned[most > 0] / most[most > 0]).min(initial=1.0), WHOLE
@@ -194,7 +196,7 @@ def _proof_faults(result: Result, size: float) -> Iterator[str]:
         gap = above / abs(result.objective) if result.objective else math.inf
         yield from differs("gap", result.gap, gap, WHOLE)
     if not 0 <= result.fewest_pieces <= result.extra_pieces:
-        yield f"No plan is said to have under {result.fewest_pieces} extra pieces, and this one has {result.extra_pieces}."
+        yield f"The fewest extra pieces are stated as {result.fewest_pieces}, but this plan has {result.extra_pieces}."
     worst = max(result.gap, result.follower_gap or 0.0)
     proved = worst <= result.options.get("gap", 0.0) + 2 * TOLERANCE and result.fewest_pieces >= result.extra_pieces
     if result.status not in ("optimal", "feasible") or (result.status == "optimal" and not proved):
