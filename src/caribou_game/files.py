@@ -11,12 +11,12 @@ import shutil
 import sys
 import time
 import uuid
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from caribou_game.errors import Fault, InputError
+from caribou_game.errors import CaribouError, Fault, InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -64,6 +64,17 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
 def json_text(data: Any) -> str:
     """Strict JSON, indented."""
     return json.dumps(data, indent=2, allow_nan=False) + "\n"
+
+
+@contextlib.contextmanager
+def optional(lack: str, warn: Callable[[str], object]) -> Iterator[None]:
+    """Around output that a plan can do without: any failure, or Ctrl-C, becomes a warning that opens with ``lack``."""
+    try:
+        yield
+    except CaribouError as error:
+        warn(f"{lack}. {error}")
+    except (Exception, KeyboardInterrupt) as error:
+        warn(f"{lack} ({': '.join(filter(None, [type(error).__name__, str(error)]))}).")
 
 
 def check_destination(folder: StrPath, names: Iterable[str], marker: str | None) -> None:

@@ -13,9 +13,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from caribou_game.errors import CaribouError, VerificationError
+from caribou_game.errors import VerificationError
+from caribou_game.files import optional
 from caribou_game.landscape.landscape import Geometry, Landscape
 from caribou_game.landscape.prescriptions import MILLION, prescriptions_of
+from caribou_game.results.condition import assess
 from caribou_game.results.gap import ROUNDING, relative_gap
 from caribou_game.results.grid import Response
 from caribou_game.results.plan_tables import Description, habitat_ceiling, piece_warnings, with_parts
@@ -119,7 +121,7 @@ def make_result(landscape: Landscape, answer: Answer, unprotected: Mapping[str, 
         raise VerificationError(
             " ".join(["The plan failed verification and is withheld. Please report this.", *faults])
         )
-    return _with_geometry(result, landscape.geometry)
+    return _with_extras(result, landscape)
 
 
 def _objective_name(landscape: Landscape, problem: int | str) -> str:
@@ -172,16 +174,19 @@ def _versions(solver: str) -> dict[str, str]:
     }
 
 
-def _with_geometry(result: Result, geometry: Geometry | None) -> Result:
-    """The result with its outlines and, where the landscape came from GIS, its own GeoPackage."""
-    if geometry is None:
-        return result
-    package, warnings = None, result.warnings
-    if geometry.geopackage is not None:
-        try:
+def _with_extras(result: Result, landscape: Landscape) -> Result:
+    """The verified result with its condition and its shapes. Where one of them fails, a warning takes its place."""
+    warnings, geometry = list(result.warnings), landscape.geometry
+    extras: dict[str, Any] = {"warnings": warnings}
+    with optional("The range's condition is not measured, so the undisturbed share is unknown", warnings.append):
+        condition = assess(landscape, result.schedule)
+        extras |= {"condition": condition.table, "condition_notes": condition.notes, "disturbance": condition.by_patch}
+    if geometry is not None:
+        extras["geometry"] = Geometry(geometry.outlines)
+    if geometry is not None and geometry.geopackage is not None:
+        with optional("There is no GeoPackage of the plan", warnings.append):
             from caribou_game.gis.export import result_geopackage
 
             package = result_geopackage(geometry.geopackage, result.patches, result.schedule)
-        except CaribouError as error:
-            warnings = [*warnings, f"There is no GeoPackage of the plan. {error}"]
-    return dataclasses.replace(result, geometry=Geometry(geometry.outlines, package), warnings=warnings)
+            extras["geometry"] = Geometry(geometry.outlines, package)
+    return dataclasses.replace(result, **extras)

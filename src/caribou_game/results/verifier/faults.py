@@ -10,6 +10,7 @@ import pandas as pd
 
 from caribou_game.errors import InputError, listing
 from caribou_game.landscape.landscape import Landscape
+from caribou_game.results.condition import condition_faults
 from caribou_game.results.grid import Response
 from caribou_game.results.result import GAMES, TITLES, Result
 from caribou_game.results.verifier.facts import Facts, facts_of, look_up
@@ -52,15 +53,17 @@ def verify(landscape: Landscape, result: Result) -> list[str]:
     if faults := list(_missing_keys(result)) or list(_unknown_ids(facts, result)):
         return faults
     inside, cuts = facts.pattern(result.protected), Cuts(facts, result.schedule)
+    impossible = list(cut_faults(cuts, inside))
     rules = [*patch_faults(facts, inside, result.problem in GAMES), *range_faults(facts, inside), *supply_faults(cuts)]
     return [
         *(_evaluation_faults(result, rules) if result.problem == "evaluate" else rules),
-        *cut_faults(cuts, inside),
+        *impossible,
         *flow_faults(cuts),
         *schedule_faults(cuts),
         *_fmu_faults(result, cuts, inside),
         *_total_faults(result, cuts, inside),
         *table_faults(result, cuts, inside),
+        *(() if impossible else condition_faults(landscape, result)),
     ]
 
 
