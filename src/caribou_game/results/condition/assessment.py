@@ -82,7 +82,7 @@ def _measured(landscape: Landscape, measure: Disturbance, schedule: pd.DataFrame
     unknown = (landscape.origins == "") & (landscape.sites["age"].to_numpy() < FIRE_YEARS)
     if hectares := terrain.stand_ha[unknown].sum():
         yield (
-            f"Stands under {FIRE_YEARS:g} years old of unknown origin ({hectares / terrain.range_ha:.1%} of the range)"
+            f"Stands under {FIRE_YEARS:g} years old with no recorded origin ({hectares / terrain.range_ha:.1%} of the range)"
             " count as burnt, without a buffer. If they were cut, the share is lower: give their origin."
         )
 
@@ -97,13 +97,13 @@ def _left_out(landscape: Landscape, measure: Disturbance, permanent: bool) -> It
                 f"By the sites' intactness, {near:.1%} of the range is near some disturbance today. That is not"
                 " counted, as it has no place or date, and the share could be lower by as much."
             )
-    yield "Future roads and other development are unknown and left out, so the undisturbed share is optimistic."
+    yield "Future roads and other development are left out, so the undisturbed share is optimistic."
     if landscape.sites["fire_rate"].any():
         yield "Future fire is the expectation from the sites' fire_rate. Real fires come in a few bad years."
     else:
         yield "The sites have no fire_rate, so future fire is left out."
     yield (
         "Recruitment, survival and growth are national averages (Johnson et al. 2020), not a forecast for this herd."
-        " About 95% of single herds lie between growth_low and growth_high. Being 65% undisturbed does not imply a"
+        " About 95% of single herds lie within the range shown (growth_low to growth_high). Being 65% undisturbed does not imply a"
         " stable herd."
     )

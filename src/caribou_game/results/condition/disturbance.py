@@ -77,9 +77,13 @@ class Disturbance:
 
     def shares(self, schedule: pd.DataFrame) -> Shares:
         """What is disturbed in each period, after that period's cuts in ``schedule``."""
-        if schedule.empty:
+        return self.shares_with(self.recently_cut(schedule))
+
+    def shares_with(self, cut: np.ndarray) -> Shares:
+        """What is disturbed in each period when ``cut`` is as :meth:`recently_cut` gives it."""
+        if not cut.any():
             return self.without_harvest
-        shares = self._shares(self.recently_cut(schedule))
+        shares = self._shares(cut)
         # The lines sample the land, and their error must not let a cut look like a gain.
         fire = np.maximum(shares.fire, 1 - self.without_harvest.undisturbed - shares.human)
         return Shares(shares.human, fire, shares.patch_human, shares.patch_fire)

@@ -1,0 +1,92 @@
+"""The rule where the regulator picks patches and each company then takes its best harvest."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+import pyomo.environ as pyo
+
+from caribou_game.landscape.prescriptions import prescriptions_of
+from caribou_game.model.base import Model, goal_range, protected_total
+from caribou_game.solving.backend.clock import Clock
+from caribou_game.solving.backend.options import Hook
+from caribou_game.solving.patterns.plan import Found, Plan
+from caribou_game.solving.regulator import Regulator
+from caribou_game.solving.threshold.rule import Rule
+
+#: Up to this many patches, so many patterns may be excluded one by one. Beyond, there are too many to matter.
+FEW_PATCHES, ROUNDS = 20, 500
+#: Attempts at a pattern that leaves less timber open. Each aims below the allowance by this share, as its measure
+#: of a patch is rough, and may take as many seconds or three times as long as the problem did without the rule.
+ATTEMPTS, MARGIN, SECONDS = 4, 0.02, 10.0
+
+
+class Patterns:
+    """A :class:`Problem` whose plans differ in their patterns alone. ``make`` builds it with a further hook."""
+
+    def __init__(self, rule: Rule, make: Callable[[Hook], Regulator], clock: Clock, started: float) -> None:
+        self.rule, self.make, self.clock, self.failed = rule, make, clock, list[np.ndarray]()
+        self.rounds = ROUNDS if len(rule.landscape.patches) <= FEW_PATCHES else 0
+        self.regulator, self.seconds = make(self._differs), max(SECONDS, 3 * (time.time() - started))
+
+    def relaxed(self) -> Found:
+        return with_harvests(self.regulator, self.regulator.search(self.clock), self.clock)
+
+    def exclude(self, plan: Plan) -> bool:
+        if self.rule.admits(plan):
+            return False
+        self.failed.append(plan.protected)
+        return True
+
+    def restricted(self, broken: Plan) -> Plan | None:
+        """Limit the sum, over the open patches, of what each has disturbed when nothing is protected."""
+        rule, weights = self.rule, self._weights()
+        plan, least = broken, self._least(weights)
+        for _ in range(ATTEMPTS):
+            limit = weights[~plan.protected].sum() * rule.fitting(rule.last_failure) * (1 - MARGIN)
+            if limit < least or self.clock.up:
+                break
+
+            def leaves_less_open(model: Model, limit: float = limit) -> None:
+                model.undisturbed = pyo.Constraint(expr=protected_total(model, weights) >= weights.sum() - limit)
+
+            regulator = self.make(leaves_less_open)
+            found = regulator.search(self.clock.share(0.5).within(self.seconds), rounds=0)
+            if (latest := with_harvests(regulator, found, self.clock).plan) is None:
+                break
+            if not self.exclude(plan := latest):
+                return plan
+        return None
+
+    def ceiling(self) -> float:
+        return goal_range(self.regulator.build(self.rule.landscape, "decomposed"))[1]
+
+    def _differs(self, model: Model) -> None:
+        model.undisturbed = pyo.ConstraintList()
+        for pattern in self.failed:
+            model.undisturbed.add(protected_total(model, np.where(pattern, -1, 1)) + int(pattern.sum()) >= 1)
+
+    def _weights(self) -> np.ndarray:
+        """By patch, the percentage of the range that its harvest disturbs on average when nothing is protected."""
+        rule, landscape = self.rule, self.rule.landscape
+        choices = {
+            fmu: prescriptions_of(landscape, fmu).unpack(response.cuts, response.splits)
+            for fmu, response in self.regulator.unprotected.items()
+        }
+        after, before = rule.measure.shares_with(rule.cut_by(choices)), rule.measure.without_harvest
+        added = (after.patch_human + after.patch_fire - before.patch_human - before.patch_fire)[:, rule.ruled]
+        return 100 * added.mean(axis=1).clip(0) * landscape.area / landscape.area.sum()
+
+    def _least(self, weights: np.ndarray) -> float:
+        """The least weight that the area rule leaves open, even if patches could be split and need not connect."""
+        landscape = self.rule.landscape
+        order = np.argsort(weights / landscape.area)
+        opened = (1 - landscape.settings.band(self.regulator.target)[1]) * landscape.area.sum()
+        return float(np.interp(opened, np.r_[0, landscape.area[order].cumsum()], np.r_[0, weights[order].cumsum()]))
+
+
+def with_harvests(regulator: Regulator, found: Found, clock: Clock) -> Found:
+    """What was found, with a schedule for every FMU."""
+    return found if found.plan is None else regulator.complete(found, clock).found

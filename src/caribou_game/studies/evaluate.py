@@ -1,0 +1,151 @@
+"""Score a plan that was drawn elsewhere."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+
+from caribou_game.errors import Fault, Infeasible, InputError, Interrupted, OutOfTime, listing
+from caribou_game.landscape.landscape import Landscape
+from caribou_game.landscape.prescriptions import MILLION, Choice, prescriptions_of
+from caribou_game.model.base import Model
+from caribou_game.results.condition.checks import threshold_faults
+from caribou_game.results.condition.disturbance import disturbance_of
+from caribou_game.results.gap import relative_gap
+from caribou_game.results.result import Result
+from caribou_game.results.verifier.facts import facts_of
+from caribou_game.results.verifier.patterns import patch_faults, range_faults
+from caribou_game.solving.answer import Answer
+from caribou_game.solving.backend.clock import Clock
+from caribou_game.solving.backend.options import Hook
+from caribou_game.solving.patterns.plan import Found, Plan
+from caribou_game.solving.run import Run, running
+from caribou_game.solving.threshold import solve_above_threshold
+from caribou_game.studies.drawn_plan import read_plan
+
+#: The part of a time limit that the plan's own harvests may take. The rest goes to the best plan of its area.
+HARVEST_SHARE = 0.5
+_BEST = ("best_habitat", "best_habitat_bound", "habitat_gain", "best_protected_share", "best_revenue")
+
+
+def evaluate(landscape: Landscape, plan: Any, **options: Any) -> Result:
+    """Score a pattern of protected patches: its habitat, pieces and condition, and each company's best harvest.
+
+    ``plan`` is a table of ``patch, protected`` or a layer of polygons, as a file or a DataFrame; a collection of
+    the protected patches' ids; or a result or its folder. A plan that breaks a rule is scored all the same.
+    ``result.evaluation`` names such rules, and says what the best plan of no more area would gain. ``options``
+    are the fields of :class:`Options`.
+    """
+    if options.get("hook") is not None:
+        raise InputError(Fault("hook", "a plan drawn elsewhere has no model to add rows to", "Leave the hook out"))
+    with running(landscape, options) as run:
+        drawn = read_plan(landscape, plan)
+        run.followers.unprotected(run.clock)
+        run.options.tell("Finding each company's best harvest")
+        answer, broken = _harvests(run, drawn.protected, run.clock.share(HARVEST_SHARE))
+        assert answer.found.plan is not None
+        broken = [*_broken_rules(landscape, answer.found.plan), *broken]
+        run.options.tell("Finding the best plan of the same area")
+        best, notes = _best_plan(run, answer, keeps_rules=not broken)
+        evaluation = {
+            "broken_rules": broken,
+            "protected_pieces": len(landscape.graph.pieces(drawn.protected)),
+            "open_pieces": len(landscape.graph.pieces(~drawn.protected)),
+            **best,
+            "notes": [*drawn.notes, *notes],
+        }
+        asked = {}
+        if isinstance(plan, str | os.PathLike):
+            asked["plan"] = Path(plan).name if Path(plan).is_absolute() else Path(plan).as_posix()
+        warnings = [*broken, *answer.warnings]
+        return run.result(dataclasses.replace(answer, evaluation=evaluation, asked=asked, warnings=warnings))
+
+
+def _harvests(run: Run, protected: np.ndarray, clock: Clock) -> tuple[Answer, list[str]]:
+    """The pattern with each FMU's best harvest, and the minimum supplies that those miss."""
+    landscape, settings = run.landscape, run.landscape.settings
+    choices: dict[str, Choice] = {}
+    revenues, bounds, broken = [], [], []
+    for done, fmu in enumerate(landscape.fmus):
+        prescriptions, own = prescriptions_of(landscape, fmu), protected[landscape.in_fmu(fmu)]
+        part = clock.share(1 / (len(landscape.fmus) - done))
+        best = run.methods.best_harvest(prescriptions, own, part)
+        if best.choice is None and (supply := prescriptions.settings.min_supply):
+            verdict = "cannot meet" if best.bound == -np.inf else "has no known harvest that meets"
+            broken.append(f"{fmu} {verdict} its min_supply of {supply:,.6g} m3 a year, and is scored without it.")
+            freed = prescriptions_of(prescriptions.unit.with_settings(min_supply=0), fmu)
+            best = run.methods.best_harvest(freed, own, part)
+        if best.choice is None:
+            raise clock.failure()
+        choices[fmu] = best.choice
+        revenues.append(best.revenue)
+        bounds.append(best.bound)
+    pieces = landscape.graph.extra_pieces(protected, landscape.access_points, settings.protected_pieces)
+    found = Found(Plan(protected, sum(revenues), pieces, choices), sum(bounds), pieces, run.options.method)
+    gaps = [relative_gap(revenue, bound) for revenue, bound in zip(revenues, bounds, strict=True)]
+    warnings = [
+        f"With this pattern {fmu} may be able to earn up to {bound * MILLION:,.0f}."
+        for fmu, gap, bound in zip(landscape.fmus, gaps, bounds, strict=True)
+        if gap > run.options.gap + 1e-6
+    ]
+    share = float(landscape.area[protected].sum() / landscape.area.sum())
+    return Answer("evaluate", min(share, 1.0), found, {"gap": gaps}, None, not warnings, warnings), broken
+
+
+def _broken_rules(landscape: Landscape, plan: Plan) -> Iterator[str]:
+    """The regulator's rules that a plan breaks. Anchors bind companies only."""
+    facts, settings = facts_of(landscape), landscape.settings
+    inside = facts.pattern(landscape.patches["patch"][plan.protected].tolist())
+    yield from patch_faults(facts, inside, False)
+    yield from range_faults(facts, inside)
+    for side, land, setting, allowed in (
+        (plan.protected, "protected area", "protected_pieces", settings.protected_pieces),
+        (~plan.protected, "open land", "access_points", landscape.access_points),
+    ):
+        if len(pieces := landscape.graph.pieces(side)) > allowed:
+            smallest = listing(landscape.patches["patch"].iloc[np.concatenate(pieces[allowed:])])
+            yield f"The {land} is in {len(pieces)} pieces, but {setting} allows {allowed}. The smallest hold {smallest}."
+    if settings.min_undisturbed is not None:
+        schedule = pd.concat([prescriptions_of(landscape, fmu).schedule(each) for fmu, each in plan.choices.items()])
+        yield from threshold_faults(landscape, disturbance_of(landscape).shares(schedule).undisturbed)
+
+
+def _best_plan(run: Run, drawn: Answer, keeps_rules: bool) -> tuple[dict[str, Any], list[str]]:
+    """The figures of problem 1's plan when it may protect no more than the drawn plan does, and notes on it."""
+    landscape, settings, share = run.landscape, run.landscape.settings, drawn.target
+
+    def make(target: float, hook: Hook | None = None) -> Any:
+        def no_larger(model: Model) -> None:
+            model.same_area = pyo.Constraint(expr=100 * model.protected_share <= 100 * share + 1e-7)
+            if hook is not None:
+                hook(model)
+
+        return run.regulator(1, target, hook=no_larger)
+
+    try:
+        answer = solve_above_threshold(landscape, make, max(share - settings.tolerance, 0.0), run.clock.reserving(0.2))
+    except (Infeasible, OutOfTime, Interrupted) as error:
+        note = f"There is no plan of the same area to compare with. {error}"
+        return dict.fromkeys(_BEST) | {"best_protected": None}, [note]
+    result, found, own = run.result(answer), answer.found, drawn.found.plan
+    assert found.plan is not None and own is not None
+    habitat = float(landscape.habitat[own.protected].sum())
+    figures = (result.habitat, result.protected_share, result.revenue, result.protected)
+    value = landscape.worth[own.protected].sum() - settings.boundary_cost * landscape.boundary_length(own.protected)
+    if keeps_rules and value >= found.plan.value:  # the search stops within its gap, so the drawn plan may beat it
+        figures = (habitat, share, own.value * MILLION, landscape.patches["patch"][own.protected].tolist())
+    bound = max(result.bound, figures[0]) if result.objective_name == "habitat" else None
+    best = dict(zip(_BEST, (figures[0], bound, figures[0] - habitat, figures[1], figures[2]), strict=True))
+    note = "The best plan of the same area is that of problem 1, protecting no more land than this plan does."
+    if figures[0] < habitat:
+        note += " It has less habitat, as it keeps every rule and weighs all that the settings ask."
+    if result.status != "optimal":
+        note += " It is not proved to be within the gap, so more may be gained."
+    return best | {"best_protected": figures[3]}, [note]
