@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import difflib
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
 from dataclasses import dataclass
 
 
@@ -69,10 +71,26 @@ class Interrupted(CaribouError):
     exit_status = 130
 
 
+_noted: ContextVar[list[str] | None] = ContextVar("noted", default=None)
+
+
 def warn(*doubts: Fault | str) -> None:
     """Tell the user of something that was skipped or guessed. It goes to the logger ``caribou_game``."""
     for doubt in doubts:
         logging.getLogger(__package__).warning("Warning: %s", doubt)
+        if (noted := _noted.get()) is not None:
+            noted.append(str(doubt))
+
+
+@contextlib.contextmanager
+def noting_warnings() -> Iterator[list[str]]:
+    """A list that gains the text of each warning given meanwhile."""
+    noted: list[str] = []
+    token = _noted.set(noted)
+    try:
+        yield noted
+    finally:
+        _noted.reset(token)
 
 
 def listing(names: Iterable[object], most: int = 8) -> str:

@@ -69,9 +69,10 @@ class Landscape:
             raise InputError(found.faults)
         warn(*found.warnings)
         tables = found.tables
-        ends = np.sort(tables["edges"][["patch_a", "patch_b"]].to_numpy(dtype=object), axis=1)
+        #: What was skipped or guessed in reading the tables. Each was also logged.
+        self.warnings = [str(warning) for warning in found.warnings]
         self.patches = tables["patches"]
-        self.edges = tables["edges"][~pd.DataFrame(ends).duplicated()].reset_index(drop=True)
+        self.edges = tables["edges"]
         self.sites = tables["sites"]
         self.yields = tables["yields"]
         self.habitat_ages = tables.get("habitat", default_habitat_ages())
@@ -100,11 +101,11 @@ class Landscape:
 
     def _unchecked(self, **changes: Any) -> Landscape:
         other = object.__new__(Landscape)
-        vars(other).update(self._parts() | changes)
+        vars(other).update(self.__getstate__() | changes)
         return other
 
     def __getstate__(self) -> dict[str, Any]:
-        return self._parts()
+        return self._parts() | {"warnings": self.warnings}
 
     def __deepcopy__(self, memo: object) -> Landscape:
         return self  # it is read-only, and a cloned Pyomo model should share it

@@ -13,7 +13,7 @@ HABITAT_CLASSES = ("useable", "preferred", "refuge")
 
 TABLES: dict[str, tuple[Column, ...]] = {
     "patches": (
-        Column("patch", "text", "the patch's id"),
+        Column("patch", "text", "the patch's id", aliases=("id", "puid")),
         Column("fmu", "text", "its forest management unit"),
         Column("area_ha", "number", "its area in hectares"),
         Column("road_entry", "flag", "1 where a road enters the range", False, 0, blank=True),
@@ -21,13 +21,13 @@ TABLES: dict[str, tuple[Column, ...]] = {
         Column("road_factor", "number", "its share away from permanent roads", False, 1.0, high=1),
         Column("lock", "text", "protected, open or blank", False, "", blank=True),
         Column("habitat", "number", "its habitat, used as given", False, family=SPECIES_PREFIX),
-        Column("x", "number", "its centre's easting", False, low=-math.inf),
-        Column("y", "number", "its centre's northing", False, low=-math.inf),
+        Column("x", "number", "its centre's easting", False, low=-math.inf, aliases=("xloc",)),
+        Column("y", "number", "its centre's northing", False, low=-math.inf, aliases=("yloc",)),
     ),
     "edges": (
-        Column("patch_a", "text", "a patch"),
-        Column("patch_b", "text", "its neighbour"),
-        Column("border_km", "number", "the length of their common border", False),
+        Column("patch_a", "text", "a patch", aliases=("id1",)),
+        Column("patch_b", "text", "its neighbour", aliases=("id2",)),
+        Column("border_km", "number", "the length of their common border", False, aliases=("boundary",)),
     ),
     "sites": (
         Column("site", "text", "the site's id"),
@@ -35,8 +35,10 @@ TABLES: dict[str, tuple[Column, ...]] = {
         Column("area_ha", "number", "its harvestable area in hectares"),
         Column("age", "number", "its age in years"),
         Column("cover", "text", "its cover type"),
-        Column("net_price", "number", "the price per m3 after harvest and hauling", low=-math.inf),
-        Column("regen_cost", "number", "the cost per hectare of regeneration"),
+        Column(
+            "net_price", "number", "the price per m3 after harvest and hauling", low=-math.inf, needed_with="area_ha"
+        ),
+        Column("regen_cost", "number", "the cost per hectare of regeneration", needed_with="area_ha"),
         Column("habitat_area_ha", "number", "its habitat area in hectares", False, like="area_ha"),
         Column("curve", "text", "its yield curve", False, like="cover", blank=True),
         Column("intactness", "number", "its share away from disturbance", False, 1.0, high=1),
@@ -59,12 +61,12 @@ TABLES: dict[str, tuple[Column, ...]] = {
 }
 #: Optional columns whose names users may have given to columns of their own, which must stay readable.
 SHARED_NAMES: dict[str, tuple[Column, ...]] = {
-    "patches": (Column("harvest_periods", "text", "the periods in which it may be cut", False),),
+    "patches": (Column("harvest_periods", "text", "the periods in which it may be cut", False, tentative=True),),
     "sites": (
-        Column("regen_curve", "text", "its yield curve after a cut", False),
-        Column("origin", "text", "what started its stand: cut, fire or blank", False),
-        Column("x", "number", "its centre's easting in metres", False),
-        Column("y", "number", "its centre's northing in metres", False),
+        Column("regen_curve", "text", "its yield curve after a cut", False, tentative=True),
+        Column("origin", "text", "what started its stand: cut, fire or blank", False, tentative=True),
+        Column("x", "number", "its centre's easting in metres", False, tentative=True),
+        Column("y", "number", "its centre's northing in metres", False, tentative=True),
     ),
 }
 ORIGINS = ("cut", "fire")

@@ -29,3 +29,9 @@ class Column:
     blank: bool = False
     #: Columns whose names start with this hold numbers too.
     family: str | None = None
+    #: Another program's names for it. They count in a table that has a required column under such a name alone.
+    aliases: tuple[str, ...] = ()
+    #: Its cell may be blank in rows where this other column is 0.
+    needed_with: str | None = None
+    #: Its name may head something else, so its header is left as it is, and its cells unless all are numbers.
+    tentative: bool = False

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import codecs
-import logging
 import re
 import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 
-from caribou_game.errors import Fault, InputError
+from caribou_game.errors import Fault, InputError, warn
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -85,11 +84,10 @@ def _code_page(data: bytes, source: str) -> str:
     text = data.decode("cp1252", errors="replace")
     western = _WESTERN.sub("", text).isascii() and not re.search(r"[^\x00-\x7f\xa0’«»]{3}", text)
     if western and data.decode("utf-8", errors="ignore").isascii():
-        logging.getLogger(__name__).warning(
-            "Warning: %s is not UTF-8. It was read as Windows-1252, which gives '%s'. "
-            "If that is wrong, save it as UTF-8.",
-            source,
-            next(word for word in re.findall(r'[^\n\r\t,;" ]+', text) if not word.isascii()),
+        word = next(word for word in re.findall(r'[^\n\r\t,;" ]+', text) if not word.isascii())
+        warn(
+            f"{source} is not UTF-8. It was read as Windows-1252, which gives '{word}'. "
+            "If that is wrong, save it as UTF-8."
         )
         return text
     lines = data.decode("utf-8", errors="replace").splitlines()

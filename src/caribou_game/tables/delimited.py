@@ -19,6 +19,10 @@ from caribou_game.tables.headers import find_header
 #: The header must be among this many rows at the top.
 TOP_ROWS = 60
 _SEPARATORS = (",", ";", "\t", "|")
+#: A table may span more cells than this only if a tenth of them are filled: one stray cell can span billions.
+MOST_SPARSE_CELLS = 2_000_000
+#: A shape written as text, as QGIS exports it, can exceed the csv module's usual limit on a cell.
+_LONGEST_CELL = 2**31 - 1
 
 
 def find_separator(text: str, columns: Sequence[Column]) -> str:
@@ -42,8 +46,10 @@ def top_rows(text: str, separator: str) -> list[list[str]]:
 
 def split_cells(text: str, separator: str, source: str) -> np.ndarray:
     """Every row, the empty ones too, padded to one length. Quotes that would swallow rows are refused."""
+    text = text.rstrip("\n") + "\n"
     if '"' not in text and text.strip():
-        width = 1 + max(line.count(separator) for line in text.split("\n"))
+        widths = [1 + line.count(separator) for line in text.split("\n")]
+        width = _checked_width(widths, source)
         # Several times faster than the csv module, but it cannot tell stray quotes.
         return pd.read_csv(
             io.StringIO(separator * (width - 1) + " \n" + text),
@@ -54,6 +60,7 @@ def split_cells(text: str, separator: str, source: str) -> np.ndarray:
             skip_blank_lines=False,
             low_memory=False,
         ).to_numpy()[1:]
+    csv.field_size_limit(_LONGEST_CELL)
     for strict in (False, True):
         rows: list[list[str]] = []
         reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=strict)
@@ -64,7 +71,21 @@ def split_cells(text: str, separator: str, source: str) -> np.ndarray:
             raise InputError(Fault(source, problem, "Remove it or close it", len(rows) + 1)) from None
         if reader.line_num == len(rows):
             break
+    _checked_width([len(row) for row in rows], source)
     return padded(rows)
+
+
+def is_too_sparse(rows: int, width: int, filled: int) -> bool:
+    """Whether a table of this extent with ``filled`` cells is past :data:`MOST_SPARSE_CELLS`."""
+    return rows * width > max(MOST_SPARSE_CELLS, 10 * filled)
+
+
+def _checked_width(widths: list[int], source: str) -> int:
+    width = max(widths, default=0)
+    if is_too_sparse(len(widths), width, sum(widths)):
+        problem = f"the row has {width:,} cells, far more than the others"
+        raise InputError(Fault(source, problem, "Remove those that lie outside the table", widths.index(width) + 1))
+    return width
 
 
 def padded(rows: Sequence[list[str]]) -> np.ndarray:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from caribou_game.tables.columns import Column
 from caribou_game.tables.decoding import tidy
@@ -24,7 +24,7 @@ def find_header(rows: Sequence[Sequence[str]], columns: Sequence[Column]) -> tup
 
     It is the row that names most of them. Among equals it is the first that is not a short title.
     """
-    keys = {name_key(column.name) for column in columns}
+    keys = {name_key(name) for column in columns for name in (column.name, *column.aliases)}
     filled = [[cell for cell in tidy(row) if cell] for row in rows] or [[]]
     named = [len(keys.intersection(map(name_key, row))) for row in filled]
     best = [at for at, count in enumerate(named) if count == max(named)]
@@ -32,10 +32,15 @@ def find_header(rows: Sequence[Sequence[str]], columns: Sequence[Column]) -> tup
     return next(at for at in best if 2 * len(filled[at]) > width or not width), max(named)
 
 
-def proper_names(headers: Iterable[str], columns: Sequence[Column]) -> list[str]:
+def proper_names(headers: Sequence[str], columns: Sequence[Column]) -> list[str]:
     """``headers``, with each that means one of ``columns`` replaced by that column's name."""
     exact = {column.name for column in columns}
-    names = {name_key(column.name): column.name for column in columns}
+    names = {name_key(column.name): column.name for column in columns if not column.tentative}
+    given = set(map(name_key, headers))
+    absent = [column for column in columns if name_key(column.name) not in given]
+    aliased = {alias: column for column in absent for alias in column.aliases if alias in given}
+    if any(column.required for column in aliased.values()):
+        names |= {alias: column.name for alias, column in aliased.items()}
     return [header if header in exact else names.get(name_key(header), header) for header in headers]
 
 

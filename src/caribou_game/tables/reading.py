@@ -53,7 +53,7 @@ def read_table(
         remedy = "Start it with a row of column names" + (f" ({names})" if names else "")
         raise InputError(Fault(grid.source, "the table is empty", remedy))
     headers = proper_names(_clean(grid.head[top]), columns)
-    known = {column.name: column for column in columns}
+    known = {column.name: column for column in columns if not column.tentative}
     numeric = {name for name in headers if _holds_numbers(name, known, numeric_rest)}
 
     faults = _long_rows(grid, top) + _rows_above(grid, top, [known.get(name) for name in headers])
@@ -64,11 +64,13 @@ def read_table(
         faults.append(_ambiguity(grid.source, cells, doubts, top + 2))
     if faults:
         raise InputError(faults)
+    tentative = {name_key(column.name) for column in columns if column.tentative and column.kind == "number"}
+    cells |= _if_numbers({name: cells[name] for name in cells if name_key(name) in tentative}, grid.clues)
 
     table = pd.DataFrame(cells, pd.RangeIndex(top + 2, len(grid.cells) + 1), dtype=str)
     if all("" in column for column in cells.values()):
         table = table.loc[[any(row) for row in zip(*cells.values(), strict=True)]]
-    labels = [column.name for column in columns if column.kind == "text" and column.name in table]
+    labels = [name for name, column in known.items() if column.kind == "text" and name in table]
     table = _without_margins(table, labels, list(numbers))
     table.attrs["source"] = grid.source
     return table
@@ -102,6 +104,15 @@ def _holds_numbers(name: str, known: dict[str, Column], numeric_rest: bool) -> b
         return known[name].kind != "text"
     related = any(column.family and name.lower().startswith(column.family) for column in known.values())
     return related or (numeric_rest and name != "")
+
+
+def _if_numbers(columns: dict[str, list[str]], clues: Clues) -> dict[str, list[str]]:
+    """``columns`` with plain decimal points, or nothing if that would take a guess or they are mostly words."""
+    copies = {name: list(cells) for name, cells in columns.items()}
+    if any(standardise(copies, (), clues)) or copies == columns:
+        return {}
+    values = pd.DataFrame(copies).apply(pd.to_numeric, errors="coerce")
+    return copies if values.notna().to_numpy().mean() > 0.5 else {}
 
 
 def _clean(cells: Sequence[str]) -> list[str]:

@@ -14,7 +14,7 @@ import numpy as np
 
 from caribou_game.errors import Fault, InputError
 from caribou_game.tables.decoding import read_bytes
-from caribou_game.tables.delimited import padded
+from caribou_game.tables.delimited import is_too_sparse
 
 #: How a workbook begins: as a zip archive, or as the container of .xls and of locked workbooks.
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -31,7 +31,8 @@ def sheet_cells(path: Path, sheet: str) -> tuple[np.ndarray, set[str]]:
 
     A formula gives its last result. One that was never calculated gives its own text.
     """
-    rows, formulas = [], []
+    rows: dict[int, dict[int, str]] = {}
+    formulas: set[tuple[int, int]] = set()
     stored: set[str] = set()
 
     def text(cell: Any) -> str:
@@ -41,22 +42,41 @@ def sheet_cells(path: Path, sheet: str) -> tuple[np.ndarray, set[str]]:
         return shown
 
     with _opened(path) as book:
-        book[sheet].reset_dimensions()  # some programs state a wrong size
-        for row, cells in enumerate(book[sheet].iter_rows()):
-            texts = [text(cell) for cell in cells]
-            while texts and not texts[-1]:  # formatting alone can stretch a row to 16,384 cells
-                texts.pop()
-            rows.append(texts)
-            formulas += [(row, column) for column, cell in enumerate(cells) if cell.data_type == "f"]
+        for row, cells in _filled_rows(book[sheet]):
+            rows[row] = {at: shown for at, cell in cells if (shown := text(cell))}
+            formulas |= {(row, at) for at, cell in cells if cell.data_type == "f"}
     if formulas:
         with _opened(path, results=True) as book:
-            book[sheet].reset_dimensions()
-            results = list(book[sheet].iter_rows())
-            for row, column in formulas:
-                cell = results[row][column]
-                if cell.value is not None or cell.data_type != "n":
-                    rows[row][column] = text(cell)
-    return padded(rows), stored
+            for row, cells in _filled_rows(book[sheet]):
+                rows[row] |= {at: text(cell) for at, cell in cells if (row, at) in formulas}
+    return _grid(rows, f"{path.name}, sheet {sheet}"), stored
+
+
+def _filled_rows(sheet: Any) -> Iterator[tuple[int, list[tuple[int, Any]]]]:
+    """The rows that hold anything, with those cells, by position. Formatting alone can fill a million rows."""
+    sheet.reset_dimensions()  # some programs state a wrong size
+    for row, cells in enumerate(sheet.iter_rows()):
+        # A formula whose result is empty text has no value, but has that type.
+        if cells and (filled := [(at, c) for at, c in enumerate(cells) if c.value is not None or c.data_type == "str"]):
+            yield row, filled
+
+
+def _grid(rows: dict[int, dict[int, str]], source: str) -> np.ndarray:
+    from openpyxl.utils import get_column_letter
+
+    ends = {row: max(filled) for row, cells in rows.items() if (filled := [at for at in cells if cells[at]])}
+    height, width = 1 + max(ends, default=-1), 1 + max(ends.values(), default=-1)
+    if is_too_sparse(height, width, sum(map(len, rows.values()))):
+        # The stray cell is the one that lies farthest beyond the bulk of the table, to the right or below.
+        right, low = max(ends, key=ends.__getitem__), height - 1
+        row = right if width / (1 + np.median(list(ends.values()))) > height / len(ends) else low
+        cell = f"{get_column_letter(ends[row] + 1)}{row + 1}"
+        problem = f"the cell {cell} lies far outside the table, which it stretches to {height * width:,} cells"
+        raise InputError(Fault(source, problem, "Delete that cell, and any others out there"))
+    grid = np.full((height, width), "", dtype=object)
+    for row, last in ends.items():
+        grid[row, : last + 1] = [rows[row].get(at, "") for at in range(last + 1)]
+    return grid
 
 
 @contextmanager

@@ -9,21 +9,24 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from caribou_game.errors import Fault, InputError
-from caribou_game.files import StrPath, check_destination, csv_bytes, write_files
+from caribou_game.errors import Fault, InputError, noting_warnings, warn
+from caribou_game.files import StrPath, check_destination, csv_bytes, settle, write_files
 from caribou_game.landscape.habitat import default_habitat_ages
 from caribou_game.landscape.landscape import Geometry, Landscape
 from caribou_game.landscape.periods import safe_from_dates
 from caribou_game.landscape.schema import SHARED_NAMES, TABLES, species_columns
 from caribou_game.landscape.settings import Settings
 from caribou_game.landscape.storage.settings_file import read_settings, settings_toml
+from caribou_game.landscape.storage.shapes import check_shapes
 from caribou_game.landscape.storage.sources import find_sources
 from caribou_game.landscape.validation import inspect_tables
+from caribou_game.landscape.validation.locks import OTHER_LOCKS
 from caribou_game.tables.decoding import read_bytes
 from caribou_game.tables.reading import read_table
 
 FORMAT_VERSION = 1
-_FILES = (
+#: Every file that a written landscape may have.
+FILES = (
     *(f"{name}.csv" for name in TABLES),
     "settings.toml",
     "outlines.json",
@@ -35,18 +38,32 @@ _FILES = (
 def read_landscape(path: StrPath) -> Landscape:
     """Read and check a landscape: a folder of tables, an .xlsx workbook, or a folder that holds one.
 
-    All faults are raised in one ``InputError``.
+    All faults are raised in one ``InputError``. What was skipped or guessed is logged, and kept in the
+    landscape's ``warnings``.
     """
-    place = Path(path)
+    settle(path)
+    with noting_warnings() as warnings:
+        landscape = _read(Path(path))
+        if landscape.geometry is not None:
+            check_shapes(landscape.geometry, landscape.patches, landscape.sites)
+    landscape.warnings = warnings
+    return landscape
+
+
+def _read(place: Path) -> Landscape:
     sources, faults = find_sources(place)
     settings, tables = Settings(), {}
     if "settings" in sources:
         with _collecting(faults):
             settings = read_settings(*sources["settings"])
-    for name, columns in (TABLES | {"patches": TABLES["patches"] + species_columns(settings.species)}).items():
-        if name in sources:
-            with _collecting(faults):
-                tables[name] = read_table(sources[name].path, columns, sheet=sources[name].sheet)
+    for name in [name for name in TABLES if name in sources]:
+        columns = TABLES[name] + SHARED_NAMES.get(name, ())
+        columns += species_columns(settings.species) if name == "patches" else ()
+        with _collecting(faults):
+            tables[name] = read_table(sources[name].path, columns, sheet=sources[name].sheet)
+    if "operability" in tables and not {"curve", "min_age", "max_age"} & set(tables["operability"]):
+        problem = "it is ignored, as it has none of the columns curve, min_age and max_age"
+        warn(Fault(tables.pop("operability").attrs["source"], problem, "Give it these, or rename it"))
     about: dict[str, Any] = {}
     with _collecting(faults):
         about = _read_about(place)
@@ -64,7 +81,12 @@ def read_landscape(path: StrPath) -> Landscape:
 def write_landscape(landscape: Landscape, path: StrPath, *, overwrite: bool = False) -> None:
     """Write ``landscape`` to the folder ``path``. A landscape already there is kept unless ``overwrite``."""
     if not overwrite:
-        check_destination(path, _FILES, marker=None)
+        check_destination(path, FILES, marker=None)
+    write_files(path, landscape_files(landscape), stale=FILES)
+
+
+def landscape_files(landscape: Landscape) -> dict[str, bytes | str]:
+    """By name, the content of each file of ``landscape``, with ``landscape.json`` last."""
     tables = {name: getattr(landscape, name) for name in ("patches", "edges", "sites", "yields")}
     if landscape.gives("harvest_periods"):
         periods = landscape.patches["harvest_periods"].map(safe_from_dates)
@@ -81,7 +103,7 @@ def write_landscape(landscape: Landscape, path: StrPath, *, overwrite: bool = Fa
             files["geometry.gpkg"] = landscape.geometry.geopackage
     about = {"format_version": FORMAT_VERSION, "synthetic": landscape.synthetic}
     about |= {"own_columns": list(landscape.own_columns)}
-    write_files(path, files | {"landscape.json": json.dumps(about) + "\n"}, stale=_FILES)
+    return files | {"landscape.json": json.dumps(about) + "\n"}
 
 
 @contextlib.contextmanager
@@ -105,7 +127,7 @@ def _read_about(place: Path) -> dict[str, Any]:
         geometry = Geometry(outlines, read_bytes(geopackage) if geopackage.is_file() else None)
     name = str(about.get("name") or place.resolve().name)
     # Version 1.0 wrote no such list, as it gave these names no meaning: any of them may be the user's own.
-    shared = [column.name for columns in SHARED_NAMES.values() for column in columns] if version else []
+    shared = [OTHER_LOCKS, *(c.name for columns in SHARED_NAMES.values() for c in columns)] if version else []
     own = {name: name in about.get("own_columns", shared) for name in shared}
     return {"name": name, "synthetic": bool(about.get("synthetic")), "geometry": geometry, "own_columns": own}
 

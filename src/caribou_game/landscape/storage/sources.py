@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import logging
 import re
 from pathlib import Path
 from typing import NamedTuple
 
-from caribou_game.errors import Fault, InputError, listing
+from caribou_game.errors import Fault, InputError, listing, warn
 from caribou_game.landscape.schema import TABLES
 from caribou_game.tables.headers import name_key, resembles
 from caribou_game.tables.workbook import sheet_names
@@ -38,7 +37,7 @@ def find_sources(path: Path) -> tuple[dict[str, Source], list[Fault]]:
         usual = [source for source in found if source.path.name.lower() in (f"{part}.csv", f"{part}.toml")]
         if len(found) > len(usual) == 1:
             others = "; ".join(str(source) for source in found if source not in usual)
-            logging.getLogger(__name__).warning("Warning: %s is read, and not %s.", usual[0], others)
+            warn(f"{usual[0]} is read, and not {others}.")
             found = usual
         if len(found) == 1:
             sources[part] = found[0]

@@ -10,16 +10,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from caribou_game.errors import Fault, listing, suggestion
-from caribou_game.landscape.schema import SPECIES_PREFIX, TABLES
-from caribou_game.tables.columns import FLAGS, Column
+from caribou_game.errors import Fault, counted, listing, suggestion
+from caribou_game.landscape.schema import TABLES
+from caribou_game.tables.columns import FLAGS, MISSING, Column
 from caribou_game.tables.decoding import tidy
-from caribou_game.tables.headers import proper_names, resembles
+from caribou_game.tables.headers import name_key, proper_names, resembles
 
 #: Rows with the same kind of fault that are reported one by one. The rest share a line.
 MOST_ROWS = 20
-#: How people and programs write "no number" where a blank has a meaning.
-BLANKS = ("", "-", "na", "n/a", "nan", "null", "none", "never", "jamais")
+#: No quantity here comes near this, in any unit. Rasters mark missing data with 3.4e38.
+LARGEST = 1e30
+#: How people write "no limit" where a blank has that meaning.
+_NEVER = ("-", "none", "never", "jamais")
 #: A text about the row at a position.
 ByRow = Callable[[int], str]
 
@@ -36,27 +38,36 @@ class CheckedTable:
         self.warnings: list[Fault] = []
         self.headers = list(raw.columns)
         self._name_columns(TABLES[name])
+        self._given = {name_key(header) for header in self.data.columns}
         for column in TABLES[name]:
             self.read(column)
 
     def _name_columns(self, columns: tuple[Column, ...]) -> None:
-        """Give each column its proper name. Refuse repeats, and slips that would leave a default in force."""
+        """Give each column its proper name, and refuse repeats."""
         self.data.columns = names = pd.Index(proper_names(tidy(map(str, self.data.columns)), columns))
         for name in names[names.duplicated()].unique():
             problem = f"more than one column is named '{name}'"
             self.faults.append(Fault(self.source, problem, "Remove or rename all but one"))
         self.data = self.data.loc[:, ~names.duplicated()].copy()
-        known = [column.name for column in columns]
-        others = [name for name in names if name not in known]
-        for column in columns:
-            if column.required or column.name in names:
-                continue
-            for name in others:
-                species = column.name == "habitat" and name.lower().startswith(SPECIES_PREFIX)
-                if resembles(name, column.name) and not species:
-                    problem = f"the column '{name}' would be ignored, but looks like '{column.name}'"
-                    remedy = f"Name it '{column.name}' if it holds {column.meaning}, or else something less alike"
-                    self.faults.append(Fault(self.source, problem, remedy))
+
+    def was_given(self, name: str) -> bool:
+        """Whether the user's table has the column, rather than its default being filled in."""
+        return name_key(name) in self._given
+
+    def header(self, name: str) -> str | None:
+        """The header that spells ``name``, in any case and spacing."""
+        alike = (header for header in self.data.columns if name_key(header) == name_key(name))
+        return name if self.has(name) else next(alike, None)
+
+    def hectares(self, rows: pd.Series) -> str:
+        """The area of the marked rows in brackets, if the table has areas."""
+        return f" ({cell_numbers(self.data['area_ha'])[rows].sum():,.0f} ha)" if self.has("area_ha") else ""
+
+    def doubt(self, rows: pd.Series, problem: str, remedy: str) -> None:
+        """Record one warning for all the marked rows, if there are any."""
+        if rows.any():
+            extent = counted(int(rows.sum()), "row") + self.hectares(rows)
+            self.warnings.append(Fault(self.source, f"in {extent}, {problem}", remedy, self.rows[int(rows.argmax())]))
 
     def has(self, *names: str) -> bool:
         return all(name in self.data for name in names)
@@ -78,27 +89,35 @@ class CheckedTable:
         return faults
 
     def read(self, column: Column) -> None:
+        """Give a column its type, or its default if it is absent."""
         name = column.name
         if name not in self.data:
-            if column.required:
-                problem = f"there is no column '{name}' among {listing(self.headers, 12)}"
-                remedy = f"Add it or rename one of those, to hold {column.meaning}"
-                self.faults.append(Fault(self.source, problem, remedy))
-            elif column.like is not None and self.has(column.like):
-                self.data[name] = self.data[column.like]
-            elif column.default is not None:
-                self.data[name] = bool(column.default) if column.kind == "flag" else column.default
-            return
-        raw = self.data[name]
-        if column.kind == "number":
-            self.data[name] = self._numbers(column, raw)
-            return
-        text = cell_texts(raw)
-        if column.kind == "flag":
-            flags = text.str.lower().str.replace(r"(?<=\d)\.0*$", "", regex=True).map(FLAGS)
+            self._fill_in(column)
+        elif column.kind == "number":
+            self._read_numbers(column)
+        elif column.kind == "flag":
+            text = cell_texts(self.data[name], missing=True)
+            flags = text.map({cell: FLAGS.get(re.sub(r"(?<=\d)\.0*$", "", cell.lower())) for cell in text.unique()})
             self.flag(flags.isna(), lambda at: f"{name} is '{text[at]}'", "Use 1 or 0, or yes or no")
             self.data[name] = flags.eq(True)
-            return
+        else:
+            self._read_texts(column)
+
+    def _fill_in(self, column: Column) -> None:
+        name = column.name
+        if column.required:
+            problem = f"there is no column '{name}' among {listing(self.headers, 12)}"
+            slip = next((header for header in self.data.columns if resembles(header, name)), None)
+            remedy = f"Rename '{slip}' if it holds" if slip else "Add it or rename one of those, to hold"
+            self.faults.append(Fault(self.source, problem, f"{remedy} {column.meaning}"))
+        elif column.like is not None and self.has(column.like):
+            self.data[name] = self.data[column.like]
+        elif column.default is not None:
+            self.data[name] = bool(column.default) if column.kind == "flag" else column.default
+
+    def _read_texts(self, column: Column) -> None:
+        name = column.name
+        text = cell_texts(self.data[name], missing=column.default == "")  # elsewhere NA may be an id
         if not column.blank:
             self.flag(text == "", lambda _: f"{name} is missing", f"Give {column.meaning}")
         if not "".join(text.tolist()).isprintable():
@@ -111,27 +130,45 @@ class CheckedTable:
             text = text.mask(text == "", self.data[column.like])
         self.data[name] = text
 
-    def _numbers(self, column: Column, raw: pd.Series) -> pd.Series:
-        name = column.name
+    def _read_numbers(self, column: Column) -> None:
+        name, raw = column.name, self.data[column.name]
         values = cell_numbers(raw)
-        odd = values.isna() | ((values.abs() == np.inf) & (values != column.default))
+        odd = ~np.isfinite(values) & (values != column.default)
         if odd.any():
             text = cell_texts(raw)
-            if not column.blank:
-                self.flag(text == "", lambda _: f"{name} is missing", f"Give {column.meaning}")
+            blank = text.str.lower().isin(("", *MISSING, *(_NEVER if column.blank else ())))
+            if blank.all() and not (column.required or column.blank):
+                self.doubt(blank, f"{name} is blank, so the column is ignored", "Fill it in or remove it")
+                del self.data[name]
+                self._fill_in(column)
+                return
             self.flag(
-                odd & ~text.str.lower().isin(BLANKS if column.blank else [""]),
+                odd & ~blank,
                 lambda at: f"{name} is '{text[at]}', not a number",
                 f"Give {column.meaning}, as a number alone",
             )
-        values = values.mask(odd)
+            values = self._with_blanks_filled(column, values.mask(odd), blank)
+        huge = np.isfinite(values) & (values.abs() > LARGEST)
+        self.flag(huge, lambda at: f"{name} is {values[at]:g}, like a code for no data", f"Give {column.meaning}")
+        self.data[name] = values = values.mask(huge)
         self.flag(values < column.low, lambda at: f"{name} is negative ({values[at]:g})", "Give 0 or more")
         self.flag(
             values > column.high,
             lambda at: f"{name} is {values[at]:g}",
             "Give a share from 0 to 1, not a percentage",
         )
-        return values
+
+    def _with_blanks_filled(self, column: Column, values: pd.Series, blank: pd.Series) -> pd.Series:
+        name = column.name
+        if column.blank:
+            return values if column.default is None else values.mask(blank, column.default)
+        if column.like is not None or column.default is not None:
+            taken = column.like or f"{column.default:g}"
+            self.doubt(blank, f"{name} is blank and is taken to be {taken}", f"Give {column.meaning}, if that is wrong")
+            return values.mask(blank, self.data.get(column.like, column.default))
+        needless = blank & (self.data.get(column.needed_with, 1) == 0)
+        self.flag(blank & ~needless, lambda _: f"{name} is missing", f"Give {column.meaning}")
+        return values.mask(needless, 0.0)
 
     def unique(self, *names: str) -> None:
         if not self.has(*names):
@@ -174,12 +211,15 @@ class CheckedTable:
         )
 
 
-def cell_texts(raw: pd.Series) -> pd.Series:
-    """Each cell as tidy text. A missing value is blank."""
+def cell_texts(raw: pd.Series, missing: bool = False) -> pd.Series:
+    """Each cell as tidy text. A missing value is blank, and with ``missing`` so are words such as R's NA."""
     cells = raw.tolist()
     if set(map(type, cells)) != {str}:
         cells = ["" if pd.isna(c) else f"{c:.15g}" if isinstance(c, float) else str(c) for c in cells]
-    return pd.Series(tidy(cells), dtype=str)
+    cells = tidy(cells)
+    if missing and (words := {cell for cell in set(cells) if cell.lower() in MISSING}):
+        cells = ["" if cell in words else cell for cell in cells]
+    return pd.Series(cells, dtype=str)
 
 
 def cell_numbers(raw: pd.Series) -> pd.Series:

@@ -11,13 +11,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from caribou_game.errors import Fault, counted, suggestion
+from caribou_game.errors import Fault, suggestion
 from caribou_game.landscape.periods import LAST_PERIOD, parse_periods
 from caribou_game.landscape.schema import ORIGINS
 from caribou_game.landscape.settings import Settings
 from caribou_game.landscape.validation.cells import CheckedTable, cell_numbers, cell_texts
-from caribou_game.tables.columns import MISSING
-from caribou_game.tables.headers import name_key
 
 #: Slips are rare. Where this share of the filled cells is nothing like a right value, the column means something else.
 FOREIGN_SHARE = 0.2
@@ -53,7 +51,7 @@ def adopt_columns(
         readers.append((sites, ("regen_curve",), lambda cells: _regrowth(sites, cells, yields)))
     carried: list[str] = []
     for table, names, read in readers:
-        headers = {name: header for name in names if (header := _header(table, name))}
+        headers = {name: header for name in names if (header := table.header(name))}
         if not headers:
             continue
         if absent := [name for name in names if name not in headers]:
@@ -62,30 +60,19 @@ def adopt_columns(
         else:
             reading = read(*(table.data[header] for header in headers.values()))
         if not reading.faults:
-            for name, header in headers.items():
+            for name, header in headers.items():  # a header is changed only once its meaning is known
                 table.data[header] = reading.values[name]
                 table.data = table.data.rename(columns={header: name})
         elif own.get(next(iter(headers)), reading.foreign):
             carried += names
             first, label = reading.faults[0], " and ".join(f"'{header}'" for header in headers.values())
-            problem = f"{first.problem}, so {label} is carried along as your own data and plays no part"
-            table.warnings.append(replace(first, problem=problem, remedy=f"If it should count: {first.remedy}"))
+            problem = f"{first.problem}, so the values under {label} are carried along as your own and play no part"
+            table.warnings.append(replace(first, problem=problem, remedy=f"To make them count: {first.remedy}"))
         else:
             first, *others = reading.faults
             remedy = f"{first.remedy}. If the column means something else, rename it"
             table.faults += [replace(first, remedy=remedy), *others]
     return carried
-
-
-def _header(table: CheckedTable, name: str) -> str | None:
-    """The header that spells ``name``. It is changed only once the column is known to have that meaning."""
-    alike = (header for header in table.data.columns if name_key(header) == name_key(name))
-    return name if table.has(name) else next(alike, None)
-
-
-def _texts(cells: pd.Series, kept: Collection[str] = ()) -> pd.Series:
-    text = cell_texts(cells)
-    return text.mask(text.isin([word for word in text.unique() if word.lower() in MISSING and word not in kept]), "")
 
 
 def _unlike(text: pd.Series, wrong: pd.Series, right: Collection[str]) -> pd.Series:
@@ -102,7 +89,8 @@ def _mostly(unlike: pd.Series, filled: pd.Series, share: float) -> bool:
 
 def _regrowth(sites: CheckedTable, cells: pd.Series, yields: CheckedTable) -> _Reading:
     curves = list(yields.data["curve"].unique())
-    text = _texts(cells, curves)
+    text = cell_texts(cells)
+    text = text.where(text.isin(curves), cell_texts(cells, missing=True))
     filled = (text != "") & (sites.data["area_ha"] > 0)
     wrong = filled & ~text.isin(curves)
     faults = sites.describe(
@@ -116,7 +104,7 @@ def _regrowth(sites: CheckedTable, cells: pd.Series, yields: CheckedTable) -> _R
 
 
 def _periods(patches: CheckedTable, cells: pd.Series, periods: int) -> _Reading:
-    text = _texts(cells).str.rstrip("; ")
+    text = cell_texts(cells, missing=True).str.rstrip("; ")
     lists = {cell: parse_periods(cell) for cell in text.unique()}
     wrong = text.isin([cell for cell, listed in lists.items() if listed is None])
     dates = text.isin([cell for cell in lists if _DATE.fullmatch(cell)])
@@ -130,19 +118,15 @@ def _periods(patches: CheckedTable, cells: pd.Series, periods: int) -> _Reading:
         ),
     )
     late = text.isin([cell for cell, at in lists.items() if at and len(at) < LAST_PERIOD and max(at) > periods])
-    if late.any() and not faults:
-        first = int(late.argmax())
-        problem = (
-            f"harvest_periods is '{text[first]}', but the plan ends with period {periods}, "
-            f"so the later ones play no part ({counted(int(late.sum()), 'patch', 'patches')} in all)"
-        )
-        patches.warnings.append(Fault(patches.source, problem, "Give periods, not years", patches.rows[first]))
+    if not faults:
+        problem = f"harvest_periods goes beyond the plan's last period, {periods}, which is of no effect"
+        patches.doubt(late, problem, "Give periods, not years")
     attempts = dates | text.str.fullmatch(r"\D?\d{1,2}(\D{1,3}\d{0,2})*")
     return _Reading({"harvest_periods": text}, faults, _mostly(wrong & ~attempts, text != "", 1))
 
 
 def _origins(sites: CheckedTable, cells: pd.Series) -> _Reading:
-    given = _texts(cells)
+    given = cell_texts(cells, missing=True)
     text = given.str.lower()
     wrong = ~text.isin(["", *ORIGINS])
     faults = sites.describe(wrong, lambda at: f"origin is '{given[at]}'", "Use cut, fire or a blank")
@@ -173,7 +157,7 @@ def _coordinates(sites: CheckedTable, name: str, cells: pd.Series) -> tuple[pd.S
     values = cell_numbers(cells)
     if np.isfinite(values).all():
         return values, [], False
-    text = _texts(cells)
+    text = cell_texts(cells, missing=True)
     wrong = ~np.isfinite(values) & (text != "")
     faults = sites.describe(wrong, lambda at: f"{name} is '{text[at]}', not a number", "Give metres, or a blank")
     return values, faults, _mostly(wrong, text != "", FOREIGN_SHARE)

@@ -14,7 +14,10 @@ from caribou_game.landscape.habitat import default_habitat_ages
 from caribou_game.landscape.schema import SPECIES_PREFIX, species_columns
 from caribou_game.landscape.settings import Settings
 from caribou_game.landscape.validation.cells import CheckedTable
+from caribou_game.landscape.validation.locks import check_locks
+from caribou_game.landscape.validation.near_misses import find_near_misses
 from caribou_game.landscape.validation.shared_names import adopt_columns
+from caribou_game.tables.columns import MISSING
 
 
 @dataclass
@@ -24,7 +27,7 @@ class Inspection:
     tables: dict[str, pd.DataFrame]
     faults: list[Fault]
     warnings: list[Fault]
-    #: The names from ``SHARED_NAMES`` under which the tables hold something else.
+    #: The names with a meaning in the format, under which the tables hold something else.
     own_columns: list[str]
 
 
@@ -51,21 +54,22 @@ def inspect_tables(
     if "habitat" not in tables:
         habitat.source = "the built-in habitat table"
 
+    own: list[str] = []
     if patches is not absent:
         _check_patches(patches)
+        own += check_locks(patches, own_columns) if patches.has("patch") else []
         _check_names_in(settings, patches)
     if patches.data.empty:
         patches = absent  # that fault is enough, without one for each row that names a patch
-    edges.refers("patch_a", patches, "patch")
-    edges.refers("patch_b", patches, "patch")
-    if edges.has("patch_a", "patch_b"):
-        a = edges.data["patch_a"]
-        loops = (a == edges.data["patch_b"]) & (a != "")
-        edges.flag(loops, lambda at: f"patch '{a[at]}' is joined to itself", "Remove the row")
+    _check_edges(edges, patches)
     sites.unique("site")
     sites.refers("patch", patches, "patch")
     if covers_known and not patches.has("habitat"):
         sites.refers("cover", habitat, "cover")
+    if sites.has("curve", "cover") and yields.has("curve"):
+        curve = sites.data["curve"]
+        missing = [word for word in set(curve.unique()) - set(yields.data["curve"]) if word.lower() in MISSING]
+        sites.data["curve"] = curve.mask(curve.isin(missing), sites.data["cover"])
     if sites.has("area_ha"):
         sites.refers("curve", yields, "curve", where=sites.data["area_ha"] > 0)
     yields.unique("curve", "age")
@@ -78,9 +82,33 @@ def inspect_tables(
     habitat.unique("cover")
     if "operability" in tables:
         _check_operability(tables["operability"], yields)
-    own = adopt_columns(patches, sites, yields, settings, own_columns)
+    own += adopt_columns(patches, sites, yields, settings, own_columns) + find_near_misses(tables, own_columns)
     warnings = [warning for table in tables.values() for warning in table.warnings]
     return Inspection({name: table.data for name, table in tables.items()}, faults, warnings, own)
+
+
+def _check_edges(edges: CheckedTable, patches: CheckedTable) -> None:
+    """Check the edges, and drop those from a patch to itself and those that repeat another."""
+    edges.refers("patch_a", patches, "patch")
+    edges.refers("patch_b", patches, "patch")
+    if not edges.has("patch_a", "patch_b"):
+        return
+    a, b = edges.data["patch_a"], edges.data["patch_b"]
+    loops = (a == b) & (a != "")
+    # Marxan's tables give a unit's outer border so, and GIS joins pair each patch with itself. A lone one is a slip.
+    if loops.sum() == 1 and not edges.has("border_km"):
+        edges.flag(loops, lambda at: f"patch '{a[at]}' is joined to itself", "Remove the row")
+    else:
+        problem = "a patch is joined to itself; such rows are skipped, as the range's outline is no boundary"
+        edges.doubt(loops, problem, "Remove them to be rid of this warning")
+    ends = pd.DataFrame({"low": a.where(a < b, b), "high": b.where(a < b, a)})
+    repeated = ends.duplicated()
+    if edges.has("border_km") and repeated.any():
+        length = edges.data["border_km"]
+        differs = ~np.isclose(length, length.groupby([ends["low"], ends["high"]]).transform("first"), rtol=1e-3, atol=0)
+        problem = "an edge is repeated with another border_km, and its first is used"
+        edges.doubt(~loops & differs, problem, "Give each pair of patches one length")
+    edges.data = edges.data[~loops & ~repeated].reset_index(drop=True)
 
 
 def _check_operability(table: CheckedTable, yields: CheckedTable) -> None:
@@ -88,7 +116,7 @@ def _check_operability(table: CheckedTable, yields: CheckedTable) -> None:
     table.refers("curve", yields, "curve")
     if table.has("min_age"):
         low = table.data["min_age"]
-        high = table.data["max_age"] = table.data["max_age"].fillna(np.inf)
+        high = table.data["max_age"]
         table.flag(
             high < low,
             lambda at: f"max_age ({high[at]:g}) is below min_age ({low[at]:g})",
@@ -103,31 +131,14 @@ def _check_patches(patches: CheckedTable) -> None:
     patches.unique("patch")
     if patches.has("fmu"):
         patches.spelt_alike("fmu", lambda given, meant: True)
+        unnamed = data["fmu"].str.lower().isin(MISSING)
+        patches.doubt(unnamed, "fmu looks like a missing value, but is read as an FMU's name", "Give each its FMU")
     for name in data.columns:
         if name.lower().startswith(SPECIES_PREFIX):
             with contextlib.suppress(ValueError, TypeError):  # it must be numbers only once a setting names it
                 data[name] = data[name].astype(float)
     if patches.has("area_ha"):
         patches.flag(data["area_ha"] == 0, lambda _: "area_ha is 0", "Give its area, or remove the patch")
-    if not patches.has("patch"):
-        return
-    lock = data["lock"] = data["lock"].astype(str).str.lower()
-    patches.flag(
-        ~lock.isin(["", "protected", "open"]),
-        lambda at: f"lock is '{lock[at]}'",
-        "Use protected, open or a blank",
-    )
-    conflicts = {
-        "both a road entry and an anchor": data["road_entry"] & data["anchor"],
-        "a road entry but locked as protected": data["road_entry"] & (lock == "protected"),
-        "an anchor but locked as open": data["anchor"] & (lock == "open"),
-    }
-    for conflict, wrong in conflicts.items():
-        patches.flag(
-            wrong,
-            lambda at, conflict=conflict: f"patch '{data['patch'][at]}' is {conflict}",  # type: ignore[misc]
-            "Entries stay open and anchors are protected, so clear one of the two",
-        )
 
 
 def _check_names_in(settings: Settings, patches: CheckedTable) -> None:
