@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import gc
+import logging
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -14,9 +15,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from caribou_game.errors import Fault, InputError, SolverError
-from caribou_game.landscape.settings import SPECS
+from caribou_game.landscape.settings import SPECS, Settings
 from caribou_game.solving.backend.clock import Clock, catching_interrupts
 from caribou_game.solving.backend.options import METHODS, Options
+from caribou_game.tables.columns import FLAGS
 
 if TYPE_CHECKING:
     from caribou_game.landscape.landscape import Landscape
@@ -39,11 +41,16 @@ class Numbers(click.ParamType):
 
 
 def _setting_option(name: str) -> Callable[[Command], Command]:
-    flag, kind = name.replace("_", "-"), SPECS[name]["kind"]
-    if kind is bool:
+    flag, spec, default = name.replace("_", "-"), SPECS[name], getattr(Settings, name)
+    if spec["kind"] is bool:
         opposite = flag.removeprefix("no-") if flag.startswith("no-") else f"no-{flag}"
-        return click.option(f"--{flag}/--{opposite}", name, default=None, help=SPECS[name]["meaning"])
-    return click.option(f"--{flag}", name, type=Numbers() if kind is tuple else kind, help=SPECS[name]["meaning"])
+        return click.option(f"--{flag}/--{opposite}", name, default=None, help=spec["meaning"])
+    kind = click.Choice(spec["choices"]) if spec["choices"] else Numbers() if spec["kind"] is tuple else spec["kind"]
+    metavar = {int: "N", float: "SHARE" if spec["high"] == 1 else "NUMBER"}.get(spec["kind"])
+    if isinstance(default, tuple):
+        default = f"{default[0]:g},{default[1]:g},...,{default[-1]:g}"
+    shown = "" if default is None else f"  [unless set: {str(default).removesuffix('.0')}]"
+    return click.option(f"--{flag}", name, type=kind, metavar=metavar, help=spec["meaning"] + shown)
 
 
 _OPTIONS: list[Callable[[Any], Any]] = [
@@ -68,7 +75,13 @@ _OPTIONS: list[Callable[[Any], Any]] = [
         metavar="NAME=VALUE",
         help="Passed to the solver. Repeatable.",
     ),
-    click.option("--method", type=click.Choice(METHODS), default=Options.method, show_default=True),
+    click.option(
+        "--method",
+        type=click.Choice(METHODS),
+        default=Options.method,
+        show_default=True,
+        help="How patches are picked.",
+    ),
     click.option("--seed", default=Options.seed, show_default=True, help="Seed of the local search."),
     click.option("--jobs", type=int, help="Processes for the followers. [default: one per core]"),
     click.option("--scheduler", metavar="ADDRESS", help="Run the followers on this Dask scheduler."),
@@ -123,9 +136,32 @@ def open_landscape(path: str | None) -> Landscape:
 
 
 def warn(warnings: Iterable[str]) -> None:
-    """Print warnings to standard error."""
+    """Print warnings to standard error, each once in a command."""
     for warning in warnings:
-        click.echo(f"Warning: {warning}", err=True)
+        _say_once(f"Warning: {warning}", click.get_current_context())
+
+
+@contextlib.contextmanager
+def showing_warnings(ctx: click.Context) -> Iterator[None]:
+    """Print what the library logs as warnings meanwhile, whatever other libraries have done to the logging."""
+
+    class Echo(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            _say_once(record.getMessage(), ctx)
+
+    logger, echo = logging.getLogger("caribou_game"), Echo(logging.WARNING)
+    logger.addHandler(echo)
+    try:
+        yield
+    finally:
+        logger.removeHandler(echo)
+
+
+def _say_once(line: str, ctx: click.Context) -> None:
+    said = ctx.meta.setdefault("caribou_game.said", set())
+    if line not in said:
+        said.add(line)
+        click.echo(line, err=True)
 
 
 def _pair(option: str, text: str) -> tuple[str, Any]:
@@ -142,7 +178,8 @@ def _with_overrides(landscape: Landscape, changes: dict[str, Any], tables: Itera
     values = landscape.settings.to_dict()
     for key, value in (_pair("--set", text) for text in tables):
         group, _, rest = key.partition(".")
-        owner, _, name = rest.rpartition(".")
+        owner, _, name = rest.replace('"', "").rpartition(".")
+        name = name.replace("-", "_")
         if group not in ("fmu", "species") or not owner:
             raise InputError(
                 Fault(
@@ -151,6 +188,8 @@ def _with_overrides(landscape: Landscape, changes: dict[str, Any], tables: Itera
                     "Write fmu.NAME.SETTING or species.NAME.SETTING",
                 )
             )
+        if SPECS.get(name, {}).get("kind") is bool:
+            value = FLAGS.get(str(value).lower() or "?", value)
         changes.setdefault(group, values[group]).setdefault(owner, {})[name] = value
     return landscape.with_settings(**changes) if changes else landscape
 
@@ -175,6 +214,8 @@ def _executor(address: str | None) -> Iterator[Executor | None]:
             )
         ) from None
     with client:
+        if not client.nthreads():  # some clusters start workers only once there are tasks, so this is no error
+            warn([f"The Dask scheduler at {address} has no workers. Waiting for one: run 'dask worker {address}'."])
         yield client.get_executor(pure=False)
 
 

@@ -9,6 +9,8 @@ from typing import Any
 import click
 
 from caribou_game.cli.checking import check_command
+from caribou_game.cli.common import showing_warnings
+from caribou_game.cli.grouping import grouped
 from caribou_game.cli.importing import import_command
 from caribou_game.cli.reporting import figures_command, report_command
 from caribou_game.cli.solving import example_command, followers_command, solve_command, verify_command
@@ -17,6 +19,19 @@ from caribou_game.errors import CaribouError, Infeasible, Interrupted, OutOfTime
 from caribou_game.version import __version__
 
 _LABELS: dict[type, str] = {Infeasible: "Infeasible: ", OutOfTime: "Out of time: ", Interrupted: ""}
+_COMMANDS = (
+    solve_command,
+    compare_command,
+    frontier_command,
+    curves_command,
+    report_command,
+    figures_command,
+    followers_command,
+    verify_command,
+    example_command,
+    import_command,
+    check_command,
+)
 
 
 class _Commands(click.Group):
@@ -25,7 +40,8 @@ class _Commands(click.Group):
             if isinstance(stream, io.TextIOWrapper):  # a name that the console cannot show is no reason to fail
                 stream.reconfigure(errors="replace")
         try:
-            return super().invoke(ctx)
+            with showing_warnings(ctx):
+                return super().invoke(ctx)
         except CaribouError as error:
             click.echo(f"{_LABELS.get(type(error), 'Error: ')}{error}", err=True)
             sys.exit(error.exit_status)
@@ -39,19 +55,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[
-        solve_command,
-        compare_command,
-        frontier_command,
-        curves_command,
-        report_command,
-        figures_command,
-        followers_command,
-        verify_command,
-        example_command,
-        import_command,
-        check_command,
-    ],
+    commands=[grouped(command) for command in _COMMANDS],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     epilog="Exit status: 0 a plan, 1 verify found a fault, 2 bad input, 3 proved infeasible, "
     "4 no plan found in time, 130 interrupted.",

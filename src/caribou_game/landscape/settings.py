@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from caribou_game.errors import Fault, InputError, suggestion
+from caribou_game.errors import Fault, InputError, listing, suggestion
 
 #: Settings that an ``[fmu.NAME]`` table may override.
 FMU_SETTINGS = (
@@ -22,12 +22,14 @@ FMU_SETTINGS = (
     "split_sites",
     "non_declining",
 )
-QUOTAS = ("area", "habitat")
 DEFAULT_LEVELS = tuple(round(0.05 * step, 2) for step in range(1, 19))
 
 
-def _setting(default: Any, kind: type, meaning: str, low: float = 0, high: float = math.inf) -> Any:
-    return field(default=default, metadata={"kind": kind, "meaning": meaning, "low": low, "high": high})
+def _setting(
+    default: Any, kind: type, meaning: str, low: float = 0, high: float = math.inf, choices: tuple[str, ...] = ()
+) -> Any:
+    spec = {"kind": kind, "meaning": meaning, "low": low, "high": high, "choices": choices}
+    return field(default=default, metadata=spec)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,7 +60,7 @@ class Settings:
     recovery_years: float = _setting(40.0, float, "Years for which a cut counts as disturbed.")
     min_undisturbed: float | None = _setting(None, float, "Least share of the range to keep undisturbed.", 0, 1)
     undisturbed_from: float = _setting(0.0, float, "Year from which that least share holds.")
-    quota: str = _setting("area", str, "What a company's level is a share of: area or habitat.")
+    quota: str = _setting("area", str, "What a company's level is a share of.", choices=("area", "habitat"))
     habitat_slack: float = _setting(
         0.0, float, "The leader takes the smallest largest loss within this share of the most habitat.", 0, 1
     )
@@ -97,11 +99,14 @@ class Settings:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values that :meth:`from_dict` reads back."""
-        return dataclasses.asdict(self) | {"levels": list(self.levels)}
+        tables = {name: {owner: dict(table) for owner, table in getattr(self, name).items()} for name in _TABLES}
+        return {name: getattr(self, name) for name in SPECS} | {"levels": list(self.levels)} | tables
 
     def replace(self, **changes: Any) -> Settings:
         """A copy with some settings changed."""
-        return self.from_dict(self.to_dict() | changes)
+        if changes.keys() <= vars(self).keys():
+            return type(self)(**(vars(self) | changes))
+        return self.from_dict(self.to_dict() | changes)  # it names the unknown settings
 
     def for_fmu(self, fmu: str) -> Settings:
         """The settings in force in one FMU."""
@@ -113,7 +118,7 @@ class Settings:
         return max(low, 0.0), min(target + self.tolerance, 1.0)
 
 
-#: By setting: its ``kind``, ``meaning``, ``low`` and ``high``.
+#: By setting: its ``kind``, ``meaning``, ``low``, ``high`` and ``choices``.
 SPECS = {f.name: f.metadata for f in dataclasses.fields(Settings) if f.metadata}
 _OPTIONAL = {f.name for f in dataclasses.fields(Settings) if f.default is None}
 _TABLES = {
@@ -152,15 +157,20 @@ def _plain(value: Any, kind: type) -> Any:
 
 
 def _faults(values: Mapping[str, Any], source: str) -> Iterator[Fault]:
+    yield from value_faults(values, source)
+    if values.get("cautious_leader") and values.get("revenue_slack") is None:
+        yield Fault(source, "cautious_leader needs revenue_slack", "Set revenue_slack, for instance to 0.01")
+
+
+def value_faults(values: Mapping[str, Any], source: str) -> Iterator[Fault]:
+    """What is wrong with each of ``values``, taken alone."""
     for name, value in values.items():
         if name in _TABLES:
             yield from _table_faults(name, value, source)
         elif name not in SPECS:
             yield Fault(source, f"there is no setting '{name}'", suggestion(name, [*SPECS, *_TABLES]))
         elif not (value is None and name in _OPTIONAL):
-            yield from _value_faults(name, value, SPECS[name], source)
-    if values.get("cautious_leader") and values.get("revenue_slack") is None:
-        yield Fault(source, "cautious_leader needs revenue_slack", "Set revenue_slack, for instance to 0.01")
+            yield from _kind_faults(name, value, SPECS[name], source)
 
 
 def _table_faults(name: str, tables: Any, source: str) -> Iterator[Fault]:
@@ -171,18 +181,21 @@ def _table_faults(name: str, tables: Any, source: str) -> Iterator[Fault]:
         for key, value in table.items():
             label = f"{name}.{owner}.{key}"
             if key in _TABLES[name]:
-                yield from _value_faults(label, value, _TABLES[name][key], source)
+                yield from _kind_faults(label, value, _TABLES[name][key], source)
+            elif name == "fmu" and key in SPECS:
+                remedy = f"Set it above any [fmu.NAME] line; an FMU may have its own {listing(FMU_SETTINGS)}"
+                yield Fault(source, f"there is no setting '{label}', as {key} holds for the whole range", remedy)
             else:
                 yield Fault(source, f"there is no setting '{label}'", suggestion(key, _TABLES[name]))
 
 
-def _value_faults(name: str, value: Any, spec: Mapping[str, Any], source: str) -> Iterator[Fault]:
+def _kind_faults(name: str, value: Any, spec: Mapping[str, Any], source: str) -> Iterator[Fault]:
     if spec["kind"] is bool:
         if not isinstance(value, bool):
             yield Fault(source, f"{name} is {value!r}", "Give true or false")
     elif spec["kind"] is str:
-        if value not in QUOTAS:
-            yield Fault(source, f"{name} is {value!r}", suggestion(str(value), QUOTAS))
+        if not isinstance(value, str) or value not in spec["choices"]:
+            yield Fault(source, f"{name} is {value!r}", suggestion(str(value), spec["choices"]))
     elif spec["kind"] is tuple and (isinstance(value, str) or not hasattr(value, "__len__") or not len(value)):
         yield Fault(source, f"{name} is {value!r}", "Give a list of shares, such as [0.4, 0.65]")
     else:

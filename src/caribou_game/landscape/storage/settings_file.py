@@ -5,12 +5,13 @@ from __future__ import annotations
 import json
 import re
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from caribou_game.errors import Fault, InputError
-from caribou_game.landscape.settings import SPECS, Settings
-from caribou_game.tables.columns import FLAGS, Column
+from caribou_game.landscape.settings import SPECS, Settings, value_faults
+from caribou_game.tables.columns import FLAGS, MISSING, Column
 from caribou_game.tables.decoding import decode, read_bytes, tidy
 from caribou_game.tables.headers import proper_names
 from caribou_game.tables.reading import read_table
@@ -39,20 +40,17 @@ def read_settings(path: Path, sheet: str | None = None) -> Settings:
         owned = re.fullmatch(r'(fmu|species)\."?(.+?)"?\.([^.]+)', name)
         holder = values[owned[1]].setdefault(owned[2], {}) if owned else values
         (key,) = proper_names([owned[3] if owned else name], _SETTINGS)
-        if key == "levels":
-            holder.setdefault(key, []).extend(_levels(text))
-        elif key in holder:
+        if key in holder and key != "levels":
             faults.append(Fault(source, f"{name} is given twice", "Keep one of the rows", row))
-        else:
-            flag = key in SPECS and SPECS[key]["kind"] is bool
-            holder[key] = FLAGS.get(text.lower(), text) if flag else _number(text)
-    try:
-        settings = Settings.from_dict(values, source)
-    except InputError as error:
-        faults += error.faults
+        elif (value := _value(key, text)) is not None:
+            alone = {owned[1]: {owned[2]: {key: value}}} if owned else {key: value}
+            wrong = [replace(fault, row=row) for fault in value_faults(alone, source)]
+            faults += wrong
+            if not wrong:
+                holder[key] = holder.get(key, []) + value if key == "levels" else value
     if faults:
         raise InputError(faults)
-    return settings
+    return Settings.from_dict(values, source)
 
 
 def read_toml(path: Path, remedy: str = _TOML_REMEDY) -> dict[str, Any]:
@@ -74,6 +72,19 @@ def settings_toml(settings: Settings) -> str:
             lines += ["", f"[{group}.{json.dumps(owner, ensure_ascii=False)}]"]
             lines += [f"{key} = {json.dumps(value)}" for key, value in table.items()]
     return "".join(f"{line}\n" for line in lines)
+
+
+def _value(name: str, text: str) -> Any:
+    """A cell as the setting's kind of value, or None where it says that a setting without a default is not set."""
+    kind = SPECS[name]["kind"] if name in SPECS else float
+    if kind is tuple:
+        return _levels(text)
+    if kind is bool:
+        return FLAGS.get(text.lower(), text)
+    if kind is str:
+        return text.lower()
+    unset = name in SPECS and getattr(Settings, name) is None and text.lower() in ("", "none", *MISSING)
+    return None if unset else _number(text)
 
 
 def _levels(text: str) -> list[float | str]:
