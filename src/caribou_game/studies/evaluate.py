@@ -111,7 +111,7 @@ def _broken_rules(landscape: Landscape, plan: Plan) -> Iterator[str]:
     ):
         if len(pieces := landscape.graph.pieces(side)) > allowed:
             smallest = listing(landscape.patches["patch"].iloc[np.concatenate(pieces[allowed:])])
-            yield f"The {land} is in {len(pieces)} pieces, but {setting} allows {allowed}. The smallest hold {smallest}."
+            yield f"The {land} is in {len(pieces)} pieces, but {setting} allows {allowed}. Apart: {smallest}."
     if settings.min_undisturbed is not None:
         schedule = pd.concat([prescriptions_of(landscape, fmu).schedule(each) for fmu, each in plan.choices.items()])
         yield from threshold_faults(landscape, disturbance_of(landscape).shares(schedule).undisturbed)

@@ -78,12 +78,12 @@ def _measured(landscape: Landscape, measure: Disturbance, schedule: pd.DataFrame
     if terrain.basis == "shapes" and ((measure.harvestable > 0) & (measure.harvestable < 0.99)).any():
         yield "Where only a part of a site is harvestable, a cut counts with the site's whole shape."
     if terrain.basis != "unbuffered" and "share" in schedule and (schedule["share"] < 1).any():
-        yield "The recently cut parts of a split site are taken as one block at its centre; scattered, they disturb more."
+        yield "The recent cuts in a split site are taken as one block at its centre. Scattered, they disturb more."
     unknown = (landscape.origins == "") & (landscape.sites["age"].to_numpy() < FIRE_YEARS)
     if hectares := terrain.stand_ha[unknown].sum():
         yield (
-            f"Stands under {FIRE_YEARS:g} years old with no recorded origin ({hectares / terrain.range_ha:.1%} of the range)"
-            " count as burnt, without a buffer. If they were cut, the share is lower: give their origin."
+            f"Stands under {FIRE_YEARS:g} years old with no recorded origin ({hectares / terrain.range_ha:.1%} of the"
+            " range) count as burnt, without a buffer. If they were cut, the share is lower: give their origin."
         )
 
 
@@ -104,6 +104,6 @@ def _left_out(landscape: Landscape, measure: Disturbance, permanent: bool) -> It
         yield "The sites have no fire_rate, so future fire is left out."
     yield (
         "Recruitment, survival and growth are national averages (Johnson et al. 2020), not a forecast for this herd."
-        " About 95% of single herds lie within the range shown (growth_low to growth_high). Being 65% undisturbed does not imply a"
-        " stable herd."
+        " About 95% of single herds lie within the range shown (growth_low to growth_high). Being 65%"
+        " undisturbed does not imply a stable herd."
     )

@@ -1,0 +1,59 @@
+"""The ``evaluate`` command."""
+
+from __future__ import annotations
+
+import functools
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from caribou_game.cli.common import Command, solving_command, warn
+
+if TYPE_CHECKING:
+    from caribou_game.landscape.landscape import Landscape
+
+
+def _plan_last(command: Command) -> Command:
+    """Take a lone argument as the plan, for the example."""
+
+    @functools.wraps(command)
+    def wrapper(landscape: str | None, plan: str | None, **given: Any) -> None:
+        if landscape is None:
+            raise click.UsageError("Give a landscape and a plan.")
+        command(landscape=None if plan is None else landscape, plan=landscape if plan is None else plan, **given)
+
+    return wrapper
+
+
+@click.command("evaluate")
+@click.option("--out", metavar="DIR", help="Write the result and its report here.")
+@click.option("--json", "as_json", is_flag=True, help="Print result.json and nothing else.")
+@_plan_last
+@solving_command
+@click.argument("plan", required=False, metavar="PLAN")
+def evaluate_command(landscape: Landscape, options: dict[str, Any], plan: str, out: str | None, as_json: bool) -> None:
+    """Score a plan drawn elsewhere, on LANDSCAPE or the synthetic example.
+
+    PLAN is a table with the columns patch and protected, a layer of polygons, or a result's folder. It gives the
+    plan's habitat, pieces and undisturbed share, each company's best harvest and loss, any rule that the plan
+    breaks, and what the best plan of the same area would gain.
+    """
+    from caribou_game.files import optional
+    from caribou_game.report.page import write_report
+    from caribou_game.results.storage import check_result_folder, result_json
+    from caribou_game.studies.evaluate import evaluate
+    from caribou_game.views.terminal import show_result
+
+    if out is not None:
+        check_result_folder(out)
+    result = evaluate(landscape, plan, **options)
+    if as_json:
+        click.echo(result_json(result), nl=False)
+    else:
+        show_result(result)
+    warn(warning for warning in result.warnings if as_json or warning not in result.evaluation["broken_rules"])
+    if out is not None:
+        result.save(out)
+        click.echo(f"Wrote {out}.", err=True)
+        with optional("There is no report", lambda text: warn([text])):
+            click.echo(f"Open {write_report(result, out)}.", err=True)
