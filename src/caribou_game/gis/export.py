@@ -2,19 +2,14 @@
 
 from __future__ import annotations
 
-import tempfile
-from collections.abc import Mapping
-from pathlib import Path
-
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import pyogrio
 import shapely
-from pyogrio.errors import DataLayerError, DataSourceError
 from pyproj import CRS
 
-from caribou_game.errors import Fault, InputError
+from caribou_game.errors import CaribouError, Fault, InputError, listing
+from caribou_game.gis.geopackage import FILE, read_layers, storable_names, write_layers
 from caribou_game.landscape.landscape import Geometry
 
 __all__ = ["result_geopackage"]
@@ -23,67 +18,74 @@ __all__ = ["result_geopackage"]
 DETAIL = 0.01
 
 
-def landscape_geometry(patches: gpd.GeoDataFrame, sites: gpd.GeoDataFrame, crs: CRS) -> Geometry:
-    """Light outlines in the working CRS, and a GeoPackage of the exact shapes in the user's ``crs``."""
+def landscape_geometry(
+    patches: gpd.GeoDataFrame, sites: gpd.GeoDataFrame, others: dict[str, gpd.GeoDataFrame], crs: CRS
+) -> Geometry:
+    """Light outlines in the working CRS, and a GeoPackage of the exact shapes.
+
+    Its patches and sites are in the user's ``crs``. The ``others`` stay in the working one, and so record it.
+    """
     detail = DETAIL * float(np.sqrt(patches.area.median()))
     outlines = {}
     for patch, shape in zip(patches["patch"], patches.geometry, strict=True):
         parts = shapely.get_parts(shapely.orient_polygons(shapely.simplify(shape, detail)))
         outlines[patch] = [shapely.get_coordinates(ring).round(1).tolist() for ring in shapely.get_rings(parts)]
-    return Geometry(outlines, _geopackage({"patches": patches.to_crs(crs), "sites": sites.to_crs(crs)}))
+    return Geometry(outlines, write_layers({"patches": patches.to_crs(crs), "sites": sites.to_crs(crs)} | others))
 
 
 def result_geopackage(geopackage: bytes, patches: pd.DataFrame, schedule: pd.DataFrame) -> bytes:
     """A plan as a GeoPackage, from its landscape's GeoPackage and in the same CRS.
 
     The layer ``patches`` gains the columns of ``patches``. The layer ``sites`` gains its patch's
-    ``protected``, and its own ``cuts``, ``first_cut_year``, ``cut_years``, ``cut_periods``, ``volume``
-    and ``revenue``.
+    ``protected`` and a summary of its cuts. Any failure is a ``CaribouError``, so that it cannot cost the plan.
     """
-    shapes, sites = _layers(geopackage)
-    # A GeoPackage keeps these names for itself, should the user have columns called so.
-    results = (
-        patches.drop(columns=["fid", "geom", "geometry"], errors="ignore").astype({"patch": str}).set_index("patch")
-    )
-    shapes = shapes.drop(columns=results.columns, errors="ignore").join(results, on="patch", how="inner")
-    sites = sites[sites["patch"].isin(results.index)]
-    if "protected" in results:
-        sites = sites.join(results["protected"], on="patch")
+    try:
+        shapes, sites = read_layers(geopackage, ("patches", "sites")).values()
+        patches, schedule = patches.astype({"patch": str}), schedule.astype({"site": str})
+        _check_ids("patches", patches["patch"], shapes["patch"])
+        sites = sites[sites["patch"].isin(patches["patch"])]
+        _check_ids("sites", schedule["site"], sites["site"])
+        results = patches.set_index("patch")
+        if "protected" in results:
+            sites = sites.assign(protected=sites["patch"].map(results["protected"]))
+        shapes = shapes.drop(columns=[name for name in results if name != "geometry"], errors="ignore")
+        results = results.set_axis(storable_names(results.columns, shapes.columns), axis=1)
+        shapes = shapes.join(results, on="patch", how="inner")
+        return write_layers({"patches": shapes, "sites": sites.assign(**_cuts(schedule, sites["site"]))})
+    except CaribouError:
+        raise
+    except Exception as error:
+        problem = f"the plan cannot be joined to its shapes ({type(error).__name__}: {error})"
+        raise InputError(Fault(FILE, problem, "Import the landscape again, or join patches.csv in your GIS")) from error
 
-    cuts = schedule.astype({"site": str}).sort_values("period", kind="stable").groupby("site")
+
+def _check_ids(kind: str, planned: pd.Series, drawn: pd.Series) -> None:
+    if len(unknown := planned[~planned.isin(drawn)].unique()):
+        problem = f"it has no shapes for the {kind} {listing(unknown, 4)}, so it belongs to other tables"
+        raise InputError(Fault(FILE, problem, "Import the landscape again"))
+
+
+def _cuts(schedule: pd.DataFrame, sites: pd.Series) -> dict[str, pd.Series]:
+    """By column, the summary of each site's cuts. Parts of a site that are cut in one period make one cut."""
+    whole = {name: 1 for name in ("share", "part") if name not in schedule}
+    rows = schedule.assign(**whole)
+    by_period = rows.groupby(["site", "period", "year"], as_index=False)[["share", "volume", "revenue"]].sum()
+    cuts, parts = by_period.groupby("site"), rows.drop_duplicates(["site", "part"]).groupby("site")
 
     def by_site(values: pd.Series) -> pd.Series:
-        return values.reindex(sites["site"]).set_axis(sites.index)
+        return values.reindex(sites).set_axis(sites.index)
 
     def listed(name: str) -> pd.Series:
-        texts = {site: ", ".join(f"{number:g}" for number in numbers) for site, numbers in cuts[name]}
-        return by_site(pd.Series(texts, dtype=object)).fillna("")
+        texts = by_period[name].map("{:.4g}".format).astype(object).groupby(by_period["site"]).agg(", ".join)
+        return by_site(texts).fillna("")
 
-    sites = sites.assign(
-        cuts=by_site(cuts.size()).fillna(0).astype(int),
-        first_cut_year=by_site(cuts["year"].min()).astype(float),
-        cut_years=listed("year"),
-        cut_periods=listed("period"),
+    return {
+        "cuts": by_site(cuts.size()).fillna(0).astype(int),
+        "first_cut_year": by_site(cuts["year"].min()).astype(float),
+        "cut_years": listed("year"),
+        "cut_periods": listed("period"),
+        "cut_shares": listed("share"),
+        "share": by_site(parts["share"].sum()).astype(float).fillna(0).round(9),
+        "parts": by_site(parts.size()).fillna(0).astype(int),
         **{name: by_site(cuts[name].sum()).astype(float).fillna(0) for name in ("volume", "revenue")},
-    )
-    return _geopackage({"patches": shapes, "sites": sites})
-
-
-def _layers(geopackage: bytes) -> list[gpd.GeoDataFrame]:
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder) / "layers.gpkg").write_bytes(geopackage)
-        try:
-            return [pyogrio.read_dataframe(path, layer=name) for name in ("patches", "sites")]
-        except (DataSourceError, DataLayerError):
-            remedy = "Import the landscape again, or delete the file"
-            raise InputError(Fault("geometry.gpkg", "the file is damaged", remedy)) from None
-
-
-def _geopackage(layers: Mapping[str, gpd.GeoDataFrame]) -> bytes:
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "layers.gpkg"
-        for name, layer in layers.items():
-            # Version 1.2 opens without a warning in older releases of QGIS and ArcGIS.
-            options = {"dataset_options": {"VERSION": "1.2"}, "geometry_type": "MultiPolygon"}
-            pyogrio.write_dataframe(layer, path, layer=name, promote_to_multi=True, **options)
-        return path.read_bytes()
+    }

@@ -13,9 +13,10 @@ import pandas as pd
 from caribou_game.errors import Fault, InputError, counted, listing
 from caribou_game.files import StrPath, check_destination, write_files
 from caribou_game.gis.building.access import chosen_patches, propose_anchors, propose_entries
-from caribou_game.gis.building.adjacency import explain_pieces, patch_edges
+from caribou_game.gis.building.adjacency import explain_pieces, patch_edges, warn_of_scattered_patches
+from caribou_game.gis.building.disturbance import disturbance_layers
 from caribou_game.gis.building.hauling import delivery_costs
-from caribou_game.gis.building.patches import make_patches
+from caribou_game.gis.building.patches import make_patches, patch_periods
 from caribou_game.gis.building.sites import merge_sites
 from caribou_game.gis.export import landscape_geometry
 from caribou_game.gis.inputs import Inputs, read_inputs
@@ -25,7 +26,7 @@ from caribou_game.gis.shapes.buffers import Feature, share_away, share_near
 from caribou_game.gis.summary import M2_PER_HA, Log, Summary, in_hectares
 from caribou_game.landscape.graph import PatchGraph
 from caribou_game.landscape.landscape import Landscape
-from caribou_game.landscape.schema import TABLES
+from caribou_game.landscape.schema import SHARED_NAMES, TABLES
 from caribou_game.landscape.settings import Settings
 from caribou_game.landscape.storage.folder import write_landscape
 
@@ -73,13 +74,17 @@ def import_landscape(recipe: Recipe | StrPath, *, progress: Callable[[str], None
     edges = patch_edges(patches, spec, log)
     graph = PatchGraph(len(patches), edges[["a", "b"]].to_numpy())
     explain_pieces(patches, graph, log)
+    warn_of_scattered_patches(patches, spec, log)
 
     tell("Measuring buffers and hauls")
     patches = _describe_patches(patches, graph, inputs, spec, log)
+    if "harvest_periods" in pieces:
+        patches["harvest_periods"] = patch_periods(patches, pieces, log)
     sites = _make_sites(pieces[pieces["forest"]], patches, inputs, spec, log)
 
     tell("Building the landscape")
     ids = patches["patch"].to_numpy()
+    disturbance = disturbance_layers(inputs.land.outline, patches, inputs.features.footprint, log)
     landscape = Landscape(
         pd.DataFrame(patches.drop(columns="geometry")),
         pd.DataFrame(
@@ -90,12 +95,13 @@ def import_landscape(recipe: Recipe | StrPath, *, progress: Callable[[str], None
             }
         ),
         pd.DataFrame(sites.drop(columns="geometry")),
-        inputs.yields,
+        inputs.timber.yields,
         inputs.habitat_ages,
         Settings.from_dict(spec.settings),
-        name=spec.stands.path.stem if spec.stands else "rasters",
+        operability=inputs.timber.operability,
+        name=spec.stands[0].path.stem if spec.stands else "rasters",
         synthetic=spec.synthetic,
-        geometry=landscape_geometry(patches, sites, inputs.land.projection.user),
+        geometry=landscape_geometry(patches, sites, disturbance, inputs.land.projection.user),
     )
     _warn_of_coarse_patches(landscape, log)
     summary = Summary(
@@ -119,14 +125,14 @@ def _describe_patches(
 ) -> gpd.GeoDataFrame:
     """The patches with the columns of patches.csv."""
     each, centres, projection = np.arange(len(patches)), patches.centroid, inputs.land.projection
-    in_park = share_near(patches, each, inputs.parks).round(6)
+    in_park = share_near(patches, each, inputs.features.parks).round(6)
     locked = (in_park > 0) & (in_park >= spec.park_share)
-    if inputs.parks:
+    if inputs.features.parks:
         log.assume(
             f"Patches with {spec.park_share:.0%} or more in parks are locked as protected: "
             f"{listing(patches['patch'][locked]) or 'none'}."
         )
-    away = share_away(patches, each, inputs.permanent_roads, "road_factor", "permanent roads", log)
+    away = share_away(patches, each, inputs.features.permanent_roads, "road_factor", "permanent roads", log)
     patches = patches.assign(
         area_ha=(patches.area / M2_PER_HA).round(6),
         road_factor=away.round(4),
@@ -146,7 +152,7 @@ def _describe_patches(
         log.faults.append(Fault("entries", problem, "Entries stay open, so choose other patches"))
     log.raise_faults()
     if spec.entries is None:
-        roads = _shapes(inputs.roads or inputs.permanent_roads)
+        roads = _shapes(inputs.features.roads or inputs.features.permanent_roads)
         entry = propose_entries(patches, graph, locked | anchor, roads, inputs.mills, log)
     if spec.anchors is None:
         anchor = propose_anchors(patches, graph, entry, log)
@@ -159,15 +165,15 @@ def _make_sites(
     """The sites with the columns of sites.csv."""
     if forest.empty:
         raise InputError(Fault(inputs.land.source, "no forest lies in any patch", "Check the patches' layer"))
-    if inputs.parks:
-        parked = forest["harvestable"] * share_near(forest, forest["patch"].to_numpy(), inputs.parks).round(6)
+    if inputs.features.parks:
+        parked = forest["harvestable"] * share_near(forest, forest["patch"].to_numpy(), inputs.features.parks).round(6)
         forest = forest.assign(harvestable=forest["harvestable"] - parked)
         log.assume(f"Parks take {in_hectares(parked @ forest.area)} out of the harvestable area.")
     sites = forest if spec.site_ha is None else merge_sites(forest, spec.site_ha, log)
     patch, hectares = sites["patch"].to_numpy(), sites.area / M2_PER_HA
     places, fmu = sites.centroid.get_coordinates().to_numpy(), patches["fmu"].to_numpy()[patch]
-    cost = delivery_costs(places, fmu, inputs.mills, _shapes(inputs.roads), spec.costs, log)
-    intact = share_away(sites, patch, inputs.disturbances, "intactness", "roads or disturbances", log)
+    cost = delivery_costs(places, fmu, inputs.mills, _shapes(inputs.features.roads), spec.costs, log)
+    intact = share_away(sites, patch, inputs.features.disturbances, "intactness", "roads or disturbances", log)
     sites = sites.assign(
         site=[f"S{number}" for number in range(1, len(sites) + 1)],
         patch=patches["patch"].to_numpy()[patch],
@@ -176,12 +182,17 @@ def _make_sites(
         age=sites["age"].round(2),
         net_price=(sites["price"] - cost).round(4).where(sites["harvestable"] > 0, 0.0),
         intactness=intact.round(4),
+        x=places[:, 0].round(),
+        y=places[:, 1].round(),
     )
     if not sites["area_ha"].any():
         log.warn("Nothing is harvestable, so every plan will earn nothing.")
     elif (losing := sites["area_ha"][sites["net_price"] <= 0].sum()) > 0:
         log.warn(f"On {in_hectares(losing * M2_PER_HA)} delivery costs more than the price at the mill.")
+    if "regen_curve" in sites:
+        sites["regen_curve"] = sites["regen_curve"].mask(sites["regen_curve"] == "", sites["curve"])
     carried = ["stand"] if inputs.land.has_rows and spec.site_ha is None else []
+    carried += [column.name for column in SHARED_NAMES["sites"] if column.name in sites]
     return sites[[*(column.name for column in TABLES["sites"]), *carried, "geometry"]].reset_index(drop=True)
 
 

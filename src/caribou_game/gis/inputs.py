@@ -2,27 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import shapely
 
-from caribou_game.errors import Fault, InputError
+from caribou_game.errors import InputError
 from caribou_game.gis.building.hauling import locate_mills
-from caribou_game.gis.reading.layers import LINES, POLYGONS, label, read_overlay
-from caribou_game.gis.reading.yields import read_yields
-from caribou_game.gis.recipe.spec import BufferedLayer, Layer, Spec
-from caribou_game.gis.shapes.buffers import Feature
+from caribou_game.gis.codes import as_text
+from caribou_game.gis.reading.layers import POLYGONS, label, read_overlay
+from caribou_game.gis.recipe.spec import Spec
 from caribou_game.gis.stands.covers import match_covers, read_habitat
-from caribou_game.gis.stands.land import Land, clip_to_range, cut_by_fmus, read_land
-from caribou_game.gis.stands.values import assign_fmus, describe_stands, match_curves
+from caribou_game.gis.stands.features import Features, read_features
+from caribou_game.gis.stands.land import Land, clip_to_range, cut_by_fmus, from_rasters, read_land
+from caribou_game.gis.stands.timber import Timber, curve_ids
+from caribou_game.gis.stands.values import assign_fmus, describe_stands
 from caribou_game.gis.summary import Log
-
-#: Metres by which roads and disturbances, with their buffers, may miss the stands and still be theirs.
-REACH = 20_000.0
+from caribou_game.landscape.habitat import default_habitat_ages
 
 
 @dataclass(frozen=True)
@@ -31,51 +29,46 @@ class Inputs:
 
     land: Land
     stands: gpd.GeoDataFrame
-    yields: pd.DataFrame
+    timber: Timber
     habitat_ages: pd.DataFrame
     own_patches: gpd.GeoDataFrame | None
-    parks: list[Feature]
-    roads: list[Feature]
-    permanent_roads: list[Feature]
-    disturbances: list[Feature]
+    features: Features
     mills: dict[str, np.ndarray]
 
 
 def read_inputs(spec: Spec, log: Log) -> Inputs:
     """The stands, tables and layers of a recipe."""
-    land = stands = yields = habitat = own_patches = None
-    with log.collecting():
-        land = read_land(spec, log)
-    if land is not None:
-        land, mills = _bounded(land, spec, log)
-        stands = describe_stands(land, spec, log)
-    with log.collecting():
-        columns = next((rule.column for rule in spec.curve if rule.column), ())
-        wanted = [] if stands is None else [curve for curve in stands["curve"].unique() if curve]
-        yields = read_yields(spec.yields, columns, wanted, log)
+    land = habitat = own_patches = None
     with log.collecting():
         habitat = None if spec.habitat is None else read_habitat(spec.habitat)
-    if land is None or stands is None:
-        raise InputError(log.faults)
-
     with log.collecting():
-        if yields is not None:
-            match_curves(land, stands, yields, spec.yields.path.name, log)
+        land = read_land(spec, _words(spec, habitat) if from_rasters(spec) else (), log)
+    if land is None:
+        with log.collecting():
+            curve_ids(spec)  # for the faults of the yields
+        raise InputError(log.faults)
+    land, mills = _bounded(land, spec, log)
+    stands, timber = describe_stands(land, spec, log)
     with log.collecting():
         habitat = match_covers(land, stands, habitat, log)
     with log.collecting():
         own_patches = None if spec.patches is None else read_overlay(spec.patches, POLYGONS, land.table, log)
-    parks = _features(spec.parks, POLYGONS, 0.0, land, log)
-    roads = _features(spec.roads, LINES, spec.disturbance_buffer_m, land, log)
-    if spec.permanent_roads is None:
-        permanent = [Feature(road.source, road.shapes, spec.road_buffer_m) for road in roads]
-    else:
-        permanent = _features(spec.permanent_roads, None, spec.road_buffer_m, land, log)
-    disturbances = roads + _features(spec.disturbances, None, spec.disturbance_buffer_m, land, log)
+    features = read_features(spec, land, log)
     log.raise_faults()
-    assert yields is not None and habitat is not None
+    assert timber is not None and habitat is not None
     stands["fmu"] = land.table["#fmu"]
-    return Inputs(land, stands, yields, habitat, own_patches, parks, roads, permanent, disturbances, mills)
+    return Inputs(land, stands, timber, habitat, own_patches, features, mills)
+
+
+def _words(spec: Spec, habitat: pd.DataFrame | None) -> set[str]:
+    """The codes and patterns that the recipe and its tables name. They show what a raster's cells are meant as."""
+    wheres = [part.where for part in (*spec.rules, *spec.stands)]
+    words = {as_text(word) for where in wheres for patterns in where.values() for word in patterns}
+    words |= {code for rule in spec.rules for code in rule.map}
+    words |= set((default_habitat_ages() if habitat is None else habitat)["cover"])
+    with suppress(InputError):  # it is raised when the stands get their curves
+        words |= curve_ids(spec)
+    return words
 
 
 def _bounded(land: Land, spec: Spec, log: Log) -> tuple[Land, dict[str, np.ndarray]]:
@@ -91,16 +84,3 @@ def _bounded(land: Land, spec: Spec, log: Log) -> tuple[Land, dict[str, np.ndarr
         land = assign_fmus(land, spec, log)
         mills = locate_mills(spec.mills, land)
     return land, mills
-
-
-def _features(layers: Sequence[Layer], dimension: int | None, metres: float, land: Land, log: Log) -> list[Feature]:
-    features = []
-    for layer in layers:
-        own = layer.buffer_m if isinstance(layer, BufferedLayer) and layer.buffer_m is not None else metres
-        with log.collecting():
-            reach = 0.0 if dimension == POLYGONS else own + REACH
-            shapes = read_overlay(layer, dimension, land.table, log, reach).geometry.to_numpy()
-            if dimension is None and own == 0 and not shapely.area(shapes).any():
-                raise InputError(Fault(label(layer), "its buffer is 0 and it has no area", "Give a buffer_m"))
-            features.append(Feature(label(layer), shapes, own))
-    return features

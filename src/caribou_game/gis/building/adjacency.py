@@ -10,9 +10,13 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import shapely
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from caribou_game.errors import counted, listing
+from caribou_game.gis.reading.layers import label
 from caribou_game.gis.recipe.spec import Spec
+from caribou_game.gis.shapes.overlay import dissolve, hexagon_spacing
 from caribou_game.gis.summary import Log, in_hectares
 from caribou_game.landscape.graph import PatchGraph
 
@@ -22,6 +26,8 @@ TOUCH = 0.25
 SHORTEST_BORDER = 5.0
 #: Pieces that are described one by one.
 MOST_PIECES = 5
+#: Metres between the parts of a user's patch that a road or a river explains.
+NEAR_PARTS = 250.0
 
 
 def borders(shapes: np.ndarray) -> pd.DataFrame:
@@ -98,22 +104,47 @@ def explain_pieces(patches: gpd.GeoDataFrame, graph: PatchGraph, log: Log) -> No
             log.warn(f"FMU {name} is in {_describe(patches, own)}")
 
 
-def _describe(patches: gpd.GeoDataFrame, pieces: list[np.ndarray]) -> str:
-    shapes = patches.geometry.to_numpy()
-    outlines = np.array([shapely.union_all(shapes[piece]) for piece in pieces])
-    main, *apart = np.argsort(-shapely.area(outlines), kind="stable")
-    # The narrowest bridge that would join everything is the widest gap in a minimum spanning tree.
-    gap, widest, left = shapely.distance(outlines, outlines[main]), 0.0, list(apart)
-    lines = [
-        f"{listing(patches['patch'].iloc[pieces[at]], 3)} ({in_hectares(outlines[at].area)}, {gap[at]:,.0f} m away)"
-        for at in apart
-    ]
+def warn_of_scattered_patches(patches: gpd.GeoDataFrame, spec: Spec, log: Log) -> None:
+    """Name the patches whose parts lie far apart, since the model takes each for one piece of land."""
+    near = max(spec.bridge_m, NEAR_PARTS if spec.patches else hexagon_spacing(spec.patch_ha) / 2)
+    gaps = {}
+    for at in np.flatnonzero(shapely.get_num_geometries(patches.geometry.to_numpy()) > 1):
+        parts = shapely.get_parts(patches.geometry.iloc[at])
+        close = shapely.STRtree(parts).query(parts, predicate="dwithin", distance=near)
+        count, group = csgraph.connected_components(sparse.coo_array((np.ones(close.shape[1]), tuple(close))))
+        if count > 1:
+            gaps[at] = _widest_gap(dissolve(parts, group))
+    if gaps:
+        names = [f"{patches['patch'].iloc[at]} ({gaps[at]:,.0f} m)" for at in sorted(gaps, key=lambda at: -gaps[at])]
+        log.warn(
+            f"{label(spec.patches) + ': ' if spec.patches else ''}{counted(len(gaps), 'patch', 'patches')} "
+            f"({in_hectares(patches.area.iloc[list(gaps)].sum())}) with parts far apart: {listing(names)}. "
+            "A patch counts as one piece, so a plan may have more pieces on the ground than it reports. "
+            + ("Give each part an id of its own." if spec.patches else "Use a smaller --patch-ha.")
+        )
+
+
+def _widest_gap(outlines: np.ndarray) -> float:
+    """The narrowest bridge that would join all the outlines: the widest gap in a minimum spanning tree."""
+    gap, widest, left = shapely.distance(outlines, outlines[0]), 0.0, list(range(1, len(outlines)))
     while left:
         left.remove(nearest := min(left, key=gap.__getitem__))
         widest = max(widest, gap[nearest])
         gap[left] = np.minimum(gap[left], shapely.distance(outlines[left], outlines[nearest]))
+    return widest
+
+
+def _describe(patches: gpd.GeoDataFrame, pieces: list[np.ndarray]) -> str:
+    shapes = patches.geometry.to_numpy()
+    outlines = np.array([shapely.union_all(shapes[piece]) for piece in pieces])
+    main, *apart = np.argsort(-shapely.area(outlines), kind="stable")
+    gap = shapely.distance(outlines, outlines[main])
+    lines = [
+        f"{listing(patches['patch'].iloc[pieces[at]], 3)} ({in_hectares(outlines[at].area)}, {gap[at]:,.0f} m away)"
+        for at in apart
+    ]
     return (
         f"{len(pieces)} pieces. Apart from the largest lie {listing(lines, MOST_PIECES)}. "
         "A plan may need extra pieces there. If the gaps hold no other patch and animals cross them, "
-        f"give --bridge {math.floor(widest) + 1}."
+        f"give --bridge {math.floor(_widest_gap(outlines)) + 1}."
     )

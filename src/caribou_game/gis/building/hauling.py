@@ -9,7 +9,7 @@ import shapely
 
 from caribou_game.errors import Fault, InputError, listing, suggestion
 from caribou_game.gis.building.roads import RoadNetwork
-from caribou_game.gis.reading.codes import as_text, respell
+from caribou_game.gis.codes import as_text, respell
 from caribou_game.gis.recipe.spec import Costs, Mill
 from caribou_game.gis.stands.land import Land
 from caribou_game.gis.summary import Log

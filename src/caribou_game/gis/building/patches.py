@@ -16,6 +16,7 @@ from caribou_game.gis.recipe.spec import Spec
 from caribou_game.gis.shapes.overlay import dissolve, hexagon_spacing, hexagons, split
 from caribou_game.gis.stands.land import named_zones
 from caribou_game.gis.summary import Log, in_hectares
+from caribou_game.landscape.periods import parse_periods
 
 MOST_PATCHES = 50_000
 _DUST = "fragments under 1 m2"
@@ -65,6 +66,21 @@ def make_patches(
     pair, first, which = np.unique(patch[cell] * len(stands) + stand, return_index=True, return_inverse=True)
     cut = stands.iloc[stand[first]].set_geometry(dissolve(pieces, which), crs=stands.crs)
     return patches.drop(columns="zone"), cut.assign(patch=pair // len(stands)).reset_index(drop=True)
+
+
+def patch_periods(patches: gpd.GeoDataFrame, pieces: gpd.GeoDataFrame, log: Log) -> np.ndarray:
+    """By patch, the ``harvest_periods`` that most of its harvestable land has."""
+    area, patch, given = pieces.area * pieces["harvestable"], pieces["patch"], pieces["harvest_periods"]
+    commonest = area.groupby([patch, given]).sum().groupby(level=0).idxmax()
+    periods = np.array([text for _, text in commonest], dtype=object)
+    listed = {text: set(parse_periods(text) or ()) for text in given.unique()}
+    other = (area > 0) & [listed[own] != listed[taken] for own, taken in zip(given, periods[patch], strict=True)]
+    if other.any():
+        log.warn(
+            f"A patch has one harvest_periods, the commonest in it. That overrules {in_hectares(area[other].sum())} "
+            f"in {listing(patches['patch'].iloc[patch[other].unique()])}. Give patches that follow the blocks."
+        )
+    return periods
 
 
 def _merge_slivers(shapes: np.ndarray, fmu: np.ndarray, smallest: np.ndarray, reach: float) -> np.ndarray:

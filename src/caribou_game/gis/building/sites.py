@@ -38,9 +38,13 @@ def merge_sites(sites: gpd.GeoDataFrame, hectares: float, log: Log) -> gpd.GeoDa
         curve=commonest("curve", weight),
         harvestable=mean("harvestable", area),
     )
+    if "origin" in parts:
+        merged["origin"] = commonest("origin", area)
+    if "regen_curve" in parts:
+        merged["regen_curve"] = commonest("regen_curve", weight * (parts["curve"] == merged["curve"].to_numpy()[group]))
     log.assume(
         f"{counted(len(sites), 'piece')} of stands are merged into {counted(len(merged), 'site')} of up to "
         f"{hectares:g} ha, each with its commonest cover and curve and its mean age. Areas are kept; "
-        "volume and habitat are approximated."
+        "volume, habitat and the share of young forest are approximated."
     )
     return merged

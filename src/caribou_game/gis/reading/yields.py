@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from caribou_game.errors import Fault, InputError, counted, listing
-from caribou_game.gis.reading.codes import cells, column_names, find_column
+from caribou_game.gis.codes import cells, column_names, find_column
 from caribou_game.gis.recipe.spec import Yields
 from caribou_game.gis.summary import Log
 from caribou_game.gis.woodstock.yields import read_woodstock
@@ -28,10 +28,11 @@ _FORMS = (
 )
 
 
-def read_yields(spec: Yields, stand_columns: Sequence[str], wanted: Sequence[str], log: Log) -> pd.DataFrame:
+def read_yields(spec: Yields, stand_columns: Sequence[str], wanted: Mapping[str, float], log: Log) -> pd.DataFrame:
     """Checked points of curve, age and volume.
 
-    ``stand_columns`` hold the stands' curve ids, and ``wanted`` are those ids. Both help to find the curves.
+    ``stand_columns`` hold the stands' curve ids, and ``wanted`` has the square metres of each id.
+    Both help to find the curves.
     """
     source, woodstock = spec.path.name, spec.path.suffix.lower() == ".yld"
     points = read_woodstock(spec, wanted, log) if woodstock else _read_table(spec, stand_columns, wanted, log)
@@ -61,7 +62,7 @@ def read_yields(spec: Yields, stand_columns: Sequence[str], wanted: Sequence[str
     return yields
 
 
-def _read_table(spec: Yields, stand_columns: Sequence[str], wanted: Sequence[str], log: Log) -> pd.DataFrame:
+def _read_table(spec: Yields, stand_columns: Sequence[str], wanted: Collection[str], log: Log) -> pd.DataFrame:
     """The points of a table in any of its three forms, as text. The index holds their rows."""
     source, age_name, volume_name = spec.path.name, spec.age or "age", spec.volume or "volume"
     choices: list[Sequence[str]] = [spec.curve] if spec.curve else [["curve"], stand_columns, ["curve_id"]]
@@ -117,7 +118,7 @@ def _age_columns(table: pd.DataFrame, ids: Sequence[str]) -> dict[str, str]:
     return ranked[0]
 
 
-def _id_column(table: pd.DataFrame, names: Sequence[str], wanted: Sequence[str]) -> list[str]:
+def _id_column(table: pd.DataFrame, names: Sequence[str], wanted: Collection[str]) -> list[str]:
     """The only one of ``names``, or else the one that holds more of the stands' ids than any other."""
     held = np.array([len(set(table[name]) & set(wanted)) for name in names], dtype=int)
     best = np.flatnonzero(held == held.max(initial=0))

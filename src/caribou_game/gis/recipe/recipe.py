@@ -33,12 +33,21 @@ class Recipe:
         file = Path(path)
         values = read_toml(file, 'Write lines like age = "AGE", and paths with forward slashes')
         for name, change in changes.items():
-            if name in ("stands", "yields") and name in values:  # a new path keeps the way of reading it
-                change = _with_path(values[name]) | _with_path(change)
+            if name in ("stands", "yields", "woodstock") and name in values and change is not None:
+                change = _changed(values[name], change)
             values[name] = change
         recipe = object.__new__(cls)
         recipe._spec = _checked(values, file.name, [file.parent] if data is None else [Path(data), file.parent])
         return recipe
+
+
+def _changed(old: Any, new: Any) -> Any:
+    """A file's entry after a change. A new path keeps the way of reading it, and a new way keeps the paths."""
+    if isinstance(new, list | tuple):
+        return new if isinstance(old, list) else [_changed(old, entry) for entry in new]
+    if isinstance(old, list):
+        return new if "path" in _with_path(new) else [_changed(entry, new) for entry in old]
+    return _with_path(old) | _with_path(new)
 
 
 def _with_path(value: Any) -> dict[str, Any]:
@@ -49,14 +58,20 @@ def _checked(values: Mapping[str, Any], source: str, folders: list[Path]) -> Spe
     given = {name: value for name, value in values.items() if value is not None}
     parser = Parser(source, [folder.absolute() for folder in folders])
     spec: Spec = table(Spec)(parser, "", given)
-    if ("stands" in given) == bool(given.get("rasters")):
+    if (given.get("stands") not in (None, [], ())) == bool(given.get("rasters")):
         parser.fault("the forest must come from stands or from rasters", "Give exactly one of the two")
     if "fmu" in given and "fmus" in given:
         parser.fault("there is both an fmu column and an fmus layer", "Keep one of the two")
     if spec.fmus is not None and spec.fmus.column is None:
         parser.fault("fmus.column is missing", 'Write fmus = { path = "...", column = "NAME" }')
+    for name in () if "woodstock" in given else ("yields", "age", "curve"):
+        if name not in given:
+            parser.fault(f"{name} is missing", "Add it")
+    for name in ("yields", "curve", "regen_curve", "operability") if "woodstock" in given else ():
+        if name in given:
+            parser.fault(f"there is both {name} and a woodstock model, which gives it", "Keep one of the two")
     for name in ("age", "curve", "price", "regen_cost", "fire_rate"):
-        if getattr(spec, name) == ():
+        if name in given and getattr(spec, name) == ():
             parser.fault(f"{name} is an empty list", "Give a column or a value")
     try:
         Settings.from_dict(spec.settings or {}, source)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -66,6 +67,7 @@ class Lookup:
 
     path: Path = key(file)
     sheet: str | None = key(text, None)
+    layer: str | None = key(text, None)
     code: str | None = key(text, None)
     value: str | None = key(text, None)
 
@@ -76,7 +78,7 @@ class Raster:
 
     path: Path = key(file)
     lookup: Lookup | None = key(_file_table(Lookup), None)
-    band: int = key(number(1, whole=True), 1)
+    band: int | None = key(number(1, whole=True), None)
     crs: str | int | None = key(_crs, None)
 
 
@@ -103,6 +105,18 @@ class Yields:
     volume: str | None = key(text, None)
     themes: tuple[int, ...] = key(several(number(1, whole=True)), ())
     age_years: float | None = key(number(0.01), None)
+
+
+@dataclass(frozen=True)
+class Woodstock:
+    """A Woodstock model, and where the stands hold its themes."""
+
+    path: Path = key(file)
+    themes: tuple[str, ...] = key(several(text), ())
+    age: str | None = key(text, None)
+    age_years: float | None = key(number(0.01), None)
+    volume: str | None = key(text, None)
+    actions: tuple[str, ...] = key(several(text), ())
 
 
 @dataclass(frozen=True)
@@ -142,7 +156,7 @@ def _rule(parser: Parser, name: str, value: Any) -> Any:
             parser.fault(f"{name} must have a column or a value", "Give exactly one of the two")
         elif "value" in value and ("map" in value or "lookup" in value):
             parser.fault(f"{name} has a value and a mapping", "Give the column whose codes are mapped")
-        if "year" in value and not name.startswith("age"):
+        if "year" in value and not re.search(r"(^|\.)age(\[\d+\])?$", name):
             parser.fault(f"{name} has a year, which only age can use", "Remove it")
     return rule
 
@@ -152,18 +166,33 @@ def _place(parser: Parser, name: str, value: Any) -> Any:
 
 
 _rules = several(_rule)
-_buffered = several(_file_table(BufferedLayer))
+
+
+@dataclass(frozen=True)
+class DatedLayer(Layer):
+    """Shapes of cuts or fires, with their ages when the plan starts."""
+
+    age: tuple[Rule, ...] = key(_rules, ())
+
+
+@dataclass(frozen=True)
+class Disturbance(BufferedLayer, DatedLayer):
+    """Human disturbance, which is permanent unless it has an age."""
 
 
 @dataclass(frozen=True)
 class Spec:
     """A checked recipe."""
 
-    yields: Yields = key(_file_table(Yields))
-    age: tuple[Rule, ...] = key(_rules)
-    curve: tuple[Rule, ...] = key(_rules)
+    yields: Yields | None = key(_file_table(Yields), None)
+    age: tuple[Rule, ...] = key(_rules, ())
+    curve: tuple[Rule, ...] = key(_rules, ())
+    regen_curve: tuple[Rule, ...] = key(_rules, ())
+    operability: Path | None = key(file, None)
+    harvest_periods: tuple[Rule, ...] = key(_rules, ())
+    woodstock: Woodstock | None = key(_file_table(Woodstock), None)
 
-    stands: Layer | None = key(_file_table(Layer), None)
+    stands: tuple[Layer, ...] = key(several(_file_table(Layer)), ())
     rasters: Mapping[str, Raster] = key(named(_file_table(Raster)), {})
     crs: str | int | None = key(_crs, None)
     range: Layer | None = key(_file_table(Layer), None)
@@ -172,6 +201,7 @@ class Spec:
     forest: tuple[Rule, ...] = key(_rules, ())
     harvestable: tuple[Rule, ...] = key(_rules, ())
     cover: tuple[Rule, ...] = key(_rules, ())
+    origin: tuple[Rule, ...] = key(_rules, ())
     habitat: Path | None = key(file, None)
     price: tuple[Rule, ...] = key(_rules, (Rule(value=55),))
     regen_cost: tuple[Rule, ...] = key(_rules, (Rule(value=900),))
@@ -191,8 +221,9 @@ class Spec:
     park_share: float = key(number(0, 1), 0.5)
 
     roads: tuple[Layer, ...] = key(several(_file_table(Layer)), ())
-    permanent_roads: tuple[BufferedLayer, ...] | None = key(_buffered, None)
-    disturbances: tuple[BufferedLayer, ...] = key(_buffered, ())
+    permanent_roads: tuple[BufferedLayer, ...] | None = key(several(_file_table(BufferedLayer)), None)
+    disturbances: tuple[Disturbance, ...] = key(several(_file_table(Disturbance)), ())
+    fires: tuple[DatedLayer, ...] = key(several(_file_table(DatedLayer)), ())
     road_buffer_m: float = key(number(), 2000.0)
     disturbance_buffer_m: float = key(number(), 500.0)
     mills: tuple[Mill, ...] = key(several(table(Mill)), ())
@@ -202,3 +233,9 @@ class Spec:
 
     settings: Mapping[str, Any] = key(of_type(Mapping, "a [settings] table"), {})
     synthetic: bool = key(flag, False)
+
+    @property
+    def rules(self) -> list[Rule]:
+        """All the rules that give stands a value."""
+        lists = (value for value in vars(self).values() if isinstance(value, tuple))
+        return [rule for rules in lists for rule in rules if isinstance(rule, Rule)]

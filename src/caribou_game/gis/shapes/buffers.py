@@ -20,6 +20,9 @@ class Feature:
     source: str
     shapes: np.ndarray
     buffer_m: float = 0.0
+    #: As disturbance it is "permanent", or a "cut" or "fire" whose shapes have ``ages`` when the plan starts.
+    kind: str = "permanent"
+    ages: np.ndarray | None = None
 
 
 def share_near(land: gpd.GeoDataFrame, patch: np.ndarray, features: Sequence[Feature]) -> np.ndarray:

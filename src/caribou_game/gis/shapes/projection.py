@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import geopandas as gpd
 import numpy as np
 import shapely
 from pyproj import CRS, Proj, Transformer
@@ -58,6 +59,16 @@ def same_crs(one: CRS, other: CRS, bounds: Sequence[float]) -> bool:
     corners = np.array([bounds[::2], bounds[1::2]])
     moved = Transformer.from_crs(one, other, always_xy=True).transform(*corners)
     return bool(np.allclose(moved, corners, rtol=1e-10, atol=1e-9))
+
+
+def reproject(shapes: gpd.GeoDataFrame, crs: CRS, source: str) -> gpd.GeoDataFrame:
+    """The shapes in another CRS, still valid."""
+    if same_crs(shapes.crs, crs, shapes.total_bounds):
+        return shapes.set_crs(crs, allow_override=True)
+    moved = shapes.to_crs(crs)
+    if not np.isfinite(moved.total_bounds).all():
+        raise InputError(Fault(source, f"its shapes are no places in {shapes.crs.name}", "Give its true crs"))
+    return moved.set_geometry(moved.make_valid(method="structure", keep_collapsed=False))
 
 
 def check_coordinates(crs: CRS, bounds: np.ndarray, source: str) -> None:

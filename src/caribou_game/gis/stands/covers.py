@@ -8,7 +8,7 @@ import geopandas as gpd
 import pandas as pd
 
 from caribou_game.errors import InputError, listing
-from caribou_game.gis.reading.codes import respell
+from caribou_game.gis.codes import respell
 from caribou_game.gis.stands.land import Land
 from caribou_game.gis.stands.rules import refuse
 from caribou_game.gis.summary import Log

@@ -3,23 +3,32 @@
 from __future__ import annotations
 
 import dataclasses
+import re
+from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 
 from caribou_game.errors import Fault, InputError, counted, listing
-from caribou_game.gis.reading.codes import cells
-from caribou_game.gis.reading.layers import POLYGONS, chosen, is_raster, label, read_shapes, reproject
+from caribou_game.gis.codes import cells, column_names, find_column, respell
+from caribou_game.gis.reading.grids import is_raster
+from caribou_game.gis.reading.layers import POLYGONS, chosen, label, read_shapes
 from caribou_game.gis.reading.rasters import read_rasters
-from caribou_game.gis.recipe.spec import NamedLayer, Spec
+from caribou_game.gis.recipe.spec import Layer, NamedLayer, Spec
 from caribou_game.gis.shapes.overlay import DUST, dissolve, parts_of_dimension, split, without_overlaps
-from caribou_game.gis.shapes.projection import Projection, check_coordinates, choose_projection
+from caribou_game.gis.shapes.projection import Projection, check_coordinates, choose_projection, reproject
 from caribou_game.gis.summary import M2_PER_HA, Log, in_hectares
 
 #: Stands smaller than this many hectares are reported as slivers.
 SLIVER_HA = 0.1
+#: The share of a range that may lie in no stand, as lakes do, before that is a warning.
+MOST_BARE = 0.2
+#: By key of a recipe, the columns that are read when it is not given.
+USUAL_COLUMNS = {"cover": ("cover",), "fmu": ("fmu",), "harvestable": ("harvestable", "harvestabl", "thlb", "operable")}
 
 
 @dataclass(frozen=True)
@@ -32,6 +41,8 @@ class Land:
     has_rows: bool
     projection: Projection
     read_ha: float
+    #: The range that the recipe gives, which may hold land in no stand.
+    outline: shapely.Geometry | None = None
 
     def describe(self, marked: np.ndarray) -> str:
         """Some stands for a message: how many, how large and on which rows."""
@@ -41,36 +52,83 @@ class Land:
 
     def fault(self, marked: np.ndarray, problem: str, remedy: str) -> Fault:
         """A fault that some stands share."""
-        row = int(self.table["#row"][marked].iloc[0]) if self.has_rows else None
+        row = self.table["#row"][marked].tolist()[0] if self.has_rows else None
         return Fault(self.source, f"{problem}, in {self.describe(marked)}", remedy, row)
 
     def with_table(self, table: gpd.GeoDataFrame) -> Land:
         return dataclasses.replace(self, table=table.reset_index(drop=True))
 
 
-def read_land(spec: Spec, log: Log) -> Land:
-    """The stands of a recipe, from its vector layer or its rasters."""
-    if (layer := spec.stands) is None:
-        shapes, source = read_rasters(spec.rasters, spec.crs, log), "rasters"
-        check_coordinates(shapes.crs, shapes.total_bounds, source)
+def from_rasters(spec: Spec) -> bool:
+    """Whether any of the stands are traced from rasters."""
+    return not spec.stands or any(is_raster(layer.path) for layer in spec.stands)
+
+
+def read_land(spec: Spec, words: Collection[str], log: Log) -> Land:
+    """The stands of a recipe, from its vector layers or its rasters. ``words`` serve :func:`read_rasters`."""
+    traced = from_rasters(spec)
+    area = _range_area(spec) if traced else None
+    layers = [dataclasses.replace(layer, crs=spec.crs or layer.crs) for layer in spec.stands]
+    sources = _sources(layers) or ["rasters"]
+    if layers:
+        files = [read_shapes(layer, POLYGONS, log, words, area) for layer in layers]
+    else:
+        files = [read_rasters(spec.rasters, spec.crs, log, words, area)]
+        check_coordinates(files[0].crs, files[0].total_bounds, "rasters")
         log.assume(
             f"The land is where {next(iter(spec.rasters.values())).path.name} has data. Neighbouring cells "
             "that agree in every raster form one stand."
         )
-    else:
-        layer = dataclasses.replace(layer, crs=spec.crs or layer.crs)
-        shapes, source = read_shapes(layer, POLYGONS, log), label(layer)
+    crs, source = files[0].crs, listing(sources, 3)
     if spec.crs is not None:
-        log.assume(f"The stands are in {shapes.crs.name}, as given, whatever their files say.")
-    projection = choose_projection(shapes.crs, shapes.total_bounds, source, log)
-    shapes = reproject(shapes, projection.working, source).assign(**{"#row": shapes.index})
-    area = shapes.area.sum()
-    land = Land(shapes, source, layer is not None and not is_raster(layer), projection, area / M2_PER_HA)
-    if layer is None:
+        log.assume(f"The stands are in {crs.name}, as given, whatever their files say.")
+    files = [reproject(shapes, crs, name) for shapes, name in zip(files, sources, strict=True)]
+    projection = choose_projection(crs, pd.concat([shapes.geometry for shapes in files]).total_bounds, source, log)
+    files = [reproject(shapes, projection.working, source).assign(**{"#row": shapes.index}) for shapes in files]
+    read = sum(shapes.area.sum() for shapes in files)
+    land = Land(files[0], source, not traced, projection, read / M2_PER_HA)
+    if not layers:
         return land
-    kept = chosen(shapes, layer)
-    log.leave_out("not selected by 'where'", area - kept.area.sum())
-    return _tidy(land.with_table(kept), log)
+    kept = [chosen(shapes, layer) for shapes, layer in zip(files, layers, strict=True)]
+    table = kept[0] if len(kept) == 1 else _joined(kept, sources, spec, log)
+    log.leave_out("not selected by 'where'", read - table.area.sum())
+    return _tidy(land.with_table(table), log)
+
+
+def _range_area(spec: Spec) -> gpd.GeoSeries | None:
+    """Where rasters need to be read. What is wrong with the range is said when the stands are clipped to it."""
+    with suppress(InputError):
+        if spec.range is not None and not is_raster(spec.range.path):
+            return chosen(read_shapes(spec.range, POLYGONS, Log()), spec.range).geometry
+    return None
+
+
+def _sources(layers: list[Layer]) -> list[str]:
+    """The layers' names, with their folders if that is what tells them apart."""
+    names = [label(layer) for layer in layers]
+    return names if len(set(names)) == len(names) else [f"{one.path.parent.name}/{label(one)}" for one in layers]
+
+
+def _joined(files: list[gpd.GeoDataFrame], sources: list[str], spec: Spec, log: Log) -> gpd.GeoDataFrame:
+    """Several files' stands as one table, in which the column ``file`` tells them apart."""
+    names: list[str] = []
+    for at, (shapes, source) in enumerate(zip(files, sources, strict=True)):
+        shapes = shapes.astype(dict.fromkeys(column_names(shapes), object))
+        shapes = shapes.rename(
+            columns=respell([n for n in column_names(shapes) if n not in names], set(names) - set(shapes))
+        )
+        own = {} if find_column(shapes, "file") else {"file": re.sub(r"\.\w+(?=,|$)", "", source)}
+        files[at] = shapes.assign(**own, **{"#row": [f"{row} of {source}" for row in shapes["#row"]]})
+        names += [name for name in column_names(files[at]) if name not in names]
+    used = [name for rule in spec.rules for name in (*rule.column, *rule.where)]
+    used += [name for usual in USUAL_COLUMNS.values() for name in usual]
+    for shapes, source in zip(files, sources, strict=True):
+        lacking = [name for name in names if name not in shapes]
+        if needed := dict.fromkeys(respell(used, lacking).values()):
+            log.warn(
+                f"{source} has no column {listing(needed)}, which is blank on its {in_hectares(shapes.area.sum())}."
+            )
+    return gpd.GeoDataFrame(pd.concat(files, ignore_index=True))
 
 
 def _tidy(land: Land, log: Log) -> Land:
@@ -119,8 +177,12 @@ def clip_to_range(land: Land, boundary: gpd.GeoDataFrame, source: str, log: Log)
     inside, _ = cut(land, np.array([outline]), source)
     log.leave_out("outside the range", land.table.area.sum() - inside.area.sum())
     if (bare := outline.area - inside.area.sum()) >= M2_PER_HA:
-        log.assume(f"{in_hectares(bare)} of {source} lie in no stand, and count in no patch's area.")
-    return land.with_table(inside)
+        tell = log.warn if bare > MOST_BARE * outline.area else log.assume
+        tell(
+            f"{in_hectares(bare)} of {source} lie in no stand. They count in no patch's area, "
+            "and as undisturbed unless a layer of disturbance covers them."
+        )
+    return dataclasses.replace(land.with_table(inside), outline=outline)
 
 
 def cut_by_fmus(land: Land, shapes: gpd.GeoDataFrame, layer: NamedLayer, log: Log) -> Land:

@@ -2,30 +2,37 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 
 import geopandas as gpd
 import numpy as np
-import pandas as pd
 import shapely
 
 from caribou_game.errors import InputError, listing
-from caribou_game.gis.reading.codes import find_column, respell
+from caribou_game.gis.codes import column_names, find_column, respell
 from caribou_game.gis.recipe.spec import Rule, Spec
-from caribou_game.gis.stands.land import Land
-from caribou_game.gis.stands.rules import numbers, refuse, texts
-from caribou_game.gis.summary import Log
+from caribou_game.gis.stands.land import USUAL_COLUMNS, Land
+from caribou_game.gis.stands.rules import ages, numbers, refuse, texts
+from caribou_game.gis.stands.timber import Timber, assign_curves, note_old_stands
+from caribou_game.gis.summary import Log, in_hectares
+from caribou_game.landscape.periods import parse_periods
+from caribou_game.landscape.schema import ORIGINS
+from caribou_game.tables.headers import name_key, resembles
 
-#: No stand is older. Larger numbers are years of origin, or codes for no data.
-OLDEST = 1500
+#: A forest in which no stand is older probably has its ages in periods or classes.
+FEW_PERIODS = 35
 _FLAG_REMEDY = "Use 1 or 0, yes or no, or a share from 0 to 1; a recipe can map other codes"
+#: Keys of a recipe that read no column unless they name one.
+_UNREAD_KEYS = ("price", "regen_cost", "fire_rate", "regen_curve", "harvest_periods")
 
 
-def describe_stands(land: Land, spec: Spec, log: Log) -> gpd.GeoDataFrame:
-    """The stands with the model's columns, in the rows of ``land``. Faults go to the log."""
+def describe_stands(land: Land, spec: Spec, log: Log) -> tuple[gpd.GeoDataFrame, Timber | None]:
+    """The stands with the model's columns, in the rows of ``land``, and their curves. Faults go to the log."""
     everywhere = np.ones(len(land.table), dtype=bool)
     stands = land.table[["geometry"]].assign(stand=land.table["#row"].astype(str), cover="", curve="")
-    forest, share = everywhere, everywhere.astype(float)
+    forest, share, timber = everywhere, everywhere.astype(float), None
+    _warn_of_unread_columns(land, spec, log)
     with log.collecting():
         if spec.stand:
             stands["stand"] = texts(land, "stand", spec.stand, everywhere, log)
@@ -37,52 +44,41 @@ def describe_stands(land: Land, spec: Spec, log: Log) -> gpd.GeoDataFrame:
         forest = forest & ~np.isnan(age)
     with log.collecting():
         share = _harvestable(land, spec, forest, log)
-    share = share * forest
-    covers = _given_or_named(land, spec.cover, "cover")
+    stands["forest"], stands["harvestable"] = forest, share * forest
+    covers = _given_or_usual(land, spec, "cover")
     with log.collecting():
-        stands["curve"] = curve = texts(land, "curve", spec.curve, share > 0 if covers else forest, log)
-        if (bare := (share > 0) & (curve == "")).any():
-            log.warn(f"With no yield curve, {land.describe(bare)} cannot be harvested.")
-        share = share * ~bare
+        timber = assign_curves(land, stands, forest & (share > 0) if covers else forest, spec, log)
+        note_old_stands(land, stands, timber.yields, log)
     with log.collecting():
         if covers:
             stands["cover"] = texts(land, "cover", covers, forest, log)
         else:
             stands["cover"] = stands["curve"]
             log.assume("No cover was given (--cover), so each stand's curve id stands for its cover.")
+    cuttable = stands["harvestable"].to_numpy() > 0
     for name, high, wanted in (
         ("price", np.inf, "the price per m3 at the mill"),
         ("regen_cost", np.inf, "the cost per hectare"),
         ("fire_rate", 1, "the share burnt each year, from 0 to 1"),
     ):
         with log.collecting():
-            values = texts(land, name, getattr(spec, name), share > 0, log)
-            refuse(land, (share > 0) & (values == ""), values, f"{name} is missing", f"Give {wanted}")
+            values = texts(land, name, getattr(spec, name), cuttable, log, coded=name == "price")
+            refuse(land, cuttable & (values == ""), values, f"{name} is missing", f"Give {wanted}")
             stands[name] = np.nan_to_num(numbers(land, name, values, f"Give {wanted}", high))
-    return stands.assign(forest=forest, harvestable=share)
-
-
-def match_curves(land: Land, stands: gpd.GeoDataFrame, yields: pd.DataFrame, source: str, log: Log) -> None:
-    """Spell the stands' curves as the yields do. Every harvestable stand must have one of them."""
-    known = yields["curve"].unique()
-    spelt = respell(stands["curve"].unique(), known)
-    if changed := [f"{code} as {name}" for code, name in spelt.items() if code != name]:
-        log.assume(f"Curve ids are read as {source} spells them: {listing(changed, 4)}.")
-    cuttable = (stands["harvestable"] > 0) & (stands["curve"] != "")
-    unknown = (cuttable & ~stands["curve"].isin(spelt)).to_numpy()
-    remedy = f"Add it there, or map it in a recipe to one of {listing(known, 4)}"
-    refuse(land, unknown, stands["curve"].to_numpy(dtype=object), f"curve '{{}}' is not in {source}", remedy)
-    stands["curve"] = stands["curve"].replace(spelt)
-    last_age = stands["curve"].map(yields.groupby("curve")["age"].max())
-    if "age" in stands and (old := (stands["age"] > last_age).to_numpy()).any():
-        log.assume(f"Past the end of its curve a stand keeps its last volume: {land.describe(old)} start there.")
+    with log.collecting():
+        if spec.origin:
+            stands["origin"] = _origins(land, spec, forest, log)
+    with log.collecting():
+        if spec.harvest_periods:
+            stands["harvest_periods"] = _harvest_periods(land, spec, cuttable, log)
+    return stands, timber
 
 
 def assign_fmus(land: Land, spec: Spec, log: Log) -> Land:
     """The land with an FMU in ``#fmu`` for every stand. Stands with none take the nearest, or are dropped."""
     if spec.fmus is not None:
         fmu = land.table["#fmu"].to_numpy(dtype=object, copy=True)
-    elif rules := _given_or_named(land, spec.fmu, "fmu"):
+    elif rules := _given_or_usual(land, spec, "fmu"):
         fmu = texts(land, "fmu", rules, np.ones(len(land.table), dtype=bool), log)
     else:
         log.assume("No FMUs were given (--fmu), so the whole range is one FMU, named 'all'.")
@@ -99,10 +95,36 @@ def assign_fmus(land: Land, spec: Spec, log: Log) -> Land:
     return land.with_table(land.table.assign(**{"#fmu": fmu})[fmu != ""])
 
 
-def _given_or_named(land: Land, rules: Sequence[Rule], *names: str) -> Sequence[Rule]:
-    """The recipe's rules, or else a column with one of the usual names."""
-    column = find_column(land.table, *names)
-    return rules or ([Rule(column=(column,))] if column else [])
+def _given_or_usual(land: Land, spec: Spec, name: str) -> Sequence[Rule]:
+    """The recipe's rules for a key, or else a column with one of its usual names."""
+    column = find_column(land.table, *USUAL_COLUMNS[name])
+    return getattr(spec, name) or ([Rule(column=(column,))] if column else [])
+
+
+def _warn_of_unread_columns(land: Land, spec: Spec, log: Log) -> None:
+    """Point out columns that look meant for a key which is left at its default."""
+    columns = column_names(land.table)
+    used = respell([name for rule in spec.rules for name in (*rule.column, *rule.where)], columns).values()
+    settled = {"fmu"} if spec.fmus else set()
+    settled |= {"harvestable", "regen_curve"} if spec.woodstock else set()
+    for key, usual in (USUAL_COLUMNS | {key: (key,) for key in _UNREAD_KEYS}).items():
+        if key in settled or getattr(spec, key) is not getattr(Spec(), key):
+            continue
+        read = find_column(land.table, *usual) if key in USUAL_COLUMNS else None
+        alike = [c for c in columns if c not in (*used, read) and any(_looks_like(c, name) for name in usual)]
+        if rivals := [column for column in alike if read is None or respell([column], usual)]:
+            log.warn(
+                f"{land.source}: {listing(rivals)} is not read, though it may hold {key}, which "
+                f"{f'comes from {read}' if read else 'keeps its default'} on all {in_hectares(land.table.area.sum())}. "
+                f'To use it, set {key} = "{rivals[0]}" in a recipe.'
+            )
+
+
+def _looks_like(column: str, name: str) -> bool:
+    """Whether a column's name is a slip for ``name``, or ``name`` with another word, as in THLB_FACT."""
+    words = [word for word in re.split(r"[\W_\d]+", column.casefold()) if word]
+    fillers = {name + word for word in ("", "id", "name", "code", "no", "type")}
+    return resembles(column, name) or name_key(column) in fillers or words[:1] == [name]
 
 
 def _shares(land: Land, name: str, rules: Sequence[Rule], needed: np.ndarray, log: Log) -> np.ndarray:
@@ -113,18 +135,14 @@ def _shares(land: Land, name: str, rules: Sequence[Rule], needed: np.ndarray, lo
 
 
 def _harvestable(land: Land, spec: Spec, forest: np.ndarray, log: Log) -> np.ndarray:
-    if rules := _given_or_named(land, spec.harvestable, "harvestable", "thlb", "operable"):
+    if rules := _given_or_usual(land, spec, "harvestable"):
         return _shares(land, "harvestable", rules, forest, log)
     log.assume("No harvestable column was given (--harvestable), so every stand with a curve may be cut.")
     return forest.astype(float)
 
 
 def _ages(land: Land, spec: Spec, forest: np.ndarray, log: Log) -> np.ndarray:
-    remedy = (
-        "Give ages in years. For years of origin add --year with the plan's first year; "
-        "a recipe can map age classes and skip no-data codes"
-    )
-    age = numbers(land, "age", texts(land, "age", spec.age, forest, log), remedy, OLDEST)
+    age = ages(land, "age", spec.age, forest, log)
     if np.isnan(age).all():
         raise InputError(land.fault(np.isnan(age), "no forest has an age", "Check the age and forest columns"))
     if (blank := forest & np.isnan(age)).any():
@@ -132,4 +150,20 @@ def _ages(land: Land, spec: Spec, forest: np.ndarray, log: Log) -> np.ndarray:
             f"With no age, {land.describe(blank)} count as not forest: no timber and no habitat. "
             "A recipe can give them an age."
         )
+    if np.nanmax(age) <= FEW_PERIODS and not any(rule.year for rule in spec.age):
+        log.warn(f"No stand is older than {np.nanmax(age):g} years. If the ages count periods or classes, map them.")
     return age
+
+
+def _origins(land: Land, spec: Spec, forest: np.ndarray, log: Log) -> np.ndarray:
+    given = texts(land, "origin", spec.origin, forest, log)
+    origin = np.array([text.casefold().replace("unknown", "") for text in given], dtype=object)
+    refuse(land, ~np.isin(origin, ["", *ORIGINS]), given, "origin is '{}'", "Map it to cut, fire or unknown")
+    return origin
+
+
+def _harvest_periods(land: Land, spec: Spec, cuttable: np.ndarray, log: Log) -> np.ndarray:
+    given = texts(land, "harvest_periods", spec.harvest_periods, cuttable, log)
+    wrong = [text for text in set(given) if parse_periods(text) is None]
+    refuse(land, np.isin(given, wrong), given, "harvest_periods is '{}'", "List periods from 1, as in 1-2;9-10")
+    return given

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from caribou_game.errors import Fault, InputError, counted, listing
-from caribou_game.gis.reading.codes import as_number
+from caribou_game.gis.codes import as_number
 from caribou_game.gis.recipe.spec import Yields
 from caribou_game.gis.summary import Log
 from caribou_game.tables.decoding import decode, read_bytes

@@ -4,25 +4,23 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from fnmatch import fnmatchcase
 
 import numpy as np
 import pandas as pd
 
-from caribou_game.errors import Fault, InputError, listing, suggestion
-from caribou_game.gis.recipe.spec import Lookup, Scalar, Where
-from caribou_game.tables.columns import Column
-from caribou_game.tables.reading import read_table
+from caribou_game.errors import Fault, InputError, suggestion
+from caribou_game.gis.recipe.spec import Scalar, Where
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?\d+,(\d{1,2}|\d{4,})", re.IGNORECASE)
-#: Columns that a GIS adds to the attribute table of a raster.
-_BOOKKEEPING = ("oid", "oid_", "objectid", "rowid", "fid", "count", "unnamed")
+#: A number is taken for a code only if no other comes within this share of it, as a true one would have company.
+APART = 0.9
 
 
 def as_text(value: object) -> str:
     """A cell as trimmed text. Whole numbers have no decimals, and no data is blank."""
-    if pd.isna(value):
+    if pd.isna(value) is True:  # a cell may hold a list
         return ""
     if isinstance(value, bool | np.bool_):
         return "true" if value else "false"
@@ -99,24 +97,12 @@ def select(table: pd.DataFrame, where: Where, source: str) -> np.ndarray:
     return chosen
 
 
-def read_lookup(lookup: Lookup, wanted: Collection[str]) -> dict[str, str]:
-    """A look-up table's values by code. By default its codes are the column with most of those ``wanted``."""
-    named = [Column(name, "text", "a look-up column") for name in (lookup.code, lookup.value) if name]
-    table, source = read_table(lookup.path, named, sheet=lookup.sheet), lookup.path.name
-    spare = [name for name in column_names(table) if name not in (lookup.code, lookup.value)]
-    if len(table.columns) > 2:
-        spare = [name for name in spare if name.casefold() not in _BOOKKEEPING]
-    held = {name: len(respell(wanted, table[name])) for name in spare}
-    code = lookup.code or max(held, key=held.__getitem__, default=None)
-    others = [lookup.value] if lookup.value else [name for name in spare if name != code]
-    if code is None or len(others) != 1 or table.empty:
-        problem = f"it does not hold just codes and values (its columns are {listing(table.columns)})"
-        raise InputError(Fault(source, problem, "Give two filled columns, or name the lookup's code and value"))
-    codes, values = cells(table, [code], source), cells(table, others, source)
-    pairs = pd.DataFrame({"code": codes, "value": values})[codes != ""].drop_duplicates()
-    if (twice := pairs["code"].duplicated()).any():
-        raise InputError(
-            Fault(source, f"code '{code}' has a second value", "Keep one row for each code", row)
-            for row, code in zip(pairs.index[twice], pairs["code"][twice], strict=True)
-        )
-    return dict(zip(pairs["code"], pairs["value"], strict=True))
+def likely_codes(values: np.ndarray, codes: Iterable[int], words: Iterable[str] = ()) -> list[int]:
+    """Those of ``codes`` among the values that lie well beyond all the others, and that no word names."""
+    named = {as_number(word) for word in words}
+    low, high = values.min(initial=0), values.max(initial=0)
+    present = [code for code in sorted(codes) if low <= code <= high and code not in named and (values == code).any()]
+    rest = values[~np.isin(values, present)]
+    low, high = rest.min(initial=0), rest.max(initial=0)
+    # A mask of 0 and 255 is a common way to write yes and no.
+    return [code for code in present if not low <= APART * code <= high and (code != 255 or high > 0)]

@@ -1,0 +1,43 @@
+"""What a range's undisturbed share is measured from: its outline, and the footprint on and around it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from caribou_game.errors import listing
+from caribou_game.gis.shapes.buffers import Feature
+from caribou_game.gis.summary import Log
+
+
+def disturbance_layers(
+    outline: shapely.Geometry | None, patches: gpd.GeoDataFrame, footprint: Sequence[Feature], log: Log
+) -> dict[str, gpd.GeoDataFrame]:
+    """The layer ``range``, which is ``outline`` or else the patches, and the layer ``footprint`` if there is any."""
+    layers = {"range": gpd.GeoDataFrame(geometry=[outline or patches.union_all()], crs=patches.crs)}
+    extent = shapely.box(*layers["range"].total_bounds)
+    parts = [
+        gpd.GeoDataFrame(
+            {"kind": f.kind, "age": np.nan if f.ages is None else f.ages, "buffer_m": f.buffer_m, "source": f.source},
+            index=range(len(f.shapes)),
+            geometry=f.shapes,
+            crs=patches.crs,
+        )[shapely.dwithin(extent, f.shapes, f.buffer_m)]
+        for f in footprint
+    ]
+    if kept := [part for part in parts if len(part)]:
+        rows = pd.concat(kept, ignore_index=True)
+        layers["footprint"] = rows[~rows.drop(columns="source").to_wkb().duplicated()]
+    known = [
+        f"{words}: {listing(dict.fromkeys(f.source for f in footprint if f.kind == kind)) or 'none'}"
+        for kind, words in (("permanent", "permanent footprint"), ("cut", "past cuts"), ("fire", "past fires"))
+    ]
+    log.assume(
+        f"The undisturbed share is measured over {'the range' if outline else 'the patches'}, "
+        f"from the sites' ages and from layers ({'; '.join(known)})."
+    )
+    return layers

@@ -1,0 +1,162 @@
+"""One table of a GIS file, wherever it lies: with its feature ids, and its text as it was typed."""
+
+from __future__ import annotations
+
+import codecs
+import re
+import warnings
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path, PurePosixPath
+from typing import IO, NamedTuple
+from urllib.parse import quote
+
+import pandas as pd
+import pyogrio
+from pyogrio.errors import DataLayerError, DataSourceError
+from shapely.errors import ShapelyError
+
+from caribou_game.errors import Fault, InputError, listing, suggestion
+from caribou_game.gis.codes import column_names, find_column
+from caribou_game.gis.summary import Log
+
+#: The files in a zip that are searched for layers, besides geodatabases.
+_ZIPPED = (".shp", ".gpkg", ".geojson", ".fgb", ".tab", ".gml", ".kml")
+#: How many zips may lie one within the other.
+DEEPEST_ZIP = 4
+
+
+class _Table(NamedTuple):
+    #: What GDAL opens, and the table's name there.
+    dataset: str
+    name: str
+    #: Its kind of geometry, or None for a plain table.
+    kind: str | None
+    #: The dataset's path within a zip.
+    member: str
+
+
+def gdal_path(path: Path) -> str:
+    """A path in a form that pyogrio leaves alone. It takes what precedes a ! for an archive."""
+    return f"/vsicached?file={quote(str(path))}" if "!" in str(path) else str(path)
+
+
+def read_vector(path: Path, layer: str | None, kind: str | None, source: str, log: Log) -> pd.DataFrame:
+    """The layer named, or else the file's only one whose geometry is of ``kind``, such as "Polygon".
+
+    The kind "" is any geometry. With None, the attributes of any table are read.
+    """
+    with _reading(source, log):
+        table = _choose(_tables(path), layer, kind, path.name, log)
+        about = pyogrio.read_info(table.dataset, layer=table.name)
+        rows = pyogrio.read_dataframe(
+            table.dataset, layer=table.name, read_geometry=kind is not None, fid_as_index=True, on_invalid="fix"
+        )
+    shapefile = about["driver"] == "ESRI Shapefile"
+    if shapefile:
+        rows = _retyped(rows, about["encoding"] != "UTF-8", source, log)
+    ids = about["fid_column"] or ("id" if about["driver"] == "GeoJSON" else "FID")
+    lacks_dbf = shapefile and not column_names(rows)
+    if kind is not None and not lacks_dbf and find_column(rows, ids) is None:
+        rows[ids] = rows.index
+    return rows.reset_index(drop=True)
+
+
+@contextmanager
+def _reading(source: str, log: Log) -> Iterator[None]:
+    """Turn GDAL's errors into faults, and its warnings into the import's."""
+    try:
+        with warnings.catch_warnings(record=True, action="always", category=RuntimeWarning) as caught:
+            yield
+    except (DataSourceError, DataLayerError, ShapelyError, UnicodeDecodeError) as error:
+        remedy = "Give a GeoPackage, GeoJSON, file geodatabase, or Shapefile with its .shx and .dbf beside it"
+        if isinstance(error, UnicodeDecodeError):
+            remedy = "Name its true encoding in a .cpg file beside it, or save it as a GeoPackage"
+        raise InputError(Fault(source, f"this cannot be read as GIS data ({error})", remedy)) from None
+    notes = [str(note.message).strip(". \n") for note in caught or [] if note.category is RuntimeWarning]
+    # Slow reading and rings that wind the wrong way change nothing that is read.
+    if notes := [note for note in dict.fromkeys(notes) if not re.search("organizePolygons|winding order", note)]:
+        log.warn(f"{source}: GDAL reports: {listing(notes, 2)}.")
+
+
+def _tables(path: Path) -> list[_Table]:
+    datasets = {gdal_path(path): ""}
+    if path.suffix.lower() == ".zip" and path.is_file():
+        try:
+            datasets = dict(_zipped(path, str(path), ""))
+        except (zipfile.BadZipFile, zlib.error, OSError, RuntimeError, EOFError) as error:
+            raise InputError(Fault(path.name, f"the zip cannot be read ({error})", "Unzip it first")) from None
+        if not datasets:
+            problem = "the zip holds no Shapefile, GeoPackage, GeoJSON or file geodatabase"
+            raise InputError(Fault(path.name, problem, "Unzip it, and give the file or raster that you mean"))
+    return [
+        _Table(dataset, str(name), kind, member)
+        for dataset, member in datasets.items()
+        for name, kind in pyogrio.list_layers(dataset)
+    ]
+
+
+def _zipped(file: Path | IO[bytes], place: str, within: str, depth: int = 1) -> Iterator[tuple[str, str]]:
+    """The datasets in a zip and in the zips that it holds: each one's path for GDAL, and for the user."""
+    root = f"/vsizip/{{{place}}}"
+    with zipfile.ZipFile(file) as archive:
+        for name in archive.namelist():
+            member = PurePosixPath(name.replace("\\", "/"))
+            if member.name.startswith("._"):  # macOS adds one of these for every file
+                continue
+            if member.suffix.lower() == ".zip" and depth < DEEPEST_ZIP:
+                with archive.open(name) as inner:
+                    yield from _zipped(inner, f"{root}/{member}", f"{within}{member}/", depth + 1)
+            elif member.name.lower() == "a00000001.gdbtable":  # a geodatabase's catalogue, whatever its folder's name
+                inside = member.parent if member.parent.suffix.lower() == ".gdb" else member
+                yield f"{root}/{inside}", f"{within}{member.parent}"
+            elif member.suffix.lower() in _ZIPPED:
+                yield f"{root}/{member}", f"{within}{member}"
+
+
+def _choose(tables: list[_Table], layer: str | None, kind: str | None, source: str, log: Log) -> _Table:
+    tables = [table for table in tables if kind is None or table.kind is not None]
+    if not tables:
+        raise InputError(Fault(source, "it holds no shapes", "Give a GIS layer, not a plain table"))
+    plain = [table.name for table in tables]
+    named = {table.name if plain.count(table.name) == 1 else f"{table.member}/{table.name}": table for table in tables}
+    if layer is not None:
+        if layer not in named:
+            raise InputError(Fault(source, f"there is no layer '{layer}'", suggestion(layer, named)))
+        return named[layer]
+    if kind is None:
+        fitting = [name for name, table in named.items() if table.kind is None]
+    else:
+        fitting = [name for name, table in named.items() if kind in str(table.kind) or table.kind == "Unknown"]
+    if len(fitting := fitting or list(named)) > 1:
+        remedy = 'Choose one: --layer NAME for stands, or layer = "NAME" on its entry in a recipe'
+        raise InputError(Fault(source, f"it has several layers ({listing(fitting)})", remedy))
+    if others := [name for name in named if name != fitting[0]]:
+        log.assume(f"{source}: the layer {fitting[0]} is read, and not {listing(others)}.")
+    return named[fitting[0]]
+
+
+def _retyped(rows: pd.DataFrame, undeclared: bool, source: str, log: Log) -> pd.DataFrame:
+    """A Shapefile's text as it was typed. GDAL reads it as Latin-1 unless the file says otherwise, truly or not."""
+    columns = [name for name in column_names(rows) if rows[name].dtype.kind == "O"]
+    texts = [*rows.columns, *(text for name in columns for text in rows[name].dropna().unique())]
+    if not (odd := [text for text in dict.fromkeys(texts) if isinstance(text, str) and not text.isascii()]):
+        return rows
+    meant = {}
+    for read_as in ("latin-1", "cp1252"):
+        with suppress(UnicodeError):  # the decoder forgives a last letter that the field's width cut in two
+            meant = {text: codecs.getincrementaldecoder("utf-8")().decode(text.encode(read_as)) for text in odd}
+    if example := next((text for text in meant.values() if not text.isascii()), None):
+        log.assume(f"{source} does not say that it is UTF-8, but reads as such, which gives '{example}'.")
+    elif undeclared:
+        meant = {text: text.encode("latin-1", "replace").decode("cp1252", "replace") for text in odd}
+        log.warn(
+            f"{source} names no encoding. It was read as Windows-1252, which gives '{meant[odd[0]]}'. "
+            "If that is wrong, name the encoding in a .cpg file beside it."
+        )
+    else:
+        return rows
+    retyped = {name: rows[name].map(lambda text: meant.get(text, text)) for name in columns}
+    return rows.assign(**retyped).rename(columns=meant)

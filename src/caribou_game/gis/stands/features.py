@@ -1,0 +1,116 @@
+"""The layers that lie over the stands: parks, roads, human disturbance and fires."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import geopandas as gpd
+import numpy as np
+import shapely
+
+from caribou_game.errors import Fault, InputError, counted
+from caribou_game.gis.reading.grids import is_raster
+from caribou_game.gis.reading.layers import LINES, POLYGONS, label, read_overlay
+from caribou_game.gis.recipe.spec import BufferedLayer, DatedLayer, Layer, Spec
+from caribou_game.gis.shapes.buffers import Feature
+from caribou_game.gis.stands.land import Land
+from caribou_game.gis.stands.rules import ages
+from caribou_game.gis.summary import Log, in_hectares
+from caribou_game.landscape.settings import Settings
+
+#: Metres by which roads and disturbances, with their buffers, may miss the stands and still be theirs.
+REACH = 20_000.0
+#: Metres around human disturbance that the federal method counts as disturbed.
+FEDERAL_BUFFER = 500.0
+
+
+@dataclass(frozen=True)
+class Features:
+    """The layers by their use. One layer may have several uses, with a buffer for each."""
+
+    parks: list[Feature]
+    roads: list[Feature]
+    permanent_roads: list[Feature]
+    #: What lowers the sites' intactness.
+    disturbances: list[Feature]
+    #: What lowers the range's undisturbed share.
+    footprint: list[Feature]
+
+
+def read_features(spec: Spec, land: Land, log: Log) -> Features:
+    """The recipe's layers in the working CRS. Faults go to the log."""
+    whole = (
+        land if land.outline is None else land.with_table(gpd.GeoDataFrame(geometry=[land.outline], crs=land.table.crs))
+    )
+    parks = _read(spec.parks, POLYGONS, 0.0, land, log)
+    roads = _read(spec.roads, LINES, spec.disturbance_buffer_m, whole, log)
+    permanent = _read(spec.permanent_roads or (), None, spec.road_buffer_m, whole, log)
+    others = _read(spec.disturbances, None, spec.disturbance_buffer_m, whole, log)
+
+    footprint = [replace(road, buffer_m=FEDERAL_BUFFER) for _, road in roads]
+    for layer, road in permanent:
+        if road.buffer_m > 0:
+            footprint.append(replace(road, buffer_m=FEDERAL_BUFFER))
+        else:
+            log.assume(f"{label(layer)} is a zone around roads, not the roads, so the undisturbed share leaves it out.")
+    for layer, other in others:
+        footprint.append(other if _own_buffer(layer) is not None else replace(other, buffer_m=FEDERAL_BUFFER))
+        if other.ages is None:
+            log.assume(f"{label(layer)} has no age, so it never recovers. Give one if it holds cuts.")
+    for layer, fire in _read(spec.fires, POLYGONS, 0.0, whole, log):
+        footprint.append(
+            replace(fire, kind="fire", ages=np.zeros(len(fire.shapes)) if fire.ages is None else fire.ages)
+        )
+        if fire.ages is None:
+            log.warn(
+                f"{label(layer)} has no age, so its {in_hectares(shapely.area(fire.shapes).sum())} count as just burnt."
+            )
+
+    recovery = Settings.from_dict(spec.settings).recovery_years
+    return Features(
+        [park for _, park in parks],
+        [road for _, road in roads],
+        [replace(road, buffer_m=spec.road_buffer_m) for _, road in roads]
+        if spec.permanent_roads is None
+        else [road for _, road in permanent],
+        [
+            f if f.ages is None else Feature(f.source, f.shapes[f.ages < recovery], f.buffer_m)
+            for _, f in roads + others
+        ],
+        footprint,
+    )
+
+
+def _own_buffer(layer: Layer) -> float | None:
+    return layer.buffer_m if isinstance(layer, BufferedLayer) else None
+
+
+def _read(
+    layers: Sequence[Layer], dimension: int | None, metres: float, land: Land, log: Log
+) -> list[tuple[Layer, Feature]]:
+    """Each layer that can be read, with its shapes and their buffer, which by default is ``metres``."""
+    features = []
+    for layer in layers:
+        own = metres if (given := _own_buffer(layer)) is None else given
+        with log.collecting():
+            reach = 0.0 if dimension == POLYGONS else own + REACH
+            shapes = read_overlay(layer, dimension, land.table, log, reach)
+            if dimension is None and own == 0 and not shapes.area.any():
+                raise InputError(Fault(label(layer), "its buffer is 0 and it has no area", "Give a buffer_m"))
+            feature = Feature(label(layer), shapes.geometry.to_numpy(), own)
+            if isinstance(layer, DatedLayer) and layer.age:
+                feature = replace(feature, kind="cut", ages=_ages(layer, shapes, land, log))
+            features.append((layer, feature))
+    return features
+
+
+def _ages(layer: DatedLayer, shapes: gpd.GeoDataFrame, land: Land, log: Log) -> np.ndarray:
+    """By shape, its age. One that has none is taken to be new, which cannot overstate the undisturbed share."""
+    source, table = label(layer), shapes.assign(**{"#row": shapes.index})
+    rows = replace(land.with_table(table), source=source, has_rows=not is_raster(layer.path))
+    age = ages(rows, f"the age in {source}", layer.age, np.ones(len(shapes), dtype=bool), log)
+    if (blank := np.isnan(age)).any():
+        size = f"{counted(blank.sum(), 'shape')} ({in_hectares(shapes.area[blank].sum())})"
+        log.warn(f"{source}: with no age, {size} count as new when the plan starts.")
+    return np.nan_to_num(age)
