@@ -1,21 +1,16 @@
-"""Time limits and Ctrl-C. Both ask the work to stop at its next step, so that the best plan survives."""
+"""Time limits and Ctrl-C. Neither raises into the work: it looks at its clock, so that the best plan survives."""
 
 from __future__ import annotations
 
-import _thread
 import math
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from caribou_game.errors import CaribouError, Interrupted, OutOfTime
-
-
-class Stopped(BaseException):
-    """Raised into work that cannot look at the clock, such as Pyomo building a large model."""
 
 
 class _Signals:
@@ -23,29 +18,18 @@ class _Signals:
 
     installed = False
     pressed = False
-    ringing = False
-    on_stop: Callable[[], None] | None = None
 
     @classmethod
     def handle(cls, *_: Any) -> None:
-        if cls.ringing:
-            cls.ringing = False
-        elif cls.pressed:
+        if cls.pressed:
             raise KeyboardInterrupt
-        else:
-            cls.pressed = True
-        if cls.on_stop is not None:
-            cls.on_stop()
-
-
-def _in_main_thread() -> bool:
-    return threading.current_thread() is threading.main_thread()
+        cls.pressed = True
 
 
 @contextmanager
 def catching_interrupts() -> Iterator[None]:
     """Within this, a first Ctrl-C only stops the clocks. A second raises ``KeyboardInterrupt`` as usual."""
-    if _Signals.installed or not _in_main_thread():
+    if _Signals.installed or threading.current_thread() is not threading.main_thread():
         yield
         return
     before = signal.signal(signal.SIGINT, _Signals.handle)
@@ -53,7 +37,7 @@ def catching_interrupts() -> Iterator[None]:
     try:
         yield
     finally:
-        _Signals.installed = _Signals.pressed = _Signals.ringing = False
+        _Signals.installed = _Signals.pressed = False
         signal.signal(signal.SIGINT, before or signal.default_int_handler)
 
 
@@ -66,6 +50,7 @@ class Clock:
     def __init__(self, seconds: float | None = None, *, stubborn: bool = False) -> None:
         self.stubborn = stubborn
         self.deadline = math.inf if seconds is None else time.time() + seconds
+        self._from_limit = seconds is not None  # as opposed to a part of a clock that has no deadline
 
     @property
     def limited(self) -> bool:
@@ -91,6 +76,7 @@ class Clock:
         """A clock that stops after ``seconds``, or when this one does."""
         clock = Clock(seconds, stubborn=self.stubborn)
         clock.deadline = min(clock.deadline, self.deadline)
+        clock._from_limit = self._from_limit
         return clock
 
     def share(self, fraction: float) -> Clock:
@@ -107,33 +93,10 @@ class Clock:
         """The error for having stopped empty-handed."""
         if self.interrupted:
             return Interrupted(f"Interrupted before {what} was found.")
+        if not self._from_limit:
+            return OutOfTime(
+                f"The search gave up before {what} was found; one may exist. Without a time limit it makes a fixed "
+                "effort. Try another method or seed, lift any limit among the solver options, or set a time limit, "
+                "all of which it will use."
+            )
         return OutOfTime(f"Stopped before {what} was found; one may exist. Allow more time with a longer time limit.")
-
-    @contextmanager
-    def stopping(self, stop: Callable[[], None] | None = None) -> Iterator[None]:
-        """On Ctrl-C or at the deadline, call ``stop``, or without one raise :class:`Stopped` into the work."""
-
-        def abandon() -> None:
-            _Signals.on_stop = None
-            raise Stopped
-
-        def ring() -> None:
-            _Signals.ringing = True
-            _thread.interrupt_main()
-
-        if stop is None and self.up:
-            raise Stopped
-        if self.stubborn or not (_Signals.installed and _in_main_thread()):
-            yield
-            return
-        alarm = threading.Timer(min(self.left, threading.TIMEOUT_MAX), ring) if self.limited and not stop else None
-        outer, _Signals.on_stop = _Signals.on_stop, stop or abandon
-        try:
-            if alarm:
-                alarm.start()
-            yield
-        finally:
-            _Signals.on_stop = outer
-            if alarm:
-                alarm.cancel()
-                alarm.join()

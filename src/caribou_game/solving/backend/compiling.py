@@ -16,11 +16,11 @@ Array = np.ndarray
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """``function`` compiled on first use, and kept on disk."""
+    """``function`` compiled on first use, and kept on disk. It lets the threads that serve the workers run."""
     try:
-        return numba.njit(cache=True, error_model="numpy")(function)
+        return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
     except RuntimeError:  # there is nowhere to keep the cache
-        return numba.njit(error_model="numpy")(function)
+        return numba.njit(nogil=True, error_model="numpy")(function)
 
 
 @compiled

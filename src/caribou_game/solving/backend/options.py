@@ -11,6 +11,7 @@ from typing import Any
 from caribou_game.errors import Fault, InputError, suggestion
 from caribou_game.files import StrPath
 from caribou_game.landscape.settings import number_fault
+from caribou_game.solving.backend.solvers import unsafe_options
 
 METHODS = ("auto", "decomposed", "direct", "paper")
 #: Takes a Pyomo model and adds rows to it.
@@ -58,6 +59,16 @@ class Options:
             faults.append(Fault("options", f"there is no method '{self.method}'", suggestion(self.method, METHODS)))
         if any(faults):
             raise InputError(fault for fault in faults if fault)
+
+    @property
+    def unsafe_options(self) -> list[str]:
+        """The solver options that are not known to leave the solver's bounds true."""
+        return unsafe_options(self.solver, self.solver_options)
+
+    @property
+    def proves(self) -> bool:
+        """Whether the solver's bounds, and its word that there is no solution, are taken as proved."""
+        return not self.unsafe_options
 
     def replace(self, **changes: Any) -> Options:
         """A copy with some options changed."""

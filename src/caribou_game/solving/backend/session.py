@@ -1,70 +1,32 @@
-"""One way to call any Pyomo MIP solver, and to learn what it has really proved."""
+"""The one door to the solvers: a model goes in, scaled, and what is really proved comes out, in its own units."""
 
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import functools
-import logging
 import math
 import re
-import signal
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import pyomo.environ as pyo
-from pyomo.common.log import LoggingIntercept
-from pyomo.contrib.solver.common.factory import SolverFactory
-from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
-from pyomo.opt import SolutionStatus as LegacySolutionStatus
+import numpy as np
 
-from caribou_game.errors import SolverError
-from caribou_game.solving.backend.clock import Clock, Stopped
+from caribou_game.errors import CaribouError, SolverError
+from caribou_game.solving.backend.clock import Clock
+from caribou_game.solving.backend.mip.highs import Highs, configured
+from caribou_game.solving.backend.mip.matrix import Matrix
+from caribou_game.solving.backend.mip.request import Reply, Request
+from caribou_game.solving.backend.mip.scaling import NEGLIGIBLE, NOISE, Scaled, scale
 from caribou_game.solving.backend.options import Options
+from caribou_game.solving.backend.solvers import HIGHS, SOLVERS, Interface, describe
 
+if TYPE_CHECKING:
+    from caribou_game.solving.backend.mip.through_pyomo import ThroughPyomo
 
-@dataclass(frozen=True)
-class _Interface:
-    """A Pyomo interface and its names for the gap, the time limit and the node limit."""
-
-    name: str
-    modern: bool = False
-    gap: str | None = None
-    seconds: str | None = None
-    nodes: str | None = None
-
-
-#: By solver, its interfaces in order of preference. Modern ones take gap and time limit by themselves.
-_INTERFACES = {
-    "highs": [_Interface("highs", True, nodes="mip_max_nodes")],
-    "scip": [
-        _Interface("scip_direct", True, nodes="limits/totalnodes"),
-        _Interface("scip", False, "limits/gap", "limits/time", "limits/totalnodes"),
-    ],
-    "gurobi": [
-        _Interface("gurobi_direct", True, nodes="NodeLimit"),
-        _Interface("gurobi", False, "MIPGap", "TimeLimit", "NodeLimit"),
-    ],
-    "cplex": [
-        _Interface("cplex_direct", False, "mip_tolerances_mipgap", "timelimit", "mip_limits_nodes"),
-        _Interface("cplex", False, "mipgap", "timelimit", "mip_limits_nodes"),
-    ],
-    "cbc": [_Interface("cbc", False, "ratioGap", "sec", "maxNodes")],
-    "glpk": [_Interface("glpk", False, "mipgap", "tmlim")],
-}
-_NO_LIMIT = 2**31 - 1
-#: A solver whose options are not mapped is taken to stop at this gap at most, the usual default.
-_USUAL_GAP = 1e-4
-#: Unless silenced, HiGHS prints to standard output when rows are added between solves.
-#: Its feasibility jump has a fixed cost that exceeds the whole solve of most of these models.
-_HIGHS = {"output_flag": False, "mip_heuristic_run_feasibility_jump": False}
-#: HiGHS's search for solutions costs more than it gives where local search has supplied one.
-_PROVING = {
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-    "mip_allow_restart": False,
-}
+#: A point that misses a whole number, or a row's size, by this share is no solution: ten times the widest tolerance.
+_ASTRAY = 1e-4
 
 
 @dataclass(frozen=True)
@@ -73,6 +35,9 @@ class Outcome:
 
     value: float | None = None
     bound: float = math.inf
+    #: Whether the solver said that it had met the gap, or that there is no solution, so that asking again is
+    #: pointless. Unlike ``bound``, it is no proof, and is also given under options that are not safe.
+    finished: bool = False
 
     @property
     def infeasible(self) -> bool:
@@ -80,165 +45,149 @@ class Outcome:
         return self.bound == -math.inf
 
 
-def _create(interface: _Interface) -> Any:
-    """The solver object, or None if it is not installed."""
-    with LoggingIntercept(module="pyomo", level=logging.ERROR), contextlib.suppress(Exception):
-        solver = (SolverFactory if interface.modern else pyo.SolverFactory)(interface.name)
-        if solver.available() if interface.modern else solver.available(exception_flag=False):
-            return solver
-    return None
+def _through_pyomo() -> Any:
+    """That module, loaded only for solvers other than HiGHS, since it loads every plugin of Pyomo."""
+    from caribou_game.solving.backend.mip import through_pyomo
+
+    return through_pyomo
+
+
+def _works(interface: Interface) -> bool:
+    return interface is HIGHS or _through_pyomo().create(interface) is not None
 
 
 def installed_solvers() -> list[str]:
     """The solvers with mapped options that work on this machine."""
-    return [name for name, interfaces in _INTERFACES.items() if any(map(_create, interfaces))]
+    return [name for name, solver in SOLVERS.items() if any(map(_works, solver.interfaces))]
 
 
 @functools.cache
-def _interface(solver: str) -> _Interface:
-    known = {interface.name: [interface] for each in _INTERFACES.values() for interface in each} | _INTERFACES
-    for interface in known.get(solver.lower(), [_Interface(solver)] if solver in pyo.SolverFactory else []):
-        if _create(interface):
-            return interface
+def _interface(solver: str) -> Interface:
+    for interface in filter(_works, describe(solver).interfaces):
+        return interface
     installed = ", ".join(installed_solvers())
     raise SolverError(f"The solver '{solver}' is not installed. Use one of those that are: {installed}.")
 
 
 def check_solver(options: Options) -> None:
-    """Refuse a missing solver, options that HiGHS would ignore in silence, and those that would falsify a bound."""
+    """Refuse a missing solver, options that HiGHS would ignore in silence, and a second way to set the gap."""
     interface = _interface(options.solver)
-    for name in () if interface.modern else options.solver_options:
-        if name != interface.gap and re.search("gap|^ratio|^allow|cutoff", name, re.IGNORECASE):
-            raise SolverError(
-                f"With the option {name}, the bound of {options.solver} would be unknown. Set the gap instead."
-            )
-    if interface.name == "highs" and options.solver_options:
-        import highspy
-
-        highs = highspy.Highs()
-        highs.silent()
-        for name, value in options.solver_options.items():
-            if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
-                raise SolverError(f"HiGHS does not accept the option {name}={value}. Check its name and its value.")
+    if interface is HIGHS:
+        configured(options.solver_options)
+    elif not interface.modern:
+        for name in options.solver_options:
+            if name != interface.gap and re.search("gap|^ratio|^allow|cutoff", name, re.IGNORECASE):
+                raise SolverError(
+                    f"With the option {name}, the bound of {options.solver} would be unknown. Set the gap instead."
+                )
 
 
 def solver_version(solver: str) -> str:
     """The version of a solver, as far as it tells."""
-    return ".".join(map(str, _create(_interface(solver)).version() or ("unknown",)))
+    if (interface := _interface(solver)) is HIGHS:
+        return str(configured({}).version())
+    with contextlib.suppress(Exception):  # a solver that we never met may have no such method
+        return ".".join(map(str, _through_pyomo().create(interface).version()))
+    return "unknown"
 
 
 class Session:
-    """Repeated solves of one model, between which rows may be added and bounds and the objective changed."""
+    """Repeated solves of one model. Between them, rows, bounds, fixings, domains and the objective may change.
+
+    ``proving`` says that a good solution is at hand, so that the solver should spend its time on the bound.
+    An objective that is to be minimised counts as its negative.
+    """
 
     def __init__(self, model: Any, options: Options, *, proving: bool = False) -> None:
-        self.model = model
-        self.interface = _interface(options.solver)
-        self.solver = _create(self.interface)
-        self.is_highs = self.interface.name == "highs"
-        defaults = _HIGHS | (_PROVING if proving else {}) if self.is_highs else {}
-        self.options = defaults | dict(options.solver_options)
-        self.loaded = False
+        from caribou_game.solving.backend.mip.reader import MatrixReader  # it loads Pyomo
+
+        self.model, self.options = model, options
+        self._reader, self._relaxed = MatrixReader(model), False
+        interface = _interface(options.solver)
+        self._solver: Highs | ThroughPyomo = (
+            Highs(self._reader, proving)
+            if interface is HIGHS
+            else _through_pyomo().ThroughPyomo(self._reader, interface)
+        )
 
     @contextlib.contextmanager
     def relaxed(self) -> Iterator[None]:
-        """Within this, the model's integer variables are continuous."""
-        saved = [(v, v.domain, v.bounds) for v in self.model.component_data_objects(pyo.Var) if v.is_integer()]
-        for variable, _, bounds in saved:
-            variable.domain, variable.bounds = pyo.Reals, bounds
+        """Within this, solves take the model's integer variables as continuous."""
+        before, self._relaxed = self._relaxed, True
         try:
             yield
         finally:
-            for variable, domain, _ in saved:
-                variable.domain = domain
+            self._relaxed = before
 
     def solve(self, clock: Clock, gap: float = 0.0, *, nodes: int | None = None, start: bool = False) -> Outcome:
         """Maximise, and load the solution if there is one. ``start`` offers the variables' values as a first."""
-        if clock.up:
+        if clock.up or (matrix := self._reader.read(clock)) is None:
             return Outcome()
-        options = dict(self.options)
-        if self.interface.nodes and (nodes or self.is_highs):
-            options.setdefault(self.interface.nodes, nodes or _NO_LIMIT)
+        scaled, variables = scale(matrix), self._reader.variables
+        if self._relaxed:
+            continuous = dataclasses.replace(scaled.matrix, integer=np.zeros_like(matrix.integer))
+            scaled = dataclasses.replace(scaled, matrix=continuous)
+        first = np.array([variable.value for variable in variables], dtype=float) / scaled.units if start else None
+        request = Request(clock, gap, nodes, self.options.solver_options, first)
+        reply = self._ask(scaled, request)
+        if reply.point is not None and (sharper := scaled.sharper(_objective(scaled, reply.point))):
+            again = self._ask(sharper, dataclasses.replace(request, start=reply.point))
+            scaled, reply = sharper, Reply(reply.point) if again.point is None else again
+
+        value, bound = None, reply.bound
+        if reply.point is not None:
+            value = _objective(scaled, reply.point)
+            bound = value if bound < value + NEGLIGIBLE else bound
+            for variable, own in zip(variables, (reply.point * scaled.units).tolist(), strict=True):
+                if not variable.fixed:
+                    variable.set_value(own, skip_validation=True)
+        return Outcome(
+            None if value is None else value * scaled.objective_unit,
+            (bound + scaled.overlooked) * scaled.objective_unit if self.options.proves else math.inf,
+            reply.finished or reply.bound == -math.inf,
+        )
+
+    def _ask(self, scaled: Scaled, request: Request) -> Reply:
+        """The solver's reply, with its point checked and cleared of noise."""
+        matrix = scaled.matrix
+        if _plainly_infeasible(matrix):
+            return Reply(bound=-math.inf)
+        if not len(matrix.cost):
+            return Reply(np.zeros(0), matrix.offset, True)
         try:
-            with LoggingIntercept(module="pyomo", level=logging.ERROR):  # Pyomo logs to standard output
-                if self.interface.modern:
-                    return self._solve_modern(clock, gap, options, start)
-                return self._solve_legacy(clock, gap, options)
-        except Stopped:
-            self.solver, self.loaded = _create(self.interface), False
-            return Outcome()
+            reply = self._solver.solve(scaled, request)
+            if reply.point is None:
+                return reply
+            if _is_solution(matrix, reply.point):
+                point = np.where(np.abs(reply.point) < NOISE, 0.0, reply.point)
+                return dataclasses.replace(reply, point=point.clip(matrix.lower, matrix.upper))
+            if reply.finished:
+                raise RuntimeError("its solution breaks the model's rows or is not whole. Check it and its options")
+            return Reply()
+        except CaribouError:
+            raise
         except Exception as error:
-            if clock.interrupted:
-                return Outcome()
-            raise SolverError(f"The solver {self.interface.name} failed: {error}") from error
+            if request.clock.up:  # Pyomo ends some solvers by force at the time limit, and Ctrl-C ends others
+                return Reply()
+            raise SolverError(f"The solver {self.options.solver} failed: {error}") from error
 
-    def _solve_modern(self, clock: Clock, gap: float, options: Mapping[str, Any], start: bool) -> Outcome:
-        solver, config = self.solver, {}
-        if self.is_highs:
-            if not self.loaded:  # apart from the solve, so that the time that it takes counts
-                with clock.stopping():
-                    solver.set_instance(self.model)
-                updates = solver.config.auto_updates
-                updates.update_constraints = updates.update_named_expressions = updates.update_parameters = False
-                self.loaded = True
-            config["warmstart_discrete_vars"] = start
-        # Pyomo offers no way to stop HiGHS and keep its best solution.
-        with clock.stopping(solver._solver_model.cancelSolve if self.is_highs else lambda: None):
-            results = solver.solve(
-                self.model,
-                rel_gap=gap,
-                abs_gap=1e-9,
-                time_limit=min(max(clock.left, 0.01), _NO_LIMIT),
-                solver_options=options,
-                load_solutions=False,
-                raise_exception_on_nonoptimal_result=False,
-                **config,
-            )
-        ending = results.termination_condition
-        if ending == TerminationCondition.interrupted and not Clock().interrupted:
-            signal.raise_signal(signal.SIGINT)  # the solver took the Ctrl-C for itself
-        if ending in (TerminationCondition.provenInfeasible, TerminationCondition.infeasibleOrUnbounded):
-            return Outcome(bound=-math.inf)
-        if ending in (TerminationCondition.error, TerminationCondition.unbounded):
-            raise RuntimeError(f"it ended with '{ending.name}'")
-        bound = results.objective_bound
-        bound = bound if bound is not None and abs(bound) < 1e19 else math.inf
-        if results.solution_status not in (SolutionStatus.optimal, SolutionStatus.feasible):
-            return Outcome(bound=bound)
-        results.solution_loader.load_vars()
-        value = results.incumbent_objective
-        if bound == math.inf and ending == TerminationCondition.convergenceCriteriaSatisfied:
-            bound = value + gap * abs(value)
-        return Outcome(value, max(bound, value))
 
-    def _solve_legacy(self, clock: Clock, gap: float, options: dict[str, Any]) -> Outcome:
-        # These interfaces report the solution itself as the bound once the gap is met, and some get its
-        # sign wrong after a time-out. So the only bound taken from them is the gap that they were given.
-        interface, condition = self.interface, pyo.TerminationCondition
-        if interface.gap:
-            options.setdefault(interface.gap, gap / (1 + gap))
-            gap = float(options[interface.gap])
-        else:
-            gap = max(gap, _USUAL_GAP)
-        keywords = {}
-        if interface.seconds:
-            options.setdefault(interface.seconds, math.ceil(min(clock.left, 1e6)))
-        elif clock.limited:
-            keywords["timelimit"] = math.ceil(clock.left)
-        solver = _create(interface)
-        results = solver.solve(self.model, options=options, load_solutions=False, **keywords)
-        ending, log = results.solver.termination_condition, str(getattr(solver, "_log", ""))
-        none_found = ending == condition.other and ("HAS NO " in log and "FEASIBLE SOLUTION" in log)
-        if ending in (condition.infeasible, condition.infeasibleOrUnbounded) or none_found:
-            return Outcome(bound=math.inf if clock.up else -math.inf)
-        # This interface calls a node limit, or a time limit without a solution, an error.
-        if ending == condition.unbounded or (ending == condition.error and interface.name != "cplex_direct"):
-            raise RuntimeError(f"it ended with '{ending}'")
-        if not len(results.solution) or ending == condition.intermediateNonInteger:
-            return Outcome()
-        results.solver.status = pyo.SolverStatus.ok
-        results.solution(0).status = LegacySolutionStatus.feasible
-        self.model.solutions.load_from(results)
-        value = pyo.value(next(self.model.component_data_objects(pyo.Objective, active=True)), exception=False) or 0.0
-        if ending == condition.optimal or "MIP GAP TOLERANCE REACHED" in log:
-            return Outcome(value, value + abs(value) * gap / max(1 - gap, 1e-9))
-        return Outcome(value)
+def _objective(scaled: Scaled, point: np.ndarray) -> float:
+    return float(scaled.matrix.cost @ point + scaled.matrix.offset)
+
+
+def _plainly_infeasible(matrix: Matrix) -> bool:
+    """Whether limits cross, or a row without terms is broken. Solvers differ in what they make of these."""
+    empty = np.diff(matrix.starts) == 0
+    return bool(
+        (matrix.lower > matrix.upper + NEGLIGIBLE).any()
+        or (matrix.row_lower > np.where(empty, 0, matrix.row_upper) + NEGLIGIBLE).any()
+        or (matrix.row_upper[empty] < -NEGLIGIBLE).any()
+    )
+
+
+def _is_solution(matrix: Matrix, point: np.ndarray) -> bool:
+    terms = matrix.value * point[matrix.column]
+    total, room = matrix.row_sums(terms), _ASTRAY * (1 + matrix.row_sums(np.abs(terms) + np.abs(matrix.value)))
+    whole = np.abs(point - point.round())[matrix.integer] <= _ASTRAY
+    return bool(whole.all() and (total >= matrix.row_lower - room).all() and (total <= matrix.row_upper + room).all())

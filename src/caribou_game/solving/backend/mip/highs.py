@@ -1,0 +1,142 @@
+"""HiGHS, called directly: it starts sooner than through Pyomo, and can be asked to stop and keep its best."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import highspy
+import numpy as np
+
+from caribou_game.errors import SolverError
+from caribou_game.solving.backend.mip.matrix import Matrix
+from caribou_game.solving.backend.mip.request import ABSOLUTE_GAP, Reply, Request, without_solution
+from caribou_game.solving.backend.mip.scaling import Scaled
+
+if TYPE_CHECKING:
+    from caribou_game.solving.backend.mip.reader import MatrixReader
+
+Status = highspy.HighsModelStatus
+#: The feasibility jump has a fixed cost that exceeds the whole solve of most of these models.
+_DEFAULTS = {"mip_heuristic_run_feasibility_jump": False, "mip_abs_gap": ABSOLUTE_GAP}
+#: The search for solutions costs more than it gives where local search has supplied one.
+_PROVING = {
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_restart": False,
+}
+_STOPPED = (
+    Status.kTimeLimit,
+    Status.kIterationLimit,
+    Status.kSolutionLimit,
+    Status.kObjectiveBound,
+    Status.kObjectiveTarget,
+    Status.kInterrupt,
+)
+_NO_SOLUTION = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
+_MOST_NODES = 2**31 - 1
+
+
+def configured(options: Mapping[str, Any]) -> highspy.Highs:
+    """A silent HiGHS with these options. By itself it would ignore those that it does not know."""
+    highs = highspy.Highs()
+    highs.silent()
+    for name, value in options.items():
+        if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+            raise SolverError(f"HiGHS does not accept the option {name}={value}. Check its name and its value.")
+    return highs
+
+
+class Highs:
+    """Solves the successive matrices of one reader. Each LP starts from the basis of the one before."""
+
+    def __init__(self, reader: MatrixReader, proving: bool) -> None:
+        self.reader = reader
+        self.defaults = _DEFAULTS | (_PROVING if proving else {})
+        self._basis: tuple[list[Any], dict[Any, Any]] | None = None
+
+    def solve(self, scaled: Scaled, request: Request) -> Reply:
+        """Solve the reader's latest matrix."""
+        if others := [*self.reader.nonlinear, *self.reader.ordered_sets]:
+            raise SolverError(
+                f"HiGHS takes only linear rows, and {others[0].name} is not one. "
+                "Write it with binaries, or use a solver that takes it, such as scip or gurobi."
+            )
+        # Numerical trouble nearly always comes from the last basis or from presolve, so try once without them.
+        for changes in ({}, {"presolve": "off"}):
+            highs = self._run(scaled.matrix, request, changes)
+            status = highs.getModelStatus()
+            try:
+                if status in _NO_SOLUTION:
+                    return without_solution(status != Status.kInfeasible, scaled.bounded)
+                if status == Status.kOptimal or status in _STOPPED:
+                    return self._reply(highs, scaled.matrix, status == Status.kOptimal)
+            finally:
+                highs.clear()  # it sits in a reference cycle, and would keep its memory
+            self._basis = None
+        raise RuntimeError(f"it ended with '{highs.modelStatusToString(status)}'")
+
+    def _run(self, matrix: Matrix, request: Request, changes: Mapping[str, Any]) -> highspy.Highs:
+        # A fresh instance each time, as HiGHS counts an LP's time limit over all runs of one.
+        clock = request.clock
+        limits = {
+            "mip_rel_gap": float(request.gap),
+            "mip_max_nodes": min(request.nodes or _MOST_NODES, _MOST_NODES),
+            "time_limit": clock.left,
+        }
+        highs = configured({**self.defaults, **limits, **request.options, **changes})
+        highs.passModel(
+            len(matrix.cost),
+            len(matrix.row_lower),
+            len(matrix.value),
+            int(highspy.MatrixFormat.kRowwise),
+            int(highspy.ObjSense.kMaximize),
+            matrix.offset,
+            matrix.cost,
+            matrix.lower,
+            matrix.upper,
+            matrix.row_lower,
+            matrix.row_upper,
+            matrix.starts.astype(np.int32),
+            matrix.column.astype(np.int32),
+            matrix.value,
+            matrix.integer.astype(np.int32),
+        )
+        if not matrix.integer.any():
+            self._offer_basis(highs, len(matrix.cost))
+        elif request.start is not None and (given := np.flatnonzero(matrix.integer & ~np.isnan(request.start))).size:
+            highs.setSolution(len(given), given.astype(np.int32), request.start[given])
+
+        def poll(event: Any) -> None:
+            if clock.up:
+                event.interrupt()
+
+        for callback in (highs.cbMipInterrupt, highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
+            callback.subscribe(poll)
+        if "threads" in request.options:  # otherwise the first solve of a process fixes their number
+            highspy.Highs.resetGlobalScheduler(True)
+        highs.run()
+        return highs
+
+    def _offer_basis(self, highs: highspy.Highs, columns: int) -> None:
+        if self._basis is None:
+            return
+        by_column, by_row = self._basis
+        basis, kinds = highspy.HighsBasis(), highspy.HighsBasisStatus
+        basis.col_status = by_column + [kinds.kNonbasic] * (columns - len(by_column))
+        basis.row_status = [by_row.get(row, kinds.kBasic) for row in self.reader.rows]
+        highs.setBasis(basis)  # HiGHS mends one that rows have left
+
+    def _reply(self, highs: highspy.Highs, matrix: Matrix, finished: bool) -> Reply:
+        info = highs.getInfo()
+        found = finished or info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+        point = np.array(highs.getSolution().col_value) if found else None
+        if matrix.integer.any():
+            # Stopped before its first LP, HiGHS may report a bound that it has not computed.
+            computed = finished or (math.isfinite(info.mip_dual_bound) and info.simplex_iteration_count > 0)
+            return Reply(point, info.mip_dual_bound if computed else math.inf, finished)
+        if (basis := highs.getBasis()).valid:
+            self._basis = basis.col_status, dict(zip(self.reader.rows, basis.row_status, strict=True))
+        return Reply(point, info.objective_function_value, True) if finished else Reply()

@@ -1,0 +1,152 @@
+"""Read a Pyomo model into a matrix, and again quickly after a change."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.core as pyo
+from pyomo.common.numeric_types import native_numeric_types
+from pyomo.core.base.component import ActiveComponent
+from pyomo.core.expr import identify_variables
+from pyomo.repn import generate_standard_repn
+
+from caribou_game.errors import SolverError
+from caribou_game.solving.backend.clock import Clock
+from caribou_game.solving.backend.mip.matrix import Matrix
+
+#: Of the components that can be active, those that are read or that state no rule.
+_UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.SOSConstraint, pyo.Suffix)
+
+
+class _Row(NamedTuple):
+    columns: list[int]
+    values: list[float]
+    lower: float
+    upper: float
+    constant: float
+    #: The expression that it was read from. None if it holds a parameter or a fixed variable, which may change.
+    source: Any
+
+
+class MatrixReader:
+    """Reads one model again and again. A variable keeps its column, and an unchanged row is read only once.
+
+    A change inside a named ``Expression`` is noticed in the objective, but not in a row that has been read.
+    """
+
+    def __init__(self, model: Any) -> None:
+        self.model = model
+        #: By column, its variable.
+        self.variables: list[Any] = []
+        #: Of the latest reading: the matrix's rows, the rows that are not linear, and the special ordered sets.
+        self.rows: list[Any] = []
+        self.nonlinear: list[Any] = []
+        self.ordered_sets: list[Any] = []
+        self._columns: dict[int, int] = {}
+        self._known: dict[Any, _Row] = {}
+
+    def read(self, clock: Clock) -> Matrix | None:
+        """The model as it stands. None if time ran out."""
+        self._check_components()
+        self.rows, self.nonlinear, rows = [], [], []
+        for constraint in self.model.component_data_objects(pyo.Constraint, active=True):
+            row = self._known.get(constraint)
+            if row is None or row.source is not constraint.expr:
+                if clock.up:
+                    return None
+                if (row := self._read_row(constraint)) is None:
+                    self.nonlinear.append(constraint)
+                    self.columns(identify_variables(constraint.body))
+                    continue
+                self._known[constraint] = row
+            self.rows.append(constraint)
+            rows.append(row)
+        self.ordered_sets = list(self.model.component_data_objects(pyo.SOSConstraint, active=True))
+        for ordered in self.ordered_sets:
+            self.columns(ordered.get_variables())
+        cost, offset = self._read_objective()
+        lower, upper, integer = np.array([_range(variable) for variable in self.variables]).reshape(-1, 3).T
+        columns, values = [], []
+        for row in rows:
+            columns += row.columns
+            values += row.values
+        matrix = Matrix(
+            cost=cost,
+            offset=offset,
+            lower=lower,
+            upper=upper,
+            integer=integer > 0,
+            row=np.repeat(np.arange(len(rows)), [len(row.columns) for row in rows]),
+            column=np.array(columns, dtype=np.intp),
+            value=np.array(values, dtype=float),
+            row_lower=np.array([row.lower for row in rows], dtype=float),
+            row_upper=np.array([row.upper for row in rows], dtype=float),
+            moved=np.array([row.constant for row in rows], dtype=float),
+        )
+        faulty = ~np.isfinite(matrix.row_sums(matrix.value) + matrix.moved)
+        if (faulty := faulty | np.isnan(matrix.row_lower) | np.isnan(matrix.row_upper)).any():
+            raise SolverError(f"The row {self.rows[faulty.argmax()].name} holds a number that is missing or infinite.")
+        return matrix
+
+    def columns(self, variables: Any) -> list[int]:
+        """The columns of ``variables``. One that has none gets the next."""
+        found = []
+        for variable in variables:
+            column = self._columns.setdefault(id(variable), len(self.variables))
+            if column == len(self.variables):
+                self.variables.append(variable)
+            found.append(column)
+        return found
+
+    def _check_components(self) -> None:
+        for kind in self.model.collect_ctypes(active=True):
+            if issubclass(kind, ActiveComponent) and kind not in _UNDERSTOOD:
+                name = next(self.model.component_objects(kind, active=True)).name
+                raise SolverError(f"No solver takes the {kind.__name__} {name}. Write it as ordinary rows.")
+
+    def _read_row(self, constraint: Any) -> _Row | None:
+        lower, body, upper = constraint.to_bounded_expression()
+        terms = generate_standard_repn(body, compute_values=False, quadratic=False)
+        numbers = (lower, upper, terms.constant, *terms.linear_coefs)
+        settled = terms.nonlinear_expr is None and set(map(type, numbers)) - {type(None)} <= native_numeric_types
+        if not settled:
+            terms = generate_standard_repn(body, quadratic=False)
+            lower, upper = constraint.lb, constraint.ub
+        if terms.nonlinear_expr is not None:
+            return None
+        return _Row(
+            self.columns(terms.linear_vars),
+            list(terms.linear_coefs),
+            -math.inf if lower is None else lower - terms.constant,
+            math.inf if upper is None else upper - terms.constant,
+            terms.constant,
+            constraint.expr if settled else None,
+        )
+
+    def _read_objective(self) -> tuple[np.ndarray, float]:
+        objectives = list(self.model.component_data_objects(pyo.Objective, active=True))
+        if len(objectives) != 1:
+            raise SolverError(f"A model needs one active objective, and this one has {len(objectives)}.")
+        objective = objectives[0]
+        terms = generate_standard_repn(objective.expr, quadratic=False)
+        if terms.nonlinear_expr is not None:
+            raise SolverError(f"The objective {objective.name} is not linear. Tie a variable to it by a row.")
+        columns = self.columns(terms.linear_vars)
+        cost, sign = np.zeros(len(self.variables)), 1 if objective.sense == pyo.maximize else -1
+        cost[columns] = terms.linear_coefs
+        if not math.isfinite(cost.sum() + terms.constant):
+            raise SolverError(f"The objective {objective.name} holds a number that is missing or infinite.")
+        return sign * cost, sign * float(terms.constant)
+
+
+def _range(variable: Any) -> tuple[float, float, bool]:
+    """A variable's bounds, and whether it is an integer."""
+    if variable.fixed:
+        return pyo.value(variable), pyo.value(variable), False
+    lower, upper = variable.bounds
+    integer = variable.is_integer()
+    if not (integer or variable.is_continuous()):
+        raise SolverError(f"The variable {variable.name} is neither continuous nor an integer. Use binaries for it.")
+    return -math.inf if lower is None else lower, math.inf if upper is None else upper, integer

@@ -1,0 +1,217 @@
+"""Any other solver, given the scaled matrix as a flat Pyomo model."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import math
+import re
+import signal
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.log import LoggingIntercept
+from pyomo.contrib.solver.common.factory import SolverFactory
+from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
+from pyomo.core.expr import LinearExpression, MonomialTermExpression, replace_expressions
+from pyomo.opt import SolutionStatus as LegacySolutionStatus
+from pyomo.repn import generate_standard_repn
+from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
+
+from caribou_game.solving.backend.clock import Clock
+from caribou_game.solving.backend.mip.reader import MatrixReader
+from caribou_game.solving.backend.mip.request import ABSOLUTE_GAP, Reply, Request, without_solution
+from caribou_game.solving.backend.mip.scaling import SIZE, Scaled, power_of_two
+from caribou_game.solving.backend.solvers import Interface
+
+#: A solver that says "optimal" and gives no bound is taken to have stopped at this gap, the usual default.
+USUAL_GAP = 1e-4
+#: The longest time limit that every solver takes.
+_LONGEST = 1e6
+#: Logs round a bound to no fewer digits than this allows for.
+_LOG_ROUNDING = 1e-6
+#: Pyomo captures the whole process's output while it solves, so solves in threads must take turns.
+_ONE_AT_A_TIME = threading.RLock()
+
+
+@contextlib.contextmanager
+def _quietly() -> Iterator[None]:
+    with _ONE_AT_A_TIME, LoggingIntercept(module="pyomo", level=logging.ERROR):  # Pyomo logs to standard output
+        yield
+
+
+def create(interface: Interface) -> Any:
+    """The solver object, or None if it is not installed."""
+    factory = SolverFactory if interface.modern else pyo.SolverFactory
+    with _quietly(), contextlib.suppress(Exception):
+        if interface.name in factory:
+            solver = factory(interface.name)
+            if solver.available() if interface.modern else solver.available(exception_flag=False):
+                return solver
+    return None
+
+
+class ThroughPyomo:
+    """Solves the successive matrices of one reader."""
+
+    def __init__(self, reader: MatrixReader, interface: Interface) -> None:
+        self.reader, self.interface = reader, interface
+
+    def solve(self, scaled: Scaled, request: Request) -> Reply:
+        """Solve the reader's latest matrix."""
+        model, interface = self._flat_model(scaled), self.interface
+        options = dict(interface.defaults) | dict(request.options)
+        if interface.nodes and request.nodes:
+            options.setdefault(interface.nodes, request.nodes)
+        with _quietly():
+            if request.clock.up:
+                return Reply()
+            return (self._modern if interface.modern else self._legacy)(model, scaled, request, options)
+
+    def _flat_model(self, scaled: Scaled) -> Any:
+        matrix, model = scaled.matrix, pyo.ConcreteModel()
+        model.x = pyo.Var(range(len(matrix.cost)))
+        x = list(model.x.values())
+        for variable, lower, upper, integer in zip(x, matrix.lower, matrix.upper, matrix.integer, strict=True):
+            if integer:
+                variable.domain = pyo.Binary if lower >= 0 and upper <= 1 else pyo.Integers
+            variable.bounds = float(lower), float(upper)
+
+        def total(values: np.ndarray, columns: np.ndarray) -> Any:
+            terms = zip(values.tolist(), columns.tolist(), strict=True)
+            return LinearExpression([MonomialTermExpression((value, x[column])) for value, column in terms])
+
+        model.rows = pyo.ConstraintList()
+        for start, end, lower, upper in zip(
+            matrix.starts, matrix.starts[1:], matrix.row_lower.tolist(), matrix.row_upper.tolist(), strict=False
+        ):
+            if end > start and (lower > -math.inf or upper < math.inf):
+                body = total(matrix.value[start:end], matrix.column[start:end])
+                model.rows.add(body == lower if lower == upper else (lower, body, upper))
+        self._add_other_rows(model, scaled)
+        # Some interfaces fail on a model with no row or no cost, and some leave a constant out of their bound.
+        model.one = pyo.Var(bounds=(0, 1))
+        model.rows.add(model.one == 1)
+        costly = np.flatnonzero(matrix.cost)
+        goal = total(matrix.cost[costly], costly) + matrix.offset * model.one
+        model.objective = pyo.Objective(expr=goal, sense=pyo.maximize)
+        return model
+
+    def _add_other_rows(self, model: Any, scaled: Scaled) -> None:
+        """The rows that are not linear, and the special ordered sets, on the scaled columns."""
+        reader, x = self.reader, model.x
+        if reader.nonlinear:
+            unscaled = {id(v): float(scaled.units[j]) * x[j] for j, v in enumerate(reader.variables)}
+        for row in reader.nonlinear:
+            body = replace_expressions(row.body, unscaled, remove_named_expressions=True)
+            terms, factor = generate_standard_repn(body), 1.0
+            if terms.is_quadratic():
+                sizes = [
+                    abs(value) * math.prod(scaled.sizes[variable.index()] for variable in variables)
+                    for value, variables in (
+                        *zip(terms.linear_coefs, zip(terms.linear_vars), strict=True),
+                        *zip(terms.quadratic_coefs, terms.quadratic_vars, strict=True),
+                    )
+                ]
+                factor = SIZE / float(power_of_two(max(sizes)))
+            lower, upper = (None if limit is None else factor * limit for limit in (row.lb, row.ub))
+            model.rows.add(factor * body == lower if row.equality else (lower, factor * body, upper))
+        for k, ordered in enumerate(reader.ordered_sets):
+            variables, weights = zip(*ordered.get_items(), strict=True)
+            members = [x[j] for j in reader.columns(variables)], list(weights)
+            model.add_component(f"set_{k}", pyo.SOSConstraint(rule=lambda _, m=members: m, sos=ordered.level))
+
+    def _modern(self, model: Any, scaled: Scaled, request: Request, options: dict[str, Any]) -> Reply:
+        solver = create(self.interface)
+        gaps = {"rel_gap": request.gap, "abs_gap": ABSOLUTE_GAP} if "rel_gap" in solver.config else {}
+        results = solver.solve(
+            model,
+            time_limit=min(max(request.clock.left, 0.01), _LONGEST),
+            solver_options=options,
+            load_solutions=False,
+            raise_exception_on_nonoptimal_result=False,
+            **gaps,
+        )
+        ending, condition = results.termination_condition, TerminationCondition
+        if ending == condition.interrupted and not Clock().interrupted:
+            signal.raise_signal(signal.SIGINT)  # the solver took the Ctrl-C for itself
+        if ending in (condition.provenInfeasible, condition.infeasibleOrUnbounded):
+            return without_solution(ending != condition.provenInfeasible, scaled.bounded)
+        if ending in (condition.error, condition.unbounded, condition.licensingProblems):
+            raise RuntimeError(f"it ended with '{ending.name}'")
+        bound = _number(results.objective_bound)
+        if results.solution_status not in (SolutionStatus.optimal, SolutionStatus.feasible):
+            return Reply(bound=bound)
+        results.solution_loader.load_vars()
+        point, value = _solution(model, scaled)
+        finished = ending == condition.convergenceCriteriaSatisfied
+        if finished and bound == math.inf:
+            bound = _at_gap(value, request.gap if gaps else USUAL_GAP, scaled)
+        return Reply(point, bound, finished)
+
+    def _legacy(self, model: Any, scaled: Scaled, request: Request, options: dict[str, Any]) -> Reply:
+        interface, condition, clock = self.interface, pyo.TerminationCondition, request.clock
+        gap, keywords = USUAL_GAP, {}
+        if interface.gap:
+            given = [value for name, value in options.items() if name.lower() == interface.gap.lower()]
+            gap = max(map(float, given or [options.setdefault(interface.gap, request.gap / (1 + request.gap))]))
+        if interface.seconds:
+            options.setdefault(interface.seconds, math.ceil(min(clock.left, _LONGEST)))
+        elif clock.limited:
+            keywords["timelimit"] = math.ceil(min(clock.left, _LONGEST))
+        solver = create(interface)
+        if isinstance(solver, PersistentSolver):
+            solver.set_instance(model)
+        results = solver.solve(model, options=options, load_solutions=False, **keywords)
+        ending, log = results.solver.termination_condition, str(getattr(solver, "_log", ""))
+        none_found = ending == condition.other and ("HAS NO " in log and "FEASIBLE SOLUTION" in log)
+        if ending in (condition.infeasible, condition.infeasibleOrUnbounded) or none_found:
+            # CBC says this of a model whose presolve it had no time to finish.
+            return Reply() if clock.up else without_solution(ending == condition.infeasibleOrUnbounded, scaled.bounded)
+        failed = ending in (condition.error, condition.solverFailure, condition.internalSolverError)
+        # This interface calls a node limit, or a time limit without a solution, an error.
+        if ending in (condition.unbounded, condition.licensingProblems, condition.invalidProblem) or (
+            failed and interface.name != "cplex_direct"
+        ):
+            raise RuntimeError(f"it ended with '{ending}'")
+        finished = ending in (condition.optimal, condition.globallyOptimal) or "MIP GAP TOLERANCE REACHED" in log
+        reported = _number(results.problem.upper_bound) if interface.bound_from == "results" else math.inf
+        if len(results.solution) and ending != condition.intermediateNonInteger:
+            results.solver.status = pyo.SolverStatus.ok
+            results.solution(0).status = LegacySolutionStatus.feasible
+            model.solutions.load_from(results)
+        elif not finished:
+            return Reply()
+        point, value = _solution(model, scaled)
+        if finished:
+            credible = value - _LOG_ROUNDING * max(abs(value), 1) <= reported < math.inf
+            return Reply(point, reported if credible else _at_gap(value, gap, scaled), True)
+        if interface.bound_in_log and (logged := re.findall(interface.bound_in_log, log)):
+            reported = _number(logged[-1]) * (1 + _LOG_ROUNDING)
+        # After a time-out, some interfaces get the sign of a maximum's bound wrong, and some give the solution.
+        unproved = not scaled.matrix.integer.any() or abs(reported) <= abs(value) * (1 + 2 * _LOG_ROUNDING)
+        return Reply(point, math.inf if unproved else abs(reported))
+
+
+def _number(bound: Any) -> float:
+    """A reported bound, or infinity for the many ways of reporting none."""
+    try:
+        return float(bound) if abs(float(bound)) < 1e19 else math.inf
+    except (TypeError, ValueError):
+        return math.inf
+
+
+def _at_gap(value: float, gap: float, scaled: Scaled) -> float:
+    """The bound that follows from a relative gap, be it measured against the solution or the bound."""
+    return value + abs(value) * gap / max(1 - gap, 1e-9) if scaled.matrix.integer.any() else value
+
+
+def _solution(model: Any, scaled: Scaled) -> tuple[np.ndarray, float]:
+    """The point in a flat model's variables, and its objective. Solvers leave out zeros and unused variables."""
+    matrix = scaled.matrix
+    values = np.array([variable.value for variable in model.x.values()], dtype=float)
+    point = np.where(np.isnan(values), np.clip(0, matrix.lower, matrix.upper), values)
+    return point, float(matrix.cost @ point + matrix.offset)

@@ -1,0 +1,114 @@
+"""What is known of each solver: its interfaces, and the options under which its proofs hold. It loads none."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Interface:
+    """A Pyomo interface, and its names for the gap, the time limit and the node limit.
+
+    A ``modern`` one, of ``pyomo.contrib.solver``, takes the gap and the time limit by itself.
+    """
+
+    name: str
+    modern: bool = False
+    gap: str | None = None
+    seconds: str | None = None
+    nodes: str | None = None
+    #: Where its bound is read. Some report the solution itself as the bound once the gap is met: then the
+    #: gap that they were given is the bound, and the log has it after a time-out if ``bound_in_log`` is set.
+    bound_from: Literal["results", "gap"] = "results"
+    bound_in_log: str | None = None
+    defaults: tuple[tuple[str, str], ...] = ()
+
+
+@dataclass(frozen=True)
+class Solver:
+    """A solver's interfaces in order of preference, its other names, and a pattern of its safe options.
+
+    An option is safe if it only steers the search or ends it early, and the bound that is read stays true.
+    """
+
+    interfaces: tuple[Interface, ...]
+    aliases: tuple[str, ...] = ()
+    safe: str = "threads"
+
+
+#: HiGHS is called through highspy, not through Pyomo.
+HIGHS = Interface("highs")
+SOLVERS = {
+    "highs": Solver(
+        (HIGHS,),
+        ("appsi_highs",),
+        "threads|parallel|random_seed|time_limit|presolve|output_flag|log_.*|simplex_strategy|mip_(rel|abs)_gap"
+        "|mip_max_(nodes|stall_nodes|leaves|improving_sols)|mip_heuristic_.*|mip_detect_symmetry|mip_allow_restart"
+        "|mip_pscost_minreliable|mip_report_level|mip_min_logging_interval",
+    ),
+    "scip": Solver(
+        (
+            Interface("scip_direct", True, nodes="limits/totalnodes"),
+            Interface("scip", False, "limits/gap", "limits/time", "limits/totalnodes", "gap"),
+        ),
+        ("scip_persistent",),
+        "limits/(gap|time|nodes|totalnodes|stallnodes|memory|solutions)|(display|randomization|heuristics)/.*"
+        "|lp/threads|parallel/maxnthreads|(presolving|separating)/max(rounds|roundsroot|restarts)",
+    ),
+    "gurobi": Solver(
+        (
+            Interface("gurobi_persistent", True, nodes="NodeLimit"),  # the direct one takes only linear rows
+            Interface("gurobi_direct", True, nodes="NodeLimit"),
+            Interface("gurobi", False, "MIPGap", "TimeLimit", "NodeLimit"),
+        ),
+        ("appsi_gurobi",),
+        "Threads|Seed|MIPGap|(Time|Node|Work|Solution|SoftMem)Limit|MIPFocus|Heuristics|Cuts|Presolve|Method|Symmetry"
+        "|NumericFocus|NoRelHeur(Time|Work)|Nodefile(Start|Dir)|OutputFlag|LogFile|LogToConsole",
+    ),
+    "cplex": Solver(
+        (
+            Interface("cplex_direct", False, "mip_tolerances_mipgap", "timelimit", "mip_limits_nodes"),
+            Interface("cplex", False, "mipgap", "timelimit", "mip_limits_nodes", "gap"),
+        ),
+        ("cplex_persistent", "appsi_cplex"),
+        "threads|parallel|randomseed|(mip_tolerances_)?mipgap|timelimit|mip_limits_nodes|emphasis_(mip|numerical)"
+        "|workmem|mip_display",
+    ),
+    "cbc": Solver(
+        (
+            Interface(
+                "cbc",
+                gap="ratioGap",
+                seconds="sec",
+                nodes="maxNodes",
+                bound_from="gap",
+                bound_in_log=r"Partial search - best objective \S+ \(best possible (\S+)\)",
+                defaults=(("timeMode", "elapsed"),),  # or its limit is in CPU seconds
+            ),
+        ),
+        ("appsi_cbc",),
+        "threads|random(Cbc)?Seed|ratioGap|maxNodes|log(Level)?|cuts(OnOff)?|heuristics(OnOff)?|presolve",
+    ),
+    "glpk": Solver(
+        (Interface("glpk", gap="mipgap", seconds="tmlim", bound_from="gap", bound_in_log=r"mip = .* <= +(\S+\d) "),),
+        safe="mipgap|tmlim|memlim|seed|cuts|gomory|mir|cover|clique|fpump|pcost|first|last|mostf|drtom|[db]fs|best[bp]",
+    ),
+}
+
+
+def describe(name: str) -> Solver:
+    """What is known of the solver with this name. The name of one interface stands for that interface alone."""
+    for own, solver in SOLVERS.items():
+        if name.lower() in (own, *solver.aliases):
+            return solver
+        if named := tuple(interface for interface in solver.interfaces if interface.name == name.lower()):
+            return Solver(named, safe=solver.safe)
+    return Solver((Interface(name), Interface(name, modern=True)))
+
+
+def unsafe_options(solver: str, names: Iterable[str]) -> list[str]:
+    """Those of a solver's options that are not known to leave its bounds true."""
+    return [name for name in names if not re.fullmatch(describe(solver).safe, name, re.IGNORECASE)]
