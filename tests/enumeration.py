@@ -1,6 +1,6 @@
 """The seven problems by brute force: every pattern and every schedule, in plain Python.
 
-It reads a landscape's tables and settings, and uses nothing else of the library.
+It reads a landscape's tables and settings, and uses nothing else of the library. Split sites take a plain LP.
 """
 
 import functools
@@ -10,6 +10,7 @@ import random
 import networkx as nx
 import numpy as np
 import pandas as pd
+from scipy.optimize import linprog
 
 import caribou_game as cg
 
@@ -81,6 +82,33 @@ def random_landscape(seed, shape="plain", **settings):
     return cg.Landscape(patches, edges, sites, yields, settings=cg.Settings(**defaults | settings), synthetic=True)
 
 
+def with_timber_rules(landscape, seed):
+    """A random landscape with some of the regrowth curves, ages of cutting and open periods, drawn at random."""
+    rng, periods = random.Random(seed), landscape.settings.periods
+    planted = pd.DataFrame({"curve": "planted", "age": [10, 40, 80], "volume": [30, 170, 210]})
+    sites = landscape.sites.assign(
+        curve=[rng.choice(["jack_pine", "jack_pine", "planted"]) for _ in landscape.sites.index],
+        regen_curve=[rng.choice(["jack_pine", "planted"]) for _ in landscape.sites.index],
+    )
+    windows = ["", "", "", "1", f"2-{periods}", f"1;{periods}"]
+    patches = landscape.patches.assign(harvest_periods=[rng.choice(windows) for _ in landscape.patches.index])
+    limits = [("planted", 20, rng.choice([100, np.inf])), ("jack_pine", 50, 140)][: rng.randrange(3)]
+    return landscape.replace(
+        patches=patches,
+        sites=sites,
+        yields=pd.concat([landscape.yields, planted], ignore_index=True),
+        operability=pd.DataFrame(limits, columns=["curve", "min_age", "max_age"]) if limits else None,
+    )
+
+
+def open_periods(text, periods):
+    """The periods, from 0, that a value of harvest_periods such as "1-2;9" names."""
+    if not isinstance(text, str) or not text:
+        return set(range(periods))
+    spans = [[int(end) for end in span.split("-")] for span in text.split(";") if span != "none"]
+    return {t - 1 for span in spans for t in range(span[0], span[-1] + 1)}
+
+
 def subsets(items):
     return [frozenset(c) for size in range(len(items) + 1) for c in itertools.combinations(items, size)]
 
@@ -99,24 +127,31 @@ class Enumeration:
         for edge in landscape.edges.to_dict("records"):
             self.graph.add_edge(edge["patch_a"], edge["patch_b"], km=edge.get("border_km", 1))
         self.schedules = functools.cache(self._schedules)
+        self.choices = functools.cache(self._choices)
+        self.split_revenues = functools.cache(self._split_revenues)
         self.responses = functools.cache(self._responses)
 
     def setting(self, fmu, name):
         return self.settings.fmu.get(fmu, {}).get(name, getattr(self.settings, name))
 
     def _prescriptions(self, fmu, site):
-        s, points = self.settings, self.landscape.yields.query(f"curve == '{site['curve']}'")
+        s, usual = self.settings, (self.setting(fmu, "min_harvest_age"), np.inf)
+        points = {curve: rows.sort_values("age") for curve, rows in self.landscape.yields.groupby("curve")}
+        ages = {row.curve: (row.min_age, row.max_age) for row in self.landscape.operability.itertuples()}
+        opened = open_periods(self.patch[site["patch"]].get("harvest_periods"), s.periods)
         for cuts in subsets(range(s.periods)):
-            age, volume, revenue, legal = site["age"], [0.0] * s.periods, 0.0, True
+            curve, age, volume, revenue, legal = site["curve"], site["age"], [0.0] * s.periods, 0.0, True
             for t in range(s.periods):
                 if t in cuts:
-                    legal &= age >= self.setting(fmu, "min_harvest_age") and site["area_ha"] > 0
+                    youngest, oldest = ages.get(curve, usual)
+                    if not (legal := youngest <= age <= oldest and t in opened and site["area_ha"] > 0):
+                        break
                     year = t * s.period_years
-                    standing = np.interp(age, [0, *points["age"]], [0, *points["volume"]])
+                    standing = np.interp(age, [0, *points[curve]["age"]], [0, *points[curve]["volume"]])
                     volume[t] = site["area_ha"] * standing * (1 - site["fire_rate"]) ** year
                     earned = site["net_price"] * volume[t] - site["regen_cost"] * site["area_ha"]
                     revenue += earned / (1 + self.setting(fmu, "discount_rate")) ** year
-                    age = 0
+                    curve, age = site.get("regen_curve") or site["curve"], 0
                 age += s.period_years
             if legal:
                 yield (
@@ -126,19 +161,59 @@ class Enumeration:
                     site["area_ha"] * (age - self.setting(fmu, "min_ending_age")),
                 )
 
+    def _choices(self, fmu):
+        """For each site of an FMU, its patch and its prescriptions."""
+        sites = [site for site in self.landscape.sites.to_dict("records") if site["patch"] in self.members[fmu]]
+        return [(site["patch"], list(self._prescriptions(fmu, site))) for site in sites]
+
+    def _flow_rules(self, fmu):
+        """The least and the most that a period may yield, and each (s, t, k) for which volume t >= k volume s."""
+        years, cap, periods = self.settings.period_years, self.setting(fmu, "allowable_cut"), self.settings.periods
+        if self.setting(fmu, "non_declining"):
+            pairs = [(t - 1, t, 1) for t in range(1, periods)]
+        else:
+            floor = 1 - self.setting(fmu, "flow_tolerance")
+            pairs = [(s, t, floor) for s, t in itertools.permutations(range(periods), 2)]
+        return self.setting(fmu, "min_supply") * years, np.inf if cap is None else cap * years, pairs
+
     def _schedules(self, fmu):
         """The patches cut and the revenue of every schedule that keeps the harvest rules."""
-        sites = [site for site in self.landscape.sites.to_dict("records") if site["patch"] in self.members[fmu]]
-        years, cap, found = self.settings.period_years, self.setting(fmu, "allowable_cut"), []
-        for plan in itertools.product(*(list(self._prescriptions(fmu, site)) for site in sites)):
+        sites, (least, most, pairs), found = self.choices(fmu), self._flow_rules(fmu), []
+        for plan in itertools.product(*(own for _, own in sites)):
             flow = [sum(p[1][t] for p in plan) for t in range(self.settings.periods)]
-            floor = max((1 - self.setting(fmu, "flow_tolerance")) * max(flow), self.setting(fmu, "min_supply") * years)
-            if min(flow) >= floor and (cap is None or max(flow) <= cap * years) and sum(p[3] for p in plan) >= 0:
-                found.append(({s["patch"] for s, p in zip(sites, plan, strict=True) if p[0]}, sum(p[2] for p in plan)))
+            steady = all(flow[t] >= k * flow[s] * (1 - 1e-12) for s, t, k in pairs)
+            if steady and least <= min(flow) and max(flow) <= most and sum(p[3] for p in plan) >= 0:
+                found.append(({j for (j, _), p in zip(sites, plan, strict=True) if p[0]}, sum(p[2] for p in plan)))
         return found
 
+    def _split_revenues(self, fmu, pattern):
+        """The least and the most that split sites can earn, by a plain LP. Any revenue between them can be had."""
+        sites, (least, most, pairs) = self.choices(fmu), self._flow_rules(fmu)
+        columns = [(n, *p) for n, (j, own) in enumerate(sites) for p in own if not (p[0] and j in pattern)]
+        if not columns:
+            return set() if least else {0.0}
+        site, _, volume, revenue, age = map(np.array, zip(*columns, strict=True))
+        rows = [(k * volume[:, s] - volume[:, t], 0) for s, t, k in pairs] + [(-age, 0)]
+        rows += [(-flow, -least) for flow in volume.T] + [(flow, most) for flow in volume.T if most < np.inf]
+        left, right = map(np.array, zip(*rows, strict=True))
+        size = np.maximum(np.abs(left).max(axis=1), np.abs(right)) + 1e-300
+        whole, gains = site == np.arange(len(sites))[:, None], revenue / (np.abs(revenue).max() or 1)
+        ends = [linprog(k * gains, left / size[:, None], right / size, whole, np.ones(len(sites))) for k in (1, -1)]
+        return {float(revenue @ np.where(end.x > 1e-12, end.x, 0)) for end in ends if end.success}
+
     def revenues(self, fmu, pattern):
+        if self.setting(fmu, "split_sites"):
+            return self.split_revenues(fmu, frozenset(pattern) & frozenset(self.members[fmu]))
         return {revenue for cut, revenue in self.schedules(fmu) if not cut & pattern}
+
+    def withholding(self, pattern):
+        """For each FMU, the revenues that problem 5 may hold it to. Split sites can stop at any other's loss."""
+        earnings = {fmu: self.revenues(fmu, pattern) for fmu in self.members}
+        most = {fmu: max(self.revenues(fmu, frozenset())) for fmu in self.members}
+        kept = {revenue / most[fmu] for fmu in self.members if most[fmu] > 0 for revenue in earnings[fmu]}
+        for fmu, own in earnings.items():
+            ceilings = {(share + 2 * self.settings.loss_tolerance) * most[fmu] for share in kept}
+            yield own | {c for c in ceilings if self.setting(fmu, "split_sites") and min(own) <= c <= max(own)}
 
     def total(self, pattern, column):
         return sum(self.patch[j][column] for j in pattern)
@@ -152,7 +227,12 @@ class Enumeration:
         low = target if self.settings.at_least else target - self.settings.tolerance
         return low - 1e-12 <= share <= target + self.settings.tolerance + 1e-12
 
-    def pieces(self, pattern, patches, free, roads):
+    def meets_quota(self, pattern, patches, level):
+        if self.settings.quota == "area":
+            return self.meets(pattern, patches, level)
+        return self.total(pattern, "habitat") >= (level - 1e-12) * self.total(patches, "habitat")
+
+    def pieces(self, pattern, patches, free, roads, free_protected=1):
         """The extra pieces of a pattern, or None if it breaks an entry, a lock or road access."""
         for j in patches:
             lock = self.patch[j]["lock"]
@@ -161,7 +241,8 @@ class Enumeration:
         opened = list(nx.connected_components(self.graph.subgraph(set(patches) - pattern)))
         if roads and not all(self.total(piece, "road_entry") for piece in opened):
             return None
-        return max(nx.number_connected_components(self.graph.subgraph(pattern)) - 1, 0) + max(len(opened) - free, 0)
+        closed = nx.number_connected_components(self.graph.subgraph(pattern))
+        return max(closed - free_protected, 0) + max(len(opened) - free, 0)
 
     def _responses(self, fmu, level):
         """(extra pieces, revenue, pattern) of each pattern with the fewest pieces, the follower's own first."""
@@ -170,15 +251,16 @@ class Enumeration:
         for pattern in subsets(patches):
             anchored = self.total(pattern, "anchor") == self.total(patches, "anchor")
             pieces = self.pieces(pattern, patches, 1, roads)
-            if anchored and pieces is not None and self.meets(pattern, patches, level) and self.revenues(fmu, pattern):
+            allowed = anchored and pieces is not None and self.meets_quota(pattern, patches, level)
+            if allowed and self.revenues(fmu, pattern):
                 found.append((pieces, max(self.revenues(fmu, pattern)), pattern))
-        found.sort(key=lambda r: (r[0], -round(r[1], 4), -self.worth(r[2])))
+        found.sort(key=lambda r: (r[0], -float(f"{r[1]:.9g}"), -self.worth(r[2])))
         return [r for r in found if r[0] == found[0][0]]
 
     def near_best(self, fmu, level):
         """The responses within the revenue slack, from least habitat to most."""
         found = self.responses(fmu, level)
-        near = [r for r in found if r[1] >= found[0][1] - self.settings.revenue_slack * abs(found[0][1]) - 1e-6]
+        near = [r for r in found if r[1] >= found[0][1] - (self.settings.revenue_slack + 1e-12) * abs(found[0][1])]
         return sorted(near, key=lambda r: self.total(r[2], "habitat"))
 
     def losses(self, revenues):
@@ -189,10 +271,11 @@ class Enumeration:
         """Each admissible pattern with the revenues that may go with it."""
         if problem in (2, 4, 6):
             pick = self.near_best if self.settings.cautious_leader else self.responses
-            levels = [target] if problem == 4 else levels or self.settings.levels
-            menus = [[pick(fmu, c)[0] for c in levels if self.responses(fmu, c)] for fmu in self.members]
-            for picked in itertools.product(*menus):
-                yield frozenset().union(*(r[2] for r in picked)), [r[1] for r in picked]
+            levels = [target] if problem == 4 and self.settings.quota == "area" else levels or self.settings.levels
+            for offered in [[level] for level in levels] if problem == 4 else [levels]:
+                menus = [[pick(fmu, c)[0] for c in offered if self.responses(fmu, c)] for fmu in self.members]
+                for picked in itertools.product(*menus):
+                    yield frozenset().union(*(r[2] for r in picked)), [r[1] for r in picked]
             return
         for pattern in subsets(list(self.patch)):
             if problem == 3 and not all(self.meets(pattern, own, target) for own in self.members.values()):
@@ -200,9 +283,8 @@ class Enumeration:
             earnings = [self.revenues(fmu, pattern) for fmu in self.members]
             if all(earnings) and self.meets(pattern, self.patch, target):
                 free = problem == 5 and not self.settings.no_withholding
-                yield from (
-                    (pattern, r) for r in (itertools.product(*earnings) if free else [[max(e) for e in earnings]])
-                )
+                for revenues in itertools.product(*self.withholding(pattern)) if free else [list(map(max, earnings))]:
+                    yield pattern, revenues
 
     def solve(self, problem, target, levels=None):
         s, answers = self.settings, []
@@ -210,7 +292,8 @@ class Enumeration:
             losses = self.losses(revenues)
             if problem in (5, 6) and max(losses) - min(losses) > 2 * s.loss_tolerance + 1e-12:
                 continue
-            pieces = self.pieces(pattern, self.patch, s.access_points or len(self.members), s.road_access)
+            free = s.access_points or len(self.members)
+            pieces = self.pieces(pattern, self.patch, free, s.road_access, s.protected_pieces)
             boundary = nx.cut_size(self.graph, pattern, weight="km")
             if pieces is None or not self.meets(pattern, self.patch, target) or not self.allowed(pattern):
                 continue
@@ -242,4 +325,4 @@ def answer(landscape, problem, target, **options):
 def same(first, second):
     if first is None or second is None:
         return first is second
-    return first[0] == second[0] and abs(first[1] - second[1]) <= 1e-6 * max(abs(second[1]), 1)
+    return first[0] == second[0] and abs(first[1] - second[1]) <= 1e-6 * abs(second[1])

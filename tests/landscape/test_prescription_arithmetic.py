@@ -41,8 +41,8 @@ def simulate(site, points, settings):
     return outcomes
 
 
-def choose(options, *sequences):
-    return options.untouched + [options.sequences.index(sequence) for sequence in sequences]
+def choose(prescriptions, *sequences):
+    return prescriptions.untouched + [prescriptions.sequences.index(sequence) for sequence in sequences]
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -67,31 +67,33 @@ def test_every_prescription_matches_a_simulation(seed):
         },
         yields=pd.DataFrame(rows, columns=["curve", "age", "volume"]).sample(frac=1, random_state=seed),
     )
-    options, settings = Prescriptions(landscape), landscape.settings
-    assert options.rows.tolist() == np.flatnonzero(landscape.sites["area_ha"]).tolist()
-    for n, site in enumerate(options.sites.itertuples()):
+    prescriptions, settings = Prescriptions(landscape), landscape.settings
+    assert prescriptions.rows.tolist() == np.flatnonzero(landscape.sites["area_ha"]).tolist()
+    for n, site in enumerate(prescriptions.sites.itertuples()):
         expected = simulate(site, curves[site.curve], settings)
-        own = range(options.start[n], options.start[n + 1])
-        sequences = [options.sequences[options.sequence[k]] for k in own]
+        own = range(prescriptions.start[n], prescriptions.start[n + 1])
+        sequences = [prescriptions.sequences[prescriptions.sequence[k]] for k in own]
         assert sequences[0] == () and sorted(sequences) == sorted(expected)
         volumes, revenues, ages = map(np.array, zip(*map(expected.get, sequences), strict=True))
-        assert options.volume.toarray()[own] == pytest.approx(volumes)
-        assert options.revenue[own] * MILLION == pytest.approx(revenues)
-        assert options.spare_age[own] == pytest.approx(site.area_ha / 95.5 * (ages - 80))
+        assert prescriptions.volume.toarray()[own] == pytest.approx(volumes)
+        assert prescriptions.revenue[own] * MILLION == pytest.approx(revenues)
+        assert prescriptions.spare_age[own] == pytest.approx(site.area_ha / 95.5 * (ages - 80))
 
 
 def test_a_schedule_matches_hand_arithmetic():
-    options = Prescriptions(small_range())
-    choice = choose(options, (0, 7), (), (9,), ())
-    assert options.schedule(choice).to_dict("list") == {
+    prescriptions = Prescriptions(small_range())
+    choice = choose(prescriptions, (0, 7), (), (9,), ())
+    assert prescriptions.schedule(choice).to_dict("list") == {
         "site": ["a", "a", "c"],
         "period": [1, 8, 10],
         "year": [0, 70, 90],
         "volume": [50 * 150, 50 * 120, 50 * 200],
-        "revenue": [125_000, 95_000, 175_000],
+        "revenue": pytest.approx([125_000, 95_000, 175_000], rel=1e-12),
+        "share": [1, 1, 1],
+        "part": [1, 1, 1],
     }
-    assert options.pack(choice).tolist() == [0b10000001, 0, 0b1000000000, 0]
-    assert options.unpack(options.pack(choice)).tolist() == choice.tolist()
+    assert prescriptions.pack(choice).tolist() == [0b10000001, 0, 0b1000000000, 0]
+    assert prescriptions.unpack(prescriptions.pack(choice)).tolist() == choice.tolist()
 
 
 @pytest.mark.parametrize(
@@ -107,19 +109,21 @@ def test_a_schedule_matches_hand_arithmetic():
 )
 def test_the_rules_bind_exactly_at_their_limits(settings, allowed):
     # The cuts give 7,500 and 8,000 m3, and leave ages of 20, 10, 120 and 120.
-    options = Prescriptions(small_range({"periods": 2, "flow_tolerance": 0.0625, "min_ending_age": 67.5} | settings))
-    assert options.allows(choose(options, (0,), (1,), (), ())) is allowed
+    prescriptions = Prescriptions(
+        small_range({"periods": 2, "flow_tolerance": 0.0625, "min_ending_age": 67.5} | settings)
+    )
+    assert prescriptions.allows(choose(prescriptions, (0,), (1,), (), ())) is allowed
 
 
 def test_the_revenue_range_spans_the_worst_and_best_choices():
-    options = Prescriptions(small_range({"periods": 1}, sites={"net_price": [20, 20, 0, 0]}))
-    assert options.revenue_range() == pytest.approx((-0.05, 0.25))
+    prescriptions = Prescriptions(small_range({"periods": 1}, sites={"net_price": [20, 20, 0, 0]}))
+    assert prescriptions.revenue_range() == pytest.approx((-0.05, 0.25))
 
 
 def test_land_with_nothing_harvestable_has_no_prescriptions():
-    options = Prescriptions(small_range(sites={"area_ha": 0}))
-    assert (len(options), options.revenue_range()) == (0, (0, 0))
-    assert options.allows(options.untouched) and options.schedule(options.untouched).empty
+    prescriptions = Prescriptions(small_range(sites={"area_ha": 0}))
+    assert (len(prescriptions), prescriptions.revenue_range()) == (0, (0, 0))
+    assert prescriptions.allows(prescriptions.untouched) and prescriptions.schedule(prescriptions.untouched).empty
 
 
 @pytest.mark.parametrize(

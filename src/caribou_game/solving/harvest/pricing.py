@@ -1,4 +1,4 @@
-"""Take the sites out of the MIP: price an FMU's few linking rows and let each site choose alone.
+"""Take the sites out of the MIP: price an FMU's few rules and let each site choose alone.
 
 For any prices, the sites' best priced earnings add up to a bound on revenue that is linear in the
 pattern. Column generation finds the prices that make it tight at a given pattern.
@@ -8,16 +8,33 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
-import highspy
 import numpy as np
 
-from caribou_game.landscape.prescriptions import Prescriptions
-from caribou_game.solving.harvest.kernels import price_sites
+from caribou_game.landscape.prescriptions import Prescriptions, Split
+from caribou_game.landscape.prescriptions.fmu_rules import AGE, REVENUE, ROUNDING, VOLUMES
+from caribou_game.solving.harvest.master import Master
+from caribou_game.solving.harvest.sites import lay_out, price_sites
 
-#: The share of the best prices so far that is mixed into the next ones.
+#: The share of the best prices so far that is mixed into the next ones, which otherwise swing widely.
 SMOOTHING = 0.85
-KEPT_COLUMNS = 40
+#: That share shrinks by this factor whenever a pass does not help the LP.
+RESMOOTHING = 0.7
+#: Passes over the sites are remembered, as each is a plan and a bound for every pattern. So many are kept, and the
+#: LP of a pattern starts with so many of them, those that bound it best.
+KEPT, RECALLED = 256, 48
+#: Passes for each period after which the best cut so far is taken. Usually 2 to 5 are needed, and 20 at a gap of 0.
+PASSES = 60
+#: A cut is kept if it lowers its pattern's bound by this part of the tolerance.
+WORTHWHILE = 0.2
+#: A supply cut need only be this near to the deepest one.
+SUPPLY_TOLERANCE = 0.01
+#: Sums over the sites are blurred by this share of their size.
+NOISE = 1e-10
+
+#: A solution of the LP: shares, and the prices at which the sites choose each share's plan.
+Mix = list[tuple[float, np.ndarray]]
 
 
 @dataclass(frozen=True)
@@ -38,165 +55,154 @@ class Relaxed:
 
     bound: float
     prices: np.ndarray
-    #: The solution: shares, and the prices at which the sites choose each share's plan.
-    mix: list[tuple[float, np.ndarray]]
+    mix: Mix
+    #: Revenues that differ by less than this are the same.
+    noise: float
+
+
+class _Pass(NamedTuple):
+    """One pass over the sites, or several stacked."""
+
+    #: The rules' prices, and what they make of each of the totals.
+    duals: np.ndarray
+    prices: np.ndarray
+    #: By patch, what the sites' choices add to the totals of an uncut forest.
+    gains: np.ndarray
 
 
 class Pricer:
     """The cuts of one FMU. Vectors of prices and totals hold each period's volume, spare age and revenue."""
 
-    def __init__(self, options: Prescriptions) -> None:
-        self.options = options
-        self.periods, self.patches = options.settings.periods, len(options.unit.patches)
+    def __init__(self, prescriptions: Prescriptions) -> None:
+        self.prescriptions, self.rules = prescriptions, prescriptions.rules
+        self.periods, self.patches = prescriptions.settings.periods, len(prescriptions.unit.patches)
         self.cuts: list[Cut] = []
         self.supply_cuts: list[Cut] = []
-        self._closed = np.zeros((self.patches, self.periods + 2))
-        self._closed[:, -2] = np.bincount(options.patch, options.spare_age[options.untouched], self.patches)
-        self._arrays = (
-            options.start,
-            options.patch.astype(np.int64),
-            options.cut_start,
-            options.cut_period,
-            options.cut_volume,
-            options.revenue,
-            options.spare_age,
-        )
-        self._least, most = options.volume_limits
-        everything = np.maximum.reduceat(options.volume.sum(axis=1), options.start[:-1]).sum() if len(options) else 0.0
-        #: No period can yield more than this.
-        self._most = max(min(most, float(everything)), self._least)
-        self._unit = max(float(everything) / self.periods / 100, 1.0)
-        self._columns: list[tuple[np.ndarray, np.ndarray]] = []
-        self._tried = [np.r_[np.zeros(self.periods + 1), 1.0]]
+        #: How many passes over the sites it has made.
+        self.passes = 0
+        self._sites = lay_out(prescriptions)
+        self._packed = np.zeros(len(self._sites.number), dtype=np.int64)
+        self._uncut = prescriptions.totals(prescriptions.untouched)
+        self._sizes = _patch_sizes(prescriptions)
+        shapes = (self.rules.limits.shape, self._uncut.shape, self._sizes.shape)
+        self._kept = _Pass(*(np.zeros((KEPT, *shape)) for shape in shapes))
+        self._stacked = np.zeros((0, self.patches + 1))
 
-    def choose(self, prices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each site's best prescription at ``prices``, and their totals by patch."""
-        choice, totals = np.empty(len(self.options.patch), dtype=np.int64), np.zeros_like(self._closed)
-        price_sites(*self._arrays, prices, choice, totals)
-        return choice, totals
+    def spread(self, mix: Mix, protected: np.ndarray) -> Split:
+        """The shares that a mix of plans gives the prescriptions under a whole pattern."""
+        shares = np.array([share for share, _ in mix]) / sum(share for share, _ in mix)
+        packed = np.empty((len(mix), len(self._packed)), dtype=np.int64)
+        for (_, prices), cuts in zip(mix, packed, strict=True):
+            price_sites(self._sites, prices, cuts, np.zeros_like(self._sizes))
+        opened, number, find = ~protected[self._sites.patch], self._sites.number, self.prescriptions.find
+        differ = (packed != packed[0]).any(axis=0)
+        agreed, divided = np.flatnonzero(opened & ~differ), np.flatnonzero(opened & differ)
+        whole = self.prescriptions.untouched
+        whole[number[agreed]] = find(number[agreed], packed[0, agreed])
+        parts, place = np.unique(find(number[divided, None], packed[:, divided].T).ravel(), return_inverse=True)
+        followed = np.append(parts, np.delete(whole, number[divided]))
+        shares = np.append(np.bincount(place, np.tile(shares, len(divided))), np.ones(len(followed) - len(parts)))
+        order = np.argsort(followed, kind="stable")
+        return Split(followed[order], shares[order])
 
     def bound(self, protected: np.ndarray) -> float:
         """The least that the known cuts allow a pattern."""
-        return min((cut.at(protected) for cut in self.cuts), default=math.inf)
+        if new := [np.append(cut.slope, cut.constant) for cut in self.cuts[len(self._stacked) :]]:
+            self._stacked = np.vstack([self._stacked, *new])
+        return float(np.einsum("kj,j->k", self._stacked, np.append(protected, 1.0)).min(initial=math.inf))
 
     def relax(self, protected: np.ndarray, tolerance: float) -> Relaxed | None:
         """Solve the harvest LP of a pattern, which may be fractional, and keep its cut. None if it is infeasible."""
-        protected = protected.astype(float)
-        master = _Master(self.options, self._unit, self._most)
-        columns = [(np.zeros(self.periods + 2), self._closed), *self._columns[-KEPT_COLUMNS:]]
-        for _, totals in columns:
-            master.add(self._total(totals, protected))
-        if self._least > 0:
-            cut, _ = self._converge(master, columns, protected, [np.zeros(self.periods + 2)], 0.0)
-            if cut.at(protected) < -1e-7:
+        if (solved := self._solve(protected, tolerance, 1.0)) is None:
+            return None
+        cut, relaxed = solved
+        known = self.bound(protected)
+        if relaxed.bound < known - WORTHWHILE * tolerance * abs(relaxed.bound) - relaxed.noise:
+            self.cuts.append(cut)
+        bound = min(relaxed.bound, known)
+        return Relaxed(bound if abs(bound) > relaxed.noise else 0.0, relaxed.prices, relaxed.mix, relaxed.noise)
+
+    def poorest(self, protected: np.ndarray, tolerance: float) -> Relaxed | None:
+        """As :meth:`relax`, for the least revenue that keeps the rules. Its bound is on the revenue's negative."""
+        solved = self._solve(protected, tolerance, -1.0)
+        return solved and solved[1]
+
+    def _solve(self, protected: np.ndarray, tolerance: float, earning: float) -> tuple[Cut, Relaxed] | None:
+        """Maximise ``earning`` times the revenue. If the rules cannot be met, keep a supply cut instead."""
+        opened = 1.0 - protected
+        own, whole = opened @ self._sizes, self._sizes.sum(axis=0)
+        sizes = np.where(own > 0, own, np.where(whole > 0, whole, 1.0))
+        master = Master(self.rules, sizes, self._uncut, RECALLED + 2 * (PASSES * self.periods + 1))
+        plans, best = self._recall(master, opened, earning)
+        if master.short:
+            cut, _ = self._converge(master, plans, opened, self._price(0 * best.duals, 0.0), SUPPLY_TOLERANCE)
+            if cut.at(protected) < -ROUNDING:
                 self.supply_cuts.append(cut)
                 return None
-        master.seek_revenue()
-        cut, prices = self._converge(master, columns, protected, self._tried[-6:], tolerance)
-        mix = [(share, columns[k][0]) for k, share in enumerate(master.shares()) if share > 1e-9]
-        self._columns = columns[1:]
-        bound = cut.at(protected)
-        if bound < self.bound(protected) - 0.2 * tolerance * abs(bound):
-            self.cuts.append(cut)
-            self._tried.append(prices)
-        return Relaxed(min(bound, self.bound(protected)), prices, mix or [(1.0, prices)])
+        cut, prices = self._converge(master, plans, opened, best, tolerance)
+        mix = [(share, plan) for share, plan in zip(master.shares().tolist(), plans, strict=True) if share > NOISE]
+        return cut, Relaxed(cut.at(protected), prices, mix or [(1.0, prices)], 10 * NOISE * master.money)
 
-    def _total(self, totals: np.ndarray, protected: np.ndarray) -> np.ndarray:
-        return np.einsum("j,jt->t", 1 - protected, totals) + np.einsum("j,jt->t", protected, self._closed)
+    def _recall(self, master: Master, opened: np.ndarray, earning: float) -> tuple[list[np.ndarray], _Pass]:
+        """Offer the earlier passes that bound a pattern best. Return the prices of all plans offered, and the best."""
+        if not (self._kept.prices[:, REVENUE] == earning).any():
+            self._price(np.zeros_like(self.rules.limits), earning)
+        kept = _Pass(*(stack[: self.passes] for stack in self._kept))
+        totals = opened @ kept.gains + self._uncut
+        bounds = (totals * kept.prices).sum(axis=1) - kept.duals @ self.rules.limits
+        order = np.argsort(np.where(kept.prices[:, REVENUE] == earning, bounds, np.inf), kind="stable")[:RECALLED]
+        master.add(totals[order])
+        return [np.zeros_like(self._uncut), *kept.prices[order]], _Pass(*(stack[order[0]].copy() for stack in kept))
+
+    def _price(self, duals: np.ndarray, earning: float) -> _Pass:
+        """Make a pass over the sites, and remember it."""
+        prices = duals @ self.rules.weights
+        prices[REVENUE] = earning
+        made = _Pass(duals, prices, np.zeros_like(self._sizes))
+        price_sites(self._sites, prices, self._packed, made.gains)
+        for stack, part in zip(self._kept, made, strict=True):
+            stack[self.passes % KEPT] = part
+        self.passes += 1
+        return made
 
     def _converge(
-        self,
-        master: _Master,
-        columns: list[tuple[np.ndarray, np.ndarray]],
-        protected: np.ndarray,
-        first: list[np.ndarray],
-        tolerance: float,
+        self, master: Master, plans: list[np.ndarray], opened: np.ndarray, best: _Pass, tolerance: float
     ) -> tuple[Cut, np.ndarray]:
-        """Add columns until the LP meets the best bound, and return that bound's cut and prices."""
-        best: tuple[float, np.ndarray, np.ndarray] = (math.inf, first[0], self._closed)
-
-        def price(prices: np.ndarray) -> None:
-            nonlocal best
-            totals = self.choose(prices)[1]
-            total = self._total(totals, protected)
-            columns.append((prices, totals))
-            master.add(total)
-            bound = float((total * prices).sum()) + self._flow_term(prices)
-            if bound < best[0]:
-                best = (bound, prices, totals)
-
-        for prices in first:
-            price(prices)
+        """Add plans until the LP meets the best bound, and return that bound's cut and prices."""
+        earning, limits = best.prices[REVENUE], self.rules.limits
+        noise = NOISE * (master.money if earning else 1.0)
+        bound = (opened @ best.gains + self._uncut) @ best.prices - best.duals @ limits
         smoothing, before = SMOOTHING, -math.inf
-        for _ in range(40 * self.periods):
-            value, duals = master.solve()
-            if best[0] - value <= tolerance * abs(value) + 1e-9:
+        value, duals = master.solve(earning)
+        for _ in range(PASSES * self.periods):
+            if bound - value <= tolerance * abs(value) + noise:
                 break
-            smoothing = SMOOTHING if value > before + 1e-12 else 0.7 * smoothing
-            before = value
-            price(smoothing * best[1] + (1 - smoothing) * duals)
-        else:
-            master.solve()
-        _, prices, totals = best
-        opened, closed = np.einsum("jt,t->j", totals, prices), np.einsum("jt,t->j", self._closed, prices)
-        return Cut(float(opened.sum()) + self._flow_term(prices), closed - opened), prices
+            smoothing, before = SMOOTHING if value > before + noise else RESMOOTHING * smoothing, value
+            made = self._price(smoothing * best.duals + (1 - smoothing) * duals, earning)
+            totals = opened @ made.gains + self._uncut
+            plans.append(made.prices)
+            master.add(totals[None])
+            if (reached := totals @ made.prices - made.duals @ limits) < bound:
+                bound, best = reached, made
+            value, duals = master.solve(earning)
+        return self._cut(best), best.prices
 
-    def _flow_term(self, prices: np.ndarray) -> float:
-        """The most that any even flow can refund at these prices. With it, a cut is valid for any prices."""
-        price, floor = prices[: self.periods], 1 - self.options.settings.flow_tolerance
-        charged, paid = -price[price < 0].sum(), price[price > 0].sum()
-        peaks = (self._least, min(self._least / max(floor, 1e-12), self._most), self._most)
-        return float(max(charged * peak - paid * max(floor * peak, self._least) for peak in peaks))
+    def _cut(self, made: _Pass) -> Cut:
+        """The bound that a pass gives for every pattern."""
+        by_patch = made.gains @ made.prices
+        # The LP's prices on the peak add up to nothing. What rounding leaves is charged at the highest peak there is.
+        on_peak = max(made.duals @ self.rules.on_peak, 0.0) * self.periods * self._sizes[:, 0].sum()
+        constant = by_patch.sum() + self._uncut @ made.prices - made.duals @ self.rules.limits + on_peak
+        return Cut(float(constant), -by_patch)
 
 
-class _Master:
-    """The small LP that mixes whole-FMU plans. It first seeks to meet the minimum supply, then revenue."""
-
-    def __init__(self, options: Prescriptions, unit: float, most: float) -> None:
-        periods = self.periods = options.settings.periods
-        self.unit, self.earning = unit, 0.0
-        self.revenues: list[float] = []
-        lp = self.lp = highspy.Highs()
-        lp.silent()
-        lp.setOptionValue("presolve", "off")
-        lp.setOptionValue("simplex_strategy", 4)  # primal, as columns are added
-        lp.changeObjectiveSense(highspy.ObjSense.kMaximize)
-        # Columns: each period's volume, its shortfall, the peak, then the plans.
-        least = options.volume_limits[0] / unit
-        lower = np.r_[np.full(periods, least), np.zeros(periods + 1)]
-        lp.addVars(2 * periods + 1, lower, np.r_[np.full(periods, most / unit), np.full(periods + 1, math.inf)])
-        self.shortfalls = np.arange(periods, 2 * periods, dtype=np.int32)
-        lp.changeColsCost(periods, self.shortfalls, np.full(periods, -1.0))
-
-        def row(low: float, high: float, terms: dict[int, float]) -> None:
-            lp.addRow(low, high, len(terms), np.array(list(terms), dtype=np.int32), np.array(list(terms.values())))
-
-        for t in range(periods):
-            row(0, 0, {t: -1.0, periods + t: 1.0})
-        row(0, math.inf, {})  # spare age
-        row(1, 1, {})  # the plans' shares
-        for t in range(periods):
-            row(-math.inf, 0, {t: 1.0, 2 * periods: -1.0})
-            row(0, math.inf, {t: 1.0, 2 * periods: options.settings.flow_tolerance - 1})
-        self.rows = np.arange(periods + 2, dtype=np.int32)
-
-    def add(self, total: np.ndarray) -> None:
-        self.revenues.append(total[-1])
-        entries = np.append(total[:-2] / self.unit, (total[-2], 1.0))
-        self.lp.addCol(self.earning * total[-1], 0, math.inf, len(entries), self.rows, entries)
-
-    def seek_revenue(self) -> None:
-        self.earning, count = 1.0, len(self.revenues)
-        self.lp.changeColsCost(count, np.arange(count, dtype=np.int32) + 2 * self.periods + 1, np.array(self.revenues))
-        room = 1e-6 if self.lp.getNumCol() and self.lp.getCol(0)[2] > 0 else 0.0
-        self.lp.changeColsBounds(self.periods, self.shortfalls, np.zeros(self.periods), np.full(self.periods, room))
-
-    def solve(self) -> tuple[float, np.ndarray]:
-        """The LP's value and prices."""
-        self.lp.run()
-        duals = -np.array(self.lp.getSolution().row_dual[: self.periods + 1])
-        prices = np.append(duals[:-1] / self.unit, (max(duals[-1], 0.0), self.earning))
-        return self.lp.getObjectiveValue(), prices
-
-    def shares(self) -> list[float]:
-        return list(self.lp.getSolution().col_value[2 * self.periods + 1 :])
+def _patch_sizes(prescriptions: Prescriptions) -> np.ndarray:
+    """By patch, the order of size of its totals: what cutting each site once, at its best, would add to them."""
+    steps, periods = prescriptions.steps, prescriptions.settings.periods
+    revenue = np.nan_to_num(steps.revenue)
+    by_site = np.empty((periods + 2, len(prescriptions.patch)))
+    by_site[VOLUMES] = np.where(np.isnan(steps.revenue), 0.0, steps.volume).max(axis=0, initial=0.0) / periods
+    by_site[AGE] = prescriptions.area_share * periods * prescriptions.settings.period_years
+    by_site[REVENUE] = (revenue if (revenue > 0).any() else -revenue).max(axis=0, initial=0.0)
+    patches = len(prescriptions.unit.patches)
+    return np.column_stack([np.bincount(prescriptions.patch, column, patches) for column in by_site]).astype(float)

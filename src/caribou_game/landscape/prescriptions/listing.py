@@ -1,0 +1,265 @@
+"""Model I prescriptions: every sequence of cuts that each site allows, with its volumes and revenue."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from caribou_game.landscape.landscape import Landscape
+from caribou_game.landscape.prescriptions.fmu_rules import AGE, REVENUE, VOLUMES, flow_rules, rule_rows
+from caribou_game.landscape.prescriptions.sequences import check_size, list_sequences, periods_of, site_kinds
+from caribou_game.landscape.prescriptions.site_rules import Windows, harvestable, list_steps
+
+if TYPE_CHECKING:
+    from scipy import sparse
+
+#: Models count money in millions, as solvers' tolerances fail on coefficients near 1e8.
+MILLION = 1e6
+
+
+class Split(NamedTuple):
+    """Prescriptions in rising order, and the share of its site that follows each. A site's shares add up to 1."""
+
+    followed: np.ndarray
+    shares: np.ndarray
+
+
+#: What each site does: one prescription for each, or a :class:`Split`. Outside the harvest code it is handled only
+#: through :class:`Prescriptions`.
+Choice: TypeAlias = np.ndarray | Split
+
+
+def parts_of(choice: Choice) -> Split:
+    """Any choice in the form of a split one."""
+    return choice if isinstance(choice, Split) else Split(choice, np.ones(len(choice)))
+
+
+class Prescriptions:
+    """The prescriptions of one FMU's harvestable sites, as flat arrays.
+
+    ``unit`` is the FMU as a landscape (``Landscape.part``). Site ``n`` owns the prescriptions from
+    ``start[n]`` up to ``start[n + 1]``, and the first of them leaves it alone.
+    """
+
+    def __init__(self, unit: Landscape) -> None:
+        check_size(unit)
+        self.unit, self.settings = unit, unit.settings
+        self.flow, self.rules = flow_rules(unit.settings), rule_rows(unit.settings)
+        #: Positions in ``unit.sites`` of the sites with harvestable area.
+        self.rows = harvestable(unit)
+        self.patch = unit.site_patch[self.rows].astype(np.int64)
+        self.age, self.area = (unit.sites[name].to_numpy(dtype=float)[self.rows] for name in ("age", "area_ha"))
+        self.area_share = self.area / self.area.sum()
+        #: The years by which the horizon exceeds the least ending age.
+        self.spare_years = self.settings.periods * self.settings.period_years - self.settings.min_ending_age
+
+        windows, kind = site_kinds(unit)
+        self.steps = list_steps(unit, Windows(*(flags[kind] for flags in windows)))
+        self.steps.revenue[:] /= MILLION
+        by_kind = [list_sequences(Windows(*flags)) for flags in zip(*windows, strict=True)]
+        #: The periods, from 0, of each sequence of cuts that any site allows. Late first cuts come first.
+        self.sequences = sorted(map(periods_of, {0}.union(*by_kind)), key=lambda s: (bool(s), s and -s[0], s))
+        self._packed = np.array([sum(1 << period for period in s) for s in self.sequences], dtype=np.int64)
+        self._by_packed = np.argsort(self._packed)
+        own = [np.sort(self._numbers(np.array(packed, dtype=np.int64))) for packed in by_kind]
+        kind_start = np.cumsum([0, *map(len, own)], dtype=np.int64)
+        counts = np.diff(kind_start)[kind]
+        self.start = np.append(0, np.cumsum(counts)).astype(np.int64)
+        #: By prescription, its site and its place in ``sequences``.
+        self.site = np.repeat(np.arange(len(kind), dtype=np.int64), counts)
+        place = np.arange(len(self.site)) + np.repeat(kind_start[kind] - self.start[:-1], counts)
+        self.sequence = np.concatenate([*own, np.zeros(0, dtype=np.int64)])[place]
+
+        step = {pair: k for k, pair in enumerate(zip(self.steps.before, self.steps.period, strict=True))}
+        #: By sequence, its steps, and then -1.
+        self._sequence_steps = np.full((len(self.sequences), max(map(len, self.sequences))), -1, dtype=np.int64)
+        for row, sequence in zip(self._sequence_steps, self.sequences, strict=True):
+            row[: len(sequence)] = [step[pair] for pair in zip((-1, *sequence), sequence, strict=False)]
+        self._last_cut = np.array([unit.years[s[-1]] if s else 0.0 for s in self.sequences])
+
+    def __len__(self) -> int:
+        return len(self.site)
+
+    def __deepcopy__(self, memo: object) -> Prescriptions:
+        return self  # they are read-only, and a cloned Pyomo model should share them
+
+    @cached_property
+    def sites(self) -> pd.DataFrame:
+        """The harvestable sites' rows."""
+        return self.unit.sites.iloc[self.rows]
+
+    @property
+    def untouched(self) -> np.ndarray:
+        """The choice that cuts nothing."""
+        return self.start[:-1].copy()
+
+    @cached_property
+    def revenue(self) -> np.ndarray:
+        """By prescription, in millions."""
+        return self._add_up(self.steps.revenue)
+
+    @cached_property
+    def spare_age(self) -> np.ndarray:
+        """By prescription, the years that it adds to the FMU's mean ending age above the minimum."""
+        return self._spare_age(np.arange(len(self)))
+
+    @cached_property
+    def volume(self) -> sparse.csr_array:
+        """m3 by prescription and period."""
+        from scipy import sparse
+
+        owner, step, site = self._cuts(np.arange(len(self)))
+        shape = (len(self), self.settings.periods)
+        return sparse.csr_array((self.steps.volume[step, site], (owner, self.steps.period[step])), shape=shape)
+
+    cut_start = property(lambda self: self.volume.indptr)
+    cut_period = property(lambda self: self.volume.indices)
+    cut_volume = property(lambda self: self.volume.data)
+    volume_limits = property(lambda self: self.flow[:2])
+
+    def largest_cuts(self) -> np.ndarray:
+        """By period and site, the most m3 that any of its prescriptions cuts then."""
+        owner, step, site = self._cuts(np.arange(len(self)))
+        largest = np.zeros((self.settings.periods, len(self.rows)))
+        np.maximum.at(largest, (self.steps.period[step], site), self.steps.volume[step, site])
+        return largest
+
+    def revenue_range(self) -> tuple[float, float]:
+        """Limits on the revenue of any choice, in millions."""
+        if not len(self):
+            return 0.0, 0.0
+        low, high = (f.reduceat(self.revenue, self.start[:-1]).sum() for f in (np.minimum, np.maximum))
+        return float(low), float(high)
+
+    def yields(self, followed: np.ndarray) -> np.ndarray:
+        """A row for each of some prescriptions: its volume in each period, its spare age and its revenue."""
+        owner, step, site = self._cuts(followed)
+        table = np.zeros((len(followed), self.settings.periods + 2))
+        table[:, VOLUMES][owner, self.steps.period[step]] = self.steps.volume[step, site]
+        table[:, AGE] = self._spare_age(followed)
+        table[:, REVENUE] = np.bincount(owner, self.steps.revenue[step, site], len(followed))
+        return table
+
+    def worth(self, prices: np.ndarray) -> np.ndarray:
+        """By prescription, its :meth:`yields` at ``prices``."""
+        by_step = prices[self.steps.period, None] * self.steps.volume + prices[REVENUE] * self.steps.revenue
+        return self._add_up(by_step) + prices[AGE] * self.spare_age
+
+    def totals(self, choice: Choice) -> np.ndarray:
+        """The sum of a choice's :meth:`yields`."""
+        followed, shares = parts_of(choice)
+        owner, step, site = self._cuts(followed)
+        cut = shares[owner]
+        volumes = np.bincount(self.steps.period[step], cut * self.steps.volume[step, site], self.settings.periods)
+        spare_age, revenue = shares * self._spare_age(followed), cut * self.steps.revenue[step, site]
+        return np.append(volumes, (spare_age.sum(), revenue.sum()))
+
+    def earns(self, choice: Choice) -> float:
+        """The revenue of a choice, in millions."""
+        return float(self.totals(choice)[REVENUE])
+
+    def allows(self, choice: Choice) -> bool:
+        """Whether a choice meets the rules on flow and the ending age."""
+        return self.rules.hold(self.totals(choice))
+
+    def find(self, sites: np.ndarray, packed: np.ndarray) -> np.ndarray:
+        """The prescription of each of ``sites`` that makes the cuts packed as in :meth:`pack`."""
+        return np.searchsorted(self._keys, sites * len(self.sequences) + self._numbers(packed))
+
+    def combine(self, followed: np.ndarray, shares: np.ndarray) -> Choice:
+        """The choice in which prescriptions have these shares. What is left of each site stays uncut."""
+        cutting = (self.sequence[followed] > 0) & (shares > 0)
+        followed, place = np.unique(followed[cutting], return_inverse=True)
+        shares = np.bincount(place, shares[cutting], len(followed))
+        cut = np.bincount(self.site[followed], shares, len(self.rows))
+        shares, uncut = shares / np.maximum(cut, 1.0)[self.site[followed]], np.flatnonzero(cut < 1)
+        followed, shares = np.append(followed, self.start[uncut]), np.append(shares, 1 - cut[uncut])
+        order = np.argsort(followed)
+        return followed[order] if len(followed) == len(self.rows) else Split(followed[order], shares[order])
+
+    def pack(self, choice: Choice) -> np.ndarray:
+        """A choice as one number for each of the FMU's sites, in which bit t marks a cut in period t + 1.
+
+        A site that is split has 0, and its parts are in :meth:`pack_splits`.
+        """
+        followed, shares = parts_of(choice)
+        cuts, whole = np.zeros(len(self.unit.sites), dtype=np.int64), followed[shares == 1]
+        cuts[self.rows[self.site[whole]]] = self._packed[self.sequence[whole]]
+        return cuts
+
+    def pack_splits(self, choice: Choice) -> np.ndarray:
+        """A row for each cut part of the sites that a choice splits: the site, its packed cuts and its share."""
+        followed, shares = parts_of(choice)
+        parts = np.column_stack([self.rows[self.site[followed]], self._packed[self.sequence[followed]], shares])
+        return parts[(shares < 1) & (self.sequence[followed] > 0)]
+
+    def unpack(self, cuts: np.ndarray, splits: np.ndarray | None = None) -> Choice:
+        """Undo :meth:`pack` and :meth:`pack_splits`."""
+        whole = self.find(np.arange(len(self.rows)), cuts[self.rows])
+        if splits is None or not len(splits):
+            return whole
+        rows, packed, shares = np.asarray(splits).T
+        parts = self.find(np.searchsorted(self.rows, rows), packed.astype(np.int64))
+        return self.combine(np.append(whole, parts), np.append(np.ones(len(whole)), shares))
+
+    def schedule(self, choice: Choice) -> pd.DataFrame:
+        """A row for each cut of ``choice``: site, period (from 1), year, volume, revenue, share and part.
+
+        A *part* of a site follows one sequence of cuts. ``share`` is its share of the site's area.
+        """
+        followed, shares = parts_of(choice)
+        cutting = self.sequence[followed] > 0
+        followed, shares = followed[cutting], shares[cutting]
+        part = np.arange(len(followed)) - np.searchsorted(self.site[followed], self.site[followed]) + 1
+        owner, step, site = self._cuts(followed)
+        period = self.steps.period[step]
+        return pd.DataFrame(
+            {
+                "site": self.unit.sites["site"].iloc[self.rows[site]].reset_index(drop=True),
+                "period": period + 1,
+                "year": self.unit.years[period],
+                "volume": shares[owner] * self.steps.volume[step, site],
+                "revenue": shares[owner] * self.steps.revenue[step, site] * MILLION,
+                "share": shares[owner],
+                "part": part[owner],
+            }
+        )
+
+    @cached_property
+    def _keys(self) -> np.ndarray:
+        return self.site * len(self.sequences) + self.sequence
+
+    @cached_property
+    def _places(self) -> np.ndarray:
+        """By cut and prescription, its place in a flat table by step and site, or -1 past its last cut."""
+        steps = self._sequence_steps.T.take(self.sequence, axis=1)
+        return np.where(steps < 0, -1, steps * len(self.rows) + self.site)
+
+    def _add_up(self, by_step: np.ndarray) -> np.ndarray:
+        """By prescription, the sum over its cuts of a table by step and site."""
+        return np.append(by_step, 0.0).take(self._places).sum(axis=0)
+
+    def _numbers(self, packed: np.ndarray) -> np.ndarray:
+        """The places of packed sequences in ``sequences``."""
+        return self._by_packed[np.searchsorted(self._packed, packed, sorter=self._by_packed)]
+
+    def _cuts(self, followed: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each cut of some prescriptions: the place of its prescription among them, its step and its site."""
+        steps = self._sequence_steps.take(self.sequence[followed], axis=0).ravel()
+        cuts = np.flatnonzero(steps >= 0)
+        owner = cuts // max(self._sequence_steps.shape[1], 1)
+        return owner, steps[cuts], self.site[followed][owner]
+
+    def _spare_age(self, followed: np.ndarray) -> np.ndarray:
+        site, sequence = self.site[followed], self.sequence[followed]
+        born = np.where(sequence == 0, -self.age[site], self._last_cut[sequence])
+        return self.area_share[site] * (self.spare_years - born)
+
+
+def prescriptions_of(landscape: Landscape, fmu: str) -> Prescriptions:
+    """The prescriptions of one FMU, listed once."""
+    unit = landscape.part(fmu)
+    return unit.remember("prescriptions", lambda: Prescriptions(unit))

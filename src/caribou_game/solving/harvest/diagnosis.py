@@ -1,0 +1,74 @@
+"""Say why an FMU cuts nothing, or far less than it could if its sites were split."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from caribou_game.landscape.prescriptions import MILLION, Choice, Prescriptions
+from caribou_game.landscape.prescriptions.fmu_rules import REVENUE, VOLUMES
+from caribou_game.solving.backend.clock import Clock
+from caribou_game.solving.backend.options import Options
+
+#: A revenue below this share of that of split sites is worth a sentence.
+FAR_BELOW = 0.9
+#: Whole sites lose little where no open site could yield more than this share of a period's mean volume.
+SMALL_SITE = 0.2
+#: Seconds for making sure that whole sites, and not some other rule, hold the harvest down.
+SECONDS = 1.0
+
+
+def why_little_harvest(prescriptions: Prescriptions, protected: np.ndarray, choice: Choice) -> str:
+    """A sentence on why an FMU's ``choice`` earns nothing or far less than split sites would, or "" if all is well.
+
+    ``protected`` is by patch of the FMU. Nothing is solved where the open sites are small beside the harvest.
+    """
+    fmu, steps, totals = prescriptions.unit.fmus[0], prescriptions.steps, prescriptions.totals(choice)
+    opened, split = ~protected[prescriptions.patch], prescriptions.settings.split_sites
+    possible = ~np.isnan(steps.revenue) & opened
+    empty = not totals[VOLUMES].any()
+    if not empty and (split or steps.volume[possible].max() <= SMALL_SITE * totals[VOLUMES].mean()):
+        return ""
+    if not opened.any():
+        return f"{fmu} cuts nothing, as none of its open land is harvestable."
+    if not possible.any():
+        return f"{fmu} cuts nothing, as no stand on its open land is of an age to be cut while its patch is open to it."
+    if empty and not (steps.revenue[possible] > 0).any():
+        return f"{fmu} cuts nothing, as no cut on its open land earns more than it costs."
+
+    from caribou_game.solving.harvest.scheduling import QUICK, Forest
+
+    forest = Forest(prescriptions, Options())
+    relaxed = forest.relax(protected)
+    if relaxed is None or relaxed.bound <= 0:
+        return f"{fmu} cuts nothing, as {_barrier(prescriptions, possible)}." if empty else ""
+    far_below = FAR_BELOW * relaxed.bound
+    if split or totals[REVENUE] >= far_below:
+        return ""
+    if forest.harvest(protected, Clock(SECONDS), 1 / FAR_BELOW - 1, QUICK).revenue >= far_below:
+        return ""
+    outcome = "cuts nothing" if empty else f"earns {_money(totals[REVENUE])}"
+    return (
+        f"With whole sites {fmu} {outcome}, though it could earn {_money(relaxed.bound)} by cutting parts of them:"
+        " its open sites are too few or too large for its harvest rules. Set split_sites (--split-sites) to allow"
+        " that, as Woodstock and ws3 do."
+    )
+
+
+def _barrier(prescriptions: Prescriptions, possible: np.ndarray) -> str:
+    """What keeps even split sites from earning anything, although some cut would."""
+    flow, steps, periods = prescriptions.flow, prescriptions.steps, prescriptions.settings.periods
+    supplied = steps.period[(possible & (steps.volume > 0)).any(axis=1)]
+    bare = np.setdiff1d(np.arange(periods), supplied)
+    if flow.most == 0:
+        return "its allowable_cut is 0"
+    if flow.floor and len(bare):
+        return (
+            f"its open land yields nothing in period {bare[0] + 1}, and even flow then allows no cut in any other;"
+            " non_declining or a flow_tolerance of 1 would"
+        )
+    return "no harvest of its open land both pays and keeps to its rule on flow and its min_ending_age"
+
+
+def _money(millions: float) -> str:
+    amount = millions * MILLION
+    return f"{amount:,.0f}" if abs(amount) >= 100 else f"{amount:.3g}"
