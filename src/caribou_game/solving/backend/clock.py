@@ -26,6 +26,11 @@ class _Signals:
         cls.pressed = True
 
 
+def interrupt_clocks() -> None:
+    """Stop this process's clocks, as a first Ctrl-C does."""
+    _Signals.pressed = True
+
+
 @contextmanager
 def catching_interrupts() -> Iterator[None]:
     """Within this, a first Ctrl-C only stops the clocks. A second raises ``KeyboardInterrupt`` as usual."""

@@ -4,21 +4,33 @@ from __future__ import annotations
 
 import concurrent.futures as futures
 import contextlib
-import gc
-import importlib
-import os
-import signal
+import math
+import queue
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
 
 from caribou_game.errors import SolverError
-from caribou_game.results.grid import Response
 from caribou_game.solving.backend.clock import Clock
-from caribou_game.solving.followers.task import Task, run_task
+from caribou_game.solving.backend.process import Job, WorkerLost, WorkerProcess
+from caribou_game.solving.followers.task import run_task
 
-#: Seconds after the deadline in which running tasks may still hand in their plans.
+#: Takes a task, and yields or returns its results. Both are pickled on their way to another process.
+Work = Callable[[Any], Iterable[Any]]
+
+#: What a worker process imports before it takes a task.
+PRELOAD = run_task.__module__
+#: Seconds after the deadline, or after Ctrl-C, in which running tasks may still hand in their plans.
 GRACE = 0.7
+#: Seconds between looks at the clock while waiting.
+_POLL = 0.1
+#: Pyomo keeps global state while it builds and reads a model, so tasks in threads must take turns.
+_ONE_AT_A_TIME = threading.RLock()
+_LOST = (
+    "A worker process was lost, perhaps for lack of memory. "
+    "Run again with fewer jobs; cached followers are not solved twice."
+)
 
 
 def count_cores() -> int:
@@ -28,104 +40,124 @@ def count_cores() -> int:
     return int(cpu_count())
 
 
+def _follow(task: Any) -> Iterable[Any]:
+    from caribou_game.solving.followers import task as tasks
+
+    return tasks.responses(task) if hasattr(tasks, "responses") else [run_task(task)]
+
+
 class Workers:
-    """A pool of ``jobs`` processes that starts when first needed, or the user's executor."""
+    """This process and ``jobs - 1`` others, which start when first needed; or the user's executor."""
 
     def __init__(self, jobs: int | None, executor: futures.Executor | None) -> None:
-        self._jobs, self._given = jobs, executor
-        self._own: futures.Executor | None = None
+        self._jobs, self._executor = jobs, executor
+        self._queue: queue.SimpleQueue[Job | None] = queue.SimpleQueue()
+        self._processes: list[WorkerProcess] = []
 
     @property
     def jobs(self) -> int:
         """How many tasks are expected to run at once."""
         return self._jobs or count_cores()
 
-    def run(self, tasks: Sequence[Task], clock: Clock, here: bool) -> Iterator[tuple[int, Response]]:
-        """Each task's position and response, as they finish. ``here`` prefers this process to a new pool."""
-        if self._given is None and (here or len(tasks) < 2 or self.jobs == 1):
-            yield from ((k, run_task(task)) for k, task in enumerate(tasks))
-            return
-        with _interrupts_held():
-            executor = self._given or self._pool(len(tasks))
-            waiting = {
-                executor.submit(run_task if self._given else _run_and_tidy, task): k for k, task in enumerate(tasks)
-            }
+    def start(self, tasks: int) -> None:
+        """Start the processes that so many tasks can keep busy, if they are not running yet. It returns at once."""
+        while self._executor is None and len(self._processes) < min(self.jobs, tasks) - 1:
+            self._processes.append(WorkerProcess(self._queue, PRELOAD))
+
+    def run(self, tasks: Sequence[Any], clock: Clock, here: bool, work: Work = _follow) -> Iterator[tuple[int, Any]]:
+        """Each result of each task, with the task's position, as they come. Tasks start in order.
+
+        ``here`` prefers this process to starting others. Tasks that are late for ``clock`` are abandoned.
+        """
+        if self._executor is not None:
+            return _on_executor(self._executor, tasks, clock, work)
+        if here or len(tasks) < 2 or self.jobs == 1:
+            return ((k, result) for k, task in enumerate(tasks) for result in work(task))
+        return self._together(tasks, clock, work)
+
+    def _together(self, tasks: Sequence[Any], clock: Clock, work: Work) -> Iterator[tuple[int, Any]]:
+        """All take tasks from one queue, so that nobody waits for a process to start."""
+        self.start(len(tasks))
+        results: queue.SimpleQueue[tuple[int, Any]] = queue.SimpleQueue()
+        running = set(range(len(tasks)))
+
+        def handed_in(wait: float = 0.0) -> Iterator[tuple[int, Any]]:
+            with contextlib.suppress(queue.Empty):
+                while running:
+                    k, result = results.get(timeout=wait)
+                    wait = 0.0
+                    if isinstance(result, WorkerLost):
+                        raise SolverError(_LOST)
+                    if isinstance(result, BaseException):
+                        raise result
+                    if result is Job.DONE:
+                        running.remove(k)
+                    else:
+                        yield k, result
+
         try:
-            while waiting:
-                over = clock.interrupted or time.time() > clock.deadline + GRACE
-                for future in futures.wait(waiting, 0 if over else 0.1, futures.FIRST_COMPLETED).done:
-                    yield waiting.pop(future), _outcome(future)
+            for k, task in enumerate(tasks):
+                self._queue.put(Job(work, task, k, results))
+            while job := self._take():
+                for result in work(job.task):
+                    yield job.position, result
+                    yield from handed_in()
+                running.remove(job.position)
+            interrupted_at = math.inf
+            while running:
+                if clock.interrupted and interrupted_at == math.inf:
+                    interrupted_at = time.time()
+                    for process in self._processes:
+                        process.interrupt()
+                over = time.time() > min(clock.deadline, interrupted_at) + GRACE
+                yield from handed_in(0.0 if over else _POLL)
                 if over:
                     break
         finally:
-            if waiting and self._own is not None:
+            if running:
                 self.close()
-            else:
-                for future in waiting:
-                    future.cancel()
 
-    def _pool(self, tasks: int) -> futures.Executor:
-        # Unlike the standard pool, loky's needs no main guard in the user's script and can send lambdas.
-        from loky import ProcessPoolExecutor
-
-        if self._own is None:
-            env = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-            env["LOKY_MAX_MEMORY_LEAK_SIZE"] = "4e9"  # or loky takes one large FMU for a leak
-            self._own = ProcessPoolExecutor(
-                min(self.jobs, tasks), initializer=_start_worker, initargs=(os.getpid(),), env=env
-            )
-        return self._own
+    def _take(self) -> Job | None:
+        with contextlib.suppress(queue.Empty):
+            return self._queue.get_nowait()
+        return None
 
     def close(self) -> None:
-        """End the pool's processes, whatever they are doing."""
-        if self._own is not None:
-            self._own.shutdown(kill_workers=True)  # type: ignore[call-arg]
-            self._own = None
+        """End the processes, whatever they are doing. A later run starts others."""
+        while self._take():
+            pass
+        for process in self._processes:
+            process.end()
+        self._queue, self._processes = queue.SimpleQueue(), []
 
 
-def _run_and_tidy(task: Task) -> Response:
-    gc.collect()  # the last task's large arrays sit in reference cycles
-    return run_task(task)
+def _on_executor(
+    executor: futures.Executor, tasks: Sequence[Any], clock: Clock, work: Work
+) -> Iterator[tuple[int, Any]]:
+    waiting = {executor.submit(_all_results, work, task): k for k, task in enumerate(tasks)}
+    try:
+        while waiting:
+            over = clock.interrupted or time.time() > clock.deadline + GRACE
+            for future in futures.wait(waiting, 0 if over else _POLL, futures.FIRST_COMPLETED).done:
+                k = waiting.pop(future)
+                yield from ((k, result) for result in _outcome(future))
+            if over:
+                break
+    finally:
+        for future in waiting:
+            future.cancel()
 
 
-def _outcome(future: futures.Future[Response]) -> Response:
+def _all_results(work: Work, task: Any) -> list[Any]:
+    with _ONE_AT_A_TIME:
+        return list(work(task))
+
+
+def _outcome(future: futures.Future[list[Any]]) -> list[Any]:
     try:
         return future.result()
     except Exception as error:
         # Dask gives up with its own class of error on a task that has outlived several workers.
-        if (
-            not isinstance(error, futures.BrokenExecutor | futures.CancelledError)
-            and type(error).__name__ != "KilledWorker"
-        ):
-            raise
-        problem = "A worker process was lost, perhaps for lack of memory"
-        raise SolverError(f"{problem}. Run again with fewer jobs; cached followers are not solved twice.") from error
-
-
-@contextlib.contextmanager
-def _interrupts_held() -> Iterator[None]:
-    """Processes started within this never see Ctrl-C. This one sees it afterwards."""
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
-def _start_worker(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    gc.set_threshold(50_000)  # Pyomo makes many small objects
-    importlib.import_module("caribou_game.solving.patterns.search.loop")
-    gc.freeze()
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(1)
-        os._exit(1)
-
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
+        if isinstance(error, futures.BrokenExecutor | futures.CancelledError) or type(error).__name__ == "KilledWorker":
+            raise SolverError(_LOST) from error
+        raise

@@ -1,0 +1,154 @@
+"""A worker process that takes jobs once it has started, hands in each result at once, and ends with its parent.
+
+It is loky's process, which unlike the standard one needs no main guard in the user's script and can take lambdas.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import gc
+import importlib
+import multiprocessing
+import os
+import pickle
+import queue
+import signal
+import threading
+import traceback
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from caribou_game.solving.backend.clock import interrupt_clocks
+
+#: Each process has one core, so the numerical libraries get one thread.
+_ENVIRONMENT = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+#: The one message that is not a pickle. From the parent it is Ctrl-C, and from the worker "I am free".
+_SIGNAL = b""
+
+
+class WorkerLost(Exception):
+    """The process ended while it had a job."""
+
+
+@dataclass(frozen=True)
+class Job:
+    """``results`` gets ``position`` with each item of ``work(task)``, then with an exception or ``DONE``."""
+
+    DONE: ClassVar[object] = object()
+
+    work: Callable[[Any], Iterable[Any]]
+    task: Any
+    position: int
+    results: queue.SimpleQueue[tuple[int, Any]]
+
+
+class WorkerProcess:
+    """The parent's side: a thread that passes on ``jobs`` once the process has imported the module ``preload``."""
+
+    def __init__(self, jobs: queue.SimpleQueue[Job | None], preload: str) -> None:
+        from loky.backend import get_context
+
+        self._jobs, self._sending, self._busy = jobs, threading.Lock(), False
+        self._pipe, far_end = multiprocessing.Pipe()
+        self._process = get_context("loky").Process(
+            target=_serve, args=(far_end, preload), env=_ENVIRONMENT, daemon=True
+        )
+        with _interrupts_held():
+            self._process.start()
+        far_end.close()
+        threading.Thread(target=self._feed, daemon=True).start()
+
+    def interrupt(self) -> None:
+        """Pass on Ctrl-C, so that the job hands in what it has."""
+        with contextlib.suppress(OSError):
+            self._send(_SIGNAL)
+
+    def end(self) -> None:
+        """End the process, and any solver that it is running."""
+        from loky.backend.utils import kill_process_tree
+
+        if self._busy:
+            kill_process_tree(self._process)
+        else:
+            self._process.terminate()
+            self._process.join()
+        self._jobs.put(None)
+
+    def _send(self, message: bytes) -> None:
+        with self._sending:
+            self._pipe.send_bytes(message)
+
+    def _feed(self) -> None:
+        with self._pipe, contextlib.suppress(EOFError, OSError):
+            self._pipe.recv_bytes()
+            while job := self._jobs.get():
+                self._busy = True
+                ending = self._pass_on(job)
+                self._busy = False
+                job.results.put((job.position, ending))
+                if isinstance(ending, WorkerLost):
+                    return
+
+    def _pass_on(self, job: Job) -> object:
+        from loky.backend.reduction import dumps
+
+        try:
+            self._send(dumps((job.work, job.task)))
+            while (message := self._pipe.recv_bytes()) != _SIGNAL:
+                job.results.put((job.position, pickle.loads(message)))
+        except (EOFError, OSError):
+            return WorkerLost()
+        except Exception as error:  # such as a hook that cannot be pickled
+            return error
+        return Job.DONE
+
+
+@contextlib.contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Processes started within this never see Ctrl-C. This one sees it afterwards."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _serve(pipe: Any, preload: str) -> None:
+    """The worker's side."""
+    from loky.backend.reduction import dumps
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    jobs: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(pipe, jobs), daemon=True).start()
+    gc.disable()  # importing makes many objects and no garbage
+    importlib.import_module(preload)
+    gc.freeze()
+    gc.set_threshold(50_000)  # Pyomo makes many small objects
+    gc.enable()
+    with contextlib.suppress(OSError):  # the parent has gone
+        while True:
+            pipe.send_bytes(_SIGNAL)
+            message = jobs.get()
+            gc.collect()  # the last job's large arrays sit in reference cycles
+            try:
+                work, task = pickle.loads(message)
+                for result in work(task):
+                    pipe.send_bytes(dumps(result))
+            except Exception as error:
+                error.add_note(f"In a worker process:\n{traceback.format_exc()}")
+                pipe.send_bytes(dumps(error))
+
+
+def _listen(pipe: Any, jobs: queue.SimpleQueue[bytes]) -> None:
+    """Take the parent's messages. However it dies, every system closes its end of the pipe, and then this ends."""
+    with contextlib.suppress(EOFError, OSError):
+        while True:
+            if (message := pipe.recv_bytes()) == _SIGNAL:
+                interrupt_clocks()
+            else:
+                jobs.put(message)
+    os._exit(1)
