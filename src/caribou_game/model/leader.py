@@ -69,7 +69,9 @@ def leader_model(landscape: Landscape, responses: Iterable[Offer], formulation: 
     _add_piece_network(block.protected, landscape, patterns, choose, menu.values())
     pieces = _add_piece_network(block.open, landscape, inside & ~patterns, choose, menu.values())
     entry = landscape.patches["road_entry"].to_numpy()
-    count_pieces(block, landscape.access_points, [entry[piece].any() for piece in pieces])
+    count_pieces(
+        block, landscape.access_points, [entry[piece].any() for piece in pieces], landscape.settings.protected_pieces
+    )
     return model
 
 

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from caribou_game.errors import Fault, InputError, listing, suggestion
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.prescriptions import check_size
-from caribou_game.landscape.settings import check_share
+from caribou_game.landscape.settings import Settings, check_share
 from caribou_game.results.grid import FollowerGrid
 from caribou_game.results.result import GAMES, Result
 from caribou_game.solving.answer import Answer, make_result
@@ -19,9 +19,11 @@ from caribou_game.solving.backend.clock import Clock, catching_interrupts
 from caribou_game.solving.backend.options import Hook, Options
 from caribou_game.solving.backend.session import check_solver
 from caribou_game.solving.followers.gathering import Followers
-from caribou_game.solving.leader.game import Game
+from caribou_game.solving.leader.game import Game, check_assign
 from caribou_game.solving.patterns.methods import Methods
-from caribou_game.solving.regulator import Regulator
+
+if TYPE_CHECKING:
+    from caribou_game.solving.regulator import Regulator
 
 PROBLEMS = (1, 2, 3, 4, 5, 6, 7)
 #: The settings that some problems have no use for, and the problems that use them.
@@ -30,7 +32,9 @@ _ONLY_FOR = {
     "revenue_slack": GAMES,
     "cautious_leader": GAMES,
     "fair_leader": (2, 6),
+    "habitat_slack": (2, 6),
     "refine": (2, 6),
+    "quota": GAMES,
 }
 
 
@@ -50,16 +54,24 @@ class Run:
 
     def regulator(self, problem: int | str, target: float, weight: float = 0.0, hook: Hook | None = None) -> Regulator:
         """One of the problems in which the regulator picks the patches."""
+        from caribou_game.solving.regulator import Regulator
+
         unprotected = self.followers.unprotected(self.clock)
         return Regulator(self.landscape, problem, target, unprotected, self.methods, weight, hook)
 
-    def answer(self, problem: int, target: float, clock: Clock) -> Answer:
-        """Solve one of the seven problems."""
+    def solver(self, problem: int | str, target: float, weight: float = 0.0, **keywords: Any) -> Game | Regulator:
+        """Any problem, ready to solve. ``keywords`` go to its :class:`Game` or :class:`Regulator`."""
         if problem in GAMES:
-            return Game(self.followers, problem, target).solve(clock)
-        regulator = self.regulator(problem, target)
-        self.options.tell(f"Solving problem {problem} at {target:g}")
-        return regulator.solve(clock)
+            return Game(self.followers, int(problem), target, **keywords)
+        return self.regulator(problem, target, weight, **keywords)
+
+    def answer(self, problem: int | str, target: float, clock: Clock, weight: float = 0.0, **keywords: Any) -> Answer:
+        """Solve one of the seven problems, or the frontier at ``weight``."""
+        if problem not in GAMES:
+            self.followers.unprotected(self.clock)
+            name = f"the frontier for the weight {weight:g}" if problem == "frontier" else f"problem {problem}"
+            self.options.tell(f"Solving {name} at {target:g}")
+        return self.solver(problem, target, weight, **keywords).solve(clock)
 
     def result(self, answer: Answer, weight: float | None = None) -> Result:
         """The verified result of an answer. ``weight`` is that of a point on the frontier."""
@@ -93,22 +105,40 @@ def check_problem(problem: Any) -> int:
     return int(problem)
 
 
+def idle_settings(settings: Settings, problems: Collection[int | str]) -> list[str]:
+    """A warning for each setting that is set, but has no effect on any of ``problems``."""
+    only_for = _ONLY_FOR | ({"refine": GAMES} if settings.quota == "habitat" else {})
+    named = f"problem{'s' * (len(problems) > 1)} {listing(problems)}"
+    warnings = [
+        f"The setting {name} has no effect on {named}, only on {listing(users)}."
+        for name, users in only_for.items()
+        if getattr(settings, name) != getattr(Settings, name) and not set(problems) & set(users)
+    ]
+    if settings.fair_leader and settings.habitat_slack and {2, 6} & set(problems):
+        warnings.append("With a habitat_slack, fair_leader adds nothing: the leader is as fair as that slack allows.")
+    return warnings
+
+
 def solve(
-    landscape: Landscape, problem: int, target: float, *, grid: FollowerGrid | None = None, **options: Any
+    landscape: Landscape,
+    problem: int,
+    target: float,
+    *,
+    grid: FollowerGrid | None = None,
+    assign: Mapping[str, float] | None = None,
+    **options: Any,
 ) -> Result:
     """Solve one of the seven problems for the protected share ``target``, and return a verified plan.
 
-    ``grid`` supplies followers solved earlier. ``options`` are the fields of :class:`Options`. Without a plan
-    it raises ``Infeasible``, ``OutOfTime`` or ``Interrupted``.
+    ``grid`` supplies followers solved earlier. In problems 2, 4 and 6, ``assign`` fixes the levels of some or all
+    FMUs, such as ``{"west": 0.7}``. ``options`` are the fields of :class:`Options`. Without a plan it raises
+    ``Infeasible``, ``OutOfTime`` or ``Interrupted``.
     """
     problem, target = check_problem(problem), check_share("target", target)
     with running(landscape, options, grid) as run:
-        result = run.result(run.answer(problem, target, run.clock))
-    for name, problems in _ONLY_FOR.items():
-        if getattr(landscape.settings, name) and problem not in problems:
-            result.warnings.append(
-                f"The setting {name} has no effect on problem {problem}, only on {listing(problems)}."
-            )
+        keywords = {"assign": levels} if (levels := check_assign(landscape, problem, assign)) else {}
+        result = run.result(run.answer(problem, target, run.clock, **keywords))
+    result.warnings.extend(idle_settings(landscape.settings, [problem]))
     return result
 
 

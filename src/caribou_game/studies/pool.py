@@ -11,7 +11,6 @@ from caribou_game.results.grid import Response
 from caribou_game.results.result import GAMES, Result
 from caribou_game.solving.answer import Answer
 from caribou_game.solving.backend.clock import Clock
-from caribou_game.solving.leader.game import Game
 from caribou_game.solving.patterns.plan import Plan
 from caribou_game.solving.run import Run
 
@@ -30,20 +29,17 @@ class Pool:
         #: By problem, its near-optimal alternatives.
         self.alternatives: dict[int | str, list[Plan]] = {}
         self._results: dict[Key, Result] = {}
-        self._refined: list[Response] = []
 
     def solve(self, problem: int | str, clock: Clock, weight: float | None = None) -> None:
         """Solve a problem and keep its answer."""
-        run = self.run
-        if problem in GAMES:
-            game = Game(run.followers, int(problem), self.target, also=self._refined if problem == 2 else ())
-            self.answers[problem, None] = game.solve(clock)
-            self._refined = game.responses if problem == 6 else self._refined
-            return
-        regulator = run.regulator(problem, self.target, weight or 0.0)
-        name = f"problem {problem}" if weight is None else f"the frontier for the weight {weight:g}"
-        run.options.tell(f"Solving {name} at {self.target:g}")
-        self.answers[problem, weight] = regulator.solve(clock)
+        # Problem 2 may use the levels that problem 6 refined, so that it never has less habitat.
+        keywords = {"also": self._refined()} if problem == 2 else {}
+        self.answers[problem, weight] = self.run.answer(problem, self.target, clock, weight or 0.0, **keywords)
+
+    def _refined(self) -> list[Response]:
+        if (6, None) not in self.answers or (menu := self.answers[6, None].menu) is None:
+            return []
+        return [self.run.followers.known["best", *offer] for offer in zip(menu["fmu"], menu["level"], strict=True)]
 
     def plan(self, key: Key) -> Plan:
         """The plan of an answer."""
