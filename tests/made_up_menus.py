@@ -76,7 +76,7 @@ def admissible(landscape, responses, baseline, problem, target):
     settings, patch = landscape.settings, landscape.patches.assign(habitat=landscape.habitat).set_index("patch")
     graph = nx.Graph()
     graph.add_nodes_from(patch.index)
-    graph.add_weighted_edges_from(zip(landscape.edges["patch_a"], landscape.edges["patch_b"], landscape.border))
+    graph.add_weighted_edges_from(landscape.edges[["patch_a", "patch_b"]].assign(km=landscape.border).to_numpy())
     column = {name: values.to_dict() for name, values in patch.items()}
     for picked in itertools.product(*([r for r in responses if r.fmu == fmu] for fmu in landscape.fmus)):
         protected = {j for response in picked for j in response.protected}

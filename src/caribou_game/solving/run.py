@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import time
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
@@ -21,6 +22,7 @@ from caribou_game.solving.backend.session import check_solver
 from caribou_game.solving.followers.gathering import Followers
 from caribou_game.solving.leader.game import Game, check_assign
 from caribou_game.solving.patterns.methods import Methods
+from caribou_game.solving.threshold import solve_above_threshold
 
 if TYPE_CHECKING:
     from caribou_game.solving.regulator import Regulator
@@ -65,13 +67,25 @@ class Run:
             return Game(self.followers, int(problem), target, **keywords)
         return self.regulator(problem, target, weight, **keywords)
 
-    def answer(self, problem: int | str, target: float, clock: Clock, weight: float = 0.0, **keywords: Any) -> Answer:
-        """Solve one of the seven problems, or the frontier at ``weight``."""
+    def answer(
+        self,
+        problem: int | str,
+        target: float,
+        clock: Clock,
+        weight: float = 0.0,
+        may_raise: bool = False,
+        **keywords: Any,
+    ) -> Answer:
+        """Solve one of the seven problems, or the frontier at ``weight``.
+
+        With ``may_raise``, a higher target is tried if this one cannot keep ``min_undisturbed``.
+        """
         if problem not in GAMES:
             self.followers.unprotected(self.clock)
             name = f"the frontier for the weight {weight:g}" if problem == "frontier" else f"problem {problem}"
             self.options.tell(f"Solving {name} at {target:g}")
-        return self.solver(problem, target, weight, **keywords).solve(clock)
+        make = functools.partial(self.solver, problem, weight=weight, **keywords)
+        return solve_above_threshold(self.landscape, make, target, clock, may_raise=may_raise)
 
     def result(self, answer: Answer, weight: float | None = None) -> Result:
         """The verified result of an answer. ``weight`` is that of a point on the frontier."""
@@ -137,7 +151,7 @@ def solve(
     problem, target = check_problem(problem), check_share("target", target)
     with running(landscape, options, grid) as run:
         keywords = {"assign": levels} if (levels := check_assign(landscape, problem, assign)) else {}
-        result = run.result(run.answer(problem, target, run.clock, **keywords))
+        result = run.result(run.answer(problem, target, run.clock, may_raise=not levels, **keywords))
     result.warnings.extend(idle_settings(landscape.settings, [problem]))
     return result
 

@@ -13,6 +13,7 @@ from caribou_game.solving.answer import Answer
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.patterns.plan import Plan
 from caribou_game.solving.run import Run
+from caribou_game.solving.threshold import meets_threshold
 
 #: A problem, and its weight on revenue if it is a point of the frontier.
 Key = tuple[int | str, float | None]
@@ -64,8 +65,9 @@ class Pool:
             self.run.options.tell(f"Finding alternatives to problem {problem} at {self.target:g}", len(found), count)
             try:
                 answer = self.run.regulator(problem, self.target, hook=differ).solve(clock, rounds=0)
-                self.run.result(answer)  # an alternative passes the verifier like any plan
-                plan = answer.found.plan
+                plan = answer.found.plan if meets_threshold(self.run.landscape, answer) else None
+                if plan is not None:
+                    self.run.result(answer)  # an alternative passes the verifier like any plan
             except (Infeasible, OutOfTime, Interrupted):
                 plan = None
             if plan and plan.extra_pieces <= best.extra_pieces and plan.value >= best.value - slack * abs(best.value):
@@ -91,7 +93,7 @@ class Pool:
                     offered[key] += fresh
                     regulator = self.run.regulator(key[0], self.target, key[1] or 0.0)
                     answer = regulator.improve(self.answers[key], fresh, self.run.clock)
-                    if answer is not self.answers[key]:
+                    if answer is not self.answers[key] and meets_threshold(self.run.landscape, answer):
                         self.answers[key], changed = answer, True
                         self._results.pop(key, None)
 
