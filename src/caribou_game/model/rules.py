@@ -43,12 +43,12 @@ def add_habitat_quota(model: Model, level: float) -> None:
 
 def add_same_level(model: Model) -> None:
     """``same_level[fmu, level]``: the leader gives every FMU the same level. It needs a leader's model."""
+    choose = dict(model.choose.items())
 
     def rule(m: Model, fmu: str, level: float) -> Any:
-        following = (m.fmus.nextw(fmu), level)
-        return m.choose[fmu, level] <= (m.choose[following] if following in m.choose else 0)
+        return choose[fmu, level] <= choose.get((m.fmus.nextw(fmu), level), 0)
 
-    model.same_level = pyo.Constraint(list(model.choose), rule=rule)
+    model.same_level = pyo.Constraint(list(choose), rule=rule)
 
 
 def _kept(model: Model, unprotected_revenue: Mapping[str, float]) -> dict[str, Any]:

@@ -78,14 +78,12 @@ def _unequal_losses(leader: Leader, nearest: Pick, proved: bool) -> str:
         f"The smallest loss tolerance that works is {works}." if proved else f"A loss tolerance of {works} works.",
         f"For that plan, give --loss-tolerance {works}.",
     ]
-    if (target := _nearest_target(leader, Clock(SECONDS))) is not None:
-        sentences.append(f"Or keep the tolerance and give --target {target:g}.")
+    clock = Clock(SECONDS)
+    for target in sorted((percent / 100 for percent in range(1, 100)), key=lambda t: abs(t - rules.target)):
+        if (found := leader.under(target=target).any(clock)).plan is not None:
+            loss = pick_of(found).largest_loss
+            sentences.append(
+                f"The nearest --target with a plan at the present tolerance is {target:g} (losses near {loss:.0%})."
+            )
+            break
     return " ".join([*sentences, "Finer levels (--refine 2, or more --levels) may also help."])
-
-
-def _nearest_target(leader: Leader, clock: Clock) -> float | None:
-    """The nearest target, in whole percent, at which the rules admit a plan."""
-    for target in sorted((percent / 100 for percent in range(1, 100)), key=lambda t: abs(t - leader.rules.target)):
-        if leader.under(target=target).any(clock).plan is not None:
-            return target
-    return None
