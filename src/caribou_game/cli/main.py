@@ -10,6 +10,7 @@ import click
 
 from caribou_game.cli.checking import check_command
 from caribou_game.cli.common import showing_warnings
+from caribou_game.cli.evaluating import evaluate_command
 from caribou_game.cli.grouping import grouped
 from caribou_game.cli.importing import import_command
 from caribou_game.cli.reporting import figures_command, report_command
@@ -22,6 +23,7 @@ _LABELS: dict[type, str] = {Infeasible: "Infeasible: ", OutOfTime: "Out of time:
 _COMMANDS = (
     solve_command,
     compare_command,
+    evaluate_command,
     frontier_command,
     curves_command,
     report_command,
