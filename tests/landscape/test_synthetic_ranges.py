@@ -57,3 +57,33 @@ def test_the_example_is_as_large_as_the_paper_s_range_and_spatially_correlated()
 def test_impossible_arguments_are_refused(arguments, message):
     with pytest.raises(InputError, match=message):
         synthetic_landscape(**arguments)
+
+
+def test_the_example_keeps_its_values_and_places_each_site_in_its_patch():
+    example = example_landscape()
+    assert (example.sites["age"].sum(), example.sites["area_ha"].sum().round()) == (1_561_108, 1_307_393)
+    centres = example.patches[["x", "y"]].to_numpy()[example.site_patch]
+    assert np.hypot(*(example.site_positions - centres).T).max() < SPACING / 2
+    assert set(example.origins) == {"cut", "fire"} and example.sites["age"][example.origins == "cut"].max() <= 40
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("patches", "fmus"), [(3, 1), (14, 2), (200, 8)])
+def test_a_rough_range_has_the_size_asked_for_and_detached_parts(patches, fmus, seed):
+    landscape = synthetic_landscape(patches, fmus, sites_per_patch=3, seed=seed, rough=True)
+    assert (len(landscape.patches.drop_duplicates(["x", "y"])), len(landscape.fmus)) == (patches, fmus)
+    assert (len(landscape.graph.pieces()) > 1) == (patches > 3)
+    assert (np.bincount(landscape.site_patch, landscape.sites["habitat_area_ha"]) <= landscape.area + 1).all()
+
+
+def test_a_rough_range_is_younger_and_patchier_and_has_holes():
+    smooth, rough = (synthetic_landscape(200, sites_per_patch=9, rough=rough) for rough in (False, True))
+
+    def roughness(land):
+        habitat = land.habitat / land.area
+        steps = np.abs(np.subtract(*habitat[land.graph.edges.T])).mean() / habitat.mean()
+        network = nx.Graph(land.graph.edges.tolist())
+        faces = len(network.edges) - len(network) + nx.number_connected_components(network)
+        return np.array([(land.sites["age"] < 40).mean(), steps, faces - sum(nx.triangles(network).values()) / 3])
+
+    assert (roughness(rough) > 1.4 * roughness(smooth)).all()

@@ -259,3 +259,25 @@ def test_sheets_that_fit_equally_need_a_choice(workbook):
     with pytest.raises(InputError, match="sheets old, new"):
         read_table(path, PATCHES)
     assert read_table(path, PATCHES, sheet="new")["patch"].tolist() == ["B"]
+
+
+@pytest.mark.parametrize(("cell", "rows"), [("XFD1048576", 2), ("XFD3", 500), ("C1048576", 2)])
+def test_a_stray_cell_that_would_fill_the_memory_is_named(tmp_path, cell, rows):
+    book = openpyxl.Workbook()
+    for row in [["patch", "fmu", "area_ha"], *[["A", "west", 1]] * rows]:
+        book.active.append(row)
+    book.active[cell] = 1
+    book.save(tmp_path / "patches.xlsx")
+    with pytest.raises(InputError, match=f"the cell {cell} lies far outside the table"):
+        read_table(tmp_path / "patches.xlsx", PATCHES)
+
+
+@pytest.mark.parametrize("name", ["A", '"A"'])
+def test_a_row_that_would_fill_the_memory_is_named(read, name):
+    with pytest.raises(InputError, match="row 3: the row has 100,001 cells"):
+        read(f"patch,fmu,area_ha\n{name},west,1\n" + "," * 100_000 + "x\n" + "B,west,1\n" * 1000)
+
+
+def test_a_shape_written_as_text_may_be_long(read):
+    shape = "POLYGON ((" + "1 2," * 50_000 + "1 2))"
+    assert read(f'WKT,patch,fmu,area_ha\n"{shape}",A,west,1\n')["WKT"].tolist() == [shape]

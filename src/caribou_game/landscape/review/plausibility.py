@@ -14,9 +14,14 @@ from caribou_game.landscape.landscape import Landscape
 MOST_RANGE_HA = 1e8
 MOST_PATCH_HA = 5e5
 MOST_AGE = 1000
+#: Numbers that files use for "no data": the largest of a byte or of two, and rows of nines.
+AGE_CODES = (254, 255, 998, 999, 9998, 9999, 32767, 65535, 99999)
+#: A common border this many times a patch's width is no winding line, but in metres.
+MOST_WINDING = 50
 #: The usual span of the best curve's peak, in m3/ha.
 PEAK_VOLUME = (20, 2500)
-MOST_PRICE = 1000
+#: The usual span of the best price per m3.
+LEAST_PRICE, MOST_PRICE = 0.1, 1000
 MOST_REGEN_COST = 20_000
 MOST_FIRE_RATE = 0.05
 
@@ -26,9 +31,23 @@ def doubtful_figures(landscape: Landscape) -> Iterator[str]:
     harvestable = landscape.sites[landscape.sites["area_ha"] > 0]
     curves = landscape.yields[landscape.yields["curve"].isin(harvestable["curve"].unique())]
     yield from _areas(landscape)
-    yield from _ages(landscape.sites, harvestable, curves)
+    codes = age_codes(landscape.sites["age"].to_numpy())
+    for code in codes:
+        coded = landscape.sites[landscape.sites["age"] == code]
+        yield (
+            f"The age {code:g} is likely a code for no data, as few stands or none are near it. It is given to "
+            f"{np.maximum(coded['area_ha'], coded['habitat_area_ha']).sum():,.0f} ha: sites {listing(coded['site'])}. "
+            "Give their true ages, or remove them if they are not forest."
+        )
+    yield from _ages(*(sites[~sites["age"].isin(codes)] for sites in (landscape.sites, harvestable)), curves)
     if len(harvestable):
         yield from _timber(harvestable, curves)
+
+
+def age_codes(ages: np.ndarray) -> list[int]:
+    """Those of :data:`AGE_CODES` that stand out among ``ages``: more sites have them than all ages within 5%."""
+    coded = np.isin(ages, AGE_CODES)
+    return [code for code in AGE_CODES if (ages == code).sum() > (~coded & (abs(ages - code) < 0.05 * code)).sum()]
 
 
 def _areas(landscape: Landscape) -> Iterator[str]:
@@ -48,6 +67,12 @@ def _areas(landscape: Landscape) -> Iterator[str]:
             break
     if 0 < (covered := max(total.sum() for total in totals.values()) / area.sum()) < 0.011:
         yield f"Sites cover only {covered:.2%} of the patches' area. Give the areas of both in hectares."
+    width = np.sqrt(np.median(area) / 100)
+    if "border_km" in landscape.edges and len(landscape.edges) and np.median(landscape.border) > MOST_WINDING * width:
+        yield (
+            f"A typical border_km is {np.median(landscape.border):,.0f}, between patches {width:.2g} km wide. "
+            "If it is in metres, divide it by 1,000, or give max_boundary and boundary_cost in metres too."
+        )
 
 
 def _ages(sites: pd.DataFrame, harvestable: pd.DataFrame, curves: pd.DataFrame) -> Iterator[str]:
@@ -75,6 +100,11 @@ def _timber(sites: pd.DataFrame, curves: pd.DataFrame) -> Iterator[str]:
         yield (
             f"net_price reaches {price.max():,.0f} in sites {listing(sites['site'][price > MOST_PRICE])}. "
             "Give it per m3, not per hectare or in cents, unless the currency's unit is small."
+        )
+    elif 0 < price.max() < LEAST_PRICE:
+        yield (
+            f"net_price is at most {price.max():.3g}. If money is in thousands or millions, give it in whole units, "
+            "in regen_cost too: revenue_weight and the printed revenues assume that."
         )
     # Relative to the price too, so that a currency with a small unit raises one warning and not two.
     costly = sites["regen_cost"] > max(MOST_REGEN_COST, 200 * price.median())

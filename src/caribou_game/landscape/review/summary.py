@@ -13,7 +13,8 @@ from caribou_game.errors import counted, listing
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.prescriptions import Prescriptions, check_size
 from caribou_game.landscape.review.plausibility import doubtful_figures
-from caribou_game.landscape.schema import TABLES, species_columns
+from caribou_game.landscape.review.timber import harvest_warnings, timber_facts
+from caribou_game.landscape.schema import SHARED_NAMES, TABLES, species_columns
 
 #: The columns of ``LandscapeSummary.fmus``, each with its heading and format in print.
 _PRINTED = {
@@ -63,13 +64,13 @@ class LandscapeSummary:
 def check_landscape(landscape: Landscape) -> LandscapeSummary:
     """Summarise ``landscape`` and list its warnings. Settings too large to solve raise ``InputError``."""
     check_size(landscape)
-    warnings = [*doubtful_figures(landscape), *_range_warnings(landscape)]
+    warnings = [*landscape.warnings, *doubtful_figures(landscape), *_range_warnings(landscape)]
     rows = []
     for fmu in landscape.fmus:
         unit = landscape.part(fmu)
-        options = Prescriptions(unit)
-        rows.append({"fmu": fmu} | _figures(unit, options))
-        found = [*_pattern_warnings(unit), *_harvest_warnings(options)]
+        prescriptions = Prescriptions(unit)
+        rows.append({"fmu": fmu} | _figures(unit, prescriptions))
+        found = [*_pattern_warnings(unit), *harvest_warnings(prescriptions)]
         if len(landscape.fmus) > 1 and (pieces := _pieces(unit)):
             found.insert(0, f"{pieces}. Its company's plans may need extra pieces.")
         warnings += [f"FMU {fmu} {warning}" for warning in found]
@@ -87,25 +88,28 @@ def _facts(landscape: Landscape) -> Iterator[str]:
         yield "This landscape is synthetic: its figures describe no real place."
     yield (
         f"{counted(settings.periods, 'period')} of {settings.period_years:g} years; "
-        f"{counted(len(settings.levels), 'level')}; shares within {settings.tolerance:g} of their target."
+        f"{counted(len(settings.levels), 'level')}{' of habitat' * (settings.quota == 'habitat')}; "
+        f"shares within {settings.tolerance:g} of their target."
     )
     least, most = _share_limits(landscape, anchors=False)
     yield f"The regulator can protect from {least:.1%} to {most:.1%} of the range."
-    for name in ("patches", "edges", "sites", "yields"):
+    yield from timber_facts(landscape)
+    for name in ("patches", "edges", "sites", "yields", "operability"):
         used = {column.name for column in TABLES[name] + species_columns(settings.species)}
+        used |= {column.name for column in SHARED_NAMES.get(name, ()) if landscape.gives(column.name)}
         if unused := [column for column in getattr(landscape, name) if column not in used]:
             yield f"Columns of {name} that play no part: {listing(unused)}."
 
 
-def _figures(unit: Landscape, options: Prescriptions) -> dict[str, Any]:
-    area, age = options.sites["area_ha"].to_numpy(), options.sites["age"].to_numpy()
+def _figures(unit: Landscape, prescriptions: Prescriptions) -> dict[str, Any]:
+    area, age = prescriptions.sites["area_ha"].to_numpy(), prescriptions.sites["age"].to_numpy()
     least, most = _share_limits(unit, anchors=True)
     return {
         "patches": len(unit.patches),
         "pieces": len(unit.graph.pieces()),
         "area_ha": unit.area.sum(),
         "harvestable_ha": area.sum(),
-        "profitable_ha": area[np.unique(options.site[options.revenue > 0])].sum(),
+        "profitable_ha": area[np.unique(prescriptions.site[prescriptions.revenue > 0])].sum(),
         "mean_age": area @ age / area.sum() if len(area) else np.nan,
         "habitat": unit.habitat.sum(),
         "road_entries": unit.patches["road_entry"].sum(),
@@ -137,15 +141,16 @@ def _pieces(land: Landscape) -> str:
 
 
 def _unjoinable(land: Landscape, anchors: bool) -> str:
-    """The patches that must be protected, in groups that no protected patches can join. Empty if one."""
+    """The patches that must be protected, in groups that no protected patches can join. Empty if few enough."""
     protected, kept_open = land.fixed(anchors=anchors)
     groups = [piece[protected[piece]] for piece in land.graph.pieces(~kept_open) if protected[piece].any()]
-    return listing(f"({_names(land, group, 3)})" for group in sorted(groups, key=min)) if len(groups) > 1 else ""
+    too_many = len(groups) > land.settings.protected_pieces
+    return listing(f"({_names(land, group, 3)})" for group in sorted(groups, key=min)) if too_many else ""
 
 
 def _range_warnings(landscape: Landscape) -> Iterator[str]:
     if pieces := _pieces(landscape):
-        yield f"The range {pieces}. Plans may need extra pieces; add any edges that are missing."
+        yield f"The range {pieces}. Plans may need extra pieces; add missing edges, or raise protected_pieces."
     if groups := _unjoinable(landscape, anchors=False):
         yield f"Patches locked as protected cannot be joined: {groups}. Every plan will have extra pieces."
     if not landscape.worth.any():
@@ -155,7 +160,7 @@ def _range_warnings(landscape: Landscape) -> Iterator[str]:
         )
     _, kept_open = landscape.fixed()
     for species, rule in landscape.settings.species.items():
-        if (most := landscape.species_habitat(species)[~kept_open].sum()) < rule.get("minimum", 0) - _EPSILON:
+        if (most := landscape.species_habitat(species)[~kept_open].sum()) < rule.get("minimum", 0) * (1 - _EPSILON):
             yield f"The minimum for {species} cannot be met: at most {most:g} can be protected."
 
 
@@ -165,7 +170,14 @@ def _pattern_warnings(unit: Landscape) -> Iterator[str]:
             f"has anchors or locks that cannot be joined within it: {groups}. Its company's plans will have "
             "extra pieces; move an anchor, or the road entries and open locks between them."
         )
-    if levels := _missed_levels(unit):
+    if unit.settings.quota == "habitat":
+        most = unit.habitat[~unit.fixed()[1]].sum() / (unit.habitat.sum() or np.nan)
+        if beyond := [f"{level:g}" for level in unit.settings.levels if level > most + _EPSILON]:
+            yield (
+                f"cannot meet the level{'s' * (len(beyond) > 1)} {listing(beyond)}: with its entries and locks "
+                f"it protects at most {most:.1%} of its habitat."
+            )
+    elif levels := _missed_levels(unit):
         least, most = _share_limits(unit, anchors=True)
         outcome = "Problems 2, 4 and 6 need one" if len(levels) == len(unit.settings.levels) else ""
         missed = listing(f"{level:g}" for level in levels)
@@ -195,38 +207,3 @@ def _missed_levels(unit: Landscape) -> list[float]:
         for level, (low, high) in bands.items()
         if not ((starts <= high + _EPSILON) & (ends >= low - _EPSILON)).any()
     ]
-
-
-def _harvest_warnings(options: Prescriptions) -> Iterator[str]:
-    settings = options.settings
-    if (spare := options.spare_age[options.untouched].sum()) < -1e-7:
-        reached = np.floor(10 * (settings.min_ending_age + spare)) / 10
-        yield (
-            f"cannot meet a min_ending_age of {settings.min_ending_age:g}: even with no harvest its mean age "
-            f"ends at {reached:g}. Lower it, or no problem has a plan."
-        )
-    # By period, the m3 that would come from cutting every site then, each at its best.
-    largest = np.zeros((len(options.sites), settings.periods))
-    cut_site = np.repeat(options.site, np.diff(options.cut_start))
-    np.maximum.at(largest, (cut_site, options.cut_period), options.cut_volume)
-    supply = largest.sum(axis=0)
-
-    if not len(options):
-        yield "has nothing worth cutting: it has no harvestable area."
-    elif not len(options.cut_period):
-        yield f"has nothing worth cutting: no stand reaches min_harvest_age ({settings.min_harvest_age:g})."
-    elif not (options.revenue > 0).any():
-        yield "has nothing worth cutting: no cut earns more than it costs. Check prices, costs and yields."
-    elif not supply.all() and settings.flow_tolerance < 1:
-        yield (
-            f"can cut nothing in period {supply.argmin() + 1}, so even flow allows no harvest in any period. "
-            "Lower min_harvest_age, or set flow_tolerance to 1."
-        )
-    least, most = options.volume_limits
-    if least > most:
-        yield "has a min_supply above its allowable_cut, so no problem has a plan. Change one of them."
-    elif least > supply.min() * (1 + _EPSILON):
-        yield (
-            f"cannot meet a min_supply of {settings.min_supply:,.0f} m3 a year: all that can be cut in "
-            f"period {supply.argmin() + 1} gives {supply.min() / settings.period_years:,.0f} a year."
-        )
