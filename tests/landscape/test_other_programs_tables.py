@@ -65,6 +65,7 @@ def test_marxan_s_tables_are_read_under_their_own_names(land):
         outer = pd.DataFrame({"patch_a": ["P1", "P2"], "patch_b": ["P1", "P2"], "border_km": 6.2})
         return pd.concat([edges, outer]).set_axis(["id1", "id2", "boundary"], axis=1)
 
+    change(land / "edges.csv", lambda edges: edges.assign(border_km=3.1))
     plain = read_landscape(land)
     change(land / "patches.csv", units)
     change(land / "edges.csv", boundary, sep="\t")

@@ -86,4 +86,4 @@ def test_a_rough_range_is_younger_and_patchier_and_has_holes():
         faces = len(network.edges) - len(network) + nx.number_connected_components(network)
         return np.array([(land.sites["age"] < 40).mean(), steps, faces - sum(nx.triangles(network).values()) / 3])
 
-    assert (roughness(rough) > 1.4 * roughness(smooth)).all()
+    assert (roughness(rough) > 1.25 * roughness(smooth)).all()

@@ -50,7 +50,7 @@ def harvest_warnings(prescriptions: Prescriptions) -> Iterator[str]:
         yield f"has nothing worth cutting: {reason}."
     elif warning := _empty_period(prescriptions.unit, supply) or _few_sites(prescriptions.unit, largest.max(axis=0)):
         yield warning
-    least, most = prescriptions.volume_limits
+    least, most = prescriptions.flow.least, prescriptions.flow.most
     if least > most:
         yield "has a min_supply above its allowable_cut, so no problem has a plan. Change one of them."
     elif least > supply.min() * (1 + _ROUNDING):
