@@ -2,8 +2,12 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+SITE ?= site
+FLOORS ?= .venv-floors
+# What "make floors" passes to pytest.
+TESTS ?= -n 2
 
-.PHONY: run test lint benchmark
+.PHONY: run test lint docs floors benchmark
 
 run: $(VENV)/.runs
 	$(BIN)/caribou-game solve --problem 2 --target 0.65
@@ -15,6 +19,19 @@ lint: $(VENV)/.tests
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(VENV)/.tests
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs $(SITE)
+	@echo "Open $(SITE)/index.html"
+
+# The tests, on the lowest version of each dependency that pyproject.toml allows and that has a wheel.
+floors: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(FLOORS)
+	$(BIN)/uv pip install --python $(FLOORS) --resolution lowest-direct --only-binary :all: \
+		--requirements pyproject.toml --extra test
+	$(BIN)/uv pip install --quiet --python $(FLOORS) --no-deps --editable .
+	$(FLOORS)/bin/pytest $(TESTS)
 
 benchmark: $(VENV)/.tests
 	$(BIN)/python benchmarks/run.py

@@ -1,0 +1,59 @@
+"""How ``make docs`` turns these pages into a site. The site needs no network, to be built or to be read."""
+
+import re
+from pathlib import Path
+
+from docutils import nodes
+from latex2mathml.converter import convert
+
+from caribou_game import __version__
+
+DOCS = Path(__file__).parent
+
+project = html_title = "caribou-game"
+release = __version__
+copyright = "The caribou-game authors"
+extensions = ["myst_parser", "sphinx.ext.autodoc"]
+html_theme = "furo"
+html_math_renderer = "mathml"
+html_static_path = ["site.css"]
+html_css_files = ["site.css"]
+html_copy_source = False
+myst_enable_extensions = ["dollarmath"]
+myst_dmath_allow_digits = myst_dmath_allow_space = False  # so that "$5 and $6" stays money
+myst_heading_anchors = 4
+autodoc_default_options = {"members": True, "member-order": "bysource"}
+autodoc_preserve_defaults = True
+maximum_signature_line_length = 90
+add_module_names = False
+toc_object_entries_show_parents = "hide"
+
+
+def home_page(contents):
+    """The README, with a hidden table of contents for each heading and its links in ``contents``."""
+    readme = (DOCS.parent / "README.md").read_text(encoding="utf-8")
+    page = re.sub(r"\]\((?!\w+:|#)", "](../", readme).replace("](../docs/", "](")
+    for heading, links in re.findall(r"(?ms)^## (.+?)$(.*?)(?=^## |\Z)", contents):
+        entries = "".join(f"{title} <{name}>\n" for title, name in re.findall(r"\[(.+?)\]\((\S+?)\.\w+\)", links))
+        page += f"\n```{{toctree}}\n:hidden:\n:caption: {heading}\n\n{entries}```\n"
+    return page
+
+
+def adapt_page(app, name, source):
+    """Links to files of the repository become downloads. A folder cannot be one, so its link becomes text."""
+    page = home_page(source[0]) if name == "index" else source[0]
+    source[0] = re.sub(r"\[([^]]+)\]\((\.\./[^)]+)\)", lambda m: m[1] if (DOCS / m[2]).is_dir() else m[0], page)
+
+
+def write_mathml(translator, node):
+    """Browsers render MathML themselves, with no script or font to fetch."""
+    if isinstance(node, nodes.math):
+        translator.body.append(convert(node.astext()))
+    else:
+        translator.body.append(f'<div class="equation">{convert(node.astext(), display="block")}</div>')
+    raise nodes.SkipNode
+
+
+def setup(app):
+    app.connect("source-read", adapt_page)
+    app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
