@@ -25,6 +25,8 @@ class Interface:
     bound_from: Literal["results", "gap"] = "results"
     bound_in_log: str | None = None
     defaults: tuple[tuple[str, str], ...] = ()
+    #: The interface that stands in for this one where a row is not linear.
+    nonlinear: Interface | None = None
 
 
 @dataclass(frozen=True)
@@ -60,11 +62,15 @@ SOLVERS = {
     ),
     "gurobi": Solver(
         (
-            Interface("gurobi_persistent", True, nodes="NodeLimit"),  # the direct one takes only linear rows
-            Interface("gurobi_direct", True, nodes="NodeLimit"),
+            Interface(
+                "gurobi_direct",
+                True,
+                nodes="NodeLimit",
+                nonlinear=Interface("gurobi_persistent", False, "MIPGap", "TimeLimit", "NodeLimit"),
+            ),
             Interface("gurobi", False, "MIPGap", "TimeLimit", "NodeLimit"),
         ),
-        ("appsi_gurobi",),
+        ("gurobi_persistent", "appsi_gurobi"),
         "Threads|Seed|MIPGap|(Time|Node|Work|Solution|SoftMem)Limit|MIPFocus|Heuristics|Cuts|Presolve|Method|Symmetry"
         "|NumericFocus|NoRelHeur(Time|Work)|Nodefile(Start|Dir)|OutputFlag|LogFile|LogToConsole",
     ),

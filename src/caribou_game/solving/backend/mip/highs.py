@@ -59,7 +59,7 @@ class Highs:
 
     def solve(self, scaled: Scaled, request: Request) -> Reply:
         """Solve the reader's latest matrix."""
-        if others := [*self.reader.nonlinear, *self.reader.ordered_sets]:
+        if others := self.reader.left_out:
             raise SolverError(
                 f"HiGHS takes only linear rows, and {others[0].name} is not one. "
                 "Write it with binaries, or use a solver that takes it, such as scip or gurobi."
@@ -134,9 +134,7 @@ class Highs:
         found = finished or info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
         point = np.array(highs.getSolution().col_value) if found else None
         if matrix.integer.any():
-            # Stopped before its first LP, HiGHS may report a bound that it has not computed.
-            computed = finished or (math.isfinite(info.mip_dual_bound) and info.simplex_iteration_count > 0)
-            return Reply(point, info.mip_dual_bound if computed else math.inf, finished)
+            return Reply(point, info.mip_dual_bound if math.isfinite(info.mip_dual_bound) else math.inf, finished)
         if (basis := highs.getBasis()).valid:
             self._basis = basis.col_status, dict(zip(self.reader.rows, basis.row_status, strict=True))
         return Reply(point, info.objective_function_value, True) if finished else Reply()

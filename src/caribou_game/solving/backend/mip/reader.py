@@ -47,6 +47,11 @@ class MatrixReader:
         self._columns: dict[int, int] = {}
         self._known: dict[Any, _Row] = {}
 
+    @property
+    def left_out(self) -> list[Any]:
+        """The rules that the latest matrix could not hold."""
+        return self.nonlinear + self.ordered_sets
+
     def read(self, clock: Clock) -> Matrix | None:
         """The model as it stands. None if time ran out."""
         self._check_components()

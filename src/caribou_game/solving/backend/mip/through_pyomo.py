@@ -59,17 +59,22 @@ class ThroughPyomo:
 
     def __init__(self, reader: MatrixReader, interface: Interface) -> None:
         self.reader, self.interface = reader, interface
+        # One object serves all solves, so that a licence is taken once. The older kind remembers its options.
+        self._modern_solver = create(interface) if interface.modern else None
 
     def solve(self, scaled: Scaled, request: Request) -> Reply:
         """Solve the reader's latest matrix."""
-        model, interface = self._flat_model(scaled), self.interface
+        model = self._flat_model(scaled)
+        interface = (self.interface.nonlinear if self.reader.left_out else None) or self.interface
         options = dict(interface.defaults) | dict(request.options)
         if interface.nodes and request.nodes:
             options.setdefault(interface.nodes, request.nodes)
         with _quietly():
             if request.clock.up:
                 return Reply()
-            return (self._modern if interface.modern else self._legacy)(model, scaled, request, options)
+            if interface.modern:
+                return _solve_modern(self._modern_solver, model, scaled, request, options)
+            return _solve_legacy(interface, model, scaled, request, options)
 
     def _flat_model(self, scaled: Scaled) -> Any:
         matrix, model = scaled.matrix, pyo.ConcreteModel()
@@ -124,76 +129,77 @@ class ThroughPyomo:
             members = [x[j] for j in reader.columns(variables)], list(weights)
             model.add_component(f"set_{k}", pyo.SOSConstraint(rule=lambda _, m=members: m, sos=ordered.level))
 
-    def _modern(self, model: Any, scaled: Scaled, request: Request, options: dict[str, Any]) -> Reply:
-        solver = create(self.interface)
-        gaps = {"rel_gap": request.gap, "abs_gap": ABSOLUTE_GAP} if "rel_gap" in solver.config else {}
-        results = solver.solve(
-            model,
-            time_limit=min(max(request.clock.left, 0.01), _LONGEST),
-            solver_options=options,
-            load_solutions=False,
-            raise_exception_on_nonoptimal_result=False,
-            **gaps,
-        )
-        ending, condition = results.termination_condition, TerminationCondition
-        if ending == condition.interrupted and not Clock().interrupted:
-            signal.raise_signal(signal.SIGINT)  # the solver took the Ctrl-C for itself
-        if ending in (condition.provenInfeasible, condition.infeasibleOrUnbounded):
-            return without_solution(ending != condition.provenInfeasible, scaled.bounded)
-        if ending in (condition.error, condition.unbounded, condition.licensingProblems):
-            raise RuntimeError(f"it ended with '{ending.name}'")
-        bound = _number(results.objective_bound)
-        if results.solution_status not in (SolutionStatus.optimal, SolutionStatus.feasible):
-            return Reply(bound=bound)
-        results.solution_loader.load_vars()
-        point, value = _solution(model, scaled)
-        finished = ending == condition.convergenceCriteriaSatisfied
-        if finished and bound == math.inf:
-            bound = _at_gap(value, request.gap if gaps else USUAL_GAP, scaled)
-        return Reply(point, bound, finished)
 
-    def _legacy(self, model: Any, scaled: Scaled, request: Request, options: dict[str, Any]) -> Reply:
-        interface, condition, clock = self.interface, pyo.TerminationCondition, request.clock
-        gap, keywords = USUAL_GAP, {}
-        if interface.gap:
-            given = [value for name, value in options.items() if name.lower() == interface.gap.lower()]
-            gap = max(map(float, given or [options.setdefault(interface.gap, request.gap / (1 + request.gap))]))
-        if interface.seconds:
-            options.setdefault(interface.seconds, math.ceil(min(clock.left, _LONGEST)))
-        elif clock.limited:
-            keywords["timelimit"] = math.ceil(min(clock.left, _LONGEST))
-        solver = create(interface)
-        if isinstance(solver, PersistentSolver):
-            solver.set_instance(model)
-        results = solver.solve(model, options=options, load_solutions=False, **keywords)
-        ending, log = results.solver.termination_condition, str(getattr(solver, "_log", ""))
-        none_found = ending == condition.other and ("HAS NO " in log and "FEASIBLE SOLUTION" in log)
-        if ending in (condition.infeasible, condition.infeasibleOrUnbounded) or none_found:
-            # CBC says this of a model whose presolve it had no time to finish.
-            return Reply() if clock.up else without_solution(ending == condition.infeasibleOrUnbounded, scaled.bounded)
-        failed = ending in (condition.error, condition.solverFailure, condition.internalSolverError)
-        # This interface calls a node limit, or a time limit without a solution, an error.
-        if ending in (condition.unbounded, condition.licensingProblems, condition.invalidProblem) or (
-            failed and interface.name != "cplex_direct"
-        ):
-            raise RuntimeError(f"it ended with '{ending}'")
-        finished = ending in (condition.optimal, condition.globallyOptimal) or "MIP GAP TOLERANCE REACHED" in log
-        reported = _number(results.problem.upper_bound) if interface.bound_from == "results" else math.inf
-        if len(results.solution) and ending != condition.intermediateNonInteger:
-            results.solver.status = pyo.SolverStatus.ok
-            results.solution(0).status = LegacySolutionStatus.feasible
-            model.solutions.load_from(results)
-        elif not finished:
-            return Reply()
-        point, value = _solution(model, scaled)
-        if finished:
-            credible = value - _LOG_ROUNDING * max(abs(value), 1) <= reported < math.inf
-            return Reply(point, reported if credible else _at_gap(value, gap, scaled), True)
-        if interface.bound_in_log and (logged := re.findall(interface.bound_in_log, log)):
-            reported = _number(logged[-1]) * (1 + _LOG_ROUNDING)
-        # After a time-out, some interfaces get the sign of a maximum's bound wrong, and some give the solution.
-        unproved = not scaled.matrix.integer.any() or abs(reported) <= abs(value) * (1 + 2 * _LOG_ROUNDING)
-        return Reply(point, math.inf if unproved else abs(reported))
+def _solve_modern(solver: Any, model: Any, scaled: Scaled, request: Request, options: dict[str, Any]) -> Reply:
+    gaps = {"rel_gap": request.gap, "abs_gap": ABSOLUTE_GAP} if "rel_gap" in solver.config else {}
+    results = solver.solve(
+        model,
+        time_limit=min(max(request.clock.left, 0.01), _LONGEST),
+        solver_options=options,
+        load_solutions=False,
+        raise_exception_on_nonoptimal_result=False,
+        **gaps,
+    )
+    ending, condition = results.termination_condition, TerminationCondition
+    if ending == condition.interrupted and not Clock().interrupted:
+        signal.raise_signal(signal.SIGINT)  # the solver took the Ctrl-C for itself
+    if ending in (condition.provenInfeasible, condition.infeasibleOrUnbounded):
+        return without_solution(ending != condition.provenInfeasible, scaled.bounded)
+    if ending in (condition.error, condition.unbounded, condition.licensingProblems):
+        raise RuntimeError(f"it ended with '{ending.name}'")
+    bound = _number(results.objective_bound)
+    if results.solution_status not in (SolutionStatus.optimal, SolutionStatus.feasible):
+        return Reply(bound=bound)
+    results.solution_loader.load_vars()
+    point, value = _solution(model, scaled)
+    finished = ending == condition.convergenceCriteriaSatisfied
+    if finished and bound == math.inf:
+        bound = _at_gap(value, request.gap if gaps else USUAL_GAP, scaled)
+    return Reply(point, bound, finished)
+
+
+def _solve_legacy(interface: Interface, model: Any, scaled: Scaled, request: Request, options: dict[str, Any]) -> Reply:
+    condition, clock = pyo.TerminationCondition, request.clock
+    gap, keywords = USUAL_GAP, {}
+    if interface.gap:
+        given = [value for name, value in options.items() if name.lower() == interface.gap.lower()]
+        gap = max(map(float, given or [options.setdefault(interface.gap, request.gap / (1 + request.gap))]))
+    if interface.seconds:
+        options.setdefault(interface.seconds, math.ceil(min(clock.left, _LONGEST)))
+    elif clock.limited:
+        keywords["timelimit"] = math.ceil(min(clock.left, _LONGEST))
+    solver = create(interface)
+    if isinstance(solver, PersistentSolver):
+        solver.set_instance(model)
+    results = solver.solve(model, options=options, load_solutions=False, **keywords)
+    ending, log = results.solver.termination_condition, str(getattr(solver, "_log", ""))
+    none_found = ending == condition.other and ("HAS NO " in log and "FEASIBLE SOLUTION" in log)
+    if ending in (condition.infeasible, condition.infeasibleOrUnbounded) or none_found:
+        # CBC says this of a model whose presolve it had no time to finish.
+        return Reply() if clock.up else without_solution(ending == condition.infeasibleOrUnbounded, scaled.bounded)
+    failed = ending in (condition.error, condition.solverFailure, condition.internalSolverError)
+    # This interface calls a node limit, or a time limit without a solution, an error.
+    if ending in (condition.unbounded, condition.licensingProblems, condition.invalidProblem) or (
+        failed and interface.name != "cplex_direct"
+    ):
+        raise RuntimeError(f"it ended with '{ending}'")
+    finished = ending in (condition.optimal, condition.globallyOptimal) or "MIP GAP TOLERANCE REACHED" in log
+    reported = _number(results.problem.upper_bound) if interface.bound_from == "results" else math.inf
+    if len(results.solution) and ending != condition.intermediateNonInteger:
+        results.solver.status = pyo.SolverStatus.ok
+        results.solution(0).status = LegacySolutionStatus.feasible
+        model.solutions.load_from(results)
+    elif not finished:
+        return Reply()
+    point, value = _solution(model, scaled)
+    if finished:
+        credible = value - _LOG_ROUNDING * max(abs(value), 1) <= reported < math.inf
+        return Reply(point, reported if credible else _at_gap(value, gap, scaled), True)
+    if interface.bound_in_log and (logged := re.findall(interface.bound_in_log, log)):
+        reported = _number(logged[-1]) * (1 + _LOG_ROUNDING)
+    # After a time-out, some interfaces get the sign of a maximum's bound wrong, and some give the solution.
+    unproved = not scaled.matrix.integer.any() or abs(reported) <= abs(value) * (1 + 2 * _LOG_ROUNDING)
+    return Reply(point, math.inf if unproved else abs(reported))
 
 
 def _number(bound: Any) -> float:
