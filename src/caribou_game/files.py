@@ -71,6 +71,8 @@ def optional(lack: str, warn: Callable[[str], object]) -> Iterator[None]:
     """Around output that a plan can do without: any failure, or Ctrl-C, becomes a warning that opens with ``lack``."""
     try:
         yield
+    except BrokenPipeError:  # whoever was reading has left, as `head` does
+        raise
     except CaribouError as error:
         warn(f"{lack}. {error}")
     except (Exception, KeyboardInterrupt) as error:
@@ -99,6 +101,16 @@ def check_destination(folder: StrPath, names: Iterable[str], marker: str | None)
     if taken := [name for name in names if (path / name).exists()]:
         problem = f"writing here would replace {', '.join(taken)}"
         raise InputError(Fault(str(path), problem, "Choose a new or empty folder"))
+
+
+def drawn_figures(folder: StrPath, stem: str) -> list[str]:
+    """The figures called ``stem`` that this program drew in ``folder``. They are stale once their table changes."""
+    names = []
+    for kind in ("png", "svg", "pdf"):
+        with contextlib.suppress(OSError):
+            if b"caribou-game" in (Path(folder) / f"{stem}.{kind}").read_bytes():
+                names.append(f"{stem}.{kind}")
+    return names
 
 
 def write_files(folder: StrPath, files: Files, stale: Iterable[str] = ()) -> None:

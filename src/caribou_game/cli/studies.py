@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import caribou_game as api
-from caribou_game.cli.common import Numbers, solving_command, warn
-from caribou_game.cli.solving import grid_option, transfers_option
-from caribou_game.files import check_destination, csv_bytes, write_files
+from caribou_game.cli.common import Numbers, solving_command
+from caribou_game.cli.delivering import deliver
+from caribou_game.cli.solving import grid_option, show_titled, transfers_option
+from caribou_game.files import check_destination, csv_bytes, drawn_figures, settle, write_files
 
 if TYPE_CHECKING:
     from caribou_game.landscape.landscape import Landscape
@@ -72,16 +73,18 @@ def compare_command(
     if out is not None:
         check_comparison_folder(out, shares)
     comparison = api.compare(landscape, shares, grid=api.load_followers(grid) if grid else None, **study, **options)
-    show_comparison(comparison, transfers)
     warned: dict[str, list[str]] = {}
     for result in comparison.results:
         for warning in result.warnings:
             name = f"{result.problem} at {result.target:g}" if len(shares) > 1 else str(result.problem)
             warned.setdefault(warning, []).append(name)
-    warn(f"Problem{'s' * (len(names) > 1)} {', '.join(names)}: {warning}" for warning, names in warned.items())
-    if out is not None:
-        comparison.save(out)
-        click.echo(f"Wrote {out}; open {api.write_report(comparison, out, transfers=transfers)}.", err=True)
+    deliver(
+        out,
+        comparison.save,
+        lambda: show_comparison(comparison, transfers),
+        [f"Problem{'s' * (len(names) > 1)} {', '.join(names)}: {warning}" for warning, names in warned.items()],
+        lambda folder: api.write_report(comparison, folder, transfers=transfers),
+    )
     if not comparison.results:
         statuses = {failure.status for failure in comparison.failures}
         sys.exit(130 if "interrupted" in statuses else 4 if "unsolved" in statuses else 3)
@@ -108,19 +111,18 @@ def frontier_command(
     """Trace the trade-off between habitat and revenue."""
     from caribou_game.results.frontier import check_frontier_folder
     from caribou_game.studies.frontier import PAPER_WEIGHTS
-    from caribou_game.views.terminal import show_table
 
     if out is not None:
         check_frontier_folder(out, [f"frontier.{kind}"])
     frontier = api.frontier(
         landscape, target, points=points, weights=PAPER_WEIGHTS if paper_weights else weights, **options
     )
-    click.echo(f"Frontier at {100 * target:g}%{' (synthetic data)' if landscape.synthetic else ''}")
-    show_table(frontier.table)
-    if out is not None:
-        frontier.save(out)
-        api.figures.save(api.figures.trade_off(frontier), Path(out) / f"frontier.{kind}")
-        click.echo(f"Wrote {out}.", err=True)
+    deliver(
+        out,
+        frontier.save,
+        lambda: show_titled(f"Frontier at {100 * target:g}%", landscape.synthetic, frontier.table),
+        report=lambda folder: api.figures.save(api.figures.trade_off(frontier), Path(folder) / f"frontier.{kind}"),
+    )
 
 
 @click.command("curves")
@@ -130,16 +132,15 @@ def frontier_command(
 @solving_command
 def curves_command(landscape: Landscape, options: dict[str, Any], out: str | None, kind: str, grid: str | None) -> None:
     """Trace each company's revenue against its protected share."""
-    from caribou_game.views.terminal import show_table
-
     if out is not None:
+        settle(out)
         table = Path(out) / "curves.csv"
         ours = table.is_file() and b"fmu,maximises,level" in table.read_bytes()[:30]
         check_destination(out, [table.name, f"curves.{kind}"], table.name if ours else None)
     curves = api.curves(landscape, grid=api.load_followers(grid) if grid else None, **options)
-    click.echo(f"Landscape: {landscape.name}{' (synthetic data)' if landscape.synthetic else ''}")
-    show_table(curves)
-    if out is not None:
-        write_files(out, {"curves.csv": csv_bytes(curves)})
-        api.figures.save(api.figures.revenue_curves(curves), Path(out) / f"curves.{kind}")
-        click.echo(f"Wrote {out}.", err=True)
+    deliver(
+        out,
+        lambda folder: write_files(folder, {"curves.csv": csv_bytes(curves)}, drawn_figures(folder, "curves")),
+        lambda: show_titled(f"Landscape: {landscape.name}", landscape.synthetic, curves),
+        report=lambda folder: api.figures.save(api.figures.revenue_curves(curves), Path(folder) / f"curves.{kind}"),
+    )

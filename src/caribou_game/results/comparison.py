@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import dataclasses
 import math
 from dataclasses import dataclass
@@ -12,21 +11,23 @@ from typing import Any
 import pandas as pd
 
 from caribou_game.errors import Fault, InputError
-from caribou_game.files import StrPath, csv_bytes, json_text, write_files
-from caribou_game.results.result import Result
+from caribou_game.files import StrPath, csv_bytes, json_text
+from caribou_game.results.result import Result, amount
 from caribou_game.results.storage import (
     FORMAT_VERSION,
     check_own_folder,
     check_result_folder,
-    holds,
     load_result,
     plain,
+    read_index,
     read_json,
     read_output_table,
-    remove_result,
+    save_study,
 )
 
-_FILES = ("table.csv", "frontier.csv", "importance.csv", "report.html", "study.json")
+#: By field, the file of each table that only some comparisons have.
+_TABLES = {"frontier": "frontier.csv", "importance": "importance.csv", "area_quota": "area-quota.csv"}
+_FILES = ("table.csv", *_TABLES.values(), "report.html", "study.json")
 _FIGURES = (
     "habitat",
     "revenue",
@@ -61,6 +62,8 @@ class Comparison:
     importance: pd.DataFrame | None = None
     #: The ``frontier_points``, ``alternatives`` and ``alternative_slack`` that were asked for.
     asked: dict[str, Any] = dataclasses.field(default_factory=dict)
+    #: Under a habitat quota, problem 2's plan under an area quota: a row for each target and FMU.
+    area_quota: pd.DataFrame | None = None
 
     @property
     def targets(self) -> list[float]:
@@ -78,7 +81,7 @@ class Comparison:
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row for each target and problem, with each FMU's share and loss."""
+        """A row for each target and problem, with each FMU's protected share and loss, and the range's condition."""
         rows = [dataclasses.asdict(failure) for failure in self.failures]
         by_fmu: dict[str, float] = {}
         for result in self.results:
@@ -89,9 +92,22 @@ class Comparison:
                 for fmu, value in fmus[name].items()
             }
             figures = {name: getattr(result, name) for name in ("problem", "target", "status", *_FIGURES)}
+            if result.condition is not None:
+                figures["lowest_undisturbed"] = result.condition["undisturbed"].min()
+                figures["undisturbed_basis"] = result.condition_notes.get("basis")
             rows.append(figures | by_fmu | {"reason": ""})
-        table = pd.DataFrame(rows, columns=["problem", "target", "status", *_FIGURES, *by_fmu, "reason"])
-        table = table.astype(dict.fromkeys(_FIGURES, float) | {"extra_pieces": "Int64"})
+        columns = [
+            "problem",
+            "target",
+            "status",
+            *_FIGURES,
+            *by_fmu,
+            "lowest_undisturbed",
+            "undisturbed_basis",
+            "reason",
+        ]
+        kinds = dict.fromkeys((*_FIGURES, "lowest_undisturbed"), float) | {"extra_pieces": "Int64"}
+        table = pd.DataFrame(rows, columns=columns).astype(kinds)
         return table.sort_values(["target", "problem"], ignore_index=True)
 
     def compensation(self, target: float | None = None) -> pd.DataFrame:
@@ -114,39 +130,32 @@ class Comparison:
     def save(self, folder: StrPath) -> None:
         """Write the comparison to a folder, from which ``load_comparison`` reads it back."""
         path = Path(folder)
-        check_comparison_folder(path, self.targets)
-        earlier = (
-            read_json(path / "study.json", "a comparison").get("results", []) if holds(path / "study.json") else []
-        )
-        places = [_place(result.problem, result.target, self.targets) for result in self.results]
-        for result, place in zip(self.results, places, strict=True):
-            result.save(path / place)
-        tables = {"table.csv": self.table, "frontier.csv": self.frontier, "importance.csv": self.importance}
-        files: dict[str, bytes | str] = {name: csv_bytes(t) for name, t in tables.items() if t is not None}
+        check_own_folder(path, _FILES, "study.json")
+        earlier = read_index(path / "study.json")
+        results = {_place(result.problem, result.target, self.targets): result for result in self.results}
+        tables = {"table.csv": self.table} | {file: getattr(self, name) for name, file in _TABLES.items()}
+        files = {name: csv_bytes(table) for name, table in tables.items() if table is not None}
         index = {
             "format_version": FORMAT_VERSION,
             "asked": self.asked,
-            "results": places,
+            "results": list(results),
             "failures": [dataclasses.asdict(f) for f in self.failures],
         }
-        write_files(path, files | {"study.json": json_text(plain(index))}, stale=_FILES)
-        for place in set(earlier) - set(places):
-            if (path / place).resolve().is_relative_to(path.resolve()):
-                remove_result(path / place)
-                with contextlib.suppress(OSError):
-                    (path / place).parent.rmdir()
+        places = map(str, earlier.get("results") or ())
+        save_study(path, results, places, {**files, "study.json": json_text(plain(index))}, _FILES)
 
     def __repr__(self) -> str:
         return f"<Comparison: {len(self.results)} plans, {len(self.failures)} problems without one>"
 
     def _repr_html_(self) -> str:
         table = self.table.drop(columns=["objective", "bound"])
-        return table.to_html(
-            index=False,
-            na_rep="",
-            border=0,
-            float_format="{:.3f}".format,
-            formatters={"revenue": "{:,.0f}".format},
+        cells = table.to_html(
+            index=False, na_rep="", border=0, float_format="{:.3f}".format, formatters={"revenue": amount}
+        )
+        return (
+            f"{cells}<p>In problems 2, 4 and 6 the gap is the leader's alone, and follower_gap the worst follower's."
+            " Protected is not undisturbed. The undisturbed share leaves out future roads, and on the basis"
+            " 'unbuffered' also the 500 m around cuts.</p>"
         )
 
 
@@ -166,8 +175,9 @@ def load_comparison(folder: StrPath) -> Comparison:
     """Read the comparison in ``folder``."""
     path = Path(folder)
     index = read_json(path / "study.json", "a comparison")
-    names = [name for name in ("frontier", "importance") if (path / f"{name}.csv").is_file()]
-    tables = {name: read_output_table(path / f"{name}.csv", ("target",)) for name in names}
+    tables = {
+        name: read_output_table(path / file, ("target",)) for name, file in _TABLES.items() if (path / file).is_file()
+    }
     try:
         failures = [Failure(**failure) for failure in index["failures"]]
         return Comparison(

@@ -9,9 +9,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from caribou_game.files import StrPath, csv_bytes, write_files
-from caribou_game.results.result import Result
-from caribou_game.results.storage import check_own_folder, check_result_folder, remove_result
+from caribou_game.files import StrPath, csv_bytes, drawn_figures
+from caribou_game.results.result import Result, amount
+from caribou_game.results.storage import check_own_folder, check_result_folder, save_study
+
+#: Plans tie on habitat or revenue when they differ by less than this part of the most that any has.
+_TIE = 1e-10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,10 +26,13 @@ class Frontier:
     @classmethod
     def of(cls, results: Iterable[Result]) -> Frontier:
         """The frontier of those ``results`` that have the fewest extra pieces."""
-        ranked = sorted(results, key=lambda r: (r.extra_pieces, -round(r.habitat, 9), -r.revenue))
+        plans = list(results)
+        habitat = max((r.habitat for r in plans), default=0.0) or 1.0
+        tie = _TIE * max((abs(r.revenue) for r in plans), default=0.0)
+        ranked = sorted(plans, key=lambda r: (r.extra_pieces, -round(r.habitat / habitat / _TIE), -r.revenue))
         kept: list[Result] = []
         for result in ranked:
-            if not kept or (result.extra_pieces == kept[0].extra_pieces and result.revenue > kept[-1].revenue + 1e-3):
+            if not kept or (result.extra_pieces == kept[0].extra_pieces and result.revenue > kept[-1].revenue + tie):
                 kept.append(result)
         return cls(kept)
 
@@ -50,19 +56,16 @@ class Frontier:
         """Write ``frontier.csv`` and a result folder ``point-K`` for each plan."""
         path = Path(folder)
         check_frontier_folder(path)
-        places = [path / f"point-{k}" for k in range(1, len(self.results) + 1)]
-        for result, place in zip(self.results, places, strict=True):
-            result.save(place)
-        write_files(path, {"frontier.csv": csv_bytes(self.table)})
-        for place in set(path.glob("point-[0-9]*")) - set(places):
-            if place.name.removeprefix("point-").isdigit():
-                remove_result(place)
+        results = {f"point-{k}": result for k, result in enumerate(self.results, 1)}
+        earlier = [place.name for place in path.glob("point-*") if place.name.removeprefix("point-").isdigit()]
+        figures = drawn_figures(path, "frontier")
+        save_study(path, results, earlier, {"frontier.csv": csv_bytes(self.table)}, figures)
 
     def __repr__(self) -> str:
         return f"<Frontier of {len(self.results)} plans>"
 
     def _repr_html_(self) -> str:
-        return self.table.to_html(index=False, border=0, formatters={"revenue": "{:,.0f}".format})
+        return self.table.to_html(index=False, border=0, formatters={"revenue": amount})
 
 
 def check_frontier_folder(folder: StrPath, also: Iterable[str] = ()) -> None:

@@ -46,8 +46,14 @@ class Description:
         table["habitat"] = landscape.habitat
         for name in ("volume", "revenue"):
             table[name] = np.bincount(landscape.site_patch[self.site], self.schedule[name], len(table)).astype(float)
-        own = landscape.patches.drop(columns=[*table, "road_factor"], errors="ignore")
-        return table.join(own.astype(object).where(own.notna(), "").astype(str).rename(columns=str))
+        own: dict[str, pd.Series] = {}
+        for header, cells in landscape.patches.items():
+            if header not in (*names, "habitat", "road_factor"):
+                name = str(header)
+                while name in table or name in own:
+                    name += "_input"
+                own[name] = cells.astype(object).where(cells.notna(), "").astype(str)
+        return pd.concat([table, pd.DataFrame(own, index=table.index)], axis=1)
 
     def periods(self) -> pd.DataFrame:
         """By FMU and period: volume, revenue, and the habitat standing after that period's cuts [16].
@@ -103,17 +109,15 @@ def habitat_ceiling(landscape: Landscape, target: float, amounts: np.ndarray) ->
     return float(amounts[must_protect].sum() + gained)
 
 
+def _places(landscape: Landscape, pieces: list[np.ndarray]) -> str:
+    ids, fmus = landscape.patches["patch"], landscape.patches["fmu"]
+    named = [f"{listing(ids.iloc[piece], 3)} in {listing(fmus.iloc[piece].unique())}" for piece in pieces[:5]]
+    return "; ".join(named) + (f"; and {len(pieces) - 5} more" if len(pieces) > 5 else "")
+
+
 def piece_warnings(landscape: Landscape, protected: np.ndarray, unavoidable: bool, game: bool) -> list[str]:
-    """Where a pattern has extra pieces and why, and which of its open pieces no road enters."""
-    graph, patches = landscape.graph, landscape.patches
-
-    def places(pieces: list[np.ndarray]) -> str:
-        named = [
-            f"{listing(patches['patch'].iloc[p], 3)} in {listing(patches['fmu'].iloc[p].unique())}" for p in pieces[:5]
-        ]
-        return "; ".join(named) + (f"; and {len(pieces) - 5} more" if len(pieces) > 5 else "")
-
-    causes = []
+    """Where a pattern has extra pieces, and why."""
+    graph, causes = landscape.graph, []
     if (parts := len(graph.pieces())) > 1:
         causes.append(f"The range itself is in {parts} separate parts.")
     if not unavoidable:
@@ -129,15 +133,22 @@ def piece_warnings(landscape: Landscape, protected: np.ndarray, unavoidable: boo
     warnings = []
     if len(closed) > (allowed := landscape.settings.protected_pieces):
         which = ". Apart from the largest" if allowed == 1 else f", with {allowed} allowed. The smallest"
-        warnings.append(f"The protected area is in {len(closed)} pieces{which}: {places(closed[allowed:])}.")
+        warnings.append(
+            f"The protected area is in {len(closed)} pieces{which}: {_places(landscape, closed[allowed:])}."
+        )
     if len(opened) > landscape.access_points:
-        small = places(opened[landscape.access_points :])
+        small = _places(landscape, opened[landscape.access_points :])
         warnings.append(
             f"The open land is in {len(opened)} pieces, with {landscape.access_points} allowed. The smallest: {small}."
         )
     if warnings:
         warnings[-1] = " ".join([warnings[-1], *causes])
-    entry = patches["road_entry"].to_numpy()
-    if entry.any() and (stranded := [piece for piece in opened if not entry[piece].any()]):
-        warnings.append(f"No road enters this open land: {places(stranded)}. The road_access setting forbids that.")
     return warnings
+
+
+def road_warnings(landscape: Landscape, protected: np.ndarray) -> list[str]:
+    """Which of a pattern's open pieces no road enters."""
+    entry = landscape.patches["road_entry"].to_numpy()
+    if entry.any() and (stranded := [piece for piece in landscape.graph.pieces(~protected) if not entry[piece].any()]):
+        return [f"No road enters this open land: {_places(landscape, stranded)}. The road_access setting forbids that."]
+    return []

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import html
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
+from caribou_game.errors import counted
 from caribou_game.files import StrPath
 from caribou_game.landscape.landscape import Geometry
 from caribou_game.landscape.settings import Settings
+from caribou_game.results.condition.wording import percent, summary
 
 #: By problem, what it asks in a few words. A ``frontier`` result is problem 5 without equal loss.
 TITLES: dict[int | str, str] = {
@@ -98,8 +101,8 @@ class Result:
     def title(self) -> str:
         """The problem and its target, in words."""
         name = {"frontier": "Frontier", "evaluate": "Evaluation"}.get(str(self.problem), f"Problem {self.problem}")
-        percent = round(100 * self.target, 1 if self.problem == "evaluate" else 9)
-        return f"{name} at {percent:g}%: {TITLES[self.problem]}"
+        share = round(100 * self.target, 1 if self.problem == "evaluate" else 9)
+        return f"{name} at {share:g}%: {TITLES[self.problem]}"
 
     def transfers(self) -> pd.DataFrame:
         """The payments between companies that would give all the same loss. Positive ones are received."""
@@ -120,15 +123,38 @@ class Result:
         return f"<Result: {self.title}. {self._figures()}>"
 
     def _figures(self) -> str:
+        if self.condition is None:
+            undisturbed = "undisturbed share not measured"
+        else:
+            limit = "at most " if self.condition_notes.get("basis") == "unbuffered" else ""
+            undisturbed = f"{limit}{percent(self.condition['undisturbed'].min())} undisturbed at its lowest"
+        gap = f"gap {_gap(self.gap)}"
+        if self.follower_gap is not None:
+            gap = f"leader's {gap}, worst follower's gap {_gap(self.follower_gap)}"
+        broken = len(self.evaluation.get("broken_rules") or ())
         return (
-            f"{self.protected_share:.1%} protected, habitat {self.habitat:.2f}, revenue {self.revenue:,.0f}, "
-            f"gap {self.gap:.2%} ({self.status}){', on synthetic data' if self.synthetic else ''}"
+            f"{self.protected_share:.1%} protected, {undisturbed}, habitat {amount(self.habitat, 2)}, "
+            f"revenue {amount(self.revenue)}, {gap} ({self.status})"
+            + (f", breaks {counted(broken, 'rule')}" if broken else "")
+            + (", on synthetic data" if self.synthetic else "")
         )
 
     def _repr_html_(self) -> str:
         formats: dict[Any, Any] = dict.fromkeys(("level", "protected_share", "loss"), "{:.1%}".format)
-        formats |= {"habitat": "{:.2f}".format, "revenue": "{:,.0f}".format}
+        formats |= {"habitat": lambda habitat: amount(habitat, 2), "revenue": amount}
         columns = ["fmu", "level", "protected_share", "habitat", "revenue", "loss"]
         table = self.fmus[columns].to_html(index=False, formatters=formats, na_rep="", border=0)
-        notes = "".join(f"<p>Warning: {html.escape(warning)}</p>" for warning in self.warnings)
-        return f"<p><b>{html.escape(self.title)}</b><br>{html.escape(self._figures())}</p>{table}{notes}"
+        notes = [] if self.condition is None else [summary(self.condition, self.condition_notes)]
+        notes += [f"Broken rule: {rule}" for rule in self.evaluation.get("broken_rules") or ()]
+        notes += [f"Warning: {warning}" for warning in self.warnings]
+        below = "".join(f"<p>{html.escape(note)}</p>" for note in notes)
+        return f"<p><b>{html.escape(self.title)}</b><br>{html.escape(self._figures())}</p>{table}{below}"
+
+
+def amount(value: float, decimals: int = 0) -> str:
+    """An amount in any unit: with ``decimals`` decimals, or with more where it would show under three digits."""
+    return f"{value:.3g}" if 0 < abs(value) < 10 ** (2 - decimals) else f"{value:,.{decimals}f}"
+
+
+def _gap(gap: float) -> str:
+    return f"{gap:.2%}" if math.isfinite(gap) else "unknown"

@@ -4,22 +4,37 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import hashlib
 import json
 import math
-from collections.abc import Iterable
+import operator
+import sqlite3
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from caribou_game.errors import Fault, InputError
-from caribou_game.files import StrPath, check_destination, csv_bytes, json_text, settle, unescape_cell, write_files
+from caribou_game.files import (
+    Files,
+    StrPath,
+    check_destination,
+    csv_bytes,
+    is_inner,
+    json_text,
+    settle,
+    unescape_cell,
+    write_files,
+)
 from caribou_game.landscape.landscape import Geometry
 from caribou_game.landscape.settings import Settings
 from caribou_game.results.plan_tables import with_parts
 from caribou_game.results.result import GAMES, TITLES, Result
 
+#: It rises only when a file or field changes its meaning. A reader gives a default to whatever is absent.
 FORMAT_VERSION = 1
+#: By table, the columns that it cannot do without.
 _TABLES = {
     "patches": ("patch", "fmu", "protected", "habitat"),
     "edges": ("patch_a", "patch_b"),
@@ -27,100 +42,140 @@ _TABLES = {
     "periods": ("fmu", "period"),
     "ages": ("fmu", "age"),
 }
-#: The tables that only some results have.
-_OPTIONAL_TABLES = {
-    "condition": ("year", "undisturbed", "human", "fire"),
-    "disturbance": ("patch", "year", "human", "fire"),
-    "choices": ("habitat", "revenue", "largest_loss", "protected_share"),
+#: The tables that only some results have, by file. ``result.json`` lists those that are its own.
+_EXTRAS = {
+    "condition.csv": ("year", "undisturbed", "human", "fire"),
+    "disturbance.csv": ("patch", "year", "human", "fire"),
+    "choices.csv": ("habitat", "revenue", "largest_loss", "protected_share"),
+    "menu.json": ("fmu", "level", "protected", "habitat", "revenue", "loss", "protected_share", "gap"),
 }
-_TEXT = ("patch", "fmu", "site", "patch_a", "patch_b", "lock", "status")
+_FILES = (*(f"{name}.csv" for name in (*_TABLES, "fmus")), "outlines.json", "plan.gpkg", "report.html", "result.json")
+_TEXT = ("patch", "fmu", "site", "patch_a", "patch_b", "lock", "status", "undisturbed_basis", "reason")
 _FLAGS = ("protected", "road_entry", "anchor")
 _PATCH_FIGURES = (*_FLAGS, "area_ha", "x", "y", "habitat", "volume", "revenue")
 _COUNTS = ("period", "part", "plans", "protected_in", "extra_pieces")
 _FMU_FIGURES = ("level", "protected_share", "habitat", "revenue", "unprotected_revenue", "loss")
-#: Everything that a result's folder may hold, the report included.
-RESULT_FILES = (
-    *(f"{name}.csv" for name in (*_TABLES, *_OPTIONAL_TABLES, "fmus")),
-    "menu.json",
-    "outlines.json",
-    "plan.gpkg",
-    "report.html",
-    "result.json",
-)
+_TOTALS = ("target", "objective", "habitat", "habitat_ceiling", "revenue", "protected_share", "boundary")
 
 
 def plain(value: Any) -> Any:
     """A value for strict JSON, in which what is missing or infinite is null."""
     if isinstance(value, pd.DataFrame):
         return plain(value.to_dict("records"))
-    if isinstance(value, dict):
+    if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    value = value.item() if hasattr(value, "item") else value
+        return [item if type(item) is str else plain(item) for item in value]
+    if hasattr(value, "tolist"):
+        return plain(value.tolist())
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def result_json(result: Result) -> str:
     """The text of ``result.json``."""
-    elsewhere = (*_TABLES, *_OPTIONAL_TABLES, "menu", "geometry")
-    names = [f.name for f in dataclasses.fields(Result) if f.name not in elsewhere]
-    values = {name: getattr(result, name) for name in names} | {"settings": result.settings.to_dict()}
+    elsewhere = (*_TABLES, *(Path(name).stem for name in _EXTRAS), "geometry")
+    values = {f.name: getattr(result, f.name) for f in dataclasses.fields(Result) if f.name not in elsewhere}
+    values |= {"settings": result.settings.to_dict(), "extras": list(_extras(result))}
+    if result.geometry is not None:
+        values["outlines_digest"] = _digest(result.geometry.outlines)
     return json_text(plain({"format_version": FORMAT_VERSION} | values))
 
 
-def check_result_folder(folder: StrPath) -> None:
-    """Refuse a folder in which saving a result would fail or replace anything but an earlier result."""
-    check_own_folder(folder, RESULT_FILES, "result.json")
+def result_files(result: Result) -> dict[str, bytes | str]:
+    """By name, the contents of a result's files."""
+    tables = {f"{name}.csv": getattr(result, name) for name in (*_TABLES, "fmus")} | _extras(result)
+    files: dict[str, bytes | str] = {
+        name: csv_bytes(table) if name.endswith(".csv") else _compact(plain(table)) for name, table in tables.items()
+    }
+    if result.geometry is not None:
+        files["outlines.json"] = _compact(result.geometry.outlines)
+        if result.geometry.geopackage is not None:
+            files["plan.gpkg"] = result.geometry.geopackage
+    return files | {"result.json": result_json(result)}
 
 
-def check_own_folder(folder: StrPath, names: Iterable[str], index: str) -> None:
-    """Refuse to write ``names`` over existing files, unless the JSON file ``index`` shows them to be ours."""
-    settle(folder)
-    check_destination(folder, names, index if holds(Path(folder) / index) else None)
+def _extras(result: Result) -> dict[str, pd.DataFrame]:
+    return {name: table for name in _EXTRAS if (table := getattr(result, Path(name).stem)) is not None}
+
+
+def _compact(data: Any) -> str:
+    return json.dumps(data, separators=(",", ":"))
+
+
+def _digest(outlines: Any) -> str:
+    return hashlib.sha256(_compact(outlines).encode()).hexdigest()[:16]
+
+
+def read_index(path: Path) -> dict[str, Any]:
+    """The contents of ``path`` if it is a JSON file of this program's. Nothing if it is absent or another's."""
+    settle(path.parent)
+    try:
+        data = dict(json.loads(path.read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return {}
+    return data if "format_version" in data else {}
 
 
 def holds(path: Path) -> bool:
     """Whether ``path`` is a JSON file of this program's, and not another's of the same name."""
-    try:
-        return "format_version" in json.loads(path.read_bytes())
-    except (OSError, ValueError, TypeError):
-        return False
+    return bool(read_index(path))
+
+
+def own_files(folder: Path) -> list[str]:
+    """The files that belong to the result in ``folder``, its report included. None if it holds no result."""
+    index = read_index(folder / "result.json")
+    return [*_FILES, *(name for name in _EXTRAS if name in (index.get("extras") or ()))] if index else []
+
+
+def check_result_folder(folder: StrPath, names: Iterable[str] = (*_FILES, *_EXTRAS)) -> None:
+    """Refuse a folder in which saving a result would fail or replace anything but an earlier result."""
+    ours = own_files(Path(folder))
+    check_destination(folder, [name for name in names if name not in ours], None)
+
+
+def check_own_folder(folder: StrPath, names: Iterable[str], index: str) -> None:
+    """Refuse to write ``names`` over existing files, unless the JSON file ``index`` shows them to be ours."""
+    check_destination(folder, names, index if holds(Path(folder) / index) else None)
 
 
 def save_result(result: Result, folder: StrPath) -> None:
     """Write ``result`` to ``folder``, replacing an earlier result there and nothing else."""
-    check_result_folder(folder)
-    tables = {name: getattr(result, name) for name in (*_TABLES, *_OPTIONAL_TABLES, "fmus")}
-    files: dict[str, bytes | str] = {f"{name}.csv": csv_bytes(t) for name, t in tables.items() if t is not None}
-    if result.menu is not None:
-        files["menu.json"] = json.dumps(plain(result.menu), separators=(",", ":"))
-    if result.geometry is not None:
-        files["outlines.json"] = json.dumps(result.geometry.outlines, separators=(",", ":"))
-        if result.geometry.geopackage is not None:
-            files["plan.gpkg"] = result.geometry.geopackage
-    write_files(folder, files | {"result.json": result_json(result)}, stale=RESULT_FILES)
+    files = result_files(result)
+    check_result_folder(folder, dict.fromkeys([*_FILES, *files]))
+    write_files(folder, files, stale=own_files(Path(folder)))
+
+
+def save_study(
+    folder: Path, results: Mapping[str, Result], earlier: Iterable[str], files: Files, stale: Iterable[str]
+) -> None:
+    """Write ``results`` to sub-folders and ``files`` beside them, all or none.
+
+    The results in the sub-folders ``earlier`` go, and so do the files ``stale``.
+    """
+    inside = [place for place in {*earlier, *results} if (folder / place).resolve().is_relative_to(folder.resolve())]
+    outdated = [f"{place}/{name}" for place in inside if is_inner(place) for name in own_files(folder / place)]
+    folders = {place: result_files(result) for place, result in results.items()}
+    for place, names in folders.items():
+        check_result_folder(folder / place, dict.fromkeys([*_FILES, *names]))
+    write_files(folder, {**folders, **files}, stale=[*stale, *outdated])
 
 
 def remove_result(folder: Path) -> None:
     """Remove an outdated result's own files, and its folder if that leaves it empty."""
-    if holds(folder / "result.json"):
-        write_files(folder, {}, stale=RESULT_FILES)
+    if names := own_files(folder):
+        write_files(folder, {}, stale=names)
         with contextlib.suppress(OSError):
             folder.rmdir()
 
 
 def read_json(path: Path, what: str) -> dict[str, Any]:
     """The contents of one of this program's JSON files, without its format version."""
-    settle(path.parent)
+    data = read_index(path)
     if not path.is_file():
         raise InputError(Fault(str(path), "there is no such file", f"Give the folder of {what}"))
-    try:
-        data = dict(json.loads(path.read_bytes()))
-        newer = data.pop("format_version") > FORMAT_VERSION
-    except (OSError, ValueError, TypeError, KeyError):
-        raise InputError(Fault(str(path), f"the file is damaged, or is not from {what}", "Write it again")) from None
-    if newer:
+    if not isinstance(version := data.pop("format_version", None), int | float):
+        raise InputError(Fault(str(path), f"the file is damaged, or is not from {what}", "Write it again"))
+    if version > FORMAT_VERSION:
         raise InputError(Fault(str(path), "it is from a later version", "Upgrade caribou-game"))
     return data
 
@@ -130,50 +185,94 @@ def load_result(folder: StrPath) -> Result:
     path = Path(folder)
     path = path.parent if path.name == "result.json" else path
     data = read_json(path / "result.json", "a result")
-    tables = {name: read_output_table(path / f"{name}.csv", columns) for name, columns in _TABLES.items()}
-    tables["schedule"] = with_parts(tables["schedule"])
-    for name, columns in _OPTIONAL_TABLES.items():
-        if (path / f"{name}.csv").is_file():
-            tables[name] = read_output_table(path / f"{name}.csv", columns)
     try:
-        if (path / "menu.json").is_file():
-            menu = pd.DataFrame(json.loads((path / "menu.json").read_bytes()))
-            tables["menu"] = menu.fillna({"gap": math.inf}).infer_objects()
-        geometry = None
-        if (path / "outlines.json").is_file():
-            package = (path / "plan.gpkg").read_bytes() if (path / "plan.gpkg").is_file() else None
-            geometry = Geometry(json.loads((path / "outlines.json").read_bytes()), package)
+        files = {f"{name}.csv": columns for name, columns in _TABLES.items()}
+        files |= {name: _EXTRAS[name] for name in data.get("extras", ()) if name in _EXTRAS}
+        data |= {Path(name).stem: read_output_table(path / name, columns) for name, columns in files.items()}
+        data["schedule"] = with_parts(data["schedule"])
         fmus = pd.DataFrame(data["fmus"])
-        fmus = fmus.astype(dict.fromkeys({*fmus.columns.drop("fmu"), *_FMU_FIGURES}, float))
-        data |= {"fmus": fmus, "settings": Settings.from_dict(data["settings"], "result.json")}
+        data["fmus"] = fmus.astype(dict.fromkeys({*fmus.columns.drop("fmu"), *_FMU_FIGURES}, float))
+        data["settings"] = Settings.from_dict(data["settings"], "result.json")
         data["protected"] = [str(patch) for patch in data["protected"]]
-        for name in ("target", "objective", "habitat", "revenue", "protected_share", "boundary"):
-            data[name] = float(data[name])
+        data["species"] = {name: float(amount) for name, amount in data["species"].items()}
+        data |= {name: float(data[name]) for name in _TOTALS}
+        data |= {name: operator.index(data[name]) for name in ("extra_pieces", "fewest_pieces")}
+        data |= {name: dict(data.get(name, {})) for name in ("options", "condition_notes", "algorithms", "evaluation")}
         for name in ("bound", "gap", *["follower_gap"] * (data["problem"] in GAMES)):
             data[name] = math.inf if data[name] is None else float(data[name])
         if data["problem"] not in TITLES:
             raise ValueError(f"there is no problem {data['problem']}")
-        known = {f.name for f in dataclasses.fields(Result)}
-        return Result(**{k: v for k, v in (data | tables).items() if k in known}, geometry=geometry)
+        data["geometry"] = _read_geometry(path, data)
+        return Result(**{f.name: data[f.name] for f in dataclasses.fields(Result) if f.name in data})
     except InputError:
         raise
-    except (KeyError, TypeError, ValueError) as error:
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise InputError(Fault(str(path / "result.json"), f"the result is damaged ({error})", "Solve again")) from None
+
+
+def _read_geometry(folder: Path, data: dict[str, Any]) -> Geometry | None:
+    """The result's shapes. Those of another plan or landscape are refused."""
+    lines, layers = folder / "outlines.json", folder / "plan.gpkg"
+    remedy = "Restore the file, delete it, or solve again"
+    if not lines.is_file():
+        return None
+    try:
+        outlines, package = dict(json.loads(lines.read_bytes())), layers.read_bytes() if layers.is_file() else None
+    except OSError as error:
+        raise InputError(Fault(str(error.filename), f"it cannot be read ({error.strerror})", "Close it")) from None
+    except (ValueError, TypeError):
+        raise InputError(Fault(str(lines), "the file is damaged", remedy)) from None
+    if data.get("outlines_digest") not in (None, _digest(outlines)):
+        raise InputError(Fault(str(lines), "these shapes do not belong to the result's tables", remedy))
+    if package is not None and _shows_another_plan(package, set(data["protected"]), set(data["schedule"]["site"])):
+        raise InputError(Fault(str(layers), "its map shows another plan than the result's tables do", remedy))
+    return Geometry(outlines, package)
+
+
+def _shows_another_plan(package: bytes, protected: set[str], cut: set[str]) -> bool:
+    """Judge by the rows, not by a digest: QGIS changes a GeoPackage merely by opening it."""
+    with contextlib.suppress(sqlite3.Error), contextlib.closing(sqlite3.connect(":memory:")) as database:
+        database.deserialize(package[:18] + b"\1\1" + package[20:])  # these two bytes: expect no write-ahead log
+        for query, marked in (("patch, protected from patches", protected), ("site, cuts from sites", cut)):
+            if any((str(name) in marked) != bool(flag) for name, flag in database.execute(f"select {query}")):
+                return True
+    return False
 
 
 def read_output_table(path: Path, columns: tuple[str, ...]) -> pd.DataFrame:
     """A table that this program wrote, with its ids as they were."""
     try:
-        table = pd.read_csv(path, dtype=str, keep_default_na=False, encoding="utf-8-sig")
-        table.columns = [unescape_cell(name) for name in table.columns]
+        table = _read_menu(path) if path.name == "menu.json" else _read_csv(path)
         if missing := [name for name in columns if name not in table]:
             raise ValueError(f"no column {missing[0]}")
-        for name, cells in table.items():
-            if name in _TEXT or (path.name == "patches.csv" and name not in _PATCH_FIGURES):
-                table[name] = cells.map(unescape_cell).astype(str)
-            else:
-                kind = bool if name in _FLAGS else int if name in _COUNTS else float
-                table[name] = cells.replace("", "nan").astype(float).astype(kind)
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, TypeError, KeyError) as error:
         raise InputError(Fault(str(path), f"the table is missing or damaged ({error})", "Solve again")) from None
     return table
+
+
+def _read_csv(path: Path) -> pd.DataFrame:
+    # Read as a row, the header keeps a blank name too.
+    rows = pd.read_csv(path, header=None, dtype=str, keep_default_na=False, encoding="utf-8-sig")
+    columns: dict[str, pd.Series] = {}
+    for header, (_, cells) in zip(rows.iloc[0], rows.iloc[1:].reset_index(drop=True).items(), strict=True):
+        name = unescape_cell(header)
+        if name in columns:
+            continue
+        if name in _TEXT or (path.name == "patches.csv" and name not in _PATCH_FIGURES):
+            columns[name] = cells.map(unescape_cell).astype(str)
+            continue
+        numbers = cells.replace("", "nan").astype(float)
+        if path.name == "table.csv":  # a problem without a plan has no counts
+            columns[name] = numbers
+            continue
+        columns[name] = numbers.astype(bool if name in _FLAGS else int if name in _COUNTS else float)
+        if name in (*_FLAGS, *_COUNTS) and (columns[name].astype(float) != numbers).any():
+            raise ValueError(f"{name} is not {'0 or 1' if name in _FLAGS else 'a whole number'} in every row")
+    return pd.DataFrame(columns)
+
+
+def _read_menu(path: Path) -> pd.DataFrame:
+    table = pd.DataFrame(json.loads(path.read_bytes()))
+    table = table.astype(dict.fromkeys(("level", "habitat", "revenue", "loss", "protected_share", "gap"), float))
+    patterns = [[str(patch) for patch in patches] for patches in table["protected"]]
+    return table.assign(protected=patterns, gap=table["gap"].fillna(math.inf))

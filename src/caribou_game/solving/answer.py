@@ -20,7 +20,7 @@ from caribou_game.landscape.prescriptions import MILLION, prescriptions_of
 from caribou_game.results.condition import assess
 from caribou_game.results.gap import ROUNDING, relative_gap
 from caribou_game.results.grid import Response
-from caribou_game.results.plan_tables import Description, habitat_ceiling, piece_warnings, with_parts
+from caribou_game.results.plan_tables import Description, habitat_ceiling, piece_warnings, road_warnings, with_parts
 from caribou_game.results.result import GAMES, Result
 from caribou_game.results.verifier.faults import verify
 from caribou_game.solving.backend.options import Options
@@ -65,20 +65,19 @@ def make_result(landscape: Landscape, answer: Answer, unprotected: Mapping[str, 
     name = _objective_name(landscape, answer.problem)
     unit = MILLION if name == "revenue" else 1.0
     gap = relative_gap(plan.value, found.bound)
-    proved = plan.extra_pieces <= found.fewest_pieces
-    warnings = [*piece_warnings(landscape, protected, proved, answer.problem in GAMES), *answer.warnings]
     losses_settled = answer.problem not in (5, 6) or all(response.settled for response in unprotected.values())
+    warnings = [*_pattern_warnings(landscape, answer), *answer.warnings]
     if not losses_settled:
         warnings.append("The revenues with nothing protected, and so the losses, are not proved to be within the gap.")
     if gap > options.gap + ROUNDING:
+        whose = "leader's gap" if answer.problem in GAMES else "gap"
+        # Under min_undisturbed the bound comes from a looser problem, which no time will tighten.
+        advice = " A longer time limit may narrow it." if settings.min_undisturbed is None else ""
+        warnings.append(f"The {whose} is {gap:.2%}, not the {options.gap:.2%} asked for.{advice}")
+    for fmu in fmus["fmu"][fmus["unprotected_revenue"] <= 0]:
         warnings.append(
-            f"The gap is {gap:.2%}, not the {options.gap:.2%} asked for. A longer time limit may narrow it."
+            f"{fmu} earns nothing even with nothing protected, so it has no loss and is left out of equal loss."
         )
-    for fmu, most in zip(fmus["fmu"], fmus["unprotected_revenue"], strict=True):
-        if most <= 0:
-            warnings.append(
-                f"{fmu} earns nothing even with nothing protected, so it has no loss and is left out of equal loss."
-            )
     result = Result(
         problem=answer.problem,
         target=answer.target,
@@ -124,9 +123,19 @@ def make_result(landscape: Landscape, answer: Answer, unprotected: Mapping[str, 
     return _with_extras(result, landscape)
 
 
+def _pattern_warnings(landscape: Landscape, answer: Answer) -> list[str]:
+    plan = answer.found.plan
+    assert plan is not None
+    unavoidable = plan.extra_pieces <= answer.found.fewest_pieces
+    pieces = []
+    if answer.problem != "evaluate":  # an evaluation names them among its broken rules
+        pieces = piece_warnings(landscape, plan.protected, unavoidable, answer.problem in GAMES)
+    return pieces + road_warnings(landscape, plan.protected)
+
+
 def _objective_name(landscape: Landscape, problem: int | str) -> str:
     settings = landscape.settings
-    if problem == 7:
+    if problem in (7, "evaluate"):
         return "revenue"
     if problem in (2, 6) and (settings.fair_leader or settings.habitat_slack):
         return "smallest_kept"

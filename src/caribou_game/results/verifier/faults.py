@@ -165,7 +165,9 @@ def _total_faults(result: Result, cuts: Cuts, inside: np.ndarray) -> Iterator[st
 
     cost = settings.boundary_cost * boundary
     weighted = settings.boundary_cost or any(rule.get("weight") for rule in settings.species.values())
-    if result.problem == 7:
+    if result.problem == "evaluate":
+        name, objective, size = "revenue", revenue, turnover
+    elif result.problem == 7:
         name, objective, size = "revenue", revenue - 1e6 * cost, turnover + 1e6 * cost
     elif result.problem in (5, "frontier"):
         weight = settings.revenue_weight / 1e6

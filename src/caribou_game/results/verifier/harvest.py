@@ -28,7 +28,8 @@ class Cuts:
         self.period = np.where(self.in_horizon, period - 1, 0).astype(int)
         self.year = facts.years[self.period]
         self.share, self.part = (
-            schedule[name].to_numpy(float, na_value=1.0) if name in schedule else np.ones(len(site)) for name in ("share", "part")
+            schedule[name].to_numpy(float, na_value=1.0) if name in schedule else np.ones(len(site))
+            for name in ("share", "part")
         )
 
         order = np.lexsort((self.period, self.part, site))

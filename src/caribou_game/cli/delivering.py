@@ -1,0 +1,73 @@
+"""Hand finished work to the user in the order that cannot lose it: save, show, then the report or figure."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import os
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+
+import click
+
+from caribou_game.cli.common import warn
+from caribou_game.errors import Fault, InputError
+from caribou_game.files import optional
+
+
+def deliver(
+    out: str | None,
+    save: Callable[[str], object],
+    show: Callable[[], object],
+    warnings: Iterable[str] = (),
+    report: Callable[[str], Path | None] | None = None,
+) -> None:
+    """Save to ``out`` if it is given, show, and add the ``report``, which may return a file to open.
+
+    Only saving can fail. The work is then kept in another folder, which the error names.
+    """
+    folder, faults, page = None, [], None
+    try:
+        if out is not None:
+            folder, faults = _keep(save, out)
+    finally:
+        with optional("The summary cannot be shown", lambda text: warn([text])):
+            show()
+        warn(warnings)
+    if folder is not None and report is not None:
+        with optional(f"{folder} is saved, but not its report or figure", lambda text: warn([text])):
+            page = report(folder)
+    if faults:
+        raise InputError(faults)
+    if folder is not None:
+        click.echo(f"Wrote {folder}{f'; open {page}' if page else ''}.", err=True)
+
+
+def _keep(save: Callable[[str], object], out: str) -> tuple[str | None, list[Fault]]:
+    """The folder that holds the work, if any does, and why that is not ``out``."""
+    try:
+        save(out)
+    except InputError as error:
+        first = error.faults[0]
+    else:
+        return out, []
+    for spare in _spare_folders(Path(out).absolute()):
+        try:
+            save(spare)
+        except InputError:
+            with contextlib.suppress(OSError):
+                os.rmdir(spare)
+        else:
+            remedy = f"Nothing is lost: the work is kept in {spare}"
+            return spare, [Fault(first.source, first.problem, remedy)]
+    return None, [Fault(first.source, f"{first.problem}, nor beside it or among the temporary files", first.remedy)]
+
+
+def _spare_folders(out: Path) -> Iterator[str]:
+    """A folder that is not there yet beside ``out``, and then one among the temporary files."""
+    if (place := Path(os.path.normpath(out))).name:
+        names = (f"{place}-{number}" for number in itertools.count(2))
+        yield next(name for name in names if not os.path.lexists(name))
+    with contextlib.suppress(OSError):
+        yield tempfile.mkdtemp(prefix="caribou-game-")

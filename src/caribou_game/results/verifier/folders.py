@@ -1,0 +1,52 @@
+"""Verify a saved folder: its plans, and the tables in it that only repeat their figures."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+
+from caribou_game.files import StrPath
+from caribou_game.landscape.landscape import Landscape
+from caribou_game.results.comparison import load_comparison
+from caribou_game.results.result import Result
+from caribou_game.results.storage import holds, load_result, read_index, read_output_table
+from caribou_game.results.verifier.faults import verify
+from caribou_game.results.verifier.figures import column_faults
+
+
+def verify_folder(landscape: Landscape, folder: StrPath) -> list[str]:
+    """The faults of the result in ``folder``, or of every result of the comparison there."""
+    path = Path(folder)
+    path = path.parent if path.name in ("result.json", "study.json") else path
+    if holds(path / "result.json") or not holds(path / "study.json"):
+        return _result_faults(landscape, load_result(path), path)
+    comparison, places = load_comparison(path), read_index(path / "study.json")["results"]
+    faults = [
+        f"{place}: {fault}"
+        for place, result in zip(places, comparison.results, strict=True)
+        for fault in _result_faults(landscape, result, path / place)
+    ]
+    return [*faults, *_copy_faults(path / "table.csv", comparison.table.select_dtypes("number"), ["target", "problem"])]
+
+
+def _result_faults(landscape: Landscape, result: Result, folder: Path) -> list[str]:
+    return [*verify(landscape, result), *_copy_faults(folder / "fmus.csv", result.fmus, ["fmu"])]
+
+
+def _copy_faults(path: Path, true: pd.DataFrame, keys: list[str]) -> Iterator[str]:
+    """Loading does not read such a file, but people do."""
+    if not path.is_file():
+        return
+    stated, true = (table.sort_values(keys) for table in (read_output_table(path, tuple(keys)), true))
+    if len(stated) != len(true):
+        yield f"The file {path.name} has {len(stated)} rows, not {len(true)}."
+        return
+    labels = [" and ".join(f"{key} {row[key]}" for key in keys) for row in true[keys].to_dict("records")]
+    columns = {
+        name: column.to_numpy(object) if name == "fmu" else column.to_numpy(float, na_value=float("nan"))
+        for name, column in true.items()
+        if name in stated
+    }
+    yield from column_faults(f"file {path.name}", stated, labels, columns)
