@@ -75,7 +75,7 @@ def compare_command(
     comparison = api.compare(landscape, shares, grid=api.load_followers(grid) if grid else None, **study, **options)
     warned: dict[str, list[str]] = {}
     for result in comparison.results:
-        for warning in result.warnings:
+        for warning in (w for w in result.warnings if w not in landscape.warnings):  # those were shown on loading
             name = f"{result.problem} at {result.target:g}" if len(shares) > 1 else str(result.problem)
             warned.setdefault(warning, []).append(name)
     deliver(

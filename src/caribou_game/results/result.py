@@ -128,9 +128,9 @@ class Result:
         else:
             limit = "at most " if self.condition_notes.get("basis") == "unbuffered" else ""
             undisturbed = f"{limit}{percent(self.condition['undisturbed'].min())} undisturbed at its lowest"
-        gap = f"gap {_gap(self.gap)}"
+        gap = f"gap {gap_text(self.gap)}"
         if self.follower_gap is not None:
-            gap = f"leader's {gap}, worst follower's gap {_gap(self.follower_gap)}"
+            gap = f"leader's {gap}, worst follower's gap {gap_text(self.follower_gap)}"
         broken = len(self.evaluation.get("broken_rules") or ())
         return (
             f"{self.protected_share:.1%} protected, {undisturbed}, habitat {amount(self.habitat, 2)}, "
@@ -156,5 +156,6 @@ def amount(value: float, decimals: int = 0) -> str:
     return f"{value:.3g}" if 0 < abs(value) < 10 ** (2 - decimals) else f"{value:,.{decimals}f}"
 
 
-def _gap(gap: float) -> str:
+def gap_text(gap: float) -> str:
+    """A gap as a percentage. Without a bound it is unknown."""
     return f"{gap:.2%}" if math.isfinite(gap) else "unknown"

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-import hashlib
 import json
 import math
 import operator
@@ -29,6 +28,7 @@ from caribou_game.files import (
 )
 from caribou_game.landscape.landscape import Geometry
 from caribou_game.landscape.settings import Settings
+from caribou_game.landscape.storage.shapes import check_shapes
 from caribou_game.results.plan_tables import with_parts
 from caribou_game.results.result import GAMES, TITLES, Result
 
@@ -76,8 +76,6 @@ def result_json(result: Result) -> str:
     elsewhere = (*_TABLES, *(Path(name).stem for name in _EXTRAS), "geometry")
     values = {f.name: getattr(result, f.name) for f in dataclasses.fields(Result) if f.name not in elsewhere}
     values |= {"settings": result.settings.to_dict(), "extras": list(_extras(result))}
-    if result.geometry is not None:
-        values["outlines_digest"] = _digest(result.geometry.outlines)
     return json_text(plain({"format_version": FORMAT_VERSION} | values))
 
 
@@ -100,10 +98,6 @@ def _extras(result: Result) -> dict[str, pd.DataFrame]:
 
 def _compact(data: Any) -> str:
     return json.dumps(data, separators=(",", ":"))
-
-
-def _digest(outlines: Any) -> str:
-    return hashlib.sha256(_compact(outlines).encode()).hexdigest()[:16]
 
 
 def read_index(path: Path) -> dict[str, Any]:
@@ -222,11 +216,10 @@ def _read_geometry(folder: Path, data: dict[str, Any]) -> Geometry | None:
         raise InputError(Fault(str(error.filename), f"it cannot be read ({error.strerror})", "Close it")) from None
     except (ValueError, TypeError):
         raise InputError(Fault(str(lines), "the file is damaged", remedy)) from None
-    if data.get("outlines_digest") not in (None, _digest(outlines)):
-        raise InputError(Fault(str(lines), "these shapes do not belong to the result's tables", remedy))
+    check_shapes(geometry := Geometry(outlines, package), data["patches"], package=layers.name)
     if package is not None and _shows_another_plan(package, set(data["protected"]), set(data["schedule"]["site"])):
         raise InputError(Fault(str(layers), "its map shows another plan than the result's tables do", remedy))
-    return Geometry(outlines, package)
+    return geometry
 
 
 def _shows_another_plan(package: bytes, protected: set[str], cut: set[str]) -> bool:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from caribou_game.errors import VerificationError
+from caribou_game.errors import VerificationError, listing
 from caribou_game.files import optional
 from caribou_game.landscape.landscape import Geometry, Landscape
 from caribou_game.landscape.prescriptions import MILLION, prescriptions_of
@@ -21,10 +21,13 @@ from caribou_game.results.condition import assess
 from caribou_game.results.gap import ROUNDING, relative_gap
 from caribou_game.results.grid import Response
 from caribou_game.results.plan_tables import Description, habitat_ceiling, piece_warnings, road_warnings, with_parts
-from caribou_game.results.result import GAMES, Result
+from caribou_game.results.result import GAMES, Result, gap_text
+from caribou_game.results.verifier.facts import facts_of
 from caribou_game.results.verifier.faults import verify
+from caribou_game.results.verifier.leader import menu_faults
 from caribou_game.solving.backend.options import Options
 from caribou_game.solving.backend.session import solver_version
+from caribou_game.solving.harvest.diagnosis import why_little_harvest
 from caribou_game.solving.patterns.plan import Found
 from caribou_game.version import __version__
 
@@ -66,22 +69,32 @@ def make_result(landscape: Landscape, answer: Answer, unprotected: Mapping[str, 
     unit = MILLION if name == "revenue" else 1.0
     gap = relative_gap(plan.value, found.bound)
     losses_settled = answer.problem not in (5, 6) or all(response.settled for response in unprotected.values())
-    warnings = [*_pattern_warnings(landscape, answer), *answer.warnings]
+    settled = found.settled(options.gap) and answer.inputs_settled and losses_settled
+    warnings = [*landscape.warnings, *_pattern_warnings(landscape, answer), *answer.warnings]
     if not losses_settled:
         warnings.append("The revenues with nothing protected, and so the losses, are not proved to be within the gap.")
     if gap > options.gap + ROUNDING:
         whose = "leader's gap" if answer.problem in GAMES else "gap"
-        # Under min_undisturbed the bound comes from a looser problem, which no time will tighten.
-        advice = " A longer time limit may narrow it." if settings.min_undisturbed is None else ""
-        warnings.append(f"The {whose} is {gap:.2%}, not the {options.gap:.2%} asked for.{advice}")
+        # No time will tighten a bound that is not taken, or that under min_undisturbed is a looser problem's.
+        advice = " A longer time limit may narrow it." if options.proves and settings.min_undisturbed is None else ""
+        warnings.append(f"The {whose} is {gap_text(gap)}, not the {options.gap:.2%} asked for.{advice}")
+    if not (settled or options.proves):
+        warnings.append(
+            f"No bound is taken from {options.solver}, because the option {listing(options.unsafe_options)} is not"
+            " known to be safe. Solve without it for a proof."
+        )
     for fmu in fmus["fmu"][fmus["unprotected_revenue"] <= 0]:
         warnings.append(
             f"{fmu} earns nothing even with nothing protected, so it has no loss and is left out of equal loss."
         )
+    with optional("Why some harvests are so small is unknown", warnings.append):
+        for fmu in landscape.fmus:
+            pattern = protected[landscape.in_fmu(fmu)]
+            warnings += filter(None, [why_little_harvest(prescriptions_of(landscape, fmu), pattern, plan.choices[fmu])])
     result = Result(
         problem=answer.problem,
         target=answer.target,
-        status="optimal" if found.settled(options.gap) and answer.inputs_settled and losses_settled else "feasible",
+        status="optimal" if settled else "feasible",
         objective_name=name,
         objective=plan.value * unit,
         bound=found.bound * unit,
@@ -111,8 +124,6 @@ def make_result(landscape: Landscape, answer: Answer, unprotected: Mapping[str, 
         periods=description.periods(),
         ages=description.ages(),
         source=getattr(landscape, "source", ""),
-        choices=answer.choices,
-        menu=answer.menu,
         algorithms=dict(answer.algorithms),
         evaluation=dict(answer.evaluation),
     )
@@ -120,7 +131,7 @@ def make_result(landscape: Landscape, answer: Answer, unprotected: Mapping[str, 
         raise VerificationError(
             " ".join(["The plan failed verification and is withheld. Please report this.", *faults])
         )
-    return _with_extras(result, landscape)
+    return _with_extras(result, landscape, answer)
 
 
 def _pattern_warnings(landscape: Landscape, answer: Answer) -> list[str]:
@@ -183,10 +194,15 @@ def _versions(solver: str) -> dict[str, str]:
     }
 
 
-def _with_extras(result: Result, landscape: Landscape) -> Result:
-    """The verified result with its condition and its shapes. Where one of them fails, a warning takes its place."""
+def _with_extras(result: Result, landscape: Landscape, answer: Answer) -> Result:
+    """The verified result with its choices, condition and shapes. Where one fails, a warning takes its place."""
     warnings, geometry = list(result.warnings), landscape.geometry
     extras: dict[str, Any] = {"warnings": warnings}
+    with optional("The leader's menu and choices are left out", warnings.append):
+        offered: dict[str, Any] = {"menu": answer.menu, "choices": answer.choices}
+        if faults := menu_faults(facts_of(landscape), dataclasses.replace(result, **offered)):
+            raise VerificationError(" ".join(["They failed verification. Please report this.", *faults]))
+        extras |= offered
     with optional("The range's condition is not measured, so the undisturbed share is unknown", warnings.append):
         condition = assess(landscape, result.schedule)
         extras |= {"condition": condition.table, "condition_notes": condition.notes, "disturbance": condition.by_patch}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 
 from caribou_game.errors import Fault, InputError
@@ -13,6 +14,11 @@ _SHOWN = {
     "patches": ("patch", "fmu", "protected", "area_ha", "road_entry", "anchor", "lock", "habitat", "volume", "revenue"),
     "periods": ("fmu", "year", "volume", "habitat", "protected_habitat", "uncut_habitat"),
     "ages": ("fmu", "age", "start_ha", "end_ha"),
+    "condition": ("year", "undisturbed", "human", "fire", "growth", "undisturbed_no_harvest"),
+    "disturbance": ("patch", "year", "human", "fire"),
+    "choices": ("habitat", "revenue", "largest_loss", "protected_share"),
+    "menu": ("fmu", "level", "protected", "habitat", "revenue", "loss", "protected_share"),
+    "area_quota": ("target", "fmu", "habitat", "revenue", "loss"),
     "frontier": ("target", "habitat", "revenue"),
     "importance": ("target", "patch", "plans", "protected_in", "frequency"),
 }
@@ -28,7 +34,8 @@ def check_intact(subject: Result | Comparison, source: str) -> None:
         ids = sorted(results[0].patches["patch"])
         damaged = ["importance" for _, rows in subject.importance.groupby("target") if sorted(rows["patch"]) != ids]
     if damaged:
-        problem = f"{damaged[0]}.csv was changed or is damaged"
+        name = {"menu": "menu.json", "area_quota": "area-quota.csv"}.get(damaged[0], f"{damaged[0]}.csv")
+        problem = f"{name} was changed or is damaged"
         raise InputError(Fault(source, problem, "Restore the file, or solve again"))
 
 
@@ -55,3 +62,19 @@ def _at_odds(result: Result, first: Result) -> Iterator[str]:
         yield "periods"
     if set(result.ages["fmu"]) != fmus:
         yield "ages"
+    ids, years = set(patches["patch"]), sorted(set(result.periods["year"]))
+    if result.condition is not None and result.condition["year"].tolist() != years:
+        yield "condition"
+    if (table := result.disturbance) is not None:
+        cells = list(zip(table["patch"].tolist(), table["year"].tolist(), strict=True))
+        if len(cells) != len(ids) * len(years) or set(cells) != set(itertools.product(ids, years)):
+            yield "disturbance"
+    if (menu := result.menu) is not None:
+        offers = set(zip(menu["fmu"], menu["level"], strict=True))
+        chosen = set(zip(result.fmus["fmu"], result.fmus["level"], strict=True))
+        if set(menu["fmu"]) != fmus or not offers >= chosen or not all(map(ids.issuperset, menu["protected"])):
+            yield "menu"
+        if (table := result.choices) is not None and not all(
+            f"level_{fmu}" in table and offers >= {(fmu, level) for level in table[f"level_{fmu}"]} for fmu in fmus
+        ):
+            yield "choices"

@@ -13,7 +13,7 @@ from caribou_game.results.comparison import load_comparison
 from caribou_game.results.result import Result
 from caribou_game.results.storage import holds, load_result, read_index, read_output_table
 from caribou_game.results.verifier.faults import verify
-from caribou_game.results.verifier.figures import column_faults
+from caribou_game.results.verifier.tolerance import column_faults
 
 
 def verify_folder(landscape: Landscape, folder: StrPath) -> list[str]:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from caribou_game.errors import listing
 from caribou_game.results.verifier.facts import Facts, look_up
-from caribou_game.results.verifier.figures import NOISE, TOLERANCE, column_faults
+from caribou_game.results.verifier.tolerance import NOISE, TOLERANCE, column_faults
 
 #: Ages are sums of a few numbers of years, so they are right to far better than this.
 _YEARS = 1e-6

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from caribou_game.results.verifier.facts import Facts
-from caribou_game.results.verifier.figures import TOLERANCE, exceeds
+from caribou_game.results.verifier.tolerance import TOLERANCE, exceeds
 
 #: A share has no unit, and one that is a sum over whole patches is right to far better than this.
 SHARE = 1e-8

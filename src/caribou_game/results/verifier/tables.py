@@ -9,8 +9,8 @@ import pandas as pd
 
 from caribou_game.results.result import AGE_CLASS_YEARS, Result
 from caribou_game.results.verifier.facts import Facts, look_up
-from caribou_game.results.verifier.figures import NOISE, WHOLE, column_faults, is_wrong
 from caribou_game.results.verifier.harvest import Cuts
+from caribou_game.results.verifier.tolerance import NOISE, WHOLE, column_faults, is_wrong
 
 
 def table_faults(result: Result, cuts: Cuts, inside: np.ndarray) -> Iterator[str]:

@@ -1,0 +1,166 @@
+"""The figures of ``result.json``: those of each FMU and of the range, the proof, and an evaluation."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import re
+from collections.abc import Iterator, Mapping
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from caribou_game.results.result import Result
+from caribou_game.results.verifier.facts import Facts, look_up
+from caribou_game.results.verifier.harvest import Cuts
+from caribou_game.results.verifier.patterns import SHARE, patch_faults, range_faults, share_faults
+from caribou_game.results.verifier.tolerance import TOLERANCE, WHOLE, differs, exceeds
+
+#: Under a revenue slack, these figures of an FMU must rise in this order.
+_HABITAT_RANGE = ("worst_habitat_bound", "worst_habitat", "habitat", "best_habitat", "best_habitat_bound")
+
+
+def fmu_faults(result: Result, cuts: Cuts, inside: np.ndarray) -> Iterator[str]:
+    """The faults of the table of FMUs, and of the rules on their shares and losses."""
+    facts, settings, problem = cuts.facts, result.settings, result.problem
+    area, kept, habitat = (
+        facts.by_fmu(amounts) for amounts in (facts.area, facts.area * inside, facts.habitat * inside)
+    )
+    revenue, turnover = cuts.by_fmu(cuts.revenue), cuts.by_fmu(cuts.turnover)
+    whole, losses = facts.by_fmu(facts.habitat), []
+    for row in result.fmus.to_dict("records"):
+        fmu, most = row["fmu"], row["unprotected_revenue"]
+        k = facts.fmu_number[fmu]
+        yield from differs(f"area of {fmu}", row.get("area_ha"), area[k])
+        yield from differs(f"protected share of {fmu}", row["protected_share"], kept[k] / area[k])
+        yield from differs(f"habitat of {fmu}", row["habitat"], habitat[k])
+        yield from differs(f"revenue of {fmu}", row["revenue"], revenue[k], turnover[k])
+        if most > 0:
+            losses.append(1 - revenue[k] / most)
+        yield from differs(f"loss of {fmu}", row["loss"], losses[-1] if most > 0 else 0.0, WHOLE)
+        if exceeds(revenue[k], most, turnover[k]):
+            yield f"{fmu} earns more than is stated for it with nothing protected."
+        if problem == 3:
+            yield from share_faults(facts, fmu, kept[k] / area[k], result.target)
+        if row.get("gap", 0.0) < 0:
+            yield f"The gap of {fmu} is negative."
+        rising = [row[name] for name in _HABITAT_RANGE if not math.isnan(row.get(name, math.nan))]
+        if any(exceeds(low, high, whole[k] * WHOLE) for low, high in itertools.pairwise(rising)):
+            yield f"The worst and best habitat of {fmu}, and their bounds, do not lie on either side of its habitat."
+        yield from _withheld_faults(result, row, turnover[k])
+    if problem in (5, 6) and losses and np.ptp(losses) > 2 * settings.loss_tolerance + TOLERANCE:
+        yield f"The losses run from {min(losses):.4f} to {max(losses):.4f}, more than twice the loss tolerance apart."
+
+
+def _withheld_faults(result: Result, row: Mapping[Any, Any], size: float) -> Iterator[str]:
+    """What a company could earn takes a solver to find, but it has limits, and a warning states it too."""
+    fmu, withheld, most = row["fmu"], row.get("withheld", math.nan), row["unprotected_revenue"]
+    if result.problem != 5 or result.settings.no_withholding:
+        if withheld != 0:
+            yield f"{fmu} withholds revenue, which only problem 5 allows, and not under no_withholding."
+        return
+    ceiling = (
+        most + abs(most) * (result.options.get("gap", 0.0) + TOLERANCE) if result.status == "optimal" else math.inf
+    )
+    if not withheld >= 0 or exceeds(row["revenue"] + withheld, ceiling, size):
+        yield f"{fmu} cannot be withholding {withheld:,.10g}: that is not between nothing and its whole loss."
+    pattern = rf"(?:^|, |\. ){re.escape(fmu)} leaves timber worth (\d+(?:,\d{{3}})*(?:\.\d+)?(?:e[-+]\d+)?)"
+    told = re.search(pattern, " ".join(result.warnings))
+    worth = Decimal(told[1].replace(",", "") if told else "0")
+    last_digit = 10.0 ** int(worth.as_tuple().exponent) if told else 0.0
+    if not abs(withheld - float(worth)) <= last_digit + TOLERANCE * abs(withheld):
+        yield f"The revenue withheld by {fmu} is stated as {withheld:,.10g}, but the warnings say {worth:,}."
+
+
+def total_faults(result: Result, cuts: Cuts, inside: np.ndarray) -> Iterator[str]:
+    """The faults of the range's figures, its objective and its proof."""
+    facts, settings = cuts.facts, result.settings
+    share, boundary = facts.area[inside].sum() / facts.area.sum(), facts.boundary(inside)
+    revenue, turnover, worth = cuts.revenue.sum(), cuts.turnover.sum(), facts.worth[inside].sum()
+    yield from share_faults(facts, "the range", share, result.target)
+    if facts.landscape.synthetic and not result.synthetic:
+        yield "The landscape is synthetic, but the result does not say so."
+    yield from differs("protected share", result.protected_share, share)
+    yield from differs("habitat", result.habitat, facts.habitat[inside].sum())
+    yield from differs("habitat ceiling", result.habitat_ceiling, _ceiling(facts, result.target), facts.habitat.sum())
+    yield from differs("revenue", result.revenue, revenue, turnover)
+    yield from differs("boundary", result.boundary, boundary)
+    yield from differs("number of extra pieces", result.extra_pieces, facts.extra_pieces(inside))
+    for name in settings.species | result.species:
+        amount = facts.species[name][inside].sum() if name in facts.species else math.nan
+        yield from differs(f"habitat for {name}", result.species.get(name), amount)
+
+    cost = settings.boundary_cost * boundary
+    weighted = settings.boundary_cost or any(rule.get("weight") for rule in settings.species.values())
+    if result.problem == "evaluate":
+        name, objective, size = "revenue", revenue, turnover
+    elif result.problem == 7:
+        name, objective, size = "revenue", revenue - 1e6 * cost, turnover + 1e6 * cost
+    elif result.problem in (5, "frontier"):
+        weight = settings.revenue_weight / 1e6
+        name, objective, size = "weighted", worth + weight * revenue - cost, worth + weight * turnover + cost
+    elif result.problem in (2, 6) and (settings.fair_leader or settings.habitat_slack):
+        most = result.fmus["unprotected_revenue"].to_numpy()
+        earned = cuts.by_fmu(cuts.revenue)[look_up(facts.fmu_number, result.fmus["fmu"])]
+        name, objective, size = "smallest_kept", (earned[most > 0] / most[most > 0]).min(initial=1.0), WHOLE
+    else:
+        name, objective, size = "weighted" if weighted else "habitat", worth - cost, worth + cost
+    if result.objective_name != name:
+        yield f"The objective is called {result.objective_name}, but is {name}."
+    yield from differs("objective", result.objective, objective, size)
+    yield from _proof_faults(result, size)
+
+
+def _ceiling(facts: Facts, target: float) -> float:
+    """The most habitat within the top of the band, taking the richest hectares first."""
+    room = min(target + facts.settings.tolerance, 1.0) * facts.area.sum() - facts.area[facts.locked_in].sum()
+    free = ~(facts.locked_in | facts.locked_out | facts.road_entry)
+    order = np.argsort(facts.habitat[free] / facts.area[free])[::-1]
+    area, habitat = facts.area[free][order], facts.habitat[free][order]
+    return float(facts.habitat[facts.locked_in].sum() + habitat @ ((room - area.cumsum()) / area + 1).clip(0, 1))
+
+
+def _proof_faults(result: Result, size: float) -> Iterator[str]:
+    above = result.bound - result.objective
+    if exceeds(result.objective, result.bound, size):
+        yield "The bound is below the plan's own objective."
+    elif not (result.gap == 0 and not exceeds(result.bound, result.objective, size)):
+        gap = above / abs(result.objective) if result.objective else math.inf
+        yield from differs("gap", result.gap, gap, WHOLE)
+    if not 0 <= result.fewest_pieces <= result.extra_pieces:
+        yield f"The fewest extra pieces are stated as {result.fewest_pieces}, but this plan has {result.extra_pieces}."
+    worst = max(result.gap, result.follower_gap or 0.0)
+    proved = worst <= result.options.get("gap", 0.0) + 2 * TOLERANCE and result.fewest_pieces >= result.extra_pieces
+    if result.status not in ("optimal", "feasible") or (result.status == "optimal" and not proved):
+        yield f"The status '{result.status}' does not follow from the gaps and pieces stated."
+
+
+def evaluation_faults(facts: Facts, result: Result, inside: np.ndarray, broken: list[str]) -> Iterator[str]:
+    """A plan drawn elsewhere may have ``broken`` rules, as long as its result names them."""
+    stated, leads = result.evaluation, facts.pieces(inside) == np.arange(len(inside))
+    if len(stated.get("broken_rules") or ()) < len(broken) + (result.extra_pieces > 0):
+        yield " ".join(["The evaluation does not name every rule that the plan breaks.", *broken])
+    yield from differs("share evaluated", result.target, result.protected_share)
+    for name, side in (("protected", inside), ("open", ~inside)):
+        yield from differs(f"number of {name} pieces", stated.get(f"{name}_pieces"), (leads & side).sum())
+    ids = stated.get("best_protected")
+    if not facts.patch_number.keys() >= set(ids or ()):
+        yield "The best plan of the same area has patches that are not in the landscape."
+        return
+    best = facts.pattern(ids or ())
+    share, habitat = facts.area[best].sum() / facts.area.sum(), facts.habitat[best].sum()
+    true = {
+        "best_habitat": habitat,
+        "best_protected_share": share,
+        "habitat_gain": habitat - facts.habitat[inside].sum(),
+    }
+    for name, value in true.items():
+        size = habitat if name == "habitat_gain" else 0.0
+        yield from differs(f"evaluation's {name}", stated.get(name), math.nan if ids is None else value, size)
+    if ids is not None:
+        faults = [*patch_faults(facts, best, anchors=False), *range_faults(facts, best)]
+        faults += ["It protects more land than the plan."] * bool(share > result.protected_share + SHARE)
+        if stated.get("best_habitat_bound") is not None and exceeds(habitat, stated["best_habitat_bound"]):
+            faults.append("Its habitat is above its bound.")
+        yield from (f"In the best plan of the same area: {fault}" for fault in faults)
