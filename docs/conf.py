@@ -1,6 +1,7 @@
 """How ``make docs`` turns these pages into a site. The site needs no network, to be built or to be read."""
 
 import re
+import textwrap
 from pathlib import Path
 
 from docutils import nodes
@@ -19,7 +20,7 @@ html_math_renderer = "mathml"
 html_static_path = ["site.css"]
 html_css_files = ["site.css"]
 html_copy_source = False
-myst_enable_extensions = ["dollarmath"]
+myst_enable_extensions = ["dollarmath", "html_image"]
 myst_dmath_allow_digits = myst_dmath_allow_space = False  # so that "$5 and $6" stays money
 myst_heading_anchors = 4
 autodoc_default_options = {"members": True, "member-order": "bysource"}
@@ -32,7 +33,7 @@ toc_object_entries_show_parents = "hide"
 def home_page(contents):
     """The README, with a hidden table of contents for each heading and its links in ``contents``."""
     readme = (DOCS.parent / "README.md").read_text(encoding="utf-8")
-    page = re.sub(r"\]\((?!\w+:|#)", "](../", readme).replace("](../docs/", "](")
+    page = re.sub(r"\]\((?!\w+:|#)", "](../", readme).replace("](../docs/", "](").replace('src="docs/', 'src="')
     for heading, links in re.findall(r"(?ms)^## (.+?)$(.*?)(?=^## |\Z)", contents):
         entries = "".join(f"{title} <{name}>\n" for title, name in re.findall(r"\[(.+?)\]\((\S+?)\.\w+\)", links))
         page += f"\n```{{toctree}}\n:hidden:\n:caption: {heading}\n\n{entries}```\n"
@@ -43,6 +44,20 @@ def adapt_page(app, name, source):
     """Links to files of the repository become downloads. A folder cannot be one, so its link becomes text."""
     page = home_page(source[0]) if name == "index" else source[0]
     source[0] = re.sub(r"\[([^]]+)\]\((\.\./[^)]+)\)", lambda m: m[1] if (DOCS / m[2]).is_dir() else m[0], page)
+
+
+def keep_columns(app, what, name, obj, options, lines):
+    """A paragraph of a docstring that lines things up with spaces, as the builders' equations do, keeps its layout."""
+    paragraphs = "\n".join(lines).split("\n\n")
+    for at, text in enumerate(paragraphs):
+        if re.search(r"\S  +\S", text) and not text.startswith(" "):
+            paragraphs[at] = ".. code-block:: text\n\n" + textwrap.indent(text.replace("``", ""), "   ")
+    lines[:] = "\n\n".join(paragraphs).split("\n")
+
+
+def plain_defaults(app, what, name, obj, options, signature, returned):
+    """Sphinx cannot parse how a dataclass shows a default that is made anew each time."""
+    return signature and signature.replace("<factory>", "..."), returned
 
 
 def write_mathml(translator, node):
@@ -56,4 +71,6 @@ def write_mathml(translator, node):
 
 def setup(app):
     app.connect("source-read", adapt_page)
+    app.connect("autodoc-process-docstring", keep_columns)
+    app.connect("autodoc-process-signature", plain_defaults)
     app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
