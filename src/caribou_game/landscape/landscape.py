@@ -141,14 +141,17 @@ class Landscape:
 
     def _cut_out(self, fmu: str) -> Landscape:
         inside = self.in_fmu(fmu)
-        sites = self.sites[inside[self.site_patch]].reset_index(drop=True)
-        curves = {*sites["curve"].unique(), *self.regen_curves[inside[self.site_patch]]}
+        sites = self.sites.take(np.flatnonzero(inside[self.site_patch])).reset_index(drop=True)
+        curves = {*sites["curve"].unique(), *(sites["regen_curve"].unique() if self.gives("regen_curve") else ())}
+        operability = self.operability
+        if len(operability):
+            operability = operability[operability["curve"].isin(curves)].reset_index(drop=True)
         return self._unchecked(
             patches=self.patches.assign(habitat=self.habitat)[inside].reset_index(drop=True),
             edges=self.edges[inside[self.graph.edges].all(axis=1)].reset_index(drop=True),
             sites=sites,
             yields=self.yields[self.yields["curve"].isin(curves)].reset_index(drop=True),
-            operability=self.operability[self.operability["curve"].isin(curves)].reset_index(drop=True),
+            operability=operability,
             settings=self.settings.for_fmu(fmu).replace(access_points=1, protected_pieces=1),
             geometry=None,
         )

@@ -48,8 +48,9 @@ def split_cells(text: str, separator: str, source: str) -> np.ndarray:
     """Every row, the empty ones too, padded to one length. Quotes that would swallow rows are refused."""
     text = text.rstrip("\n") + "\n"
     if '"' not in text and text.strip():
-        widths = [1 + line.count(separator) for line in text.split("\n")]
-        width = _checked_width(widths, source)
+        codes = np.frombuffer(text.encode(), dtype=np.uint8)
+        before_ends = np.searchsorted(np.flatnonzero(codes == ord(separator)), np.flatnonzero(codes == ord("\n")))
+        width = _checked_width((1 + np.diff(before_ends, prepend=0)).tolist(), source)
         # Several times faster than the csv module, but it cannot tell stray quotes.
         return pd.read_csv(
             io.StringIO(separator * (width - 1) + " \n" + text),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import functools
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -14,6 +15,7 @@ from caribou_game.tables.decoding import tidy
 _FILLERS = re.compile(r"^(is|has|yield)|(id|name|code|flag|pct|percent|%|\?|ed|s)$")
 
 
+@functools.lru_cache(maxsize=4096)
 def name_key(name: str) -> str:
     """What is left of a name when case, spaces and the marks between words are set aside."""
     return re.sub(r"[\s_.()\[\]#-]+", "", unicodedata.normalize("NFKC", name)).casefold()

@@ -48,7 +48,7 @@ class CheckedTable:
         for name in names[names.duplicated()].unique():
             problem = f"more than one column is named '{name}'"
             self.faults.append(Fault(self.source, problem, "Remove or rename all but one"))
-        self.data = self.data.loc[:, ~names.duplicated()].copy()
+            self.data = self.data.loc[:, ~self.data.columns.duplicated()].copy()
 
     def was_given(self, name: str) -> bool:
         """Whether the user's table has the column, rather than its default being filled in."""
@@ -78,7 +78,7 @@ class CheckedTable:
 
     def describe(self, wrong: pd.Series, problem: ByRow, remedy: str | ByRow) -> list[Fault]:
         """The faults of the rows marked in ``wrong``."""
-        found = np.flatnonzero(wrong.to_numpy(dtype=bool))
+        found = np.flatnonzero(np.asarray(wrong, dtype=bool))
         faults = [
             Fault(self.source, problem(at), remedy if isinstance(remedy, str) else remedy(at), self.rows[at])
             for at in found[:MOST_ROWS]
@@ -118,21 +118,27 @@ class CheckedTable:
     def _read_texts(self, column: Column) -> None:
         name = column.name
         text = cell_texts(self.data[name], missing=column.default == "")  # elsewhere NA may be an id
-        if not column.blank:
+        cells = text.tolist()
+        gaps = "" in cells
+        if gaps and not column.blank:
             self.flag(text == "", lambda _: f"{name} is missing", f"Give {column.meaning}")
-        if not "".join(text.tolist()).isprintable():
+        if not "".join(cells).isprintable():
             self.flag(
                 text.str.contains(r"[\x00-\x1f\x7f]"),
                 lambda at: f"{name} is {text[at]!r}, with a line break or other control character",
                 "Remove that character",
             )
-        if column.like is not None and self.has(column.like):
+        if gaps and column.like is not None and self.has(column.like):
             text = text.mask(text == "", self.data[column.like])
         self.data[name] = text
 
     def _read_numbers(self, column: Column) -> None:
         name, raw = column.name, self.data[column.name]
         values = cell_numbers(raw)
+        cells = values.to_numpy()
+        if len(cells) and max(column.low, -LARGEST) <= cells.min() and cells.max() <= min(column.high, LARGEST):
+            self.data[name] = values  # the usual case, spared the search for each kind of fault
+            return
         odd = ~np.isfinite(values) & (values != column.default)
         if odd.any():
             text = cell_texts(raw)
@@ -174,6 +180,8 @@ class CheckedTable:
         if not self.has(*names):
             return
         keys = self.data[list(names)]
+        if not (repeated := keys.duplicated()).any():
+            return
 
         def problem(at: int) -> str:
             first = self.rows[int((keys == keys.iloc[at]).all(axis=1).argmax())]
@@ -181,7 +189,7 @@ class CheckedTable:
             return f"{key} is a duplicate of row {first}"
 
         given = (keys.notna() & (keys != "")).all(axis=1)
-        self.flag(keys.duplicated() & given, problem, "Remove one of the rows or change it")
+        self.flag(repeated & given, problem, "Remove one of the rows or change it")
 
     def spelt_alike(self, name: str, is_slip: Callable[[str, str], bool]) -> None:
         """Flag ids that differ from a commoner one only in case, width or a final point, if ``is_slip``."""
@@ -202,8 +210,10 @@ class CheckedTable:
         if not (self.has(name) and other.has(key)):
             return
         ids, known = self.data[name], other.data[key].unique()
+        if (found := ids.isin(known)).all():
+            return
         self.flag(
-            ~ids.isin(known) & (ids != "") & where,
+            ~found & (ids != "") & where,
             lambda at: f"{name} '{ids[at]}' is unknown: it is not in {other.source}",
             lambda at: (
                 suggestion(ids[at], known) + (", or add it there" if key != "cover" else ", or list it in habitat.csv")
