@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -13,6 +14,7 @@ from click.testing import CliRunner
 from locations import DATA
 
 import caribou_game as cg
+from caribou_game.cli.grouping import EXAMPLES, GROUPS
 from caribou_game.cli.main import main
 
 TINY = str(DATA / "tiny-2")
@@ -161,6 +163,38 @@ def test_followers_compare_frontier_and_curves_write_their_files(tmp_path):
     run("verify", TINY, tmp_path / "frontier" / "point-1")
     run("curves", TINY, "--out", tmp_path / "curves")
     assert (tmp_path / "frontier" / "frontier.svg").exists() and (tmp_path / "curves" / "curves.png").exists()
+
+
+def test_flags_are_set_by_fmu_and_the_quota_is_a_choice():
+    flags = ["--set", "fmu.west.split_sites=yes", "--set", "fmu.east.non-declining=0", "--quota", "habitat"]
+    settings = json.loads(run("solve", TINY, "--problem", 1, "--json", *flags).stdout)["settings"]
+    assert json.dumps(settings["fmu"]) == '{"west": {"split_sites": true}, "east": {"non_declining": false}}'
+    assert settings["quota"] == "habitat"
+    assert "'area', 'habitat'" in run("solve", TINY, "--quota", "volume", status=2).stderr
+    assert "true or false" in run("solve", TINY, "--set", "fmu.west.split_sites=2", status=2).stderr
+    assert "the whole range" in run("solve", TINY, "--set", "fmu.west.quota=area", status=2).stderr
+
+
+def test_every_solving_option_has_its_group_and_every_example_parses():
+    listed, offered = " ".join(GROUPS.values()).split(), {"help"}
+    for name, command in main.commands.items():
+        flags = {option.opts[0].lstrip("-") for option in command.params if option.opts[0].startswith("-")}
+        if "gap" in flags:
+            offered |= flags
+            command.make_context(name, EXAMPLES[name].split())
+            text = run(name, "--help").stdout
+            assert text.endswith(f"caribou-game {name} {EXAMPLES[name]}\n")
+            assert all(len(re.findall(rf"(?m)^  --{flag}[ \n]", text)) == 1 for flag in flags)
+    assert sorted(listed) == sorted(offered)
+    text = run("solve", "--help").stdout
+    assert text.index("  --target") < text.index("  --out") < text.index("  --gap") < text.index("  --solver")
+
+
+def test_a_scheduler_without_workers_says_so():
+    distributed = pytest.importorskip("distributed")
+    with distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster:
+        arguments = ["--scheduler", cluster.scheduler_address, "--time-limit", 0]
+        assert "has no workers" in run("solve", TINY, *arguments, status=4).stderr
 
 
 def test_help_loads_no_heavy_library():

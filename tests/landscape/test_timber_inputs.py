@@ -16,12 +16,12 @@ from caribou_game.landscape.storage.folder import read_landscape, write_landscap
 
 YIELDS = pd.DataFrame({"curve": ["jack_pine", "planted"], "age": 50, "volume": [100, 150]})
 POSITIONS = {"x": [0.5, 1000, 2000, 3000], "y": 5e6}
+DEGREES = ("sites", {"x": ["-79.1", "-79.2", "-79.3", "-79.4"], "y": ["49.5"] * 4})
 OWN = [
     ("sites", {"origin": ["natural", "planted", "fire", "natural"]}),
     ("sites", {"ORIGIN": ["1921", "1950", "1950", "1888"]}),
     ("sites", {"regen_curve": ["intensive", "basic", "", "basic"]}),
     ("sites", {"x": ["yes", "no", "1,234", "no"], "y": list("abcd")}),
-    ("sites", {"x": ["-79.1", "-79.2", "-79.3", "-79.4"], "y": ["49.5"] * 4}),
     ("sites", {"x": ["1", "2", "3", "4"]}),
     ("patches", {"harvest_periods": ["winter", "summer", "", "winter"]}),
     ("patches", {"harvest_periods": ["2025-2030"] * 4}),
@@ -165,7 +165,7 @@ def test_another_table_named_operability_is_left_alone(tmp_path):
 
 
 @pytest.mark.parametrize("about", [None, {}], ids=["by hand", "by version 1.0"])
-@pytest.mark.parametrize(("table", "columns"), OWN)
+@pytest.mark.parametrize(("table", "columns"), [*OWN, DEGREES])
 def test_a_column_that_means_something_else_is_carried_along(tmp_path, table, columns, about):
     land = read_landscape(by_hand(tmp_path, about, **{table: columns}))
     write_landscape(land.replace(name="copy"), tmp_path / "copy")

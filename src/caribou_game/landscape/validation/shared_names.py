@@ -33,6 +33,8 @@ class _Reading:
     faults: list[Fault]
     #: Whether the values, taken alone, show that the column means something else.
     foreign: bool
+    #: Whether the fault may lie in another column, so that this one is never refused.
+    in_doubt: bool = False
 
 
 def adopt_columns(
@@ -63,7 +65,7 @@ def adopt_columns(
             for name, header in headers.items():  # a header is changed only once its meaning is known
                 table.data[header] = reading.values[name]
                 table.data = table.data.rename(columns={header: name})
-        elif own.get(next(iter(headers)), reading.foreign):
+        elif reading.in_doubt or own.get(next(iter(headers)), reading.foreign):
             carried += names
             first, label = reading.faults[0], " and ".join(f"'{header}'" for header in headers.values())
             problem = f"{first.problem}, so the values under {label} are carried along as your own and play no part"
@@ -148,8 +150,8 @@ def _positions(sites: CheckedTable, x: pd.Series, y: pd.Series) -> _Reading:
         hectares = sites.data["area_ha"][known].sum()
         if span < LEAST_SPAN * math.sqrt(hectares * 1e4):
             problem = f"x and y span only {span:.3g}, which as metres cannot hold {hectares:,.0f} ha of sites"
-            reading.faults = [Fault(sites.source, problem, "Give them in metres, in a projection such as UTM")]
-            reading.foreign = True
+            reading.faults = [Fault(sites.source, problem, "Give metres in a projection such as UTM, and hectares")]
+            reading.in_doubt = True
     return reading
 
 
