@@ -9,8 +9,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
+
+from caribou_game.solving.backend.startup import introduce_pyomo_to_scipy
+
+introduce_pyomo_to_scipy()  # before numba loads SciPy
+import numba  # noqa: E402
 
 Array = np.ndarray
 
