@@ -5,15 +5,21 @@ from __future__ import annotations
 import contextlib
 import itertools
 import os
+import sys
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING, NoReturn
 
 import click
 
 from caribou_game.cli.common import warn
-from caribou_game.errors import Fault, InputError
+from caribou_game.errors import Fault, Infeasible, InputError, Interrupted, OutOfTime
 from caribou_game.files import optional
+
+if TYPE_CHECKING:
+    from caribou_game.landscape.landscape import Landscape
+    from caribou_game.results.result import Result
 
 
 def deliver(
@@ -42,6 +48,22 @@ def deliver(
         raise InputError(faults)
     if folder is not None:
         click.echo(f"Wrote {folder}{f'; open {page}' if page else ''}.", err=True)
+
+
+def merged_warnings(noun: str, results: Mapping[str, Result], landscape: Landscape) -> list[str]:
+    """Each warning once, after the names of the results that have it. The landscape's were shown on loading."""
+    warned: dict[str, list[str]] = {}
+    for name, result in results.items():
+        for warning in result.warnings:
+            if warning not in landscape.warnings:
+                warned.setdefault(warning, []).append(name)
+    return [f"{noun}{'s' * (len(names) > 1)} {', '.join(names)}: {warning}" for warning, names in warned.items()]
+
+
+def exit_without_plan(statuses: Iterable[str]) -> NoReturn:
+    """End a study that has no plan at all, with the exit status that the ``statuses`` of its failures call for."""
+    met = set(statuses)
+    sys.exit((Interrupted if "interrupted" in met else OutOfTime if "unsolved" in met else Infeasible).exit_status)
 
 
 def _keep(save: Callable[[str], object], out: str) -> tuple[str | None, list[Fault]]:

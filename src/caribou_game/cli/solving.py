@@ -98,7 +98,9 @@ def deliver_result(result: Result, out: str | None, as_json: bool, transfers: bo
 
             show_result(result, transfers)
 
-    deliver(out, result.save, show, result.warnings, lambda to: api.write_report(result, to, transfers=transfers))
+    shown = () if as_json else result.evaluation.get("broken_rules", ())  # the summary has them
+    warnings = [warning for warning in result.warnings if warning not in shown]
+    deliver(out, result.save, show, warnings, lambda to: api.write_report(result, to, transfers=transfers))
 
 
 @click.command("followers")

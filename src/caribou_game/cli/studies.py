@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +9,7 @@ import click
 
 import caribou_game as api
 from caribou_game.cli.common import Numbers, solving_command
-from caribou_game.cli.delivering import deliver
+from caribou_game.cli.delivering import deliver, exit_without_plan, merged_warnings
 from caribou_game.cli.solving import grid_option, show_titled, transfers_option
 from caribou_game.files import check_destination, csv_bytes, drawn_figures, settle, write_files
 
@@ -73,21 +72,16 @@ def compare_command(
     if out is not None:
         check_comparison_folder(out, shares)
     comparison = api.compare(landscape, shares, grid=api.load_followers(grid) if grid else None, **study, **options)
-    warned: dict[str, list[str]] = {}
-    for result in comparison.results:
-        for warning in (w for w in result.warnings if w not in landscape.warnings):  # those were shown on loading
-            name = f"{result.problem} at {result.target:g}" if len(shares) > 1 else str(result.problem)
-            warned.setdefault(warning, []).append(name)
+    named = {f"{r.problem} at {r.target:g}" if len(shares) > 1 else str(r.problem): r for r in comparison.results}
     deliver(
         out,
         comparison.save,
         lambda: show_comparison(comparison, transfers),
-        [f"Problem{'s' * (len(names) > 1)} {', '.join(names)}: {warning}" for warning, names in warned.items()],
+        merged_warnings("Problem", named, landscape),
         lambda folder: api.write_report(comparison, folder, transfers=transfers),
     )
     if not comparison.results:
-        statuses = {failure.status for failure in comparison.failures}
-        sys.exit(130 if "interrupted" in statuses else 4 if "unsolved" in statuses else 3)
+        exit_without_plan(failure.status for failure in comparison.failures)
 
 
 @click.command("frontier")

@@ -115,7 +115,9 @@ def _places(landscape: Landscape, pieces: list[np.ndarray]) -> str:
     return "; ".join(named) + (f"; and {len(pieces) - 5} more" if len(pieces) > 5 else "")
 
 
-def piece_warnings(landscape: Landscape, protected: np.ndarray, unavoidable: bool, game: bool) -> list[str]:
+def piece_warnings(
+    landscape: Landscape, protected: np.ndarray, unavoidable: bool, game: bool, assigned: bool
+) -> list[str]:
     """Where a pattern has extra pieces, and why."""
     graph, causes = landscape.graph, []
     if (parts := len(graph.pieces())) > 1:
@@ -124,8 +126,8 @@ def piece_warnings(landscape: Landscape, protected: np.ndarray, unavoidable: boo
         causes.append("A plan with fewer pieces may exist: the search stopped before it could tell.")
     elif game:
         causes.append(
-            "No choice of levels joins the companies' patterns into fewer pieces;"
-            " anchors that face each other across FMU borders help."
+            f"No choice of levels{' that keeps the assigned ones' * assigned} joins the companies' patterns into"
+            " fewer pieces; anchors that face each other across FMU borders help."
         )
     else:
         causes.append("No plan that meets the rules has fewer pieces.")

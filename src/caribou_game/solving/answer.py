@@ -140,7 +140,9 @@ def _pattern_warnings(landscape: Landscape, answer: Answer) -> list[str]:
     unavoidable = plan.extra_pieces <= answer.found.fewest_pieces
     pieces = []
     if answer.problem != "evaluate":  # an evaluation names them among its broken rules
-        pieces = piece_warnings(landscape, plan.protected, unavoidable, answer.problem in GAMES)
+        pieces = piece_warnings(
+            landscape, plan.protected, unavoidable, answer.problem in GAMES, "assign" in answer.asked
+        )
     return pieces + road_warnings(landscape, plan.protected)
 
 

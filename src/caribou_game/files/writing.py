@@ -1,0 +1,134 @@
+"""Check a destination, write to it all or nothing, and settle a write that was killed."""
+
+from __future__ import annotations
+
+import contextlib
+import errno
+import os
+import uuid
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import TypeAlias
+
+from caribou_game.errors import CaribouError, Fault, InputError
+from caribou_game.files.swap import WORKSHOP, Swap, replace_file, workshop
+
+StrPath = str | os.PathLike[str]
+#: By name, a file's contents or a sub-folder's files.
+Files: TypeAlias = "Mapping[str, bytes | str | Files]"
+
+
+@contextlib.contextmanager
+def optional(lack: str, warn: Callable[[str], object]) -> Iterator[None]:
+    """Around output that a plan can do without: any failure, or Ctrl-C, becomes a warning that opens with ``lack``."""
+    try:
+        yield
+    except BrokenPipeError:  # whoever was reading has left, as `head` does
+        raise
+    except CaribouError as error:
+        warn(f"{lack}. {error}")
+    except (Exception, KeyboardInterrupt) as error:
+        warn(f"{lack} ({': '.join(filter(None, [type(error).__name__, str(error)]))}).")
+
+
+def check_destination(folder: StrPath, names: Iterable[str], marker: str | None) -> None:
+    """Refuse a folder that cannot be written, or in which ``names`` would replace unrelated files.
+
+    The file ``marker`` shows that the folder holds earlier output of the same kind, which may be replaced.
+    """
+    path = Path(folder)
+    nearest = next(p for p in (path, *path.absolute().parents) if os.path.exists(p))
+    if not nearest.is_dir():
+        raise InputError(Fault(str(nearest), "this is a file, not a folder", "Choose another folder"))
+    probe = nearest / f".{uuid.uuid4().hex}.tmp"
+    try:
+        probe.mkdir()  # only a trial tells: os.access knows nothing of Windows' permissions
+    except OSError as error:
+        problem = f"the folder cannot be written ({error.strerror})"
+        raise InputError(Fault(str(nearest), problem, "Choose another folder")) from None
+    with contextlib.suppress(OSError):
+        probe.rmdir()
+    settle(path)
+    if marker is not None and (path / marker).is_file():
+        return
+    if taken := [name for name in names if (path / name).exists()]:
+        problem = f"writing here would replace {', '.join(taken)}"
+        raise InputError(Fault(str(path), problem, "Choose a new or empty folder"))
+
+
+def drawn_figures(folder: StrPath, stem: str) -> list[str]:
+    """The figures called ``stem`` that this program drew in ``folder``. They are stale once their table changes."""
+    names = []
+    for kind in ("png", "svg", "pdf"):
+        with contextlib.suppress(OSError):
+            if b"caribou-game" in (Path(folder) / f"{stem}.{kind}").read_bytes():
+                names.append(f"{stem}.{kind}")
+    return names
+
+
+def write_files(folder: StrPath, files: Files, stale: Iterable[str] = ()) -> None:
+    """Write ``files`` and remove the other files in ``stale``: all of that, or on an ``InputError`` none of it.
+
+    A mapping among ``files`` is a sub-folder, and a name in ``stale`` may lie in one. Put the file that marks
+    the folder as complete last: it is the first to go and the last to come. Old and new files never stand side by
+    side, and :func:`settle` completes a write that was killed.
+    """
+    path, contents = Path(folder), dict(_flattened(files))
+    removed = sorted(set(stale) - set(contents))
+    settle(path)
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        if len(files) == 1 and contents.keys() == files.keys() and not removed:
+            replace_file(path / next(iter(contents)), *contents.values())
+            return
+        with workshop(path):
+            swap = Swap(path, uuid.uuid4().hex[:8], list(contents), removed, list(_sub_folders(files)))
+            swap.begin(contents.values())
+            swap.finish()
+    except OSError as error:
+        raise InputError(_refusal(path, error)) from None
+
+
+def settle(folder: StrPath) -> None:
+    """Finish a write to ``folder`` that was killed, or else undo it. Call it before reading the folder."""
+    path = Path(folder).absolute()
+    for place in (*reversed(path.parents), path):  # a comparison's results are written with it
+        if not os.path.isdir(place / WORKSHOP):
+            continue
+        swap = Swap.pending(place)
+        if place != path and (swap is None or path.relative_to(place).as_posix() not in swap.folders):
+            continue
+        try:
+            with workshop(place):
+                pass
+        except OSError as error:
+            if Swap.pending(place) is not None:  # mere drafts harm no reader
+                problem = f"writing this folder was cut short, and cannot be completed ({error.strerror})"
+                raise InputError(
+                    Fault(str(place), problem, "Close its files, and make sure it can be written")
+                ) from None
+
+
+def _flattened(files: Files, prefix: str = "") -> Iterator[tuple[str, bytes]]:
+    for name, content in files.items():
+        if isinstance(content, Mapping):
+            yield from _flattened(content, f"{prefix}{name}/")
+        else:
+            yield prefix + name, content.encode() if isinstance(content, str) else content
+
+
+def _sub_folders(files: Files, prefix: str = "") -> Iterator[str]:
+    for name, content in files.items():
+        if isinstance(content, Mapping):
+            yield from (prefix + folder.as_posix() for folder in (*reversed(Path(name).parents[:-1]), Path(name)))
+            yield from _sub_folders(content, f"{prefix}{name}/")
+
+
+def _refusal(folder: Path, error: OSError) -> Fault:
+    """The fault of a failed write, with the name of the user's file that stood in the way."""
+    named = [Path(name) for name in (error.filename, error.filename2) if isinstance(name, str | Path)]
+    theirs = [p.name for p in named if p != folder and WORKSHOP not in p.parts and p.suffix != ".tmp"]
+    problem = f"cannot write here ({': '.join([*theirs[:1], error.strerror or str(error)])})"
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return Fault(str(folder), problem, "Make room on the disk or choose another folder")
+    return Fault(str(folder), problem, "Close its files or choose another folder")
