@@ -54,7 +54,7 @@ class Prescriptions:
         self.age, self.area = (unit.sites[name].to_numpy(dtype=float)[self.rows] for name in ("age", "area_ha"))
         self.area_share = self.area / self.area.sum()
         #: The years by which the horizon exceeds the least ending age.
-        self.spare_years = self.settings.periods * self.settings.period_years - self.settings.min_ending_age
+        self._spare_years = self.settings.periods * self.settings.period_years - self.settings.min_ending_age
 
         windows, kind = site_kinds(unit)
         self.steps = list_steps(unit, Windows(*(flags[kind] for flags in windows)))
@@ -97,6 +97,11 @@ class Prescriptions:
         return self.start[:-1].copy()
 
     @cached_property
+    def uncut(self) -> np.ndarray:
+        """The :meth:`totals` of that choice."""
+        return self.totals(self.untouched)
+
+    @cached_property
     def revenue(self) -> np.ndarray:
         """By prescription, in millions."""
         return self._add_up(self.steps.revenue)
@@ -114,11 +119,6 @@ class Prescriptions:
         owner, step, site = self._cuts(np.arange(len(self)))
         shape = (len(self), self.settings.periods)
         return sparse.csr_array((self.steps.volume[step, site], (owner, self.steps.period[step])), shape=shape)
-
-    cut_start = property(lambda self: self.volume.indptr)
-    cut_period = property(lambda self: self.volume.indices)
-    cut_volume = property(lambda self: self.volume.data)
-    volume_limits = property(lambda self: self.flow[:2])
 
     def largest_cuts(self) -> np.ndarray:
         """By period and site, the most m3 that any of its prescriptions cuts then."""
@@ -256,7 +256,7 @@ class Prescriptions:
     def _spare_age(self, followed: np.ndarray) -> np.ndarray:
         site, sequence = self.site[followed], self.sequence[followed]
         born = np.where(sequence == 0, -self.age[site], self._last_cut[sequence])
-        return self.area_share[site] * (self.spare_years - born)
+        return self.area_share[site] * (self._spare_years - born)
 
 
 def prescriptions_of(landscape: Landscape, fmu: str) -> Prescriptions:

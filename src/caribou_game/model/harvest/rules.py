@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from caribou_game.landscape.prescriptions.fmu_rules import Flow
 

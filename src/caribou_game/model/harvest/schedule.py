@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from caribou_game.landscape.prescriptions import Choice, Prescriptions, parts_of
 from caribou_game.landscape.prescriptions.fmu_rules import AGE, REVENUE

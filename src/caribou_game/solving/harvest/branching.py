@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from caribou_game.landscape.prescriptions import Choice, Prescriptions
 from caribou_game.model.harvest import add_schedule, offer_choice, read_choice

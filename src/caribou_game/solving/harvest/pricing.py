@@ -7,7 +7,7 @@ pattern. Column generation finds the prices that make it tight at a given patter
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -54,6 +54,8 @@ class Relaxed:
     """The harvest of one pattern when sites may be split among prescriptions."""
 
     bound: float
+    #: The prices of the rules, and what they make of each of the totals.
+    duals: np.ndarray
     prices: np.ndarray
     mix: Mix
     #: Revenues that differ by less than this are the same.
@@ -68,6 +70,8 @@ class _Pass(NamedTuple):
     prices: np.ndarray
     #: By patch, what the sites' choices add to the totals of an uncut forest.
     gains: np.ndarray
+    #: By site, its packed cuts.
+    packed: np.ndarray
 
 
 class Pricer:
@@ -81,19 +85,17 @@ class Pricer:
         #: How many passes over the sites it has made.
         self.passes = 0
         self._sites = lay_out(prescriptions)
-        self._packed = np.zeros(len(self._sites.number), dtype=np.int64)
-        self._uncut = prescriptions.totals(prescriptions.untouched)
+        self._uncut = prescriptions.uncut
         self._sizes = _patch_sizes(prescriptions)
         shapes = (self.rules.limits.shape, self._uncut.shape, self._sizes.shape)
-        self._kept = _Pass(*(np.zeros((KEPT, *shape)) for shape in shapes))
+        packed = np.zeros((KEPT, len(self._sites.number)), dtype=np.min_scalar_type(2**self.periods))
+        self._kept = _Pass(*(np.zeros((KEPT, *shape)) for shape in shapes), packed)
         self._stacked = np.zeros((0, self.patches + 1))
 
     def spread(self, mix: Mix, protected: np.ndarray) -> Split:
         """The shares that a mix of plans gives the prescriptions under a whole pattern."""
         shares = np.array([share for share, _ in mix]) / sum(share for share, _ in mix)
-        packed = np.empty((len(mix), len(self._packed)), dtype=np.int64)
-        for (_, prices), cuts in zip(mix, packed, strict=True):
-            price_sites(self._sites, prices, cuts, np.zeros_like(self._sizes))
+        packed = np.array([self._cuts_at(prices) for _, prices in mix], dtype=np.int64)
         opened, number, find = ~protected[self._sites.patch], self._sites.number, self.prescriptions.find
         differ = (packed != packed[0]).any(axis=0)
         agreed, divided = np.flatnonzero(opened & ~differ), np.flatnonzero(opened & differ)
@@ -120,7 +122,7 @@ class Pricer:
         if relaxed.bound < known - WORTHWHILE * tolerance * abs(relaxed.bound) - relaxed.noise:
             self.cuts.append(cut)
         bound = min(relaxed.bound, known)
-        return Relaxed(bound if abs(bound) > relaxed.noise else 0.0, relaxed.prices, relaxed.mix, relaxed.noise)
+        return replace(relaxed, bound=bound if abs(bound) > relaxed.noise else 0.0)
 
     def poorest(self, protected: np.ndarray, tolerance: float) -> Relaxed | None:
         """As :meth:`relax`, for the least revenue that keeps the rules. Its bound is on the revenue's negative."""
@@ -135,13 +137,17 @@ class Pricer:
         master = Master(self.rules, sizes, self._uncut, RECALLED + 2 * (PASSES * self.periods + 1))
         plans, best = self._recall(master, opened, earning)
         if master.short:
-            cut, _ = self._converge(master, plans, opened, self._price(0 * best.duals, 0.0), SUPPLY_TOLERANCE)
+            unpriced = self._price(np.zeros_like(best.duals), 0.0)
+            cut = self._cut(self._converge(master, plans, opened, unpriced, SUPPLY_TOLERANCE))
             if cut.at(protected) < -ROUNDING:
                 self.supply_cuts.append(cut)
                 return None
-        cut, prices = self._converge(master, plans, opened, best, tolerance)
+        best = self._converge(master, plans, opened, best, tolerance)
+        cut = self._cut(best)
         mix = [(share, plan) for share, plan in zip(master.shares().tolist(), plans, strict=True) if share > NOISE]
-        return cut, Relaxed(cut.at(protected), prices, mix or [(1.0, prices)], 10 * NOISE * master.money)
+        return cut, Relaxed(
+            cut.at(protected), best.duals, best.prices, mix or [(1.0, best.prices)], 10 * NOISE * master.money
+        )
 
     def _recall(self, master: Master, opened: np.ndarray, earning: float) -> tuple[list[np.ndarray], _Pass]:
         """Offer the earlier passes that bound a pattern best. Return the prices of all plans offered, and the best."""
@@ -158,17 +164,21 @@ class Pricer:
         """Make a pass over the sites, and remember it."""
         prices = duals @ self.rules.weights
         prices[REVENUE] = earning
-        made = _Pass(duals, prices, np.zeros_like(self._sizes))
-        price_sites(self._sites, prices, self._packed, made.gains)
+        made = _Pass(duals, prices, *price_sites(self._sites, prices, self.patches))
         for stack, part in zip(self._kept, made, strict=True):
             stack[self.passes % KEPT] = part
         self.passes += 1
         return made
 
+    def _cuts_at(self, prices: np.ndarray) -> np.ndarray:
+        """By site, its packed cuts at ``prices``: from a remembered pass, if there is one."""
+        known = np.flatnonzero((self._kept.prices == prices).all(axis=1))
+        return self._kept.packed[known[0]] if len(known) else price_sites(self._sites, prices, self.patches)[1]
+
     def _converge(
         self, master: Master, plans: list[np.ndarray], opened: np.ndarray, best: _Pass, tolerance: float
-    ) -> tuple[Cut, np.ndarray]:
-        """Add plans until the LP meets the best bound, and return that bound's cut and prices."""
+    ) -> _Pass:
+        """Add plans until the LP meets the best bound, and return that bound's pass."""
         earning, limits = best.prices[REVENUE], self.rules.limits
         noise = NOISE * (master.money if earning else 1.0)
         bound = (opened @ best.gains + self._uncut) @ best.prices - best.duals @ limits
@@ -185,7 +195,7 @@ class Pricer:
             if (reached := totals @ made.prices - made.duals @ limits) < bound:
                 bound, best = reached, made
             value, duals = master.solve(earning)
-        return self._cut(best), best.prices
+        return best
 
     def _cut(self, made: _Pass) -> Cut:
         """The bound that a pass gives for every pattern."""

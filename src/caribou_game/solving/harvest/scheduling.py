@@ -107,8 +107,10 @@ class _Search:
         self.protected, self.relaxed, self.ceiling = protected, relaxed, ceiling
         self.choices = count_choices(self.prescriptions, protected)
         self.best = known or Harvest(bound=min(relaxed.bound, ceiling))
-        if known is None:
-            self._consider(self.prescriptions.untouched)
+        self.may_idle = self.prescriptions.rules.hold(self.prescriptions.uncut)
+        if known is None and self.may_idle and ceiling >= -relaxed.noise:
+            self.best = replace(self.best, choice=self.prescriptions.untouched, revenue=0.0)
+            self._limit(math.inf)
         if not self.choices:
             self._limit(self.best.revenue)
 
@@ -128,10 +130,7 @@ class _Search:
             elif (stage := self._solver_stage(attempt)) is not None:
                 self._branch(spread, stage, clock, gap)
             else:
-                goal = self.best.bound - gap / (1 + gap) * abs(self.best.bound)
-                prices = self.relaxed.prices * (self.ceiling >= self.relaxed.bound)
-                aim = Aim(self.protected, spread, self.relaxed.prices, goal, self.ceiling)
-                self._consider(anneal(self.prescriptions, aim, attempt, self.forest.options.seed))
+                self._anneal(spread, attempt, gap)
             self.best = replace(self.best, attempts=attempt + 1)
             self.forest.toil += attempt >= QUICK - 1
 
@@ -149,7 +148,7 @@ class _Search:
         if self.ceiling >= self.relaxed.bound or (most := self.prescriptions.earns(richest)) <= self.ceiling:
             return richest
         poor: Mix = [(1.0, np.zeros_like(self.relaxed.prices))]
-        if self.ceiling < 0 or not self.prescriptions.allows(self.prescriptions.untouched):
+        if self.ceiling < 0 or not self.may_idle:
             poorest = pricer.poorest(self.protected, self.forest.tolerance)
             if poorest is None or -poorest.bound > self.ceiling + self.relaxed.noise:
                 return None
@@ -158,6 +157,14 @@ class _Search:
         kept = (self.ceiling - least) / (most - least) if least < self.ceiling else 0.0
         mix = [(kept * share, plan) for share, plan in self.relaxed.mix] + [((1 - kept) * s, plan) for s, plan in poor]
         return pricer.spread([part for part in mix if part[0] > 0], self.protected)
+
+    def _anneal(self, spread: Split, attempt: int, gap: float) -> None:
+        """Anneal until the gap is met. The first attempt is so short that it runs to its end."""
+        relaxed, bound = self.relaxed, self.best.bound
+        goal = bound - gap / (1 + gap) * abs(bound) if attempt else math.inf
+        ceiling = self.ceiling if self.ceiling < relaxed.bound else math.inf
+        aim = Aim(self.protected, spread, relaxed.duals, relaxed.prices, goal, ceiling)
+        self._consider(anneal(self.prescriptions, aim, attempt, self.forest.options.seed))
 
     def _branch(self, spread: Split, stage: int, clock: Clock, gap: float) -> None:
         """Call the solver on some prescriptions. Only when it has them all is its bound a bound."""

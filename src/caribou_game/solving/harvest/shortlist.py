@@ -35,7 +35,11 @@ def shortlist(
     listed = regret <= np.partition(regret, rank)[rank]
     site = prescriptions.site[also]
     listed[first[site] + also - prescriptions.start[site]] = True
-    usable = usable[listed]
-    site = prescriptions.site[usable]
+    return sort_out(prescriptions, usable[listed])
+
+
+def sort_out(prescriptions: Prescriptions, listed: np.ndarray) -> Shortlist:
+    """The shortlist of just these prescriptions, of which every site has one at least."""
+    site = prescriptions.site[listed]
     several = np.bincount(site)[site] > 1
-    return Shortlist(usable[several], usable[~several])
+    return Shortlist(listed[several], listed[~several])

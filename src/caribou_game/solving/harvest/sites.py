@@ -8,7 +8,6 @@ import numpy as np
 
 from caribou_game.landscape.prescriptions import Prescriptions
 from caribou_game.landscape.prescriptions.fmu_rules import AGE, REVENUE
-from caribou_game.landscape.prescriptions.site_rules import Steps
 from caribou_game.solving.backend.compiling import Array, compiled
 
 #: Sites priced together: enough for vector instructions, and few enough to stay in the processor's cache.
@@ -29,13 +28,13 @@ class Sites(NamedTuple):
     #: By site, its share of the harvestable area and its age.
     area_share: Array
     age: Array
-    #: By period, the spare age of a stand that is last cut then.
-    spare_years: Array
+    #: By period, the year in which it starts.
+    years: Array
 
 
 def lay_out(prescriptions: Prescriptions) -> Sites:
     """The sites of an FMU that may be cut at all."""
-    steps: Steps = prescriptions.steps
+    steps = prescriptions.steps
     number = np.flatnonzero(np.diff(prescriptions.start) > 1)
     padded = np.resize(number, -(-len(number) // BATCH) * BATCH)
 
@@ -52,24 +51,25 @@ def lay_out(prescriptions: Prescriptions) -> Sites:
         batches(steps.revenue),
         prescriptions.area_share[padded],
         prescriptions.age[padded],
-        prescriptions.spare_years - prescriptions.unit.years.astype(float),
+        prescriptions.unit.years.astype(float),
     )
 
 
 @compiled
-def price_sites(sites: Sites, prices: Array, packed: Array, gains: Array) -> None:
-    """Give each site its best ``packed`` cuts at ``prices``. Add to ``gains``, by patch, what they add to the totals.
+def price_sites(sites: Sites, prices: Array, patches: int) -> tuple[Array, Array]:
+    """Give each site its best cuts at ``prices``. Return what they add to the totals by patch, and the packed cuts.
 
     The best way on from each period is found from the last period back, so no prescription is ever listed. A step
     that a site may not take has a revenue of NaN, and loses every comparison.
     """
-    periods = len(sites.spare_years)
+    periods = len(sites.years)
+    gains, packed = np.zeros((patches, periods + 2)), np.empty(len(sites.patch), np.int64)
     worth, onward = np.empty((periods + 1, BATCH)), np.empty((periods + 1, BATCH), np.int64)  # row -1: before any cut
     for batch in range(len(sites.volume)):
         first, volume, revenue = batch * BATCH, sites.volume[batch], sites.revenue[batch]
         share, age = sites.area_share[first : first + BATCH], sites.age[first : first + BATCH]
         for t in range(periods):
-            lost = prices[AGE] * (sites.spare_years[t] - sites.spare_years[0])
+            lost = -prices[AGE] * sites.years[t]
             for n in range(BATCH):
                 worth[t, n], onward[t, n] = share[n] * lost, -1
         on_age, on_revenue = prices[AGE], prices[REVENUE]
@@ -91,6 +91,7 @@ def price_sites(sites: Sites, prices: Array, packed: Array, gains: Array) -> Non
                 cuts |= 1 << t
                 step = onward[t, n]
             if cuts:
-                gains[patch, periods] += share[n] * (sites.spare_years[t] - sites.spare_years[0] - age[n])
+                gains[patch, periods] -= share[n] * (sites.years[t] + age[n])
                 gains[patch, periods + 1] += earned
             packed[first + n] = cuts
+    return gains, packed
