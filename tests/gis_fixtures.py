@@ -59,11 +59,11 @@ def refusal(folder, shapes=None, columns=None, **keys):
     return str(caught.value)
 
 
-def raster(path, rows, km=1.0, crs=CRS, nodata=-3.4e38, west=0):
+def raster(path, rows, km=1.0, crs=CRS, nodata=-3.4e38, west=0, dtype="float32"):
     """A raster whose lower left corner is ``west`` kilometres east of the map's."""
-    cells = np.array(rows, dtype="float32")
+    cells = np.array(rows, dtype=dtype)
     place = rasterio.Affine(1000 * km, 0, CORNER[0] + 1000 * west, 0, -1000 * km, CORNER[1] + 1000 * km * len(cells))
-    size = {"height": cells.shape[0], "width": cells.shape[1], "count": 1, "dtype": "float32"}
+    size = {"height": cells.shape[0], "width": cells.shape[1], "count": 1, "dtype": dtype}
     with rasterio.open(path, "w", driver="GTiff", crs=crs, transform=place, nodata=nodata, **size) as file:
         file.write(cells, 1)
     return path
@@ -74,8 +74,13 @@ def unpacked(folder, geopackage, name):
     return gpd.read_file(folder / "unpacked.gpkg", layer=name)
 
 
-def outside_data(name):
-    folder = Path(os.environ.get("CARIBOU_TEST_DATA", "absent")) / "gis" / name
+def warnings_of(imported):
+    """The warnings that are about the files, and not about so small a landscape."""
+    return "\n".join(text for text in imported.summary.warnings if not text.startswith(("No mill", "One patch")))
+
+
+def outside_data(name, kind="gis"):
+    folder = Path(os.environ.get("CARIBOU_TEST_DATA", "absent")) / kind / name
     if not folder.is_dir():
         pytest.skip("CARIBOU_TEST_DATA does not name a folder with this data")
     return folder.absolute()

@@ -70,7 +70,8 @@ def main(folder):
     lines = placed([shapely.LineString(road) for road in roads], CLASS=classes)
     lines.to_file(folder / "features.gpkg", layer="roads")
     placed([shapely.box(17, 12, 22, 16)]).to_file(folder / "features.gpkg", layer="parks")
-    placed([shapely.box(9, 3, 11, 4.5)]).to_file(folder / "features.gpkg", layer="cutblocks")
+    placed([shapely.box(9, 3, 11, 4.5)], YEAR=[2012]).to_file(folder / "features.gpkg", layer="cutblocks")
+    placed([shapely.Point(26, 12).buffer(1.5)], YEAR=[2003]).to_file(folder / "features.gpkg", layer="burns")
 
     ages = np.arange(0, 210, 10)
     volumes = {code: top * (1 - np.exp(-rate * ages)) ** 3 for code, (_, top, rate) in SPECIES.items()}

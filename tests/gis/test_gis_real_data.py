@@ -3,12 +3,15 @@
 import geopandas as gpd
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
-from gis_fixtures import EXAMPLES, outside_data, run, unpacked
+from gis_fixtures import EXAMPLES, outside_data, run, save, unpacked
 from pytest import approx
 
+import caribou_game as cg
 from caribou_game.gis import Recipe, import_landscape
+from caribou_game.gis.geopackage import layers_in_metres
 
 
 @pytest.mark.parametrize("yields", ["curve_points_table.csv", "tsa17.yld"])
@@ -58,3 +61,43 @@ def test_ontario_roads_against_sampled_distances(tmp_path):
     hours = ((55 - 19 - sites["net_price"]) * 40 / 90 - 1) / 2
     km = sites.centroid.distance(shapely.Point(mill)) / 1000
     assert (hours >= km / 60 - 0.001).all() and (hours <= 1.5 * km / 20 + 0.5).all()
+
+
+def test_the_ontario_footprint_gives_the_published_disturbance(tmp_path):
+    folder = outside_data("ontario")
+    layers = {
+        "range": "projectPoly.shp",
+        "roads": "roads.shp",
+        "disturbances": "anthroDist.tif",
+        "fires": "natDist.tif",
+    }
+    keys = {name: folder / file for name, file in layers.items()}
+    imported = run(tmp_path, rasters={"class": folder / "landCover.tif"}, age=100, curve={"value": "jack_pine"}, **keys)
+    kept = layers_in_metres(imported.landscape.geometry.geopackage)
+    outline, footprint = kept["range"].geometry[0], kept["footprint"]
+    zones = footprint.buffer(footprint["buffer_m"])
+    shares = [
+        zones[rows].union_all().intersection(outline).area / outline.area
+        for rows in (footprint["kind"] != "fire", footprint["kind"] == "fire", zones.index)
+    ]
+    assert shares == approx([0.439, 0.01733, 0.445], abs=0.001)
+
+
+@pytest.mark.parametrize(("flow_tolerance", "ws3"), [(1, 259_002.8), (0.02, 226_899.3)])
+def test_a_real_woodstock_model_gives_the_harvest_of_ws3(tmp_path, flow_tolerance, ws3):
+    folder = outside_data("tsa24", "woodstock")
+    columns = [*(f"THEME{number}" for number in range(1, 6)), "AGE", "hectares"]
+    strata = pd.read_csv(folder / "tsa24_clipped.are", sep=" ", names=["keyword", *columns])
+    edges = np.r_[0, strata["hectares"].cumsum() / 100]
+    stands = save(tmp_path / "stands.gpkg", shapely.box(edges[:-1], 0, edges[1:], 1), **strata[columns[:-1]])
+    recipe = Recipe(
+        stands=stands,
+        woodstock={"path": folder, "age_years": 10},
+        price=1,
+        regen_cost=0,
+        costs={"harvest": 0, "overhead": 0, "truck_per_hour": 0},
+        settings={"split_sites": True, "min_ending_age": 0, "flow_tolerance": flow_tolerance},
+    )
+    result = cg.solve(import_landscape(recipe).landscape, problem=7, target=0, gap=0, jobs=1)
+    assert not result.patches["protected"].any()
+    assert result.schedule["volume"].sum() == approx(ws3, rel=1e-4)

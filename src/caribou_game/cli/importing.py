@@ -11,14 +11,21 @@ _PATH = click.Path(path_type=Path)
 _EXAMPLES = """\b
 Examples:
   caribou-game import stands.shp --yields yields.csv --age AGE --curve AU --out forest
+  caribou-game import stands.shp --woodstock model.pri --out forest
   caribou-game import --recipe recipe.toml --out forest
 """
 
 
 @click.command("import", epilog=_EXAMPLES)
-@click.argument("stands", type=_PATH, required=False)
+@click.argument("stands", type=_PATH, nargs=-1)
 @click.option("--yields", type=_PATH, metavar="FILE", help="Yield curves: a long or wide table, or a Woodstock .yld.")
-@click.option("--age", metavar="COLUMN", help="The stands' age in years.")
+@click.option(
+    "--woodstock",
+    type=_PATH,
+    metavar="PATH",
+    help="A Woodstock model's folder or .pri file, in place of --yields and --curve.",
+)
+@click.option("--age", metavar="COLUMN", help="The stands' age in years.  [default with --woodstock: AGE, in periods]")
 @click.option("--curve", metavar="COLUMN", help="The id of each stand's yield curve.")
 @click.option("--cover", metavar="COLUMN", help="Cover type, for habitat.  [default: cover, else the curve]")
 @click.option("--habitat", type=_PATH, metavar="FILE", help="Habitat ages by cover.  [default: the paper's Table 3]")
@@ -44,8 +51,8 @@ Examples:
 def import_command(recipe: Path | None, data: Path | None, out: Path, overwrite: bool, **options: Any) -> None:
     """Build a landscape from GIS stands and yield curves.
 
-    STANDS is a Shapefile, GeoPackage, GeoJSON or file geodatabase. A recipe adds rasters, code mappings,
-    boundaries, roads, mills and parks: see docs/recipe.md.
+    STANDS is one or more Shapefiles, GeoPackages, GeoJSON files or file geodatabases, zipped or not. A recipe
+    adds rasters, code mappings, boundaries, roads, fires, mills and parks: see docs/recipe.md.
     """
     values = _recipe_values(options, complete=recipe is None)
     if data is not None and recipe is None:
@@ -75,7 +82,10 @@ def _recipe_values(options: dict[str, Any], *, complete: bool) -> dict[str, Any]
         for name, value in options.items()
         if value is not None
     }
-    required = {"stands": "STANDS", "yields": "--yields", "age": "--age", "curve": "--curve"}
+    if stands := [path.absolute() for path in values.pop("stands")]:
+        values["stands"] = stands if len(stands) > 1 else stands[0]
+    required = {"stands": "STANDS"}
+    required |= {} if "woodstock" in values else {"yields": "--yields", "age": "--age", "curve": "--curve"}
     if complete and (missing := [shown for name, shown in required.items() if name not in values]):
         raise click.UsageError(f"Missing {', '.join(missing)}. Give these, or a --recipe.")
     if "year" in values:
@@ -83,6 +93,6 @@ def _recipe_values(options: dict[str, Any], *, complete: bool) -> dict[str, Any]
             raise click.UsageError("--year needs --age. In a recipe, put year in the age rule.")
         values["age"] = {"column": values["age"], "year": values.pop("year")}
     if "layer" in values:
-        path = {"path": values["stands"]} if "stands" in values else {}
-        values["stands"] = path | {"layer": values.pop("layer")}
+        layer = {"layer": values.pop("layer")}
+        values["stands"] = [{"path": path} | layer for path in stands] or layer
     return values

@@ -28,16 +28,9 @@ from caribou_game.landscape.graph import PatchGraph
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.schema import SHARED_NAMES, TABLES
 from caribou_game.landscape.settings import Settings
-from caribou_game.landscape.storage.folder import write_landscape
+from caribou_game.landscape.storage.folder import FILES, landscape_files
 
 SUMMARY_FILE = "import-summary.txt"
-_FILES = (
-    *(f"{name}.csv" for name in TABLES),
-    "settings.toml",
-    "outlines.json",
-    "geometry.gpkg",
-    SUMMARY_FILE,
-)
 
 
 @dataclass(frozen=True)
@@ -50,13 +43,12 @@ class Imported:
     def save(self, folder: StrPath, *, overwrite: bool = False) -> None:
         """Write the landscape and ``import-summary.txt``. ``overwrite`` replaces an earlier import only."""
         check_folder(folder, overwrite=overwrite)
-        write_landscape(self.landscape, folder, overwrite=True)
-        write_files(folder, {SUMMARY_FILE: f"{self.summary}\n"})
+        write_files(folder, {**landscape_files(self.landscape), SUMMARY_FILE: f"{self.summary}\n"}, stale=FILES)
 
 
 def check_folder(folder: StrPath, *, overwrite: bool) -> None:
     """Refuse a folder in which saving would replace the user's own files, or an import without leave."""
-    check_destination(folder, _FILES, marker=SUMMARY_FILE)
+    check_destination(folder, FILES, marker=SUMMARY_FILE)
     if not overwrite and (Path(folder) / SUMMARY_FILE).is_file():
         remedy = "Choose another folder, or replace it and any edits to it with --overwrite (overwrite=True)"
         raise InputError(Fault(str(folder), "it holds an earlier import", remedy))

@@ -130,3 +130,13 @@ def test_parks_lock_patches_and_leave_the_harvestable_area(tmp_path, two_units):
     patches = imported.landscape.patches
     assert set(patches["patch"][patches["lock"] == "protected"]) == {"P1", "P2"}
     assert imported.summary.harvestable_ha == approx(3000 - 225)
+
+
+@pytest.mark.parametrize(
+    ("ids", "bridge_m", "warned"), [("ABCDA", 0, True), ("ABCDA", 3001, False), ("AABCD", 0, False)]
+)
+def test_a_patch_in_distant_parts_is_named_with_its_gap(tmp_path, ids, bridge_m, warned):
+    own = {"path": save(tmp_path / "own.gpkg", squares(5), ID=list(ids)), "column": "ID"}
+    said = str(run(tmp_path, squares(5), patches=own, bridge_m=bridge_m).summary.warnings)
+    assert ("own.gpkg: 1 patch (200 ha) with parts far apart: A (3,000 m)" in said) == warned
+    assert ("far apart" in said) == warned

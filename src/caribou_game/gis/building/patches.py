@@ -74,7 +74,9 @@ def patch_periods(patches: gpd.GeoDataFrame, pieces: gpd.GeoDataFrame, log: Log)
     commonest = area.groupby([patch, given]).sum().groupby(level=0).idxmax()
     periods = np.array([text for _, text in commonest], dtype=object)
     listed = {text: set(parse_periods(text) or ()) for text in given.unique()}
-    other = (area > 0) & [listed[own] != listed[taken] for own, taken in zip(given, periods[patch], strict=True)]
+    other = (area > 0) & np.array(
+        [listed[own] != listed[kept] for own, kept in zip(given, periods[patch], strict=True)]
+    )
     if other.any():
         log.warn(
             f"A patch has one harvest_periods, the commonest in it. That overrules {in_hectares(area[other].sum())} "

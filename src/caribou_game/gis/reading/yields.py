@@ -11,14 +11,13 @@ import pandas as pd
 from caribou_game.errors import Fault, InputError, counted, listing
 from caribou_game.gis.codes import cells, column_names, find_column
 from caribou_game.gis.recipe.spec import Yields
-from caribou_game.gis.summary import Log
-from caribou_game.gis.woodstock.yields import read_woodstock
+from caribou_game.gis.summary import Log, in_hectares
+from caribou_game.gis.woodstock.named_curves import read_named_curves
+from caribou_game.gis.woodstock.yields import OLDEST_CURVE, PERIOD_YEARS
 from caribou_game.landscape.validation import check_tables
 from caribou_game.tables.columns import Column
 from caribou_game.tables.reading import read_table
 
-#: Years in a Woodstock period, unless the recipe says otherwise.
-WOODSTOCK_YEARS = 10.0
 #: Curves that all end by this age probably count periods, not years.
 FEW_YEARS = 40
 _AGE_HEADER = re.compile(r"(\D*?)(\d+)(?:[.,]0+)?(\D*)")
@@ -35,7 +34,7 @@ def read_yields(spec: Yields, stand_columns: Sequence[str], wanted: Mapping[str,
     Both help to find the curves.
     """
     source, woodstock = spec.path.name, spec.path.suffix.lower() == ".yld"
-    points = read_woodstock(spec, wanted, log) if woodstock else _read_table(spec, stand_columns, wanted, log)
+    points = read_named_curves(spec, wanted, log) if woodstock else _read_table(spec, stand_columns, wanted, log)
     # Spreadsheets and pandas write the id 7 as 7.0, sometimes on only a few rows.
     points["curve"] = points["curve"].astype(str).str.replace(r"^(\d+)[.,]0$", r"\1", regex=True)
     points = points.drop_duplicates()
@@ -45,7 +44,7 @@ def read_yields(spec: Yields, stand_columns: Sequence[str], wanted: Mapping[str,
         faults.append(Fault(source, "it holds no volumes", "Add the curves"))
     if faults:
         raise InputError(dict.fromkeys(faults))
-    yields, years = tables["yields"], spec.age_years or (WOODSTOCK_YEARS if woodstock else 1.0)
+    yields, years = tables["yields"], spec.age_years or (PERIOD_YEARS if woodstock else 1.0)
     yields["age"] *= years
     log.assume(
         f"{source}: {counted(yields['curve'].nunique(), 'curve')} in m3/ha, up to age {yields['age'].max():g}"
@@ -58,6 +57,11 @@ def read_yields(spec: Yields, stand_columns: Sequence[str], wanted: Mapping[str,
         log.warn(
             f"{source}: no curve goes past age {yields['age'].max():g}. If its ages count periods, "
             "set yields.age_years in a recipe."
+        )
+    if years > 1 and yields["age"].max() > OLDEST_CURVE:
+        log.warn(
+            f"{source}: in periods of {years:g} years, its curves run to age {yields['age'].max():,g}. If its ages are "
+            f"years already, set yields.age_years = 1 in a recipe. This affects {in_hectares(sum(wanted.values()))}."
         )
     return yields
 

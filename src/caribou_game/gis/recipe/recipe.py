@@ -70,6 +70,8 @@ def _checked(values: Mapping[str, Any], source: str, folders: list[Path]) -> Spe
     for name in ("yields", "curve", "regen_curve", "operability") if "woodstock" in given else ():
         if name in given:
             parser.fault(f"there is both {name} and a woodstock model, which gives it", "Keep one of the two")
+    if spec.age and spec.woodstock is not None and spec.woodstock.age is not None:
+        parser.fault("there is both age, in years, and woodstock.age, in periods", "Keep one of the two")
     for name in ("age", "curve", "price", "regen_cost", "fire_rate"):
         if name in given and getattr(spec, name) == ():
             parser.fault(f"{name} is an empty list", "Give a column or a value")

@@ -239,3 +239,9 @@ class Spec:
         """All the rules that give stands a value."""
         lists = (value for value in vars(self).values() if isinstance(value, tuple))
         return [rule for rules in lists for rule in rules if isinstance(rule, Rule)]
+
+    @property
+    def columns(self) -> list[str]:
+        """The stands' columns that the recipe names."""
+        themes = self.woodstock.themes if self.woodstock else ()
+        return [*themes, *(name for rule in self.rules for name in (*rule.column, *rule.where))]

@@ -120,8 +120,7 @@ def _joined(files: list[gpd.GeoDataFrame], sources: list[str], spec: Spec, log: 
         own = {} if find_column(shapes, "file") else {"file": re.sub(r"\.\w+(?=,|$)", "", source)}
         files[at] = shapes.assign(**own, **{"#row": [f"{row} of {source}" for row in shapes["#row"]]})
         names += [name for name in column_names(files[at]) if name not in names]
-    used = [name for rule in spec.rules for name in (*rule.column, *rule.where)]
-    used += [name for usual in USUAL_COLUMNS.values() for name in usual]
+    used = [*spec.columns, *(name for usual in USUAL_COLUMNS.values() for name in usual)]
     for shapes, source in zip(files, sources, strict=True):
         lacking = [name for name in names if name not in shapes]
         if needed := dict.fromkeys(respell(used, lacking).values()):

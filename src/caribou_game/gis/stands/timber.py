@@ -14,7 +14,9 @@ from caribou_game.gis.reading.yields import read_yields
 from caribou_game.gis.recipe.spec import Spec
 from caribou_game.gis.stands.land import Land
 from caribou_game.gis.stands.rules import refuse, texts
+from caribou_game.gis.stands.themes import apply_model
 from caribou_game.gis.summary import Log
+from caribou_game.gis.woodstock.model import Model
 from caribou_game.landscape.schema import TABLES
 from caribou_game.landscape.validation import check_tables
 from caribou_game.tables.reading import read_table
@@ -30,7 +32,8 @@ class Timber:
 
 def assign_curves(land: Land, stands: gpd.GeoDataFrame, needed: np.ndarray, spec: Spec, log: Log) -> Timber:
     """Give the stands that are ``needed`` their curves. One with none stops being harvestable."""
-    assert spec.yields is not None
+    if spec.yields is None:
+        return Timber(*apply_model(land, stands, spec, log))
     with log.collecting():
         stands["curve"] = curve = texts(land, "curve", spec.curve, needed, log)
         if (bare := (stands["harvestable"].to_numpy() > 0) & (curve == "")).any():
@@ -50,7 +53,9 @@ def assign_curves(land: Land, stands: gpd.GeoDataFrame, needed: np.ndarray, spec
 
 
 def curve_ids(spec: Spec) -> set[str]:
-    """The ids of the curves, as far as they can be told without the stands."""
+    """The ids of the curves, or a model's codes of themes, as far as they can be told without the stands."""
+    if spec.woodstock is not None:
+        return {code for theme in Model(spec.woodstock).themes for code in theme.codes}
     return set() if spec.yields is None else set(read_yields(spec.yields, _curve_columns(spec), {}, Log())["curve"])
 
 

@@ -14,6 +14,7 @@ from caribou_game.gis.codes import column_names, find_column, respell
 from caribou_game.gis.recipe.spec import Rule, Spec
 from caribou_game.gis.stands.land import USUAL_COLUMNS, Land
 from caribou_game.gis.stands.rules import ages, numbers, refuse, texts
+from caribou_game.gis.stands.themes import ages_in_periods
 from caribou_game.gis.stands.timber import Timber, assign_curves, note_old_stands
 from caribou_game.gis.summary import Log, in_hectares
 from caribou_game.landscape.periods import parse_periods
@@ -104,7 +105,7 @@ def _given_or_usual(land: Land, spec: Spec, name: str) -> Sequence[Rule]:
 def _warn_of_unread_columns(land: Land, spec: Spec, log: Log) -> None:
     """Point out columns that look meant for a key which is left at its default."""
     columns = column_names(land.table)
-    used = respell([name for rule in spec.rules for name in (*rule.column, *rule.where)], columns).values()
+    used = respell(spec.columns, columns).values()
     settled = {"fmu"} if spec.fmus else set()
     settled |= {"harvestable", "regen_curve"} if spec.woodstock else set()
     for key, usual in (USUAL_COLUMNS | {key: (key,) for key in _UNREAD_KEYS}).items():
@@ -142,7 +143,10 @@ def _harvestable(land: Land, spec: Spec, forest: np.ndarray, log: Log) -> np.nda
 
 
 def _ages(land: Land, spec: Spec, forest: np.ndarray, log: Log) -> np.ndarray:
-    age = ages(land, "age", spec.age, forest, log)
+    if spec.age or spec.woodstock is None:
+        age = ages(land, "age", spec.age, forest, log)
+    else:
+        age = ages_in_periods(land, spec.woodstock, forest, log)
     if np.isnan(age).all():
         raise InputError(land.fault(np.isnan(age), "no forest has an age", "Check the age and forest columns"))
     if (blank := forest & np.isnan(age)).any():
@@ -150,8 +154,11 @@ def _ages(land: Land, spec: Spec, forest: np.ndarray, log: Log) -> np.ndarray:
             f"With no age, {land.describe(blank)} count as not forest: no timber and no habitat. "
             "A recipe can give them an age."
         )
-    if np.nanmax(age) <= FEW_PERIODS and not any(rule.year for rule in spec.age):
-        log.warn(f"No stand is older than {np.nanmax(age):g} years. If the ages count periods or classes, map them.")
+    if np.nanmax(age) <= FEW_PERIODS and any(rule.column and not rule.year for rule in spec.age):
+        log.warn(
+            f"{land.source}: no stand is older than {np.nanmax(age):g} years. If the ages count periods or classes, "
+            + ("name their column as woodstock.age in place of age." if spec.woodstock else "map them in a recipe.")
+        )
     return age
 
 

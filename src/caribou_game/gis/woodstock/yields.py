@@ -1,182 +1,240 @@
-"""The age-based curves of a Woodstock YIELDS section."""
+"""The YIELDS section: age-based curves, and the formulas that add or scale them."""
 
 from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-import pandas as pd
 
 from caribou_game.errors import Fault, InputError, counted, listing
 from caribou_game.gis.codes import as_number
-from caribou_game.gis.recipe.spec import Yields
 from caribou_game.gis.summary import Log
-from caribou_game.tables.decoding import decode, read_bytes
+from caribou_game.gis.woodstock.sections import Line, Notes
+from caribou_game.gis.woodstock.themes import Mask, Theme, read_mask, wrong_length
 
-#: A point of a curve: its line in the file, its age in periods and its volume.
-_Point = tuple[int, float, float]
-_SUM = re.compile(r"(\S+)\s+_SUM\s*\(([^()]*)\)", re.IGNORECASE)
-_AGE_BASED = "Only *Y curves and *YC lines with _SUM are read"
+#: Years in a period, unless the recipe says otherwise. The sections do not record it.
+PERIOD_YEARS = 10.0
+#: Ages that come to more years than this were probably in years already.
+OLDEST_CURVE = 500
+#: By age in periods, a value. It runs from the origin, is linear between its points and flat after them.
+Curve = dict[float, float]
+_FORMULA = re.compile(r"(\S+)\s+_(SUM|SUBTRACT|MULTIPLY|DIVIDE)\s*\(([^()]*)\)", re.IGNORECASE)
+_TOTAL = re.compile(r"y?(tot(al)?_?vol(ume)?|vol(ume)?(_?tot(al)?)?)")
+_SUPPORTED = "Only *Y curves are read, with their sums, differences and multiples"
+_IN_FULL = "Write the curves out in full, as numbers"
 
 
 @dataclass
-class _Block:
-    """The yield components under one mask. Names are in lower case."""
+class Component:
+    """A curve, a formula of other components and numbers, or with neither something that is not supported."""
 
-    kind: str
-    mask: list[str]
-    curves: dict[str, list[_Point]] = field(default_factory=dict)
-    sums: dict[str, list[str]] = field(default_factory=dict)
-    #: Components defined in ways that are not supported.
-    others: list[str] = field(default_factory=list)
+    line: Line = field(compare=False)
+    curve: Curve | None = None
+    function: str = ""
+    terms: tuple[str, ...] = ()
+
+    @property
+    def readable(self) -> bool:
+        return self.curve is not None or bool(self.function)
 
 
-def read_woodstock(spec: Yields, wanted: Sequence[str], log: Log) -> pd.DataFrame:
-    """Points of curve, age in periods and volume. A curve's id is its mask's values of the chosen themes.
+@dataclass(eq=False)
+class Block:
+    """The components under one mask, by their names in lower case."""
 
-    Masks with ``?`` in those themes serve the ids in ``wanted`` that they match. As in Woodstock, the first
-    mask that defines a component wins.
+    line: Line
+    #: The mask as it is written.
+    words: list[str]
+    mask: Mask
+    overrides: bool
+    components: dict[str, Component] = field(default_factory=dict)
+
+    @property
+    def curves(self) -> list[str]:
+        return [name for name, component in self.components.items() if component.curve is not None]
+
+
+def read_blocks(lines: Sequence[Line], themes: Sequence[Theme] | None, source: str, notes: Notes) -> list[Block]:
+    """A section's blocks by precedence: of two that define a component the first wins, but for an ``_OVERRIDE``.
+
+    With no ``themes``, every word of a mask is taken for a code.
     """
-    source = spec.path.name
-    blocks = _parse(spec)
-    masks = [block.mask for block in blocks if block.curves]
-    if not masks:
-        raise InputError(Fault(source, "it has no age-based curves (*Y)", f"{_AGE_BASED}; add some"))
-    themes = [theme - 1 for theme in spec.themes] or _telling_themes(masks)
-    if not themes or max(themes) >= min(len(block.mask) for block in blocks):
-        problem = "its masks do not all have the themes that would name the curves"
-        raise InputError(Fault(source, problem, "Give their positions as yields.themes in a recipe"))
-    named = [" ".join(mask[theme] for theme in themes) for mask in masks]
-    ids = {name.casefold(): name for name in [*wanted, *named] if "?" not in name}
-    serving = {name: [b for b in blocks if _fits(name, b.mask, themes)] for name in ids.values()}
-    serving = {name: own for name, own in serving.items() if any(block.curves for block in own)}
-
-    volume = spec.volume.casefold() if spec.volume else _default_volume(serving, source)
-    rows = [
-        (line, name, age, value)
-        for name, own in serving.items()
-        for line, age, value in _component(volume or _names(own)[0], own, source, ())
-    ]
-    if not rows:
-        known = listing(dict.fromkeys(name for b in blocks for name in [*b.sums, *b.curves]), 12)
-        raise InputError(Fault(source, f"no curve has a component '{volume}'", f"Use one of: {known}"))
-    log.assume(
-        f"{source}: curve ids are theme {' + '.join(str(theme + 1) for theme in themes)} of each mask "
-        f"(yields.themes), and volume is {volume or 'the only component of each'} (yields.volume)."
-    )
-    if skipped := list(dict.fromkeys(name for block in blocks for name in block.others)):
-        log.assume(f"{source}: skipped {counted(len(skipped), 'component')} ({listing(skipped)}). {_AGE_BASED}.")
-    points = pd.DataFrame(rows, columns=["line", "curve", "age", "volume"])
-    return points.set_index("line")
-
-
-def _lines(spec: Yields) -> Iterator[tuple[int, str]]:
-    """Numbered lines without comments."""
-    text = decode(read_bytes(spec.path), spec.path.name)
-    text = re.sub(r";.*|\{[^}]*\}", lambda comment: " " + "\n" * comment[0].count("\n"), text)
-    return ((number, line.strip()) for number, line in enumerate(text.split("\n"), 1) if line.strip())
-
-
-def _parse(spec: Yields) -> list[_Block]:
-    blocks: list[_Block] = []
-    faults: list[Fault] = []
-    columns: list[list[_Point]] = []  # the curves of the _AGE table being read
-    running: list[_Point] = []  # the curve that a line of bare numbers continues
-    for number, line in _lines(spec):
-        first, *rest = line.split()
-        keyword, values = first.upper(), [as_number(word) for word in rest]
-        problem = None
-        if keyword in ("*Y", "*YC", "*YT", "*YP", "*YE"):
-            blocks.append(_Block(keyword, rest))
-            columns, running = [], []
-        elif keyword.startswith("*") or keyword in ("FOREACH", "ENDFOR"):
-            problem = f"{first} is not supported"
-        elif not blocks:
-            continue  # the section's title
-        elif found := _SUM.fullmatch(line):
-            blocks[-1].sums.setdefault(found[1].casefold(), found[2].casefold().replace(",", " ").split())
-        elif blocks[-1].kind != "*Y" or (rest and rest[0].startswith("_")):
-            names = rest if keyword.startswith("_") else [first] * math.isnan(as_number(first))
-            blocks[-1].others += [name.casefold() for name in names]
-        elif keyword == "_AGE":
-            columns = [[] for _ in rest]
-            blocks[-1].curves = dict(zip(map(str.casefold, rest), columns, strict=True)) | blocks[-1].curves
-        elif odd := [word for word, value in zip(rest, values, strict=True) if math.isnan(value)]:
-            problem = f"'{odd[0]}' is not a number, and constants and formulas are not supported"
-        elif math.isnan(lead := as_number(first)):
-            columns = []
-            if len(values) < 2:
-                problem = f"{first} needs a first period and volumes"
-            else:
-                running = [(number, values[0] - 1, 0.0)] if values[0] > 1 else []
-                running += [(number, values[0] + at, value) for at, value in enumerate(values[1:])]
-                blocks[-1].curves.setdefault(first.casefold(), running)
-        elif columns and len(values) == len(columns):
-            for column, value in zip(columns, values, strict=True):
-                column.append((number, lead, value))
-        elif running and not columns:
-            running += [(number, running[-1][1] + at, value) for at, value in enumerate([lead, *values], 1)]
+    bodies: list[tuple[Block, list[Line]]] = []
+    faults = []
+    for line in _joined(lines):
+        if line.keyword in ("*Y", "*YC", "*YT", "*YP", "*YE"):
+            bodies.append((_block(line, themes, notes), []))
+        elif line.keyword.startswith("*"):
+            faults.append(line.fault(f"{line.words[0]} is not supported", _IN_FULL))
+        elif bodies:
+            bodies[-1][1].append(line)
         else:
-            problem = "these numbers fit no component or _AGE heading above them"
-        if problem:
-            faults.append(Fault(spec.path.name, problem, "Write the curves out in full, as numbers", number))
+            notes.add(line, "this stands before the first mask, and is skipped")
+    for block, body in bodies:
+        faults += _fill(block, body)
     if faults:
         raise InputError(faults)
+    blocks = [block for block, _ in reversed(bodies) if block.overrides]
+    blocks += [block for block, _ in bodies if not block.overrides]
+    if not any(block.curves for block in blocks):
+        raise InputError(Fault(source, "it has no age-based curves (*Y)", f"{_SUPPORTED}; add some"))
+    first: dict[tuple[Mask, str], tuple[Block, Component]] = {}
+    for block in blocks:
+        for name, component in block.components.items():
+            winner, used = first.setdefault((block.mask, name), (block, component))
+            if used != component and not winner.overrides:
+                notes.add(component.line, "the same mask defines this component earlier, and that one is used")
     return blocks
 
 
-def _telling_themes(masks: list[list[str]]) -> list[int]:
-    """The themes in which masks name a value, without those that are constant or repeat another."""
-    themes: dict[tuple[str, ...], int] = {}
-    for theme, values in enumerate(zip(*masks, strict=False)):
-        if set(values) != {"?"}:
-            themes.setdefault(values, theme)
-    return [theme for values, theme in themes.items() if len(set(values)) > 1] or list(themes.values())
-
-
-def _fits(name: str, mask: list[str], themes: list[int]) -> bool:
-    words = name.casefold().split()
-    return len(words) == len(themes) and all(
-        mask[theme].casefold() in ("?", word) for theme, word in zip(themes, words, strict=True)
-    )
-
-
-def _names(blocks: list[_Block]) -> list[str]:
-    return list(dict.fromkeys(name for block in blocks for name in block.curves))
-
-
-def _default_volume(serving: dict[str, list[_Block]], source: str) -> str | None:
-    """None if each curve has one component, or else the only name that reads as a total volume."""
-    if all(len(_names(own)) == 1 for own in serving.values()):
+def volume_name(
+    given: str | None, blocks: Sequence[Block], serving: Collection[list[Block]], source: str
+) -> str | None:
+    """The component to harvest, given the blocks that serve each stratum. None means the only curve of each."""
+    known = dict.fromkeys(name for block in blocks for name in block.components)
+    if given is not None:
+        if given.casefold() not in known:
+            raise InputError(Fault(source, f"no curve has a component '{given}'", f"Use one of: {listing(known, 12)}"))
+        return given.casefold()
+    readable = [{name for block in own for name, part in block.components.items() if part.readable} for own in serving]
+    everywhere = set().union(*readable)
+    names = [name for name in known if name in everywhere]
+    totals = [name for name in names if _TOTAL.fullmatch(name)]
+    if all(map(only_curve, serving)) and not (len(totals) == 1 and all(totals[0] in own for own in readable)):
         return None
-    names = dict.fromkeys(name for own in serving.values() for b in own for name in [*b.sums, *b.curves])
-    totals = [name for name in names if re.fullmatch(r"y?(tot(al)?_?vol(ume)?|vol(ume)?(_?tot(al)?)?)", name)]
     if len(totals) != 1:
         problem = f"its curves have several components ({listing(names, 12)})"
-        raise InputError(Fault(source, problem, "Name the one to harvest as yields.volume in a recipe"))
+        raise InputError(Fault(source, problem, "Name the one to harvest as yields.volume or woodstock.volume"))
     return totals[0]
 
 
-def _component(name: str, blocks: list[_Block], source: str, within: tuple[str, ...]) -> list[_Point]:
-    """A component's points for one curve, or none if it has no such component. ``within`` are sums of it."""
-    for block in blocks:
-        if name in block.curves:
-            return block.curves[name]
-        if name in block.others or name in within:
-            problem = f"component '{name}' is not an age-based curve or a sum of them"
-            raise InputError(Fault(source, problem, f"{_AGE_BASED}; write it out as a *Y curve"))
-        if name in block.sums:
-            return _added([_component(term, blocks, source, (*within, name)) for term in block.sums[name]])
-    return []
+def only_curve(blocks: Sequence[Block]) -> str | None:
+    """The name of the one curve in some blocks, or None if there are more or fewer."""
+    names = {name for block in blocks for name in block.curves}
+    return names.pop() if len(names) == 1 else None
 
 
-def _added(terms: list[list[_Point]]) -> list[_Point]:
-    """The sum of curves that run from the origin, are linear between their points and flat after them."""
-    lines = {age: line for term in terms for line, age, _ in term}
-    curves = [np.array(sorted(({0.0: 0.0} | {age: v for _, age, v in term}).items())) for term in terms]
-    ages = sorted(lines)
-    total = np.sum([np.interp(ages, curve[:, 0], curve[:, 1]) for curve in curves], axis=0)
-    return [(lines[age], age, float(total[at])) for at, age in enumerate(ages)]
+def note_the_unused(blocks: Sequence[Block], volume: str | None, source: str, notes: Notes, log: Log) -> None:
+    """List what is not supported, and warn of terms of the volume that nothing defines."""
+    defined = [(name, component) for block in blocks for name, component in block.components.items()]
+    known = {name for name, _ in defined}
+    if skipped := {name: part for name, part in defined if not part.readable}:
+        log.assume(f"{source}: skipped {counted(len(skipped), 'component')} ({listing(skipped)}). {_SUPPORTED}.")
+    for name in filter(_TOTAL.fullmatch, skipped if volume is None else ()):
+        notes.add(skipped[name].line, f"{name} is not supported, so it is not the volume that is harvested")
+    needed, seen = [volume], set()
+    while needed:
+        seen.add(wanted := needed.pop())
+        for component in (component for name, component in defined if name == wanted):
+            for term in component.terms:
+                if term in known and term not in seen:
+                    needed.append(term)
+                elif term not in known and math.isnan(as_number(term)):
+                    notes.add(component.line, f"no mask defines '{term}', so it counts as 0 in {wanted}")
+
+
+def curve_of(name: str | None, blocks: Sequence[Block], within: tuple[str, ...] = ()) -> Curve:
+    """A component for the stratum that ``blocks`` serve. It is empty if they do not define it."""
+    name = name or only_curve(blocks) or ""
+    component = next((block.components[name] for block in blocks if name in block.components), None)
+    if component is None:
+        return {}
+    if component.curve is not None:
+        return component.curve
+    plain = all(re.fullmatch(r"[+-]?[\w.]+", term) for term in component.terms)
+    if component.function and plain and name not in within:
+        numbers = [as_number(term) for term in component.terms]
+        terms = [
+            curve_of(term, blocks, (*within, name)) if math.isnan(number) else number
+            for term, number in zip(component.terms, numbers, strict=True)
+        ]
+        if (curve := _combined(component.function, terms)) is not None:
+            return curve
+    problem = f"component '{name}' is not an age-based curve or a sum of them"
+    raise InputError(component.line.fault(problem, f"{_SUPPORTED}; write it out as a *Y curve"))
+
+
+def values_at(curve: Curve, ages: Sequence[float] | np.ndarray) -> np.ndarray:
+    known, values = zip(*sorted(({0.0: 0.0} | curve).items()), strict=True)
+    return np.asarray(np.interp(ages, known, values))
+
+
+def _combined(function: str, terms: list[Curve | float]) -> Curve | None:
+    """A formula's curve, or None if it would not be linear between the points of its terms."""
+    curves = [term for term in terms if isinstance(term, dict)]
+    if function in ("MULTIPLY", "DIVIDE") and len(curves) > 1:
+        return None
+    if function == "DIVIDE" and any(isinstance(term, dict) or term == 0 for term in terms[1:]):
+        return None
+    ages = sorted({age for curve in curves for age in curve}) if curves else [0.0]
+    rows = [values_at(term, ages) if isinstance(term, dict) else np.full(len(ages), term) for term in terms]
+    operation = {"SUM": np.add, "SUBTRACT": np.subtract, "MULTIPLY": np.multiply, "DIVIDE": np.divide}[function]
+    return dict(zip(ages, operation.reduce(rows).tolist(), strict=True))
+
+
+def _joined(lines: Sequence[Line]) -> Iterator[Line]:
+    """The lines, with a formula that runs over several as one."""
+    rest = iter(lines)
+    for line in rest:
+        while line.text.count("(") > line.text.count(")"):
+            if (more := next(rest, None)) is None or more.keyword.startswith("*"):
+                raise InputError(line.fault("a bracket is never closed", "Close it"))
+            line = Line(line.source, line.number, f"{line.text} {more.text}")
+        yield line
+
+
+def _block(line: Line, themes: Sequence[Theme] | None, notes: Notes) -> Block:
+    words = [word for word in line.words[1:] if word.upper() != "_OVERRIDE"]
+    if odd := [word for word in words if word.startswith(("_", "#", "@", "["))]:
+        raise InputError(line.fault(f"{odd[0]} is not supported in a mask", "Give one code, aggregate or ? a theme"))
+    if themes is None:
+        mask: Mask = tuple(None if word == "?" else frozenset([word.casefold()]) for word in words)
+    elif len(words) != len(themes):
+        raise InputError(wrong_length(line, len(words), themes))
+    else:
+        mask = read_mask(line, words, themes, notes)
+    return Block(line, words, mask, overrides=len(words) < len(line.words) - 1)
+
+
+def _fill(block: Block, lines: list[Line]) -> Iterator[Fault]:
+    """Add the components in a block's lines."""
+    columns: list[Curve] = []  # the curves of the _AGE table being read
+    running: Curve = {}  # the curve that a line of bare numbers continues
+
+    def define(name: str, component: Component) -> Iterator[Fault]:
+        if block.components.setdefault(name.casefold(), component) is not component and component.curve is not None:
+            yield component.line.fault(f"{name} is defined twice under this mask", "Keep one of the two")
+
+    for line in lines:
+        first, *rest = line.words
+        lead, *values = map(as_number, line.words)
+        if (found := _FORMULA.fullmatch(line.text)) and (terms := found[3].casefold().replace(",", " ").split()):
+            yield from define(found[1], Component(line, None, found[2].upper(), tuple(terms)))
+        elif block.line.keyword != "*Y" or (rest and rest[0].startswith("_")):
+            for name in rest if first.startswith("_") else [first] * math.isnan(lead):
+                yield from define(name, Component(line))
+        elif line.keyword == "_AGE":
+            columns = [{} for _ in rest]
+            for name, column in zip(rest, columns, strict=True):
+                yield from define(name, Component(line, column))
+        elif odd := [word for word, value in zip(rest, values, strict=True) if math.isnan(value)]:
+            yield line.fault(f"'{odd[0]}' is not a number, nor a constant of the model that stands for one", _IN_FULL)
+        elif math.isnan(lead):
+            columns = []
+            if len(values) < 2:
+                yield line.fault(f"{first} needs a first period and volumes", _IN_FULL)
+                continue
+            running = {values[0] - 1: 0.0} if values[0] > 1 else {}
+            running |= {values[0] + at: value for at, value in enumerate(values[1:])}
+            yield from define(first, Component(line, running))
+        elif columns and len(values) == len(columns):
+            if any(column.setdefault(lead, value) != value for column, value in zip(columns, values, strict=True)):
+                yield line.fault(f"age {lead:g} has a second row", "Keep one of the two")
+        elif running and not columns:
+            last = max(running)
+            running |= {last + at: value for at, value in enumerate([lead, *values], 1)}
+        else:
+            yield line.fault("these numbers fit no component or _AGE heading above them", _IN_FULL)

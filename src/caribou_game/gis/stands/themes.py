@@ -1,0 +1,126 @@
+"""Stands that carry the themes of a Woodstock model, and count their ages in its periods."""
+
+from __future__ import annotations
+
+import math
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from caribou_game.errors import Fault, InputError, listing
+from caribou_game.gis.codes import cells, column_names, find_column, respell
+from caribou_game.gis.recipe.spec import Rule, Spec, Woodstock
+from caribou_game.gis.stands.land import Land
+from caribou_game.gis.stands.rules import ages, refuse
+from caribou_game.gis.summary import Log
+from caribou_game.gis.woodstock.model import CLOSING_PATCHES, Model
+from caribou_game.gis.woodstock.strata import Strata
+from caribou_game.gis.woodstock.themes import Stratum
+from caribou_game.gis.woodstock.yields import OLDEST_CURVE, PERIOD_YEARS
+from caribou_game.landscape.settings import Settings
+from caribou_game.landscape.validation import check_tables
+
+
+def ages_in_periods(land: Land, spec: Woodstock, forest: np.ndarray, log: Log) -> np.ndarray:
+    """By stand, its age in years, from a column that counts periods."""
+    column, years = spec.age or "AGE", spec.age_years or PERIOD_YEARS
+    age = years * ages(land, "age in periods", [Rule(column=(column,))], forest, log)
+    if spec.age is None and (old := age > OLDEST_CURVE).any():
+        problem = f"{column} reaches {np.nanmax(age) / years:g}, which is too old for periods of {years:g} years"
+        remedy = f'If it holds years, give --age {column}. If not, say so with woodstock.age = "{column}"'
+        raise InputError(land.fault(old, problem, remedy))
+    return age
+
+
+def apply_model(land: Land, stands: gpd.GeoDataFrame, spec: Spec, log: Log) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Give the stands their curves and regrowth from the model, and return its yields and operability.
+
+    A stand on which no clearcut is operable stops being harvestable.
+    """
+    assert spec.woodstock is not None
+    model, years = Model(spec.woodstock), spec.woodstock.age_years or PERIOD_YEARS
+    stratum = _strata(land, stands["forest"].to_numpy(), model, spec.woodstock, log)
+    forest: dict[Stratum, float] = {}
+    cuttable: dict[Stratum, float] = {}
+    for own, area, share in zip(stratum, stands.area, stands["harvestable"], strict=True):
+        if own:
+            forest[own] = forest.get(own, 0.0) + area
+            cuttable |= {own: cuttable.get(own, 0.0) + area * share} if share else {}
+    strata = Strata(model, forest, cuttable, spec.woodstock.volume)
+    names = {own: strata.name(own) for own in (*forest, *strata.regrowth.values())}
+    stands["curve"] = [names.get(own, "") for own in stratum]
+    stands["regen_curve"] = [names.get(strata.regrowth.get(own, own), "") for own in stratum]
+    stands["harvestable"] *= np.array([own in strata.regrowth for own in stratum])
+    strata.report(log)
+    _warn_of_periods(land, spec, years, log)
+
+    points, operability = strata.points, strata.operability
+    if points.empty or (points["volume"] < 0).any():
+        problem = f"its volume is negative for {listing(points['curve'][points['volume'] < 0].unique())}"
+        problem = "it has no volume for any stand" if points.empty else problem
+        raise InputError(Fault(model.source["YIELDS"], problem, "Check its masks and formulas"))
+    points["age"] *= years
+    operability[["min_age", "max_age"]] = years * operability[["min_age", "max_age"]].replace(math.inf, math.nan)
+    tables, faults = check_tables({"yields": points, "operability": operability})
+    if faults:
+        raise InputError(faults)
+    return tables["yields"], tables["operability"]
+
+
+def _strata(land: Land, forest: np.ndarray, model: Model, spec: Woodstock, log: Log) -> list[Stratum]:
+    """By stand, its stratum. It is empty for land that is not forest or lacks a theme."""
+    columns, codes, faults = _theme_columns(land, model, spec), [], []
+    log.assume(f"The model's themes are in the columns {listing(columns, 30)}.")
+    for number, (column, theme) in enumerate(zip(columns, model.themes, strict=True), 1):
+        given = cells(land.table, [column], land.source).where(forest, "")
+        spelt = respell(given.unique(), theme.codes)
+        problem = f"{column} is '{{}}', which is no code of theme {number} in {model.source['LANDSCAPE']}"
+        remedy = f"Use one of {listing(theme.codes.values(), 6)}, or give the themes' columns in their order"
+        try:
+            refuse(land, ~given.isin(["", *spelt]).to_numpy(), given.to_numpy(dtype=object), problem, remedy)
+        except InputError as error:
+            faults += error.faults
+        codes.append([spelt.get(code, "") for code in given])
+    if faults:
+        raise InputError(faults)
+    strata = [own if all(own) else () for own in zip(*codes, strict=True)]
+    if (blank := forest & np.array([not own for own in strata])).any():
+        log.warn(f"{land.source}: with a blank theme, {land.describe(blank)} have no curve and cannot be harvested.")
+    return strata
+
+
+def _theme_columns(land: Land, model: Model, spec: Woodstock) -> list[str]:
+    """The columns given, or else those that are numbered or named as the themes are."""
+    count = len(model.themes)
+    if spec.themes:
+        if len(spec.themes) == count:
+            return list(spec.themes)
+        problem = f"it has {count} themes, but woodstock.themes names {len(spec.themes)} columns"
+        raise InputError(Fault(model.source["LANDSCAPE"], problem, "Name one for each theme, in their order"))
+    # ws3 counts its themes from 0.
+    numbered = [[f"{stem}{first + at}" for at in range(count)] for stem in ("THEME", "TH") for first in (0, 1)]
+    for names in (*numbered, [theme.title for theme in model.themes]):
+        if len(found := respell(names, column_names(land.table))) == count:
+            return list(found.values())
+    problem = f"it lacks the columns THEME1 to THEME{count}, for the themes of {model.source['LANDSCAPE']}"
+    remedy = f"In a recipe, list those of {listing(column_names(land.table), 12)} that hold them as woodstock.themes"
+    raise InputError(Fault(land.source, problem, remedy))
+
+
+def _warn_of_periods(land: Land, spec: Spec, years: float, log: Log) -> None:
+    planned = Settings.from_dict(spec.settings).period_years
+    if spec.woodstock is not None and spec.woodstock.age_years is None:
+        log.warn(
+            f"The model does not record the length of its periods, so every age assumes {years:g} years. "
+            "Confirm or change that with woodstock.age_years in a recipe."
+        )
+    if planned != years:
+        log.warn(
+            f"The model's periods last {years:g} years and the plan's {planned:g}. "
+            f"To compare their harvests, set period_years = {years:g} under [settings]."
+        )
+    if column := find_column(land.table, "LOCK"):
+        locked = cells(land.table, [column], land.source).str.contains("[1-9]").to_numpy(dtype=bool)
+        if locked.any():
+            log.warn(f"{land.source}: {column} is not read, and locks {land.describe(locked)}. {CLOSING_PATCHES}.")

@@ -1,0 +1,67 @@
+"""Conditions of operability, such as ``_AGE >= 8 AND totvol > 120``."""
+
+from __future__ import annotations
+
+import math
+import operator
+import re
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from caribou_game.errors import InputError
+from caribou_game.gis.codes import as_number
+from caribou_game.gis.woodstock.sections import Line
+
+#: Gives a name's values by age, or None if they cannot be known.
+Values: TypeAlias = Callable[[str], np.ndarray | None]
+#: Gives by age whether it holds. A comparison whose values cannot be known holds.
+Condition: TypeAlias = Callable[[Values], np.ndarray | bool]
+
+_COMPARISONS = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": operator.lt, "=": operator.eq}
+_COMPARISONS["<>"] = operator.ne
+
+
+def read_condition(line: Line, text: str) -> Condition:
+    """Comparisons of names and numbers, joined by AND and OR, with brackets. AND binds more tightly."""
+    tokens = re.findall(r"[<>=]+|[()]|[^\s()<>=]+", text.casefold())[::-1]
+
+    def take(fits: Callable[[str], object]) -> str:
+        if not tokens or not fits(tokens[-1]):
+            problem = f"the condition '{text}' cannot be read" + (f" at '{tokens[-1]}'" if tokens else "")
+            raise InputError(line.fault(problem, "Write it as in _AGE >= 8 AND totvol >= 100, after a full mask"))
+        return tokens.pop()
+
+    def joined(word: str, read: Callable[[], Condition], combine: np.ufunc) -> Condition:
+        parts = [read()]
+        while tokens[-1:] == [word]:
+            tokens.pop()
+            parts.append(read())
+        return lambda values: combine.reduce(np.broadcast_arrays(*(part(values) for part in parts)))
+
+    def either() -> Condition:
+        return joined("or", lambda: joined("and", single, np.logical_and), np.logical_or)
+
+    def single() -> Condition:
+        if tokens[-1:] == ["("]:
+            tokens.pop()
+            inner = either()
+            take(")".__eq__)
+            return inner
+        left, sign, right = take(_is_operand), take(_COMPARISONS.get), take(_is_operand)
+
+        def holds(values: Values) -> np.ndarray | bool:
+            sides = [values(word) if math.isnan(as_number(word)) else as_number(word) for word in (left, right)]
+            return True if any(side is None for side in sides) else _COMPARISONS[sign](*sides)
+
+        return holds
+
+    condition = either()
+    if tokens:
+        take(lambda _: False)
+    return condition
+
+
+def _is_operand(word: str) -> bool:
+    return bool(re.fullmatch(r"[^\W\d][\w.]*", word)) or not math.isnan(as_number(word))

@@ -1,0 +1,124 @@
+"""A whole model, and what it says of one stratum: its volume, when it may be cut, and what it becomes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import partial
+from typing import TypeAlias
+
+import numpy as np
+
+from caribou_game.errors import Fault, InputError, listing, suggestion
+from caribou_game.gis.recipe.spec import Woodstock
+from caribou_game.gis.woodstock.actions import Actions, Operable, read_actions
+from caribou_game.gis.woodstock.sections import SUFFIXES, Line, Notes, Sections
+from caribou_game.gis.woodstock.themes import Masks, Stratum, read_themes
+from caribou_game.gis.woodstock.transitions import Source, Target, read_sources
+from caribou_game.gis.woodstock.yields import curve_of, read_blocks, values_at
+
+#: The first and last age in periods at which a stratum may be cut.
+Window: TypeAlias = tuple[float, float]
+#: The stands on whose behalf a question is asked, with their square metres, for the warnings that it raises.
+Asking: TypeAlias = Mapping[object, float]
+#: The window of a stratum that may not be cut: an age that no stand reaches.
+NEVER: Window = (999.0, math.inf)
+#: The ages in periods at which conditions are tried. One that holds at the last has no upper limit.
+_AGES = np.arange(1001.0)
+CLOSING_PATCHES = "In a recipe, harvest_periods can close patches in some periods"
+
+
+class Model:
+    """The sections of a Woodstock model. What they hold that a landscape cannot is gathered in ``notes``."""
+
+    def __init__(self, spec: Woodstock) -> None:
+        self.notes, self.sections = Notes(), Sections(spec.path)
+        #: By section that the model has, its file's name.
+        self.source = {name: file.name for name, file in self.sections.files.items()}
+        if missing := [f"{name} ({SUFFIXES[name]})" for name in ("LANDSCAPE", "YIELDS") if name not in self.source]:
+            problem = f"the model has no section {' or '.join(missing)}"
+            raise InputError(Fault(self.sections.name, problem, "Put its files in one folder, under one name"))
+        lines = self.sections.lines
+        self.themes = read_themes(lines("LANDSCAPE"), self.notes)
+        if not self.themes:
+            raise InputError(Fault(self.source["LANDSCAPE"], "it has no *THEME", "Give the model's LANDSCAPE section"))
+        self.yields = Masks(read_blocks(lines("YIELDS"), self.themes, self.source["YIELDS"], self.notes))
+        self.actions = Actions()
+        if "ACTIONS" in self.source:
+            self.actions = read_actions(lines("ACTIONS"), self.themes, spec.actions, self.source["ACTIONS"], self.notes)
+        self._operable = Masks(self.actions.operable)
+        self._sources = Masks(read_sources(lines("TRANSITIONS"), self.themes, self.actions, self.notes))
+        self._components = {name for block in self.yields.entries for name in block.components}
+
+    def window(self, stratum: Stratum, asking: Asking) -> Window | None:
+        """When a stratum may be cut. It is None if the model has no actions to say so."""
+        if not self.actions.clearcuts:
+            return None
+        if not (open_ages := self._open_ages(stratum, asking)):
+            return NEVER
+        ages = _AGES[np.any(list(open_ages.values()), axis=0)]
+        runs = np.split(ages, np.flatnonzero(np.diff(ages) > 1) + 1)
+        for entry in open_ages:
+            if len(runs) > 1:
+                self.notes.add(entry.line, "the operable ages have a gap, so their longest stretch is used", asking)
+            if entry.action in self.actions.partial:
+                text = f"*PARTIAL is not supported, so {entry.action} takes all the volume"
+                self.notes.add(self.actions.partial[entry.action], text, asking)
+        first, last = max(runs, key=len)[[0, -1]]
+        return first, math.inf if last == _AGES[-1] else last
+
+    def target(self, stratum: Stratum, asking: Asking) -> Target | None:
+        """What a stratum becomes after a clearcut, by the first source that fits. None if nothing changes it."""
+        fitting, targets = self._sources.fitting(stratum), []
+        for action in dict.fromkeys(entry.action for entry in self._open_ages(stratum, asking)):
+            if source := next((source for source in fitting if action in source.actions), None):
+                targets.append(self._main_target(source, stratum, asking))
+            elif "TRANSITIONS" in self.source:
+                text = f"{action} has no transition for some strata, which regrow as they are"
+                self.notes.add(self.actions.declared[action], text, asking)
+        for other in targets[1:]:
+            if other.of(stratum) != targets[0].of(stratum):
+                text = "a stand cannot choose between clearcuts, so it regrows as after the first that is operable"
+                self.notes.add(other.line, text, asking)
+        return targets[0] if targets else None
+
+    def _open_ages(self, stratum: Stratum, asking: Asking) -> dict[Operable, np.ndarray]:
+        """The lines by which a clearcut is operable on a stratum, each with whether it holds at each age."""
+        found = {}
+        for entry in self._operable.fitting(stratum):
+            if entry.condition is None:
+                text = f"{entry.action} is left out, as the only treatment here is a clearcut"
+                self.notes.add(self.actions.declared[entry.action], text, asking)
+            elif np.any(holds := entry.condition(partial(self._values, stratum, entry.line, asking))):
+                found[entry] = np.broadcast_to(holds, _AGES.shape)
+        return found
+
+    def _values(self, stratum: Stratum, line: Line, asking: Asking, name: str) -> np.ndarray | None:
+        """By age, the values of a name in a condition."""
+        if name == "_age":
+            return _AGES
+        if name in self._components:
+            with suppress(InputError):
+                return values_at(curve_of(name, self.yields.fitting(stratum)), _AGES)
+        elif not name.startswith("_"):
+            raise InputError(line.fault(f"the yields have no component '{name}'", suggestion(name, self._components)))
+        advice = f". {CLOSING_PATCHES}" if name == "_cp" else ""
+        self.notes.add(line, f"a limit on {name.upper()} is not supported, and counts as always met{advice}", asking)
+        return None
+
+    def _main_target(self, source: Source, stratum: Stratum, asking: Asking) -> Target:
+        shares: dict[Stratum, float] = {}
+        for target in source.targets:
+            shares[target.of(stratum)] = shares.get(target.of(stratum), 0.0) + target.percent
+            if target.extras:
+                words = [word.split("(")[0].upper() for word in target.extras if word.startswith("_")]
+                text = f"{listing(words or target.extras[:1])} on a target is not supported, and has no effect"
+                self.notes.add(target.line, text, asking)
+        if source.condition:
+            self.notes.add(source.line, "a condition on a source is not supported, so it serves every cut", asking)
+        if len(shares) > 1:
+            self.notes.add(source.line, "a cut cannot regrow in several ways, so the largest target takes all", asking)
+        if not math.isclose(total := sum(shares.values()), 100, abs_tol=0.5):
+            self.notes.add(source.line, f"the targets add up to {total:g}%, which is read as 100%", asking)
+        return max(source.targets, key=lambda target: shares[target.of(stratum)])

@@ -1,0 +1,152 @@
+"""The files of a model, and their lines without comments and with includes and constants filled in."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from caribou_game.errors import Fault, InputError, listing
+from caribou_game.gis.summary import Log, in_hectares
+from caribou_game.tables.decoding import decode, read_bytes
+
+#: By section, the suffix of its file.
+SUFFIXES = {
+    "LANDSCAPE": ".lan",
+    "YIELDS": ".yld",
+    "ACTIONS": ".act",
+    "TRANSITIONS": ".trn",
+    "CONSTANTS": ".con",
+    "AREAS": ".are",
+    "LIFESPAN": ".lif",
+    "OPTIMIZE": ".opt",
+    "QUEUE": ".que",
+    "REGIMES": ".rgm",
+    "SCHEDULE": ".seq",
+}
+WRITE_OUT = "Write it out in full"
+
+
+@dataclass(frozen=True)
+class Line:
+    """A line of a section, with where it stands."""
+
+    source: str
+    number: int
+    text: str
+
+    @property
+    def words(self) -> list[str]:
+        return self.text.split()
+
+    @property
+    def keyword(self) -> str:
+        return self.words[0].upper()
+
+    def fault(self, problem: str, remedy: str) -> Fault:
+        return Fault(self.source, problem, remedy, self.number)
+
+
+class Notes:
+    """Warnings about lines. Those that say the same of one file share a sentence, and their land counts once."""
+
+    def __init__(self) -> None:
+        self._notes: dict[tuple[str, str], tuple[set[int], dict[object, float]]] = {}
+
+    def add(self, line: Line, text: str, land: Mapping[object, float] | None = None) -> None:
+        """``land`` has the square metres that are affected, by anything that tells them apart."""
+        numbers, affected = self._notes.setdefault((line.source, text), (set(), {}))
+        numbers.add(line.number)
+        affected.update(land or {})
+
+    def tell(self, log: Log) -> None:
+        for (source, text), (numbers, land) in self._notes.items():
+            size = f" This affects {in_hectares(sum(land.values()))}." if land else ""
+            log.warn(f"{source}, line{'s' * (len(numbers) > 1)} {listing(sorted(numbers), 5)}: {text}.{size}")
+
+
+class Sections:
+    """A model's files by section: those that a primary file lists, or else those that share one name."""
+
+    def __init__(self, path: Path, *, named_alike: bool = False) -> None:
+        """``path`` is a folder or any file of the model. With ``named_alike`` no primary file is consulted."""
+        path = _main_file(path) if path.is_dir() else path
+        primary = None if named_alike else _found(path.with_suffix(".pri"))
+        if primary is not None:
+            self.files = _listed(primary)
+        else:
+            found = {name: _found(path.with_suffix(suffix)) for name, suffix in SUFFIXES.items()}
+            self.files = {name: file for name, file in found.items() if file is not None}
+        self.files |= {name: path for name, suffix in SUFFIXES.items() if path.suffix.lower() == suffix}
+        self.name = (primary or path).name
+        self._constants: dict[str, str] = {}
+        for line in _lines(self.files["CONSTANTS"]) if "CONSTANTS" in self.files else ():
+            if len(words := self._filled(line.text).split()) == 2:  # lists and formulas stay unknown
+                self._constants.setdefault(f"#{words[0].lstrip('#').casefold()}", words[1])
+
+    def lines(self, section: str) -> list[Line]:
+        """A section's lines, without its title. A section that the model lacks has none."""
+        lines = _lines(self.files[section]) if section in self.files else ()
+        kept = [Line(one.source, one.number, self._filled(one.text)) for one in lines if one.text.upper() != section]
+        if loops := [line for line in kept if line.keyword.lstrip("*") == "FOREACH"]:
+            raise InputError(line.fault("FOREACH is not supported", WRITE_OUT) for line in loops)
+        return kept
+
+    def _filled(self, text: str) -> str:
+        return re.sub(r"#\w+", lambda name: self._constants.get(name[0].casefold(), name[0]), text)
+
+
+def _found(path: Path) -> Path | None:
+    """The file at a path, whatever its case, as on Windows."""
+    if path.is_file():
+        return path
+    try:
+        return next((other for other in path.parent.iterdir() if other.name.casefold() == path.name.casefold()), None)
+    except OSError:
+        return None
+
+
+def _main_file(folder: Path) -> Path:
+    for suffix in (".pri", SUFFIXES["LANDSCAPE"]):
+        files = sorted(file for file in folder.glob("*") if file.suffix.lower() == suffix)
+        if len(files) > 1:
+            problem = f"it holds several models ({listing(file.name for file in files)})"
+            raise InputError(Fault(folder.name, problem, "Give the path of one of those files"))
+        if files:
+            return files[0]
+    raise InputError(Fault(folder.name, "it holds no Woodstock model", "Give the model's .pri or .lan file"))
+
+
+def _named_file(line: Line, name: str, folder: Path) -> Path:
+    if (path := _found(folder / name.strip("\"' ").replace("\\", "/"))) is None:
+        raise InputError(line.fault(f"there is no file {name}", "Put it there, or correct this line"))
+    return path
+
+
+def _listed(primary: Path) -> dict[str, Path]:
+    files = {}
+    for line in _lines(primary):
+        if line.keyword in SUFFIXES:
+            if not (entry := re.fullmatch(r"\S+\s*\[(.+)\]", line.text)):
+                raise InputError(line.fault("the section names no file", "Write it as in YIELDS [model.yld]"))
+            needed = line.keyword in ("LANDSCAPE", "YIELDS", "ACTIONS", "TRANSITIONS")
+            if needed or _found(primary.parent / entry[1].strip().replace("\\", "/")):
+                files[line.keyword] = _named_file(line, entry[1], primary.parent)
+    return files
+
+
+def _lines(path: Path, including: tuple[Path, ...] = ()) -> Iterator[Line]:
+    text = decode(read_bytes(path), path.name)
+    text = re.sub(r";.*|\{[^}]*\}", lambda comment: " " + "\n" * comment[0].count("\n"), text)
+    for number, content in enumerate(text.split("\n"), 1):
+        line = Line(path.name, number, content.strip())
+        if "{" in line.text:
+            raise InputError(line.fault("this comment is never closed", "End it with }"))
+        if line.text and line.keyword == "*INCLUDE":
+            other = _named_file(line, line.text[len("*INCLUDE") :].strip(), path.parent)
+            if other.resolve() in (chain := (*including, path.resolve())):
+                raise InputError(line.fault(f"{other.name} includes itself", "Remove this line"))
+            yield from _lines(other, chain)
+        elif line.text:
+            yield line

@@ -1,0 +1,116 @@
+"""The LANDSCAPE section: themes, their codes and aggregates, and the masks that choose strata by them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Generic, Protocol, TypeAlias, TypeVar
+
+from caribou_game.errors import Fault, InputError
+from caribou_game.gis.woodstock.sections import WRITE_OUT, Line, Notes
+
+#: A code of each theme, in lower case: what Woodstock calls a development type.
+Stratum: TypeAlias = tuple[str, ...]
+#: For each theme the codes that fit, or None if all do.
+Mask: TypeAlias = tuple[frozenset[str] | None, ...]
+
+
+@dataclass
+class Theme:
+    """One attribute of the stands. Keys are in lower case."""
+
+    title: str
+    #: Each code as the model spells it.
+    codes: dict[str, str] = field(default_factory=dict)
+    aggregates: dict[str, set[str]] = field(default_factory=dict)
+
+    def members(self, name: str) -> frozenset[str]:
+        """The codes that a code or an aggregate stands for."""
+        seen, waiting = set(), [name]
+        while waiting:
+            if (next_name := waiting.pop()) not in seen:
+                seen.add(next_name)
+                waiting += self.aggregates.get(next_name, ())
+        return frozenset(seen & self.codes.keys())
+
+    def knows(self, name: str) -> bool:
+        return name in self.codes or name in self.aggregates
+
+
+def read_themes(lines: Sequence[Line], notes: Notes) -> list[Theme]:
+    """The themes of a LANDSCAPE section."""
+    themes: list[Theme] = []
+    aggregate, members, faults = None, [], []
+    for line in lines:
+        keyword, words = line.keyword, line.text.casefold().split()
+        if keyword == "*THEME":
+            themes.append(Theme(" ".join(line.words[1:])))
+            aggregate = None
+        elif not themes:
+            notes.add(line, "this stands before the first *THEME, and is skipped")
+        elif keyword == "*AGGREGATE" and len(words) > 1:
+            aggregate = themes[-1].aggregates.setdefault(words[1], set())
+        elif keyword.startswith("*"):
+            faults.append(line.fault(f"{line.words[0]} is not supported", WRITE_OUT))
+        elif aggregate is not None:
+            aggregate.update(words)
+            members += [(line, themes[-1], word) for word in words]
+        else:
+            themes[-1].codes[words[0]] = line.words[0]
+    if faults:
+        raise InputError(faults)
+    for line, theme, word in members:
+        if not theme.knows(word):
+            notes.add(line, f"'{word}' is no code of its theme, and adds nothing to the aggregate")
+    return themes
+
+
+def read_mask(line: Line, words: Sequence[str], themes: Sequence[Theme], notes: Notes) -> Mask:
+    """The mask that the first of ``words`` spell, one for each theme."""
+    names = [word.casefold() for word in words[: len(themes)]]
+    if len(names) < len(themes):
+        raise InputError(wrong_length(line, len(names), themes))
+    for number, (name, theme) in enumerate(zip(names, themes, strict=True), 1):
+        if name != "?" and not theme.knows(name):
+            notes.add(line, f"a mask has '{name}', which is no code or aggregate of theme {number}, and fits nothing")
+    return tuple(None if name == "?" else theme.members(name) for name, theme in zip(names, themes, strict=True))
+
+
+def wrong_length(line: Line, length: int, themes: Sequence[Theme]) -> Fault:
+    return line.fault(f"the mask has {length} themes, but the landscape {len(themes)}", "Give one code or ? for each")
+
+
+class _Masked(Protocol):
+    @property
+    def mask(self) -> Mask: ...
+
+
+Entry = TypeVar("Entry", bound=_Masked)
+
+
+class Masks(Generic[Entry]):
+    """The entries of a section, to be looked up by stratum. Real models have thousands of both."""
+
+    def __init__(self, entries: Sequence[Entry]) -> None:
+        self.entries = entries
+        #: By theme and code, a bit for each entry that names the code; and by theme, for each that names any.
+        self._naming: dict[tuple[int, str], int] = {}
+        self._choosy: dict[int, int] = {}
+        for at, entry in enumerate(entries):
+            for theme, codes in enumerate(entry.mask):
+                if codes is not None:
+                    self._choosy[theme] = self._choosy.get(theme, 0) | 1 << at
+                    for code in codes:
+                        self._naming[theme, code] = self._naming.get((theme, code), 0) | 1 << at
+
+    def fitting(self, stratum: Sequence[str | None]) -> list[Entry]:
+        """The entries whose masks fit, in their order. A theme that is None fits every mask."""
+        bits = (1 << len(self.entries)) - 1
+        for theme, code in enumerate(stratum):
+            if code is not None:
+                bits &= ~self._choosy.get(theme, 0) | self._naming.get((theme, code), 0)
+        found = []
+        while bits:
+            found.append(self.entries[(bits & -bits).bit_length() - 1])
+            bits &= bits - 1
+        return found

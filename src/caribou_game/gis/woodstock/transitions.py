@@ -1,0 +1,76 @@
+"""The TRANSITIONS section: what a stratum becomes after a clearcut."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from caribou_game.errors import InputError
+from caribou_game.gis.codes import as_number
+from caribou_game.gis.woodstock.actions import Actions
+from caribou_game.gis.woodstock.sections import WRITE_OUT, Line, Notes
+from caribou_game.gis.woodstock.themes import Mask, Stratum, Theme, read_mask
+
+
+@dataclass(frozen=True)
+class Target:
+    """A ``*TARGET`` line. A code of ``?`` stays as it was."""
+
+    line: Line
+    codes: Stratum
+    percent: float
+    #: What follows the percentage, such as ``_LOCK 2``.
+    extras: list[str]
+
+    def of(self, stratum: Stratum) -> Stratum:
+        return tuple(old if new == "?" else new for old, new in zip(stratum, self.codes, strict=True))
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A ``*SOURCE`` line with its targets."""
+
+    line: Line
+    actions: list[str]
+    mask: Mask
+    #: What follows the mask, such as ``@AGE(5..8)``.
+    condition: str
+    targets: list[Target] = field(default_factory=list)
+
+
+def read_sources(lines: Sequence[Line], themes: Sequence[Theme], actions: Actions, notes: Notes) -> list[Source]:
+    """The sources of the clearcuts. Those of other actions are skipped, as the actions are."""
+    sources: list[Source] = []
+    clearcuts, source = None, None
+    for line in lines:
+        words = line.words[1:] if line.keyword.startswith("*") else line.words
+        if line.keyword == "*CASE" and words:
+            clearcuts, source = [name for name in actions.members(words[0]) if name in actions.clearcuts], None
+            if not actions.members(words[0]):
+                notes.add(line, f"{words[0]} is no action of the model, so its transitions are not read")
+        elif clearcuts is None:
+            notes.add(line, "this stands before the first *CASE, and is skipped")
+        elif not clearcuts:
+            continue
+        elif line.keyword == "*SOURCE":
+            source = Source(line, clearcuts, read_mask(line, words, themes, notes), " ".join(words[len(themes) :]))
+            sources.append(source)
+        elif source is not None and (line.keyword == "*TARGET" or (source.targets and words == line.words)):
+            source.targets.append(_target(line, words, themes))
+        else:
+            raise InputError(line.fault(f"{line.words[0]} is not supported here", WRITE_OUT))
+    if bare := [source for source in sources if not source.targets]:
+        raise InputError(source.line.fault("the source has no *TARGET", "Add one") for source in bare)
+    return sources
+
+
+def _target(line: Line, words: list[str], themes: Sequence[Theme]) -> Target:
+    codes, rest = tuple(word.casefold() for word in words[: len(themes)]), words[len(themes) :]
+    if not rest or math.isnan(percent := as_number(rest[0])):
+        problem = f"a target needs a code or ? for each of the {len(themes)} themes, and then a percentage"
+        raise InputError(line.fault(problem, "Correct it"))
+    for number, (code, theme) in enumerate(zip(codes, themes, strict=True), 1):
+        if code != "?" and code not in theme.codes:
+            raise InputError(line.fault(f"'{code}' is no code of theme {number}", "Give one of its codes, or ?"))
+    return Target(line, codes, percent, rest[1:])
