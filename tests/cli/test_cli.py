@@ -33,7 +33,7 @@ def test_solve_writes_a_result_that_verifies_until_it_is_edited(tmp_path):
     assert {"result.json", "schedule.csv", "patches.csv", "fmus.csv", "report.html"} <= set(os.listdir(tmp_path))
     run("verify", TINY, tmp_path)
     schedule = pd.read_csv(tmp_path / "schedule.csv")
-    assert list(schedule) == ["site", "period", "year", "volume", "revenue"]
+    assert list(schedule) == ["site", "period", "year", "volume", "revenue", "share", "part"]
     schedule[1:].to_csv(tmp_path / "schedule.csv", index=False)
     assert "revenue is stated" in run("verify", TINY, tmp_path, status=1).stdout
     (tmp_path / "result.json").write_text("{")
