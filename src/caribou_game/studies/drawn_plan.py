@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from caribou_game.errors import Fault, InputError, counted, listing, suggestion
+from caribou_game.files import settle
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.validation.cells import cell_texts
 from caribou_game.results.result import Result
@@ -46,7 +47,11 @@ def read_plan(landscape: Landscape, plan: Any) -> DrawnPlan:
             )
         if path.suffix.lower() in LAYERS:
             return _from_layer(landscape, path, path.name)
-        return _from_table(landscape, read_table(path / "patches.csv" if path.is_dir() else path, COLUMNS))
+        if path.is_dir():
+            settle(path)
+        if (table := read_table(path / "patches.csv" if path.is_dir() else path, COLUMNS)).empty:
+            raise InputError(Fault(path.name, "the table has no rows", "List the patches under its header"))
+        return _from_table(landscape, table)
     if isinstance(plan, Result):
         plan = plan.patches
     elif isinstance(plan, Mapping) or (isinstance(plan, pd.Series) and plan.dtype == bool):
