@@ -34,5 +34,6 @@ def test_ontario_has_the_footprint_that_vector_buffers_give(tmp_path):
     keys |= {"range": folder / "projectPoly.shp", "fires": folder / "natDist.tif"}
     landscape = run(tmp_path, **keys, roads=folder / "roads.shp", disturbances=folder / "anthroDist.tif").landscape
     first = assess(landscape, cuts()).table.iloc[0]
-    assert (first["human"], 1 - first["undisturbed"]) == approx((0.439, 0.445), abs=0.001)
+    assert (first["human"], 1 - first["undisturbed"]) == approx((0.439, 0.445), abs=0.003)
+    assert first["human"] == approx(0.44085, abs=5e-4)  # by shapely, with 16 segments to a quarter circle
     assert assess(run(tmp_path, **keys).landscape, cuts()).table["fire"][0] == approx(0.01733, abs=2e-4)
