@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from caribou_game.cli.common import Command, solving_command, warn
+from caribou_game.cli.common import Command, solving_command
+from caribou_game.cli.solving import deliver_result
 
 if TYPE_CHECKING:
     from caribou_game.landscape.landscape import Landscape
@@ -38,22 +39,9 @@ def evaluate_command(landscape: Landscape, options: dict[str, Any], plan: str, o
     plan's habitat, pieces and undisturbed share, each company's best harvest and loss, any rule that the plan
     breaks, and what the best plan of the same area would gain.
     """
-    from caribou_game.files import optional
-    from caribou_game.report.page import write_report
-    from caribou_game.results.storage import check_result_folder, result_json
+    from caribou_game.results.storage import check_result_folder
     from caribou_game.studies.evaluate import evaluate
-    from caribou_game.views.terminal import show_result
 
     if out is not None:
         check_result_folder(out)
-    result = evaluate(landscape, plan, **options)
-    if as_json:
-        click.echo(result_json(result), nl=False)
-    else:
-        show_result(result)
-    warn(warning for warning in result.warnings if as_json or warning not in result.evaluation["broken_rules"])
-    if out is not None:
-        result.save(out)
-        click.echo(f"Wrote {out}.", err=True)
-        with optional("There is no report", lambda text: warn([text])):
-            click.echo(f"Open {write_report(result, out)}.", err=True)
+    deliver_result(evaluate(landscape, plan, **options), out, as_json)

@@ -13,9 +13,11 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from caribou_game.errors import Fault, InputError, listing
 from caribou_game.gis.geopackage import layers_in_metres
-from caribou_game.gis.reading.layers import POLYGONS, is_raster, read_shapes, reproject
+from caribou_game.gis.reading.grids import is_raster
+from caribou_game.gis.reading.layers import POLYGONS, read_shapes
 from caribou_game.gis.recipe.spec import Layer
 from caribou_game.gis.shapes.overlay import parts_of_dimension, share_inside
+from caribou_game.gis.shapes.projection import reproject
 from caribou_game.gis.summary import M2_PER_HA, Log, in_hectares
 from caribou_game.landscape.landscape import Landscape
 
@@ -32,7 +34,7 @@ def read_polygons(given: Any) -> tuple[gpd.GeoDataFrame, list[str]]:
             raise InputError(Fault("plan", "it holds no polygons", "Give the protected land as polygons"))
         return frame.set_geometry(shapes, crs=frame.crs), []
     log, layer = Log(), Layer(given)
-    if is_raster(layer):
+    if is_raster(given):
         shapes = read_shapes(layer, POLYGONS, log)
         shapes = shapes.assign(protected=shapes["value"] != 0)
     else:

@@ -89,7 +89,7 @@ def _from_table(landscape: Landscape, table: pd.DataFrame) -> DrawnPlan:
 
 
 def _names(table: pd.DataFrame) -> list[str]:
-    return proper_names(map(str, table.columns), COLUMNS)
+    return proper_names([str(name) for name in table.columns], COLUMNS)
 
 
 def _column(table: pd.DataFrame, source: str, name: str) -> np.ndarray:

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from enumeration import Enumeration, random_landscape, same
-from scipy.optimize import linprog
 from small_range import small_range
 
 import caribou_game as cg
 from caribou_game.results.condition import assess
+from caribou_game.solving.followers.gathering import Followers
+from caribou_game.solving.threshold import patterns, schedules
 
 
 def tiny_range(seed, buffered=False, **settings):
@@ -51,8 +52,7 @@ class Ruled(Enumeration):
         if problem == 7:
             patterns = [pattern for pattern, _ in plans]
             plans = [(p, r) for p in patterns for r in itertools.product(*(self.revenues(f, p) for f in self.members))]
-        self.seen = list(plans)
-        return [(pattern, r) for pattern, r in self.seen if not self.least or self.lowest(tuple(r)) >= self.least]
+        return [(pattern, r) for pattern, r in plans if self.lowest(tuple(r)) >= self.least]
 
 
 def binding(landscape, problem, target, **options):
@@ -77,3 +77,100 @@ def check(landscape, problem, target, **options):
     assert result.status == "optimal"
     assert (result.extra_pieces, result.objective) != (free.extra_pieces, free.objective)
     return True
+
+
+@pytest.mark.parametrize(
+    ("problem", "seed", "buffered", "has_plan"),
+    [
+        (1, 0, False, True),
+        (1, 1, True, True),
+        (1, 2, False, False),
+        (2, 1, True, True),
+        (2, 0, False, False),
+        (3, 2, True, True),
+        (4, 0, True, False),
+        (5, 1, True, True),
+        (6, 0, True, False),
+        (7, 0, False, True),
+        (7, 1, True, True),
+    ],
+)
+def test_the_rule_changes_the_answer_to_that_of_enumeration(problem, seed, buffered, has_plan):
+    assert check(tiny_range(seed, buffered), problem, 0.5) == has_plan
+
+
+@pytest.mark.parametrize(
+    ("problem", "settings"),
+    [
+        (6, {"loss_tolerance": 0.5}),
+        (2, {"fair_leader": True, "tolerance": 0.2}),
+        (5, {"no_withholding": True, "loss_tolerance": 0.5}),
+        (7, {"recovery_years": 20, "undisturbed_from": 20}),
+    ],
+)
+def test_the_rule_works_with_other_settings(problem, settings):
+    assert check(tiny_range(1, True, **settings), problem, 0.5)
+
+
+def test_the_companies_answer_as_before_and_every_choice_keeps_the_rule():
+    ruled, oracle, free = binding(tiny_range(2, True), 2, 0.5)
+    result = cg.solve(ruled, 2, 0.5, gap=0)
+    assert result.menu.equals(free.menu)
+    for levels in result.choices.filter(like="level_").to_numpy():
+        chosen = cg.solve(ruled, 2, 0.5, gap=0, assign=dict(zip(ruled.fmus, levels, strict=True)))
+        assert chosen.condition["undisturbed"].min() >= oracle.least
+    with pytest.raises(cg.Infeasible, match="undisturbed"):
+        cg.solve(ruled, 2, 0.5, gap=0, assign=dict(zip(ruled.fmus, free.fmus["level"], strict=True)))
+
+
+@pytest.mark.parametrize(("problem", "seed"), [(1, 2), (2, 0), (4, 0)])
+def test_a_target_that_cannot_keep_the_rule_is_raised_and_the_result_says_so(problem, seed):
+    ruled, oracle, _ = binding(tiny_range(seed), problem, 0.5)
+    result = cg.solve(ruled, problem, 0.5, gap=0)
+    assert (result.status, result.options["asked_target"]) == ("feasible", 0.5)
+    assert "At the target 0.5 no plan keeps" in " ".join(result.warnings)
+    assert result.condition["undisturbed"].min() >= oracle.least
+    assert same((result.extra_pieces, result.objective), oracle.solve(problem, result.target))
+
+
+def test_a_rule_that_does_not_bind_changes_nothing():
+    landscape = tiny_range(0)
+    free, ruled = (cg.solve(landscape.with_settings(min_undisturbed=m), 7, 0.5, gap=0) for m in (None, 0.1))
+    assert (ruled.status, ruled.objective, ruled.warnings) == ("optimal", free.objective, free.warnings)
+
+
+def test_split_sites_are_cut_up_to_the_allowance():
+    settings = {"periods": 2, "min_ending_age": 0, "flow_tolerance": 0, "split_sites": True, "tolerance": 0}
+    result = cg.solve(small_range(settings | {"min_undisturbed": 0.8}), 7, 0.25, gap=0)
+    # 80 of the 400 ha may be cut, for equal volumes at 150 and 160 m3/ha.
+    volume = 80 / (1 / 150 + 1 / 160)
+    assert result.revenue == pytest.approx(2 * 20 * volume - 80 * 500, rel=1e-4)
+    assert result.condition["undisturbed"].min() >= 0.8 - 1e-9
+
+
+@pytest.mark.parametrize("problem", [1, 7])
+def test_a_restricted_plan_never_lends_its_value_as_a_bound(problem, monkeypatch):
+    for module in (patterns, schedules):
+        monkeypatch.setattr(module, "ROUNDS", 0)
+    ruled, oracle, _ = binding(tiny_range(1, True), problem, 0.5)
+    result = cg.solve(ruled, problem, 0.5, gap=0)
+    assert result.status == "feasible" and result.condition["undisturbed"].min() >= oracle.least
+    assert result.bound >= oracle.solve(problem, result.target)[1] * (1 - 1e-9)
+
+
+def test_a_frontier_keeps_the_rule_at_every_point():
+    ruled, oracle, _ = binding(tiny_range(0), 1, 0.5)
+    results = cg.frontier(ruled, 0.5, points=3).results
+    assert len(results) >= 2
+    assert all(r.target == 0.5 and r.condition["undisturbed"].min() >= oracle.least for r in results)
+
+
+def test_a_share_beyond_reach_is_refused_at_once_with_what_is_possible(monkeypatch):
+    monkeypatch.setattr(Followers, "grid", None)
+    landscape = small_range({"min_undisturbed": 0.8}, sites={"age": [5, 25, 100, 100]})
+    with pytest.raises(cg.Infeasible) as caught:
+        cg.solve(landscape, 2, 0.5)
+    for words in ("it is 75.0% in year 0", "80% is first possible from year 20", "kept is 100.0%, from year 40"):
+        assert words in str(caught.value)
+    with pytest.raises(cg.InputError, match="after the last period"):
+        cg.solve(landscape.with_settings(undisturbed_from=2040), 2, 0.5)
