@@ -16,6 +16,7 @@ FADING = 0.9
 ROUNDING = 1e-9
 #: One random number of 64 bits makes a move: 24 bits draw each of its sites, and the highest 10 its luck.
 BITS, MASK, LUCK = np.uint64(24), np.uint64(2**24 - 1), np.uint64(54)
+LUCKS = 2**10
 
 
 class Candidates(NamedTuple):
@@ -35,9 +36,10 @@ class Cooling(NamedTuple):
     play: Array
     margin: Array
     goal: Array
+    #: By stage, how much further inside to aim at a row that is broken when it begins.
+    push: Array
     #: By row, the LP's price.
     duals: Array
-    push: float
     moves: int
 
 
@@ -45,7 +47,7 @@ class Cooling(NamedTuple):
 def cool(candidates: Candidates, cooling: Cooling, taken: Array, slack: Array, luck: Array, state: np.uint64) -> Array:
     """Change the candidate ``taken`` by each site, and return the best that leave no row's ``slack`` negative.
 
-    ``luck`` holds 1,024 exponential draws: by how many temperatures a move may lose and still be made.
+    ``luck`` holds ``LUCKS`` exponential draws: by how many temperatures a move may lose and still be made.
     """
     site, sequence, rows, revenue = candidates
     sites, sequences, earned = len(taken), 0, 0.0
@@ -67,7 +69,7 @@ def cool(candidates: Candidates, cooling: Cooling, taken: Array, slack: Array, l
         heat, play, penalty = cooling.heat[stage], cooling.play[stage], 0.0
         stiffness = heat / (2 * play * play)
         for i in range(len(slack)):
-            pushed[i] = FADING * pushed[i] + cooling.push * play * (slack[i] < -ROUNDING)
+            pushed[i] = FADING * pushed[i] + cooling.push[stage] * (slack[i] < -ROUNDING)
             short[i] = cooling.margin[stage] + pushed[i] + cooling.duals[i] / (2 * stiffness) - slack[i]
             penalty += max(short[i], 0.0) * short[i]
         for move in range(cooling.moves):

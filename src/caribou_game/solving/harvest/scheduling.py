@@ -17,6 +17,8 @@ from caribou_game.solving.harvest.pricing import Mix, Pricer, Relaxed
 from caribou_game.solving.harvest.shortlist import count_choices, shortlist
 from caribou_game.solving.harvest.splitting import with_few_splits
 
+#: The attempts that take only milliseconds.
+BRIEF = 2
 #: The attempts that every promising pattern gets.
 QUICK = 3
 #: The attempts up to and including the solver's first.
@@ -83,7 +85,7 @@ class Forest:
         """The best schedule that earns no more than ``ceiling``, to within ``gap`` or ``effort`` attempts.
 
         The first attempts anneal, and later ones call the solver with ever more prescriptions and nodes.
-        Attempts made for earlier calls count. The first takes milliseconds, and is made even when time is up.
+        Attempts made for earlier calls count. The first ones are made even when time is up.
         """
         relaxed = self.relax(protected)
         if relaxed is None:
@@ -120,24 +122,27 @@ class _Search:
             gap = max(gap, 2 * self.forest.tolerance)
         elif self.choices > FEW and effort <= THOROUGH:
             gap = max(gap, FINEST)
-        while not self.best.within(gap) and (attempt := self.best.attempts) < effort and not (attempt and clock.up):
+        while not self.best.within(gap) and (attempt := self.best.attempts) < effort:
+            stage = self._solver_stage(attempt)
+            if clock.up and (attempt >= BRIEF or stage is not None):
+                break
             if attempt >= QUICK and self.choices > HANDFUL and self.best.within(WORTH_TOIL * gap):
                 break
             if (spread := spread or self._spread()) is None:
                 self._limit(-math.inf)
-            elif split and not attempt:
-                self._consider(with_few_splits(self.prescriptions, spread))
-            elif (stage := self._solver_stage(attempt)) is not None:
+            elif stage is not None:
                 self._branch(spread, stage, clock, gap)
+            elif split:
+                self._consider(with_few_splits(self.prescriptions, spread))
             else:
                 self._anneal(spread, attempt, gap)
             self.best = replace(self.best, attempts=attempt + 1)
             self.forest.toil += attempt >= QUICK - 1
 
     def _solver_stage(self, attempt: int) -> int | None:
-        """The solver's stage that an attempt is, or None if it anneals."""
+        """The solver's stage that an attempt is, or None if it needs no solver."""
         if self.prescriptions.settings.split_sites:
-            return attempt - 1
+            return attempt - 1 if attempt else None
         if attempt >= len(ATTEMPTS):
             return attempt - len(ATTEMPTS) + (self.choices <= HANDFUL)
         return 0 if attempt == 1 and self.choices <= HANDFUL else None
