@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable
 from typing import Any, Protocol
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from caribou_game.errors import Infeasible, listing
 from caribou_game.landscape.landscape import Landscape

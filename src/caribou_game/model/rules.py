@@ -6,7 +6,7 @@ import itertools
 from collections.abc import Mapping
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from caribou_game.landscape.prescriptions import MILLION
 from caribou_game.landscape.settings import check_share

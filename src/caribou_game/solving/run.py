@@ -9,7 +9,17 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from caribou_game.errors import Fault, InputError, listing, suggestion
+from caribou_game.errors import (
+    CaribouError,
+    Fault,
+    Infeasible,
+    InputError,
+    Interrupted,
+    OutOfTime,
+    SolverError,
+    listing,
+    suggestion,
+)
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.prescriptions import check_size
 from caribou_game.landscape.settings import Settings, check_share
@@ -28,6 +38,8 @@ if TYPE_CHECKING:
     from caribou_game.solving.regulator import Regulator
 
 PROBLEMS = (1, 2, 3, 4, 5, 6, 7)
+#: The ways to end without a plan that do not stop a study, and the status that each gives its row.
+NO_PLAN: dict[type[CaribouError], str] = {Infeasible: "infeasible", OutOfTime: "unsolved", Interrupted: "interrupted"}
 #: The settings that some problems have no use for, and the problems that use them.
 _ONLY_FOR = {
     "no_withholding": (5,),
@@ -53,6 +65,22 @@ class Run:
         self.landscape, self.options = landscape, options
         self.followers = Followers(landscape, options, grid)
         self.methods = Methods(options)
+        #: Of this run and those made by :meth:`on`: the fingerprints, the revenue slack and the responses known.
+        self._related = [(self.followers.fingerprints, landscape.settings.revenue_slack, self.followers.known)]
+
+    def on(self, landscape: Landscape) -> Run:
+        """A run on a changed landscape, with the same clock and workers and every response that still holds."""
+        run = Run(landscape, self.options, None)
+        run.clock, run.followers.workers = self.clock, self.followers.workers
+        own_prints, own_slack, own = run._related[0]
+        # A hook may read any setting, so what it did on one landscape says nothing of another.
+        for prints, slack, known in self._related if self.options.follower_hook is None else ():
+            for (kind, fmu, level), response in known.items():
+                holds = prints[fmu] == own_prints[fmu] and (slack == own_slack or kind not in ("most", "least"))
+                if holds and response.status != "unsolved":
+                    own[kind, fmu, level] = response
+        self._related += run._related
+        return run
 
     def regulator(self, problem: int | str, target: float, weight: float = 0.0, hook: Hook | None = None) -> Regulator:
         """One of the problems in which the regulator picks the patches."""
@@ -108,6 +136,13 @@ def running(landscape: Landscape, options: dict[str, Any], grid: FollowerGrid | 
         run = Run(landscape, Options(**options), grid)
         try:
             yield run
+        except OutOfTime as error:
+            if run.options.proves or run.clock.up:
+                raise
+            raise SolverError(
+                f"No plan was found. With the solver option {listing(run.options.unsafe_options)}, which is not known"
+                " to be safe, that does not prove that there is none. Solve without it."
+            ) from error
         finally:
             run.followers.workers.close()
 
@@ -119,18 +154,21 @@ def check_problem(problem: Any) -> int:
     return int(problem)
 
 
-def idle_settings(settings: Settings, problems: Collection[int | str]) -> list[str]:
-    """A warning for each setting that is set, but has no effect on any of ``problems``."""
+def idle_settings(settings: Settings, problems: Collection[int | str], study: str = "") -> list[str]:
+    """A warning for each setting that is set, but has no effect on any of ``problems``, which make up ``study``."""
     only_for = _ONLY_FOR | ({"refine": GAMES} if settings.quota == "habitat" else {})
-    named = f"problem{'s' * (len(problems) > 1)} {listing(problems)}"
     warnings = [
-        f"The setting {name} has no effect on {named}, only on {listing(users)}."
+        f"The setting {name} has no effect on {study or _named(problems)}, only on {_named(users)}."
         for name, users in only_for.items()
         if getattr(settings, name) != getattr(Settings, name) and not set(problems) & set(users)
     ]
     if settings.fair_leader and settings.habitat_slack and {2, 6} & set(problems):
         warnings.append("With a habitat_slack, fair_leader adds nothing: the leader is as fair as that slack allows.")
     return warnings
+
+
+def _named(problems: Collection[int | str]) -> str:
+    return f"problem{'s' * (len(problems) > 1)} {listing(problems)}"
 
 
 def solve(

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from caribou_game.errors import CaribouError, Fault, Infeasible, InputError, Interrupted, OutOfTime
+from caribou_game.errors import Fault, InputError
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.settings import check_share, number_fault
 from caribou_game.results.comparison import Comparison, Failure
@@ -18,7 +18,7 @@ from caribou_game.results.frontier import Frontier
 from caribou_game.results.grid import FollowerGrid
 from caribou_game.results.result import GAMES
 from caribou_game.solving.backend.clock import Clock
-from caribou_game.solving.run import PROBLEMS, check_problem, running
+from caribou_game.solving.run import NO_PLAN, PROBLEMS, Run, check_problem, idle_settings, running
 from caribou_game.studies.frontier import spread
 from caribou_game.studies.pool import Pool
 
@@ -27,11 +27,6 @@ from caribou_game.studies.pool import Pool
 _EFFORT = {1: 1.0, 7: 1.0, 3: 1.0, 5: 1.0, 6: 0.3, 2: 0.3, 4: 1.0}
 _FOLLOWERS_EFFORT = 7.0
 _TRUST_EFFORT = 2.0
-_STATUS: dict[type[CaribouError], str] = {
-    Infeasible: "infeasible",
-    OutOfTime: "unsolved",
-    Interrupted: "interrupted",
-}
 
 
 def compare(
@@ -49,7 +44,8 @@ def compare(
 
     ``frontier_points`` adds a frontier of about that many plans. With ``alternatives``, the comparison counts
     how often each patch is protected: in the problems' plans, and in up to that many other plans for each of
-    problems 1, 3, 5 and 7 that lie within ``alternative_slack`` of its objective.
+    problems 1, 3, 5 and 7 that lie within ``alternative_slack`` of its objective. Under a habitat quota,
+    a comparison of problems 1 and 2 also solves problem 2 under an area quota, to show what the former wins back.
     """
     given: Any = [targets] if isinstance(targets, numbers.Real | str) else targets
     shares = sorted({check_share("target", target) for target in given})
@@ -66,15 +62,16 @@ def compare(
     with running(landscape, options, grid) as run:
         pools = {target: Pool(run, target) for target in shares}
         extras = bool(frontier_points or alternatives)
-        with contextlib.suppress(Infeasible, OutOfTime, Interrupted):  # each problem will report it
+        with contextlib.suppress(*NO_PLAN):  # each problem will report it
             run.followers.unprotected(run.clock)
         jobs = [(problem, target) for problem in _EFFORT if problem in wanted for target in shares]
-        failures = _solve_all(pools, jobs, run.clock.reserving(0.25 if extras else 0.1))
+        both_quotas = landscape.settings.quota == "habitat" and {1, 2} <= wanted
+        solving = run.clock.share(0.7) if both_quotas else run.clock
+        failures = _solve_all(pools, jobs, solving.reserving(0.25 if extras else 0.1))
         if run.clock.limited:  # a problem that got no plan in its part of the time has what is left
             late = [(f.problem, f.target) for f in failures if f.status == "unsolved"]
-            failures = [f for f in failures if f.status != "unsolved"] + _solve_all(
-                pools, late, run.clock.reserving(0.1)
-            )
+            failures = [f for f in failures if f.status != "unsolved"] + _solve_all(pools, late, solving.reserving(0.1))
+        area_quota, notes = _by_area_quota(run, pools) if both_quotas else (None, {})
         results, frontiers, counts = [], [], []
         for done, pool in enumerate(pools.values()):
             clock = run.clock.reserving(0.5).share(1 / (len(pools) - done))
@@ -88,6 +85,9 @@ def compare(
             if pool.answers:
                 frontiers.append(Frontier.of(pool.results()).table)
                 counts.append(_importance(pool))
+        for result in results:
+            result.warnings.extend(idle_settings(landscape.settings, sorted(wanted)))
+            result.warnings.extend(notes.get(result.target, ()) if result.problem == 2 else ())
         return Comparison(
             results=sorted(results, key=lambda result: (result.target, result.problem)),
             failures=sorted(failures, key=lambda failure: (failure.target, failure.problem)),
@@ -98,6 +98,7 @@ def compare(
             },
             frontier=pd.concat(frontiers, ignore_index=True) if frontier_points and frontiers else None,
             importance=pd.concat(counts, ignore_index=True) if alternatives is not None and counts else None,
+            area_quota=area_quota,
         )
 
 
@@ -110,9 +111,26 @@ def _solve_all(pools: dict[float, Pool], jobs: list[tuple[int, float]], clock: C
     for k, (problem, target) in enumerate(jobs):
         try:
             pools[target].solve(problem, clock.share(effort[k] / sum(effort[k:])))
-        except (Infeasible, OutOfTime, Interrupted) as error:
-            failures.append(Failure(problem, target, _STATUS[type(error)], str(error)))
+        except tuple(NO_PLAN) as error:
+            failures.append(Failure(problem, target, NO_PLAN[type(error)], str(error)))
     return failures
+
+
+def _by_area_quota(run: Run, pools: dict[float, Pool]) -> tuple[pd.DataFrame | None, dict[float, list[str]]]:
+    """Problem 2's FMUs under an area quota, at each target where problems 1 and 2 have plans; and warnings by target."""
+    by_area, clock = run.on(run.landscape.with_settings(quota="area")), run.clock.reserving(0.3)
+    tables, notes = [], {}
+    for target in (target for target, pool in pools.items() if {(1, None), (2, None)} <= pool.answers.keys()):
+        try:
+            result = by_area.result(by_area.answer(2, target, clock))
+        except tuple(NO_PLAN) as error:
+            notes[target] = [f"The two quotas cannot be compared, for lack of a plan under the area quota. {error}"]
+            continue
+        if result.status != "optimal":
+            notes[target] = ["The plan under an area quota, to which this one is compared, is not proved the best."]
+        table = result.fmus.assign(target=target)
+        tables.append(table[["target", "fmu", "level", "protected_share", "habitat", "revenue", "loss"]])
+    return pd.concat(tables, ignore_index=True) if tables else None, notes
 
 
 def _importance(pool: Pool) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import logging
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -13,7 +14,7 @@ from caribou_game.landscape.settings import check_share, number_fault
 from caribou_game.results.frontier import Frontier
 from caribou_game.results.result import Result
 from caribou_game.solving.backend.clock import Clock
-from caribou_game.solving.run import Run, running
+from caribou_game.solving.run import Run, idle_settings, running
 from caribou_game.studies.pool import Key, Pool
 
 #: The paper gives only the range of its weights on revenue, 0.001 to 10. These span it.
@@ -39,6 +40,8 @@ def frontier(
     if any(faults):
         raise InputError(fault for fault in faults if fault)
     with running(landscape, options) as run:
+        for warning in idle_settings(landscape.settings, [1, 7], "the frontier"):
+            logging.getLogger(__name__).warning("Warning: %s", warning)
         pool = Pool(run, target)
         jobs: list[Key] = [(1, None), (7, None)] if weights is None else [("frontier", weight) for weight in weights]
         for done, (problem, weight) in enumerate(jobs):

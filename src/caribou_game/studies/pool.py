@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from caribou_game.errors import Infeasible, Interrupted, OutOfTime
 from caribou_game.model.base import Model, protected_total

@@ -7,7 +7,7 @@ import math
 from functools import cached_property, partial
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.repn import generate_standard_repn
 
 from caribou_game.landscape.landscape import Landscape
