@@ -113,8 +113,8 @@ class Sweep:
         save_study(path, results, set(earlier) - there, {**tables, _INDEX: json_text(plain(index))}, _FILES)
 
     def __repr__(self) -> str:
-        plans = sum(result is not None for result in self.results)
-        return f"<Sweep of problem {self.problem} over {', '.join(self.varied)}: {plans} of {len(self.results)} have a plan>"
+        plans = f"{sum(result is not None for result in self.results)} of {len(self.results)} scenarios have a plan"
+        return f"<Sweep of problem {self.problem} over {', '.join(self.varied)}: {plans}>"
 
     def _repr_html_(self) -> str:
         formats: dict[Any, Any] = {"revenue": "{:,.0f}".format, **dict.fromkeys(self.varied, "{:g}".format)}

@@ -117,7 +117,7 @@ def _solve_all(pools: dict[float, Pool], jobs: list[tuple[int, float]], clock: C
 
 
 def _by_area_quota(run: Run, pools: dict[float, Pool]) -> tuple[pd.DataFrame | None, dict[float, list[str]]]:
-    """Problem 2's FMUs under an area quota, at each target where problems 1 and 2 have plans; and warnings by target."""
+    """Problem 2's FMUs under an area quota, wherever problems 1 and 2 have plans; and warnings by target."""
     by_area, clock = run.on(run.landscape.with_settings(quota="area")), run.clock.reserving(0.3)
     tables, notes = [], {}
     for target in (target for target, pool in pools.items() if {(1, None), (2, None)} <= pool.answers.keys()):

@@ -50,6 +50,8 @@ def shadow_prices(
 
     None if not even a mix keeps the rules. Any prices from 0 up give a valid ceiling; these give the lowest.
     """
+    if (sum(spare[:, offers].min(axis=1) for offers in layers) >= 0).all():
+        return np.zeros(len(spare))  # no pick breaks them
     import highspy
 
     offers, scale = np.concatenate(layers), np.abs(value).max() or 1.0

@@ -108,6 +108,7 @@ class _Question:
         self.menu, self.band, self.pieces = menu, rules.band, min(pieces, STRANDED / 2)
         self.counters = list(search.counters.values())
         self.layers = [menu.of_fmu[fmu][window[menu.of_fmu[fmu]]] for fmu in search.order]
+        self._drop_offers_with_too_many_pieces()
         self.value = {"goal": search.worth, "habitat": menu.habitat, "nothing": 0 * menu.habitat}[aim]
         self.cost = settings.boundary_cost if aim == "goal" else 0.0
 
@@ -130,12 +131,31 @@ class _Question:
         self.tie = TIE * sum(np.abs(value[offers]).max() for offers in self.layers)
         self.most_spare = _from_each_on(spare[:, offers].max(axis=1) for offers in self.layers)
         self.fewest_apart = _from_each_on([c.apart[offers].min() for c in self.counters] for offers in self.layers)
-        prices = shadow_prices(self.layers, menu.share, value, self.band, spare) if rows else np.zeros(0)
+
+        # The limit on extra pieces gives such a row too, for either side alone and for both together.
+        sides = np.array([row for row in np.ndindex((2,) * len(self.counters)) if any(row)], dtype=float)
+        sides = sides.reshape(len(sides), len(self.counters))[: len(sides) * bool(pieces < math.inf)]
+        apart = np.reshape([c.apart for c in self.counters], (len(self.counters), len(window)))
+        allowance, certain = self.pieces + sides @ [c.free for c in self.counters], [c.certain for c in self.counters]
+        limits = np.r_[spare, (allowance - sides @ certain + 1e-6)[:, None] / len(self.layers) - sides @ apart]
+        prices = shadow_prices(self.layers, menu.share, value, self.band, limits)
         self.ceiling = -math.inf
         if prices is not None:
-            self.prices = prices
-            self.ceilings = Ceilings(self.layers, menu.share, value + prices @ spare, self.band)
-            self.ceiling = float(self.ceilings.beyond(0, np.zeros(1))[0])
+            self.prices, on_sides = np.split(prices, [len(spare)])
+            #: By counter, what a piece takes off a ceiling; and what the pieces that are allowed add to it.
+            self.piece_prices, self.credit = on_sides @ sides, on_sides @ allowance
+            value = value + self.prices @ spare - self.piece_prices @ apart
+            self.ceilings = Ceilings(self.layers, menu.share, value, self.band)
+            self.ceiling = float(self.ceilings.beyond(0, np.zeros(1))[0] + self.credit - self.piece_prices @ certain)
+
+    def _drop_offers_with_too_many_pieces(self) -> None:
+        """Leave out what exceeds the limit even beside the best of the other offers, or it would raise the ceilings."""
+        fewest = [[c.apart[offers].min() for offers in self.layers] for c in self.counters]
+        for k, offers in enumerate(self.layers):
+            extra = np.zeros(len(offers))
+            for c, own in zip(self.counters, fewest, strict=True):
+                extra += np.maximum(c.certain + sum(own) - own[k] + c.apart[offers] - c.free, 0)
+            self.layers[k] = offers[extra <= max(self.pieces, extra.min())]
 
     def _shortest_boundaries(self) -> np.ndarray:
         """By offer, the least boundary that it adds to those of the layers before it."""
@@ -178,7 +198,9 @@ class _Question:
             within, between = self.menu.boundaries
             length = within[offers] + sum(between[:, offers][labels.offers[:, j]] for j in self.neighbours[k])
             value, spare = value - self.cost * length, spare - length[..., None] * self.taken
-        ceiling = value + self.ceilings.beyond(k + 1, share)
+        ceiling = (
+            value + self.ceilings.beyond(k + 1, share) + self.credit - labels.finished @ self.piece_prices[:, None]
+        )
         if len(self.spare):
             ceiling = np.where(
                 (spare + self.most_spare[k + 1] >= 0).all(axis=2), ceiling + spare @ self.prices, -np.inf
@@ -192,11 +214,12 @@ class _Question:
         for c, counter in enumerate(self.counters):
             states[:, c], ended, to_come = counter.advance(states[:, c], offers[added])
             finished[:, c] += ended
+            ceiling -= self.piece_prices[c] * (ended + to_come)
             fewest = finished[:, c] + to_come + self.fewest_apart[k + 1, c]
             count, extra = count + fewest, extra + np.maximum(fewest - counter.free, 0)
-        if (within_limit := extra <= self.pieces).all():
+        if (kept := (extra <= self.pieces) & (ceiling > floor)).all():
             return labels, ceiling, count
-        return labels.take(within_limit), ceiling[within_limit], count[within_limit]
+        return labels.take(kept), ceiling[kept], count[kept]
 
     def _futures(self, labels: _Labels, k: int) -> list[np.ndarray]:
         """The columns in which labels must agree to have the same future, apart from their share."""

@@ -49,6 +49,8 @@ class PieceCounter:
                 self.apart[offer] += self._count(reached)
         linked = [(2 << n, offer, piece[0]) for n, (offer, piece) in enumerate(nodes) if touched[n]]
         self._regions = [_regions(menu, layer_of[menu.patch_owner] > k, linked) for k in range(len(order))]
+        #: The fewest pieces that any choice has besides those that lie apart.
+        self.certain = sum(certain for _, certain in _regions(menu, menu.patch_owner >= 0, linked))
         self._states: list[tuple[int, ...]] = [()]
         self._numbers: dict[tuple[int, ...], int] = {(): 0}
         #: The steps worked out so far, by state and offer.
