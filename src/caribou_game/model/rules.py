@@ -96,7 +96,7 @@ def add_species_minimums(model: Model) -> None:
 def add_boundary(model: Model, limit: float | None = None) -> Any:
     """Add and return ``boundary.length``, the border between protected and open patches, at most ``limit``.
 
-    ``boundary.cut[e]`` >= |p_a - p_b| for each edge, weighted by its ``border_km`` (1 where none is given).
+    ``boundary.cut[e]`` >= ``|p_a - p_b|`` for each edge, weighted by its ``border_km`` (1 where none is given).
     """
     landscape, protected = model.landscape, list(model.protected.values())
     edges = landscape.graph.edges.tolist()
