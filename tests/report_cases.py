@@ -4,7 +4,10 @@ import dataclasses
 import functools
 import html
 import re
+import shlex
 from pathlib import Path
+
+import numpy as np
 
 import caribou_game as cg
 
@@ -37,3 +40,17 @@ def report_text(subject, folder, section=None, **options):
         page = re.search(f'<section id="{section}">.*?</section>', page, re.S)[0]
     page = re.sub(r"<(script|style).*?</\1>", "", page, flags=re.S)
     return " ".join(html.unescape(re.sub("<[^>]*>", " ", page)).split())
+
+
+def command_in(folder):
+    """The words of the command that a report gives for repeating its run."""
+    code = re.search('<code id="command">(.*?)</code>', (folder / "report.html").read_text("utf-8"))[1]
+    return shlex.split(html.unescape(re.sub("<[^>]*>", "", code)))
+
+
+def with_condition(result, undisturbed, basis="shapes"):
+    """A plan of three periods with these undisturbed shares, and a herd whose growth is 0.5 more."""
+    growth = 0.5 + np.array(undisturbed)
+    table = result.condition.assign(undisturbed=undisturbed, undisturbed_no_harvest=0.9)
+    table = table.assign(growth=growth, growth_low=growth - 0.1, growth_high=growth + 0.2)
+    return dataclasses.replace(result, condition=table, condition_notes=result.condition_notes | {"basis": basis})

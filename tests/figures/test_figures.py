@@ -9,16 +9,20 @@ from click.testing import CliRunner
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_hex
 from matplotlib.text import Text
-from report_cases import DOLLARS, MARKUP, TINY, awkward_landscape, plan, study
+from report_cases import DOLLARS, MARKUP, TINY, awkward_landscape, plan, study, with_condition
 
 import caribou_game as cg
 from caribou_game import figures
 from caribou_game.cli.main import main
+from caribou_game.figures.album import write_figures
 from caribou_game.views.map.layout import lay_out
-from caribou_game.views.palette import BLUES, GREEN, SAND
+from caribou_game.views.palette import BLUES, BROWNS, GREEN, SAND
 
 CALLS = {
     "age_structure": lambda: [plan()],
+    "disturbance_map": lambda: [plan()],
+    "herd_growth": lambda: [plan()],
+    "undisturbed_share": lambda: [plan()],
     "habitat_over_time": lambda: [plan()],
     "harvest_volume": lambda: [plan()],
     "importance_map": lambda: [study(), 0.65],
@@ -77,6 +81,39 @@ def test_the_timelines_add_up_to_the_plan():
     assert protected.sum() < standing.sum() < uncut.sum()
 
 
+def test_the_undisturbed_share_is_drawn_against_the_threshold_and_no_harvest():
+    settings = plan().settings.replace(min_undisturbed=0.5, undisturbed_from=15)
+    figure = figures.undisturbed_share(with_condition(plan(settings=settings), [0.6, 0.4, 0.7], "unbuffered"))
+    uncut, planned, threshold, minimum = figure.axes[0].lines
+    assert uncut.get_ydata().tolist() == [90] * 3 and planned.get_ydata().tolist() == [60, 40, 70]
+    assert threshold.get_xydata()[0].tolist() == [0, 65] and minimum.get_xydata()[0].tolist() == [10, 50]
+    assert "upper limit" in figure.axes[0].get_ylabel() and "future roads" in " ".join(" ".join(texts(figure)).split())
+
+
+def test_growth_is_drawn_with_its_uncertainty_and_as_a_national_average():
+    figure = figures.herd_growth(with_condition(plan(), [0.6, 0.4, 0.7]))
+    heights = figure.axes[0].collections[0].get_paths()[0].vertices[:, 1]
+    assert (heights.min(), heights.max()) == pytest.approx((0.8, 1.4))
+    assert "national average, not a forecast" in figure.get_suptitle()
+
+
+def test_the_map_of_disturbance_adds_people_and_fire():
+    result = with_condition(plan(), [0.6, 0.4, 0.7])
+    by_patch = result.disturbance.assign(fire=0.1, human=np.repeat([0, 0.15, 0.4, 0.6, 0.75, 0.9] * 2, 3))
+    figure = figures.disturbance_map(dataclasses.replace(result, disturbance=by_patch[::-1]))
+    assert figure.axes[1].get_title() == "Year 10, the lowest: 40.0% undisturbed"
+    assert colours_on_patches(figure, result) == [BROWNS[k] for k in [0, 1, 2, 3, 4, 4] * 2]
+
+
+def test_letters_that_the_font_lacks_give_one_plain_warning(tmp_path, caplog, recwarn):
+    landscape = cg.read_landscape(TINY)
+    landscape = landscape.replace(patches=landscape.patches.replace({"fmu": {"west": "西部", "east": "东部"}}))
+    result = cg.solve(landscape, 1, 0.5)
+    write_figures(dataclasses.replace(result, condition=None), tmp_path, "svg")
+    assert [path.stem for path in sorted(tmp_path.iterdir())] == ["ages", "habitat", "harvest", "map"]
+    assert caplog.text.count("font lacks some letters") == 1 and not [w for w in recwarn if "Glyph" in str(w.message)]
+
+
 def test_many_fmus_share_the_colours_without_losing_volume():
     periods = plan().periods.loc[[0] * 11].assign(fmu=list("abcdefghijk"), volume=np.arange(11.0))
     figure = figures.harvest_volume(plan(periods=periods, fmus=periods[["fmu"]]))
@@ -101,6 +138,7 @@ def test_the_trade_off_puts_each_plan_at_its_revenue_and_habitat():
         (lambda: figures.protection_map(plan(), 0.4), "no plan at 0.4"),
         (lambda: figures.importance_map(cg.Comparison(results=[plan()], failures=[])), "alternatives=N"),
         (lambda: figures.trade_off(cg.Comparison(results=[], failures=study().failures)), "no plan"),
+        (lambda: figures.undisturbed_share(plan(condition=None)), "without the range's condition"),
         (lambda: figures.revenue_curves(plan().fmus), "no column maximises"),
         (lambda: figures.save(figures.age_structure(plan()), "ages.gif"), ".png, .svg or .pdf"),
     ],
@@ -116,7 +154,8 @@ def test_the_command_writes_a_result_s_figures_and_replaces_only_its_own(kind, s
     out = tmp_path / "figures"
     arguments = ["figures", str(tmp_path), "--format", kind, "--out", str(out)]
     assert CliRunner().invoke(main, arguments).exit_code == 0
-    assert {path.name for path in out.iterdir()} == {f"{n}.{kind}" for n in ("map", "harvest", "ages", "habitat")}
+    names = ("map", "harvest", "ages", "habitat", "undisturbed", "disturbance", "herd")
+    assert {path.name for path in out.iterdir()} == {f"{n}.{kind}" for n in names}
     assert all(path.read_bytes().startswith(start) for path in out.iterdir())
     (out / f"map.{kind}").write_text("my own map")
     refused = CliRunner().invoke(main, arguments)

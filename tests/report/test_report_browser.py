@@ -1,39 +1,27 @@
-import shutil
-
 import pytest
+from browsing import launched, needs_chromium, opened
 from report_cases import DOLLARS, MARKUP, plan, study
 
 import caribou_game as cg
 from caribou_game.views.palette import GREEN
 
-playwright = pytest.importorskip("playwright.sync_api")
-CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="there is no Chromium on PATH")
+pytestmark = needs_chromium
 
 
 @pytest.fixture(scope="module")
 def report(tmp_path_factory):
-    return cg.write_report(study(), tmp_path_factory.mktemp("report"), transfers=True).as_uri()
+    return cg.write_report(study(), tmp_path_factory.mktemp("report"), transfers=True)
 
 
 @pytest.fixture(scope="module")
 def browser(report):  # the study is solved before Playwright starts its event loop
-    with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=CHROMIUM)
+    yield from launched()
 
 
 @pytest.fixture
 def page(browser, report, request):
-    """The open report. Every test fails on a console message or a request for anything else."""
-    page = browser.new_page(**getattr(request, "param", {}))
-    messages, requests = [], []
-    page.on("console", lambda message: messages.append(message.text))
-    page.on("pageerror", lambda error: messages.append(str(error)))
-    page.on("request", lambda sent: requests.append(sent.url))
-    page.goto(report)
-    yield page
-    page.close()
-    assert messages == [] and requests == [report]
+    with opened(browser, report, **getattr(request, "param", {})) as page:
+        yield page
 
 
 def choose(page, result):
@@ -90,3 +78,16 @@ def test_print_has_every_map_and_cuts_off_no_table(page):
     page.emulate_media(media="print")
     assert page.locator(".switch svg:visible").count() > len(study().results)
     assert page.evaluate("document.documentElement.scrollWidth") == 670
+
+
+def test_a_comparison_has_a_negotiating_table_for_each_game(page):
+    games = [result for result in study().results if result.problem in (2, 4, 6)]
+    assert page.locator("#game option").count() == len(games) > 3
+    for game in games:
+        page.locator("#game").select_option(
+            page.locator("#game option", has_text=f"Problem {game.problem} at {game.target:.0%}").inner_text()
+        )
+        table = page.locator("[data-game]:visible")
+        assert table.locator("h3").first.inner_text() == game.title
+        assert table.locator("[data-figure=share]").inner_text() == f"{game.protected_share:.1%}"
+        assert table.locator(".verdict").inner_text().startswith("Keeps")

@@ -1,22 +1,15 @@
-import html
 import math
 import re
-import shlex
 import subprocess
 import sys
 
 import pandas as pd
 import pytest
 from click.testing import CliRunner
-from report_cases import DOLLARS, MARKUP, TINY, awkward_landscape, plan, report_text, study
+from report_cases import DOLLARS, MARKUP, TINY, awkward_landscape, command_in, plan, report_text, study
 
 import caribou_game as cg
 from caribou_game.cli.main import main
-
-
-def command_in(folder):
-    code = re.search('<code id="command">(.*?)</code>', (folder / "report.html").read_text("utf-8"))[1]
-    return shlex.split(html.unescape(re.sub("<[^>]*>", "", code)))
 
 
 def test_the_finding_gives_share_habitat_cost_and_who_pays(tmp_path):

@@ -10,20 +10,22 @@ import click
 if TYPE_CHECKING:
     from caribou_game.results.comparison import Comparison
     from caribou_game.results.result import Result
+    from caribou_game.results.sweep import Sweep
 
 
 @click.command("report")
 @click.argument("result")
 @click.option("--transfers", is_flag=True, help="Show the payments that would even out the losses.")
 def report_command(result: str, transfers: bool) -> None:
-    """Write report.html in the folder of a result or a comparison."""
+    """Write report.html in the folder of a result, a comparison or a sweep."""
     from caribou_game.errors import Fault, InputError
     from caribou_game.report.page import write_report
 
     folder = _folder(result)
     if (subject := _load_saved(folder)) is None:
         problem = "there is no result or comparison here" if folder.exists() else "there is no such folder"
-        raise InputError(Fault(result, problem, "Give a folder that solve --out or compare --out wrote"))
+        remedy = "Give a folder that solve --out wrote, or compare, evaluate or sweep"
+        raise InputError(Fault(result, problem, remedy))
     click.echo(f"Wrote {write_report(subject, folder, transfers=transfers)}.", err=True)
 
 
@@ -32,7 +34,7 @@ def report_command(result: str, transfers: bool) -> None:
 @click.option("--out", metavar="DIR", required=True, help="Write the figures here.")
 @click.option("--format", "kind", type=click.Choice(["png", "svg", "pdf"]), default="png", show_default=True)
 def figures_command(source: str | None, out: str, kind: str) -> None:
-    """Draw a result, a comparison or a landscape's inputs.
+    """Draw a result, a comparison, a sweep's plans or a landscape's inputs.
 
     With no argument it draws the inputs of the synthetic example. It lists the files that it writes.
     """
@@ -46,18 +48,26 @@ def figures_command(source: str | None, out: str, kind: str) -> None:
 
 def _folder(place: str) -> Path:
     path = Path(place)
-    return path.parent if path.name in ("result.json", "study.json") else path
+    return path.parent if path.name in ("result.json", "study.json", "sweep.json") else path
 
 
-def _load_saved(folder: Path) -> Result | Comparison | None:
-    """The result or comparison in a folder, if it holds either."""
+def _load_saved(folder: Path) -> Result | Comparison | Sweep | None:
+    """The result, comparison or sweep in a folder, if it holds one."""
     from caribou_game.errors import Fault, InputError
+    from caribou_game.files import settle
     from caribou_game.results.comparison import load_comparison
     from caribou_game.results.storage import load_result
+    from caribou_game.results.sweep import load_sweep
     from caribou_game.results.verifier.agreement import check_intact
 
+    settle(folder)
     if (folder / "point-1" / "result.json").is_file():
         raise InputError(Fault(str(folder), "this is a frontier", f"Give one plan, such as {folder / 'point-1'}"))
+    if (folder / "sweep.json").is_file():
+        sweep = load_sweep(folder)
+        for result in filter(None, sweep.results):
+            check_intact(result, str(folder))
+        return sweep
     for marker, load in (("study.json", load_comparison), ("result.json", load_result)):
         if (folder / marker).is_file():
             check_intact(subject := load(folder), str(folder))

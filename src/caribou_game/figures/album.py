@@ -1,4 +1,4 @@
-"""Write every figure of a landscape, a result or a comparison."""
+"""Write every figure of a landscape, a result, a comparison or a sweep."""
 
 from __future__ import annotations
 
@@ -8,15 +8,22 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from caribou_game.figures.canvas import SIGNATURE, save
+from caribou_game.figures.canvas import SIGNATURE, one_font_warning, render
 from caribou_game.figures.inputs import input_maps
-from caribou_game.figures.maps import importance_map, protection_map
+from caribou_game.figures.maps import disturbance_map, importance_map, protection_map
 from caribou_game.figures.studies import trade_off
-from caribou_game.figures.timelines import age_structure, habitat_over_time, harvest_volume
-from caribou_game.files import StrPath
+from caribou_game.figures.timelines import (
+    age_structure,
+    habitat_over_time,
+    harvest_volume,
+    herd_growth,
+    undisturbed_share,
+)
+from caribou_game.files import StrPath, write_files
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.results.comparison import Comparison
 from caribou_game.results.result import Result
+from caribou_game.results.sweep import Sweep
 from caribou_game.views.replaceable import check_own_files
 
 _OF_A_PLAN: dict[str, Callable[[Result], Figure]] = {
@@ -25,22 +32,31 @@ _OF_A_PLAN: dict[str, Callable[[Result], Figure]] = {
     "ages": age_structure,
     "habitat": habitat_over_time,
 }
+_OF_A_CONDITION: dict[str, Callable[[Result], Figure]] = {
+    "undisturbed": undisturbed_share,
+    "disturbance": disturbance_map,
+    "herd": herd_growth,
+}
 
 
-def write_figures(subject: Landscape | Result | Comparison, folder: StrPath, kind: str) -> list[Path]:
+def write_figures(subject: Landscape | Result | Comparison | Sweep, folder: StrPath, kind: str) -> list[Path]:
     """Write the figures in the format ``kind``, replacing only earlier figures, and return their paths."""
     makers = {f"{name}.{kind}": make for name, make in _makers(subject).items()}
     check_own_files(folder, makers, SIGNATURE.encode())
-    for name, make in makers.items():
-        save(make(), Path(folder) / name)
+    with one_font_warning():
+        write_files(folder, {name: render(make(), kind) for name, make in makers.items()})
     return [Path(folder) / name for name in makers]
 
 
-def _makers(subject: Landscape | Result | Comparison) -> dict[str, Callable[[], Figure]]:
+def _makers(subject: Landscape | Result | Comparison | Sweep) -> dict[str, Callable[[], Figure]]:
     if isinstance(subject, Landscape):
         return {"inputs": partial(input_maps, subject)}
     if isinstance(subject, Result):
-        return {name: partial(make, subject) for name, make in _OF_A_PLAN.items()}
+        wanted = _OF_A_PLAN | ({} if subject.condition is None else _OF_A_CONDITION)
+        return {name: partial(make, subject) for name, make in wanted.items()}
+    if isinstance(subject, Sweep):
+        plans = [(k, result) for k, result in enumerate(subject.results, 1) if result is not None]
+        return {f"scenario-{k}-{name}": make for k, result in plans for name, make in _makers(result).items()}
     makers: dict[str, Callable[[], Figure]] = {"trade-off": partial(trade_off, subject)}
     for result in subject.results:
         prefix = f"target-{result.target:g}-" if len(subject.targets) > 1 else ""

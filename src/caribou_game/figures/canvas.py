@@ -17,7 +17,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from caribou_game.errors import Fault, InputError
+from caribou_game.errors import Fault, InputError, warn
 from caribou_game.files import StrPath, write_files
 from caribou_game.views import palette
 
@@ -29,8 +29,8 @@ _METADATA: dict[str, dict[str, Any]] = {
     "svg": {"Creator": SIGNATURE, "Date": None},
     "pdf": {"Creator": SIGNATURE, "CreationDate": None},
 }
-#: In matplotlib's warnings of a letter, or a whole script, that it cannot draw.
-_NO_GLYPH = re.compile("Glyph .* missing from|does not support .* natively")
+#: The start of matplotlib's warnings of a letter, or a whole script, that it cannot draw.
+_NO_GLYPH = re.compile("Glyph .* missing from|Matplotlib currently does not support .* natively")
 _STYLE: Any = {
     "text.parse_math": False,  # a $ in a name is a $
     "text.usetex": False,
@@ -54,21 +54,12 @@ _STYLE: Any = {
 }
 
 
-class MissingLetters(UserWarning):
-    """A name has letters that the figures' font lacks."""
-
-    def __init__(self) -> None:
-        super().__init__(
-            "The figures' font lacks some letters of your names, so they show as boxes. Name a font that has them"
-            " as font.family in a matplotlibrc file, or use report.html, which has the browser's fonts."
-        )
-
-
 class NotebookFigure(Figure):
     """A figure that Jupyter shows without pyplot."""
 
     def _repr_png_(self) -> bytes:
-        return _render(self, "png", dpi=110)
+        with one_font_warning():
+            return render(self, "png", dpi=110)
 
 
 @contextmanager
@@ -96,6 +87,7 @@ def add_legend(figure: Figure, entries: Iterable[tuple[Artist, str]], note: str 
     if sum(inches) > figure.get_figwidth():
         fitting = max(1, int(figure.get_figwidth() / max(inches)))
         columns = math.ceil(len(labels) / math.ceil(len(labels) / fitting))
+    note = "\n".join(textwrap.fill(line, int(16 * figure.get_figwidth())) for line in note.splitlines())
     legend = figure.legend(
         handles, ["-"] * len(labels), loc="outside lower center", ncols=columns, title=note, title_fontsize=8
     )
@@ -117,19 +109,29 @@ def save(figure: Figure, path: StrPath) -> None:
     place = Path(path)
     if (kind := place.suffix.lower().lstrip(".")) not in _METADATA:
         raise InputError(Fault(str(place), "the format is unknown", "End the name in .png, .svg or .pdf"))
-    write_files(place.parent, {place.name: _render(figure, kind, dpi=160)})
+    with one_font_warning():
+        write_files(place.parent, {place.name: render(figure, kind)})
 
 
-def _render(figure: Figure, kind: str, dpi: int) -> bytes:
-    """A figure's file. Letters that no font has give one warning, in place of matplotlib's for each."""
+def render(figure: Figure, kind: str, dpi: int = 160) -> bytes:
+    """A figure's file in the format ``kind``."""
     content = io.BytesIO()
-    style = _STYLE | {"svg.hashsalt": SIGNATURE, "pdf.fonttype": 42}
-    with matplotlib.rc_context(style), warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with matplotlib.rc_context(_STYLE | {"svg.hashsalt": SIGNATURE, "pdf.fonttype": 42}):
         figure.savefig(content, format=kind, dpi=dpi, metadata=_METADATA[kind])
-    others = [warning for warning in caught if not _NO_GLYPH.search(str(warning.message))]
-    for warning in others:
-        warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
-    if len(others) < len(caught):
-        warnings.warn(MissingLetters(), stacklevel=3)
     return content.getvalue()
+
+
+@contextmanager
+def one_font_warning() -> Iterator[None]:
+    """Give one plain warning for all the letters that no font has, in place of matplotlib's for each."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", _NO_GLYPH.pattern)
+        yield
+    others = [warning for warning in caught if not _NO_GLYPH.match(str(warning.message))]
+    for warning in others:
+        warnings.showwarning(warning.message, warning.category, warning.filename, warning.lineno)
+    if len(others) < len(caught):
+        warn(
+            "The figures' font lacks some letters of your names, so they show as boxes. Name a font that has them"
+            " as font.family in a matplotlibrc file, or use report.html, which has the browser's fonts."
+        )

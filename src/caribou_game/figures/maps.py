@@ -14,9 +14,10 @@ from caribou_game.landscape.settings import check_share
 from caribou_game.results.comparison import Comparison
 from caribou_game.results.result import Result
 from caribou_game.views.map.layout import lay_out
-from caribou_game.views.palette import Shading, importance_shading, plan_shading
-from caribou_game.views.series import importance_at
-from caribou_game.views.wording import NAMES, amount, money, percent, problem_name, stated
+from caribou_game.views.palette import Shading, common_legend, importance_shading, plan_shading
+from caribou_game.views.sentences.condition import caution, left_out, lowest
+from caribou_game.views.series import disturbance_maps, importance_at
+from caribou_game.views.wording import NAMES, amount, money, percent, plan_name, problem_name, stated
 
 
 def protection_map(subject: Result | Comparison, target: float | None = None) -> Figure:
@@ -28,12 +29,12 @@ def protection_map(subject: Result | Comparison, target: float | None = None) ->
     results = _plans_at([subject] if isinstance(subject, Result) else subject.results, target)
     first = results[0]
     if len(results) == 1:
-        return _maps(f"{first.title}\n{_outcome(first)}", first, [("", plan_shading(first.patches))])
+        return _maps(f"{first.title}\n{_outcome(first)}", first, [("", plan_shading(first.patches))], caution(results))
     panels = [
         (f"{problem_name(r.problem)}: {NAMES[r.problem].lower()}\n{_outcome(r)}", plan_shading(r.patches))
         for r in results
     ]
-    return _maps(f"Protection at a target of {stated(first.target)}", first, panels)
+    return _maps(f"Protection at a target of {stated(first.target)}", first, panels, caution(results))
 
 
 def importance_map(comparison: Comparison, target: float | None = None) -> Figure:
@@ -45,6 +46,15 @@ def importance_map(comparison: Comparison, target: float | None = None) -> Figur
         raise InputError(Fault("importance_map", "the comparison has not counted its plans", remedy))
     title = f"How often each patch is protected, in {counts['plans'].iloc[0]} plans at {stated(first.target)}"
     return _maps(title, first, [("", importance_shading(counts["frequency"].to_numpy()))])
+
+
+def disturbance_map(result: Result) -> Figure:
+    """The share of each patch that is disturbed: at the start, when the range is least undisturbed, and at the end."""
+    expect(result, Result)
+    if not (panels := disturbance_maps(result)):
+        raise InputError(Fault("disturbance_map", "the result has no disturbance by patch", "Solve again"))
+    title = f"The share of each patch that is disturbed by people or fire\n{plan_name(result.problem, result.target)}"
+    return _maps(title, result, panels, left_out(result))
 
 
 def _plans_at(results: list[Result], target: float | None) -> list[Result]:
@@ -63,17 +73,18 @@ def _plans_at(results: list[Result], target: float | None) -> list[Result]:
 
 def _outcome(result: Result) -> str:
     share = percent(result.protected_share)
-    return f"{share} protected, habitat {amount(result.habitat)}, revenue {money(result.revenue)}"
+    text = f"{share} protected, habitat {amount(result.habitat)}, revenue {money(result.revenue)}"
+    return text if result.condition is None else f"{text}\n{lowest(result)} undisturbed at the lowest"
 
 
-def _maps(title: str, result: Result, panels: list[tuple[str, Shading]]) -> Figure:
+def _maps(title: str, result: Result, panels: list[tuple[str, Shading]], note: str = "") -> Figure:
     alone = len(panels) == 1
     painter = MapPainter(lay_out(result), 6.4 if alone else 3.9)
-    width, height = painter.panel(0 if alone else 0.45)
+    width, height = painter.panel(0.2 if alone else 0.65)
     with canvas(title, result.synthetic, len(panels), (max(width, 3.8), height)) as (figure, grid):
         for axes, (heading, shading) in zip(grid, panels, strict=True):
             painter.draw(axes, np.array(shading.colours)[shading.classes])
             axes.set_title(heading, size=8.5)
-        classes = dict.fromkeys(entry for _, shading in panels for entry in shading.legend)
-        add_legend(figure, painter.legend(classes), painter.layout.note)
+        classes = common_legend(shading for _, shading in panels)
+        add_legend(figure, painter.legend(classes), f"{painter.layout.note} {note}".strip())
     return figure

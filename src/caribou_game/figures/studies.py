@@ -75,11 +75,13 @@ def revenue_curves(curves: pd.DataFrame) -> Figure:
     if curves.empty:
         raise InputError(Fault("revenue_curves", "the table is empty", "Give the rows of at least one FMU"))
     fmus, scale = curves.groupby("fmu", sort=False), Scale.of(curves["revenue"].abs().max())
+    aims = [aim for aim in _CURVES if aim in set(curves["maximises"])]
     synthetic = "synthetic" in curves and bool(curves["synthetic"].any())
     with canvas("What protection costs each company", synthetic, len(fmus), (3.3, 3.0), 4) as (figure, grid):
         marks = {}
         for axes, (fmu, rows) in zip(grid, fmus, strict=True):
-            for aim, (label, colour, style) in _CURVES.items():
+            for aim in aims:
+                label, colour, style = _CURVES[aim]
                 own = rows[rows["maximises"] == aim].dropna(subset="revenue").sort_values("protected_share")
                 revenue = own["revenue"] / scale.size
                 (marks[label],) = axes.plot(own["protected_share"], revenue, style, color=colour, ms=3)

@@ -8,31 +8,59 @@ import jinja2
 
 from caribou_game.errors import Fault, InputError
 from caribou_game.files import StrPath, write_files
-from caribou_game.report.sections import finding, maps, proof, repeat, side_by_side, terms, trade_off
+from caribou_game.report.sections import (
+    condition,
+    evaluation,
+    finding,
+    maps,
+    negotiating_table,
+    proof,
+    quota,
+    repeat,
+    scenarios,
+    side_by_side,
+    terms,
+    trade_off,
+)
 from caribou_game.report.subject import Subject
 from caribou_game.results.comparison import Comparison
 from caribou_game.results.result import GAMES, TITLES, Result
+from caribou_game.results.sweep import Sweep
 from caribou_game.views import palette, wording
-from caribou_game.views.findings import range_loss
 from caribou_game.views.replaceable import check_own_files
+from caribou_game.views.sentences.condition import caution, lowest
+from caribou_game.views.sentences.findings import range_loss
 
 #: From the top of the page. Each has an ``ANCHOR``, the words of its ``LINK``, and ``contents(subject)``, which
 #: gives its template's variables, or None to leave the section out.
-SECTIONS = (finding, maps, side_by_side, trade_off, terms, proof, repeat)
+SECTIONS = (
+    finding,
+    evaluation,
+    maps,
+    condition,
+    negotiating_table,
+    quota,
+    side_by_side,
+    trade_off,
+    terms,
+    proof,
+    repeat,
+)
+SWEEP_SECTIONS = (scenarios, maps, condition, proof, repeat)
 _NAME = "report.html"
 #: In the head of every report, so that one is told from another program's file of the same name.
 _SIGNATURE = b'<meta name="generator" content="caribou-game">'
 
 
-def write_report(subject: Result | Comparison, folder: StrPath, *, transfers: bool = False) -> Path:
+def write_report(subject: Result | Comparison | Sweep, folder: StrPath, *, transfers: bool = False) -> Path:
     """Write ``report.html`` in ``folder`` and return its path. It replaces only an earlier report.
 
     With ``transfers`` it shows the payments that would even out the losses, and the compensation that would
     make problem 1's plan as good for each company as problem 2's.
     """
-    if not isinstance(subject, Result | Comparison):
+    if not isinstance(subject, Result | Comparison | Sweep):
         problem = f"a {type(subject).__name__} has no report"
-        raise InputError(Fault("write_report", problem, "Give a Result or a Comparison"))
+        raise InputError(Fault("write_report", problem, "Give a Result or a Comparison, or a Sweep"))
     check_own_files(folder, [_NAME], _SIGNATURE)
     write_files(folder, {_NAME: _page(Subject(subject, transfers))})
     return Path(folder) / _NAME
@@ -44,7 +72,7 @@ def _page(subject: Subject) -> str:
     shared = {"subject": subject, "results": subject.results, "lead": lead, "scale": subject.scale}
     shared["parts"] = environment.get_template("parts.html").make_module(shared)
     sections = []
-    for section in SECTIONS:
+    for section in SWEEP_SECTIONS if subject.sweep else SECTIONS:
         if (contents := section.contents(subject)) is not None:
             template = environment.get_template(f"{section.__name__.rpartition('.')[2]}.html")
             sections.append((section.ANCHOR, section.LINK, template.render(shared | contents)))
@@ -61,6 +89,7 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     formats = ("percent", "stated", "amount", "whole", "money", "counted", "problem_name")
-    environment.filters |= {name: getattr(wording, name) for name in formats} | {"range_loss": range_loss}
+    environment.filters |= {name: getattr(wording, name) for name in formats}
+    environment.filters |= {"range_loss": range_loss, "lowest_undisturbed": lowest, "caution": caution}
     environment.globals |= {"palette": palette, "NAMES": wording.NAMES, "TITLES": TITLES, "GAMES": GAMES}
     return environment

@@ -6,13 +6,16 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
 from caribou_game.views import palette
-from caribou_game.views.series import Series, TradeOff, label_places, picker
+from caribou_game.views.series import HABITAT, Series, TradeOff, label_places, picker
 from caribou_game.views.wording import NAMES, is_legible, problem_name
 
 #: Room for the axes' text: left, right, top and bottom.
 _MARGINS = (46, 14, 26, 40)
+#: A chart of which three fit across the page.
+_SMALL = (330, 230)
 
 
 class Axis:
@@ -44,31 +47,35 @@ class Chart:
     y: Axis
     #: Colour and label.
     legend: list[tuple[str, str]] = field(default_factory=list)
-    #: Colour and path.
-    bars: list[tuple[str, str]] = field(default_factory=list)
+    #: Colour and path of each set of bars, or band.
+    areas: list[tuple[str, str]] = field(default_factory=list)
     #: Colour and points.
     lines: list[tuple[str, list[complex]]] = field(default_factory=list)
     #: Colour, point, the place of its label, the label and its long form.
     points: list[tuple[str, complex, complex, str, str]] = field(default_factory=list)
+    #: Colour, left end and label of each dashed line across.
+    rules: list[tuple[str, complex, str]] = field(default_factory=list)
 
     def place(self, point: complex) -> complex:
         """The pixel of a point x + iy."""
         return complex(self.x(point.real), self.y(point.imag))
 
 
-def _chart(title: str, of: Series | TradeOff, low: complex, high: complex, size: tuple[int, int]) -> Chart:
+def _chart(title: str, labels: tuple[str, str], low: complex, high: complex, size: tuple[int, int]) -> Chart:
     left, right, top, bottom = _MARGINS
-    y = Axis(of.y_label, low.imag, high.imag, size[1] - bottom, top)
+    y = Axis(labels[1], low.imag, high.imag, size[1] - bottom, top)
     left = max(left, 12 + 7 * max(len(text) for _, text in y.ticks))
-    return Chart(title, *size, Axis(of.x_label, low.real, high.real, left, size[0] - right), y)
+    return Chart(title, *size, Axis(labels[0], low.real, high.real, left, size[0] - right), y)
 
 
-def _series_chart(series: Series, top: float, before: float, after: float) -> Chart:
+def _series_chart(
+    series: Series, heights: tuple[float, float], before: float, after: float, size: tuple[int, int] = _SMALL
+) -> Chart:
     """An empty chart that reaches ``before`` and ``after`` steps beyond the series' ends."""
     index = series.table.index
-    low = complex(index.min() - before * series.step, 0)
-    high = complex(index.max() + after * series.step, 1.08 * top)
-    chart = _chart(series.title, series, low, high, (330, 230))
+    low = complex(index.min() - before * series.step, heights[0])
+    high = complex(index.max() + after * series.step, heights[1])
+    chart = _chart(series.title, (series.x_label, series.y_label), low, high, size)
     chart.x.ticks = [(chart.x(value), f"{value:g}") for value in series.ticks]
     chart.legend = list(zip(series.colours, series.table.columns, strict=True))
     return chart
@@ -79,7 +86,7 @@ def bar_chart(series: Series, *, stacked: bool) -> Chart:
     values = series.table.to_numpy()
     tops = values.cumsum(axis=1) if stacked else values
     before = 0.5 if stacked else 0.0
-    chart = _series_chart(series, tops.max(), before, 1 - before)
+    chart = _series_chart(series, (0, 1.08 * tops.max()), before, 1 - before)
     width = 0.8 * series.step / (1 if stacked else values.shape[1])
     for k, colour in enumerate(series.colours):
         lefts = series.table.index + (0.1 - before) * series.step + (0 if stacked else k * width)
@@ -87,31 +94,66 @@ def bar_chart(series: Series, *, stacked: bool) -> Chart:
             f"M{chart.x(left)} {chart.y(base)}V{chart.y(top)}H{chart.x(left + width)}V{chart.y(base)}z"
             for left, base, top in zip(lefts, (tops - values)[:, k], tops[:, k], strict=True)
         ]
-        chart.bars.append((colour, "".join(boxes)))
+        chart.areas.append((colour, "".join(boxes)))
     return chart
 
 
-def line_chart(series: Series) -> Chart:
-    """A line for each column."""
-    chart = _series_chart(series, series.table.to_numpy().max(), 0.2, 0.2)
+def line_chart(series: Series, size: tuple[int, int] = _SMALL) -> Chart:
+    """A line for each column, over the series' band and its rules."""
+    chart = _series_chart(series, series.limits or (0, 1.08 * series.table.to_numpy().max()), 0.2, 0.2, size)
+    if (band := series.band) is not None:
+        years = series.table.index.to_numpy()
+        outline = map(chart.place, np.r_[years + 1j * band.low, (years + 1j * band.high)[::-1]])
+        chart.areas.append((palette.BAND, "M" + " ".join(f"{p.real} {p.imag}" for p in outline) + "z"))
+        chart.legend.append((palette.BAND, band.label))
+    chart.rules = [(rule.colour, chart.place(complex(rule.start, rule.height)), rule.label) for rule in series.rules]
     for colour, (_, column) in zip(series.colours, series.table.items(), strict=True):
         chart.lines.append((colour, [chart.place(point) for point in column.index + 1j * column.to_numpy()]))
+    return chart
+
+
+def _scatter(title: str, labels: tuple[str, str], points: np.ndarray, least: float, size: tuple[int, int]) -> Chart:
+    """An empty chart around the points, which count as spanning at least the share ``least`` of their size."""
+    low, high = (complex(end(points.real), end(points.imag)) for end in (np.min, np.max))
+    span = high - low
+    margin = 0.14 * complex(max(span.real, least * abs(high.real)), max(span.imag, least * high.imag))
+    return _chart(title, labels, low - margin, high + margin, size)
+
+
+def choices_chart(choices: pd.DataFrame, plan: complex) -> Chart:
+    """The leader's choices as its one line, and as its one point the ``plan``: largest loss + i habitat."""
+    points = np.r_[choices["largest_loss"] + 1j * choices["habitat"], plan]
+    points = 100 * points.real + 1j * points.imag
+    labels = ("Largest loss of any company (%)", HABITAT)
+    chart = _scatter("Habitat against the largest loss", labels, points, 0.5 if len(choices) < 2 else 0.1, (420, 270))
+    *pixels, planned = map(chart.place, points)
+    chart.lines.append((palette.BLUE, pixels))
+    chart.points.append((palette.INK, planned, planned, "", "The solved plan"))
     return chart
 
 
 def trade_off_chart(trade_off: TradeOff) -> Chart:
     """The problems' plans, numbered, under the frontier."""
     points = np.r_[list(trade_off.plans.values()), trade_off.frontier]
-    low, high = (complex(end(points.real), end(points.imag)) for end in (np.min, np.max))
-    span = high - low
-    margin = 0.14 * complex(max(span.real, 0.01 * abs(high.real)), max(span.imag, 0.01 * high.imag))
-    chart = _chart("Habitat against revenue", trade_off, low - margin, high + margin, (420, 320))
+    chart = _scatter("Habitat against revenue", (trade_off.x_label, trade_off.y_label), points, 0.01, (420, 320))
     chart.legend = list(dict.fromkeys(map(picker, trade_off.plans)))
     if len(trade_off.frontier):
         chart.lines.append((palette.GREY, [chart.place(point) for point in trade_off.frontier]))
-    pixels = np.array([chart.place(point) for point in trade_off.plans.values()])
-    labels = label_places(pixels.conj(), 15).conj().round(1)
-    for problem, pixel, label in zip(trade_off.plans, pixels, labels, strict=True):
-        name = f"{problem_name(problem)}: {NAMES[problem]}"
-        chart.points.append((picker(problem)[0], pixel, label, str(problem), name))
+    marks = [(picker(k)[0], point, str(k), f"{problem_name(k)}: {NAMES[k]}") for k, point in trade_off.plans.items()]
+    return _numbered(chart, marks)
+
+
+def scenario_chart(plans: dict[int, complex], x_label: str) -> Chart:
+    """A sweep's plans, each at revenue + i habitat, by the numbers of their scenarios."""
+    chart = _scatter("Habitat against revenue", (x_label, HABITAT), np.array([*plans.values()]), 0.01, (420, 320))
+    chart.legend = [(palette.BLUE, "A scenario's plan. The axes do not start at zero")]
+    return _numbered(chart, [(palette.BLUE, point, str(k), f"Scenario {k}") for k, point in plans.items()])
+
+
+def _numbered(chart: Chart, marks: list[tuple[str, complex, str, str]]) -> Chart:
+    """The chart with points added, each given as a colour, its values, a label and its long form."""
+    pixels = np.array([chart.place(point) for _, point, _, _ in marks])
+    places = label_places(pixels.conj(), 15).conj().round(1)
+    for (colour, _, label, name), pixel, place in zip(marks, pixels, places, strict=True):
+        chart.points.append((colour, pixel, place, label, name))
     return chart

@@ -5,13 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
 from caribou_game.results.comparison import Comparison
 from caribou_game.results.result import Result
 from caribou_game.views.map.layout import Layout
 from caribou_game.views.palette import Shading, importance_shading
 from caribou_game.views.series import importance_at
-from caribou_game.views.wording import stated
+from caribou_game.views.wording import counted, stated
 
 #: The map's longer side in SVG units. Coordinates are whole numbers of them.
 SIDE = 2000
@@ -36,11 +37,16 @@ def importance_view(comparison: Comparison, result: Result) -> View | None:
     """How often each patch is protected at a result's target, if the comparison counted that."""
     if (counts := importance_at(comparison, result)) is None:
         return None
-    plans = counts["plans"].iloc[0]
-    title = f"How often each patch is protected, in {plans} plans at {stated(result.target)}"
-    figures = {"Protected in": [f"{times} of {plans} plans" for times in counts["protected_in"]]}
+    return counted_view("Importance", counts, result.target)
+
+
+def counted_view(name: str, counts: pd.DataFrame, target: float | None = None) -> View:
+    """A map of ``counts``, which has each patch's ``plans``, ``protected_in`` and ``frequency``."""
+    plans = counted(counts["plans"].iloc[0], "plan")
+    title = f"How often each patch is protected, in {plans}{'' if target is None else f' at {stated(target)}'}"
+    figures = {"Protected in": [f"{times} of {plans}" for times in counts["protected_in"]]}
     shading = importance_shading(counts["frequency"].to_numpy())
-    return View("Importance", "Across the plans", title, shading, figures, target=result.target)
+    return View(name, "Across the plans", title, shading, figures, target=target)
 
 
 class Drawing:

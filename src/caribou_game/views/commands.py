@@ -9,6 +9,7 @@ from caribou_game.landscape.settings import SPECS, Settings
 from caribou_game.landscape.synthetic import example_landscape
 from caribou_game.results.comparison import Comparison
 from caribou_game.results.result import Result
+from caribou_game.results.sweep import Sweep
 
 
 class Repeat:
@@ -19,20 +20,34 @@ class Repeat:
         #: The example's own settings, if it is the landscape. Another's are unknown, so all are spelt out.
         self.built_in = _example_settings(result)
 
-    def whole(self, subject: Result | Comparison) -> list[str]:
+    def whole(self, subject: Result | Comparison | Sweep) -> list[str]:
         """The command that gives ``subject`` again."""
         transfers = ["--transfers"] * self.transfers
         if isinstance(subject, Comparison):
             return self._command("compare", [*_study(subject), *transfers])
+        if isinstance(subject, Sweep):
+            return self._command("sweep", [*_sweep(subject)], settings=Settings.from_dict(subject.asked["settings"]))
         if subject.problem == "frontier":
             return self._command("frontier", ["--weights", subject.settings.revenue_weight, "--target", subject.target])
+        if subject.problem == "evaluate":
+            return self._command("evaluate", [_path(subject.options.get("plan", "PLAN"))])
+        name, asked = _solving(subject, subject.options.get("asked_target", subject.target))
         assigned = assign_options(subject.options.get("assign") or {})
-        return self._command("solve", ["--problem", subject.problem, "--target", subject.target, *assigned, *transfers])
+        return self._command(name, [*asked, *assigned, *(transfers if name == "solve" else [])])
 
-    def _command(self, name: str, asked: list[Any], out: str = "repeat") -> list[str]:
+    def assigning(self, game: Result) -> list[str]:
+        """The command for a game, to which the options that fix every level are to be added."""
+        return self._command(*_solving(game, game.target), "position", game.settings.replace(refine=0))
+
+    def comparing_quotas(self) -> list[str]:
+        """The command that measures what a habitat quota wins back."""
+        asked = ["--target", self.result.target, "--problems", [1, 2], "--frontier-points", 0]
+        return self._command("compare", asked, "quotas")
+
+    def _command(self, name: str, asked: list[Any], out: str = "repeat", settings: Settings | None = None) -> list[str]:
         result = self.result
         place = [] if self.built_in else [_path(result.source or result.landscape)]
-        given = [*_settings(result.settings, self.built_in), *_options(result.options)]
+        given = [*_settings(settings or result.settings, self.built_in), *_options(result.options)]
         return [setting_text(word) for word in ("caribou-game", name, *place, *asked, *given, "--out", out)]
 
 
@@ -63,6 +78,24 @@ def _example_settings(result: Result) -> Settings | None:
     shared = own.columns.intersection(shown.columns)
     same = own[shared].round(6).to_numpy().tolist() == shown[shared].round(6).to_numpy().tolist()
     return example.settings if same else None
+
+
+def _solving(result: Result, target: float) -> tuple[str, list[Any]]:
+    """The command for one plan, and what it asks. Only a sweep can change prices."""
+    asked = ["--problem", result.problem, "--target", target]
+    if "price" in result.options:
+        return "sweep", [*asked, "--vary", f"price={setting_text(result.options['price'])}"]
+    return "solve", asked
+
+
+def _sweep(sweep: Sweep) -> Iterator[Any]:
+    asked = sweep.asked
+    yield from ("--problem", asked["problem"])
+    if "target" not in asked["vary"]:
+        yield from ("--target", asked["target"])
+    for name, values in asked["vary"].items():
+        yield from ("--vary", f"{name}={setting_text(values)}")
+    yield from assign_options(asked.get("assign") or {})
 
 
 def _study(comparison: Comparison) -> Iterator[Any]:

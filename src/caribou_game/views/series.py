@@ -7,15 +7,38 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from caribou_game.errors import Fault, InputError
 from caribou_game.results.comparison import Comparison
+from caribou_game.results.condition import THRESHOLD
 from caribou_game.results.frontier import Frontier
 from caribou_game.results.plan_tables import AGE_CLASS_YEARS
 from caribou_game.results.result import GAMES, Result
 from caribou_game.views import palette
-from caribou_game.views.wording import Scale, shortened
+from caribou_game.views.sentences.condition import is_upper_limit, undisturbed
+from caribou_game.views.wording import Scale, shortened, stated
 
 #: Stands of this age or more share the last class.
 _OLD = 200
+HABITAT = "Protected habitat (score)"
+
+
+@dataclass(frozen=True, eq=False)
+class Band:
+    """The uncertainty of a series, by row."""
+
+    low: np.ndarray
+    high: np.ndarray
+    label: str
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A level to hold a series against, from a year on."""
+
+    height: float
+    label: str
+    colour: str = palette.INK
+    start: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +52,10 @@ class Series:
     y_label: str
     #: How much of the x axis a row spans.
     step: float
+    #: The ends of the y axis, if they are not zero and the highest value.
+    limits: tuple[float, float] | None = None
+    rules: tuple[Rule, ...] = ()
+    band: Band | None = None
 
     @property
     def ticks(self) -> list[float]:
@@ -90,6 +117,62 @@ def age_series(result: Result) -> Series:
     )
 
 
+def undisturbed_series(result: Result) -> Series:
+    """The undisturbed share under the plan and with no harvest, against the threshold and the run's own minimum."""
+    settings, names = result.settings, {"undisturbed_no_harvest": "With no harvest", "undisturbed": "Under the plan"}
+    rules = [Rule(100 * THRESHOLD, f"Federal threshold, {stated(THRESHOLD)}")]
+    if (least := settings.min_undisturbed) is not None:
+        start = min(settings.undisturbed_from // settings.period_years, settings.periods - 1) * settings.period_years
+        rules.append(Rule(100 * least, f"Minimum asked for, {stated(least)}", palette.ORANGE, start))
+    return Series(
+        "Undisturbed share over time",
+        100 * _condition(result).set_index("year")[list(names)].rename(columns=names),
+        (palette.GREY, palette.BLUE),
+        "Year",
+        f"Undisturbed (% of the range{', upper limit' * is_upper_limit(result)})",
+        settings.period_years,
+        limits=(0, 102),
+        rules=tuple(rules),
+    )
+
+
+def herd_series(result: Result) -> Series:
+    """The yearly growth of the average herd at the plan's disturbance, with the scatter of single herds."""
+    table = _condition(result).set_index("year")
+    low, high = table["growth_low"].to_numpy(), table["growth_high"].to_numpy()
+    return Series(
+        "Herd growth: a national average, not a forecast",
+        table[["growth"]].rename(columns={"growth": "Average herd"}),
+        (palette.BLUE,),
+        "Year",
+        "Yearly growth (λ)",
+        result.settings.period_years,
+        limits=(low.min() - 0.03, max(high.max(), 1) + 0.03),
+        rules=(Rule(1, "Stable"),),
+        band=Band(low, high, "95% of single herds"),
+    )
+
+
+def _condition(result: Result) -> pd.DataFrame:
+    if result.condition is None:
+        raise InputError(Fault("result", "it was saved without the range's condition", "Solve again"))
+    return result.condition
+
+
+def disturbance_maps(result: Result) -> list[tuple[str, palette.Shading]]:
+    """A title and a shading for the first period, the one with least undisturbed, and the last."""
+    share = _condition(result).set_index("year")["undisturbed"]
+    if result.disturbance is None:
+        return []
+    worst, maps = share.idxmin(), []
+    for year in sorted({share.index[0], worst, share.index[-1]}):
+        rows = result.disturbance[np.isclose(result.disturbance["year"], year)].set_index("patch")
+        disturbed = (rows["human"] + rows["fire"]).reindex(result.patches["patch"], fill_value=0).to_numpy()
+        title = f"Year {year:g}{', the lowest' * int(year == worst)}: {undisturbed(result, share[year])} undisturbed"
+        maps.append((title, palette.disturbance_shading(disturbed)))
+    return maps
+
+
 @dataclass(frozen=True, eq=False)
 class TradeOff:
     """The plans at one target, as points revenue + i habitat."""
@@ -99,7 +182,7 @@ class TradeOff:
     plans: dict[int | str, complex]
     frontier: np.ndarray
     x_label: str
-    y_label: str = "Protected habitat (score)"
+    y_label: str = HABITAT
 
 
 def trade_offs(subject: Comparison | Frontier) -> list[TradeOff]:

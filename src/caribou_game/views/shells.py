@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import shlex
+import sys
 from collections.abc import Callable, Sequence
 
 #: No shell reads anything into these. A comma is not among them, as it makes a list in PowerShell.
@@ -19,6 +20,12 @@ def spellings(words: Sequence[str]) -> dict[str, list[str]]:
     return {
         shell: [word if _PLAIN.fullmatch(word) else quote(word) for word in words] for shell, quote in _SHELLS.items()
     }
+
+
+def for_terminal(words: Sequence[str]) -> str:
+    """The words on one line, for the shell that this machine most likely has."""
+    spelt = spellings(words)
+    return " ".join(spelt.get("PowerShell" if sys.platform == "win32" else "macOS and Linux") or spelt[""])
 
 
 def _for_powershell(word: str) -> str:

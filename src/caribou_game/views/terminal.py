@@ -14,9 +14,18 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from caribou_game.results.choices import quota_effect
 from caribou_game.results.comparison import Comparison
+from caribou_game.results.condition import summary
+from caribou_game.results.condition.wording import percent as undisturbed_percent
+from caribou_game.results.frontier import Frontier
 from caribou_game.results.result import GAMES, Result
-from caribou_game.views.findings import range_loss
+from caribou_game.results.sweep import Sweep
+from caribou_game.views.sentences import evaluation
+from caribou_game.views.sentences.choices import fairer, who_pays, won_back
+from caribou_game.views.sentences.condition import caution
+from caribou_game.views.sentences.findings import range_loss
+from caribou_game.views.shells import for_terminal
 from caribou_game.views.wording import Scale, amount, counted, percent, stated
 
 Format = Callable[[Any], str]
@@ -31,7 +40,7 @@ _COLUMNS: Mapping[str, tuple[str, Format | str]] = {
     "level": ("level", stated),
     "habitat_level": ("level of habitat", stated),
     "protected_share": ("protected", _SHARE),
-    "lowest_undisturbed": ("undisturbed at lowest", _SHARE),
+    "lowest_undisturbed": ("undisturbed at lowest", undisturbed_percent),
     "habitat": ("habitat", "habitat"),
     "worst_habitat": ("worst", "habitat"),
     "best_habitat": ("best", "habitat"),
@@ -85,7 +94,7 @@ def show_result(result: Result, transfers: bool = False) -> None:
     """Print a result: what was asked, a row for each FMU and the range, and what is proved."""
     fmus = result.fmus
     print(result.title)
-    print(f"Landscape: {result.landscape}{' (synthetic data)' if result.synthetic else ''}")
+    print(f"Landscape: {result.landscape}{_label(result.synthetic)}")
     whole = {name: getattr(result, name) for name in ("protected_share", "habitat", "revenue")}
     whole |= {"fmu": "whole range", "loss": range_loss(result)}
     table = pd.DataFrame([*fmus.to_dict("records"), whole]).drop(columns=_TRUST, errors="ignore")
@@ -96,10 +105,15 @@ def show_result(result: Result, transfers: bool = False) -> None:
     show_table(table if fmus["withheld"].any() else table.drop(columns="withheld"))
 
     print(_proof(result))
-    print(
-        f"{len(result.protected)} of {len(result.patches)} patches protected, "
-        f"{counted(result.extra_pieces, 'extra piece')}. The plan passed the verifier."
-    )
+    patches = f"{len(result.protected)} of {len(result.patches)} patches protected"
+    if result.evaluation:
+        print(evaluation.PROOF, f"{patches}. {evaluation.verdict(result)}", sep="\n")
+        broken = [f"Broken rule: {rule}" for rule in result.evaluation["broken_rules"]]
+        print(*broken, evaluation.gain(result), *result.evaluation["notes"], sep="\n")
+    else:
+        print(f"{patches}, {counted(result.extra_pieces, 'extra piece')}. The plan passed the verifier.")
+    print(caution([result]) if result.condition is None else summary(result.condition, result.condition_notes))
+    _show_fairer(result)
     if result.settings.max_boundary is not None or result.settings.boundary_cost:
         print(f"Boundary between protected and open land: {amount(result.boundary)}.")
     for name, habitat in result.species.items():
@@ -114,6 +128,11 @@ def show_result(result: Result, transfers: bool = False) -> None:
         show_table(result.transfers())
 
 
+def _show_fairer(result: Result, opening: str = "") -> None:
+    if choice := fairer(result):
+        print(f"{opening}{choice.sentence}: add {for_terminal(choice.option)}")
+
+
 def _proof(result: Result) -> str:
     size = abs(result.objective)
     number = ("{:,.0f}" if 1e4 <= size < 1e15 else "{:.4f}" if size == 0 or 0.1 <= size < 1e4 else "{:.5g}").format
@@ -126,26 +145,56 @@ def _proof(result: Result) -> str:
     )
 
 
-def _name_gaps(table: pd.DataFrame) -> pd.DataFrame:
-    """The table with each game's gap in a column that says it is the leader's."""
-    game = table["follower_gap"].notna()
-    return table.assign(gap=table["gap"].mask(game), leader_gap=table["gap"].where(game))
+def _show_plans(table: pd.DataFrame, plans: Sequence[Result | None], first: Sequence[str] = ()) -> None:
+    """Print a table with a row for each of ``plans``: each gap under its own name, and what is undisturbed."""
+    game = np.array([plan is not None and plan.follower_gap is not None for plan in plans])
+    lowest = [np.nan if p is None or p.condition is None else p.condition["undisturbed"].min() for p in plans]
+    gaps = {"gap": table["gap"].mask(game), "leader_gap": table["gap"].where(game)}
+    show_table(table.assign(**gaps, lowest_undisturbed=lowest), first)
+    if results := list(filter(None, plans)):
+        print(caution(results))
+
+
+def _label(synthetic: bool) -> str:
+    return " (synthetic data)" if synthetic else ""
 
 
 def show_comparison(comparison: Comparison, transfers: bool = False) -> None:
     """Print a row for each problem, and the reasons of those without a plan."""
     table = comparison.table
     table["largest_loss"] = table.filter(regex="^loss_").max(axis=1)
-    table = _name_gaps(table)
-    synthetic = " (synthetic data)" if any(result.synthetic for result in comparison.results) else ""
     for target in comparison.targets:
-        print(f"Target {100 * target:g}%{synthetic}")
-        show_table(table[table["target"] == target])
+        print(f"Target {stated(target)}{_label(any(result.synthetic for result in comparison.results))}")
+        rows = table[table["target"] == target]
+        _show_plans(rows, [comparison.get(problem, target) for problem in rows["problem"]])
         for failure in comparison.failures:
             if failure.target == target:
                 print(
                     failure.reason if failure.status == "infeasible" else f"Problem {failure.problem}: {failure.reason}"
                 )
-        if transfers and comparison.get(1, target) and comparison.get(2, target):
+        if game := comparison.get(2, target):
+            _show_fairer(game, "Problem 2: ")
+        if (effect := quota_effect(comparison, target)) is not None:
+            print(won_back(effect), who_pays(effect))
+        if transfers and comparison.get(1, target) and game:
             print("Compensation that makes problem 1's plan as good for each company as problem 2's:")
             show_table(comparison.compensation(target))
+
+
+def show_frontier(frontier: Frontier) -> None:
+    """Print a row for each plan of a frontier."""
+    first = frontier.results[0]
+    print(f"Frontier at {stated(first.target)}{_label(first.synthetic)}")
+    _show_plans(frontier.table, frontier.results)
+
+
+def show_sweep(sweep: Sweep) -> None:
+    """Print a row for each scenario, the reasons of those without a plan, and what the plans agree on."""
+    table = sweep.table
+    print(f"Problem {sweep.problem} on {sweep.landscape}{_label(sweep.synthetic)}")
+    _show_plans(table, sweep.results, ["scenario", *sweep.varied])
+    for row, result in zip(table.to_dict("records"), sweep.results, strict=True):
+        if result is None:
+            print(f"Scenario {row['scenario']}: {row['reason']}")
+    if len(agreement := sweep.agreement):
+        print(f"Protected in every plan: {(agreement['frequency'] == 1).sum()} of {counted(len(agreement), 'patch')}.")

@@ -18,6 +18,7 @@ NAMES: dict[int | str, str] = {
     6: "Companies, equal losses",
     7: "Most revenue",
     "frontier": "Habitat and revenue",
+    "evaluate": "Drawn elsewhere",
 }
 UNKNOWN = "unknown"
 #: From which size to which a unit is used, the unit and its name. Other sizes are written in ones.
@@ -25,8 +26,13 @@ _SCALES = ((1e4, 1e6, 1e3, "thousand"), (1e6, 1e12, 1e6, "million"), (1e12, 1e16
 
 
 def problem_name(problem: int | str) -> str:
-    """``Problem 2``, or what stands for it on the frontier."""
-    return "Frontier plan" if problem == "frontier" else f"Problem {problem}"
+    """``Problem 2``, or what stands for it on the frontier or in an evaluation."""
+    return {"frontier": "Frontier plan", "evaluate": "Evaluated plan"}.get(str(problem), f"Problem {problem}")
+
+
+def plan_name(problem: int | str, target: float) -> str:
+    """``Problem 2 at 65%``. An evaluated plan had no target."""
+    return problem_name(problem) + ("" if problem == "evaluate" else f" at {stated(target)}")
 
 
 def percent(share: float, decimals: int = 1) -> str:

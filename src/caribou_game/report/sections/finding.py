@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from caribou_game.report.subject import Subject
-from caribou_game.views.findings import finding
+from caribou_game.views.sentences.findings import finding
 
 ANCHOR, LINK = "finding", ""
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -9,45 +10,52 @@ import pandas as pd
 
 from caribou_game.report import svg_charts
 from caribou_game.report.subject import Subject
-from caribou_game.report.svg_maps import View, importance_view
+from caribou_game.report.svg_maps import View, counted_view, importance_view
 from caribou_game.results.result import Result
 from caribou_game.views import series
 from caribou_game.views.palette import habitat_shading, plan_shading
-from caribou_game.views.wording import NAMES, amount, money, problem_name, whole
+from caribou_game.views.wording import amount, money, stated, whole
 
 ANCHOR, LINK = "maps", "Map"
+#: A larger sweep maps only what its plans agree on, as a map of each would make the page slow to open.
+MOST_SCENARIOS = 30
 
 
 def contents(subject: Subject) -> dict[str, Any] | None:
-    """Each target's plans and importance, and then the habitat."""
+    """Each target's plans and importance, or a sweep's agreement and plans, and then the habitat."""
     if not subject.results:
         return None
-    views: list[View] = []
-    for study in subject.studies:
-        views += map(_plan_view, study.results)
-        if study.results and (importance := importance_view(subject.comparison, study.results[0])):
-            views.append(importance)
+    groups: dict[str, list[View]] = {}
+    if subject.sweep is not None:
+        agreement = subject.sweep.agreement.set_index("patch").loc[subject.lead.patches["patch"]]
+        plans = subject.results if len(subject.results) <= MOST_SCENARIOS else []
+        groups[""] = [counted_view("All scenarios", agreement), *(_plan_view(subject, result) for result in plans)]
+    for study in filter(lambda study: study.results, subject.studies):
+        group = [_plan_view(subject, result) for result in study.results]
+        group += filter(None, [importance_view(subject.comparison, study.results[0])])
+        groups[f"Target of {stated(study.target)}" if len(subject.studies) > 1 else ""] = group
     title = "Habitat per hectare, as a share of the richest patch's"
-    views.append(View("Habitat", "What is at stake", title, habitat_shading(subject.lead.patches)))
+    [*groups.values()][-1].append(View("Habitat", "What is at stake", title, habitat_shading(subject.lead.patches)))
+    views = [view for group in groups.values() for view in group]
     return {
+        "groups": groups,
         "views": views,
-        "shown": next(view for view in views if view.result is subject.lead),
-        "timelines": _timelines,
+        "shown": views[0] if subject.sweep else next(view for view in views if view.result is subject.lead),
+        "timelines": functools.partial(_timelines, with_condition=len(subject.results) > 1),
         "hover": _hover(subject.lead.patches, views),
     }
 
 
-def _plan_view(result: Result) -> View:
+def _plan_view(subject: Subject, result: Result) -> View:
     patches = result.patches
     figures = {
         "Volume cut": [f"{whole(volume)} m³" if volume else "" for volume in patches["volume"]],
         "Revenue": [money(revenue) if revenue else "" for revenue in patches["revenue"]],
     }
-    name, caption = problem_name(result.problem), NAMES[result.problem]
-    return View(name, caption, result.title, plan_shading(patches), figures, result, result.target)
+    return View(*subject.caption(result), plan_shading(patches), figures, result, result.target)
 
 
-def _timelines(result: Result) -> list[svg_charts.Chart]:
+def _timelines(result: Result, with_condition: bool) -> list[svg_charts.Chart]:
     """The charts of a plan over time, without those that would be empty."""
     harvest, habitat, ages = (
         make(result) for make in (series.harvest_series, series.habitat_series, series.age_series)
@@ -57,7 +65,10 @@ def _timelines(result: Result) -> list[svg_charts.Chart]:
         (habitat, svg_charts.line_chart(habitat)),
         (ages, svg_charts.bar_chart(ages, stacked=False)),
     ]
-    return [chart for plotted, chart in charts if plotted.table.to_numpy().any()]
+    drawn = [chart for plotted, chart in charts if plotted.table.to_numpy().any()]
+    if with_condition and result.condition is not None:
+        drawn.append(svg_charts.line_chart(series.undisturbed_series(result)))
+    return drawn
 
 
 def _hover(patches: pd.DataFrame, views: list[View]) -> dict[str, Any]:

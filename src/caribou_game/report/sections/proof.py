@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from caribou_game.report.subject import Subject
+from caribou_game.views.sentences import evaluation
 
 ANCHOR, LINK = "proof", "Warnings and gaps"
 
@@ -14,5 +15,6 @@ def contents(subject: Subject) -> dict[str, Any] | None:
     warnings: dict[str, list[str]] = {}
     for result in subject.results:
         for warning in result.warnings:
-            warnings.setdefault(warning, []).append(subject.name(result))
-    return {"warnings": warnings} if subject.results else None
+            if warning not in result.evaluation.get("broken_rules", []):
+                warnings.setdefault(warning, []).append(subject.name(result))
+    return {"warnings": warnings, "of_evaluation": evaluation.PROOF} if subject.results else None

@@ -6,7 +6,7 @@ from typing import Any
 
 from caribou_game.report.subject import Subject
 from caribou_game.report.svg_maps import importance_view
-from caribou_game.views.terms import terms
+from caribou_game.views.sentences.terms import terms
 
 ANCHOR, LINK = "negotiation", "Negotiation"
 

@@ -86,11 +86,17 @@ class Layout:
         return distance / self.kilometres, f"{distance:g} km"
 
 
+def edge_ends(subject: Landscape | Result) -> np.ndarray:
+    """By edge, the positions of its two patches."""
+    index = pd.Index(subject.patches["patch"])
+    return np.column_stack([index.get_indexer(subject.edges[end]) for end in ("patch_a", "patch_b")])
+
+
 def lay_out(subject: Landscape | Result) -> Layout:
     """Real outlines where there are any, else cells around ``x, y``, else a schematic from the edges."""
     patches = subject.patches
     index = pd.Index(patches["patch"])
-    edges = np.column_stack([index.get_indexer(subject.edges[end]) for end in ("patch_a", "patch_b")])
+    edges = edge_ends(subject)
     links, note, in_metres = edges[:0], "", True
     if rings := _outlines(subject.geometry, index):
         centres = np.array([_centroid(max(own, key=_area)) for own in rings])

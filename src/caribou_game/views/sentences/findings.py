@@ -8,10 +8,11 @@ from dataclasses import dataclass
 from caribou_game.results.comparison import Failure
 from caribou_game.results.gap import ROUNDING
 from caribou_game.results.result import GAMES, Result
+from caribou_game.views.sentences import condition, evaluation
 from caribou_game.views.wording import amount, counted, joined, money, percent, problem_name, stated, whole
 
 #: The plan that a report leads with is the first of these that it has: the game, if it was solved.
-_LEADS = (2, 6, 4, 1, 3, 5, 7, "frontier")
+_LEADS = (2, 6, 4, 1, 3, 5, 7, "frontier", "evaluate")
 #: Shares and losses closer than this print alike.
 _ALIKE = 5e-4
 _EQUAL = {3: "shares", 4: "shares", 5: "losses", 6: "losses"}
@@ -48,6 +49,8 @@ def finding(target: float, results: Sequence[Result], failures: Sequence[Failure
     lead, plans = lead_plan(results), {result.problem: result for result in results}
     total, loss = lead.patches["habitat"].sum(), range_loss(lead)
     figures = [(percent(lead.protected_share), "of the range is protected")]
+    if lead.condition is not None:
+        figures.append((condition.lowest(lead), "of the range is undisturbed, at the lowest"))
     headline = f"Protecting {percent(lead.protected_share)} of the range"
     if total > 0:
         figures.append((percent(lead.habitat / total), "of its habitat is protected"))
@@ -57,7 +60,8 @@ def finding(target: float, results: Sequence[Result], failures: Sequence[Failure
         figures.append((percent(largest), "is the largest loss of any company"))
     headline += f" costs {percent(loss)} of timber revenue."
     sentences = [
-        _protection(lead, total),
+        f"{_protection(lead, total)} {condition.caution([lead])}",
+        f"{evaluation.verdict(lead)} {evaluation.gain(lead)}" if lead.evaluation else "",
         f"{_cost(lead)} {_burden(lead)}",
         _freedom(lead, plans.get(1)),
         " ".join(_equity(plans)),
@@ -69,10 +73,10 @@ def finding(target: float, results: Sequence[Result], failures: Sequence[Failure
 def _protection(result: Result, total: float) -> str:
     low, high = result.settings.band(result.target)
     area = result.patches["area_ha"][result.patches["protected"]].sum()
+    allowed = "" if result.evaluation else f", where the target allows {stated(low)} to {stated(high)}"
     return (
-        f"The plan protects {whole(area)} ha, or {percent(result.protected_share)} of the range, where the"
-        f" target allows {stated(low)} to {stated(high)}. That land holds a habitat score of"
-        f" {amount(result.habitat)} out of {amount(total)}."
+        f"The plan protects {whole(area)} ha, or {percent(result.protected_share)} of the range{allowed}."
+        f" That land holds a habitat score of {amount(result.habitat)} out of {amount(total)}."
     )
 
 
@@ -116,6 +120,8 @@ def _freedom(game: Result, first: Result | None) -> str:
     also = [f"equal {_EQUAL[game.problem]}"] if game.problem in _EQUAL else []
     also += ["the largest loss kept small"] * (game.objective_name == "smallest_kept")
     also += ["their worst responses assumed"] * game.settings.cautious_leader
+    also += ["a quota of habitat"] * (game.settings.quota == "habitat")
+    also += ["levels fixed beforehand"] * bool(game.options.get("assign"))
     subject = "Letting the companies pick the patches" + (f", with {joined(also)}," if also else "")
     against = "against problem 1, in which the regulator picks them"
     if first is None:
@@ -169,7 +175,7 @@ def _change(what: str, before: float, after: float) -> str:
 
 
 def _caveats(lead: Result, results: Sequence[Result]) -> Iterator[str]:
-    if lead.extra_pieces:
+    if lead.extra_pieces and not lead.evaluation:
         yield (
             "The plan is not as connected as the rules ask: it has"
             f" {counted(lead.extra_pieces, 'extra piece')} of protected or open land."
@@ -178,7 +184,10 @@ def _caveats(lead: Result, results: Sequence[Result]) -> Iterator[str]:
         gaps = f"its gap is {percent(lead.gap)}"
         if lead.follower_gap is not None:
             gaps += f" for the leader alone, beside {percent(lead.follower_gap)} for the worst follower"
-        yield f"This plan keeps the rules but is not proved to be the best, and {gaps}."
+        if lead.evaluation:
+            yield f"The harvest on this pattern is not proved to be the best, and {gaps}."
+        else:
+            yield f"This plan keeps the rules but is not proved to be the best, and {gaps}."
     if loose := [r.problem for r in results if r.status != "optimal" and r is not lead]:
         yield f"Better plans may exist for problem{'s' * (len(loose) > 1)} {joined(loose)}."
 

@@ -1,0 +1,24 @@
+"""What a quota of habitat wins back against a quota of area, and who pays."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from caribou_game.report.subject import Subject
+from caribou_game.results.choices import quota_effect
+from caribou_game.views.sentences.choices import who_pays, won_back
+from caribou_game.views.shells import spellings
+
+ANCHOR, LINK = "quota", "Habitat quota"
+
+
+def contents(subject: Subject) -> dict[str, Any] | None:
+    """The effect at each target, or else the command that measures it."""
+    if not subject.games or subject.lead.settings.quota != "habitat":
+        return None
+    effects = [
+        (study.target, effect, won_back(effect), who_pays(effect))
+        for study in subject.studies
+        if (effect := quota_effect(subject.comparison, study.target)) is not None
+    ]
+    return {"effects": effects, "commands": {} if effects else spellings(subject.repeat.comparing_quotas())}

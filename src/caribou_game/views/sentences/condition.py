@@ -1,0 +1,61 @@
+"""The undisturbed share and the herd. Neither is ever given without its limits."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from caribou_game.results.condition import THRESHOLD
+from caribou_game.results.condition import wording as shares
+from caribou_game.results.result import Result
+from caribou_game.views.wording import stated
+
+DISTINCTION = f"Protected is not the same as undisturbed, which is what the federal {stated(THRESHOLD)} asks for."
+NATIONAL_AVERAGE = "Growth is a national average, not a forecast for this herd."
+UNRECORDED = "This result was saved without its undisturbed share: solve again to get it."
+
+
+def is_upper_limit(result: Result) -> bool:
+    """Whether the undisturbed share was measured without buffers."""
+    return result.condition_notes.get("basis") == "unbuffered"
+
+
+def undisturbed(result: Result, share: float) -> str:
+    """One of a result's undisturbed shares, marked if it is an upper limit."""
+    return "≤ " * is_upper_limit(result) + shares.percent(share)
+
+
+def lowest(result: Result) -> str:
+    """The undisturbed share at its lowest, or a dash for a result that has none."""
+    return "–" if result.condition is None else undisturbed(result, result.condition["undisturbed"].min())
+
+
+def left_out(result: Result) -> str:
+    """What the undisturbed share leaves out."""
+    roads = "future roads" if result.condition_notes.get("footprint") else "present and future roads"
+    if is_upper_limit(result):
+        return f"The undisturbed share is an upper limit: it leaves out the 500 m buffers and {roads}."
+    return f"The undisturbed share leaves out {roads}."
+
+
+def caution(results: Sequence[Result]) -> str:
+    """What must stand beside the protected shares of these plans."""
+    measured = [result for result in results if result.condition is not None]
+    return f"{DISTINCTION} {left_out(measured[0]) if measured else UNRECORDED}"
+
+
+def herd(condition: pd.DataFrame) -> str:
+    """Yearly growth now and at its lowest, each with its uncertainty."""
+
+    def growth(row: pd.Series) -> str:
+        return f"{row['growth']:.2f} (95% of herds: {row['growth_low']:.2f} to {row['growth_high']:.2f})"
+
+    now, worst = condition.iloc[0], condition.iloc[condition["growth"].argmin()]
+    then = f"and {growth(worst)} at its lowest, in year {worst['year']:g}"
+    if worst["year"] == now["year"]:
+        then = "which is its lowest"
+    return (
+        f"At this disturbance the average boreal herd has a yearly growth of {growth(now)} now, {then}."
+        f" Below 1 a herd shrinks. {NATIONAL_AVERAGE}"
+    )

@@ -1,0 +1,67 @@
+import dataclasses
+
+import pandas as pd
+import pytest
+from report_cases import DOLLARS, MARKUP, plan, with_condition
+
+import caribou_game as cg
+from caribou_game.views.terminal import show_comparison, show_frontier, show_result, show_table
+
+
+@pytest.fixture
+def printed(capsys):
+    """The lines that a function prints, with single spaces."""
+
+    def lines(show, *arguments):
+        show(*arguments)
+        return [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
+
+    return lines
+
+
+def test_a_game_s_gap_is_named_as_the_leader_s(printed):
+    game = plan(gap=0.0, follower_gap=0.25)
+    (status,) = [line for line in printed(show_result, game) if line.startswith("Status")]
+    assert "leader's gap 0.00%" in status and "worst follower's gap 25.00%" in status
+    text = "\n".join(printed(show_comparison, cg.Comparison(results=[plan(1), game], failures=[])))
+    assert "gap leader's gap worst follower's gap" in text and "0.00% 25.00%" in text
+    assert "leader" not in "".join(printed(show_result, plan(1)))
+
+
+def test_the_condition_takes_one_line_and_stands_beside_every_protected_share(printed):
+    result = with_condition(plan(), [0.6, 0.6497, 0.7])
+    (line,) = [line for line in printed(show_result, result) if "ndisturbed" in line]
+    assert "60.0% of the range now" in line and "from year 20" in line and "future roads" in line
+    result = with_condition(plan(1), [0.7, 0.6497, 0.7])
+    for show, study in (
+        (show_comparison, cg.Comparison(results=[result], failures=[])),
+        (show_frontier, cg.Frontier([result])),
+    ):
+        text = "\n".join(printed(show, study))
+        assert f"{result.protected_share:.1%} 64.9%" in text and "not the same as undisturbed" in text
+    assert any("saved without its undisturbed" in line for line in printed(show_result, plan(condition=None)))
+
+
+def test_a_nearly_equal_and_much_fairer_choice_takes_one_line_with_its_option(printed):
+    levels = {f"level_{MARKUP}": [0.8, 0.65], f"level_{DOLLARS}": [0.5, 0.65]}
+    choices = pd.DataFrame({"habitat": [10, 9.912], "largest_loss": [0.79, 0.55], **levels})
+    result = plan(habitat=10.0, fmus=plan().fmus.assign(loss=[0.79, 0.2]), choices=choices)
+    said = "Giving up 0.9% of the habitat would cut the largest loss from 79.0% to 55.0%: add "
+    assert printed(show_result, result)[-1] == said + "--habitat-slack 0.009"
+    by_levels = printed(show_result, dataclasses.replace(result, problem=4))[-1]
+    assert by_levels == said + f"--assign '{MARKUP}=0.65' --assign '{DOLLARS}=0.65'"
+    assert "Giving up" not in printed(show_result, dataclasses.replace(result, choices=choices[:1]))[-1]
+
+
+@pytest.mark.parametrize(
+    ("revenue", "heading", "text"),
+    [
+        (9.5867e-6, "revenue", "9.587e-06"),
+        (9.5867, "revenue", "9.59"),
+        (9.5867e6, "revenue (M)", "9.59"),
+        (3.3358e19, "revenue", "3.336e+19"),
+    ],
+)
+def test_money_of_any_size_keeps_its_digits(revenue, heading, text, printed):
+    lines = printed(show_table, pd.DataFrame({"revenue": [revenue, float("nan")]}))
+    assert heading in lines and text in lines
