@@ -41,6 +41,9 @@ class Cuts:
         self.age = self.year - np.where(self.again, self.year[self.before], -facts.age[site])
         self.curve = np.where(self.again, facts.regen_curve[site], facts.curve[site])
 
+        #: By site, the share of it that is ever cut.
+        self.taken = np.bincount(site, self.share * ~self.again, len(facts.age))
+
         per_ha = np.zeros(len(site))
         for curve in np.unique(self.curve).tolist():
             rows = self.curve == curve
@@ -67,7 +70,6 @@ def cut_faults(cuts: Cuts, inside: np.ndarray) -> Iterator[str]:
     """The cuts that may not be made, where the patches ``inside`` are protected."""
     facts = cuts.facts
     youngest, oldest = facts.operable[cuts.curve].T
-    taken = np.bincount(cuts.site, cuts.share * ~cuts.again, len(facts.age))[cuts.site]
     for wrong, problem in (
         (inside[cuts.patch], "are cut in protected patches"),
         (facts.site_area[cuts.site] <= 0, "are cut but have no harvestable area"),
@@ -85,7 +87,7 @@ def cut_faults(cuts: Cuts, inside: np.ndarray) -> Iterator[str]:
         ),
         (~(cuts.share > 0) | ~(cuts.part >= 1), "have a part whose share or number is not positive"),
         (cuts.again & (cuts.share != cuts.share[cuts.before]), "have a part whose share changes between its cuts"),
-        (taken > 1 + TOLERANCE, "have parts that add up to more than the whole"),
+        (cuts.taken[cuts.site] > 1 + TOLERANCE, "have parts that add up to more than the whole"),
     ):
         if wrong.any():
             yield f"These sites {problem}: {listing(cuts.schedule['site'][wrong].unique())}."

@@ -10,7 +10,7 @@ import pandas as pd
 from caribou_game.results.result import AGE_CLASS_YEARS, Result
 from caribou_game.results.verifier.facts import Facts, look_up
 from caribou_game.results.verifier.harvest import Cuts
-from caribou_game.results.verifier.tolerance import NOISE, WHOLE, column_faults, is_wrong
+from caribou_game.results.verifier.tolerance import NOISE, column_faults, is_wrong
 
 
 def table_faults(result: Result, cuts: Cuts, inside: np.ndarray) -> Iterator[str]:
@@ -52,6 +52,11 @@ def _edge_faults(table: pd.DataFrame, facts: Facts) -> Iterator[str]:
         yield "The table of edges states a wrong border_km."
 
 
+def _blur(cuts: Cuts) -> float:
+    """A solver's parts may add up to a little more than their site, and what is left uncut is then out by as much."""
+    return 1 + (cuts.taken.max(initial=1.0) - 1) / NOISE
+
+
 def _period_faults(table: pd.DataFrame, cuts: Cuts, inside: np.ndarray) -> Iterator[str]:
     facts, keys = cuts.facts, list(zip(table["fmu"].tolist(), table["period"].tolist(), strict=True))
     periods = np.arange(len(facts.years))
@@ -77,8 +82,7 @@ def _period_faults(table: pd.DataFrame, cuts: Cuts, inside: np.ndarray) -> Itera
         "uncut_habitat": uncut,
     }
     rows = look_up(facts.fmu_number, table["fmu"].tolist()), table["period"].to_numpy(int) - 1
-    # The parts of a site may add up to a little more than 1, so the habitat left may be out by as much.
-    sizes = {"revenue": cuts.by_fmu_and_period(cuts.turnover)[rows], "habitat": uncut[rows] * WHOLE}
+    sizes = {"revenue": cuts.by_fmu_and_period(cuts.turnover)[rows], "habitat": uncut[rows] * _blur(cuts)}
     labels = [f"{fmu} in period {period}" for fmu, period in keys]
     yield from column_faults("table of periods", table, labels, {name: t[rows] for name, t in true.items()}, sizes)
 
@@ -107,7 +111,7 @@ def _age_faults(table: pd.DataFrame, cuts: Cuts) -> Iterator[str]:
     start = hectares(facts.site_fmu, facts.age, facts.site_area)
     end = hectares(facts.site_fmu, horizon + facts.age, facts.site_area)
     end = end + hectares(cuts.fmu, horizon - cuts.year, cuts.area) - hectares(cuts.fmu, horizon - born, cuts.area)
-    size = start.sum(axis=1) * WHOLE  # as for the habitat left
+    size = start.sum(axis=1) * _blur(cuts)
     if (start[:, -1] + np.abs(end[:, -1]) > NOISE * size).any():
         yield "The table of ages lacks an age class that holds some of the forest."
     rows = look_up(facts.fmu_number, table["fmu"].tolist()), np.searchsorted(classes, table["age"].to_numpy(float))
