@@ -128,7 +128,7 @@ def show_titled(title: str, synthetic: bool, table: pd.DataFrame) -> None:
 @click.command("verify")
 @click.argument("paths", nargs=-1, required=True, metavar="[LANDSCAPE] RESULT")
 def verify_command(paths: tuple[str, ...]) -> None:
-    """Recompute a saved plan, or each plan of a comparison, from the landscape alone.
+    """Recompute a saved plan, or each plan of a study, from the landscape alone.
 
     It exits with 1 if the plan breaks a rule or a figure does not follow from it.
     """

@@ -105,6 +105,7 @@ def frontier_command(
     """Trace the trade-off between habitat and revenue."""
     from caribou_game.results.frontier import check_frontier_folder
     from caribou_game.studies.frontier import PAPER_WEIGHTS
+    from caribou_game.views.terminal import show_frontier
 
     if out is not None:
         check_frontier_folder(out, [f"frontier.{kind}"])
@@ -114,7 +115,7 @@ def frontier_command(
     deliver(
         out,
         frontier.save,
-        lambda: show_titled(f"Frontier at {100 * target:g}%", landscape.synthetic, frontier.table),
+        lambda: show_frontier(frontier),
         report=lambda folder: api.figures.save(api.figures.trade_off(frontier), Path(folder) / f"frontier.{kind}"),
     )
 

@@ -255,7 +255,7 @@ def _read_csv(path: Path) -> pd.DataFrame:
             columns[name] = cells.map(unescape_cell).astype(str)
             continue
         numbers = cells.replace("", "nan").astype(float)
-        if path.name == "table.csv":  # a problem without a plan has no counts
+        if path.name in ("table.csv", "sweep.csv"):  # a problem without a plan has no counts
             columns[name] = numbers
             continue
         columns[name] = numbers.astype(bool if name in _FLAGS else int if name in _COUNTS else float)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -10,25 +11,45 @@ import pandas as pd
 from caribou_game.files import StrPath
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.results.comparison import load_comparison
+from caribou_game.results.frontier import Frontier
 from caribou_game.results.result import Result
 from caribou_game.results.storage import holds, load_result, read_index, read_output_table
+from caribou_game.results.sweep import load_sweep
 from caribou_game.results.verifier.faults import verify
 from caribou_game.results.verifier.tolerance import column_faults
 
 
 def verify_folder(landscape: Landscape, folder: StrPath) -> list[str]:
-    """The faults of the result in ``folder``, or of every result of the comparison there."""
+    """The faults of the result in ``folder``, or of every result of the comparison, frontier or sweep there."""
     path = Path(folder)
-    path = path.parent if path.name in ("result.json", "study.json") else path
-    if holds(path / "result.json") or not holds(path / "study.json"):
+    path = path.parent if path.name in ("result.json", "study.json", "sweep.json") else path
+    if holds(path / "result.json") or (study := _study(path)) is None:
         return _result_faults(landscape, load_result(path), path)
-    comparison, places = load_comparison(path), read_index(path / "study.json")["results"]
+    results, file, table, keys = study
     faults = [
         f"{place}: {fault}"
-        for place, result in zip(places, comparison.results, strict=True)
+        for place, result in results.items()
         for fault in _result_faults(landscape, result, path / place)
     ]
-    return [*faults, *_copy_faults(path / "table.csv", comparison.table.select_dtypes("number"), ["target", "problem"])]
+    return [*faults, *_copy_faults(path / file, table.select_dtypes("number"), keys)]
+
+
+def _study(path: Path) -> tuple[dict[str, Result], str, pd.DataFrame, list[str]] | None:
+    """A study's results by sub-folder, and of the table that sums them up: its file, true contents and keys."""
+    if index := read_index(path / "study.json"):
+        comparison = load_comparison(path)
+        results = dict(zip(index["results"], comparison.results, strict=True))
+        return results, "table.csv", comparison.table, ["target", "problem"]
+    if holds(path / "sweep.json"):
+        sweep = load_sweep(path)
+        results = {f"scenario-{k}": result for k, result in enumerate(sweep.results, 1) if result is not None}
+        return results, "sweep.csv", sweep.table, ["scenario"]
+    places = itertools.takewhile(
+        lambda place: holds(path / place / "result.json"), map("point-{}".format, itertools.count(1))
+    )
+    if results := {place: load_result(path / place) for place in places}:
+        return results, "frontier.csv", Frontier(list(results.values())).table, ["habitat"]
+    return None
 
 
 def _result_faults(landscape: Landscape, result: Result, folder: Path) -> list[str]:
