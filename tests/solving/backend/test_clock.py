@@ -1,5 +1,6 @@
 """A time limit or Ctrl-C ends a solve with what it has, and never with a crash."""
 
+import math
 import signal
 import threading
 import time
@@ -68,6 +69,35 @@ def test_ctrl_c_stops_highs(medium, monkeypatch):
         outcome = Session(problem_1(medium, 0.5, "paper"), Options()).solve(clock)
         assert clock.interrupted and time.time() < clock.deadline
     assert not outcome.finished and not outcome.infeasible
+
+
+def test_ctrl_c_does_not_wait_for_a_deaf_highs_and_keeps_its_best(tiny, monkeypatch):
+    run, released, threads = highs.highspy.Highs.run, threading.Event(), []
+
+    def go_deaf(event):
+        signal.raise_signal(signal.SIGINT)
+        released.wait(600)
+
+    def deafened(self):
+        self.cbMipImprovingSolution.subscribe(go_deaf)
+        threads.append(threading.current_thread())
+        return run(self)
+
+    monkeypatch.setattr(highs, "LARGE", 0)
+    monkeypatch.setattr(highs.highspy.Highs, "run", deafened)
+    model = problem_1(tiny, 0.35)
+    with catching_interrupts():
+        outcome = Session(model, Options()).solve(Clock())
+    assert threads[0].is_alive()
+    released.set()
+    threads[0].join()
+    assert outcome.value == pytest.approx(model.objective()) and outcome.bound == math.inf
+
+
+def test_a_large_model_gives_the_same_in_its_thread(tiny, monkeypatch):
+    expected = Session(problem_1(tiny, 0.35), Options()).solve(Clock())
+    monkeypatch.setattr(highs, "LARGE", 0)
+    assert Session(problem_1(tiny, 0.35), Options()).solve(Clock()) == expected
 
 
 def test_only_a_run_with_a_time_limit_is_advised_a_longer_one():

@@ -103,16 +103,17 @@ def work(parent):
 
 jobs, results = queue.SimpleQueue(), queue.SimpleQueue()
 jobs.put(Job(work, os.getpid(), 0, results))
-WorkerProcess(jobs, "math")
+WorkerProcess(jobs, "pyomo.common")
 print(results.get()[1], flush=True)
 time.sleep(120)
 """
 
 
-def test_a_busy_worker_does_not_outlive_a_killed_parent():
-    with subprocess.Popen([sys.executable, "-c", PARENT], stdout=subprocess.PIPE) as parent:
+def test_a_busy_worker_ends_in_silence_with_a_killed_parent():
+    with subprocess.Popen([sys.executable, "-c", PARENT], stdout=subprocess.PIPE, stderr=subprocess.PIPE) as parent:
         worker = psutil.Process(int(parent.stdout.readline()))
         parent.kill()
+        assert parent.communicate(timeout=PATIENCE / 4) == (b"", b"")
 
     def alive():
         try:

@@ -122,6 +122,9 @@ def _serve(pipe: Any, preload: str) -> None:
     from loky.backend.reduction import dumps
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if "fork" in multiprocessing.get_all_start_methods():
+        # Nothing is forked. But Pyomo makes a lock, which otherwise has a name and is reported as leaked at the end.
+        multiprocessing.set_start_method("fork", force=True)
     jobs: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(pipe, jobs), daemon=True).start()
     gc.disable()  # importing makes many objects and no garbage

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -37,6 +38,10 @@ _STOPPED = (
 )
 _NO_SOLUTION = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
 _MOST_NODES = 2**31 - 1
+#: With more entries than this, presolve or one LP can keep HiGHS from hearing Ctrl-C for seconds.
+LARGE = 50_000
+#: Seconds between looks at Ctrl-C, which is also how long HiGHS has to answer it.
+_POLL = 0.2
 
 
 def configured(options: Mapping[str, Any]) -> highspy.Highs:
@@ -66,7 +71,9 @@ class Highs:
             )
         # Numerical trouble nearly always comes from the last basis or from presolve, so try once without them.
         for changes in ({}, {"presolve": "off"}):
-            highs = self._run(scaled.matrix, request, changes)
+            highs = self._load(scaled.matrix, request, changes)
+            if (meanwhile := _run(highs, request)) is not None:
+                return meanwhile
             status = highs.getModelStatus()
             try:
                 if status in _NO_SOLUTION:
@@ -78,13 +85,12 @@ class Highs:
             self._basis = None
         raise RuntimeError(f"it ended with '{highs.modelStatusToString(status)}'")
 
-    def _run(self, matrix: Matrix, request: Request, changes: Mapping[str, Any]) -> highspy.Highs:
+    def _load(self, matrix: Matrix, request: Request, changes: Mapping[str, Any]) -> highspy.Highs:
         # A fresh instance each time, as HiGHS counts an LP's time limit over all runs of one.
-        clock = request.clock
         limits = {
             "mip_rel_gap": float(request.gap),
             "mip_max_nodes": min(request.nodes or _MOST_NODES, _MOST_NODES),
-            "time_limit": clock.left,
+            "time_limit": request.clock.left,
         }
         highs = configured({**self.defaults, **limits, **request.options, **changes})
         highs.passModel(
@@ -108,16 +114,6 @@ class Highs:
             self._offer_basis(highs, len(matrix.cost))
         elif request.start is not None and (given := np.flatnonzero(matrix.integer & ~np.isnan(request.start))).size:
             highs.setSolution(len(given), given.astype(np.int32), request.start[given])
-
-        def poll(event: Any) -> None:
-            if clock.up:
-                event.interrupt()
-
-        for callback in (highs.cbMipInterrupt, highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
-            callback.subscribe(poll)
-        if "threads" in request.options:  # otherwise the first solve of a process fixes their number
-            highspy.Highs.resetGlobalScheduler(True)
-        highs.run()
         return highs
 
     def _offer_basis(self, highs: highspy.Highs, columns: int) -> None:
@@ -138,3 +134,39 @@ class Highs:
         if (basis := highs.getBasis()).valid:
             self._basis = basis.col_status, dict(zip(self.reader.rows, basis.row_status, strict=True))
         return Reply(point, info.objective_function_value, True) if finished else Reply()
+
+
+def _run(highs: highspy.Highs, request: Request) -> Reply | None:
+    """Run to the end, and return None; or after Ctrl-C leave HiGHS to stop by itself, and return its best so far."""
+    clock, best, left = request.clock, Reply(), threading.Event()
+
+    def poll(event: Any) -> None:
+        if clock.up or left.is_set():
+            event.interrupt()
+
+    def keep(event: Any) -> None:
+        nonlocal best
+        best = Reply(np.array(event.data_out.mip_solution))
+
+    for callback in (highs.cbMipInterrupt, highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
+        callback.subscribe(poll)
+    if "threads" in request.options:  # otherwise the first solve of a process fixes their number
+        highspy.Highs.resetGlobalScheduler(True)
+    if highs.getNumNz() <= LARGE:
+        highs.run()
+        return None
+    highs.cbMipImprovingSolution.subscribe(keep)
+    thread = threading.Thread(target=_run_apart, args=(highs,), daemon=True)
+    thread.start()
+    try:
+        while thread.is_alive() and not clock.interrupted:
+            thread.join(_POLL)
+        thread.join(_POLL)
+        return best if thread.is_alive() else None
+    finally:
+        left.set()  # the clock may run again before HiGHS looks at it
+
+
+def _run_apart(highs: highspy.Highs) -> None:
+    highs.run()
+    highspy.Highs.resetThreadScheduler(False)  # or the thread's end can hang on Windows
