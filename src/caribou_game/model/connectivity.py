@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from caribou_game.model.base import Formulation, Model, check_formulation, dot
 from caribou_game.model.faces import add_face_rows

@@ -8,11 +8,11 @@ since the verifier and the result's figures would then describe another problem.
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.core.expr import identify_mutable_parameters, identify_variables
 from pyomo.repn import generate_standard_repn
 
@@ -36,6 +36,8 @@ class Effect:
     digest: str = ""
     #: Whether a row holds revenue or a harvest variable, so that it can forbid a pattern's best harvest.
     binds_harvest: bool = False
+    #: Whether they use what the ``decomposed`` model lacks.
+    needs_sites: bool = False
 
     def __bool__(self) -> bool:
         return bool(self.digest)
@@ -44,6 +46,14 @@ class Effect:
 def effect_on(model: Any) -> Effect:
     """What :func:`apply_hooks` found on this model."""
     return getattr(model, "hook_effect", Effect())
+
+
+def effect_of(build: Callable[[Any], Any]) -> Effect:
+    """What the hooks do to the smallest formulation that they can work on. ``build`` makes a hooked model."""
+    try:
+        return effect_on(build("decomposed"))
+    except NeedsSites:
+        return replace(effect_on(build("direct")), needs_sites=True)
 
 
 def apply_hooks(model: Any, hooks: Iterable[Hook | None]) -> Any:
@@ -69,6 +79,12 @@ def apply_hooks(model: Any, hooks: Iterable[Hook | None]) -> Any:
         _check_variables(model, row, before)
     model.hook_effect = _effect(rows, effect_on(model))
     return model
+
+
+def hold_pattern(model: Any, protected: Iterable[bool]) -> None:
+    """Allow the model one pattern only."""
+    for variable, value in zip(model.protected.values(), protected, strict=True):
+        variable.bounds = (int(value), int(value))
 
 
 def _call(hook: Hook, model: Any) -> None:

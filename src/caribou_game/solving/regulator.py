@@ -5,22 +5,29 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from caribou_game.errors import Fault, Infeasible, InputError
 from caribou_game.landscape.landscape import Landscape
-from caribou_game.landscape.prescriptions import MILLION, prescriptions_of
+from caribou_game.landscape.prescriptions import MILLION, Choice, prescriptions_of
 from caribou_game.model import problems
-from caribou_game.model.base import Formulation, Model
-from caribou_game.results.gap import ROUNDING, is_within, relative_gap
+from caribou_game.model.base import Formulation, Model, maximise
+from caribou_game.results.gap import ROUNDING, relative_gap, without_noise
 from caribou_game.results.grid import Response
+from caribou_game.results.result import amount
 from caribou_game.solving.answer import Answer
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Hook
+from caribou_game.solving.hooks import Effect, apply_hooks, effect_of, hold_pattern
 from caribou_game.solving.patterns.infeasibility import SECONDS, blame_rules, why_no_share
 from caribou_game.solving.patterns.methods import ROUNDS, Build, Methods
 from caribou_game.solving.patterns.plan import Found, Plan
+
+if TYPE_CHECKING:
+    from caribou_game.solving.harvest.scheduling import Harvest
 
 COARSE = "With few sites to cut, an even flow is hard to find; a wider flow_tolerance helps."
 
@@ -56,71 +63,130 @@ class Regulator:
         else:
             builders = {1: problems.problem_1, 3: problems.problem_3, 7: problems.problem_7}
             model = builders[int(self.problem)](landscape, self.target, formulation)
-        for hook in self.hooks:
-            hook(model)
-        return model
+        return apply_hooks(model, self.hooks)
 
     def solve(self, clock: Clock, rounds: int | None = ROUNDS) -> Answer:
-        """Search, and give every FMU its schedule."""
-        searching = clock.reserving(0.05)
-        found = self.methods.solve(
-            lambda formulation: self.build(self.landscape, formulation),
-            searching,
-            rounds=None if clock.limited and rounds == ROUNDS else rounds,
-            withhold=self.withhold,
-        )
+        """Search, and give every FMU its schedule. Without a plan it raises, with the reason."""
+        found = self.search(clock, rounds)
         if found.infeasible:
             raise Infeasible(f"Problem {self.problem} has no plan at {self.target:g}. {self._why()}")
         if found.plan is None:
             raise clock.failure()
-        return self._complete(found, clock)
+        return self.complete(found, clock)
+
+    def search(self, clock: Clock, rounds: int | None = ROUNDS) -> Found:
+        """The best pattern and its proof."""
+        return self.methods.solve(
+            lambda formulation: self.build(self.landscape, formulation),
+            clock.reserving(0.05),
+            rounds=None if clock.limited and rounds == ROUNDS else rounds,
+            withhold=self.withhold,
+        )
 
     def improve(self, answer: Answer, others: Iterable[Plan], clock: Clock) -> Answer:
         """The answer, with its plan replaced by the best of ``others`` that this problem admits, if that is better."""
-        from caribou_game.solving.patterns.search.loop import Search
-
-        model = self.build(self.landscape, "decomposed")
-        search = Search(model, self.methods.forests(model), self.options, clock, clock, self.withhold)
+        if (
+            self._effect.binds_harvest or self._effect.needs_sites
+        ):  # the others' schedules were made without the hook's rows
+            return answer
+        search = self.methods.search(self.build(self.landscape, "decomposed"), clock, clock, self.withhold)
         assert answer.found.plan is not None
         plan = search.best_of(answer.found.plan, others)
         if plan is answer.found.plan:
             return answer
-        return self._complete(
+        return self.complete(
             dataclasses.replace(answer.found, plan=plan, bound=max(answer.found.bound, plan.value)), clock
         )
 
-    def _complete(self, found: Found, clock: Clock) -> Answer:
-        """Add the harvests that the objective did not decide, and measure what is withheld."""
+    @cached_property
+    def _effect(self) -> Effect:
+        """What the hooks do to the model."""
+        return effect_of(lambda formulation: self.build(self.landscape, formulation)) if self.hooks else Effect()
+
+    def complete(self, found: Found, clock: Clock) -> Answer:
+        """Give the pattern the best harvests that the rules allow, and measure what equal loss withholds."""
         assert found.plan is not None
         landscape, plan, gap = self.landscape, found.plan, self.options.gap
-        choices, withheld, gaps, warnings = dict(plan.choices), [], [], []
-        for fmu in landscape.fmus:
-            prescriptions = prescriptions_of(landscape, fmu)
-            best = self.methods.best_harvest(prescriptions, plan.protected[landscape.in_fmu(fmu)], clock)
-            revenue = prescriptions.earns(choices[fmu]) if fmu in choices else -math.inf
-            # A hook's rows on revenue may have held the harvest down on purpose.
-            if (
-                self.problem in (1, 3)
-                and best.choice is not None
-                and best.revenue > revenue
-                and not (self.hooks and fmu in choices)
-            ):
-                choices[fmu], revenue = best.choice, best.revenue
-            held_back = self.problem == 5 and self.withhold and not is_within(revenue, best.revenue, gap / 4)
-            withheld.append((best.revenue - revenue) * MILLION if held_back else 0.0)
-            gaps.append(relative_gap(max(best.revenue, revenue), best.bound))
-            if held_back:
+        prescriptions = {fmu: prescriptions_of(landscape, fmu) for fmu in landscape.fmus}
+        best = {
+            fmu: self.methods.best_harvest(own, plan.protected[landscape.in_fmu(fmu)], clock)
+            for fmu, own in prescriptions.items()
+        }
+        if self._effect.binds_harvest:
+            plan = self._earn_under_hooks(plan, clock) if self.problem in (1, 3) else plan
+        else:
+            plan = self._earn_most(plan, best, clock)
+        revenue = {fmu: own.earns(plan.choices[fmu]) for fmu, own in prescriptions.items()}
+        withheld, gaps, warnings = self._withheld(best, revenue), [], []
+        for fmu, harvest in best.items():
+            low, high = prescriptions[fmu].revenue_range()
+            most = max(harvest.revenue, revenue[fmu])
+            gaps.append(relative_gap(most, without_noise(most, harvest.bound, high - low)))
+            if withheld[fmu]:
                 warnings.append(
-                    f"To keep losses equal, {fmu} leaves timber worth {withheld[-1]:,.0f} standing on open land."
+                    f"To keep losses equal, {fmu} leaves timber worth {amount(withheld[fmu])} standing on open land."
                     " The no_withholding setting forbids that."
                 )
-            if not is_within(max(best.revenue, revenue), best.bound, gap) and self.problem != 7:
+            if gaps[-1] > gap + ROUNDING and self.problem != 7:
                 warnings.append(
-                    f"With this pattern {fmu} may be able to earn up to {best.bound * MILLION:,.0f}. {COARSE}"
+                    f"With this pattern {fmu} may be able to earn up to {amount(harvest.bound * MILLION)}. {COARSE}"
                 )
         settled = self.withhold or max(gaps) <= gap + ROUNDING
-        found = dataclasses.replace(found, plan=dataclasses.replace(plan, choices=choices))
-        return Answer(self.problem, self.target, found, {"withheld": withheld, "gap": gaps}, None, settled, warnings)
+        found = dataclasses.replace(found, plan=plan, bound=max(found.bound, plan.value))
+        columns = {"withheld": list(withheld.values()), "gap": gaps}
+        return Answer(self.problem, self.target, found, columns, None, settled, warnings)
+
+    def _earn_most(self, plan: Plan, best: Mapping[str, Harvest], clock: Clock) -> Plan:
+        """The plan with each FMU earning all that it can, or under equal loss all that it may."""
+        choices, earned = dict(plan.choices), 0.0
+        for fmu, ceiling in self._ceilings(best).items():
+            own, harvest = prescriptions_of(self.landscape, fmu), best[fmu]
+            if harvest.revenue > ceiling:
+                harvest = self.methods.best_harvest(own, plan.protected[self.landscape.in_fmu(fmu)], clock, ceiling)
+            before = own.earns(choices[fmu]) if fmu in choices else -math.inf
+            if harvest.choice is not None and harvest.revenue > before:
+                choices[fmu], earned = harvest.choice, earned + (harvest.revenue - before if fmu in choices else 0.0)
+        if self.problem == 5 and not self._losses_are_equal(choices):
+            return plan
+        weight = {5: self.landscape.settings.revenue_weight, 7: 1.0, "frontier": self.weight}.get(self.problem, 0.0)
+        return dataclasses.replace(plan, choices=choices, value=plan.value + weight * earned)
+
+    def _earn_under_hooks(self, plan: Plan, clock: Clock) -> Plan:
+        """The plan with the most revenue that the hooks' rows leave its pattern."""
+
+        def build(formulation: Formulation) -> Model:
+            model = self.build(self.landscape, formulation)
+            hold_pattern(model, plan.protected)
+            return maximise(model, model.total_revenue)
+
+        revenue = sum(prescriptions_of(self.landscape, fmu).earns(choice) for fmu, choice in plan.choices.items())
+        known = Found(dataclasses.replace(plan, value=revenue), fewest_pieces=plan.extra_pieces)
+        return dataclasses.replace(self.methods.solve(build, clock, known=known).plan or plan, value=plan.value)
+
+    @cached_property
+    def _stakes(self) -> dict[str, float]:
+        """By FMU that equal loss binds, its revenue in millions with nothing protected."""
+        return {f: r.revenue / MILLION for f, r in self.unprotected.items() if r.revenue > 0 and self.problem == 5}
+
+    def _losses_are_equal(self, choices: Mapping[str, Choice]) -> bool:
+        kept = [prescriptions_of(self.landscape, fmu).earns(choices[fmu]) / most for fmu, most in self._stakes.items()]
+        return np.ptp(kept or [0]) <= 2 * self.landscape.settings.loss_tolerance + 1e-9
+
+    def _ceilings(self, best: Mapping[str, Harvest]) -> dict[str, float]:
+        """By FMU, the most that equal loss lets it earn while the hardest hit earns its best."""
+        kept = min((best[fmu].revenue / most for fmu, most in self._stakes.items()), default=0.0)
+        allowed = kept + 2 * self.landscape.settings.loss_tolerance
+        return {fmu: allowed * self._stakes[fmu] if fmu in self._stakes else math.inf for fmu in best}
+
+    def _withheld(self, best: Mapping[str, Harvest], revenue: Mapping[str, float]) -> dict[str, float]:
+        """By FMU, what it could earn and does not, if equal loss forbids its best harvest."""
+        kept = {fmu: revenue[fmu] / most for fmu, most in self._stakes.items()}
+        withheld = dict.fromkeys(best, 0.0)
+        for fmu, most in self._stakes.items() if self.withhold else ():
+            others = min((share for other, share in kept.items() if other != fmu), default=math.inf)
+            if best[fmu].revenue / most > others + 2 * self.landscape.settings.loss_tolerance + 1e-9:
+                withheld[fmu] = max(best[fmu].revenue - revenue[fmu], 0.0) * MILLION
+        return withheld
 
     def _why(self) -> str:
         landscape, options = self.landscape, self.options

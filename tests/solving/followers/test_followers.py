@@ -10,19 +10,19 @@ import pandas as pd
 import pytest
 
 import caribou_game as cg
-from caribou_game.solving.followers import workers
+from caribou_game.solving.followers import gathering
 
 
 @pytest.fixture
 def solved(monkeypatch):
     """The (kind, FMU, level) of each task that is really solved."""
-    seen, run_task = [], workers.run_task
+    seen, responses = [], gathering.responses
 
     def recording(task):
-        seen.append((task.kind, task.unit.fmus[0], task.level))
-        return run_task(task)
+        seen.extend((task.kind, task.unit.fmus[0], level) for level in task.levels)
+        return responses(task)
 
-    monkeypatch.setattr(workers, "run_task", recording)
+    monkeypatch.setattr(gathering, "responses", recording)
     return seen
 
 

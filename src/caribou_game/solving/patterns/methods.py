@@ -1,59 +1,84 @@
-"""Pick a method for a model, and fall back on another when its gap will not close."""
+"""Which solver a problem gets, and which takes over when its gap will not close.
+
+``auto`` tries the diagram, then the search, then on small problems the direct model. Each starts from what those
+before it found. Pyomo and the compiled code load only when a solver needs them.
+"""
 
 from __future__ import annotations
 
+import copy
 import dataclasses
+import functools
+import math
+from collections import defaultdict
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from caribou_game.landscape.prescriptions import Prescriptions
-from caribou_game.model.base import Formulation, Model
+from caribou_game.landscape.landscape import Landscape
+from caribou_game.landscape.prescriptions import Prescriptions, prescriptions_of
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options
-from caribou_game.solving.patterns.plan import Found, Plan
-from caribou_game.solving.patterns.single_mip import solve_single
+from caribou_game.solving.patterns.plan import Found
+from caribou_game.solving.patterns.rule_matrix import RuleMatrix
 
 if TYPE_CHECKING:
+    from caribou_game.model.base import Formulation, Model
     from caribou_game.solving.harvest.scheduling import Forest, Harvest
+    from caribou_game.solving.patterns.diagram.solver import DiagramSolver
+    from caribou_game.solving.patterns.search.loop import Search
 
-Build = Callable[[Formulation], Model]
+Build = Callable[["Formulation"], "Model"]
 
-#: Patches and prescriptions up to which ``auto`` starts with the direct model, and up to which it ends with it.
+#: Patches and prescriptions up to which ``auto`` tries the direct model before the search, and after it.
 TINY = (20, 300)
 SMALL = (60, 2000)
-#: Below this gap a small model is searched to the end.
+#: The nodes that the direct model gets before the search, and after it.
+NODES_BEFORE, NODES_AFTER = 200, 300
+#: Below this gap a small problem is searched to the end.
 EXACT = 1e-3
-#: Without a time limit, a search gives up after this many MIPs, and in any case after this many seconds.
+#: Without a time limit, a solver gives up after this many rounds, and in any case after this many seconds.
 ROUNDS = 12
 PATIENCE = 300.0
+#: The search gets a first try where a diagram of this estimate would be built for a single problem.
+COSTLY = 400_000
 
 
 class Methods:
-    """Solves models with one set of options. It keeps each FMU's cuts and schedules from one model to the next."""
+    """Solves problems with one set of options. It keeps each FMU's cuts, schedules and paths from one to the next."""
 
     def __init__(self, options: Options) -> None:
-        self.options = options
+        self.options = self._asked = options
         self._forests: dict[Prescriptions, Forest] = {}
+        self._paths: dict[int, list[np.ndarray]] = defaultdict(list)
+        self._separators: dict[int, list[Any]] = defaultdict(list)
+
+    def with_gap(self, gap: float) -> Methods:
+        """The same methods, with all that they keep, aiming at another gap."""
+        other = copy.copy(self)
+        other.options = self.options.replace(gap=gap)
+        return other
 
     def forest(self, prescriptions: Prescriptions) -> Forest:
-        """The fast method's view of an FMU. It loads the compiled code, so it is made only when needed."""
+        """An FMU's cuts and schedules."""
         from caribou_game.solving.harvest.scheduling import Forest
 
         if prescriptions not in self._forests:
-            self._forests[prescriptions] = Forest(prescriptions, self.options)
+            self._forests[prescriptions] = Forest(prescriptions, self._asked)
         return self._forests[prescriptions]
 
-    def best_harvest(self, prescriptions: Prescriptions, protected: np.ndarray, clock: Clock) -> Harvest:
-        """An FMU's best schedule once its pattern is fixed."""
-        clock = clock if clock.limited else clock.within(PATIENCE)
+    def best_harvest(
+        self, prescriptions: Prescriptions, protected: np.ndarray, clock: Clock, ceiling: float = math.inf
+    ) -> Harvest:
+        """An FMU's best schedule once its pattern is fixed, among those that earn no more than ``ceiling``."""
         from caribou_game.solving.harvest.scheduling import QUICK, THOROUGH
 
+        clock = clock if clock.limited else clock.within(PATIENCE)
         forest, gap = self.forest(prescriptions), self.options.gap
-        forest.harvest(protected, Clock(max(clock.left, 0.5), stubborn=True), gap / 8, QUICK)
+        forest.harvest(protected, Clock(max(clock.left, 0.5), stubborn=True), gap / 8, QUICK, ceiling)
         exact = gap < EXACT and len(prescriptions) <= SMALL[1]
-        return forest.harvest(protected, clock, gap / 4, THOROUGH + 6 * exact)
+        return forest.harvest(protected, clock, gap / 4, THOROUGH + 6 * exact, ceiling)
 
     def solve(
         self,
@@ -61,64 +86,99 @@ class Methods:
         clock: Clock,
         patience: Clock | None = None,
         *,
-        start: Plan | None = None,
+        rules: RuleMatrix | None = None,
+        known: Found | None = None,
         rounds: int | None = ROUNDS,
         withhold: bool = True,
     ) -> Found:
-        """Solve the model that ``build`` makes. ``patience`` ends the search sooner if there is a plan by then.
+        """Solve the model that ``build`` makes. ``patience`` ends the work sooner if there is a plan by then.
 
-        ``start`` is a known plan. With ``rounds`` None, the search goes on until its time is up.
+        ``rules`` are that model's, if the caller has them without it. ``known`` is what was found earlier. With
+        ``rounds`` None, the work goes on until its time is up; with 0, it stops at its first plan and bound.
         """
-        method, patience = self.options.method, patience or clock
+        method, patience, found = self.options.method, patience or clock, known or Found()
         if method in ("direct", "paper"):
-            return self._single(build, "direct" if method == "direct" else "paper", patience, start=start)
+            return self._single(build, "direct" if method == "direct" else "paper", patience, found)
         if not clock.limited:
             clock, patience = clock.within(PATIENCE), patience.within(PATIENCE)
-        model = build("decomposed")
-        gap, found = self.options.gap, Found()
-        if gap < EXACT and fits(model, SMALL):
-            rounds = None
-        direct = method == "auto" and withhold and fits(model, SMALL)
-        if direct and fits(model, TINY):
-            found = self._single(build, "direct", patience.share(0.5), nodes=200)
-        if found.settled(gap):
-            return found
-        from caribou_game.solving.patterns.search.loop import Search
+        decomposed, repeated = functools.cache(lambda: build("decomposed")), rules is not None
+        if rules is None:
+            from caribou_game.solving.hooks import NeedsSites
+            from caribou_game.solving.patterns.model_reading import read_rules
 
-        search = Search(
-            model,
-            self.forests(model),
-            self.options,
-            clock,
-            patience.share(0.5) if direct else patience,
-            withhold,
-        )
-        found = search.run(ROUNDS if direct and rounds is None else rounds, filter(None, [start, found.plan])).merge(
-            found
-        )
-        if direct and not found.settled(gap):
-            found = found.merge(self._single(build, "direct", patience, None if rounds is None else 300, found.plan))
+            try:
+                rules = read_rules(decomposed())
+            except NeedsSites:
+                if method != "auto" or not withhold:
+                    raise
+                return self._single(build, "direct", patience, found)
+        gap, small = self.options.gap, fits(rules.landscape, SMALL, rules.has_harvest)
+        rounds = None if gap < EXACT and small and rounds else rounds
+        rounds = ROUNDS if rounds is None and not self.options.proves else rounds
+        direct = method == "auto" and withhold and small and rounds != 0
+        own_time = patience.share(0.5) if direct else patience
+        own_rounds = ROUNDS if direct and rounds is None else rounds
+
+        exhausted = False
+        if method == "auto" and (estimate := self._estimate(rules)) is not None:
+            if estimate > COSTLY and not repeated:
+                found = self.search(build("decomposed"), clock, own_time, withhold).run(found, 0)
+            if not found.settled(gap):
+                solver = self.on_diagram(rules, clock, own_time, withhold)
+                found, exhausted = solver.run(found, own_rounds), solver.exhausted
+        if not found.settled(gap) and direct and fits(rules.landscape, TINY, rules.has_harvest):
+            found = self._single(build, "direct", patience.share(0.5), found, NODES_BEFORE)
+        if not found.settled(gap) and not exhausted and not (found.plan and (own_time.up or rounds == 0)):
+            found = self.search(decomposed(), clock, own_time, withhold).run(found, own_rounds)
+        if not found.settled(gap) and direct:
+            found = self._single(build, "direct", patience, found, None if rounds is None else NODES_AFTER)
         return found
 
-    def forests(self, model: Model) -> list[Forest]:
-        """By FMU, the forests of a model that has a harvest."""
-        return [self.forest(block.prescriptions) for block in (model.component("harvest") or {}).values()]
+    def search(self, model: Model, clock: Clock, patience: Clock, withhold: bool = True) -> Search:
+        """The search of a ``decomposed`` model."""
+        from caribou_game.solving.patterns.appraisal import Appraiser
+        from caribou_game.solving.patterns.model_reading import Judge, read_rules
+        from caribou_game.solving.patterns.search.loop import Search
+
+        rules = read_rules(model)
+        judge = None if rules.complete else Judge(model, rules, self.options)
+        appraiser = Appraiser(rules, self._forests_of(rules), withhold, judge)
+        return Search(model, appraiser, self.options, clock, patience, self._separators[id(rules.landscape.graph)])
+
+    def on_diagram(self, rules: RuleMatrix, clock: Clock, patience: Clock, withhold: bool = True) -> DiagramSolver:
+        """The diagram's solver of a problem that it can express."""
+        from caribou_game.solving.patterns.appraisal import Appraiser
+        from caribou_game.solving.patterns.diagram.solver import DiagramSolver
+
+        appraiser = Appraiser(rules, self._forests_of(rules), withhold)
+        return DiagramSolver(appraiser, self.options, clock, patience, self._paths[rules.patches])
+
+    def _estimate(self, rules: RuleMatrix) -> float | None:
+        """The size of the problem's first diagram, if a diagram can express it."""
+        from caribou_game.solving.patterns.diagram.forms import can_express
+        from caribou_game.solving.patterns.diagram.store import MOST_ESTIMATED, store_of
+
+        if not can_express(rules):
+            return None
+        estimate = store_of(rules.landscape).estimate(rules.ground, rules.ground.unavoidable_pieces())
+        return estimate if estimate <= MOST_ESTIMATED else None
+
+    def _forests_of(self, rules: RuleMatrix) -> list[Forest]:
+        landscape = rules.landscape
+        return [self.forest(prescriptions_of(landscape, fmu)) for fmu in landscape.fmus if rules.has_harvest]
 
     def _single(
-        self,
-        build: Build,
-        formulation: Formulation,
-        clock: Clock,
-        nodes: int | None = None,
-        start: Plan | None = None,
+        self, build: Build, formulation: Formulation, clock: Clock, known: Found, nodes: int | None = None
     ) -> Found:
+        from caribou_game.solving.patterns.single_mip import solve_single
+
         if clock.up:
-            return Found(method=formulation)
-        model = build(formulation)
-        return dataclasses.replace(solve_single(model, self.options, clock, nodes, start), method=formulation)
+            return known
+        found = solve_single(build(formulation), self.options, clock, nodes, known.plan)
+        return known.merge(dataclasses.replace(found, method=formulation))
 
 
-def fits(model: Model, size: tuple[int, int]) -> bool:
-    """Whether a model has no more patches and prescriptions than ``size``."""
-    prescriptions = sum(len(block.prescriptions) for block in (model.component("harvest") or {}).values())
-    return len(model.patches) <= size[0] and prescriptions <= size[1]
+def fits(landscape: Landscape, size: tuple[int, int], has_harvest: bool = True) -> bool:
+    """Whether a problem has no more patches and prescriptions than ``size``."""
+    prescriptions = sum(len(prescriptions_of(landscape, fmu)) for fmu in landscape.fmus if has_harvest)
+    return len(landscape.patches) <= size[0] and prescriptions <= size[1]

@@ -52,9 +52,9 @@ class Found:
     def merge(self, other: Found) -> Found:
         """The better plan of two searches of the same model, with all that either has proved."""
         best = other if other.plan is not None and other.plan.beats(self.plan) else self
+        fewest, method = max(self.fewest_pieces, other.fewest_pieces), best.method or other.method
         if best.plan is None:
-            return other if other.infeasible else self
-        pieces = best.plan.extra_pieces
-        bound = min(f.bound for f in (self, other) if f.plan is not None and f.plan.extra_pieces >= pieces)
-        fewest = min(max(self.fewest_pieces, other.fewest_pieces), pieces)
-        return Found(best.plan, max(bound, best.plan.value), fewest, best.method)
+            return Found(None, min(self.bound, other.bound), fewest, method)
+        # The best plan has the fewest pieces, so both bounds cover it. One that it disproves came of rounding.
+        bound = min(found.bound for found in (self, other) if not found.infeasible)
+        return Found(best.plan, max(bound, best.plan.value), min(fewest, best.plan.extra_pieces), method)

@@ -6,7 +6,7 @@ import math
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from caribou_game.model.base import goal_range, piece_weight
 from caribou_game.model.harvest import offer_choice, read_choice

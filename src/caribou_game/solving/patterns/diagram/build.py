@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from caribou_game.landscape.graph import PatchGraph
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.compiling import Array, compiled
 from caribou_game.solving.patterns.diagram.order import WIDEST
 from caribou_game.solving.patterns.diagram.paths import Diagram
+from caribou_game.solving.patterns.ground import Ground
 
 #: A state is two words. Each frontier patch takes a slot of six bits: its side, whether its piece holds a road entry,
 #: and its piece's number. The second word ends with the counts of closed pieces.
@@ -23,36 +23,6 @@ _SLOT_BITS, _SLOTS_IN_A_WORD = 6, 10
 _SIDE, _REACHED, _PIECE_SHIFT = 1, 2, 2
 _OPEN_SHIFT, _PROTECTED_SHIFT, _EXTRA_SHIFT = 30, 38, 46
 MOST_FREE_PIECES, MOST_EXTRA_PIECES = 255, 65_535
-
-
-@dataclass(frozen=True)
-class Ground:
-    """What decides which patterns are connected enough. Arrays are by patch."""
-
-    graph: PatchGraph
-    must_open: np.ndarray
-    must_protect: np.ndarray
-    #: The open and the protected pieces that are free of charge.
-    free_pieces: tuple[int, int]
-    #: Under road access, the entries: every open piece must hold one.
-    entries: np.ndarray | None = None
-
-    def fewest_by_part(self) -> list[tuple[np.ndarray, int, int]]:
-        """Each part of the graph, with the open and protected pieces that its tied patches force on it."""
-        part_of, parts = np.zeros(self.graph.size, dtype=np.int64), self.graph.pieces()
-        for number, part in enumerate(parts):
-            part_of[part] = number
-        forced = [
-            np.bincount([part_of[p[0]] for p in self.graph.pieces(~barred) if tied[p].any()], minlength=len(parts))
-            for tied, barred in ((self.must_open, self.must_protect), (self.must_protect, self.must_open))
-        ]
-        return list(zip(parts, *(counts.tolist() for counts in forced), strict=True))
-
-    def unavoidable_pieces(self) -> int:
-        """Extra pieces that the map itself forces: its parts, and tied patches that the other side keeps apart."""
-        _, opened, protected = zip(*self.fewest_by_part(), strict=True)
-        apart = max(sum(opened) - self.free_pieces[0], 0) + max(sum(protected) - self.free_pieces[1], 0)
-        return max(apart, sum(max(a + b, 1) for a, b in zip(opened, protected, strict=True)) - sum(self.free_pieces))
 
 
 @dataclass(frozen=True)
@@ -84,6 +54,19 @@ class _Limits(NamedTuple):
     most: Array
 
 
+class _Layer(NamedTuple):
+    """States, and by side the least size with which each is reached."""
+
+    states: Array
+    used: Array
+
+
+class _Room(NamedTuple):
+    table: Array
+    slots: Array
+    renamed: Array
+
+
 def build_diagram(
     ground: Ground, order: np.ndarray, extra: int, most_states: int, clock: Clock, budget: Budget | None = None
 ) -> Diagram | None:
@@ -93,15 +76,18 @@ def build_diagram(
     budget = budget or Budget(np.zeros(len(order)), (1.0, 1.0))
     limits = _Limits(*ground.free_pieces, extra, np.array(budget.most, dtype=float))
     states, used = np.zeros((1, 2), dtype=np.int64), np.zeros((1, 2))
-    layers, total = [], 0
+    layers, total, slots = [], 0, np.empty((2, WIDEST + 1), dtype=np.int64)
     for step in _steps(ground, order, budget.sizes):
         total += len(states)
         # A layer that would fill the rest of the room within a few steps shows early that there is too little.
         if total + min(len(order) - len(layers), 12) // 2 * len(states) > most_states or clock.up:
             return None
-        arcs = np.empty((len(states), 2), dtype=np.int32)
-        states, used = _advance(states, used, step, limits, arcs)
-        layers.append(arcs)
+        layers.append(np.empty((len(states), 2), dtype=np.int32))
+        following = _Layer(np.empty((2 * len(states), 2), np.int64), np.empty((2 * len(states), 2)))
+        count = _advance(
+            _Layer(states, used), step, limits, layers[-1], following, _Room(_table(2 * len(states)), *slots)
+        )
+        states, used = following.states[:count], following.used[:count]
     return _reduce(order, layers, len(states))
 
 
@@ -109,7 +95,7 @@ def _steps(ground: Ground, order: np.ndarray, sizes: np.ndarray) -> list[_Step]:
     neighbours, position = ground.graph.neighbours, np.argsort(order).tolist()
     last = [max([position[j], *(position[k] for k in around)]) for j, around in enumerate(neighbours)]
     begins = np.zeros(len(order), dtype=np.int64)
-    for part, opened, protected in ground.fewest_by_part():
+    for part, opened, protected in ground.fewest_by_part:
         begins[min(position[j] for j in part)] = max(opened + protected, 1)
     to_come = (begins.sum() - begins.cumsum()).tolist()
     may_take = np.column_stack([~ground.must_protect, ~ground.must_open])
@@ -127,7 +113,8 @@ def _reduce(order: np.ndarray, layers: list[np.ndarray], ends: int) -> Diagram:
     """From the last layer back, drop the nodes with no way on and merge those with the same ways."""
     names, count = np.zeros(ends, dtype=np.int32), 1
     for i in reversed(range(len(layers))):
-        names, count = _merge_twins(layers[i], names)
+        below, names = names, np.empty(len(layers[i]), dtype=np.int32)
+        count = _merge_twins(layers[i], below, names, _table(len(names)))
         layers[i] = layers[i][:count]
     first = np.cumsum([0, *map(len, layers)])
     end, nowhere = first[-1], first[-1] + 1
@@ -141,40 +128,37 @@ def _slot_for(a: int, b: int, mask: int) -> int:
     return ((mixed >> 32) ^ (mixed >> 11)) & mask
 
 
-@compiled
-def _empty_table(entries: int) -> Array:
-    size = 4
-    while size < 2 * entries:
-        size *= 2
-    return np.zeros(size, np.int32)
+def _table(entries: int) -> np.ndarray:
+    """An empty hash table, in which an entry is one more than a node's number."""
+    return np.zeros(4 << entries.bit_length() >> 1, np.int32)
 
 
 @compiled
-def _advance(states: Array, used: Array, step: _Step, limits: _Limits, arcs: Array) -> tuple[Array, Array]:
-    """The next layer's states, with the least size on each side by which they are reached. Fills ``arcs``."""
-    width, own = len(step.touches), WIDEST
-    following, least = np.empty((2 * len(states), 2), np.int64), np.empty((2 * len(states), 2))
-    table = _empty_table(2 * len(states))
-    slots, renamed = np.empty(width + 1, np.int64), np.empty(WIDEST + 1, np.int64)
-    count = 0
+def _advance(layer: _Layer, step: _Step, limits: _Limits, arcs: Array, onward: _Layer, room: _Room) -> int:
+    """Fill the layer's ``arcs`` and the states ``onward``, and return how many of those there are."""
+    (states, used), (following, least), (table, slots, renamed) = layer, onward, room
+    touches, stays, may_take, most = step.touches, step.stays, step.may_take, limits.most
+    width, own, count = len(touches), WIDEST, 0
     for s in range(len(states)):
+        word = states[s, 0]
         for i in range(width):
-            slots[i] = (states[s, i // _SLOTS_IN_A_WORD] >> (_SLOT_BITS * (i % _SLOTS_IN_A_WORD))) & 63
+            word = states[s, 1] if i == _SLOTS_IN_A_WORD else word
+            slots[i], word = word & 63, word >> _SLOT_BITS
         for side in range(2):
             arcs[s, side] = -1
-            if not step.may_take[side] or used[s, side] + step.size > limits.most[side]:
+            if not may_take[side] or used[s, side] + step.size > most[side]:
                 continue
             # The patch joins the pieces of its side that it touches.
             joined, mine = 0, (own << _PIECE_SHIFT) | side | (_REACHED if step.reaches or side == 1 else 0)
             for i in range(width):
-                if step.touches[i] and slots[i] & _SIDE == side:
+                if touches[i] and slots[i] & _SIDE == side:
                     joined |= 1 << (slots[i] >> _PIECE_SHIFT)
                     mine |= slots[i] & _REACHED
             slots[width] = mine
 
             low = high = seen = pieces = sides = place = 0
             for i in range(width + 1):
-                if step.stays[i]:
+                if stays[i]:
                     slot = mine if (joined >> (slots[i] >> _PIECE_SHIFT)) & 1 else slots[i]
                     piece = slot >> _PIECE_SHIFT
                     if not (seen >> piece) & 1:
@@ -221,13 +205,16 @@ def _advance(states: Array, used: Array, step: _Step, limits: _Limits, arcs: Arr
             node = arcs[s, side] = table[at] - 1
             least[node, side] = min(least[node, side], used[s, side] + step.size)
             least[node, 1 - side] = min(least[node, 1 - side], used[s, 1 - side])
-    return following[:count], least[:count]
+    return count
 
 
 @compiled
-def _merge_twins(arcs: Array, names: Array) -> tuple[Array, int]:
-    """Move a layer's distinct live nodes to its front. Returns each node's new number, or -1, and how many remain."""
-    table, own, count = _empty_table(len(arcs)), np.empty(len(arcs), np.int32), 0
+def _merge_twins(arcs: Array, names: Array, own: Array, table: Array) -> int:
+    """Move a layer's distinct live nodes to its front, and return how many there are.
+
+    ``names`` are the new numbers of the next layer's nodes, or -1, and ``own`` is filled with this layer's.
+    """
+    count = 0
     for s in range(len(arcs)):
         a = np.int64(names[arcs[s, 0]]) if arcs[s, 0] >= 0 else -1
         b = np.int64(names[arcs[s, 1]]) if arcs[s, 1] >= 0 else -1
@@ -241,4 +228,4 @@ def _merge_twins(arcs: Array, names: Array) -> tuple[Array, int]:
                 count += 1
                 table[at] = count
             own[s] = table[at] - 1
-    return own, count
+    return count

@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from caribou_game.solving.backend.compiling import Array, compiled
+from caribou_game.solving.patterns.diagram.sorting import sort_falling
+from caribou_game.solving.patterns.ground import Ground
 
 #: A label is compared with this many others at its node. One is enough where only two sums count.
 COMPARED = 24
@@ -26,6 +28,42 @@ class Walk(NamedTuple):
     ahead: Array
     floors: Array
     bounds: int
+
+
+class _Kept(NamedTuple):
+    """A pruned diagram in the making."""
+
+    first: Array
+    arcs: Array
+    #: By old node its new number, and by new node its old number and the longest way to it.
+    name: Array
+    source: Array
+    behind: Array
+
+
+class _Labels(NamedTuple):
+    """The labels of a layer: their sums and nodes."""
+
+    values: Array
+    nodes: Array
+    #: By layer and label, twice its parent plus its side.
+    trail: Array
+    #: By node, one more than the trial that it kept last.
+    latest: Array
+
+
+class _Trials(NamedTuple):
+    """The labels that may go on to the next layer, and room to sort them."""
+
+    values: Array
+    nodes: Array
+    origin: Array
+    bound: Array
+    key: Array
+    #: The trial that the same node kept before it.
+    before: Array
+    ranking: Array
+    spare: Array
 
 
 @dataclass(frozen=True)
@@ -66,19 +104,39 @@ class Diagram:
         """The arcs of the paths that protect more weight than ``floor``."""
         if not len(self):
             return self
-        first, arcs = np.empty_like(self.first), np.empty_like(self.arcs)
-        _prune(self.arcs, self.first, weights[self.order], self.ahead(weights), floor, first, arcs)
-        return Diagram(self.order, first, arcs[: first[-1]].copy())
+        name, source = np.zeros((2, len(self) + 2), np.int32)
+        kept = _Kept(np.zeros_like(self.first), np.empty_like(self.arcs), name, source, np.zeros(len(self) + 2))
+        _prune(self.arcs, weights[self.order], self.ahead(weights), floor, kept)
+        arcs = kept.arcs[: kept.first[-1]]
+        return Diagram(self.order, kept.first, np.where(arcs < 0, np.int32(len(arcs) + 1), arcs))
 
     def walk(self, walk: Walk, beam: int) -> tuple[np.ndarray, float]:
         """The patterns whose labels survive, at most ``beam`` in a layer, and the highest bound dropped for room."""
-        taken, dropped = _walk(self.arcs, walk._replace(steps=np.ascontiguousarray(walk.steps[self.order])), beam)
+        layers, sums = walk.steps.shape
+        trail, latest = np.empty((layers, beam), np.int32), np.zeros(len(self) + 2, np.int32)
+        labels = _Labels(np.empty((beam, sums)), np.zeros(beam, np.int64), trail, latest)
+        whole, real = np.empty((5, 2 * beam), np.int64), np.empty((2, 2 * beam))
+        trials = _Trials(np.empty((2 * beam, sums)), *whole[:2], *real, *whole[2:])
+        count, dropped = _walk(
+            self.arcs, walk._replace(steps=np.ascontiguousarray(walk.steps[self.order])), labels, trials
+        )
+        taken = np.empty((count, layers), dtype=bool)
+        _retrace(trail, taken)
         return self._by_patch(taken), dropped
 
     def _by_patch(self, taken: np.ndarray) -> np.ndarray:
         patterns = np.empty_like(taken)
         patterns[:, self.order] = taken
         return patterns
+
+
+def every_pattern(ground: Ground) -> Diagram:
+    """The diagram of all patterns that keep the tied patches, in any number of pieces."""
+    size = ground.graph.size
+    onward = np.where(
+        np.column_stack([ground.must_protect, ground.must_open]), size + 1, np.arange(1, size + 1)[:, None]
+    )
+    return Diagram(np.arange(size), np.arange(size + 1), onward.astype(np.int32))
 
 
 @compiled
@@ -110,12 +168,9 @@ def _follow(arcs: Array, taken: Array, held: Array) -> None:
 
 
 @compiled
-def _prune(
-    arcs: Array, first: Array, weights: Array, ahead: Array, floor: float, new_first: Array, new_arcs: Array
-) -> None:
+def _prune(arcs: Array, weights: Array, ahead: Array, floor: float, kept: _Kept) -> None:
     # Nodes are numbered as they are reached, which keeps them in layers.
-    name, source, behind = np.zeros(len(arcs) + 2, np.int32), np.zeros(len(arcs) + 2, np.int32), np.empty(len(arcs) + 2)
-    behind[0], new_first[0] = 0.0, 0
+    new_first, new_arcs, name, source, behind = kept
     count = 1 if ahead[0] > floor else 0
     for i in range(len(weights)):
         new_first[i + 1] = count
@@ -132,47 +187,42 @@ def _prune(
                         count += 1
                     behind[name[head]] = max(behind[name[head]], length)
                     new_arcs[node, side] = name[head]
-    end = new_first[len(weights)]
-    for node in range(end):
-        for side in range(2):
-            if new_arcs[node, side] < 0:
-                new_arcs[node, side] = end + 1
 
 
 @compiled
-def _walk(arcs: Array, walk: Walk, beam: int) -> tuple[Array, float]:
-    layers, sums, tested = len(walk.steps), len(walk.start), len(walk.floors)
-    values, trial = np.empty((beam, sums)), np.empty((2 * beam, sums))
-    nodes, heads, origin = np.zeros(beam, np.int64), np.empty(2 * beam, np.int64), np.empty(2 * beam, np.int64)
-    bound, key = np.empty(2 * beam), np.empty(2 * beam)
-    survivors, before = np.empty(2 * beam, np.int64), np.empty(2 * beam, np.int64)
-    latest = np.zeros(len(arcs) + 2, np.int32)  # by node, one more than the label that it kept last
-    trail = np.empty((layers, beam), np.int32)  # twice the label's parent, plus its side
+def _walk(arcs: Array, walk: Walk, labels: _Labels, trials: _Trials) -> tuple[int, float]:
+    """Returns how many labels reach the end, and the highest bound of those dropped for lack of room."""
+    start, steps, ahead, floors, bounds = walk
+    values, nodes, trail, latest = labels
+    trial, heads, origin, bound, key, before, ranking, spare = trials
+    beam, sums, tested = len(values), len(start), len(floors)
     for k in range(sums):
-        values[0, k] = walk.start[k]
+        values[0, k] = start[k]
     count, dropped = 1, -np.inf
-    for i in range(layers):
+    for i in range(len(steps)):
         made = 0
         for label in range(count):
             for side in range(2):
                 head, least, alive = arcs[nodes[label], side], np.inf, True
                 for k in range(tested):
-                    reach = values[label, k] + side * walk.steps[i, k] + walk.ahead[k, head]
-                    if reach <= walk.floors[k]:
+                    reach = values[label, k] + side * steps[i, k] + ahead[k, head]
+                    if reach <= floors[k]:
                         alive = False
                         break
-                    if k < walk.bounds:
-                        least = min(least, reach)
+                    if k < bounds and reach < least:
+                        least = reach
                 if alive:
                     for k in range(sums):
-                        trial[made, k] = values[label, k] + side * walk.steps[i, k]
+                        trial[made, k] = values[label, k] + side * steps[i, k]
                     heads[made], origin[made], bound[made] = head, 2 * label + side, least
-                    key[made] = -trial[made, tested]
+                    key[made], ranking[made] = trial[made, tested], made
                     made += 1
 
         # In falling order of the first compared sum, a label can be beaten only by one before it.
+        sort_falling(ranking, made, key, spare)
         count = 0
-        for label in np.argsort(key[:made]):
+        for place in range(made):
+            label = ranking[place]
             other, beaten = latest[heads[label]] - 1, False
             for _ in range(COMPARED):
                 if other < 0 or beaten:
@@ -185,23 +235,23 @@ def _walk(arcs: Array, walk: Walk, beam: int) -> tuple[Array, float]:
                 other = before[other]
             if not beaten:
                 before[label], latest[heads[label]] = latest[heads[label]] - 1, label + 1
-                survivors[count] = label
+                ranking[count] = label
                 count += 1
 
-        for place in range(count):
-            key[place] = -bound[survivors[place]] if count > beam else place
-        ranking = np.argsort(key[:count])
         if count > beam:
-            dropped, count = max(dropped, bound[survivors[ranking[beam]]]), beam
+            sort_falling(ranking, count, bound, spare)
+            dropped, count = max(dropped, bound[ranking[beam]]), beam
         for place in range(count):
-            label = survivors[ranking[place]]
+            label = ranking[place]
             nodes[place], trail[i, place] = heads[label], origin[label]
             for k in range(sums):
                 values[place, k] = trial[label, k]
+    return count, dropped
 
-    taken = np.empty((count, layers), np.bool_)
-    for path in range(count):
+
+@compiled
+def _retrace(trail: Array, taken: Array) -> None:
+    for path in range(len(taken)):
         label = path
-        for i in range(layers - 1, -1, -1):
-            taken[path, i], label = trail[i, label] % 2 == 1, trail[i, label] // 2
-    return taken, dropped
+        for i in range(len(trail) - 1, -1, -1):
+            taken[path, i], label = trail[i, label] & 1 == 1, trail[i, label] >> 1

@@ -1,4 +1,4 @@
-"""The decomposed method's Pyomo model: one binary per patch, tightened by cuts. All bounds come from here."""
+"""The decomposed method's Pyomo model: one binary per patch, tightened by cuts. The search's bounds come from here."""
 
 from __future__ import annotations
 
@@ -7,28 +7,37 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from caribou_game.model.base import dot
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options
 from caribou_game.solving.backend.session import Outcome, Session
-from caribou_game.solving.harvest.scheduling import Forest, count_cuts
-from caribou_game.solving.patterns.search.local_search import LocalSearch
-from caribou_game.solving.patterns.search.rule_matrix import LinearRules
-from caribou_game.solving.patterns.search.separators import Separator
+from caribou_game.solving.harvest.scheduling import Forest, Harvest, count_cuts
+from caribou_game.solving.patterns.rule_matrix import RuleMatrix
+from caribou_game.solving.patterns.search.annealing import slopes
+from caribou_game.solving.patterns.search.separators import Separation, Separator
+
+#: Only an FMU's latest cuts go into a new model. Pricing brings back what else it needs.
+LATEST_CUTS = 12
+#: A fractional pattern is priced this many times less closely than a whole one.
+ROUGHER = 4
+#: In judging whether a patch lies inside a piece, its own value counts as this many neighbours'.
+OWN_WEIGHT = 3
 
 
 class Relaxation:
     """A ``decomposed`` model and its solver. Every row added holds for all plans not yet excluded."""
 
-    def __init__(self, model: Any, rules: LinearRules, forests: Sequence[Forest], options: Options) -> None:
-        self.model, self.forests = model, forests
+    def __init__(
+        self, model: Any, rules: RuleMatrix, forests: Sequence[Forest], options: Options, inherited: list[Separation]
+    ) -> None:
+        self.model, self.rules, self.forests, self.inherited = model, rules, forests, inherited
         self.protected = list(model.protected.values())
-        self.inside = [np.flatnonzero(model.landscape.in_fmu(fmu)) for fmu in model.fmus]
+        self.inside = [np.flatnonzero(rules.fmu == d) for d in range(len(forests))]
         model.objective.deactivate()
         search = self.block = model.search = pyo.Block()
-        search.goal = pyo.Var()
+        search.goal = pyo.Var(bounds=rules.goal_range)
         search.is_goal = pyo.Constraint(expr=search.goal == model.goal.expr)
         search.objective = pyo.Objective(expr=search.goal, sense=pyo.maximize)
         search.counts = pyo.ConstraintList()
@@ -37,7 +46,8 @@ class Relaxation:
         search.excluded = pyo.ConstraintList()
         self.session = Session(model, options, proving=True)
         self.separators: list[Separator] = []
-        self._added: set[int] = set()
+        self._added = {id(cut) for forest in forests for cut in forest.pricer.cuts[1:-LATEST_CUTS]}
+        self._held_back = set(self._added)
         #: By patch, its value in the latest solution.
         self.point = np.zeros(len(self.protected))
 
@@ -45,15 +55,22 @@ class Relaxation:
         self, clock: Clock, pieces: int, above: float = -math.inf, gap: float = 0.0, nodes: int | None = None
     ) -> Outcome:
         """Maximise the goal over plans with at most ``pieces`` extra pieces and a goal of ``above`` or more."""
+        low, high = self.rules.goal_range
+        if above > high:
+            return Outcome(bound=-math.inf)
         self._add_revenue_cuts()
         self.model.connectivity.extra_pieces.setub(pieces)
-        self.block.goal.setlb(above if above > -math.inf else None)
+        self.block.goal.setlb(max(above, low))
         outcome = self.session.solve(clock, gap, nodes=nodes)
         if outcome.value is not None:
-            self.point = np.array([v.lb if v.value is None else v.value for v in self.protected], dtype=float).clip(
-                0, 1
-            )
+            values = [v.lb if v.value is None else v.value for v in self.protected]
+            self.point = np.array(values, dtype=float).clip(0, 1)
         return outcome
+
+    def round(self) -> np.ndarray:
+        """The pattern of the latest solution, which must be the MIP's."""
+        self.point = self.point.round()
+        return self.point > 0.5
 
     def _add_revenue_cuts(self) -> None:
         for fmu, inside, forest in zip(self.model.fmus, self.inside, self.forests, strict=False):
@@ -66,36 +83,54 @@ class Relaxation:
 
     def price(self) -> bool:
         """Price the harvest where the latest solution overrates it. True if that gave a cut."""
-        before = count_cuts(self.forests)
+        before, recalled = count_cuts(self.forests), False
         for fmu, inside, forest in zip(self.model.fmus, self.inside, self.forests, strict=False):
             point = self.point[inside]
-            if np.abs(point - point.round()).max() < 1e-6:
+            tightest = id(min(forest.pricer.cuts, key=lambda cut, at=point: cut.at(at), default=None))  # type: ignore[misc]
+            if tightest in self._held_back:
+                self._held_back.remove(tightest)
+                self._added.remove(tightest)
+                recalled = True
+            elif np.abs(point - point.round()).max() < 1e-6:
                 forest.relax(point > 0.5)
             elif self.model.revenue[fmu].value is not None:
-                forest.pricer.relax(point, 4 * forest.tolerance)
-        return count_cuts(self.forests) > before
+                forest.pricer.relax(point, ROUGHER * forest.tolerance)
+        return recalled or count_cuts(self.forests) > before
 
-    def separate(self, local: LocalSearch) -> int:
+    def separate(self) -> int:
         """Add the connectivity rows that the latest solution breaks. Returns how many."""
         if not self.separators:
-            landscape, block = self.model.landscape, self.model.connectivity
-            appeal = local.slopes(self.point > 0.5)[0] / landscape.area
-            around = landscape.graph.matrix @ self.point + 3 * self.point
-            share = around / (landscape.graph.matrix.sum(axis=1) + 3)
-            # Road access needs the entries first: then a piece that holds one is rooted at one.
-            open_order = np.lexsort((appeal, share.round(1), ~local.held[0], ~local.entry))
-            protected_order = np.lexsort((-appeal, -share.round(1), ~local.held[1]))
-            self.separators = [
-                Separator(block.open, [1 - p for p in self.protected], landscape.graph, open_order),
-                Separator(block.protected, self.protected, landscape.graph, protected_order),
-            ]
+            self.separators = self._new_separators()
         return self.separators[0].separate(1 - self.point) + self.separators[1].separate(self.point)
 
-    def exclude(self, protected: np.ndarray) -> None:
-        """Forbid one pattern. The caller answers for what it is worth."""
-        self.block.excluded.add(dot(np.where(protected, -1, 1), self.protected) >= 1 - protected.sum())
+    def _new_separators(self) -> list[Separator]:
+        """One for each side, whose likeliest roots are tied patches and then those deep inside a piece."""
+        landscape, block, ground = self.model.landscape, self.model.connectivity, self.rules.ground
+        appeal = slopes(self.rules, self.forests, self.point > 0.5)[0] / landscape.area
+        around = landscape.graph.matrix @ self.point + OWN_WEIGHT * self.point
+        depth = (around / (landscape.graph.matrix.sum(axis=1) + OWN_WEIGHT)).round(1)
+        # Road access needs the entries first: then a piece that holds one is rooted at one.
+        open_order = np.lexsort((appeal, depth, ~ground.must_open, ~landscape.patches["road_entry"].to_numpy()))
+        protected_order = np.lexsort((-appeal, -depth, ~ground.must_protect))
+        return [
+            Separator(block.open, [1 - p for p in self.protected], landscape.graph, open_order, self.inherited),
+            Separator(block.protected, self.protected, landscape.graph, protected_order, self.inherited),
+        ]
 
-    def limit_revenue(self, d: int, protected: np.ndarray, bound: float) -> None:
+    def hand_on(self) -> None:
+        """Leave the separations made here to the next search on this graph."""
+        if self.separators:
+            self.inherited[:] = [made for separator in self.separators for made in separator.worth_keeping()]
+
+    def exclude(self, protected: np.ndarray, harvests: Sequence[Harvest]) -> None:
+        """Forbid one pattern, for whose worth the caller answers, and learn from its ``harvests`` by FMU."""
+        self.block.excluded.add(dot(np.where(protected, -1, 1), self.protected) >= 1 - protected.sum())
+        for d, (forest, harvest) in enumerate(zip(self.forests, harvests, strict=False)):
+            low, high = forest.prescriptions.revenue_range()
+            if harvest.bound < forest.pricer.bound(protected[self.inside[d]]) - 1e-8 * (high - low):
+                self._limit_revenue(d, protected, harvest.bound)
+
+    def _limit_revenue(self, d: int, protected: np.ndarray, bound: float) -> None:
         """FMU ``d`` earns at most ``bound`` (-inf: it has no schedule) while it protects these patches or more."""
         closed = [self.protected[j] for j in self.inside[d] if protected[j]]
         revenue = list(self.model.revenue.values())[d]

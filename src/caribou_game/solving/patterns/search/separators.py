@@ -11,10 +11,10 @@ Every pattern meets these rows, whatever its pieces, so they leave the model a r
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from scipy import sparse
 from scipy.sparse import csgraph
 
@@ -24,18 +24,37 @@ from caribou_game.landscape.graph import PatchGraph
 _UNITS = 100_000
 _THRESHOLDS = (0.99, 0.6, 0.3, 0.02)
 _LEAST_VIOLATION = 0.05
+#: Rows made for each separator found, and the latest rows that are handed on to the next search.
+_ROWS_BY_CUT, _KEPT = 3, 400
+
+
+class Separation(NamedTuple):
+    """Without the patches ``cut``, ``patch`` lies ``inside`` a set. It gives a row under any order and any rules."""
+
+    network: str
+    patch: int
+    cut: np.ndarray
+    inside: np.ndarray
 
 
 class Separator:
-    """Adds the rows of one network. ``order`` lists the patches, the likeliest root first."""
+    """Adds the rows of one network. ``order`` lists the patches, the likeliest root first.
 
-    def __init__(self, network: Any, member: Sequence[Any], graph: PatchGraph, order: np.ndarray) -> None:
-        self.member, self.graph = member, graph
+    The ``inherited`` separations are tried before any new one is sought.
+    """
+
+    def __init__(
+        self, network: Any, member: Sequence[Any], graph: PatchGraph, order: np.ndarray, inherited: Sequence[Separation]
+    ) -> None:
+        self.member, self.graph, self.name = member, graph, network.local_name
+        self._waiting = [separation for separation in inherited if separation.network == self.name]
         self.root = list(network.root.values())
         self.rank = np.argsort(order)
         self.rows = network.separators = pyo.ConstraintList()
-        self.rows.add(member[order[0]] <= self.root[order[0]])
-        self._known: set[tuple[int, bytes]] = set()
+        for part in graph.pieces():  # each part of the graph has a first patch of its own
+            first = part[self.rank[part].argmin()]
+            self.rows.add(member[first] <= self.root[first])
+        self._made: dict[tuple[int, bytes], Separation] = {}
         # Patch j is entered at node j and left at node size + j; the last node is the source.
         size, (a, b) = graph.size, graph.edges.T
         nodes = np.arange(size)
@@ -50,23 +69,34 @@ class Separator:
     def separate(self, member: np.ndarray) -> int:
         """Add rows that the values ``member`` and the roots' present values break. Returns how many."""
         root = np.array([variable.value or 0.0 for variable in self.root])
+        before = len(self.rows)
+        self._waiting = [separation for separation in self._waiting if not self._add(separation, member, root)]
         targets: dict[int, np.ndarray] = {}
         for threshold in _THRESHOLDS:
             for piece in self.graph.pieces(member >= threshold):
                 piece = piece[np.lexsort((self.rank[piece], -member[piece].round(2)))]
                 if root[piece[0]] < member[piece[0]] - _LEAST_VIOLATION:
                     targets.setdefault(int(piece[0]), piece)
-        before = len(self.rows)
         for target, piece in targets.items():
             for cut, inside in self._cuts(target, member, root):
-                for patch in piece[inside[piece]][:3]:
-                    roots = np.flatnonzero(inside & (self.rank <= self.rank[patch]))
-                    broken = member[patch] > member[cut].sum() + root[roots].sum() + _LEAST_VIOLATION
-                    if broken and (key := (patch, cut.tobytes())) not in self._known:
-                        self._known.add(key)
-                        cover = [self.member[k] for k in cut] + [self.root[j] for j in roots]
-                        self.rows.add(self.member[patch] <= pyo.quicksum(cover))
+                for patch in piece[inside[piece]][:_ROWS_BY_CUT].tolist():
+                    self._add(Separation(self.name, patch, cut, inside), member, root)
         return len(self.rows) - before
+
+    def worth_keeping(self) -> list[Separation]:
+        """The separations for the next search to inherit."""
+        return [*self._waiting, *self._made.values()][-_KEPT:]
+
+    def _add(self, separation: Separation, member: np.ndarray, root: np.ndarray) -> bool:
+        """Add a separation's row, if it is new and these values break it."""
+        _, patch, cut, inside = separation
+        roots, key = np.flatnonzero(inside & (self.rank <= self.rank[patch])), (patch, cut.tobytes())
+        if key in self._made or member[patch] <= member[cut].sum() + root[roots].sum() + _LEAST_VIOLATION:
+            return False
+        self._made[key] = separation
+        cover = [self.member[k] for k in cut] + [self.root[j] for j in roots]
+        self.rows.add(self.member[patch] <= pyo.quicksum(cover))
+        return True
 
     def _cuts(self, target: int, member: np.ndarray, root: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
         """The cheapest separators of ``target`` from the roots, nearest and farthest, with the sets inside them."""

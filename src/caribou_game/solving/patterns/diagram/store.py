@@ -1,0 +1,74 @@
+"""The diagrams of one graph, each built once, and the limit on their size."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from caribou_game.landscape.landscape import Landscape
+from caribou_game.solving.backend.clock import Clock
+from caribou_game.solving.patterns.diagram.build import Budget, build_diagram
+from caribou_game.solving.patterns.diagram.order import choose_order
+from caribou_game.solving.patterns.diagram.paths import Diagram
+from caribou_game.solving.patterns.ground import Ground
+from caribou_game.solving.patterns.rule_matrix import RuleMatrix
+
+#: No diagram is begun whose estimate is above the first, or finished if it needs more states than the second.
+#: They stand for some 5 s and 300 MB.
+MOST_ESTIMATED, MOST_STATES = 6e6, 16_000_000
+#: Each further piece multiplies the size by about this.
+GROWTH_BY_PIECE = 3.5
+#: Above this estimate, a diagram for extra pieces is built for one level if that leaves one side little room.
+SHARED_UP_TO, LITTLE_ROOM = 300_000, 0.25
+
+
+class Store:
+    """Diagrams by ground and extra pieces, with the paths lately met in them. Nothing here depends on a level."""
+
+    def __init__(self, landscape: Landscape) -> None:
+        self.order = choose_order(landscape.graph)
+        self._diagrams: dict[tuple[object, ...], Diagram | None] = {}
+
+    def estimate(self, ground: Ground, extra: int) -> float:
+        """Roughly how many nodes a diagram will have. Parts of the graph use up pieces without adding nodes."""
+        spare = sum(ground.free_pieces) + extra - len(ground.fewest_by_part) - 1
+        patterns = 2.0 ** min(ground.graph.size + 1, 60)
+        return min(
+            self.order.estimate * GROWTH_BY_PIECE ** min(spare, 20), patterns if ground.graph.size < 60 else math.inf
+        )
+
+    def diagram(self, rules: RuleMatrix, extra: int, clock: Clock) -> Diagram | None:
+        """A diagram of every pattern that keeps ``rules`` with at most ``extra`` extra pieces. None if too large."""
+        ground, key = rules.ground, (*rules.ground.key, extra)
+        if key in self._diagrams:
+            return self._diagrams[key]
+        estimate = self.estimate(ground, extra)
+        if self.order.estimate == math.inf:
+            return None
+        if estimate > SHARED_UP_TO and extra > ground.unavoidable_pieces() and (budget := _budget(rules)):
+            return build_diagram(ground, self.order.patches, extra, MOST_STATES // 4, clock, budget)
+        diagram = None
+        if estimate <= MOST_ESTIMATED:
+            diagram = build_diagram(ground, self.order.patches, extra, MOST_STATES, clock)
+        if diagram is not None or not clock.up:
+            self._diagrams[key] = diagram
+        return diagram
+
+
+def store_of(landscape: Landscape) -> Store:
+    """The landscape's store."""
+    return landscape.remember("diagrams", lambda: Store(landscape))
+
+
+def _budget(rules: RuleMatrix) -> Budget | None:
+    """The tightest row that limits the total size of one side, if it leaves that side little room."""
+    budgets = []
+    for row, limit in zip(rules.rows, rules.limits + 1e-9, strict=True):
+        sizes = np.abs(row[: rules.patches])
+        if not row[rules.patches :].any() and (row >= 0).all():
+            budgets.append(Budget(sizes, (math.inf, limit)))
+        elif not row[rules.patches :].any() and (row <= 0).all():
+            budgets.append(Budget(sizes, (sizes.sum() + limit, math.inf)))
+    tight = [budget for budget in budgets if budget.sizes.any() and min(budget.most) < LITTLE_ROOM]
+    return min(tight, key=lambda budget: min(budget.most), default=None)

@@ -1,0 +1,57 @@
+"""The patches' graph with the rules on its pieces."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from caribou_game.landscape.graph import PatchGraph
+
+
+@dataclass(frozen=True)
+class Ground:
+    """What decides which patterns are connected enough. Arrays are by patch."""
+
+    graph: PatchGraph
+    must_open: np.ndarray
+    must_protect: np.ndarray
+    #: The open and the protected pieces that are free of charge.
+    free_pieces: tuple[int, int]
+    #: Under road access, the entries: every open piece must hold one.
+    entries: np.ndarray | None = None
+
+    @cached_property
+    def fewest_by_part(self) -> list[tuple[np.ndarray, int, int]]:
+        """Each part of the graph, with the open and protected pieces that its tied patches force on it."""
+        part_of, parts = np.zeros(self.graph.size, dtype=np.int64), self.graph.pieces()
+        for number, part in enumerate(parts):
+            part_of[part] = number
+        forced = [
+            np.bincount([part_of[p[0]] for p in self.graph.pieces(~barred) if tied[p].any()], minlength=len(parts))
+            for tied, barred in ((self.must_open, self.must_protect), (self.must_protect, self.must_open))
+        ]
+        return list(zip(parts, *(counts.tolist() for counts in forced), strict=True))
+
+    def unavoidable_pieces(self) -> int:
+        """Extra pieces that the map itself forces: its parts, and tied patches that the other side keeps apart."""
+        _, opened, protected = zip(*self.fewest_by_part, strict=True)
+        apart = max(sum(opened) - self.free_pieces[0], 0) + max(sum(protected) - self.free_pieces[1], 0)
+        return max(apart, sum(max(a + b, 1) for a, b in zip(opened, protected, strict=True)) - sum(self.free_pieces))
+
+    def extra_pieces(self, protected: np.ndarray) -> int:
+        """P1 + P2 of a pattern."""
+        return self.graph.extra_pieces(protected, *self.free_pieces)
+
+    def stranded(self, protected: np.ndarray) -> int:
+        """The number of open pieces that break the road-access rule."""
+        if self.entries is None:
+            return 0
+        return sum(not self.entries[piece].any() for piece in self.graph.pieces(~protected))
+
+    @property
+    def key(self) -> tuple[object, ...]:
+        """Equal for grounds on one graph that allow the same patterns."""
+        entries = None if self.entries is None else self.entries.tobytes()
+        return self.must_open.tobytes(), self.must_protect.tobytes(), self.free_pieces, entries

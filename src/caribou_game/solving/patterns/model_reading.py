@@ -1,0 +1,96 @@
+"""Read a Pyomo model's goal and rules into arrays, and ask the model itself about the rows that do not fit them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+from pyomo.repn import generate_standard_repn
+
+from caribou_game.errors import Fault, InputError
+from caribou_game.solving.backend.clock import Clock
+from caribou_game.solving.backend.options import Options
+from caribou_game.solving.backend.session import Session
+from caribou_game.solving.hooks import OWN_PARTS, hold_pattern
+from caribou_game.solving.patterns.ground import Ground
+from caribou_game.solving.patterns.rule_matrix import RuleMatrix
+
+
+def read_rules(model: Any) -> RuleMatrix:
+    """The goal and rows of a ``decomposed`` model, a hook's included."""
+    landscape, block, protected = model.landscape, model.connectivity, list(model.protected.values())
+    size, has_harvest = len(protected) + len(model.fmus) + 1, model.component("harvest") is not None
+    position = {id(v): k for k, v in enumerate([*protected, *(model.revenue.values() if has_harvest else ())])}
+    if model.component("boundary") is not None:
+        position[id(model.boundary.length)] = size - 1
+
+    def read(expression: Any) -> tuple[np.ndarray, float] | None:
+        terms = generate_standard_repn(expression, quadratic=False)
+        if terms.nonlinear_expr is not None or any(id(v) not in position for v in terms.linear_vars):
+            return None
+        weights = np.zeros(size)
+        weights[[position[id(v)] for v in terms.linear_vars]] = terms.linear_coefs
+        return weights, float(terms.constant)
+
+    if (goal := read(model.goal.expr)) is None:
+        problem = "the decomposed method needs a goal that is linear in protection, revenue and boundary"
+        raise InputError(Fault("goal", problem, "Use the direct method"))
+    rows, complete = [], True
+    for row in _rules(model):
+        if (terms := read(row.body)) is None:
+            complete = False
+            continue
+        sides = [(sign, limit) for sign, limit in ((1, row.ub), (-1, row.lb)) if limit is not None]
+        rows += [(sign * terms[0], sign * (limit - terms[1])) for sign, limit in sides]
+    ground = Ground(
+        landscape.graph,
+        must_open=np.array([(v.value if v.fixed else v.ub) < 0.5 for v in protected]),
+        must_protect=np.array([(v.value if v.fixed else v.lb) > 0.5 for v in protected]),
+        free_pieces=(block.access_points, block.free_protected),
+        entries=None if model.component("road_access") is None else landscape.patches["road_entry"].to_numpy(),
+    )
+    return RuleMatrix(
+        landscape,
+        ground,
+        goal[0],
+        rows,
+        has_harvest=has_harvest,
+        constant=goal[1],
+        most_pieces=min(int(block.extra_pieces.ub), len(protected)),
+        complete=complete,
+    )
+
+
+def _rules(model: Any) -> list[Any]:
+    rows: list[Any] = []
+    for component in model.component_objects((pyo.Constraint, pyo.Block), active=True, descend_into=False):
+        if component.local_name in OWN_PARTS:
+            continue
+        for part in component.values():
+            if part.active:
+                is_block = component.ctype is pyo.Block
+                rows += part.component_data_objects(pyo.Constraint, active=True) if is_block else [part]
+    return rows
+
+
+class Judge:
+    """Checks plans against a copy of the model. Only the solver can check rows on the user's own variables."""
+
+    def __init__(self, model: Any, rules: RuleMatrix, options: Options) -> None:
+        self.rules, self.session = rules, Session(model.clone(), options)
+
+    def __call__(self, protected: np.ndarray, revenue: np.ndarray | None, clock: Clock) -> bool | None:
+        """Whether the model allows the pattern, and the revenues if given. None if time ran out."""
+        model, rules, ground = self.session.model, self.rules, self.rules.ground
+        hold_pattern(model, protected)
+        block = model.connectivity
+        for count, side, free in zip(
+            (block.extra_open, block.extra_protected), (0, 1), ground.free_pieces, strict=True
+        ):
+            count.setlb(max(len(ground.graph.pieces(protected == side)) - free, 0))
+        ranges = zip(rules.lowest[rules.revenue].tolist(), rules.highest[rules.revenue].tolist(), strict=True)
+        for d, (fmu, widest) in enumerate(zip(model.fmus, ranges, strict=True) if rules.has_harvest else ()):
+            model.revenue[fmu].bounds = widest if revenue is None else (float(revenue[d]),) * 2
+        outcome = self.session.solve(clock, 1.0)
+        return True if outcome.value is not None else False if outcome.infeasible else None

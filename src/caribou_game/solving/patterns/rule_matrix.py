@@ -1,0 +1,129 @@
+"""A problem's goal and rules as plain arrays, which is all that the diagram and the local search see of it."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from caribou_game.landscape.landscape import Landscape
+from caribou_game.landscape.prescriptions import prescriptions_of
+from caribou_game.solving.patterns.ground import Ground
+
+#: A row is met when it is over its limit by no more than this share of the sum of its terms' sizes.
+ALLOWANCE = 1e-10
+
+
+class RuleMatrix:
+    """Maximise ``constant + goal @ features`` while ``rows @ features <= limits``, on ``ground``.
+
+    The *features* of a plan are each patch's protection, each FMU's revenue in millions, and the boundary's length.
+    Rows are scaled so that their terms' sizes add up to 1, whatever the units. ``complete`` is False when the problem
+    has rows on other variables too.
+    """
+
+    def __init__(
+        self,
+        landscape: Landscape,
+        ground: Ground,
+        goal: np.ndarray,
+        rows: Sequence[tuple[np.ndarray, float]],
+        *,
+        has_harvest: bool,
+        constant: float = 0.0,
+        most_pieces: int | None = None,
+        complete: bool = True,
+    ) -> None:
+        self.landscape, self.goal, self.constant = landscape, goal, constant
+        self.has_harvest, self.complete = has_harvest, complete
+        self.patches = len(landscape.patches)
+        self.revenue = slice(self.patches, len(goal) - 1)
+        #: The most extra pieces that a plan may have.
+        self.most_pieces = self.patches if most_pieces is None else most_pieces
+        ranges = [prescriptions_of(landscape, f).revenue_range() if has_harvest else (0, 0) for f in landscape.fmus]
+        #: By feature, the least and the most that it can be.
+        self.lowest, self.highest = np.array([(0, 1)] * self.patches + ranges + [(0, landscape.border.sum())], float).T
+
+        weights = np.array([weights for weights, _ in rows], dtype=float).reshape(-1, len(goal))
+        sizes = np.abs(weights) @ np.maximum(self.highest, -self.lowest)
+        sizes[sizes == 0] = 1.0
+        self.rows, self.limits = weights / sizes[:, None], np.array([limit for _, limit in rows]) / sizes
+        self.ground = self._with_settled_patches(ground)
+        #: By row, whether earning more can break it, as with equal loss.
+        self.caps_revenue = (self.rows[:, self.revenue] > 0).any(axis=1)
+        #: By row, whether revenue has any part in it.
+        self.has_revenue = self.rows[:, self.revenue].any(axis=1)
+
+    def _with_settled_patches(self, ground: Ground) -> Ground:
+        """Tie the patches that a row of their own leaves no choice."""
+        rows = self.rows[:, : self.patches]
+        single = (np.count_nonzero(self.rows, axis=1) == 1)[:, None] & (rows != 0)
+        room = self.limits[:, None] + ALLOWANCE
+        protect, keep_open = (single & (room < 0)).any(axis=0), (single & (rows > room)).any(axis=0)
+        free = ~ground.must_protect & ~ground.must_open & (protect != keep_open)
+        return dataclasses.replace(
+            ground, must_protect=ground.must_protect | (free & protect), must_open=ground.must_open | (free & keep_open)
+        )
+
+    @cached_property
+    def fmu(self) -> np.ndarray:
+        """By patch, the position of its FMU."""
+        return self.landscape.patches["fmu"].factorize()[0].astype(np.int64)
+
+    @cached_property
+    def goal_range(self) -> tuple[float, float]:
+        """The lowest and highest goal that the features' ranges allow."""
+        ends = np.array([self.goal * self.lowest, self.goal * self.highest])
+        return self.constant + float(ends.min(axis=0).sum()), self.constant + float(ends.max(axis=0).sum())
+
+    def counts(self) -> list[tuple[np.ndarray, int]]:
+        """Rows ``signs . protected <= limit`` that hold for whole patches: a knapsack fits only so many."""
+        tied = self.ground.must_protect
+        free = ~tied & ~self.ground.must_open
+        found = []
+        for row, limit in zip(self.rows, self.limits, strict=True):
+            weights = np.where(free, row[: self.patches], 0.0)
+            if row[self.patches :].any() or not weights.any():
+                continue
+            # Turn the row so that each free patch has a cheap state and a dear one.
+            room = limit - row[: self.patches][tied].sum() - weights[weights < 0].sum() + 10 * ALLOWANCE
+            fitting = np.searchsorted(np.sort(np.abs(weights[weights != 0])).cumsum(), room, side="right")
+            found.append((np.sign(weights), int(fitting - (weights < 0).sum())))
+        return found
+
+    def features(self, protected: np.ndarray, revenue: Sequence[float] | np.ndarray = ()) -> np.ndarray:
+        """The features of a plan. Without ``revenue``, it earns nothing."""
+        earned = revenue if len(revenue) else np.zeros(len(self.landscape.fmus))
+        return np.concatenate([protected, earned, [self.landscape.boundary_length(protected)]])
+
+    def value(self, features: np.ndarray) -> float:
+        """The goal."""
+        return self.constant + float((self.goal * features).sum())
+
+    def excess(self, features: np.ndarray) -> np.ndarray:
+        """By row, how far it is over its limit, less the allowance."""
+        return (self.rows * features).sum(axis=1) - self.limits - ALLOWANCE
+
+    def capped(self, features: np.ndarray) -> np.ndarray:
+        """The features with each revenue lowered as far as the rows that cap it alone require."""
+        features, slopes = features.copy(), self.rows[:, self.revenue]
+        caps = np.flatnonzero((slopes > 0).sum(axis=1) == 1)
+        for _ in range(slopes.shape[1]):
+            over = self.excess(features)[caps] > 0
+            if not over.any():
+                break
+            for r in caps[over]:
+                d = slopes[r].argmax()
+                features[self.patches + d] -= max((self.rows[r] * features).sum() - self.limits[r], 0) / slopes[r, d]
+        return features
+
+    def needed(self, features: np.ndarray) -> np.ndarray:
+        """By FMU, the revenue that the rows on its revenue alone ask of it. It is -inf where none does."""
+        slopes, needed = self.rows[:, self.revenue], np.full(len(self.landscape.fmus), -np.inf)
+        for r in np.flatnonzero((np.count_nonzero(slopes, axis=1) == 1) & ~self.caps_revenue):
+            d = slopes[r].argmin()
+            short = (self.rows[r] * features).sum() - self.limits[r]
+            needed[d] = max(needed[d], features[self.patches + d] - short / slopes[r, d])
+        return needed

@@ -1,0 +1,163 @@
+"""The diagram against enumeration: its paths, its best paths, and the followers that it solves."""
+
+import itertools
+import math
+
+import networkx as nx
+import numpy as np
+import pytest
+from enumeration import SHAPES, Enumeration, random_landscape
+
+import caribou_game as cg
+from caribou_game.landscape.graph import PatchGraph
+from caribou_game.solving.backend.clock import Clock
+from caribou_game.solving.patterns.diagram import store
+from caribou_game.solving.patterns.diagram.best_paths import PathFinder
+from caribou_game.solving.patterns.diagram.build import Budget, build_diagram
+from caribou_game.solving.patterns.diagram.forms import RULE, Forms
+from caribou_game.solving.patterns.diagram.order import choose_order
+from caribou_game.solving.patterns.ground import Ground
+from caribou_game.solving.patterns.search.windows import redraw
+
+SIZE = 10
+EVERY = np.array(list(itertools.product([False, True], repeat=SIZE)))
+
+
+def random_ground(seed):
+    """A grid with holes, gaps and crossing links, in one part or several, with ties and perhaps road access."""
+    rng = np.random.default_rng(seed)
+    cells = [divmod(int(cell), 4) for cell in rng.choice(12, SIZE, replace=False)]
+    edges = [
+        (a, b)
+        for (a, p), (b, q) in itertools.combinations(enumerate(cells), 2)
+        if rng.random() < {1: 0.9, 2: 0.25}.get(math.dist(p, q) ** 2 // 0.99, 0.02)
+    ]
+    ties = rng.choice(3, SIZE, p=[0.7, 0.15, 0.15])
+    entries = (ties == 1) & (rng.random(SIZE) < 0.8) if seed % 3 == 0 else None
+    free = (int(rng.integers(1, 3)), int(rng.integers(1, 3))) if seed % 4 == 0 else (1, 1)
+    return Ground(PatchGraph(SIZE, edges), ties == 1, ties == 2, free, entries)
+
+
+def extra_by_networkx(ground):
+    """By pattern, its extra pieces; infinite where it breaks a tie or road access."""
+    graph = nx.empty_graph(SIZE)
+    graph.add_edges_from(ground.graph.edges.tolist())
+    extra = np.full(len(EVERY), math.inf)
+    for k in np.flatnonzero(~np.where(EVERY, ground.must_open, ground.must_protect).any(axis=1)):
+        sides = [list(nx.connected_components(graph.subgraph(np.flatnonzero(EVERY[k] == s)))) for s in (0, 1)]
+        if ground.entries is None or all(ground.entries[list(piece)].any() for piece in sides[0]):
+            extra[k] = sum(max(len(pieces) - free, 0) for pieces, free in zip(sides, ground.free_pieces, strict=True))
+    return extra
+
+
+def diagram_of(ground, extra, budget=None):
+    return build_diagram(ground, choose_order(ground.graph).patches, extra, 10**6, Clock(), budget)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_paths_are_exactly_the_patterns(seed):
+    ground = random_ground(seed)
+    extra = extra_by_networkx(ground)
+    assert ground.unavoidable_pieces() <= extra.min()
+    sizes = np.random.default_rng(seed).random(SIZE)
+    for most in range(4):
+        assert (diagram_of(ground, most).holds(EVERY) == (extra <= most)).all()
+        shuffled = build_diagram(ground, np.random.default_rng(most).permutation(SIZE), most, 10**6, Clock())
+        assert (shuffled.holds(EVERY) == (extra <= most)).all()
+        held = diagram_of(ground, most, Budget(sizes, (3.5, 2.5))).holds(EVERY)
+        assert held[(extra <= most) & (~EVERY @ sizes <= 3.5) & (EVERY @ sizes <= 2.5)].all()
+        assert not held[extra > most].any()
+
+
+def random_forms(rng, size):
+    """Three cuts, a narrow band of area and one more rule. Gains take either sign, so either end may bind."""
+    area, other, low = rng.dirichlet(np.ones(size)), rng.normal(size=size) / size, rng.uniform(0.1, 0.8)
+    gain = rng.normal(rng.choice([-1, 0, 1]), 1, size)
+    cuts = [(20 + rng.normal(), gain + rng.normal(size=size), 0, False) for _ in range(3)]
+    rules = [(-low, area, RULE, False), (low + 0.06, -area, RULE, False), (0.05, other, RULE, rng.random() < 0.5)]
+    return Forms.of(cuts + rules)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_the_best_path_is_the_enumerated_one(seed):
+    ground, forms = random_ground(seed % 20), random_forms(np.random.default_rng(seed), SIZE)
+    diagram = diagram_of(ground, 2)
+    values = forms.constant + EVERY[diagram.holds(EVERY)] @ forms.slope.T
+    best = values[(values[:, 3:] >= 0).all(axis=1), :3].min(axis=1).max(initial=-math.inf)
+    paths = PathFinder(diagram, [], 10_000).best(forms, -math.inf, 0.0, Clock())
+    assert paths.bound == pytest.approx(best, abs=1e-8)
+    assert forms.goals(forms.values(paths.patterns[:1])).max(initial=-math.inf) == pytest.approx(best)
+
+
+def test_a_narrow_beam_still_gives_a_true_bound(monkeypatch):
+    monkeypatch.setattr("caribou_game.solving.patterns.diagram.best_paths.FIRST_BEAM", 1)
+    loose = 0
+    for seed in range(40):
+        diagram, forms = diagram_of(random_ground(seed), 3), random_forms(np.random.default_rng(seed), SIZE)
+        best = forms.goals(forms.values(EVERY[diagram.holds(EVERY)])).max(initial=-math.inf)
+        bound = PathFinder(diagram, [], 1).best(forms, -math.inf, 0.0, Clock()).bound
+        assert bound >= best - 1e-9
+        loose += bound > best + 1e-6
+    assert loose > 3
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("rules", [{}, {"road_access": True}, {"quota": "habitat"}])
+def test_followers_and_their_ties_match_enumeration(shape, rules):
+    landscape = random_landscape(len(shape), shape, levels=[0.2, 0.4, 0.6, 0.8], **rules)
+    # One FMU of eight patches with few sites, so that many patterns tie; and no coordinates.
+    locks = np.random.default_rng(len(shape)).choice(["", "open", "protected"], 8, p=[0.8, 0.1, 0.1])
+    tied = landscape.patches["road_entry"] | landscape.patches["anchor"]
+    patches = landscape.patches.assign(fmu="all", lock=np.where(tied, "", locks))
+    landscape = landscape.replace(patches=patches, sites=landscape.sites[:5])
+    truth = Enumeration(landscape)
+    for response in cg.solve_followers(landscape, gap=0).responses:
+        known = truth.responses("all", response.level)
+        assert response.status == ("optimal" if known else "infeasible")
+        if known:
+            assert (response.extra_pieces, set(response.protected)) == (known[0][0], known[0][2])
+            assert response.revenue == pytest.approx(known[0][1])
+            assert response.algorithm == "diagram"
+
+
+def test_the_search_takes_over_past_the_size_limit_and_agrees(medium, monkeypatch):
+    unit = medium.part("unit-1")
+    by_diagram = cg.solve_followers(unit, jobs=1, cache=False)
+    monkeypatch.setattr(store, "MOST_STATES", 20)
+    by_search = cg.solve_followers(unit.with_settings(), jobs=1, cache=False)
+    for first, second in zip(by_diagram, by_search, strict=True):
+        assert (first.algorithm, second.algorithm) == ("diagram", "search")
+        assert first.revenue <= second.bound and second.revenue <= first.bound
+        assert first.status == second.status == "optimal"
+
+
+def test_a_wide_graph_is_judged_too_large_without_building():
+    grid = nx.convert_node_labels_to_integers(nx.grid_2d_graph(25, 25))
+    assert choose_order(PatchGraph(625, list(grid.edges))).estimate == math.inf
+
+
+def test_the_order_runs_along_a_shuffled_strip():
+    strip = nx.convert_node_labels_to_integers(nx.grid_2d_graph(40, 4))
+    edges = np.random.default_rng(0).permutation(160)[np.array(strip.edges)]
+    position = np.argsort(choose_order(PatchGraph(160, edges)).patches)[edges]
+    assert (
+        max(
+            len(set(position.min(axis=1)[(position.min(axis=1) <= i) & (position.max(axis=1) > i)])) for i in range(160)
+        )
+        == 4
+    )
+
+
+def test_redrawn_windows_keep_the_rules_and_only_gain():
+    grid = nx.convert_node_labels_to_integers(nx.grid_2d_graph(14, 14))
+    rng, corner = np.random.default_rng(0), np.arange(196) == 195
+    ground = Ground(PatchGraph(196, list(grid.edges)), corner, np.arange(196) == 0, (1, 1), corner)
+    gain, protected = rng.random(196), np.arange(196) < 98
+    forms = Forms.of([(0.0, gain, 0, False), (0.5, np.full(196, -1 / 196), RULE, False)])
+    values = [gain[protected].sum()]
+    for _ in range(4):
+        protected = redraw(ground, forms, protected, rng, Clock())
+        assert (ground.extra_pieces(protected), protected[0], protected[195]) == (0, True, False)
+        assert protected.sum() <= 98
+        values.append(gain[protected].sum())
+    assert values == sorted(values) and values[-1] > 1.1 * values[0]
