@@ -26,6 +26,8 @@ from .results.grid import Response as Response
 from .results.grid import load_followers as load_followers
 from .results.result import Result as Result
 from .results.storage import load_result as load_result
+from .results.sweep import Sweep as Sweep
+from .results.sweep import load_sweep as load_sweep
 from .results.verifier.faults import verify as verify
 from .solving.backend.session import installed_solvers as installed_solvers
 from .solving.run import solve as solve
@@ -33,5 +35,7 @@ from .solving.run import solve_followers as solve_followers
 from .solving.run import unprotected_revenue as unprotected_revenue
 from .studies.compare import compare as compare
 from .studies.curves import curves as curves
+from .studies.evaluate import evaluate as evaluate
 from .studies.frontier import frontier as frontier
+from .studies.sweep import sweep as sweep
 from .version import __version__ as __version__
