@@ -138,6 +138,8 @@ def test_changes_between_solves_are_seen(options):
     assert best() == 8.25
     model.objective.expr = 10 - model.x[2]
     assert best() == 10
+    model.x[2].setlb(0.5)
+    assert best() == 9
     model.x[2].setlb(2)
     assert session.solve(Clock()).infeasible
 

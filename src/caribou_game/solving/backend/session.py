@@ -121,8 +121,11 @@ class Session:
 
     def solve(self, clock: Clock, gap: float = 0.0, *, nodes: int | None = None, start: bool = False) -> Outcome:
         """Maximise, and load the solution if there is one. ``start`` offers the variables' values as a first."""
-        if clock.up or (matrix := self._reader.read(clock)) is None:
-            return Outcome()
+        try:
+            if clock.up or (matrix := self._reader.read(clock)) is None:
+                return Outcome()
+        except (ValueError, ArithmeticError) as error:  # such as a parameter without a value
+            raise SolverError(f"The model cannot be given to a solver: {error}") from error
         scaled, variables = scale(matrix), self._reader.variables
         if self._relaxed:
             continuous = dataclasses.replace(scaled.matrix, integer=np.zeros_like(matrix.integer))

@@ -18,6 +18,8 @@ from caribou_game.solving.backend.mip.matrix import Matrix
 
 #: Of the components that can be active, those that are read or that state no rule.
 _UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.SOSConstraint, pyo.Suffix)
+#: A bound this near a whole number is that number.
+_WHOLE = 1e-9
 
 
 class _Row(NamedTuple):
@@ -80,8 +82,8 @@ class MatrixReader:
         matrix = Matrix(
             cost=cost,
             offset=offset,
-            lower=lower,
-            upper=upper,
+            lower=np.where(integer, np.ceil(lower - _WHOLE), lower),  # GLPK refuses other bounds on an integer
+            upper=np.where(integer, np.floor(upper + _WHOLE), upper),
             integer=integer > 0,
             row=np.repeat(np.arange(len(rows)), [len(row.columns) for row in rows]),
             column=np.array(columns, dtype=np.intp),

@@ -57,7 +57,7 @@ class Scaled:
         matrix = self.matrix
         if not matrix.cost.any():
             return self
-        factor = float(power_of_two(min(factor, GAIN * PENALTY / np.abs(matrix.cost).max())))
+        factor = float(power_of_two(min(factor, GAIN * PENALTY / np.abs(matrix.cost).max(initial=abs(matrix.offset)))))
         matrix = dataclasses.replace(matrix, cost=factor * matrix.cost, offset=factor * matrix.offset)
         return dataclasses.replace(self, matrix=matrix, objective_unit=self.objective_unit / factor)
 

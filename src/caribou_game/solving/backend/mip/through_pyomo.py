@@ -162,8 +162,7 @@ def _solve_legacy(interface: Interface, model: Any, scaled: Scaled, request: Req
     condition, clock = pyo.TerminationCondition, request.clock
     gap, keywords = USUAL_GAP, {}
     if interface.gap:
-        given = [value for name, value in options.items() if name.lower() == interface.gap.lower()]
-        gap = max(map(float, given or [options.setdefault(interface.gap, request.gap / (1 + request.gap))]))
+        gap = float(options.setdefault(interface.gap, request.gap / (1 + request.gap)))
     if interface.seconds:
         options.setdefault(interface.seconds, math.ceil(min(clock.left, _LONGEST)))
     elif clock.limited:
