@@ -219,12 +219,14 @@ def test_a_terrain_serves_all_settings_and_is_freed_with_its_landscape():
 def test_the_verifier_recomputes_the_condition():
     landscape = gridded_range(4, settings={"periods": 2, "flow_tolerance": 1, "min_ending_age": 0})
     result = cg.solve(landscape, 1, 0.5)
-    assert cg.verify(landscape, result) == []
+    assert cg.verify(landscape, dataclasses.replace(result, condition=result.condition[::-1])) == []
     for changes, fault in (
         ({"condition": result.condition.assign(undisturbed=0.9)}, "wrong 'undisturbed'"),
         ({"condition": result.condition.assign(growth=1.0)}, "wrong 'growth'"),
         ({"condition": pd.concat([result.condition] * 2)}, "4 rows, not 2"),
         ({"disturbance": result.disturbance.assign(human=0.0)}, "wrong 'human'"),
+        ({"disturbance": result.disturbance.assign(patch="W")}, "wrong 'patch'"),
+        ({"disturbance": result.disturbance.drop(columns="year")}, "no column year"),
         ({"settings": result.settings.replace(min_undisturbed=0.9)}, "below the min_undisturbed of 90%"),
     ):
         assert fault in " ".join(cg.verify(landscape, dataclasses.replace(result, **changes)))

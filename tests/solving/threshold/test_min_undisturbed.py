@@ -105,7 +105,7 @@ def test_the_rule_changes_the_answer_to_that_of_enumeration(problem, seed, buffe
         (6, {"loss_tolerance": 0.5}),
         (2, {"fair_leader": True, "tolerance": 0.2}),
         (5, {"no_withholding": True, "loss_tolerance": 0.5}),
-        (7, {"recovery_years": 20, "undisturbed_from": 20}),
+        (7, {"recovery_years": 20, "undisturbed_from": 20, "discount_rate": 0.001}),
     ],
 )
 def test_the_rule_works_with_other_settings(problem, settings):
@@ -159,7 +159,7 @@ def test_a_restricted_plan_never_lends_its_value_as_a_bound(problem, monkeypatch
 
 
 def test_a_frontier_keeps_the_rule_at_every_point():
-    ruled, oracle, _ = binding(tiny_range(0), 1, 0.5)
+    ruled, oracle, _ = binding(tiny_range(1, True), 7, 0.5)
     results = cg.frontier(ruled, 0.5, points=3).results
     assert len(results) >= 2
     assert all(r.target == 0.5 and r.condition["undisturbed"].min() >= oracle.least for r in results)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from caribou_game.errors import listing
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.results.condition.assessment import PATCH_DECIMALS, assess
 from caribou_game.results.condition.wording import ROUNDING, percent
@@ -53,17 +54,25 @@ def condition_faults(landscape: Landscape, result: Result) -> Iterator[str]:
             f" '{true.notes['basis']}'. The basis 'shapes' needs the landscape's geometry.gpkg and the gis extra."
         )
         return
-    yield from _table_faults("condition", result.condition, true.table, _CLOSE)
+    yield from _table_faults("condition", result.condition, true.table, ["year"], _CLOSE)
     if result.disturbance is not None:
-        stated_map, true_map = (t.sort_values(["patch", "year"]) for t in (result.disturbance, true.by_patch))
-        yield from _table_faults("disturbance by patch", stated_map, true_map, 1.5 * 10**-PATCH_DECIMALS)
+        keys, tolerance = ["patch", "year"], 1.5 * 10**-PATCH_DECIMALS
+        yield from _table_faults("disturbance by patch", result.disturbance, true.by_patch, keys, tolerance)
 
 
-def _table_faults(name: str, stated: pd.DataFrame, true: pd.DataFrame, tolerance: float) -> Iterator[str]:
-    if len(stated) != len(true):
+def _table_faults(
+    name: str, stated: pd.DataFrame, true: pd.DataFrame, keys: list[str], tolerance: float
+) -> Iterator[str]:
+    """How a table differs from the true one, in whatever order its rows are."""
+    if missing := [column for column in true if column not in stated]:
+        yield f"The {name} has no column {listing(missing)}."
+    elif len(stated) != len(true):
         yield f"The {name} has {len(stated)} rows, not {len(true)}."
-        return
-    for column in true.select_dtypes("number"):
-        values = pd.to_numeric(stated[column], errors="coerce") if column in stated else np.nan
-        if not np.allclose(np.asarray(values, dtype=float), true[column].to_numpy(float), rtol=0, atol=tolerance):
-            yield f"The {name} states a wrong '{column}'."
+    else:
+        numbers = list(true.select_dtypes("number"))
+        stated = stated.assign(**{column: pd.to_numeric(stated[column], errors="coerce") for column in numbers})
+        stated, true = (table.sort_values(keys) for table in (stated, true))
+        for column in true:
+            given, right = stated[column].to_numpy(), true[column].to_numpy()
+            if not (np.abs(given - right) <= tolerance if column in numbers else given == right).all():
+                yield f"The {name} states a wrong '{column}'."
