@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 import pandas as pd
 import pytest
+from enumeration import Enumeration, random_landscape, with_timber_rules
 from small_range import small_range
 
 from caribou_game.errors import InputError
@@ -138,3 +139,19 @@ def test_land_with_nothing_harvestable_has_no_prescriptions():
 def test_settings_that_explode_state_the_limit(settings, message):
     with pytest.raises(InputError, match=message):
         check_size(synthetic_landscape(9).with_settings(**settings))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_rules_on_sites_give_the_prescriptions_that_enumeration_does(seed):
+    landscape = with_timber_rules(random_landscape(seed, periods=6, discount_rate=0.02), seed)
+    prescriptions = Prescriptions(landscape.part("west"))
+    for n, (_, expected) in enumerate(Enumeration(landscape).choices("west")):
+        own = np.arange(prescriptions.start[n], prescriptions.start[n + 1])
+        listed = prescriptions.yields(own) * [*[1] * 6, prescriptions.area.sum(), MILLION]
+        wanted = sorted([*volumes, age, revenue] for _, volumes, revenue, age in expected)
+        assert np.array(sorted(listed.round(4).tolist())) == pytest.approx(np.array(wanted), abs=1e-3)
+
+
+def test_few_open_periods_keep_a_long_horizon_within_the_limit():
+    landscape = small_range({"periods": 40, "min_harvest_age": 0}, patches={"harvest_periods": "1-2;40"})
+    assert len(Prescriptions(landscape)) == 4 * 2**3

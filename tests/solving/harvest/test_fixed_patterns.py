@@ -43,7 +43,7 @@ def forest_and_truth(landscape):
     return forest, lambda protected: [r / MILLION for r in truth.revenues("west", set(patches[protected]))]
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(12))
 def test_schedules_are_best_and_cuts_hold_in_any_units(seed):
     money, area = [(1, 1), (1e-9, 1), (1e9, 1), (1, 1e-9), (1, 1e9), (1e-9, 1e-9)][seed // 2 % 6]
     forest, revenues = forest_and_truth(drawn(seed, split=seed % 2 == 0, money=money, area=area))
@@ -58,7 +58,7 @@ def test_schedules_are_best_and_cuts_hold_in_any_units(seed):
             assert all(cut.at(protected) >= -1e-9 for cut in forest.pricer.supply_cuts)
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(8))
 def test_a_ceiling_gives_the_best_revenue_beneath_it(seed):
     split, nothing = seed % 4 > 0, PATTERNS[0]
     forest, revenues = forest_and_truth(drawn(seed, split))

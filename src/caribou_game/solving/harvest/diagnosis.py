@@ -37,7 +37,7 @@ def why_little_harvest(prescriptions: Prescriptions, protected: np.ndarray, choi
 
     from caribou_game.solving.harvest.scheduling import QUICK, Forest
 
-    forest = Forest(prescriptions, Options())
+    forest = Forest(prescriptions, Options(gap=0))
     relaxed = forest.relax(protected)
     if relaxed is None or relaxed.bound <= 0:
         return f"{fmu} cuts nothing, as {_barrier(prescriptions, possible)}." if empty else ""
@@ -46,9 +46,10 @@ def why_little_harvest(prescriptions: Prescriptions, protected: np.ndarray, choi
         return ""
     if forest.harvest(protected, Clock(SECONDS), 1 / FAR_BELOW - 1, QUICK).revenue >= far_below:
         return ""
+    possibly = prescriptions.earns(forest.pricer.spread(relaxed.mix, protected))
     outcome = "cuts nothing" if empty else f"earns {_money(totals[REVENUE])}"
     return (
-        f"With whole sites {fmu} {outcome}, though it could earn {_money(relaxed.bound)} by cutting parts of them:"
+        f"With whole sites {fmu} {outcome}, though it could earn {_money(possibly)} by cutting parts of them:"
         " its open sites are too few or too large for its harvest rules. Set split_sites (--split-sites) to allow"
         " that, as Woodstock and ws3 do."
     )
