@@ -79,6 +79,11 @@ def test_tables_may_be_edited(tmp_path, changes):
     assert load(tmp_path, LAND.replace(**changes), Geometry(outlines(LAND), package(LAND))).warnings == []
 
 
+def test_a_geopackage_without_outlines_is_not_ignored_in_silence(tmp_path):
+    (warning,) = load(tmp_path, LAND, Geometry({}, package(LAND))).warnings
+    assert warning.startswith("geometry.gpkg: it is ignored")
+
+
 def test_a_site_that_was_moved_or_added_is_named(tmp_path):
     sites = LAND.sites.copy()
     sites.loc[0, "patch"], sites.loc[5, "site"] = "P9", "mine"

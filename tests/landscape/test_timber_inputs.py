@@ -193,6 +193,12 @@ def test_a_folder_of_version_1_0_opens_even_where_a_column_almost_fits(tmp_path)
     assert read_landscape(tmp_path / "copy").warnings == land.warnings
 
 
+def test_a_typo_in_a_column_added_to_an_import_of_version_1_0_is_refused(tmp_path):
+    (by_hand(tmp_path, {}, patches={"harvest_periods": ["1", "2-1", "", ""]}) / "import-summary.txt").touch()
+    with pytest.raises(InputError, match="row 3: harvest_periods is '2-1'"):
+        read_landscape(tmp_path)
+
+
 def test_periods_past_the_horizon_are_pointed_out():
     land = small_range({"periods": 3}, patches={"harvest_periods": ["", "2-5", "4", ""]})
     assert land.open_periods[1:3].tolist() == [[False, True, True], [False] * 3]

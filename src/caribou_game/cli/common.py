@@ -188,7 +188,7 @@ def _with_overrides(landscape: Landscape, changes: dict[str, Any], tables: Itera
                     "Write fmu.NAME.SETTING or species.NAME.SETTING",
                 )
             )
-        if SPECS.get(name, {}).get("kind") is bool:
+        if name in SPECS and SPECS[name]["kind"] is bool:
             value = FLAGS.get(str(value).lower() or "?", value)
         changes.setdefault(group, values[group]).setdefault(owner, {})[name] = value
     return landscape.with_settings(**changes) if changes else landscape

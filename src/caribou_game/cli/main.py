@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import io
 import sys
 from typing import Any
@@ -38,6 +40,7 @@ _COMMANDS = (
 
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
+        atexit.register(gc.freeze)  # a last collection of the libraries' objects would only delay the exit
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):  # a name that the console cannot show is no reason to fail
                 stream.reconfigure(errors="replace")

@@ -39,7 +39,8 @@ def doubtful_figures(landscape: Landscape) -> Iterator[str]:
             f"{np.maximum(coded['area_ha'], coded['habitat_area_ha']).sum():,.0f} ha: sites {listing(coded['site'])}. "
             "Give their true ages, or remove them if they are not forest."
         )
-    yield from _ages(*(sites[~sites["age"].isin(codes)] for sites in (landscape.sites, harvestable)), curves)
+    dated = landscape.sites[~landscape.sites["age"].isin(codes)]
+    yield from _ages(dated, dated[dated["area_ha"] > 0], curves)
     if len(harvestable):
         yield from _timber(harvestable, curves)
 

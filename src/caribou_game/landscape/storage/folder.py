@@ -101,8 +101,11 @@ def landscape_files(landscape: Landscape) -> dict[str, bytes | str]:
         files["outlines.json"] = json.dumps(landscape.geometry.outlines, separators=(",", ":"))
         if landscape.geometry.geopackage is not None:
             files["geometry.gpkg"] = landscape.geometry.geopackage
-    about = {"format_version": FORMAT_VERSION, "synthetic": landscape.synthetic}
-    about |= {"own_columns": list(landscape.own_columns)}
+    about = {
+        "format_version": FORMAT_VERSION,
+        "synthetic": landscape.synthetic,
+        "own_columns": [*landscape.own_columns],
+    }
     return files | {"landscape.json": json.dumps(about) + "\n"}
 
 
@@ -115,21 +118,29 @@ def _collecting(faults: list[Fault]) -> Iterator[None]:
 
 
 def _read_about(place: Path) -> dict[str, Any]:
-    """The landscape's name, whether it is synthetic, and its geometry."""
+    """The landscape's name, whether it is synthetic, its geometry, and which columns are the user's own."""
     if not place.is_dir():
         return {"name": place.stem}
     about = _read_json(place / "landscape.json")
-    version = about.get("format_version")
-    if version not in (None, FORMAT_VERSION):
+    if about.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
         raise InputError(Fault("landscape.json", "it is from a later version", "Upgrade caribou-game"))
     geometry, geopackage = None, place / "geometry.gpkg"
     if outlines := _read_json(place / "outlines.json"):
         geometry = Geometry(outlines, read_bytes(geopackage) if geopackage.is_file() else None)
-    name = str(about.get("name") or place.resolve().name)
-    # Version 1.0 wrote no such list, as it gave these names no meaning: any of them may be the user's own.
-    shared = [OTHER_LOCKS, *(c.name for columns in SHARED_NAMES.values() for c in columns)] if version else []
-    own = {name: name in about.get("own_columns", shared) for name in shared}
+    elif geopackage.is_file():
+        warn(Fault(geopackage.name, "it is ignored without outlines.json", "Restore that file, or import again"))
+    name, own = str(about.get("name") or place.resolve().name), _own_columns(place, about)
     return {"name": name, "synthetic": bool(about.get("synthetic")), "geometry": geometry, "own_columns": own}
+
+
+def _own_columns(folder: Path, about: dict[str, Any]) -> dict[str, bool]:
+    """By name, whether a column that does not fit its meaning is the user's own, as far as the folder tells."""
+    names = [OTHER_LOCKS, *(column.name for columns in SHARED_NAMES.values() for column in columns)]
+    if isinstance(listed := about.get("own_columns"), list):
+        return {name: name in listed for name in names}
+    # Version 1.0 stored any column under these names, but its imports made none: there, one was added by hand.
+    stored = "format_version" in about and not (folder / "import-summary.txt").is_file()
+    return dict.fromkeys(names, True) if stored else {}
 
 
 def _read_json(path: Path) -> dict[str, Any]:

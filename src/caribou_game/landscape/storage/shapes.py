@@ -86,8 +86,10 @@ def _outside_outlines(geometry: Geometry, patches: pd.DataFrame) -> np.ndarray:
     """By patch, whether its centre lies outside the box around its outline."""
     boxes = np.full((len(patches), 2, 2), np.nan)
     for at, patch in enumerate(patches["patch"]):
+        if not (rings := geometry.outlines.get(patch)):
+            continue
         try:
-            points = np.vstack(geometry.outlines.get(patch) or [[np.nan, np.nan]]).astype(float)
+            points = np.vstack(rings).astype(float)
             boxes[at] = points.min(axis=0), points.max(axis=0)
         except (ValueError, TypeError):
             raise InputError(Fault("outlines.json", "the file is damaged", "Restore it or delete it")) from None

@@ -115,8 +115,7 @@ def _check_operability(table: CheckedTable, yields: CheckedTable) -> None:
     table.unique("curve")
     table.refers("curve", yields, "curve")
     if table.has("min_age"):
-        low = table.data["min_age"]
-        high = table.data["max_age"]
+        low, high = table.data["min_age"], table.data["max_age"]
         table.flag(
             high < low,
             lambda at: f"max_age ({high[at]:g}) is below min_age ({low[at]:g})",
