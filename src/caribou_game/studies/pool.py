@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pyomo.core as pyo
 
 from caribou_game.errors import Infeasible, Interrupted, OutOfTime
 from caribou_game.model.base import Model, protected_total
-from caribou_game.results.grid import Response
 from caribou_game.results.result import GAMES, Result
 from caribou_game.solving.answer import Answer
 from caribou_game.solving.backend.clock import Clock
@@ -34,13 +35,10 @@ class Pool:
     def solve(self, problem: int | str, clock: Clock, weight: float | None = None) -> None:
         """Solve a problem and keep its answer."""
         # Problem 2 may use the levels that problem 6 refined, so that it never has less habitat.
-        keywords = {"also": self._refined()} if problem == 2 else {}
+        keywords: dict[str, Any] = {}
+        if problem == 2 and (6, None) in self.answers and (menu := self.answers[6, None].menu) is not None:
+            keywords["also"] = list(zip(menu["fmu"], menu["level"], strict=True))
         self.answers[problem, weight] = self.run.answer(problem, self.target, clock, weight or 0.0, **keywords)
-
-    def _refined(self) -> list[Response]:
-        if (6, None) not in self.answers or (menu := self.answers[6, None].menu) is None:
-            return []
-        return [self.run.followers.known["best", *offer] for offer in zip(menu["fmu"], menu["level"], strict=True)]
 
     def plan(self, key: Key) -> Plan:
         """The plan of an answer."""

@@ -23,7 +23,7 @@ from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options
 from caribou_game.solving.followers.cache import digest, fingerprint
 from caribou_game.solving.followers.gathering import FEW_SITES
-from caribou_game.solving.leader.game import check_assign
+from caribou_game.solving.leader.rules import check_assign
 from caribou_game.solving.run import NO_PLAN, Run, check_problem, idle_settings, running
 from caribou_game.studies.scenarios import check_vary, crossed, data_digest
 from caribou_game.version import __version__

@@ -9,7 +9,6 @@ from made_up_menus import admissible, leader_of, made_up_menu, unbeaten, with_fe
 
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.leader import labels
-from caribou_game.solving.leader.refusal import most_equal
 
 
 def drawn(seed, units=1.0):
@@ -105,7 +104,7 @@ def test_labels_and_mip_agree_on_six_fmus():
 def test_the_most_nearly_equal_losses(seed):
     menu = made_up_menu(seed, tolerance=0.02, loss_tolerance=0)
     every = admissible(menu.landscape, menu.responses, menu.baseline, 2, 0.5)
-    pick, proved = most_equal(leader_of(menu, 6, 0.5), Clock())
+    pick, proved = leader_of(menu, 6, 0.5).most_equal(Clock())
     assert proved and menu.spread(pick) == pytest.approx(min(np.ptp(choice.losses) for choice in every))
 
 

@@ -13,7 +13,7 @@ from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options
 from caribou_game.solving.leader.labels import LabelSearch
 from caribou_game.solving.leader.menu import TIE, Aim, Pick
-from caribou_game.solving.leader.rules import Rules
+from caribou_game.solving.leader.rules import STEPS, Rules, tolerance_steps
 from caribou_game.solving.patterns.plan import Found
 
 if TYPE_CHECKING:
@@ -135,6 +135,25 @@ class Leader:
             picks.append(pick)
             allowed = allowed & (menu.loss < pick.largest_loss - TIE)
         return picks, found.infeasible
+
+    def most_equal(self, clock: Clock) -> tuple[Pick | None, bool]:
+        """Problem 6's plan at the smallest loss tolerance that gives one, and whether that is proved the smallest."""
+        if self.rules.problem != 6:
+            return None, False
+        pick, low, high = None, 0, STEPS + 1
+        while low < high:
+            tried = STEPS if pick is None else (low + high) // 2
+            found = self.under(loss_tolerance=tried / STEPS).any(clock)
+            if found.plan is not None:
+                pick = pick_of(found)
+                high = min(tolerance_steps(self.menu, pick), tried)
+            elif found.infeasible:
+                low = tried + 1
+            else:
+                break
+        if pick is not None and (best := self.under(loss_tolerance=high / STEPS).best(clock)).plan is not None:
+            pick = pick_of(best)
+        return pick, low >= high
 
 
 def _proved(found: Found) -> bool:

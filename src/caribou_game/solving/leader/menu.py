@@ -55,11 +55,6 @@ class Menu:
         self.at_stake = most > 0
         self.loss = 1 - np.divide(self.revenue, most, out=np.ones(len(most)), where=self.at_stake)
 
-    @property
-    def complete(self) -> bool:
-        """Whether every FMU has an offer."""
-        return all(map(len, self.of_fmu))
-
     def total(self, amounts: np.ndarray) -> np.ndarray:
         """By offer, the sum of ``amounts`` over the patches that it protects."""
         return np.array([amounts[pattern].sum() for pattern in self.patterns], dtype=float)

@@ -26,7 +26,7 @@ def refusal(leader: Leader) -> Infeasible:
     given = f"the companies' responses{f' and with {assigned}' if assigned else ''}"
     opening = f"Given {given}, problem {rules.problem} has no plan at {rules.target:g}."
 
-    nearest, proved = most_equal(leader, Clock(SECONDS))
+    nearest, proved = leader.most_equal(Clock(SECONDS))
     if nearest is not None:
         return Infeasible(f"{opening} {_unequal_losses(leader, nearest, proved)}")
     model = leader_model(landscape, [menu.responses[k] for k in offers])
@@ -45,26 +45,6 @@ def refusal(leader: Leader) -> Infeasible:
     return Infeasible(
         f"{opening} {blame_rules(landscape, leader.mip().build, attempt, leader.options.hook is not None)}"
     )
-
-
-def most_equal(leader: Leader, clock: Clock) -> tuple[Pick | None, bool]:
-    """Problem 6's plan at the smallest loss tolerance that gives one, and whether that is proved the smallest."""
-    if leader.rules.problem != 6:
-        return None, False
-    pick, low, high = None, 0, STEPS + 1
-    while low < high:
-        tried = STEPS if pick is None else (low + high) // 2
-        found = leader.under(loss_tolerance=tried / STEPS).any(clock)
-        if found.plan is not None:
-            pick = pick_of(found)
-            high = min(tolerance_steps(leader.menu, pick), tried)
-        elif found.infeasible:
-            low = tried + 1
-        else:
-            break
-    if pick is not None and (best := leader.under(loss_tolerance=high / STEPS).best(clock)).plan is not None:
-        pick = pick_of(best)
-    return pick, low >= high
 
 
 def _unequal_losses(leader: Leader, nearest: Pick, proved: bool) -> str:

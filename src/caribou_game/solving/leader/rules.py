@@ -8,8 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from caribou_game.errors import listing
+from caribou_game.errors import Fault, InputError, listing, suggestion
+from caribou_game.landscape.landscape import Landscape
+from caribou_game.landscape.settings import number_fault
 from caribou_game.results.grid import Response
+from caribou_game.results.result import GAMES
 from caribou_game.solving.leader.menu import TIE, Menu, Pick
 from caribou_game.solving.patterns.plan import Found
 
@@ -18,6 +21,27 @@ from caribou_game.solving.patterns.plan import Found
 Screen = Callable[[Any, Sequence[Response], Callable[[], Found]], Found]
 #: A loss tolerance that works is given in steps of one over this, which a user can type.
 STEPS = 10_000
+
+
+def check_assign(landscape: Landscape, problem: int, assign: Mapping[str, float] | None) -> dict[str, float]:
+    """The levels to fix, by FMU in the landscape's order, or an ``InputError``."""
+    if assign is None:
+        return {}
+    if not isinstance(assign, Mapping):
+        raise InputError(Fault("assign", f"it is {assign!r}", "Give levels by FMU, such as {'west': 0.7}"))
+    if assign and problem not in GAMES:
+        remedy = f"Leave it out, or solve one of the problems {listing(GAMES)}"
+        raise InputError(Fault("assign", f"problem {problem} has no levels to assign", remedy))
+    given = {str(fmu): level for fmu, level in assign.items()}
+    faults = [
+        number_fault("assign", f"the level of {fmu}", level, 0, 1)
+        if fmu in landscape.fmus
+        else Fault("assign", f"there is no FMU '{fmu}'", suggestion(fmu, landscape.fmus))
+        for fmu, level in given.items()
+    ]
+    if any(faults):
+        raise InputError(fault for fault in faults if fault)
+    return {fmu: round(float(given[fmu]), 9) for fmu in landscape.fmus if fmu in given}
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,122 @@
+"""Ask the followers for the responses that make up a game's menu, and say which are lacking."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable, Mapping, Sequence
+
+from caribou_game.errors import listing
+from caribou_game.results.grid import Response
+from caribou_game.solving.backend.clock import Clock
+from caribou_game.solving.followers.gathering import Followers, Kind
+from caribou_game.solving.leader.menu import Menu
+
+#: An FMU and a level.
+Level = tuple[str, float]
+
+
+class Offers:
+    """The responses that one game has asked for. Of an FMU in ``assign``, only that level counts."""
+
+    def __init__(self, followers: Followers, assign: Mapping[str, float]) -> None:
+        self.followers, self.assign = followers, assign
+        self.cautious = followers.landscape.settings.cautious_leader
+        self.baseline: dict[str, float] = {}
+        #: Every best response, and what the leader is offered: those with a plan, or their worst equivalents.
+        self._asked: dict[Level, Response] = {}
+        self._offered: dict[Level, Response] = {}
+
+    def add_grid(self, levels: Sequence[float], others: Iterable[Level], clock: Clock, around: float) -> None:
+        """Add every FMU's response to ``levels``, and then ``others``.
+
+        Neighbouring levels are solved together, so only a whole grid gives the same responses every time.
+        """
+        off_grid = [(fmu, level) for fmu, level in others if level not in levels]
+        share = (0.7 if off_grid else 1.0) / (1 + self.cautious)
+        self.baseline = self.followers.grid(levels, clock.share(share), around).unprotected_revenue
+        on_grid = [self.followers.known["best", fmu, level] for fmu in self.baseline for level in levels]
+        self._offer(on_grid + self._ask(off_grid, clock), clock)
+
+    def add(self, wanted: Iterable[Level], clock: Clock) -> None:
+        """Add the responses to further levels."""
+        self._offer(self._ask(set(wanted) - set(self._asked), clock), clock)
+
+    def _ask(self, wanted: Iterable[Level], clock: Clock) -> list[Response]:
+        return self.followers.answer(
+            [("best", *level) for level in sorted(wanted)], clock.share(1 / (1 + self.cautious))
+        )
+
+    def _offer(self, responses: list[Response], clock: Clock) -> None:
+        self._asked |= {(r.fmu, r.level): r for r in responses}
+        planned = [response for response in responses if response.has_plan]
+        if self.cautious:  # where there was no time for a worse response, the best one is the worst found
+            pairs = zip(planned, self.extremes("least", planned, clock), strict=True)
+            planned = [
+                worst if worst.has_plan else dataclasses.replace(best, status="feasible") for best, worst in pairs
+            ]
+        self._offered |= {(r.fmu, r.level): r for r in planned}
+
+    def extremes(self, kind: Kind, responses: list[Response], clock: Clock) -> list[Response]:
+        """The responses within the revenue slack of these that have ``most`` or ``least`` habitat."""
+        return self.followers.answer([(kind, response.fmu, response.level) for response in responses], clock)
+
+    def _counted(self, responses: Mapping[Level, Response]) -> list[Response]:
+        return [response for (fmu, level), response in responses.items() if self.assign.get(fmu, level) == level]
+
+    @property
+    def asked(self) -> list[Response]:
+        """The best responses that count."""
+        return self._counted(self._asked)
+
+    @property
+    def offered(self) -> list[Response]:
+        """The offers that count."""
+        return self._counted(self._offered)
+
+    def menu(self) -> Menu | None:
+        """Every offer, unless some FMU has none that counts."""
+        landscape = self.followers.landscape
+        if {response.fmu for response in self.offered} != set(landscape.fmus):
+            return None
+        return Menu(landscape, self._offered.values(), self.baseline)
+
+    def missing(self, menu: Menu | None) -> list[str]:
+        """The levels that count and may be possible, but are not on ``menu``."""
+        offered = self._offered if menu is None else {(response.fmu, response.level) for response in menu.responses}
+        return _named(r for r in self.asked if r.status != "infeasible" and (r.fmu, r.level) not in offered)
+
+    def impossible(self, target: float) -> list[str]:
+        """A sentence for each FMU that is proved to meet no level that counts."""
+        sentences = []
+        for fmu in self.baseline:
+            own = [response for response in self.asked if response.fmu == fmu]
+            if all(response.status == "infeasible" for response in own):
+                nearest = min(own, key=lambda response: abs(response.level - target))
+                which = "the level" if len(own) == 1 else "any level, for instance"
+                sentences.append(f"{fmu} cannot meet {which} {nearest.level:g}: {nearest.reason}.")
+        return sentences
+
+    def warnings(self) -> list[str]:
+        """Which levels cannot be met, and which responses are not proved."""
+        left_off = [r for r in self.asked if r.status == "infeasible"]
+        warnings = [
+            f"{r.fmu} cannot meet the level {r.level:g}, which is left off the menu: {r.reason}." for r in left_off
+        ]
+        if len(warnings) > 4:
+            warnings = [
+                f"{len(warnings)} levels cannot be met and are left off the menu: {listing(_named(left_off))}."
+                " The follower grid gives each reason."
+            ]
+        if loose := _named(r for r in self.asked if r.status == "feasible"):
+            warnings.append(
+                f"These followers are not proved to be within the gap, or to have the fewest pieces: {listing(loose)}."
+            )
+        if self.cautious and not all(response.settled for response in self.offered):
+            warnings.append(
+                "Some responses may have less habitat than the worst found; worst_habitat_bound is the proved limit."
+            )
+        return warnings
+
+
+def _named(responses: Iterable[Response]) -> list[str]:
+    return [f"{response.fmu} at {response.level:g}" for response in responses]
