@@ -163,6 +163,8 @@ def idle_settings(settings: Settings, problems: Collection[int | str], study: st
         for name, users in only_for.items()
         if getattr(settings, name) != getattr(Settings, name) and not set(problems) & set(users)
     ]
+    if settings.undisturbed_from and settings.min_undisturbed is None:
+        warnings.append("The setting undisturbed_from has no effect without min_undisturbed.")
     if settings.fair_leader and settings.habitat_slack and {2, 6} & set(problems):
         warnings.append("With a habitat_slack, fair_leader adds nothing: the leader is as fair as that slack allows.")
     return warnings

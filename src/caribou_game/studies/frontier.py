@@ -43,7 +43,9 @@ def frontier(
         for warning in idle_settings(landscape.settings, [1, 7], "the frontier"):
             logging.getLogger(__name__).warning("Warning: %s", warning)
         pool = Pool(run, target)
-        jobs: list[Key] = [(1, None), (7, None)] if weights is None else [("frontier", weight) for weight in weights]
+        # Problem 1's companies cut all they can, so it may break min_undisturbed where the frontier need not.
+        most_habitat: Key = (1, None) if landscape.settings.min_undisturbed is None else ("frontier", PAPER_WEIGHTS[0])
+        jobs: list[Key] = [most_habitat, (7, None)] if weights is None else [("frontier", weight) for weight in weights]
         for done, (problem, weight) in enumerate(jobs):
             try:
                 pool.solve(problem, run.clock.share(1 / ((points if weights is None else len(jobs)) - done)), weight)

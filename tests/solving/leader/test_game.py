@@ -43,8 +43,8 @@ def every_choice(landscape, problem, target=TARGET):
 
 
 CASES = {
-    "plain": lambda: random_landscape(2, tolerance=0.2, loss_tolerance=0.3),
-    "locks": lambda: locked(random_landscape(4, tolerance=0.2, loss_tolerance=0.3)),
+    "plain": lambda: random_landscape(1, tolerance=0.2, loss_tolerance=0.3),
+    "locks": lambda: locked(random_landscape(5, tolerance=0.2, loss_tolerance=0.3)),
     "extra pieces": lambda: random_landscape(1, "split range", tolerance=0.2, loss_tolerance=0.3),
 }
 

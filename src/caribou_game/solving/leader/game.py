@@ -15,7 +15,8 @@ from caribou_game.results.grid import Response
 from caribou_game.results.plan_tables import habitat_ceiling
 from caribou_game.solving.answer import Answer
 from caribou_game.solving.backend.clock import Clock
-from caribou_game.solving.followers.gathering import Followers, Kind
+from caribou_game.solving.followers.company import Kind
+from caribou_game.solving.followers.gathering import Followers
 from caribou_game.solving.leader.choosing import Leader, pick_of
 from caribou_game.solving.leader.menu import Pick
 from caribou_game.solving.leader.offers import Level, Offers
