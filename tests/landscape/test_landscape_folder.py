@@ -82,6 +82,13 @@ def test_a_workbook_or_its_folder_is_the_same(tmp_path):
     assert_same(read_landscape(tmp_path))
 
 
+def test_a_landscape_and_its_copies_know_the_path_that_it_was_read_from(tmp_path):
+    landscape = read_landscape(path := write_workbook(tmp_path / "range.xlsx"))
+    copies = landscape.with_settings(periods=2), landscape.replace(sites=landscape.sites.assign(net_price=1))
+    assert {land.source for land in (landscape, *copies)} == {str(path)}
+    assert small_range().source == landscape.replace(name="other").source == ""
+
+
 def test_files_beside_a_workbook_complete_it(folder):
     for name in NAMES[:3]:
         (folder / f"{name}.csv").unlink()

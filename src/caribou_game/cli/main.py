@@ -18,6 +18,7 @@ from caribou_game.cli.importing import import_command
 from caribou_game.cli.reporting import figures_command, report_command
 from caribou_game.cli.solving import example_command, followers_command, solve_command, verify_command
 from caribou_game.cli.studies import compare_command, curves_command, frontier_command
+from caribou_game.cli.sweeping import sweep_command
 from caribou_game.errors import CaribouError, Infeasible, Interrupted, OutOfTime
 from caribou_game.version import __version__
 
@@ -26,6 +27,7 @@ _COMMANDS = (
     solve_command,
     compare_command,
     evaluate_command,
+    sweep_command,
     frontier_command,
     curves_command,
     report_command,

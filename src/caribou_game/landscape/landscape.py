@@ -80,6 +80,8 @@ class Landscape:
         self.operability = tables.get("operability", _NO_OPERABILITY)
         self.own_columns = dict.fromkeys(found.own_columns, True)
         self.name = name
+        #: The path that it was read from, as that was given. It is empty for a landscape made in Python.
+        self.source = ""
         self.synthetic = synthetic
         self.geometry = geometry
 
@@ -105,7 +107,7 @@ class Landscape:
         return other
 
     def __getstate__(self) -> dict[str, Any]:
-        return self._parts() | {"warnings": self.warnings}
+        return self._parts() | {"warnings": self.warnings, "source": self.source}
 
     def __deepcopy__(self, memo: object) -> Landscape:
         return self  # it is read-only, and a cloned Pyomo model should share it
@@ -119,7 +121,9 @@ class Landscape:
 
     def replace(self, **changes: Any) -> Landscape:
         """A checked copy with some of the constructor's arguments replaced."""
-        return Landscape(**(self._parts() | changes))
+        other = Landscape(**(self._parts() | changes))
+        other.source = "" if "name" in changes else self.source
+        return other
 
     def with_settings(self, **changes: Any) -> Landscape:
         """A copy with some settings changed."""

@@ -46,7 +46,7 @@ def read_landscape(path: StrPath) -> Landscape:
         landscape = _read(Path(path))
         if landscape.geometry is not None:
             check_shapes(landscape.geometry, landscape.patches, landscape.sites)
-    landscape.warnings = warnings
+    landscape.warnings, landscape.source = warnings, str(path)
     return landscape
 
 
