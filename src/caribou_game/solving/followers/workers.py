@@ -14,13 +14,12 @@ from typing import Any
 from caribou_game.errors import SolverError
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.process import Job, WorkerLost, WorkerProcess
-from caribou_game.solving.followers.task import run_task
 
 #: Takes a task, and yields or returns its results. Both are pickled on their way to another process.
 Work = Callable[[Any], Iterable[Any]]
 
 #: What a worker process imports before it takes a task.
-PRELOAD = run_task.__module__
+PRELOAD = "caribou_game.solving.followers.task"
 #: Seconds after the deadline, or after Ctrl-C, in which running tasks may still hand in their plans.
 GRACE = 0.7
 #: Seconds between looks at the clock while waiting.
@@ -38,12 +37,6 @@ def count_cores() -> int:
     from loky import cpu_count
 
     return int(cpu_count())
-
-
-def _follow(task: Any) -> Iterable[Any]:
-    from caribou_game.solving.followers import task as tasks
-
-    return tasks.responses(task) if hasattr(tasks, "responses") else [run_task(task)]
 
 
 class Workers:
@@ -64,7 +57,7 @@ class Workers:
         while self._executor is None and len(self._processes) < min(self.jobs, tasks) - 1:
             self._processes.append(WorkerProcess(self._queue, PRELOAD))
 
-    def run(self, tasks: Sequence[Any], clock: Clock, here: bool, work: Work = _follow) -> Iterator[tuple[int, Any]]:
+    def run(self, tasks: Sequence[Any], clock: Clock, here: bool, work: Work) -> Iterator[tuple[int, Any]]:
         """Each result of each task, with the task's position, as they come. Tasks start in order.
 
         ``here`` prefers this process to starting others. Tasks that are late for ``clock`` are abandoned.
