@@ -18,7 +18,7 @@ from caribou_game.solving.threshold.rule import Rule, search
 #: An FMU and a level.
 Key = tuple[str, float]
 #: Choices of levels that one solve of the leader may exclude, and the seconds for those of all solves.
-ROUNDS, PATIENCE = 500, 25.0
+ROUNDS, PATIENCE = 500, 35.0
 #: A share of the range by which buffered disturbance may fail to add up, as it is measured on lines.
 SAMPLING = 5e-4
 
