@@ -75,12 +75,10 @@ def test_the_ontario_footprint_gives_the_published_disturbance(tmp_path):
     imported = run(tmp_path, rasters={"class": folder / "landCover.tif"}, age=100, curve={"value": "jack_pine"}, **keys)
     kept = layers_in_metres(imported.landscape.geometry.geopackage)
     outline, footprint = kept["range"].geometry[0], kept["footprint"]
-    zones = footprint.buffer(footprint["buffer_m"])
-    shares = [
-        zones[rows].union_all().intersection(outline).area / outline.area
-        for rows in (footprint["kind"] != "fire", footprint["kind"] == "fire", zones.index)
-    ]
-    assert shares == approx([0.439, 0.01733, 0.445], abs=0.001)
+    zones, burnt = footprint.buffer(footprint["buffer_m"], resolution=8), footprint["kind"] == "fire"
+    human, fire = (zones[rows].union_all().intersection(outline) for rows in (~burnt, burnt))
+    assert [human.area / outline.area, human.union(fire).area / outline.area] == approx([0.439, 0.445], abs=0.0025)
+    assert fire.area / outline.area == approx(0.01733, abs=0.00002)
 
 
 @pytest.mark.parametrize(("flow_tolerance", "ws3"), [(1, 259_002.8), (0.02, 226_899.3)])

@@ -74,6 +74,7 @@ def test_a_code_that_the_recipe_names_is_a_value(tmp_path):
     rules = [{"column": "AGE", "map": {"255": 255}}, "AGE"]
     imported = run(tmp_path, rasters={"AGE": ages}, age=rules, curve={"value": "jack_pine"})
     assert (hectares_by(imported, "age"), warnings_of(imported)) == ({60: 100, 255: 100}, "")
+    assert "attribute table" not in str(imported.summary)
 
 
 @pytest.mark.parametrize(("cells", "intact"), [([1, 0, 255], [0, 1, 1]), ([0, 0, 255], [1, 1, 0])])

@@ -34,6 +34,16 @@ def test_a_layer_is_found_anywhere_in_a_zip(tmp_path, name, zips):
     assert run(tmp_path, stands=tmp_path / "s.zip").summary.total_ha == approx(300)
 
 
+def test_a_zip_may_hold_a_geodatabases_files_with_no_folder(tmp_path):
+    (path := tmp_path / "v.gdb.zip").write_bytes(zipped(files_in(written(tmp_path / "v.gdb", AGE=[100.0] * 3))))
+    assert run(tmp_path, stands=path).summary.total_ha == approx(300)
+
+
+def test_a_dbf_of_other_shapes_is_refused(tmp_path):
+    written(tmp_path / "b.shp", 2).with_suffix(".dbf").replace(written(tmp_path / "a.shp").with_suffix(".dbf"))
+    assert "3 shapes but its .dbf 2 rows" in refusal(tmp_path, stands=tmp_path / "a.shp")
+
+
 def test_a_zip_with_several_layers_or_none_says_so(tmp_path):
     written(tmp_path / "in" / "old" / "a.shp", 1), written(tmp_path / "in" / "new" / "a.shp", 2)
     (path := tmp_path / "s.zip").write_bytes(zipped(files_in(tmp_path / "in")))

@@ -17,6 +17,7 @@ def curves(folder, content, name="y.csv", ids=(7.0, 8.0), **keys):
     "content",
     [
         "curve,age,volume\n7.0,10,5.5\n7,20,30\n8,10,9\n8,20,40\n",
+        "curve,age,volume\n7,10,5.5\n7,20,30\n7,30,NA\n8,10,9\n8,20,40\n",
         "au,note,Age (years),Vol_m3_ha\n7,,10,5.5\n7,,20,30\n8,,10,9\n8,,20,40\n",
         "AU,sp1,sp2,X10,X20,X30,curve_id\n7,a,b,5.5,30,NA,1\n8,a,b,9,40,,2\n",
         "species,unit,10,20\nfir,7,5.5,30\nfir,8,9,40\n",

@@ -29,6 +29,13 @@ def test_ages_that_may_be_codes(tmp_path, given, rule, ages, words):
     assert words in warnings_of(imported) and bool(words) == bool(warnings_of(imported))
 
 
+def test_words_for_a_blank_are_blanks_among_numbers_and_doubted_among_names(tmp_path):
+    columns = {"AGE": ["NA", "60", "70"], "thlb": ["1", "<Null>", "1"], "fmu": ["a", "a", "NA"]}
+    imported = run(tmp_path, squares(3), columns, age=["AGE", 50])
+    assert sorted(imported.landscape.sites[["age", "area_ha"]].to_numpy().tolist()) == [[50, 100], [60, 0], [70, 100]]
+    assert "'NA' may mean a blank, but is read as the name of an FMU: 1 stand (100 ha" in warnings_of(imported)
+
+
 def test_a_code_that_falls_in_a_range_is_pointed_out(tmp_path):
     curve = {"column": "SI", "map": {"..10": "jack_pine", "10..": "black_spruce"}}
     said = warnings_of(run(tmp_path, squares(2), {"SI": [12, -9999]}, curve=curve))

@@ -58,7 +58,7 @@ def own_lookups(raster: Raster, log: Log) -> dict[str, dict[str, str]]:
     table = pd.DataFrame()
     with suppress(InputError):  # nobody asked for this table, so one that cannot be read is no fault
         table = _attribute_table(raster.path, raster.band or 1, log)
-    if (code := find_column(table, "value")) is None:
+    if table.empty or (code := find_column(table, "value")) is None:
         return {}
     return {
         name: dict(zip(table[code].map(as_text), table[name].map(as_text), strict=True))

@@ -56,6 +56,7 @@ def read_vector(path: Path, layer: str | None, kind: str | None, source: str, lo
         )
     shapefile = about["driver"] == "ESRI Shapefile"
     if shapefile:
+        _check_rows(path, source)
         rows = _retyped(rows, about["encoding"] != "UTF-8", source, log)
     ids = about["fid_column"] or ("id" if about["driver"] == "GeoJSON" else "FID")
     lacks_dbf = shapefile and not column_names(rows)
@@ -109,9 +110,12 @@ def _zipped(file: Path | IO[bytes], place: str, within: str, depth: int = 1) -> 
             if member.suffix.lower() == ".zip" and depth < DEEPEST_ZIP:
                 with archive.open(name) as inner:
                     yield from _zipped(inner, f"{root}/{member}", f"{within}{member}/", depth + 1)
-            elif member.name.lower() == "a00000001.gdbtable":  # a geodatabase's catalogue, whatever its folder's name
-                inside = member.parent if member.parent.suffix.lower() == ".gdb" else member
-                yield f"{root}/{inside}", f"{within}{member.parent}"
+            elif member.name.lower() == "a00000001.gdbtable":  # every geodatabase has this catalogue
+                # GDAL knows one by the end of its path: .gdb, or .gdb.zip for a zip of the folder's files.
+                yield (
+                    f"{root}/{member.parent}" if member.parent.name else f"/vsizip/{place}",
+                    f"{within}{member.parent}",
+                )
             elif member.suffix.lower() in _ZIPPED:
                 yield f"{root}/{member}", f"{within}{member}"
 
@@ -136,6 +140,17 @@ def _choose(tables: list[_Table], layer: str | None, kind: str | None, source: s
     if others := [name for name in named if name != fitting[0]]:
         log.assume(f"{source}: the layer {fitting[0]} is read, and not {listing(others)}.")
     return named[fitting[0]]
+
+
+def _check_rows(path: Path, source: str) -> None:
+    """Refuse a Shapefile whose .dbf has more or fewer rows than it has shapes. GDAL drops the rest in silence."""
+    with suppress(OSError):  # it is in a zip, or has no such files
+        index, table = (path.with_suffix(end.upper() if path.suffix.isupper() else end) for end in (".shx", ".dbf"))
+        with table.open("rb") as file:
+            rows = int.from_bytes(file.read(8)[4:], "little")
+        if rows != (shapes := (index.stat().st_size - 100) // 8):  # a header of 100 bytes, then 8 for each shape
+            problem = f"it has {shapes:,} shapes but its .dbf {rows:,} rows, so they do not belong together"
+            raise InputError(Fault(source, problem, "Export it again from your GIS"))
 
 
 def _retyped(rows: pd.DataFrame, undeclared: bool, source: str, log: Log) -> pd.DataFrame:

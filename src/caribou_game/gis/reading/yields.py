@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from caribou_game.errors import Fault, InputError, counted, listing
-from caribou_game.gis.codes import cells, column_names, find_column
+from caribou_game.gis.codes import cells, column_names, find_column, is_missing
 from caribou_game.gis.recipe.spec import Yields
 from caribou_game.gis.summary import Log, in_hectares
 from caribou_game.gis.woodstock.named_curves import read_named_curves
@@ -86,8 +86,8 @@ def _read_table(spec: Yields, stand_columns: Sequence[str], wanted: Collection[s
     if ids and age and volume:
         log.assume(f"{source} is a long table: curve in {' + '.join(ids)}, age in {age}, volume in {volume}.")
         named = {"curve": ids, "age": [age], "volume": [volume]}
-        return pd.DataFrame({name: cells(table, columns, source) for name, columns in named.items()})
-    if ids and by_age:
+        parts = [pd.DataFrame({name: cells(table, columns, source) for name, columns in named.items()})]
+    elif ids and by_age:
         log.assume(f"{source} is a wide table: curve in {' + '.join(ids)}, ages in {listing(by_age, 3)}.")
         curve = cells(table, ids, source)
         parts = [pd.DataFrame({"curve": curve, "age": a, "volume": table[name]}) for name, a in by_age.items()]
@@ -99,7 +99,7 @@ def _read_table(spec: Yields, stand_columns: Sequence[str], wanted: Collection[s
     else:
         raise InputError(Fault(source, f"no curves can be found in its columns {listing(table, 12)}", _FORMS))
     points = pd.concat(parts).sort_index(kind="stable")
-    if (blank := points["volume"].isin(["", "NA"]).to_numpy()).any():
+    if (blank := np.array([not text or is_missing(text) for text in points["volume"]], dtype=bool)).any():
         log.assume(f"{source}: curves skip {counted(blank.sum(), 'cell')} left empty or NA, which are not zeros.")
     return points[~blank]
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from caribou_game.errors import InputError, listing
-from caribou_game.gis.codes import as_number, as_text, cells, likely_codes, matches, respell, select
+from caribou_game.gis.codes import as_number, as_text, cells, is_missing, likely_codes, matches, respell, select
 from caribou_game.gis.reading.grids import USUAL_CODES
 from caribou_game.gis.reading.lookups import read_lookup
 from caribou_game.gis.recipe.spec import Rule
@@ -33,7 +33,7 @@ def texts(
 ) -> np.ndarray:
     """By stand, the text from the first rule that gives one. It is blank if none does, or none is needed.
 
-    With ``coded``, a column that is read as it stands may hold codes for no data, which are blanks.
+    With ``coded``, a column that is read as it stands holds numbers, in which NA and codes for no data are blanks.
     """
     values = np.full(len(needed), "", dtype=object)
     unmapped, area = values.copy(), land.table.area.to_numpy()
@@ -111,6 +111,7 @@ def _codes_in(codes: pd.Series, rule: Rule, used: np.ndarray) -> dict[int, np.nd
 
 
 def _without_codes(land: Land, codes: pd.Series, rule: Rule, used: np.ndarray, log: Log) -> pd.Series:
+    codes = codes.mask(codes.isin([code for code in codes.unique() if is_missing(code)]), "")
     for code, marked in _codes_in(codes, rule, used).items():
         codes = codes.mask(marked, "")
         log.warn(

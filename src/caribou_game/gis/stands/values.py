@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 
 from caribou_game.errors import InputError, listing
-from caribou_game.gis.codes import column_names, find_column, respell
+from caribou_game.gis.codes import column_names, find_column, is_missing, respell
 from caribou_game.gis.recipe.spec import Rule, Spec
 from caribou_game.gis.stands.land import USUAL_COLUMNS, Land
 from caribou_game.gis.stands.rules import ages, numbers, refuse, texts
@@ -85,6 +85,8 @@ def assign_fmus(land: Land, spec: Spec, log: Log) -> Land:
         log.assume("No FMUs were given (--fmu), so the whole range is one FMU, named 'all'.")
         return land.with_table(land.table.assign(**{"#fmu": "all"}))
     shapes, blank = land.table.geometry.to_numpy(), fmu == ""
+    for name in filter(is_missing, set(fmu) - {""}):
+        log.warn(f"'{name}' may mean a blank, but is read as the name of an FMU: {land.describe(fmu == name)}.")
     if blank.all():
         raise InputError(land.fault(blank, "fmu is blank", "Give a column that names the FMUs"))
     if blank.any() and (spec.no_fmu or ("drop" if spec.fmus else "nearest")) == "nearest":
@@ -129,7 +131,7 @@ def _looks_like(column: str, name: str) -> bool:
 
 
 def _shares(land: Land, name: str, rules: Sequence[Rule], needed: np.ndarray, log: Log) -> np.ndarray:
-    share = numbers(land, name, texts(land, name, rules, needed, log), _FLAG_REMEDY, 1, flags=True)
+    share = numbers(land, name, texts(land, name, rules, needed, log, coded=True), _FLAG_REMEDY, 1, flags=True)
     if (blank := needed & np.isnan(share)).any():
         log.assume(f"{name}: no, where no value is given, on {land.describe(blank)}.")
     return np.nan_to_num(share)
