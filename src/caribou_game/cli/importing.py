@@ -77,7 +77,7 @@ def import_command(recipe: Path | None, data: Path | None, out: Path, overwrite:
 
 def _recipe_values(options: dict[str, Any], *, complete: bool) -> dict[str, Any]:
     """The options that were given, as a recipe's keys. With no recipe file they must be ``complete``."""
-    values = {
+    values: dict[str, Any] = {
         name: value.absolute() if isinstance(value, Path) else value
         for name, value in options.items()
         if value is not None

@@ -15,7 +15,6 @@ from caribou_game.gis.recipe.spec import Scalar, Where
 from caribou_game.tables.columns import MISSING
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?\d+,(\d{1,2}|\d{4,})", re.IGNORECASE)
-_MISSING = {word.casefold() for word in MISSING}
 #: A number is taken for a code only if no other comes within this share of it, as a true one would have company.
 APART = 0.9
 
@@ -36,7 +35,7 @@ def as_number(text: str) -> float:
 
 def is_missing(text: str) -> bool:
     """Whether ``text`` is how R, a database or ArcGIS writes a blank."""
-    return text.strip("<>").casefold() in _MISSING
+    return text.casefold() in MISSING
 
 
 def _loose(code: str) -> str | float:

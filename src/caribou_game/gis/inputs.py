@@ -62,7 +62,7 @@ def read_inputs(spec: Spec, log: Log) -> Inputs:
 
 def _words(spec: Spec, habitat: pd.DataFrame | None) -> set[str]:
     """The codes and patterns that the recipe and its tables name. They show what a raster's cells are meant as."""
-    wheres = [part.where for part in (*spec.rules, *spec.stands)]
+    wheres = [rule.where for rule in spec.rules] + [layer.where for layer in spec.stands]
     words = {as_text(word) for where in wheres for patterns in where.values() for word in patterns}
     words |= {code for rule in spec.rules for code in rule.map}
     words |= set((default_habitat_ages() if habitat is None else habitat)["cover"])

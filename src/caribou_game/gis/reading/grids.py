@@ -139,7 +139,7 @@ def mask_codes(
     kind = np.dtype(dataset.dtypes[(raster.band or 1) - 1])
     ends = (np.iinfo(kind).min, np.iinfo(kind).max) if kind.kind in "iu" else ()
     for code in likely_codes(cells.compressed(), {*USUAL_CODES, *ends} - {0}, words):
-        marked = (cells == code).filled(False)
+        marked = (cells.data == code) & ~np.ma.getmaskarray(cells)
         cells[marked] = np.ma.masked
         log.warn(
             f"{raster.path.name}: {code} on {grid.hectares(marked)} is likely a code for no data, and is read as "

@@ -85,7 +85,7 @@ def assign_fmus(land: Land, spec: Spec, log: Log) -> Land:
         log.assume("No FMUs were given (--fmu), so the whole range is one FMU, named 'all'.")
         return land.with_table(land.table.assign(**{"#fmu": "all"}))
     shapes, blank = land.table.geometry.to_numpy(), fmu == ""
-    for name in filter(is_missing, set(fmu) - {""}):
+    for name in filter(is_missing, set(fmu)):
         log.warn(f"'{name}' may mean a blank, but is read as the name of an FMU: {land.describe(fmu == name)}.")
     if blank.all():
         raise InputError(land.fault(blank, "fmu is blank", "Give a column that names the FMUs"))

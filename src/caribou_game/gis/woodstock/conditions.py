@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import operator
 import re
 from collections.abc import Callable
 from typing import TypeAlias
@@ -19,8 +18,14 @@ Values: TypeAlias = Callable[[str], np.ndarray | None]
 #: Gives by age whether it holds. A comparison whose values cannot be known holds.
 Condition: TypeAlias = Callable[[Values], np.ndarray | bool]
 
-_COMPARISONS = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": operator.lt, "=": operator.eq}
-_COMPARISONS["<>"] = operator.ne
+_COMPARISONS: dict[str, np.ufunc] = {
+    ">=": np.greater_equal,
+    "<=": np.less_equal,
+    ">": np.greater,
+    "<": np.less,
+    "=": np.equal,
+    "<>": np.not_equal,
+}
 
 
 def read_condition(line: Line, text: str) -> Condition:
@@ -52,8 +57,8 @@ def read_condition(line: Line, text: str) -> Condition:
         left, sign, right = take(_is_operand), take(_COMPARISONS.get), take(_is_operand)
 
         def holds(values: Values) -> np.ndarray | bool:
-            sides = [values(word) if math.isnan(as_number(word)) else as_number(word) for word in (left, right)]
-            return True if any(side is None for side in sides) else _COMPARISONS[sign](*sides)
+            one, other = (values(word) if math.isnan(as_number(word)) else as_number(word) for word in (left, right))
+            return True if one is None or other is None else _COMPARISONS[sign](one, other)
 
         return holds
 
