@@ -79,6 +79,12 @@ def test_tables_may_be_edited(tmp_path, changes):
     assert load(tmp_path, LAND.replace(**changes), Geometry(outlines(LAND), package(LAND))).warnings == []
 
 
+def test_equal_cells_may_be_aged(tmp_path):
+    cells = LAND.sites.assign(age=[10, 20, 30, 40] * 30, habitat_area_ha=25, net_price=20, intactness=1)
+    geometry = Geometry(outlines(LAND), package(LAND.replace(sites=cells)))
+    assert load(tmp_path, LAND.replace(sites=cells.assign(age=cells["age"] + 10)), geometry).warnings == []
+
+
 def test_a_geopackage_without_outlines_is_not_ignored_in_silence(tmp_path):
     (warning,) = load(tmp_path, LAND, Geometry({}, package(LAND))).warnings
     assert warning.startswith("geometry.gpkg: it is ignored")

@@ -76,7 +76,8 @@ def _centres(table: pd.DataFrame) -> np.ndarray:
 
 def _renumbered(sites: pd.DataFrame, stored: pd.DataFrame, shapes: pd.DataFrame) -> np.ndarray:
     names = [name for name in _TRAITS if name in shapes]
-    edited = (sites[names] != stored[names]).any(axis=1).to_numpy()
+    # Where only the age differs, the twin is chance: cells of a raster that are aged by ten years become each other.
+    edited = (sites[names] != stored[names]).drop(columns="age", errors="ignore").any(axis=1).to_numpy()
     if len(names) < len(_TRAITS) or not edited.any():
         return np.zeros(len(sites), dtype=bool)
     return edited & pd.MultiIndex.from_frame(sites[names]).isin(pd.MultiIndex.from_frame(shapes[names]))
