@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pyomo.environ as pyo
 
-from caribou_game.landscape.prescriptions import prescriptions_of
+from caribou_game.landscape.prescriptions import Choice, prescriptions_of
 from caribou_game.model.base import Model, goal_range, protected_total
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Hook
@@ -41,15 +41,22 @@ class Patterns:
         return True
 
     def restricted(self, broken: Plan) -> Plan | None:
-        """Limit the sum, over the open patches, of what each has disturbed when nothing is protected."""
-        rule, weights = self.rule, self._weights()
-        plan, least = broken, self._least(weights)
-        for _ in range(ATTEMPTS):
-            limit = weights[~plan.protected].sum() * rule.fitting(rule.last_failure) * (1 - MARGIN)
-            if limit < least or self.clock.up:
+        """Limit the sum, over the open patches, of what each has been seen to disturb."""
+        rule, landscape = self.rule, self.rule.landscape
+        unprotected = {
+            fmu: prescriptions_of(landscape, fmu).unpack(response.cuts, response.splits)
+            for fmu, response in self.regulator.unprotected.items()
+        }
+        plan, weights = broken, self._weights(unprotected)
+        for attempt in range(ATTEMPTS):
+            # Companies move their harvest to what is left open, so the weights are learnt and each step is longer.
+            weights = np.maximum(weights, self._weights(plan.choices))
+            step = (rule.fitting(rule.last_failure) * (1 - MARGIN)) ** (attempt + 1)
+            limit = weights[~plan.protected].sum() * step
+            if limit < self._least(weights) or self.clock.up:
                 break
 
-            def leaves_less_open(model: Model, limit: float = limit) -> None:
+            def leaves_less_open(model: Model, weights: np.ndarray = weights, limit: float = limit) -> None:
                 model.undisturbed = pyo.Constraint(expr=protected_total(model, weights) >= weights.sum() - limit)
 
             regulator = self.make(leaves_less_open)
@@ -68,13 +75,9 @@ class Patterns:
         for pattern in self.failed:
             model.undisturbed.add(protected_total(model, np.where(pattern, -1, 1)) + int(pattern.sum()) >= 1)
 
-    def _weights(self) -> np.ndarray:
-        """By patch, the percentage of the range that its harvest disturbs on average when nothing is protected."""
+    def _weights(self, choices: Mapping[str, Choice]) -> np.ndarray:
+        """By patch, the percentage of the range that a harvest disturbs in it, on average over the periods."""
         rule, landscape = self.rule, self.rule.landscape
-        choices = {
-            fmu: prescriptions_of(landscape, fmu).unpack(response.cuts, response.splits)
-            for fmu, response in self.regulator.unprotected.items()
-        }
         after, before = rule.measure.shares_with(rule.cut_by(choices)), rule.measure.without_harvest
         added = (after.patch_human + after.patch_fire - before.patch_human - before.patch_fire)[:, rule.ruled]
         return 100 * added.mean(axis=1).clip(0) * landscape.area / landscape.area.sum()
