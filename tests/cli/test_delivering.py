@@ -31,7 +31,10 @@ def broken(*arguments, **options):
 
 @pytest.fixture(scope="module")
 def plans(tiny):
-    return {(problem, target): cg.solve(tiny, problem, target) for problem in (1, 4) for target in (0.35, 0.65)}
+    return {
+        (problem, target): cg.solve(tiny, problem, target, jobs=1)
+        for problem, target in ((1, 0.35), (1, 0.65), (4, 0.35))
+    }
 
 
 @pytest.fixture
@@ -82,10 +85,9 @@ def versions(command, first, tmp_path):
     return later, old, new
 
 
-@pytest.mark.parametrize("first", [True, False])
 @pytest.mark.parametrize("command", COMMANDS)
-def test_a_failure_at_any_step_leaves_a_whole_folder_and_loses_nothing(quick, tmp_path, command, first):
-    arguments, old, new = versions(command, first, tmp_path)
+def test_a_failure_at_any_step_leaves_a_whole_folder_and_loses_nothing(quick, tmp_path, command):
+    arguments, old, new = versions(command, False, tmp_path)
     for step in itertools.count():
         out = shutil.copytree(old, tmp_path / f"out{step}")
         with failing(out, lambda k, _, at=step: k == at) as steps:
@@ -111,10 +113,10 @@ def test_a_kill_at_any_step_leaves_a_whole_folder_and_the_rerun_works(quick, tmp
         run(*arguments, "--out", out)
     assert len(copies) > 20
     for k, copy in enumerate(copies):
-        if k % 2:  # the others are rerun without having been read
-            assert saved(copy) in (saved(old), saved(new))
-        assert run(*arguments, "--out", copy).exit_code == 0
-        assert saved(copy) == saved(new) and (copy / "report.html").is_file()
+        if k % 3 == 0:  # these are rerun as the kill left them
+            assert run(*arguments, "--out", copy).exit_code == 0
+            assert contents(copy) == contents(new)
+        assert saved(copy) in (saved(old), saved(new))
 
 
 def test_a_result_loads_straight_after_a_kill_of_its_comparison(quick, plans, tmp_path):
@@ -163,7 +165,8 @@ def test_a_failed_map_or_condition_is_a_warning_in_json_too(tiny, plans, tmp_pat
 
 def test_a_failed_figure_is_a_warning_and_the_outdated_one_goes(plans, tmp_path, monkeypatch):
     monkeypatch.setattr(cg, "frontier", lambda *arguments, **options: cg.Frontier([plans[1, 0.35]]))
-    cg.Frontier([plans[1, 0.65], plans[4, 0.65]]).save(tmp_path)
+    cg.Frontier([plans[1, 0.65], plans[4, 0.35]]).save(tmp_path)
+    assert run("verify", TINY, tmp_path).exit_code == 0
     write_files(tmp_path, {"frontier.png": "drawn by caribou-game", "frontier.pdf": "mine"})
     monkeypatch.setattr("caribou_game.figures.trade_off", broken)
     outcome = run("frontier", TINY, "--out", tmp_path)

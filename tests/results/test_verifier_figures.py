@@ -13,12 +13,11 @@ import caribou_game as cg
 from caribou_game.results.grid import Response
 from caribou_game.results.plan_tables import Description
 from caribou_game.results.verifier.faults import verify_response
-from caribou_game.studies.evaluate import evaluate
 
 #: What no arithmetic can check: names, and how the plan was found.
 LABELS = {"solver", "method", "options", "versions", "landscape", "source", "algorithms", "synthetic", "geometry"}
 #: What only a solver can find, by table. Each is held to limits, which the tests further down break.
-SOLVED = {"fmus": {"gap"}, "menu": {"gap"}, "disturbance": {"patch"}}
+SOLVED = {"fmus": {"gap"}, "menu": {"gap"}}
 TABLES = ("fmus", "patches", "edges", "schedule", "periods", "ages", "condition", "disturbance", "choices", "menu")
 
 
@@ -36,7 +35,7 @@ def game(land):
 
 @pytest.fixture(scope="module")
 def evaluated(land):
-    return evaluate(land, ["P1", "P4", "P12"], jobs=1)
+    return cg.evaluate(land, ["P1", "P4", "P12"], jobs=1)
 
 
 def faults(landscape, result, **changes):
@@ -86,7 +85,7 @@ def test_each_column_is_checked(land, game, name):
     assert faults(land, game, **{name: pd.concat([table, table[-1:]], ignore_index=True)})
     if name not in ("menu", "choices"):  # only a solver could miss one of their rows
         assert faults(land, game, **{name: table[1:]})
-    assert name == "condition" or not faults(land, game, **{name: table[::-1].reset_index(drop=True)})
+    assert not faults(land, game, **{name: table[::-1].reset_index(drop=True)})
 
 
 def test_the_leader_is_held_to_its_rules(land, game):

@@ -33,7 +33,8 @@ def deliver(
 
     Only saving can fail. The work is then kept in another folder, which the error names.
     """
-    folder, faults, page = None, [], None
+    folder, page = None, None
+    faults: list[Fault] = []
     try:
         if out is not None:
             folder, faults = _keep(save, out)

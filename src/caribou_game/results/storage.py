@@ -154,14 +154,6 @@ def save_study(
     write_files(folder, {**folders, **files}, stale=[*stale, *outdated])
 
 
-def remove_result(folder: Path) -> None:
-    """Remove an outdated result's own files, and its folder if that leaves it empty."""
-    if names := own_files(folder):
-        write_files(folder, {}, stale=names)
-        with contextlib.suppress(OSError):
-            folder.rmdir()
-
-
 def read_json(path: Path, what: str) -> dict[str, Any]:
     """The contents of one of this program's JSON files, without its format version."""
     data = read_index(path)

@@ -123,7 +123,7 @@ def make_result(landscape: Landscape, answer: Answer, unprotected: Mapping[str, 
         schedule=schedule,
         periods=description.periods(),
         ages=description.ages(),
-        source=getattr(landscape, "source", ""),
+        source=landscape.source,
         algorithms=dict(answer.algorithms),
         evaluation=dict(answer.evaluation),
     )

@@ -87,7 +87,7 @@ def total_faults(result: Result, cuts: Cuts, inside: np.ndarray) -> Iterator[str
     yield from differs("revenue", result.revenue, revenue, turnover)
     yield from differs("boundary", result.boundary, boundary)
     yield from differs("number of extra pieces", result.extra_pieces, facts.extra_pieces(inside))
-    for name in settings.species | result.species:
+    for name in {**settings.species, **result.species}:
         amount = facts.species[name][inside].sum() if name in facts.species else math.nan
         yield from differs(f"habitat for {name}", result.species.get(name), amount)
 
