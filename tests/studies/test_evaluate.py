@@ -17,7 +17,7 @@ from small_range import small_range
 import caribou_game as cg
 from caribou_game.cli.main import main
 from caribou_game.studies.drawn_plan import read_plan
-from caribou_game.studies.evaluate import evaluate
+
 
 FREE = {"periods": 2, "flow_tolerance": 1, "min_ending_age": 0}
 
@@ -29,7 +29,7 @@ def protected(landscape, plan):
 @pytest.mark.parametrize("problem", [1, 2, 7])
 def test_our_own_plan_scores_as_it_was_solved(tiny, problem):
     solved = cg.solve(tiny, problem, 0.65, gap=0)
-    scored = evaluate(tiny, solved.protected, gap=0)
+    scored = cg.evaluate(tiny, solved.protected, gap=0)
     assert (scored.problem, scored.status, scored.evaluation["broken_rules"]) == ("evaluate", "optimal", [])
     assert (scored.habitat, scored.revenue) == approx((solved.habitat, solved.revenue))
     assert scored.fmus["loss"].tolist() == approx(solved.fmus["loss"].tolist())
@@ -42,7 +42,7 @@ def test_any_pattern_scores_as_enumeration_says(seed):
     landscape = random_landscape(seed)
     oracle, rng = Enumeration(landscape), np.random.default_rng(seed)
     pattern = frozenset(rng.choice(landscape.patch_ids, 4, replace=False).tolist())
-    result = evaluate(landscape, pattern, gap=0)
+    result = cg.evaluate(landscape, pattern, gap=0)
     assert result.fmus["revenue"].tolist() == approx([max(oracle.revenues(fmu, pattern)) for fmu in landscape.fmus])
     assert bool(result.evaluation["broken_rules"]) == (oracle.pieces(pattern, oracle.patch, 2, False) != 0)
     area, whole = oracle.total(pattern, "area_ha"), landscape.area.sum()
@@ -56,7 +56,7 @@ def test_every_broken_rule_is_named_and_the_plan_is_scored_all_the_same():
         FREE | {"min_supply": 1000, "max_boundary": 2, "min_undisturbed": 0.8, "road_access": True},
         patches={"road_entry": [1, 0, 0, 0], "lock": ["", "protected", "open", ""]},
     )
-    result = evaluate(landscape, ["A", "C"])
+    result = cg.evaluate(landscape, ["A", "C"])
     broken = " ".join(result.evaluation["broken_rules"])
     for words in (
         "road entries are protected: A",
@@ -77,7 +77,7 @@ def test_every_broken_rule_is_named_and_the_plan_is_scored_all_the_same():
 
 @pytest.mark.parametrize(("plan", "revenue"), [([], 4 * 135_000), (list("ABCD"), 0)])
 def test_protecting_nothing_or_everything(plan, revenue):
-    result = evaluate(small_range(FREE), plan)
+    result = cg.evaluate(small_range(FREE), plan)
     assert (result.revenue, result.evaluation["habitat_gain"]) == approx((revenue, 0))
 
 
@@ -117,7 +117,7 @@ def test_plans_are_taken_from_workbooks_and_python_objects(tmp_path):
 def test_a_doubtful_table_is_refused(tmp_path, text, words):
     (tmp_path / "plan.csv").write_text(text)
     with pytest.raises(cg.InputError, match=words):
-        evaluate(small_range(), tmp_path / "plan.csv")
+        cg.evaluate(small_range(), tmp_path / "plan.csv")
 
 
 @pytest.fixture(scope="module")

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import re
 
 import numpy as np
 import pandas as pd
@@ -128,7 +129,7 @@ def test_a_target_that_cannot_keep_the_rule_is_raised_and_the_result_says_so(pro
     ruled, oracle, _ = binding(tiny_range(seed), problem, 0.5)
     result = cg.solve(ruled, problem, 0.5, gap=0)
     assert (result.status, result.options["asked_target"]) == ("feasible", 0.5)
-    assert "At the target 0.5 no plan keeps" in " ".join(result.warnings)
+    assert re.search("At the target 0.5 no (plan|choice).* raised to", " ".join(result.warnings))
     assert result.condition["undisturbed"].min() >= oracle.least
     assert same((result.extra_pieces, result.objective), oracle.solve(problem, result.target))
 

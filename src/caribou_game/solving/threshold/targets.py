@@ -37,7 +37,10 @@ def solve_above_threshold(
         return answer
 
     lowest = percent((rule.least + rule.allowance - attempts.first_excess).min())
-    verdict = f"no plan keeps {rule}" if proved else f"the search found no plan that keeps {rule}, though one may exist"
+    kind = "choice of the levels on offer" if solver.problem in GAMES else "plan"
+    verdict = (
+        f"no {kind} keeps {rule}" if proved else f"the search found no plan that keeps {rule}, though one may exist"
+    )
     reason = f"At the target {target:g} {verdict}. The best plan without that rule falls to {lowest}."
     raised = target
     while may_raise and attempts.rises and raised < 1 and not clock.up:
