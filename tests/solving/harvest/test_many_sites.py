@@ -49,6 +49,10 @@ def test_split_and_whole_sites_reach_the_lp(rules):
     assert 0.99 * best < whole.revenue <= best * (1 + 1e-7) <= whole.bound * (1 + 2e-7)
 
 
+def test_split_sites_with_nothing_protected_are_exact_at_any_gap():
+    assert forest(gap=0.05, split_sites=True).harvest(np.zeros(12, dtype=bool), Clock(), 0.05, 1).within(0)
+
+
 def test_a_first_schedule_comes_when_time_is_up_and_depends_only_on_the_seed():
     first, again, other = (forest(gap=0, seed=seed).harvest(PROTECTED, Clock(0), 0, 99) for seed in (1, 1, 2))
     assert first.within(0.01) and first.attempts < QUICK

@@ -94,4 +94,4 @@ def test_split_strata_yield_what_ws3_does(outside_data, flow_tolerance, transiti
     if not transitions:
         landscape = landscape.replace(sites=landscape.sites.drop(columns="regen_curve"))
     landscape = landscape.with_settings(split_sites=True, flow_tolerance=flow_tolerance)
-    assert cg.solve(landscape, 7, 0, gap=0).revenue == pytest.approx(volume, abs=0.1)
+    assert cg.solve(landscape, 7, 0).revenue == pytest.approx(volume, abs=0.1)

@@ -18,13 +18,13 @@ from caribou_game.solving.harvest.master import Master
 from caribou_game.solving.harvest.sites import lay_out, price_sites
 
 #: The share of the best prices so far that is mixed into the next ones, which otherwise swing widely.
-SMOOTHING = 0.85
+SMOOTHING = 0.73
 #: That share shrinks by this factor whenever a pass does not help the LP.
 RESMOOTHING = 0.7
 #: Passes over the sites are remembered, as each is a plan and a bound for every pattern. So many are kept, and the
 #: LP of a pattern starts with so many of them, those that bound it best.
-KEPT, RECALLED = 256, 48
-#: Passes for each period after which the best cut so far is taken. Usually 2 to 5 are needed, and 20 at a gap of 0.
+KEPT, RECALLED = 256, 128
+#: Passes for each period after which the best cut so far is taken. Usually 1 to 6 are needed, and 12 at a gap of 0.
 PASSES = 60
 #: A cut is kept if it lowers its pattern's bound by this part of the tolerance.
 WORTHWHILE = 0.2

@@ -87,16 +87,22 @@ class Forest:
         The first attempts anneal, and later ones call the solver with ever more prescriptions and nodes.
         Attempts made for earlier calls count. The first ones are made even when time is up.
         """
-        relaxed = self.relax(protected)
+        relaxed, key = self.relax(protected), (protected.tobytes(), ceiling)
+        if relaxed is not None and key not in self._harvests and self._deserves_exactness(protected):
+            relaxed = self._relaxed[key[0]] = self.pricer.relax(protected, CLOSEST)
         if relaxed is None:
             return Harvest(bound=-math.inf)
-        key = (protected.tobytes(), ceiling)
         search = _Search(self, protected, relaxed, ceiling, self._harvests.get(key))
         search.run(clock, gap, effort)
         best = self._harvests[key] = search.best
         if best.choice is not None and ceiling == math.inf:
             self.shortfall = self.pricer.bound(protected) - best.revenue
         return best
+
+    def _deserves_exactness(self, protected: np.ndarray) -> bool:
+        """Whether to solve split sites exactly at any gap: where that is cheap, or will be held against other models."""
+        few = count_choices(self.prescriptions, protected) <= FEW
+        return self.prescriptions.settings.split_sites and (few or not protected.any())
 
 
 class _Search:
