@@ -98,13 +98,13 @@ def cool(candidates: Candidates, cooling: Cooling, taken: Array, slack: Array, l
                 change = rows[first, i] - rows[old, i] + rows[second, i] - rows[given_up, i]
                 short[i], slack[i] = short[i] - change, slack[i] + change
                 lowest = min(lowest, slack[i])
-            for k in (first, second):
-                n, own = site[k], sequence[taken[site[k]]]
+            for made in (first, second):
+                n, own, new = site[made], sequence[taken[site[made]]], sequence[made]
                 count[own] -= 1
                 last = followers[own, count[own]]
                 followers[own, place[n]], place[last] = last, place[n]
-                place[n], followers[sequence[k], count[sequence[k]]], taken[n] = count[sequence[k]], n, k
-                count[sequence[k]] += 1
+                place[n], followers[new, count[new]], taken[n] = count[new], n, made
+                count[new] += 1
             if lowest >= -ROUNDING and earned > most:
                 most = earned
                 for n in range(sites):

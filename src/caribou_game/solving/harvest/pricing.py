@@ -87,9 +87,12 @@ class Pricer:
         self._sites = lay_out(prescriptions)
         self._uncut = prescriptions.uncut
         self._sizes = _patch_sizes(prescriptions)
-        shapes = (self.rules.limits.shape, self._uncut.shape, self._sizes.shape)
-        packed = np.zeros((KEPT, len(self._sites.number)), dtype=np.min_scalar_type(2**self.periods))
-        self._kept = _Pass(*(np.zeros((KEPT, *shape)) for shape in shapes), packed)
+        self._kept = _Pass(
+            np.zeros((KEPT, len(self.rules.limits))),
+            np.zeros((KEPT, len(self._uncut))),
+            np.zeros((KEPT, *self._sizes.shape)),
+            np.zeros((KEPT, len(self._sites.number)), dtype=np.min_scalar_type(2**self.periods)),
+        )
         self._stacked = np.zeros((0, self.patches + 1))
 
     def spread(self, mix: Mix, protected: np.ndarray) -> Split:

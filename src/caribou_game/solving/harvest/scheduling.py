@@ -100,7 +100,7 @@ class Forest:
         return best
 
     def _deserves_exactness(self, protected: np.ndarray) -> bool:
-        """Whether to solve split sites exactly at any gap: where that is cheap, or will be held against other models."""
+        """Whether to solve split sites exactly at any gap: where that is cheap, or is held against other models."""
         few = count_choices(self.prescriptions, protected) <= FEW
         return self.prescriptions.settings.split_sites and (few or not protected.any())
 
