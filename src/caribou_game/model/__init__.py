@@ -3,6 +3,8 @@
 Each builder returns or extends an ordinary ``ConcreteModel``. Money is in millions.
 """
 
+import pyomo.environ  # noqa: F401  (its plugins let a model be written to a file)
+
 from caribou_game.model.base import maximise, protection_model
 from caribou_game.model.connectivity import add_connectivity
 from caribou_game.model.harvest import add_harvest
@@ -23,6 +25,7 @@ from caribou_game.model.rules import (
     add_boundary,
     add_equal_loss,
     add_fmu_area_rule,
+    add_habitat_quota,
     add_road_access,
     add_smallest_kept,
     add_species_minimums,
@@ -34,6 +37,7 @@ __all__ = [
     "add_connectivity",
     "add_equal_loss",
     "add_fmu_area_rule",
+    "add_habitat_quota",
     "add_harvest",
     "add_road_access",
     "add_smallest_kept",

@@ -100,8 +100,8 @@ def test_a_looser_result_never_passes_for_a_tighter_one(tiny, solved):
 
 
 def test_a_timed_out_result_is_not_stored(tiny, private_cache, monkeypatch):
-    run_task = workers.run_task
-    monkeypatch.setattr(workers, "run_task", lambda task: run_task(dataclasses.replace(task, seconds=0)))
+    responses = gathering.responses
+    monkeypatch.setattr(gathering, "responses", lambda task: responses(dataclasses.replace(task, seconds=0)))
     assert cg.solve(tiny, 4, 0.5, method="decomposed").protected
     assert list(private_cache.iterdir()) == []
 

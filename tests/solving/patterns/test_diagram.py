@@ -1,5 +1,6 @@
 """The diagram against enumeration: its paths, its best paths, and the followers that it solves."""
 
+import dataclasses
 import itertools
 import math
 
@@ -11,7 +12,7 @@ from enumeration import SHAPES, Enumeration, random_landscape
 import caribou_game as cg
 from caribou_game.landscape.graph import PatchGraph
 from caribou_game.solving.backend.clock import Clock
-from caribou_game.solving.patterns.diagram import store
+from caribou_game.solving.patterns.diagram import labels, store
 from caribou_game.solving.patterns.diagram.best_paths import PathFinder
 from caribou_game.solving.patterns.diagram.build import Budget, build_diagram
 from caribou_game.solving.patterns.diagram.forms import RULE, Forms
@@ -84,20 +85,22 @@ def test_the_best_path_is_the_enumerated_one(seed):
     diagram = diagram_of(ground, 2)
     values = forms.constant + EVERY[diagram.holds(EVERY)] @ forms.slope.T
     best = values[(values[:, 3:] >= 0).all(axis=1), :3].min(axis=1).max(initial=-math.inf)
-    paths = PathFinder(diagram, [], 10_000).best(forms, -math.inf, 0.0, Clock())
+    paths = PathFinder([diagram], [], 10_000).best(forms, -math.inf, 0.0, Clock())
     assert paths.bound == pytest.approx(best, abs=1e-8)
     assert forms.goals(forms.values(paths.patterns[:1])).max(initial=-math.inf) == pytest.approx(best)
 
 
-def test_a_narrow_beam_still_gives_a_true_bound(monkeypatch):
-    monkeypatch.setattr("caribou_game.solving.patterns.diagram.best_paths.FIRST_BEAM", 1)
+def test_a_narrow_beam_gives_a_true_bound_and_splitting_closes_it(monkeypatch):
+    monkeypatch.setattr(labels, "FIRST_BEAM", 1)
+    monkeypatch.setattr(labels, "WIDEST_BEAM", 1)
     loose = 0
     for seed in range(40):
         diagram, forms = diagram_of(random_ground(seed), 3), random_forms(np.random.default_rng(seed), SIZE)
         best = forms.goals(forms.values(EVERY[diagram.holds(EVERY)])).max(initial=-math.inf)
-        bound = PathFinder(diagram, [], 1).best(forms, -math.inf, 0.0, Clock()).bound
+        bound = PathFinder([diagram], [], 1).best(forms, -math.inf, 0.0, Clock()).bound
         assert bound >= best - 1e-9
         loose += bound > best + 1e-6
+        assert PathFinder([diagram], [], 10**6).best(forms, -math.inf, 0.0, Clock()).bound == pytest.approx(best)
     assert loose > 3
 
 
@@ -118,6 +121,19 @@ def test_followers_and_their_ties_match_enumeration(shape, rules):
             assert (response.extra_pieces, set(response.protected)) == (known[0][0], known[0][2])
             assert response.revenue == pytest.approx(known[0][1])
             assert response.algorithm == "diagram"
+
+
+@pytest.mark.parametrize("seed", range(1, 40, 2))
+def test_sharing_out_by_whole_parts_loses_no_pattern(seed):
+    ground = random_ground(seed)
+    apart = (
+        ground.graph.edges[np.ptp((ground.graph.edges < 4) * 1, axis=1) == 0] if seed % 4 == 1 else ground.graph.edges
+    )
+    ground = dataclasses.replace(ground, graph=PatchGraph(SIZE, apart))
+    for extra in range(5):
+        whole = diagram_of(ground, extra)
+        shared = [each.holds(EVERY) for each in store._by_whole_parts(whole, ground, extra)]
+        assert (np.any(shared, axis=0) == whole.holds(EVERY)).all()
 
 
 def test_the_search_takes_over_past_the_size_limit_and_agrees(medium, monkeypatch):

@@ -47,11 +47,6 @@ def responses(task: Task) -> Iterator[Response]:
         yield Company(unit, task.kind, level, methods, effort).respond(task.earlier.get(level))
 
 
-def run_task(task: Task) -> list[Response]:
-    """All the task's responses."""
-    return list(responses(task))
-
-
 def forget(token: str) -> None:
     """Let go of what this process keeps for an FMU."""
     with _keeping:

@@ -30,6 +30,8 @@ class Mix:
     weights: np.ndarray
     bound: float
     paths: np.ndarray
+    #: By patch, how much of it the LP's best blend of paths protects.
+    blend: np.ndarray
 
 
 def mixed(forms: Forms, weights: np.ndarray) -> tuple[float, np.ndarray]:
@@ -57,7 +59,7 @@ def best_mix(diagram: Diagram, forms: Forms, starts: np.ndarray, enough: float) 
         value, weights = master.solve()
         if bound - value <= CLOSE_ENOUGH * abs(value) + 1e-9 * forms.span:
             break
-    return Mix(best, bound, np.array(paths))
+    return Mix(best, bound, np.array(paths), master.blend())
 
 
 class _Master:
@@ -82,8 +84,15 @@ class _Master:
         rules = np.flatnonzero(forms.is_rule).astype(np.int32)
         lp.addCol(-DEAREST, 0.0, math.inf, len(rules), rules, np.ones(len(rules)))
         self.rows = np.arange(count + 1, dtype=np.int32)
+        self.paths: list[np.ndarray] = []
+
+    def blend(self) -> np.ndarray:
+        shares = self.lp.getSolution().col_value[len(self.forms.groups) + 1 :]
+        weighted = (share * path for share, path in zip(shares, self.paths, strict=False) if share > 0)
+        return sum(weighted, np.zeros(self.forms.slope.shape[1]))
 
     def add(self, paths: np.ndarray) -> None:
+        self.paths += list(paths)
         for values in (self.forms.values(paths) - self.origin) / self.scale:
             self.lp.addCol(0.0, 0.0, math.inf, len(self.rows), self.rows, np.append(values, 1.0))
 

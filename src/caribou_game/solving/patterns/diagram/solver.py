@@ -25,8 +25,9 @@ log = logging.getLogger(__name__)
 CLOSENESS, LATER_CLOSENESS, EARLY_ROUNDS = 0.15, 0.5, 5
 #: Patterns priced for each round of effort, and in any case.
 PRICINGS_BY_ROUND, FEWEST_PRICINGS = 5, 8
-#: Labels kept in a layer, at most. By rounds: a first plan needs fewer, and with no limit there may be more.
-USUAL_WIDEST_BEAM, WIDEST_BEAM = 10_000, {0: 300, None: 100_000}
+#: The labels, as kept in one layer, that a best path may take. By rounds: a first plan needs fewer, and with no limit
+#: there may be more.
+USUAL_LABELS, LABELS = 20_000, {0: 1_500, None: 200_000}
 #: Patterns in the first listing.
 FIRST_LISTING = 200
 #: Beyond the unavoidable, this many extra pieces are tried. Small graphs try any number.
@@ -57,9 +58,9 @@ class DiagramSolver(PatternSolver):
         fewest = max(known.fewest_pieces, self.ground.unavoidable_pieces())
         last = rules.most_pieces if rules.patches <= SMALL_GRAPH else min(fewest + MORE_PIECES, rules.most_pieces)
         for extra in range(fewest, last + 1):
-            if (diagram := store.diagram(rules, extra, self.clock)) is None:
+            if (diagrams := store.diagrams(rules, extra, self.clock)) is None:
                 break
-            bound = self._solve(diagram, extra)
+            bound = self._solve(diagrams, extra)
             if self.best is not None and self.best.extra_pieces <= extra:
                 low, high = rules.goal_range
                 bound = without_noise(self.best.value, min(bound, high), high - low)
@@ -75,7 +76,7 @@ class DiagramSolver(PatternSolver):
 
     def _impossible(self) -> bool:
         """Whether no pattern keeps the rules, however many pieces it has."""
-        finder = PathFinder(every_pattern(self.ground), [], FIRST_LISTING)
+        finder = PathFinder([every_pattern(self.ground)], [], LABELS[0])
         return finder.best(forms_of(self.rules, self.forests), -math.inf, 1.0, self.clock).bound == -math.inf
 
     def polish(self, start: Plan) -> Plan:
@@ -85,42 +86,44 @@ class DiagramSolver(PatternSolver):
         """
         self.keep(start)
         self._rounds = 0
-        if (diagram := store_of(self.rules.landscape).diagram(self.rules, start.extra_pieces, self.clock)) is not None:
-            self._try_with_margin(diagram, start.extra_pieces)
+        if (
+            diagrams := store_of(self.rules.landscape).diagrams(self.rules, start.extra_pieces, self.clock)
+        ) is not None:
+            self._try_with_margin(diagrams, start.extra_pieces)
         return self.best or start
 
-    def _solve(self, diagram: Diagram, extra: int) -> float:
+    def _solve(self, diagrams: list[Diagram], extra: int) -> float:
         """Look for the best plan on one diagram, and return a bound on all."""
         if self.rules.has_revenue.any() and self.best is not None:
-            self._try_with_margin(diagram, extra)
-        bound, lead = self._best_priced(diagram, extra)
+            self._try_with_margin(diagrams, extra)
+        bound, lead = self._best_priced(diagrams, extra)
         if lead is not None and bound > self.worthwhile(extra):
             self._appraise(lead, QUICK)
             if self.rules.has_revenue.any() and self.best is None:
-                self._try_with_margin(diagram, extra)
+                self._try_with_margin(diagrams, extra)
         if self.exhausted and (self._rounds != 0 or self.best is None):
-            bound = min(bound, self._examine(diagram, extra, bound))
+            bound = min(bound, self._examine(diagrams, extra, bound))
         return bound
 
-    def _try_with_margin(self, diagram: Diagram, extra: int) -> None:
+    def _try_with_margin(self, diagrams: list[Diagram], extra: int) -> None:
         """The best pattern only just earns enough with split sites. So look for one with room for whole sites."""
         margin, best = [max(forest.shortfall, 0.0) for forest in self.forests], self.best
         for d, (fmu, forest) in enumerate(zip(self.rules.landscape.fmus, self.forests, strict=True) if best else ()):
             own = best.protected[self.rules.fmu == d]
             if forest.relax(own) is not None:
                 margin[d] = max(forest.pricer.bound(own) - forest.prescriptions.earns(best.choices[fmu]), 0.0)
-        lead = self._best_priced(diagram, extra, np.array(margin))[1]
+        lead = self._best_priced(diagrams, extra, np.array(margin))[1]
         if lead is not None and Plan(lead, self.estimate(lead), extra).beats(best):
             self._appraise(lead, QUICK)
 
-    def _finder(self, diagram: Diagram) -> PathFinder:
-        return PathFinder(diagram, self.memory, WIDEST_BEAM.get(self._rounds, USUAL_WIDEST_BEAM))
+    def _finder(self, diagrams: list[Diagram]) -> PathFinder:
+        return PathFinder(diagrams, self.memory, LABELS.get(self._rounds, USUAL_LABELS))
 
     def _best_priced(
-        self, diagram: Diagram, extra: int, margin: np.ndarray | None = None
+        self, diagrams: list[Diagram], extra: int, margin: np.ndarray | None = None
     ) -> tuple[float, np.ndarray | None]:
         """A bound on the goal, and the best pattern if sites could be split. With a ``margin`` it is no true bound."""
-        finder, bound, gap = self._finder(diagram), math.inf, self.options.gap
+        finder, bound, gap = self._finder(diagrams), math.inf, self.options.gap
         pricings = math.inf if self._rounds is None else FEWEST_PRICINGS + PRICINGS_BY_ROUND * self._rounds
         done = 0
         while True:
@@ -133,7 +136,7 @@ class DiagramSolver(PatternSolver):
             if bound > floor:
                 paths = finder.best(forms, floor, closeness / 2, self.clock)
                 bound, fresh = min(bound, paths.bound), next(iter(paths.patterns), None)
-                log.debug("%d nodes: priced %.6g, bound %.6g", len(finder.diagram), value, bound)
+                log.debug("%d nodes: priced %.6g, bound %.6g", sum(map(len, finder.diagrams)), value, bound)
             spent = value > -math.inf and (done >= pricings or self.patience.up)
             if fresh is None or fresh.tobytes() in self._priced or spent or self.clock.up:
                 if margin is None:
@@ -159,9 +162,9 @@ class DiagramSolver(PatternSolver):
         self._priced[protected.tobytes()] = protected
         self._verdicts[protected.tobytes()] = (protected, effort, self.consider(protected, effort))
 
-    def _examine(self, diagram: Diagram, extra: int, bound: float) -> float:
+    def _examine(self, diagrams: list[Diagram], extra: int, bound: float) -> float:
         """Whole sites leave the gap open. Go through the patterns that might close it, the most promising first."""
-        finder, toil, rounds, beam = self._finder(diagram), self.toil, self._rounds, FIRST_LISTING
+        finder, toil, rounds, beam = self._finder(diagrams), self.toil, self._rounds, FIRST_LISTING
         cuttable = np.zeros(self.rules.patches, dtype=bool)
         for d, forest in enumerate(self.forests):
             cuttable[np.flatnonzero(self.rules.fmu == d)[forest.prescriptions.patch]] = True
@@ -170,7 +173,7 @@ class DiagramSolver(PatternSolver):
             listed = finder.listing(forms_of(self.rules, self.forests), self.worthwhile(extra), cuttable, beam)
             while True:
                 limits = self._limits(listed.patterns)
-                bound = min(bound, max(listed.rest, limits.max(initial=-math.inf)))
+                bound = min(bound, max(listed.bound, limits.max(initial=-math.inf)))
                 spent = rounds is not None and (
                     steps > PRICINGS_BY_ROUND * max(rounds, 1) or self.toil - toil > TOIL * len(self.forests)
                 )
@@ -181,9 +184,9 @@ class DiagramSolver(PatternSolver):
                 if not self._work_on(ranked, most_effort):
                     break
                 steps += 1
-            if listed.rest <= self.worthwhile(extra) or beam >= finder.widest:
+            if listed.bound <= self.worthwhile(extra) or beam >= finder.effort:
                 break
-            beam = min(4 * beam, finder.widest)
+            beam = min(4 * beam, finder.effort)
         return bound
 
     def _limits(self, patterns: np.ndarray) -> np.ndarray:

@@ -20,7 +20,9 @@ MOST_ESTIMATED, MOST_STATES = 6e6, 16_000_000
 #: Each further piece multiplies the size by about this.
 GROWTH_BY_PIECE = 3.5
 #: Above this estimate, a diagram for extra pieces is built for one level if that leaves one side little room.
-SHARED_UP_TO, LITTLE_ROOM = 300_000, 0.25
+SHARED_UP_TO, LITTLE_ROOM = 300_000, 0.2
+#: A diagram is shared out by whole parts if at most so many can be split, and one more holds this share of the patches.
+MOST_SPLIT, LARGE_PART = 2, 0.08
 
 
 class Store:
@@ -28,7 +30,7 @@ class Store:
 
     def __init__(self, landscape: Landscape) -> None:
         self.order = choose_order(landscape.graph)
-        self._diagrams: dict[tuple[object, ...], Diagram | None] = {}
+        self._diagrams: dict[tuple[object, ...], list[Diagram] | None] = {}
 
     def estimate(self, ground: Ground, extra: int) -> float:
         """Roughly how many nodes a diagram will have. Parts of the graph use up pieces without adding nodes."""
@@ -38,27 +40,42 @@ class Store:
             self.order.estimate * GROWTH_BY_PIECE ** min(spare, 20), patterns if ground.graph.size < 60 else math.inf
         )
 
-    def diagram(self, rules: RuleMatrix, extra: int, clock: Clock) -> Diagram | None:
-        """A diagram of every pattern that keeps ``rules`` with at most ``extra`` extra pieces. None if too large."""
+    def diagrams(self, rules: RuleMatrix, extra: int, clock: Clock) -> list[Diagram] | None:
+        """Diagrams that hold every pattern that keeps ``rules`` with at most ``extra`` pieces. None if too large."""
         ground, key = rules.ground, (*rules.ground.key, extra)
         if key in self._diagrams:
             return self._diagrams[key]
-        estimate = self.estimate(ground, extra)
-        if self.order.estimate == math.inf:
+        estimate, order = self.estimate(ground, extra), self.order
+        if order.estimate == math.inf:
             return None
-        if estimate > SHARED_UP_TO and extra > ground.unavoidable_pieces() and (budget := _budget(rules)):
-            return build_diagram(ground, self.order.patches, extra, MOST_STATES // 4, clock, budget)
+        budget = _budget(rules) if estimate > max(SHARED_UP_TO, order.estimate) else None
+        if budget and (own := build_diagram(ground, order.patches, extra, MOST_STATES // 2, clock, budget)) is not None:
+            return _by_whole_parts(own, ground, extra)
         diagram = None
         if estimate <= MOST_ESTIMATED:
-            diagram = build_diagram(ground, self.order.patches, extra, MOST_STATES, clock)
+            diagram = build_diagram(ground, order.patches, extra, MOST_STATES, clock)
         if diagram is not None or not clock.up:
-            self._diagrams[key] = diagram
-        return diagram
+            self._diagrams[key] = None if diagram is None else _by_whole_parts(diagram, ground, extra)
+        return self._diagrams.get(key)
 
 
 def store_of(landscape: Landscape) -> Store:
     """The landscape's store."""
     return landscape.remember("diagrams", lambda: Store(landscape))
+
+
+def _by_whole_parts(diagram: Diagram, ground: Ground, extra: int) -> list[Diagram]:
+    """Diagrams that share the paths out by which large part of the graph lies wholly on which side, smallest first.
+
+    If the pieces allowed let n parts be split, one of any n + 1 is whole. Knowing which tightens the bounds.
+    """
+    parts = [part for part, _, _ in ground.fewest_by_part]
+    split = sum(ground.free_pieces) + extra - len(parts)
+    if not 0 < split < min(len(parts), MOST_SPLIT + 1) or len(parts[split]) < LARGE_PART * ground.graph.size:
+        return [diagram]
+    marks = [np.isin(np.arange(ground.graph.size), part) * 1.0 for part in parts[: split + 1]]
+    whole = [each for mark in marks for each in (diagram.above(-mark, -0.5), diagram.above(mark, mark.sum() - 0.5))]
+    return sorted(whole, key=len)
 
 
 def _budget(rules: RuleMatrix) -> Budget | None:

@@ -18,7 +18,7 @@ BLOBS, BLOB_PATCHES = 3, 30
 #: Parts of the graph no larger than a blob are in every window, up to this many of their patches.
 ISLAND_PATCHES = 60
 #: A move should cost about as much as an annealing run.
-MOST_STATES, BEAM = 300_000, 300
+MOST_STATES, LABELS = 300_000, 400
 
 
 def redraw(ground: Ground, forms: Forms, protected: np.ndarray, rng: np.random.Generator, clock: Clock) -> np.ndarray:
@@ -51,7 +51,7 @@ def redraw(ground: Ground, forms: Forms, protected: np.ndarray, rng: np.random.G
     slopes = np.array([np.bincount(node, slope, graph.size) for slope in forms.slope])
     own, present = Forms(forms.constant, slopes, forms.group, forms.on_revenue), gathered(protected)
     floor = float(own.goals(own.values(present[None]))[0]) + 1e-9 * own.span
-    found = PathFinder(diagram, [present], BEAM).best(own, floor, 1e-5, clock).patterns
+    found = PathFinder([diagram], [present], LABELS).best(own, floor, 1e-5, clock).patterns
     return found[0][node] if len(found) else protected
 
 

@@ -1,0 +1,140 @@
+"""A hook is obeyed or refused under every method, and a grid knows the hook that it was solved with."""
+
+import dataclasses
+
+import pyomo.environ as pyo
+import pytest
+from enumeration import Enumeration, answer, random_landscape, same
+from locations import DATA
+
+import caribou_game as cg
+
+METHODS = ["auto", "decomposed", "direct", "paper"]
+
+
+def nothing(model):
+    pass
+
+
+def open_p10(model):
+    if "P10" in model.patches:
+        model.protected["P10"].fix(0)
+
+
+@pytest.mark.parametrize("method", ["auto", "decomposed", "direct"])
+def test_a_hook_that_does_nothing_leaves_each_fmu_its_best_harvest(method):
+    landscape = cg.read_landscape(DATA / "tiny-1").with_settings(min_supply=1000)
+    result = cg.solve(landscape, 1, 0.35, hook=nothing, method=method, gap=0)
+    assert result.fmus["revenue"].tolist() == pytest.approx([56_358_460, 45_068_829], rel=1e-7)
+
+
+def test_a_follower_hook_that_does_nothing_changes_nothing(medium):
+    plain, hooked = (cg.solve_followers(medium, jobs=1, cache=False, follower_hook=hook) for hook in (None, nothing))
+    assert [(r.protected, r.revenue, r.hook) for r in plain] == [(r.protected, r.revenue, r.hook) for r in hooked]
+
+
+def in_a_built_in_block(model):
+    model.harvest["west"].cap = pyo.Constraint(expr=model.revenue["west"] <= 20)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("hook", [lambda model: model.revenue["west"].setub(20), in_a_built_in_block])
+def test_a_limit_on_revenue_counts_however_it_is_written(tiny, hook, method):
+    result = cg.solve(tiny, 7, 0.35, gap=0, hook=hook, method=method)
+    assert (result.status, result.revenue) == ("optimal", pytest.approx(68.821e6, rel=1e-5))
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("problem", [1, 2, 7])
+def test_fixed_and_bounded_patches(problem, method):
+    landscape = random_landscape(1)
+    plain = set(cg.solve(landscape, problem, 0.5, gap=0).protected)
+    free = set(landscape.patches.query("not anchor and not road_entry")["patch"])
+    taken, left = min(plain & free), min(free - plain)
+
+    def hook(model):
+        model.protected[taken].fix(0)
+        model.protected[left].setlb(1)
+
+    expected = Enumeration(landscape, lambda pattern: taken not in pattern and left in pattern).solve(problem, 0.5)
+    assert same(answer(landscape, problem, 0.5, hook=hook, method=method), expected)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_limit_on_pieces_can_leave_no_plan(method):
+    landscape = random_landscape(0, "split range", access_points=1, tolerance=0.05)
+    landscape = landscape.replace(edges=landscape.edges[:3])
+    assert Enumeration(landscape).solve(1, 0.5)[0] > 1
+    assert answer(landscape, 1, 0.5, method=method, hook=lambda m: m.connectivity.extra_pieces.setub(1)) is None
+
+
+@pytest.mark.parametrize("method", ["auto", "direct"])
+def test_a_limit_on_revenue_in_problem_1_leaves_the_best_harvest_under_it(method):
+    landscape = random_landscape(2, fmu={"east": {"min_supply": 1}})
+    plain = cg.solve(landscape, 1, 0.5, gap=0)
+    cap = 0.9 * plain.fmus["revenue"][0]
+    result = cg.solve(landscape, 1, 0.5, gap=0, method=method, hook=lambda m: m.revenue["west"].setub(cap / 1e6))
+    west, east = (Enumeration(landscape).revenues(fmu, set(result.protected)) for fmu in ("west", "east"))
+    assert result.fmus["revenue"].tolist() == pytest.approx([max(r for r in west if r <= cap), max(east)])
+
+
+def test_a_hook_on_volumes_gets_a_model_that_has_them(tiny):
+    most = 0.5 * cg.solve(tiny, 7, 0.35).periods.query("fmu == 'west'")["volume"].max()
+
+    def hook(model):
+        model.harvest["west"].volume[1].setub(most / 1000)
+
+    assert cg.solve(tiny, 7, 0.35, hook=hook).periods.query("fmu == 'west'")["volume"].iloc[0] <= most
+    with pytest.raises(cg.InputError, match="auto or direct"):
+        cg.solve(tiny, 7, 0.35, hook=hook, method="decomposed")
+
+
+def second_objective(model):
+    model.objective.deactivate()
+    model.mine = pyo.Objective(expr=model.protected_share)
+
+
+def at_least_one_extra_piece(model):
+    model.scattered = pyo.Constraint(expr=model.connectivity.extra_pieces >= 1)
+
+
+REFUSED = {
+    "switches off": lambda model: model.area_rule.deactivate(),
+    "switches off or removes": lambda model: model.del_component("area_rule"),
+    "rewrites": lambda model: model.area_rule.set_value(model.protected_share <= 0.9),
+    "objective": second_objective,
+    "changes the objective": lambda model: cg.model.maximise(model, model.protected_share),
+    "redefines": lambda model: model.goal.set_value(model.protected_share),
+    "widens": lambda model: [variable.setub(1) for variable in model.protected.values()],
+    "domain": lambda model: setattr(model.protected["P10"], "domain", pyo.UnitInterval),
+    "overstating": at_least_one_extra_piece,
+    "differs from method": lambda model: model.connectivity.open.root[0].fix(0),
+}
+
+
+@pytest.mark.parametrize("said", REFUSED)
+def test_what_cannot_be_obeyed_is_refused(tiny, said):
+    for problem, method in [(1, "auto"), (7, "decomposed"), (1, "direct"), (2, "auto"), (2, "paper")]:
+        with pytest.raises(cg.InputError, match=said):
+            cg.solve(tiny, problem, 0.65, hook=REFUSED[said], method=method)
+    with pytest.raises(cg.InputError, match=said):
+        cg.solve_followers(
+            tiny.part("east" if "P10" in tiny.part("east").patch_ids else "west"), follower_hook=REFUSED[said]
+        )
+
+
+def test_a_grid_fits_only_the_hook_that_it_was_solved_with(tiny, tmp_path):
+    cg.solve_followers(tiny, follower_hook=open_p10, gap=0).save(tmp_path)
+    hooked, plain = cg.load_followers(tmp_path), cg.solve_followers(tiny, gap=0)
+    for grid, hook in ((hooked, None), (plain, open_p10)):
+        with pytest.raises(cg.InputError, match="follower_hook"):
+            cg.solve(tiny, 2, 0.65, grid=grid, follower_hook=hook)
+    assert "P10" not in cg.solve(tiny, 2, 0.35, grid=hooked, follower_hook=open_p10).protected
+    assert cg.solve(tiny, 2, 0.65, grid=plain, follower_hook=nothing).habitat == pytest.approx(5.7571, abs=1e-4)
+
+
+def test_a_grid_that_does_not_record_its_hook_is_not_trusted_under_one(tiny):
+    grid = cg.solve_followers(tiny, gap=0)
+    stored = dataclasses.replace(grid, responses=[dataclasses.replace(r, hook=None) for r in grid.responses])
+    assert "P10" in cg.solve(tiny, 2, 0.65, grid=stored).protected
+    assert "P10" not in cg.solve(tiny, 2, 0.35, grid=stored, follower_hook=open_p10).protected
