@@ -119,6 +119,13 @@ def test_tables_that_do_not_fit_the_shapes_are_an_error_of_the_library(shapes, p
         result_geopackage(shapes, patches, schedule)
 
 
+def test_a_geopackage_that_gdal_cut_short_in_silence_is_refused(shapes, monkeypatch):
+    write = pyogrio.write_dataframe
+    monkeypatch.setattr(pyogrio, "write_dataframe", lambda rows, *place, **keys: write(rows[:1], *place, **keys))
+    with pytest.raises(InputError, match="incomplete"):
+        result_geopackage(shapes, PATCHES, SCHEDULE)
+
+
 def test_no_room_for_the_temporary_file_is_a_message_and_the_plan_is_kept(tmp_path, imports, monkeypatch):
     def full(*_, **__):
         raise FeatureError("database or disk is full")

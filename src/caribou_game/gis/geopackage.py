@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import itertools
+import sqlite3
 import tempfile
 import warnings
 from collections.abc import Iterable, Mapping
+from contextlib import closing
 from pathlib import Path
 
 import geopandas as gpd
@@ -58,12 +60,14 @@ def write_layers(layers: Mapping[str, gpd.GeoDataFrame]) -> bytes:
                     promote_to_multi=True,
                     dataset_options={"VERSION": "1.2"},  # opens without a warning in older QGIS and ArcGIS
                 )
-            # On a full disk GDAL can lose the last rows without an error.
-            if any(pyogrio.read_info(gdal_path(path), layer=n)["features"] != len(rows) for n, rows in layers.items()):
-                raise OSError("it came out incomplete")
+            # On a full disk GDAL can lose the last rows or their spatial index without an error.
+            with closing(sqlite3.connect(path)) as database:
+                for name, layer in layers.items():
+                    if database.execute(f'SELECT count(*) FROM "rtree_{name}_geom"').fetchone()[0] != len(layer):
+                        raise OSError("it came out incomplete")
             return path.read_bytes()
-    except (OSError, DataSourceError, DataLayerError) as error:
-        problem = f"a GeoPackage cannot be written there ({str(error)[-200:].strip()})"
+    except (OSError, sqlite3.Error, DataSourceError, DataLayerError) as error:
+        problem = f"a GeoPackage cannot be written there ({str(error).rpartition('failed: ')[2].strip()})"
         remedy = "Make room on that disk, or name another folder in the environment variable TMPDIR"
         raise InputError(Fault("The folder for temporary files", problem, remedy)) from None
 

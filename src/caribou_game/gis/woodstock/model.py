@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from typing import TypeAlias
 
 import numpy as np
@@ -16,7 +16,7 @@ from caribou_game.gis.woodstock.actions import Actions, Operable, read_actions
 from caribou_game.gis.woodstock.sections import SUFFIXES, Line, Notes, Sections
 from caribou_game.gis.woodstock.themes import Masks, Stratum, read_themes
 from caribou_game.gis.woodstock.transitions import Source, Target, read_sources
-from caribou_game.gis.woodstock.yields import curve_of, read_blocks, values_at
+from caribou_game.gis.woodstock.yields import Curve, curve_of, read_blocks, values_at
 
 #: The first and last age in periods at which a stratum may be cut.
 Window: TypeAlias = tuple[float, float]
@@ -50,6 +50,11 @@ class Model:
         self._operable = Masks(self.actions.operable)
         self._sources = Masks(read_sources(lines("TRANSITIONS"), self.themes, self.actions, self.notes))
         self._components = {name for block in self.yields.entries for name in block.components}
+        self._curve_of = cache(curve_of)  # many strata are served by the same blocks
+
+    def curve(self, name: str | None, stratum: Stratum) -> Curve:
+        """A component for a stratum, or with None its only curve."""
+        return self._curve_of(name, tuple(self.yields.fitting(stratum)))
 
     def window(self, stratum: Stratum, asking: Asking) -> Window | None:
         """When a stratum may be cut. It is None if the model has no actions to say so."""
@@ -100,7 +105,7 @@ class Model:
             return _AGES
         if name in self._components:
             with suppress(InputError):
-                return values_at(curve_of(name, self.yields.fitting(stratum)), _AGES)
+                return values_at(self.curve(name, stratum), _AGES)
         elif not name.startswith("_"):
             raise InputError(line.fault(f"the yields have no component '{name}'", suggestion(name, self._components)))
         advice = f". {CLOSING_PATCHES}" if name == "_cp" else ""

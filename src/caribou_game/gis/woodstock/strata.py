@@ -12,7 +12,7 @@ from caribou_game.gis.codes import as_number
 from caribou_game.gis.summary import M2_PER_HA, Log, in_hectares
 from caribou_game.gis.woodstock.model import CLOSING_PATCHES, NEVER, Asking, Model, Window
 from caribou_game.gis.woodstock.themes import Stratum
-from caribou_game.gis.woodstock.yields import Curve, curve_of, note_the_unused, volume_name
+from caribou_game.gis.woodstock.yields import Curve, note_the_unused, volume_name
 
 #: The curve of a stratum that may be cut, or regrows, though the model has no volume for it.
 _BARREN: Curve = {1.0: 0.0}
@@ -47,7 +47,7 @@ class Strata:
         blocks = {stratum: model.yields.fitting(stratum) for stratum in (*forest, *self.regrowth.values())}
         serving = [own for own in blocks.values() if any(block.curves for block in own)]
         self._volume = volume_name(volume, model.yields.entries, serving, model.source["YIELDS"])
-        self._curves = {stratum: curve_of(self._volume, own) for stratum, own in blocks.items()}
+        self._curves = {stratum: model.curve(self._volume, stratum) for stratum in blocks}
         self._naming = self._telling_themes()
 
     def name(self, stratum: Stratum) -> str:
@@ -117,7 +117,7 @@ class Strata:
         """A site keeps one curve after its first cut, where a model may change it with every cut."""
         model, chain = self._model, [regrowth]
         while (target := model.target(chain[-1], asking)) and (later := target.of(chain[-1])) not in chain:
-            curve = curve_of(self._volume, model.yields.fitting(later))
+            curve = model.curve(self._volume, later)
             if (curve, model.window(later, asking)) != (self._curves[regrowth], self._windows[regrowth]):
                 text = "a later cut changes the regrowth again, but a site keeps that of its first cut"
                 model.notes.add(target.line, text, asking)
