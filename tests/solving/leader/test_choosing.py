@@ -56,6 +56,7 @@ def check(menu, problem, target, assign, keeps=lambda choice: True, units=1.0, *
 
 def test_labels_match_enumeration_under_any_mix_of_rules(monkeypatch):
     monkeypatch.setattr(labels, "WIDTHS", (1, 4, 1000))  # so that menus this small are sorted and cut too
+    monkeypatch.setattr(labels, "FIRST_STEP", 0.02)
     monkeypatch.setattr("caribou_game.solving.leader.mip.LeaderMip.best", None)
     answers = [check(*drawn(seed)) for seed in range(40)]
     assert 15 < sum(map(bool, answers)) < 40

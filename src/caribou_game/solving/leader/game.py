@@ -27,7 +27,7 @@ from caribou_game.solving.patterns.plan import Found
 #: Seconds that the leader has even when time is up, as the followers' work is lost without its choice.
 LAST_SECONDS = 2.0
 #: Seconds after which the list of choices is left incomplete, as it is only an aid to the plan.
-LISTING_SECONDS = 20.0
+LISTING_SECONDS = 60.0
 
 
 class Game:

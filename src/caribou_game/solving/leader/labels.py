@@ -2,7 +2,8 @@
 
 A *label* is a choice for the first few FMUs. It is dropped when its ceiling cannot beat the best pick known, when
 it is bound to break a rule, or when other labels do as well whatever follows. A narrow pass keeps only the most
-promising labels and finds a pick; wider passes follow until none that matters had to be left out.
+promising labels and finds a pick; wider ones then look for a pick just below the bound, which lowers it, until
+the two meet. The nearer to the bound they look, the fewer labels they need.
 """
 
 from __future__ import annotations
@@ -14,14 +15,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from caribou_game.solving.backend.clock import Clock
-from caribou_game.solving.leader.ceilings import Ceilings, shadow_prices
+from caribou_game.solving.leader.ceilings import Ceilings, StateCeilings, shadow_prices
 from caribou_game.solving.leader.menu import TIE, Aim, Menu, Pick
 from caribou_game.solving.leader.pieces import STRANDED, PieceCounter
 from caribou_game.solving.leader.rules import Rules
 from caribou_game.solving.patterns.plan import Found
 
 #: The labels that each pass may keep for an FMU. Past the last, a MIP solver tends to be quicker.
-WIDTHS = (128, 1024, 8192, 65536)
+WIDTHS = (64, 4096, 65536)
+#: How far below the bound the second pass looks, as a share of the value, and how much farther each later one.
+FIRST_STEP, GROWTH = 3e-4, 1.5
 #: The steps that the piece counters may remember, at some hundred bytes each.
 MOST_STEPS = 1_000_000
 
@@ -55,9 +58,10 @@ class LabelSearch:
         """The same within one window. The bound holds for picks below the floor too."""
         question = _Question(self, rules, window, aim, pieces)
         best, bound = None, question.ceiling
-        widths = list(WIDTHS)
+        widths, step = list(WIDTHS), 0.0
         while widths and bound > floor and not clock.up:
-            offers, left_out = question.run(widths[0], floor, clock)
+            hoped = max(floor, bound - step) if step and floor > -math.inf else floor
+            offers, left_out = question.run(widths[0], hoped, clock)
             if offers is not None:
                 pick = self.menu.pick(offers, aim)
                 if self._heed(rules, pick, pieces):
@@ -65,8 +69,10 @@ class LabelSearch:
                     bound = min(bound, question.ceiling)
                     continue
                 best, floor = pick, pick.value + question.tie
-            bound = min(bound, max(left_out, floor))
-            widths.pop(0)
+            bound = min(bound, max(left_out, hoped, floor))
+            if left_out > max(hoped, floor):
+                widths.pop(0)
+            step = step * GROWTH or FIRST_STEP * question.tie / TIE
         return Found(best, best.value if best is not None and bound <= floor else bound)
 
     def _heed(self, rules: Rules, pick: Pick, pieces: float) -> bool:
@@ -106,7 +112,7 @@ class _Question:
     def __init__(self, search: LabelSearch, rules: Rules, window: np.ndarray, aim: Aim, pieces: float) -> None:
         menu, settings = search.menu, search.menu.landscape.settings
         self.menu, self.band, self.pieces = menu, rules.band, min(pieces, STRANDED / 2)
-        self.counters = list(search.counters.values())
+        self.counters = [counter for counter in search.counters.values() if counter.roads or pieces < math.inf]
         self.layers = [menu.of_fmu[fmu][window[menu.of_fmu[fmu]]] for fmu in search.order]
         self._drop_offers_with_too_many_pieces()
         self.value = {"goal": search.worth, "habitat": menu.habitat, "nothing": 0 * menu.habitat}[aim]
@@ -132,21 +138,15 @@ class _Question:
         self.most_spare = _from_each_on(spare[:, offers].max(axis=1) for offers in self.layers)
         self.fewest_apart = _from_each_on([c.apart[offers].min() for c in self.counters] for offers in self.layers)
 
-        # The limit on extra pieces gives such a row too, for either side alone and for both together.
-        sides = np.array([row for row in np.ndindex((2,) * len(self.counters)) if any(row)], dtype=float)
-        sides = sides.reshape(len(sides), len(self.counters))[: len(sides) * bool(pieces < math.inf)]
-        apart = np.reshape([c.apart for c in self.counters], (len(self.counters), len(window)))
-        allowance, certain = self.pieces + sides @ [c.free for c in self.counters], [c.certain for c in self.counters]
-        limits = np.r_[spare, (allowance - sides @ certain + 1e-6)[:, None] / len(self.layers) - sides @ apart]
-        prices = shadow_prices(self.layers, menu.share, value, self.band, limits)
         self.ceiling = -math.inf
-        if prices is not None:
-            self.prices, on_sides = np.split(prices, [len(spare)])
-            #: By counter, what a piece takes off a ceiling; and what the pieces that are allowed add to it.
-            self.piece_prices, self.credit = on_sides @ sides, on_sides @ allowance
-            value = value + self.prices @ spare - self.piece_prices @ apart
-            self.ceilings = Ceilings(self.layers, menu.share, value, self.band)
-            self.ceiling = float(self.ceilings.beyond(0, np.zeros(1))[0] + self.credit - self.piece_prices @ certain)
+        if (prices := shadow_prices(self.layers, menu.share, value, self.band, spare)) is None:
+            return
+        self.prices, priced = prices, value + prices @ spare
+        self.ceilings = Ceilings(self.layers, menu.share, priced, self.band)
+        self.ceiling = float(self.ceilings.beyond(0, np.zeros(1))[0])
+        self.by_state = [
+            StateCeilings(menu, c, self.layers, priced, self.band, self.pieces + c.free) for c in self.counters
+        ]
 
     def _drop_offers_with_too_many_pieces(self) -> None:
         """Leave out what exceeds the limit even beside the best of the other offers, or it would raise the ceilings."""
@@ -173,6 +173,8 @@ class _Question:
         counts = np.zeros((1, len(self.counters)), dtype=np.int64)
         labels = _Labels(np.zeros((1, 0), np.int32), np.zeros(1), np.zeros(1), self.spare.T[:1] * 0, counts, counts)
         left_out = -math.inf
+        if not (self.tie or self.cost):  # every pick is worth 0, so a ceiling below 0 shows a rule to be broken
+            floor = max(floor, -TIE)
         for k in range(len(self.layers)):
             if clock.up or sum(len(counter.steps) for counter in self.counters) > MOST_STEPS:
                 return None, self.ceiling
@@ -181,8 +183,9 @@ class _Question:
                 return None, left_out
             if k < len(self.layers) - 1 and len(ceiling) > width / 2:  # fewer are not worth sorting
                 kept = _undominated(self._futures(labels, k), labels.share, labels.value, self.band)
-                if len(kept) > width:
-                    kept = kept[np.lexsort((-ceiling[kept], count[kept]))]
+                if len(kept) > width:  # most places go to the highest ceilings, and the rest to the fewest pieces
+                    highest, rest = np.split(kept[np.argsort(-ceiling[kept], kind="stable")], [3 * width // 4])
+                    kept = np.r_[highest, rest[np.argsort(count[rest], kind="stable")]]
                     left_out = max(left_out, ceiling[kept[width:]].max())
                 labels = labels.take(kept[:width])
         best = np.lexsort((count, -labels.value))[0]
@@ -198,28 +201,33 @@ class _Question:
             within, between = self.menu.boundaries
             length = within[offers] + sum(between[:, offers][labels.offers[:, j]] for j in self.neighbours[k])
             value, spare = value - self.cost * length, spare - length[..., None] * self.taken
-        ceiling = (
-            value + self.ceilings.beyond(k + 1, share) + self.credit - labels.finished @ self.piece_prices[:, None]
-        )
-        if len(self.spare):
-            ceiling = np.where(
-                (spare + self.most_spare[k + 1] >= 0).all(axis=2), ceiling + spare @ self.prices, -np.inf
-            )
-        hopeful = ceiling > floor
+        ceiling = value + spare @ self.prices + self.ceilings.beyond(k + 1, share)
+        hopeful = (ceiling > floor) & (spare + self.most_spare[k + 1] >= 0).all(axis=2)
+        for c, by_state in enumerate(self.by_state):
+            if by_state.usable:  # a quick look first, as most labels end here
+                allowed = self.pieces + self.counters[c].free - labels.finished[:, c] - self.fewest_apart[k, c]
+                rest = by_state.through(k, labels.share, labels.states[:, c], allowed)
+                hopeful &= rest > (floor - labels.value - labels.spare @ self.prices)[:, None]
         parent, added = np.nonzero(hopeful)
         chosen = np.column_stack([labels.offers[parent], offers[added].astype(np.int32)])
         states, finished, ceiling = labels.states[parent], labels.finished[parent], ceiling[hopeful]
         labels = _Labels(chosen, share[hopeful], value[hopeful], spare[hopeful], states, finished)
-        count, extra = np.zeros((2, len(parent)))
+        if not self.counters:
+            return labels, ceiling, np.zeros(len(ceiling))
+
+        to_come = np.zeros_like(states)
         for c, counter in enumerate(self.counters):
-            states[:, c], ended, to_come = counter.advance(states[:, c], offers[added])
+            states[:, c], ended, to_come[:, c] = counter.advance(states[:, c], offers[added])
             finished[:, c] += ended
-            ceiling -= self.piece_prices[c] * (ended + to_come)
-            fewest = finished[:, c] + to_come + self.fewest_apart[k + 1, c]
-            count, extra = count + fewest, extra + np.maximum(fewest - counter.free, 0)
-        if (kept := (extra <= self.pieces) & (ceiling > floor)).all():
-            return labels, ceiling, count
-        return labels.take(kept), ceiling[kept], count[kept]
+        beyond_free = finished + self.fewest_apart[k + 1] - [counter.free for counter in self.counters]
+        extra = np.maximum(beyond_free + to_come, 0)
+        unspent = self.pieces - extra.sum(axis=1)
+        for c, by_state in enumerate(self.by_state):
+            if by_state.usable:
+                rest = by_state.beyond(k + 1, labels.share, states[:, c], unspent + extra[:, c] - beyond_free[:, c])
+                ceiling = np.minimum(ceiling, labels.value + labels.spare @ self.prices + rest)
+        kept = (unspent >= 0) & (ceiling > floor)
+        return labels.take(kept), ceiling[kept], (finished + to_come).sum(axis=1)[kept]
 
     def _futures(self, labels: _Labels, k: int) -> list[np.ndarray]:
         """The columns in which labels must agree to have the same future, apart from their share."""

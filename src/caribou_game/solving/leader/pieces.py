@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from caribou_game.solving.leader.menu import Menu
 _ENTRY = 1
 #: A count that rules a choice out: an open piece is finished with no road entry, where each needs one.
 STRANDED = 10**6
+#: The most steps that are worked out for a whole table, which takes about half a second.
+TABLE_STEPS = 50_000
 
 
 class PieceCounter:
@@ -64,6 +67,23 @@ class PieceCounter:
         keys, places = np.unique(states * len(self.apart) + offers, return_inverse=True)
         rows = [self.steps.get(key) or self._step(key) for key in keys.tolist()]
         return np.array(rows, dtype=np.int64).reshape(-1, 3)[places].T
+
+    @cached_property
+    def table(self) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]] | None:
+        """Every step, unless they are too many.
+
+        By layer: the states after it, and for each state before it and each of its offers, the place of the next
+        state among those and the pieces finished.
+        """
+        table, states, size = [], np.zeros(1, dtype=np.int64), 0
+        for layer in range(len(self._later)):
+            offers = np.flatnonzero(self._layer == layer)
+            if (size := size + len(states) * len(offers)) > TABLE_STEPS:
+                return None
+            following, finished, _ = self.advance(states.repeat(len(offers)), np.tile(offers, len(states)))
+            states, places = np.unique(following, return_inverse=True)
+            table.append((states, places.reshape(-1, len(offers)), finished.reshape(-1, len(offers))))
+        return table
 
     def _step(self, key: int) -> tuple[int, int, int]:
         state, offer = divmod(key, len(self.apart))
