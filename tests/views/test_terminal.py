@@ -65,3 +65,11 @@ def test_a_nearly_equal_and_much_fairer_choice_takes_one_line_with_its_option(pr
 def test_money_of_any_size_keeps_its_digits(revenue, heading, text, printed):
     lines = printed(show_table, pd.DataFrame({"revenue": [revenue, float("nan")]}))
     assert heading in lines and text in lines
+
+
+def test_a_narrow_terminal_gets_two_tables_and_no_broken_number(printed, monkeypatch):
+    comparison = cg.Comparison(results=[plan(1), plan(revenue=12345.67e6)], failures=[])
+    monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    rows = [line for line in printed(show_comparison, comparison) if line.startswith("2 ")]
+    assert len(rows) == 2 and "12,345.67" in rows[0] and rows[1].count("%") == 2

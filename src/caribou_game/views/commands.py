@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -66,12 +67,13 @@ def setting_text(value: Any) -> str:
 
 
 def _path(name: str) -> str:
-    return f"./{name}" if name.startswith("-") else name
+    """A path with forward slashes, which every shell takes, and not to be mistaken for an option."""
+    return "./" * name.startswith("-") + name.replace(os.sep, "/")
 
 
 def _example_settings(result: Result) -> Settings | None:
     """The built-in example's own settings, if the result is for it and not for a copy with other patches."""
-    if not (result.synthetic and result.landscape == "example"):
+    if not (result.synthetic and result.landscape == "example") or result.source:
         return None
     example = example_landscape()
     own, shown = example.patches.assign(habitat=example.habitat), result.patches

@@ -5,11 +5,13 @@ from __future__ import annotations
 import functools
 import sys
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
@@ -63,22 +65,54 @@ _COLUMNS: Mapping[str, tuple[str, Format | str]] = {
     "status": ("status", str),
 }
 _TRUST = ["worst_habitat", "best_habitat", "worst_habitat_bound", "best_habitat_bound"]
+#: The characters that rich puts between two columns, and at a table's edges.
+_BETWEEN = 2
 _UNITS = {"thousand": " (thousand)", "million": " (M)", "trillion": " (trillion)", "": ""}
 
 
 def show_table(table: pd.DataFrame, first: Sequence[str] = ()) -> None:
     """Print those columns of ``table`` that have a heading and are not empty, after the numbers in ``first``."""
-    columns = [(name, name, "{:g}".format) for name in first]
-    columns += [(name, *_column(table, name)) for name in _COLUMNS if name in table and table[name].notna().any()]
-    shown = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    for _, heading, write in columns:
-        shown.add_column(heading, justify="left" if write is str else "right", overflow="fold")
-    for row in table.to_dict("records"):
-        shown.add_row(*(Text("" if pd.isna(row[name]) else write(row[name])) for name, _, write in columns))
-    Console(width=None if sys.stdout.isatty() else 200, highlight=False).print(shown)
+    columns: list[tuple[str, str, Format]] = [(name, name, "{:g}".format) for name in first]
+    columns += [(name, *_format(table, name)) for name in _COLUMNS if name in table and table[name].notna().any()]
+    rows = table.to_dict("records")
+    texts = [
+        _Column(heading, ["" if pd.isna(row[name]) else write(row[name]) for row in rows], write is str)
+        for name, heading, write in columns
+    ]
+    console = Console(width=None if sys.stdout.isatty() else 200, highlight=False)
+    for part in _fitting(texts, console.width):
+        shown = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+        tight = sum(max(column.width, len(column.heading)) + _BETWEEN for column in part) > console.width
+        for column in part:
+            justify: Any = "left" if column.is_text else "right"
+            width = column.width if tight else None
+            shown.add_column(Text(column.heading), justify=justify, overflow="fold", width=width)
+        for cells in zip(*(column.cells for column in part), strict=True):
+            shown.add_row(*map(Text, cells))
+        console.print(shown)
 
 
-def _column(table: pd.DataFrame, name: str) -> tuple[str, Format]:
+@dataclass(frozen=True)
+class _Column:
+    heading: str
+    cells: list[str]
+    is_text: bool
+
+    @property
+    def width(self) -> int:
+        """The least width that breaks no number and no word of the heading."""
+        return max(map(cell_len, [*self.heading.split(), *self.cells]))
+
+
+def _fitting(columns: list[_Column], width: int) -> list[list[_Column]]:
+    """The columns as one table, or as two that each start with the first. The gaps stay together."""
+    if len(columns) < 3 or sum(column.width + _BETWEEN for column in columns) <= width:
+        return [columns]
+    split = next((k for k, column in enumerate(columns) if column.heading.endswith("gap")), len(columns) // 2 + 1)
+    return [columns[:split], [columns[0], *columns[split:]]]
+
+
+def _format(table: pd.DataFrame, name: str) -> tuple[str, Format]:
     """A column's heading and format. All columns of one quantity share a unit."""
     heading, quantity = _COLUMNS[name]
     if not isinstance(quantity, str):
