@@ -1,9 +1,11 @@
 """The command, recipes, saving and the way back to GIS."""
 
 import dataclasses
+import re
 import runpy
 import subprocess
 import sys
+from pathlib import Path
 
 import geopandas as gpd
 import pandas as pd
@@ -82,6 +84,29 @@ def test_the_reference_names_every_key():
     page = (EXAMPLES.parent / "docs" / "recipe.md").read_text(encoding="utf-8")
     tables = [kind for kind in vars(spec).values() if dataclasses.is_dataclass(kind)]
     assert [f.name for kind in tables for f in dataclasses.fields(kind) if f"`{f.name}`" not in page] == []
+
+
+def test_the_packages_import_in_one_direction():
+    order = ["summary", "recipe", "codes", "shapes", "woodstock", "reading", "stands", "building"]
+    root = Path(spec.__file__).parents[1]
+    for at, name in enumerate(order):
+        files = [*root.glob(f"{name}.py"), *root.glob(f"{name}/*.py")]
+        used = {
+            part for file in files for part in re.findall(r"from caribou_game\.gis\.(\w+)", file.read_text("utf-8"))
+        }
+        assert files and used <= set(order[: at + 1]), name
+
+
+def test_options_take_several_files_and_keep_a_recipes_way_of_reading_them(tmp_path):
+    files = recipe(tmp_path)
+    for name, shapes in (("a", squares(2)), ("b", squares(4)[2:])):
+        stand_layer(shapes, KEEP=[1, 0]).to_file(tmp_path / f"{name}.gpkg", layer="new")
+        stand_layer(shapes[:1]).to_file(tmp_path / f"{name}.gpkg", layer="old")
+    (toml := tmp_path / "recipe.toml").write_text('age = 80\ncurve = "AU"\nstands = { where = { KEEP = 1 } }')
+    both = [tmp_path / "a.gpkg", tmp_path / "b.gpkg", "--layer", "new", "--fmu", "file"]
+    command(*both, "--recipe", toml, "--yields", files["yields"], "--out", tmp_path / "out")
+    patches = read_landscape(tmp_path / "out").patches
+    assert patches[["fmu", "area_ha"]].to_numpy().tolist() == [["a", 100], ["b", 100]]
 
 
 def test_without_the_extra_the_error_says_how_to_install_it():

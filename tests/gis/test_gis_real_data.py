@@ -75,7 +75,7 @@ def test_the_ontario_footprint_gives_the_published_disturbance(tmp_path):
     imported = run(tmp_path, rasters={"class": folder / "landCover.tif"}, age=100, curve={"value": "jack_pine"}, **keys)
     kept = layers_in_metres(imported.landscape.geometry.geopackage)
     outline, footprint = kept["range"].geometry[0], kept["footprint"]
-    zones, burnt = footprint.buffer(footprint["buffer_m"], resolution=8), footprint["kind"] == "fire"
+    zones, burnt = footprint.buffer(footprint["buffer_m"]), footprint["kind"] == "fire"
     human, fire = (zones[rows].union_all().intersection(outline) for rows in (~burnt, burnt))
     assert [human.area / outline.area, human.union(fire).area / outline.area] == approx([0.439, 0.445], abs=0.0025)
     assert fire.area / outline.area == approx(0.01733, abs=0.00002)

@@ -52,6 +52,13 @@ def test_attribute_tables_name_the_cells(tmp_path, name, xml, named):
     assert hectares_by(imported, "curve") == {"jack_pine": 100, "black_spruce": 300}
 
 
+def test_numbers_that_a_look_up_table_lacks_are_named_with_their_land(tmp_path):
+    (lookup := tmp_path / "codes.csv").write_text("code,name\n1,west\n")
+    rasters = {"fmu": {"path": raster(tmp_path / "fmu.tif", [[1, 2, 2]]), "lookup": lookup}}
+    said = warnings_of(run(tmp_path, rasters=rasters, age=90, curve={"value": "jack_pine"}))
+    assert "fmu.tif lacks 1 code (2), so 200 ha keep their numbers" in said
+
+
 def test_a_recipe_that_maps_the_numbers_keeps_them_and_a_layer_may_choose_by_name(tmp_path):
     path = with_table(tmp_path, "sp.tif.vat.dbf")
     curve = {"column": "AU", "map": {"1": "black_spruce", "2": "jack_pine"}}

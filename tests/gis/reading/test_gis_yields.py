@@ -43,6 +43,7 @@ def test_a_workbook_and_named_columns(tmp_path):
         "YIELDS\n*Y ? 7 x 7 ; fir\nfir 1 5.5 30\n*Y ? 8 x 8\n{ two\nlines }\nash 1 9\n  40\n*YT ? ? ? ?\nprice 1 50\n",
         "*Y 7\n_AGE totvol ht\n1 5.5 2\n2 30 4\n*Y ?\n_AGE ht totvol\n1 3 9\n2 5 40\n",
         "*Y 7\nsw 1 5 20\nhw 1 .5 10\n*y 8\nSW 1 9 40\n*YC ?\nyTotVol _SUM(sw, hw)\nr _DIVIDE(sw, hw)\n",
+        "*Y 7 ; ель\nv 1 5.5 30\n*Y 8 { ± ; }\nv 1 9 40\n".encode("cp1251"),
         "*Y 7\r\nv 1 5.5 30 ; épinette\r\n*Y 8\r\nv 1 9 40\r\n".encode("utf-16"),
     ],
 )

@@ -56,7 +56,7 @@ def read_rasters(
         if faults:
             raise InputError(faults)
         shapes = _traced(pd.DataFrame(columns), grid, land)
-    return shapes.assign(**{name: _named(shapes[name], raster, words, log) for name, raster in rasters.items()})
+    return shapes.assign(**{name: _named(shapes, name, raster, grid, words, log) for name, raster in rasters.items()})
 
 
 def read_raster_layer(layer: Layer, land: gpd.GeoDataFrame, reach: float, log: Log) -> gpd.GeoDataFrame:
@@ -83,7 +83,7 @@ def read_raster_layer(layer: Layer, land: gpd.GeoDataFrame, reach: float, log: L
     if not layer.where:
         values = listing(map(as_text, np.unique(shapes["value"])), 4)
         log.assume(f"{layer.path.name} stands for its cells of {values}: {grid.hectares(kept)} on or near the land.")
-    return shapes.assign(value=_named(shapes["value"], raster, words, log))
+    return shapes.assign(value=_named(shapes, "value", raster, grid, words, log))
 
 
 def _band(dataset: Any, raster: Raster, log: Log) -> int:
@@ -162,31 +162,34 @@ def _check_cover(grid: Grid, known: np.ndarray, land: gpd.GeoDataFrame, log: Log
         tell(f"{grid.source} covers only part of the land. On the other {in_hectares(missed)} it is taken to be 0.")
 
 
-def _named(numbers: pd.Series, raster: Raster, words: Collection[str], log: Log) -> pd.Series:
+def _named(
+    shapes: gpd.GeoDataFrame, column: str, raster: Raster, grid: Grid, words: Collection[str], log: Log
+) -> pd.Series:
     """A raster's numbers through its look-up table, or through its own table if the user's words are those names."""
-    source, codes = raster.path.name, numbers.map(as_text)
+    source, codes = raster.path.name, shapes[column].map(as_text)
     present = sorted(set(codes) - {""})
     if raster.lookup is not None:
         lookup = read_lookup(raster.lookup, present, log, raster.band or 1)
     elif not (own := own_lookups(raster, log)):
-        return numbers
+        return shapes[column]
     else:
         telling = [word for word in words if word != "*"]
 
         def used(names: Collection[str]) -> int:
             return sum(any(matches(name, word) for word in telling) for name in set(names) - {""})
 
-        best = max(own, key=lambda column: used(own[column].values()))
+        best = max(own, key=lambda name: used(own[name].values()))
         if used(own[best].values()) <= used(present):
-            tell = log.warn if respell([str(numbers.name)], own) and not used(present) else log.assume
+            tell = log.warn if respell([column], own) and not used(present) else log.assume
             tell(f"{source} is read as numbers. A lookup can read its attribute table ({listing(own)}).")
-            return numbers
+            return shapes[column]
         log.assume(f"{source} is read through the column {best} of its attribute table.")
         lookup = own[best]
     known = respell(present, lookup)
     if unknown := [code for code in present if code not in known]:
+        cells = shapely.area(shapes.geometry[codes.isin(unknown)].to_numpy()).sum() / abs(grid.transform.determinant)
         log.warn(
             f"The look-up table of {source} lacks {counted(len(unknown), 'code')} "
-            f"({listing(unknown)}), so those cells keep their numbers."
+            f"({listing(unknown)}), so {in_hectares(cells * grid.cell_m2)} keep their numbers."
         )
     return codes.map({code: lookup[known[code]] if code in known else code for code in [*present, ""]})

@@ -40,46 +40,34 @@ class Features:
 
 def read_features(spec: Spec, land: Land, log: Log) -> Features:
     """The recipe's layers in the working CRS. Faults go to the log."""
-    whole = (
-        land if land.outline is None else land.with_table(gpd.GeoDataFrame(geometry=[land.outline], crs=land.table.crs))
-    )
-    parks = _read(spec.parks, POLYGONS, 0.0, land, log)
-    roads = _read(spec.roads, LINES, spec.disturbance_buffer_m, whole, log)
-    permanent = _read(spec.permanent_roads or (), None, spec.road_buffer_m, whole, log)
-    others = _read(spec.disturbances, None, spec.disturbance_buffer_m, whole, log)
+    parks = [park for _, park in _read(spec.parks, POLYGONS, 0.0, land, log)]
+    if land.outline is not None:  # disturbance counts on all the range, also where there are no stands
+        land = land.with_table(gpd.GeoDataFrame(geometry=[land.outline], crs=land.table.crs))
+    roads = [road for _, road in _read(spec.roads, LINES, spec.disturbance_buffer_m, land, log)]
+    permanent = [road for _, road in _read(spec.permanent_roads or (), None, spec.road_buffer_m, land, log)]
+    others = _read(spec.disturbances, None, spec.disturbance_buffer_m, land, log)
 
-    footprint = [replace(road, buffer_m=FEDERAL_BUFFER) for _, road in roads]
-    for layer, road in permanent:
-        if road.buffer_m > 0:
-            footprint.append(replace(road, buffer_m=FEDERAL_BUFFER))
-        else:
-            log.assume(f"{label(layer)} is a zone around roads, not the roads, so the undisturbed share leaves it out.")
+    for zone in (road for road in permanent if road.buffer_m == 0):
+        log.assume(f"{zone.source} is a zone around roads, not the roads, so the undisturbed share leaves it out.")
+    footprint = [replace(road, buffer_m=FEDERAL_BUFFER) for road in (*roads, *(r for r in permanent if r.buffer_m))]
     for layer, other in others:
         footprint.append(other if _own_buffer(layer) is not None else replace(other, buffer_m=FEDERAL_BUFFER))
         if other.ages is None:
-            log.assume(f"{label(layer)} has no age, so it never recovers. Give one if it holds cuts.")
-    for layer, fire in _read(spec.fires, POLYGONS, 0.0, whole, log):
-        footprint.append(
-            replace(fire, kind="fire", ages=np.zeros(len(fire.shapes)) if fire.ages is None else fire.ages)
-        )
-        if fire.ages is None:
-            log.warn(
-                f"{label(layer)} has no age, so its {in_hectares(shapely.area(fire.shapes).sum())} count as just burnt."
-            )
+            log.assume(f"{other.source} has no age, so it never recovers. Give one if it holds cuts.")
+    footprint += [_burnt(fire, log) for _, fire in _read(spec.fires, POLYGONS, 0.0, land, log)]
 
+    if spec.permanent_roads is None:
+        permanent = [replace(road, buffer_m=spec.road_buffer_m) for road in roads]
     recovery = Settings.from_dict(spec.settings).recovery_years
-    return Features(
-        [park for _, park in parks],
-        [road for _, road in roads],
-        [replace(road, buffer_m=spec.road_buffer_m) for _, road in roads]
-        if spec.permanent_roads is None
-        else [road for _, road in permanent],
-        [
-            f if f.ages is None else Feature(f.source, f.shapes[f.ages < recovery], f.buffer_m)
-            for _, f in roads + others
-        ],
-        footprint,
-    )
+    recent = [f if f.ages is None else Feature(f.source, f.shapes[f.ages < recovery], f.buffer_m) for _, f in others]
+    return Features(parks, roads, permanent, roads + recent, footprint)
+
+
+def _burnt(fire: Feature, log: Log) -> Feature:
+    if fire.ages is not None:
+        return replace(fire, kind="fire")
+    log.warn(f"{fire.source} has no age, so its {in_hectares(shapely.area(fire.shapes).sum())} count as just burnt.")
+    return replace(fire, kind="fire", ages=np.zeros(len(fire.shapes)))
 
 
 def _own_buffer(layer: Layer) -> float | None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import re
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
@@ -112,12 +111,14 @@ def _sources(layers: list[Layer]) -> list[str]:
 def _joined(files: list[gpd.GeoDataFrame], sources: list[str], spec: Spec, log: Log) -> gpd.GeoDataFrame:
     """Several files' stands as one table, in which the column ``file`` tells them apart."""
     names: list[str] = []
+    stems = [layer.path.stem for layer in spec.stands]
+    titles = stems if len(set(stems)) == len(stems) else sources
     for at, (shapes, source) in enumerate(zip(files, sources, strict=True)):
         shapes = shapes.astype(dict.fromkeys(column_names(shapes), object))
         shapes = shapes.rename(
             columns=respell([n for n in column_names(shapes) if n not in names], set(names) - set(shapes))
         )
-        own = {} if find_column(shapes, "file") else {"file": re.sub(r"\.\w+(?=,|$)", "", source)}
+        own = {} if find_column(shapes, "file") else {"file": titles[at]}
         files[at] = shapes.assign(**own, **{"#row": [f"{row} of {source}" for row in shapes["#row"]]})
         names += [name for name in column_names(files[at]) if name not in names]
     used = [*spec.columns, *(name for usual in USUAL_COLUMNS.values() for name in usual)]

@@ -26,6 +26,7 @@ SUFFIXES = {
     "SCHEDULE": ".seq",
 }
 WRITE_OUT = "Write it out in full"
+_COMMENT = r";[^\r\n]*|\{[^}]*\}"
 
 
 @dataclass(frozen=True)
@@ -137,8 +138,10 @@ def _listed(primary: Path) -> dict[str, Path]:
 
 
 def _lines(path: Path, including: tuple[Path, ...] = ()) -> Iterator[Line]:
-    text = decode(read_bytes(path), path.name)
-    text = re.sub(r";.*|\{[^}]*\}", lambda comment: " " + "\n" * comment[0].count("\n"), text)
+    data = read_bytes(path)
+    if b"\0" not in data:  # outside UTF-16, what a comment holds must not decide how the rest is decoded
+        data = re.sub(_COMMENT.encode(), lambda comment: re.sub(rb"[\x80-\xff]", b"", comment[0]), data)
+    text = re.sub(_COMMENT, lambda comment: " " + "\n" * comment[0].count("\n"), decode(data, path.name))
     for number, content in enumerate(text.split("\n"), 1):
         line = Line(path.name, number, content.strip())
         if "{" in line.text:
