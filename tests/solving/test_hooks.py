@@ -39,9 +39,22 @@ def in_a_built_in_block(model):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("hook", [lambda model: model.revenue["west"].setub(20), in_a_built_in_block])
-def test_a_limit_on_revenue_counts_however_it_is_written(tiny, hook, method):
-    result = cg.solve(tiny, 7, 0.35, gap=0, hook=hook, method=method)
-    assert (result.status, result.revenue) == ("optimal", pytest.approx(68.821e6, rel=1e-5))
+def test_a_limit_on_revenue_counts_however_it_is_written(hook, method):
+    landscape = random_landscape(2)
+    truth = Enumeration(landscape)
+    totals = [
+        (truth.pieces(pattern, truth.patch, 2, False), -west - east)
+        for pattern, (_, east) in truth.plans(7, 0.5)
+        for west in truth.revenues("west", pattern)
+        if west <= 20e6 and truth.pieces(pattern, truth.patch, 2, False) is not None
+    ]
+    assert -min(totals)[1] < truth.solve(7, 0.5)[1]
+    assert same(answer(landscape, 7, 0.5, hook=hook, method=method), (min(totals)[0], -min(totals)[1]))
+
+
+def test_a_bound_on_revenue_binds_the_default_method(tiny):
+    result = cg.solve(tiny, 7, 0.35, gap=0.001, hook=lambda model: model.revenue["west"].setub(20))
+    assert result.revenue <= 68.821e6 <= result.bound * (1 + 1e-6) and result.status == "optimal"
 
 
 @pytest.mark.parametrize("method", METHODS)

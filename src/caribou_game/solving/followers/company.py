@@ -13,6 +13,7 @@ import numpy as np
 from caribou_game.errors import VerificationError
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.prescriptions import MILLION, prescriptions_of
+from caribou_game.landscape.prescriptions.fmu_rules import AGE
 from caribou_game.results.gap import is_within, without_noise
 from caribou_game.results.grid import Response
 from caribou_game.results.verifier.faults import verify_response
@@ -92,7 +93,7 @@ class Company:
 
     def _unprotected(self) -> Response:
         nothing, harvest = np.zeros(len(self.unit.patches), dtype=bool), None
-        if self.prescriptions.spare_age[self.prescriptions.untouched].sum() > -1e-7:
+        if self.prescriptions.totals(self.prescriptions.untouched)[AGE] > -1e-7:
             harvest = self.seeking.best_harvest(self.prescriptions, nothing, self.effort.patience)
         if harvest is None or harvest.bound == -math.inf:
             from caribou_game.solving.patterns.infeasibility import why_no_harvest

@@ -12,6 +12,7 @@ import pyomo.core as pyo
 
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.prescriptions import Prescriptions
+from caribou_game.landscape.prescriptions.fmu_rules import AGE
 from caribou_game.model.base import Formulation, Model, maximise, protected_total, protection_model
 from caribou_game.model.rules import add_boundary
 from caribou_game.solving.backend.clock import Clock
@@ -28,7 +29,7 @@ Rebuild = Callable[[Landscape, Formulation], Model]
 def why_no_harvest(prescriptions: Prescriptions, supply: bool = False) -> str:
     """Why an FMU has no schedule at all, if that is plain; with ``supply``, given that it has none."""
     settings = prescriptions.settings
-    if (spare := prescriptions.spare_age[prescriptions.untouched].sum()) < -1e-7:
+    if (spare := prescriptions.totals(prescriptions.untouched)[AGE]) < -1e-7:
         reached = math.floor(10 * (settings.min_ending_age + spare)) / 10
         wanted = settings.min_ending_age
         return f"with no cut at all its mean ending age is {reached:g}, so min_ending_age cannot be {wanted:g}"
@@ -90,7 +91,12 @@ def why_no_share(landscape: Landscape, target: float, options: Options, anchors:
 
 def why_no_response(unit: Landscape, level: float, options: Options) -> str:
     """Why a company has no response to a level."""
-    if reason := why_no_share(unit, level, options, anchors=True):
+    if unit.settings.quota == "habitat":
+        within_reach = unit.habitat[~unit.fixed(anchors=True)[1]].sum()
+        if within_reach < level * unit.habitat.sum():
+            share = within_reach / unit.habitat.sum()
+            return f"road entries and locks leave at most {share:.4f} of the habitat to protect"
+    elif reason := why_no_share(unit, level, options, anchors=True):
         return reason
     rules = {
         "keeps up its min_supply": unit.settings.min_supply > 0,
