@@ -10,7 +10,7 @@ ROUNDING = 1e-6
 
 def without_noise(objective: float, bound: float, span: float) -> float:
     """The bound, or the objective where they differ by mere rounding. ``span`` is the range of the goal."""
-    return objective if bound - objective <= 1e-10 * span else bound
+    return float(objective if bound - objective <= 1e-10 * span else bound)
 
 
 def relative_gap(objective: float, bound: float) -> float:

@@ -19,7 +19,7 @@ from caribou_game.results.grid import Response
 from caribou_game.results.verifier.faults import verify_response
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.followers.problem import FollowerProblem, Goal
-from caribou_game.solving.patterns.methods import PATIENCE, TINY, Methods, fits
+from caribou_game.solving.patterns.methods import EXACT, PATIENCE, TINY, Methods, fits
 from caribou_game.solving.patterns.plan import Found, Plan
 
 if TYPE_CHECKING:
@@ -114,11 +114,12 @@ class Company:
             least = max(least, min(found.bound / (1 + gap), plan.value * (1 - ROUNDED)))
         goal = Goal(self.unit.worth, least, plan.extra_pieces)
         start, tiny, effort = dataclasses.replace(plan, value=goal.of(plan)), fits(self.unit, TINY), self.effort
-        if tiny or not gap or not plan.value or found.method in ("direct", "paper") or self.problem.needs_sites:
-            known = Found(start, fewest_pieces=plan.extra_pieces)
-            best = self._solve(self.methods.with_gap(0.0 if tiny else gap), goal, known, rounds=2).plan or start
-        elif found.method == "diagram" and (rules := self.problem.rules(goal)) is not None:
-            best = self.methods.on_diagram(rules, effort.clock, effort.patience).polish(start)
+        methods = self.methods.with_gap(0.0 if tiny else gap)
+        rules = self.problem.rules(goal) if found.method == "diagram" else None
+        if rules is not None and plan.value and (gap >= EXACT or (gap and not tiny)):
+            best = methods.on_diagram(rules, effort.clock, effort.patience).polish(start)
+        elif tiny or not gap or not plan.value or found.method in ("direct", "paper") or self.problem.needs_sites:
+            best = self._solve(methods, goal, Found(start, fewest_pieces=plan.extra_pieces), rounds=2).plan or start
         else:
             best = self.methods.search(self.problem.model("decomposed", goal), effort.clock, effort.patience).polish(
                 start
@@ -138,7 +139,7 @@ class Company:
         plan = found.plan or start
         response = self._response(dataclasses.replace(earning, plan=self._earning(plan), method=found.method))
         status = "optimal" if is_within(plan.value, found.bound, self.options.gap) else "feasible"
-        return dataclasses.replace(response, habitat_bound=sign * found.bound, status=status)
+        return dataclasses.replace(response, habitat_bound=float(sign * found.bound), status=status)
 
     def _extreme_rounds(self, best: Response) -> int | None:
         """The search seldom closes these, so it gets one round. The diagram does."""
@@ -193,8 +194,8 @@ class Company:
             level=self.level,
             status="optimal" if settled else "feasible",
             protected=tuple(unit.patch_ids[j] for j in np.flatnonzero(plan.protected)),
-            revenue=plan.value * MILLION,
-            bound=max(found.bound, plan.value) * MILLION,
+            revenue=float(plan.value) * MILLION,
+            bound=float(max(found.bound, plan.value)) * MILLION,
             habitat=float(unit.habitat[plan.protected].sum()),
             protected_share=float(unit.area[plan.protected].sum() / unit.area.sum()),
             extra_pieces=plan.extra_pieces,

@@ -134,6 +134,7 @@ class Followers:
             tasks.append(Task(unit, token, kind, levels, options, clock, seconds * len(levels), rounds, earlier))
         baselines = all(kind == "unprotected" for kind, _, _ in questions)
         step = "Solving the harvests with nothing protected" if baselines else "Solving the followers"
+        step = step.replace("Solving", "Proving") if any(question in self.known for question in questions) else step
         done = total - len(questions)
         self.options.tell(step, done, total)
         for k, response in self.workers.run(tasks, clock, here, responses):

@@ -78,7 +78,8 @@ class Methods:
         forest, gap = self.forest(prescriptions), self.options.gap
         forest.harvest(protected, Clock(max(clock.left, 0.5), stubborn=True), gap / 8, QUICK, ceiling)
         exact = gap < EXACT and len(prescriptions) <= SMALL[1]
-        return forest.harvest(protected, clock, gap / 4, THOROUGH + 6 * exact, ceiling)
+        aim = 0.0 if len(prescriptions) <= TINY[1] else gap / 4  # the solver's first stage often settles a tiny one
+        return forest.harvest(protected, clock, aim, THOROUGH + 6 * exact, ceiling)
 
     def solve(
         self,

@@ -77,11 +77,18 @@ class PatternSolver(abc.ABC):
         best, rules = self.best, self.rules
         if best is None or not self.forests or rules.goal[rules.revenue].any():
             return None
-        for d, (fmu, forest) in enumerate(zip(rules.landscape.fmus, self.forests, strict=True)):
-            own, followed = forest.prescriptions, parts_of(best.choices[fmu]).followed
-            if protected[rules.fmu == d][own.patch[own.site[np.setdiff1d(followed, own.untouched)]]].any():
-                return None
+        if (protected & self.patches_cut(best)).any():
+            return None
         return self.appraiser.admit(Plan(protected, 0.0, self.ground.extra_pieces(protected), best.choices), self.clock)
+
+    def patches_cut(self, plan: Plan) -> np.ndarray:
+        """By patch, whether the plan's schedules cut anything in it."""
+        cut = np.zeros(self.rules.patches, dtype=bool)
+        for d, (fmu, forest) in enumerate(zip(self.rules.landscape.fmus, self.forests, strict=False)):
+            own, followed = forest.prescriptions, parts_of(plan.choices[fmu]).followed
+            sites = own.site[followed]
+            cut[np.flatnonzero(self.rules.fmu == d)[own.patch[sites[followed != own.start[sites]]]]] = True
+        return cut
 
     def keep(self, plan: Plan | None) -> None:
         """Keep a plan if it is the best so far."""

@@ -80,7 +80,10 @@ def can_express(rules: RuleMatrix) -> bool:
 
 
 def forms_of(rules: RuleMatrix, forests: Sequence[Forest], margin: np.ndarray | None = None) -> Forms:
-    """The problem under the cuts known so far. Rules count each FMU's revenue as ``margin`` less than its cuts."""
+    """The problem under the cuts known so far. Rules count each FMU's revenue as ``margin`` less than its cuts.
+
+    Without ``forests``, the rules on revenue are left out.
+    """
     size, forms = rules.patches, []
 
     def spread(d: int, cut: Cut) -> np.ndarray:
@@ -103,7 +106,7 @@ def forms_of(rules: RuleMatrix, forests: Sequence[Forest], margin: np.ndarray | 
             continue
         d = int(row[rules.revenue].argmin())
         weight, less = -row[size + d], 0.0 if margin is None else margin[d]
-        cuts = forests[d].pricer.cuts
+        cuts = forests[d].pricer.cuts if forests else []
         forms += [(limit + weight * (c.constant - less), weight * spread(d, c) - row[:size], RULE, True) for c in cuts]
     for d, forest in enumerate(forests):
         for cut in forest.pricer.supply_cuts:

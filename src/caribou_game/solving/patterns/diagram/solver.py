@@ -80,9 +80,9 @@ class DiagramSolver(PatternSolver):
         return finder.best(forms_of(self.rules, self.forests), -math.inf, 1.0, self.clock).bound == -math.inf
 
     def polish(self, start: Plan) -> Plan:
-        """The best plan among those whose revenue with split sites is no worse than that of ``start`` allows.
+        """For a goal on the patches alone. No pattern that could keep the schedules of the plan returned is better.
 
-        It takes the whole sites of every such plan to fall as short as those of ``start`` do.
+        Patterns that need other schedules are tried if, with split sites, they earn about as much as ``start``.
         """
         self.keep(start)
         self._rounds = 0
@@ -90,6 +90,7 @@ class DiagramSolver(PatternSolver):
             diagrams := store_of(self.rules.landscape).diagrams(self.rules, start.extra_pieces, self.clock)
         ) is not None:
             self._try_with_margin(diagrams, start.extra_pieces)
+            self._try_same_schedules(diagrams, self.best or start)
         return self.best or start
 
     def _solve(self, diagrams: list[Diagram], extra: int) -> float:
@@ -115,6 +116,15 @@ class DiagramSolver(PatternSolver):
         lead = self._best_priced(diagrams, extra, np.array(margin))[1]
         if lead is not None and Plan(lead, self.estimate(lead), extra).beats(best):
             self._appraise(lead, QUICK)
+
+    def _try_same_schedules(self, diagrams: list[Diagram], plan: Plan) -> None:
+        """Find the best pattern that leaves open all that a plan cuts."""
+        cut, forms = self.patches_cut(plan), forms_of(self.rules, [])
+        if (plan.protected | cut | self.ground.must_open).all() and (self.rules.goal >= 0).all():
+            return
+        finder = PathFinder([diagram.above(-1.0 * cut, -0.5) for diagram in diagrams], self.memory, USUAL_LABELS)
+        for protected in finder.best(forms, plan.value + SAME * abs(plan.value), SAME, self.clock).patterns[:1]:
+            self.consider(protected, QUICK)
 
     def _finder(self, diagrams: list[Diagram]) -> PathFinder:
         return PathFinder(diagrams, self.memory, LABELS.get(self._rounds, USUAL_LABELS))
