@@ -18,7 +18,6 @@ import caribou_game as cg
 from caribou_game.cli.main import main
 from caribou_game.studies.drawn_plan import read_plan
 
-
 FREE = {"periods": 2, "flow_tolerance": 1, "min_ending_age": 0}
 
 

@@ -155,7 +155,7 @@ def test_a_restricted_plan_never_lends_its_value_as_a_bound(problem, monkeypatch
     ruled, oracle, _ = binding(tiny_range(1, True), problem, 0.5)
     result = cg.solve(ruled, problem, 0.5, gap=0)
     assert result.status == "feasible" and result.condition["undisturbed"].min() >= oracle.least
-    assert result.bound >= oracle.solve(problem, result.target)[1] * (1 - 1e-9)
+    assert result.bound == pytest.approx(Enumeration(ruled).solve(problem, result.target)[1], rel=1e-5)
 
 
 def test_a_frontier_keeps_the_rule_at_every_point():
