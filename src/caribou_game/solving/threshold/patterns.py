@@ -16,8 +16,8 @@ from caribou_game.solving.patterns.plan import Found, Plan
 from caribou_game.solving.regulator import Regulator
 from caribou_game.solving.threshold.rule import Rule
 
-#: Up to this many patches, so many patterns may be excluded one by one. Beyond, there are too many to matter.
-FEW_PATCHES, ROUNDS = 20, 500
+#: Up to this many patches, so many patterns may be excluded one by one, in so many seconds. Beyond, they are too many.
+FEW_PATCHES, ROUNDS, PATIENCE = 20, 500, 90.0
 #: Attempts at a pattern that leaves less timber open. Each aims below the allowance by this share, as its measure
 #: of a patch is rough, and may take as many seconds or three times as long as the problem did without the rule.
 ATTEMPTS, MARGIN, SECONDS = 4, 0.02, 10.0
@@ -27,7 +27,9 @@ class Patterns:
     """A :class:`Problem` whose plans differ in their patterns alone. ``make`` builds it with a further hook."""
 
     def __init__(self, rule: Rule, make: Callable[[Hook], Regulator], clock: Clock, started: float) -> None:
-        self.rule, self.make, self.clock, self.failed = rule, make, clock, list[np.ndarray]()
+        self.rule, self.make, self.clock = rule, make, clock if clock.limited else clock.within(PATIENCE)
+        #: Patterns that break the rule, as 1 for protected, -1 for open and 0 where it makes no difference.
+        self.failed: list[np.ndarray] = []
         self.rounds = ROUNDS if len(rule.landscape.patches) <= FEW_PATCHES else 0
         self.regulator, self.seconds = make(self._differs), max(SECONDS, 3 * (time.time() - started))
 
@@ -35,9 +37,14 @@ class Patterns:
         return with_harvests(self.regulator, self.regulator.search(self.clock), self.clock)
 
     def exclude(self, plan: Plan) -> bool:
-        if self.rule.admits(plan):
+        rule, sides = self.rule, np.where(plan.protected, 1, -1)
+        # An FMU whose own harvest is too much condemns its own pattern, whatever the others do.
+        alone = [
+            f for f, each in plan.choices.items() if self.rounds and not rule.allows(rule.added(rule.cut_by({f: each})))
+        ]
+        if rule.admits(plan):
             return False
-        self.failed.append(plan.protected)
+        self.failed += [sides * rule.landscape.in_fmu(fmu) for fmu in alone] or [sides]
         return True
 
     def restricted(self, broken: Plan) -> Plan | None:
@@ -72,8 +79,8 @@ class Patterns:
 
     def _differs(self, model: Model) -> None:
         model.undisturbed = pyo.ConstraintList()
-        for pattern in self.failed:
-            model.undisturbed.add(protected_total(model, np.where(pattern, -1, 1)) + int(pattern.sum()) >= 1)
+        for sides in self.failed:
+            model.undisturbed.add(protected_total(model, sides) <= int((sides > 0).sum()) - 1)
 
     def _weights(self, choices: Mapping[str, Choice]) -> np.ndarray:
         """By patch, the percentage of the range that a harvest disturbs in it, on average over the periods."""

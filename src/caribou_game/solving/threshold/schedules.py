@@ -119,7 +119,6 @@ class Schedules:
         regulator = Regulator(
             narrowed, first.problem, first.target, first.unprotected, Methods(first.options), first.weight, same_pattern
         )
-        regulator.hooks = [*first.hooks, same_pattern]
         clock = self.clock.share(0.3) if not self.clock.up else Clock(2.0, stubborn=True)
         if (plan := regulator.search(clock, rounds=0).plan) is None:
             return None
