@@ -104,3 +104,13 @@ def test_habitat_over_time_and_ages_add_up(tiny):
     assert ages["start_ha"].sum() == pytest.approx(ages["end_ha"].sum()) == pytest.approx(tiny.sites["area_ha"].sum())
     young = tiny.sites[tiny.sites["site"].isin(result.schedule["site"]) | (tiny.sites["age"] < 10)]
     assert ages.query("age < 40")["end_ha"].sum() == pytest.approx(young["area_ha"].sum())
+
+
+def test_the_frontier_is_the_same_in_any_units():
+    landscape = random_landscape(2, tolerance=0.3)
+    sites = landscape.sites.assign(net_price=landscape.sites["net_price"] * 1e-9, regen_cost=600e-9)
+    other = landscape.replace(sites=sites, patches=landscape.patches.assign(habitat=landscape.habitat * 1e-9))
+    plain, scaled = (cg.frontier(each, 0.5, points=4, gap=0).table for each in (landscape, other))
+    assert len(plain) > 2
+    for name in ("habitat", "revenue"):
+        assert (1e9 * scaled[name]).tolist() == pytest.approx(plain[name].tolist())

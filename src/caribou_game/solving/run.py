@@ -191,7 +191,8 @@ def solve(
     """
     problem, target = check_problem(problem), check_share("target", target)
     with running(landscape, options, grid) as run:
-        keywords = {"assign": levels} if (levels := check_assign(landscape, problem, assign)) else {}
+        levels = check_assign(landscape, problem, assign)
+        keywords: dict[str, Any] = {"assign": levels} if levels else {}
         result = run.result(run.answer(problem, target, run.clock, may_raise=not levels, **keywords))
     result.warnings.extend(idle_settings(landscape.settings, [problem]))
     return result

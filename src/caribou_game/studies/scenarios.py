@@ -13,6 +13,7 @@ import pandas as pd
 
 from caribou_game.errors import Fault, InputError, suggestion
 from caribou_game.landscape.landscape import Geometry, Landscape
+from caribou_game.landscape.prescriptions import check_size
 from caribou_game.landscape.settings import SPECS, number_fault
 from caribou_game.solving.followers.cache import digest
 
@@ -70,6 +71,7 @@ def crossed(landscape: Landscape, vary: Mapping[str, list[float]]) -> Iterator[t
         others = tuple(value for name, value in values.items() if name != "target")
         if others not in landscapes:
             landscapes[others] = _with_values(priced.get(values.get("price", 1), landscape), values)
+            check_size(landscapes[others])
         yield values, landscapes[others]
 
 

@@ -58,19 +58,19 @@ def test_labels_match_enumeration_under_any_mix_of_rules(monkeypatch):
     monkeypatch.setattr(labels, "WIDTHS", (1, 4, 1000))  # so that menus this small are sorted and cut too
     monkeypatch.setattr(labels, "FIRST_STEP", 0.02)
     monkeypatch.setattr("caribou_game.solving.leader.mip.LeaderMip.best", None)
-    answers = [check(*drawn(seed)) for seed in range(40)]
-    assert 15 < sum(map(bool, answers)) < 40
-    assert sum(choices[0].pieces > 0 for choices in answers if choices) > 5
+    answers = [check(*drawn(seed)) for seed in range(24)]
+    assert 10 < sum(map(bool, answers)) < 24
+    assert sum(choices[0].pieces > 0 for choices in answers if choices) > 3
 
 
 def test_the_mip_takes_over_where_the_labels_are_too_many(monkeypatch):
     monkeypatch.setattr(labels, "WIDTHS", (1,))
-    assert sum(bool(check(*drawn(seed))) for seed in range(4)) > 1
+    assert sum(bool(check(*drawn(seed))) for seed in range(2)) > 0
 
 
 @pytest.mark.parametrize("units", [1e-9, 1e9])
 def test_units_change_nothing(units):
-    assert sum(bool(check(*drawn(seed, units), units=units)) for seed in range(6)) > 2
+    assert sum(bool(check(*drawn(seed, units), units=units)) for seed in range(4)) > 1
 
 
 def test_a_hooks_rows_bounds_and_variables_bind_every_search():

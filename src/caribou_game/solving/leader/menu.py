@@ -79,7 +79,7 @@ class Menu:
     def pick(self, offers: Iterable[int], aim: Aim = "goal") -> Pick:
         """The plan that one offer from each FMU makes, valued by ``aim``."""
         landscape, settings, places = self.landscape, self.landscape.settings, sorted(map(int, offers))
-        protected = self.patterns[places].any(axis=0)
+        protected = np.logical_or.reduce(self.patterns[places])
         value = 0.0
         if aim == "goal":
             value = landscape.worth[protected].sum() - settings.boundary_cost * landscape.boundary_length(protected)
