@@ -149,7 +149,7 @@ def mask_codes(
 
 def as_values(cells: np.ma.MaskedArray, dataset: Any, band: int) -> np.ndarray:
     """Cells as the numbers that they stand for, with NaN for no data."""
-    values = cells.astype(float).filled(np.nan) * dataset.scales[band - 1] + dataset.offsets[band - 1]
+    values = np.ma.filled(cells.astype(float), np.nan) * dataset.scales[band - 1] + dataset.offsets[band - 1]
     return np.asarray(np.round(values, DECIMALS) + 0.0)
 
 
