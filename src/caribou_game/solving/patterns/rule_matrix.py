@@ -78,6 +78,7 @@ class RuleMatrix:
         ends = np.array([self.goal * self.lowest, self.goal * self.highest])
         return self.constant + float(ends.min(axis=0).sum()), self.constant + float(ends.max(axis=0).sum())
 
+    @cached_property
     def counts(self) -> list[tuple[np.ndarray, int]]:
         """Rows ``signs . protected <= limit`` that hold for whole patches: a knapsack fits only so many."""
         tied = self.ground.must_protect

@@ -108,6 +108,8 @@ def forms_of(rules: RuleMatrix, forests: Sequence[Forest], margin: np.ndarray | 
         weight, less = -row[size + d], 0.0 if margin is None else margin[d]
         cuts = forests[d].pricer.cuts if forests else []
         forms += [(limit + weight * (c.constant - less), weight * spread(d, c) - row[:size], RULE, True) for c in cuts]
+    # Where patches are of like size, whole ones cannot use up a limit on area. Bounds are far tighter for knowing it.
+    forms += [(limit / size, -signs / size, RULE, False) for signs, limit in rules.counts]
     for d, forest in enumerate(forests):
         for cut in forest.pricer.supply_cuts:
             scale = abs(cut.constant) + np.abs(cut.slope).sum()

@@ -41,7 +41,7 @@ class Relaxation:
         search.is_goal = pyo.Constraint(expr=search.goal == model.goal.expr)
         search.objective = pyo.Objective(expr=search.goal, sense=pyo.maximize)
         search.counts = pyo.ConstraintList()
-        for signs, limit in rules.counts():
+        for signs, limit in rules.counts:
             search.counts.add(dot(signs, self.protected) <= limit)
         search.excluded = pyo.ConstraintList()
         self.session = Session(model, options, proving=True)
