@@ -14,7 +14,7 @@ from caribou_game.errors import VerificationError
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.prescriptions import MILLION, prescriptions_of
 from caribou_game.landscape.prescriptions.fmu_rules import AGE
-from caribou_game.results.gap import is_within, without_noise
+from caribou_game.results.gap import without_noise
 from caribou_game.results.grid import Response
 from caribou_game.results.verifier.faults import verify_response
 from caribou_game.solving.backend.clock import Clock
@@ -34,6 +34,8 @@ Kind = Literal["unprotected", "best", "most", "least", "habitat"]
 TIE = 0.02
 #: Revenues this close, relative to their size, differ by rounding alone.
 ROUNDED = 1e-9
+#: The part of the gap to which a best plan is sought again, to settle what lies within the slack of it.
+CLOSER = 0.1
 #: A first plan is sought to this gap, however small a gap is asked for.
 FIRST_GAP = 0.01
 #: A search that took this share of its time may have been hurried, as parts of it get half.
@@ -127,23 +129,31 @@ class Company:
         return self._response(dataclasses.replace(found, plan=self._earning(best)))
 
     def _extreme(self, best: Response) -> Response:
-        sign, earning = 1 if self.kind == "most" else -1, self._as_found(best)
+        """The most or least habitat within the slack of the best revenue.
+
+        A pattern on the slack's very edge may be neither scheduled nor ruled out. A better best plan moves that edge.
+        """
+        sign, earning, gap = 1 if self.kind == "most" else -1, self._as_found(best), self.options.gap
         assert earning.plan is not None
-        least = earning.plan.value - ((self.unit.settings.revenue_slack or 0) + ROUNDED) * abs(earning.plan.value)
-        goal = Goal(sign * self.unit.habitat, least, best.extra_pieces)
-        start = dataclasses.replace(earning.plan, value=goal.of(earning.plan))
-        widest = max(sign * self.unit.habitat.sum(), 0.0)
-        found = self._solve(
-            self.methods, goal, Found(start, widest, best.extra_pieces), rounds=self._extreme_rounds(best)
-        )
-        plan = found.plan or start
-        response = self._response(dataclasses.replace(earning, plan=self._earning(plan), method=found.method))
-        status = "optimal" if is_within(plan.value, found.bound, self.options.gap) else "feasible"
+        # The search seldom closes these, so it gets one round.
+        rounds = self.effort.rounds if best.algorithm == "diagram" else 1
+        found = self._near(earning.plan, sign, Found(bound=max(sign * self.unit.habitat.sum(), 0.0)), rounds)
+        if not found.settled(gap) and found.method == "diagram" and rounds != 0:
+            closer = self._solve(self.methods.with_gap(CLOSER * gap), Goal(), earning, rounds=0).plan or earning.plan
+            harvest = self.methods.forest(self.prescriptions).utmost(closer.protected, self.effort.patience)
+            found = self._near(self._with_harvest(Found(closer), harvest).plan or closer, sign, found, rounds)
+        assert found.plan is not None
+        response = self._response(dataclasses.replace(earning, plan=self._earning(found.plan), method=found.method))
+        status = "optimal" if found.settled(gap) else "feasible"
         return dataclasses.replace(response, habitat_bound=float(sign * found.bound), status=status)
 
-    def _extreme_rounds(self, best: Response) -> int | None:
-        """The search seldom closes these, so it gets one round. The diagram does."""
-        return self.effort.rounds if best.algorithm == "diagram" else 1
+    def _near(self, best: Plan, sign: int, known: Found, rounds: int | None) -> Found:
+        """The most habitat, times ``sign``, within the slack of ``best``. ``known`` is from a lower best, if any."""
+        least = best.value - ((self.unit.settings.revenue_slack or 0) + ROUNDED) * abs(best.value)
+        goal = Goal(sign * self.unit.habitat, least, best.extra_pieces)
+        start = known.plan if known.plan is not None and self._earning(known.plan).value >= least else best
+        start = dataclasses.replace(start, value=goal.of(start))
+        return self._solve(self.methods, goal, Found(start, known.bound, start.extra_pieces), rounds)
 
     def _for_habitat(self, found: Found) -> Response:
         assert found.plan is not None

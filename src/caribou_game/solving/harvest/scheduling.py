@@ -99,6 +99,25 @@ class Forest:
             self.shortfall = self.pricer.bound(protected) - best.revenue
         return best
 
+    def earn(self, needed: float, protected: np.ndarray, clock: Clock, gap: float, effort: int) -> Harvest:
+        """As :meth:`harvest`, with more work where that leaves it open whether the pattern can earn ``needed``."""
+        best, relaxed = self.harvest(protected, clock, gap, effort), self.relax(protected)
+        if relaxed is None or not needed or not best.revenue < needed <= best.bound:
+            return best
+        if best.bound - needed <= self.tolerance * abs(needed):  # a closer LP may rule it out
+            relaxed = self.pricer.relax(protected, CLOSEST_FOR_WHOLE) or relaxed
+            best = replace(best, bound=max(min(best.bound, relaxed.bound), best.revenue))
+        search = _Search(self, protected, relaxed, math.inf, best)
+        if needed <= best.bound:
+            most = effort if search.choices <= FEW else min(effort, len(ATTEMPTS))
+            search.run(clock, min(gap, (best.bound - needed) / abs(needed)), most, insist=True)
+        self._harvests[protected.tobytes(), math.inf] = search.best
+        return search.best
+
+    def utmost(self, protected: np.ndarray, clock: Clock) -> Harvest:
+        """The best schedule that annealing can find, however little it gains."""
+        return self.earn(self.harvest(protected, clock, 0.0, 1).bound, protected, clock, 0.0, len(ATTEMPTS))
+
     def _deserves_exactness(self, protected: np.ndarray) -> bool:
         """Whether to solve split sites exactly at any gap: where that is cheap, or is held against other models."""
         few = count_choices(self.prescriptions, protected) <= FEW
@@ -122,17 +141,18 @@ class _Search:
         if not self.choices:
             self._limit(self.best.revenue)
 
-    def run(self, clock: Clock, gap: float, effort: int) -> None:
+    def run(self, clock: Clock, gap: float, effort: int, insist: bool = False) -> None:
+        """Make attempts. Unless told to ``insist``, it stops where they are unlikely to pay."""
         split, spread = self.prescriptions.settings.split_sites, None
         if split:
             gap = max(gap, 2 * self.forest.tolerance)
-        elif self.choices > FEW and effort <= THOROUGH:
+        elif self.choices > FEW and effort <= THOROUGH and not insist:
             gap = max(gap, FINEST)
         while not self.best.within(gap) and (attempt := self.best.attempts) < effort:
             stage = self._solver_stage(attempt)
             if clock.up and (attempt >= BRIEF or stage is not None):
                 break
-            if attempt >= QUICK and self.choices > HANDFUL and self.best.within(WORTH_TOIL * gap):
+            if attempt >= QUICK and self.choices > HANDFUL and self.best.within(WORTH_TOIL * gap) and not insist:
                 break
             if (spread := spread or self._spread()) is None:
                 self._limit(-math.inf)

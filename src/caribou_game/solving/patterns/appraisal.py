@@ -48,7 +48,7 @@ class Appraiser:
             return Verdict()
         own = [protected[rules.fmu == d] for d in range(len(self.forests))]
         needed = rules.needed(rules.features(protected))
-        best = [_earn(*each, clock, gap, effort) for each in zip(self.forests, own, needed, strict=False)]
+        best = [forest.earn(needed[d], own[d], clock, gap, effort) for d, forest in enumerate(self.forests)]
         if any(harvest.bound == -math.inf for harvest in best):
             return Verdict(harvests=best)
 
@@ -107,11 +107,3 @@ class Appraiser:
         ):
             return -math.inf
         return rules.constant + float(np.maximum(rules.goal * low, rules.goal * high).sum())
-
-
-def _earn(forest: Forest, protected: np.ndarray, needed: float, clock: Clock, gap: float, effort: int) -> Harvest:
-    """An FMU's harvest, worked on further where it falls short of a revenue that is needed and may be possible."""
-    harvest = forest.harvest(protected, clock, gap, effort)
-    if harvest.revenue < needed <= harvest.bound and needed:
-        return forest.harvest(protected, clock, min(gap, (harvest.bound - needed) / abs(needed)), effort)
-    return harvest
