@@ -166,7 +166,7 @@ class Followers:
         def place(batch: Batch) -> tuple[float, ...]:
             kind, fmu, levels = batch
             if around is None:
-                return kind == "unprotected", -len(self.units[fmu].patches), -levels[0]
+                return kind != "unprotected", -len(self.units[fmu].patches), -levels[0]
             return kind != "unprotected", abs(levels[0] - around)
 
         return sorted(batches, key=place)
