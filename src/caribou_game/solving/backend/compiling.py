@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from caribou_game.solving.backend.startup import introduce_pyomo_to_scipy
+from caribou_game.solving.backend.startup import introduce_numba_to_scipy, introduce_pyomo_to_scipy
 
 introduce_pyomo_to_scipy()  # before numba loads SciPy
+introduce_numba_to_scipy()
 import numba  # noqa: E402
 
 Array = np.ndarray

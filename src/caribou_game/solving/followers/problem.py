@@ -63,14 +63,11 @@ class FollowerProblem:
         """What ``read_rules`` would make of the model. None if a hook has changed that."""
         if self.hook_digest or goal.pattern is not None:
             return None
-        unit, settings, entries = self.unit, self.unit.settings, self.unit.patches["road_entry"].to_numpy()
-        must_protect, must_open = unit.fixed(anchors=True)
-        ground = Ground(
-            unit.graph, must_open, must_protect, (1, 1), entries if settings.road_access and entries.any() else None
-        )
+        unit, settings = self.unit, self.unit.settings
+        ground = unit.remember("follower's ground", self._ground)
 
         def form(amounts: np.ndarray | float = 0.0, revenue: float = 0.0) -> np.ndarray:
-            return np.r_[np.broadcast_to(amounts, len(entries)), revenue, 0.0]
+            return np.r_[np.broadcast_to(amounts, len(unit.area)), revenue, 0.0]
 
         if settings.quota == "habitat":
             rows = [(form(-unit.habitat), -self.level * unit.habitat.sum())]
@@ -81,6 +78,12 @@ class FollowerProblem:
             rows.append((form(revenue=-1.0), -goal.least_revenue))
         aim = form(revenue=1.0) if goal.amounts is None else form(goal.amounts)
         return RuleMatrix(unit, ground, aim, rows, has_harvest=True, most_pieces=goal.most_pieces)
+
+    def _ground(self) -> Ground:
+        must_protect, must_open = self.unit.fixed(anchors=True)
+        entries = self.unit.patches["road_entry"].to_numpy()
+        needed = self.unit.settings.road_access and entries.any()
+        return Ground(self.unit.graph, must_open, must_protect, (1, 1), entries if needed else None)
 
     @property
     def hook_digest(self) -> str:

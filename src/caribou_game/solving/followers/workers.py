@@ -19,7 +19,7 @@ from caribou_game.solving.backend.process import Job, WorkerLost, WorkerProcess
 Work = Callable[[Any], Iterable[Any]]
 
 #: What a worker process imports before it takes a task.
-PRELOAD = "caribou_game.solving.followers.task"
+PRELOAD = "caribou_game.solving.followers.preload"
 #: Seconds after the deadline, or after Ctrl-C, in which running tasks may still hand in their plans.
 GRACE = 0.7
 #: Seconds between looks at the clock while waiting.
@@ -30,6 +30,24 @@ _LOST = (
     "A worker process was lost, perhaps for lack of memory. "
     "Run again with fewer jobs; cached followers are not solved twice."
 )
+
+
+#: Processes started ahead of need, at most.
+MOST_EARLY = 3
+_early: list[Workers] = []
+
+
+@contextlib.contextmanager
+def head_start(jobs: int | None) -> Iterator[None]:
+    """Start processes now for the next :class:`Workers` that needs some, so that they load while this one does."""
+    workers = Workers(jobs, None)
+    workers.start(MOST_EARLY + 1)
+    _early.append(workers)
+    try:
+        yield
+    finally:
+        while _early:
+            _early.pop().close()
 
 
 def count_cores() -> int:
@@ -54,6 +72,9 @@ class Workers:
 
     def start(self, tasks: int) -> None:
         """Start the processes that so many tasks can keep busy, if they are not running yet. It returns at once."""
+        if self._executor is None and not self._processes and _early and min(self.jobs, tasks) > 1:
+            early = _early.pop()
+            self._queue, self._processes = early._queue, early._processes
         while self._executor is None and len(self._processes) < min(self.jobs, tasks) - 1:
             self._processes.append(WorkerProcess(self._queue, PRELOAD))
 

@@ -38,7 +38,7 @@ class RuleMatrix:
     ) -> None:
         self.landscape, self.goal, self.constant = landscape, goal, constant
         self.has_harvest, self.complete = has_harvest, complete
-        self.patches = len(landscape.patches)
+        self.patches = len(landscape.area)
         self.revenue = slice(self.patches, len(goal) - 1)
         #: The most extra pieces that a plan may have.
         self.most_pieces = self.patches if most_pieces is None else most_pieces
@@ -63,6 +63,8 @@ class RuleMatrix:
         room = self.limits[:, None] + ALLOWANCE
         protect, keep_open = (single & (room < 0)).any(axis=0), (single & (rows > room)).any(axis=0)
         free = ~ground.must_protect & ~ground.must_open & (protect != keep_open)
+        if not free.any():
+            return ground
         return dataclasses.replace(
             ground, must_protect=ground.must_protect | (free & protect), must_open=ground.must_open | (free & keep_open)
         )
@@ -70,7 +72,7 @@ class RuleMatrix:
     @cached_property
     def fmu(self) -> np.ndarray:
         """By patch, the position of its FMU."""
-        return self.landscape.patches["fmu"].factorize()[0].astype(np.int64)
+        return np.argmax([self.landscape.in_fmu(fmu) for fmu in self.landscape.fmus], axis=0)
 
     @cached_property
     def goal_range(self) -> tuple[float, float]:

@@ -89,7 +89,7 @@ class DiagramSolver(PatternSolver):
         if (
             diagrams := store_of(self.rules.landscape).diagrams(self.rules, start.extra_pieces, self.clock)
         ) is not None:
-            self._try_with_margin(diagrams, start.extra_pieces)
+            self._try_with_margin(diagrams, start.extra_pieces, LATER_CLOSENESS)
             self._try_same_schedules(diagrams, self.best or start)
         return self.best or start
 
@@ -106,14 +106,14 @@ class DiagramSolver(PatternSolver):
             bound = min(bound, self._examine(diagrams, extra, bound))
         return bound
 
-    def _try_with_margin(self, diagrams: list[Diagram], extra: int) -> None:
+    def _try_with_margin(self, diagrams: list[Diagram], extra: int, first: float = CLOSENESS) -> None:
         """The best pattern only just earns enough with split sites. So look for one with room for whole sites."""
         margin, best = [max(forest.shortfall, 0.0) for forest in self.forests], self.best
         for d, (fmu, forest) in enumerate(zip(self.rules.landscape.fmus, self.forests, strict=True) if best else ()):
             own = best.protected[self.rules.fmu == d]
             if forest.relax(own) is not None:
                 margin[d] = max(forest.pricer.bound(own) - forest.prescriptions.earns(best.choices[fmu]), 0.0)
-        lead = self._best_priced(diagrams, extra, np.array(margin))[1]
+        lead = self._best_priced(diagrams, extra, np.array(margin), first)[1]
         if lead is not None and Plan(lead, self.estimate(lead), extra).beats(best):
             self._appraise(lead, QUICK)
 
@@ -130,9 +130,12 @@ class DiagramSolver(PatternSolver):
         return PathFinder(diagrams, self.memory, LABELS.get(self._rounds, USUAL_LABELS))
 
     def _best_priced(
-        self, diagrams: list[Diagram], extra: int, margin: np.ndarray | None = None
+        self, diagrams: list[Diagram], extra: int, margin: np.ndarray | None = None, first: float = CLOSENESS
     ) -> tuple[float, np.ndarray | None]:
-        """A bound on the goal, and the best pattern if sites could be split. With a ``margin`` it is no true bound."""
+        """A bound on the goal, and the best pattern if sites could be split. With a ``margin`` it is no true bound.
+
+        The first rounds seek the best path to within the share ``first`` of the gap.
+        """
         finder, bound, gap = self._finder(diagrams), math.inf, self.options.gap
         pricings = math.inf if self._rounds is None else FEWEST_PRICINGS + PRICINGS_BY_ROUND * self._rounds
         done = 0
@@ -141,7 +144,7 @@ class DiagramSolver(PatternSolver):
             lead, value = self._lead(forms)
             if self.best is not None and self.best.extra_pieces <= extra:
                 value = max(value, self.best.value)
-            closeness = gap * (CLOSENESS if done < EARLY_ROUNDS else LATER_CLOSENESS) + SAME
+            closeness = gap * (first if done < EARLY_ROUNDS else LATER_CLOSENESS) + SAME
             floor, fresh = value + closeness * abs(value) if value > -math.inf else value, None
             if bound > floor:
                 paths = finder.best(forms, floor, closeness / 2, self.clock)
