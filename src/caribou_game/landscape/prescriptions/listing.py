@@ -129,6 +129,10 @@ class Prescriptions:
 
     def revenue_range(self) -> tuple[float, float]:
         """Limits on the revenue of any choice, in millions."""
+        return self._revenue_range
+
+    @cached_property
+    def _revenue_range(self) -> tuple[float, float]:
         if not len(self):
             return 0.0, 0.0
         low, high = (f.reduceat(self.revenue, self.start[:-1]).sum() for f in (np.minimum, np.maximum))

@@ -35,7 +35,7 @@ SHORTLISTED = 300
 FINEST = 4e-4
 #: The LP of a pattern takes this part of the gap, within these limits. Closer ones are lost in rounding, and looser
 #: ones save little time.
-LP_PART, CLOSEST, LOOSEST = 1 / 40, 1e-8, 2.5e-4
+LP_PART, CLOSEST, LOOSEST = 1 / 20, 1e-8, 5e-4
 #: Whole sites fall short of the LP by more than this in any case.
 CLOSEST_FOR_WHOLE = 1e-6
 

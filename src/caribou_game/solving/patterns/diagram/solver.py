@@ -82,37 +82,42 @@ class DiagramSolver(PatternSolver):
     def polish(self, start: Plan) -> Plan:
         """For a goal on the patches alone. No pattern that could keep the schedules of the plan returned is better.
 
-        Patterns that need other schedules are tried if, with split sites, they earn about as much as ``start``.
+        Patterns that need other schedules are tried if, with split sites, they earn as much as that of ``start``.
         """
         self.keep(start)
-        self._rounds = 0
-        if (
-            diagrams := store_of(self.rules.landscape).diagrams(self.rules, start.extra_pieces, self.clock)
-        ) is not None:
-            self._try_with_margin(diagrams, start.extra_pieces, LATER_CLOSENESS)
+        self._rounds, rules = 0, self.rules
+        if (diagrams := store_of(rules.landscape).diagrams(rules, start.extra_pieces, self.clock)) is not None:
+            needed = rules.needed(rules.features(start.protected))
+            self._try_with_margin(diagrams, start.extra_pieces, needed + SAME * np.abs(needed), LATER_CLOSENESS)
             self._try_same_schedules(diagrams, self.best or start)
         return self.best or start
 
     def _solve(self, diagrams: list[Diagram], extra: int) -> float:
-        """Look for the best plan on one diagram, and return a bound on all."""
-        if self.rules.has_revenue.any() and self.best is not None:
+        """Look for the best plan with so many extra pieces, and return a bound on all."""
+        on_revenue = self.rules.has_revenue.any()
+        if on_revenue and self.best is not None:
             self._try_with_margin(diagrams, extra)
         bound, lead = self._best_priced(diagrams, extra)
         if lead is not None and bound > self.worthwhile(extra):
             self._appraise(lead, QUICK)
-            if self.rules.has_revenue.any() and self.best is None:
+            if on_revenue and self.best is None:
                 self._try_with_margin(diagrams, extra)
         if self.exhausted and (self._rounds != 0 or self.best is None):
             bound = min(bound, self._examine(diagrams, extra, bound))
         return bound
 
-    def _try_with_margin(self, diagrams: list[Diagram], extra: int, first: float = CLOSENESS) -> None:
-        """The best pattern only just earns enough with split sites. So look for one with room for whole sites."""
+    def _try_with_margin(
+        self, diagrams: list[Diagram], extra: int, earned: np.ndarray | None = None, first: float = CLOSENESS
+    ) -> None:
+        """The best pattern only just earns enough with split sites. So look for one with room for whole sites.
+
+        That room is what the best plan's cuts promise above what it has ``earned`` by FMU, by default its revenue.
+        """
         margin, best = [max(forest.shortfall, 0.0) for forest in self.forests], self.best
-        for d, (fmu, forest) in enumerate(zip(self.rules.landscape.fmus, self.forests, strict=True) if best else ()):
-            own = best.protected[self.rules.fmu == d]
-            if forest.relax(own) is not None:
-                margin[d] = max(forest.pricer.bound(own) - forest.prescriptions.earns(best.choices[fmu]), 0.0)
+        for d, (fmu, forest) in enumerate(zip(self.rules.landscape.fmus, self.forests, strict=True)):
+            if best is not None and forest.relax(own := best.protected[self.rules.fmu == d]) is not None:
+                revenue = forest.prescriptions.earns(best.choices[fmu]) if earned is None else earned[d]
+                margin[d] = max(forest.pricer.bound(own) - revenue, 0.0)
         lead = self._best_priced(diagrams, extra, np.array(margin), first)[1]
         if lead is not None and Plan(lead, self.estimate(lead), extra).beats(best):
             self._appraise(lead, QUICK)
