@@ -11,7 +11,8 @@ import time
 import caribou_game as cg
 
 work, solver, method, limit = sys.argv[1:]
-cg.solve(cg.synthetic_landscape(40, 1, sites_per_patch=20), 7, 0.5, solver=solver, method="decomposed", cache=False)
+for way in ("auto", "decomposed"):
+    cg.solve(cg.synthetic_landscape(40, 1, sites_per_patch=20), 7, 0.5, solver=solver, method=way, cache=False)
 example = cg.example_landscape()
 options = {"solver": solver, "method": method, "time_limit": float(limit), "jobs": 1, "cache": False}
 started = time.perf_counter()

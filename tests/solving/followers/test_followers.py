@@ -11,6 +11,8 @@ import pytest
 
 import caribou_game as cg
 from caribou_game.solving.followers import gathering
+from caribou_game.solving.followers.problem import FollowerProblem, Goal
+from caribou_game.solving.patterns.model_reading import read_rules
 
 
 @pytest.fixture
@@ -171,3 +173,14 @@ def test_dask_survives_a_worker_killed_mid_run(medium, reference, cluster, tmp_p
     assert outcome.exit_code == 0, outcome.output
     assert killed
     assert_same(cg.load_followers(tmp_path / "grid"), reference)
+
+
+@pytest.mark.parametrize("rules", [{}, {"road_access": True, "at_least": True}, {"quota": "habitat"}])
+def test_a_followers_arrays_are_those_of_its_model(tiny, rules):
+    unit = tiny.with_settings(**rules).part("west")
+    problem = FollowerProblem(unit, 0.5, None)
+    for goal in (Goal(), Goal(-unit.habitat, least_revenue=3.0, most_pieces=1)):
+        direct, read = problem.rules(goal), read_rules(problem.model("decomposed", goal))
+        assert (direct.ground.key, direct.most_pieces) == (read.ground.key, read.most_pieces)
+        for name in ("goal", "rows", "limits"):
+            assert getattr(direct, name) == pytest.approx(getattr(read, name)), name
