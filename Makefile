@@ -13,7 +13,7 @@ run: $(VENV)/.runs
 	$(BIN)/caribou-game solve --problem 2 --target 0.65
 
 test: $(VENV)/.tests
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: $(VENV)/.tests
 	$(BIN)/ruff check .

@@ -60,7 +60,8 @@ class Benchmark:
     def other_revision(self):
         """The environment in which commands run as the revision ``against``, with its inner loops compiled."""
         archive = subprocess.check_output(["git", "archive", self.against, "src"], cwd=Path(__file__).parents[1])
-        tarfile.open(fileobj=io.BytesIO(archive)).extractall(self.scratch / "other", filter="data")
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(self.scratch / "other", filter="data")
         environment = {"PYTHONPATH": str(self.scratch / "other" / "src")}
         run(self.example, "solve --problem 7", **environment)
         return environment

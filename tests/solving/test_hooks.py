@@ -10,15 +10,17 @@ from locations import DATA
 import caribou_game as cg
 
 METHODS = ["auto", "decomposed", "direct", "paper"]
+#: A free patch that the best plan of tiny-2 protects.
+OPENED = "P1"
 
 
 def nothing(model):
     pass
 
 
-def open_p10(model):
-    if "P10" in model.patches:
-        model.protected["P10"].fix(0)
+def open_one(model):
+    if OPENED in model.patches:
+        model.protected[OPENED].fix(0)
 
 
 @pytest.mark.parametrize("method", ["auto", "decomposed", "direct"])
@@ -34,11 +36,11 @@ def test_a_follower_hook_that_does_nothing_changes_nothing(medium):
 
 
 def in_a_built_in_block(model):
-    model.harvest["west"].cap = pyo.Constraint(expr=model.revenue["west"] <= 20)
+    model.harvest["west"].cap = pyo.Constraint(expr=model.revenue["west"] <= 10)
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("hook", [lambda model: model.revenue["west"].setub(20), in_a_built_in_block])
+@pytest.mark.parametrize("hook", [lambda model: model.revenue["west"].setub(10), in_a_built_in_block])
 def test_a_limit_on_revenue_counts_however_it_is_written(hook, method):
     landscape = random_landscape(2)
     truth = Enumeration(landscape)
@@ -46,7 +48,7 @@ def test_a_limit_on_revenue_counts_however_it_is_written(hook, method):
         (truth.pieces(pattern, truth.patch, 2, False), -west - east)
         for pattern, (_, east) in truth.plans(7, 0.5)
         for west in truth.revenues("west", pattern)
-        if west <= 20e6 and truth.pieces(pattern, truth.patch, 2, False) is not None
+        if west <= 10e6 and truth.pieces(pattern, truth.patch, 2, False) is not None
     ]
     assert -min(totals)[1] < truth.solve(7, 0.5)[1]
     assert same(answer(landscape, 7, 0.5, hook=hook, method=method), (min(totals)[0], -min(totals)[1]))
@@ -137,17 +139,17 @@ def test_what_cannot_be_obeyed_is_refused(tiny, said):
 
 
 def test_a_grid_fits_only_the_hook_that_it_was_solved_with(tiny, tmp_path):
-    cg.solve_followers(tiny, follower_hook=open_p10, gap=0).save(tmp_path)
+    cg.solve_followers(tiny, follower_hook=open_one, gap=0).save(tmp_path)
     hooked, plain = cg.load_followers(tmp_path), cg.solve_followers(tiny, gap=0)
-    for grid, hook in ((hooked, None), (plain, open_p10)):
+    for grid, hook in ((hooked, None), (plain, open_one)):
         with pytest.raises(cg.InputError, match="follower_hook"):
             cg.solve(tiny, 2, 0.65, grid=grid, follower_hook=hook)
-    assert "P10" not in cg.solve(tiny, 2, 0.35, grid=hooked, follower_hook=open_p10).protected
+    assert OPENED not in cg.solve(tiny, 2, 0.35, grid=hooked, follower_hook=open_one).protected
     assert cg.solve(tiny, 2, 0.65, grid=plain, follower_hook=nothing).habitat == pytest.approx(5.7571, abs=1e-4)
 
 
 def test_a_grid_that_does_not_record_its_hook_is_not_trusted_under_one(tiny):
     grid = cg.solve_followers(tiny, gap=0)
     stored = dataclasses.replace(grid, responses=[dataclasses.replace(r, hook=None) for r in grid.responses])
-    assert "P10" in cg.solve(tiny, 2, 0.65, grid=stored).protected
-    assert "P10" not in cg.solve(tiny, 2, 0.35, grid=stored, follower_hook=open_p10).protected
+    assert OPENED in cg.solve(tiny, 2, 0.65, grid=stored).protected
+    assert OPENED not in cg.solve(tiny, 2, 0.35, grid=stored, follower_hook=open_one).protected

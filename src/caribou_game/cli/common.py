@@ -6,10 +6,12 @@ import contextlib
 import functools
 import gc
 import logging
+import os
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -25,6 +27,8 @@ if TYPE_CHECKING:
 
 #: A time limit counts from here, so that it covers loading the libraries and the data.
 STARTED = time.time()
+#: With more bytes of sites than this, workers start while the landscape is still being read.
+LARGE_SITES_FILE = 100_000
 Command = Callable[..., None]
 
 
@@ -113,15 +117,29 @@ def solving_command(command: Command) -> Command:
         options |= {"cache": False if given.pop("no_cache") else folder or True, "started": STARTED}
         options["progress"] = None if given.pop("quiet") else progress
         Options(**options)  # a faulty option is refused before anything slow
-        loaded = _with_overrides(open_landscape(landscape), changes, tables)
-        with _executor(scheduler) as executor, catching_interrupts():
-            command(landscape=loaded, options=options | {"executor": executor}, **given)
+        with contextlib.ExitStack() as stack:
+            if scheduler is None and _has_much_for_workers(landscape, given):
+                from caribou_game.solving.followers.workers import head_start
+
+                stack.enter_context(head_start(options["jobs"]))
+            loaded = _with_overrides(open_landscape(landscape), changes, tables)
+            options["executor"] = stack.enter_context(_executor(scheduler))
+            stack.enter_context(catching_interrupts())
+            command(landscape=loaded, options=options, **given)
             if Clock().interrupted:
                 sys.exit(130)
 
     for option in reversed(_OPTIONS):
         wrapper = option(wrapper)
     return wrapper
+
+
+def _has_much_for_workers(landscape: str | None, given: dict[str, Any]) -> bool:
+    """Whether a command is likely to solve a whole grid of followers on a large landscape."""
+    if given.get("grid") or given.get("problem", 2) not in (2, 6) or "grid" not in given:
+        return False
+    sites = Path(landscape or "") / "sites.csv"
+    return landscape is None or (os.path.isfile(sites) and sites.stat().st_size > LARGE_SITES_FILE)
 
 
 def open_landscape(path: str | None) -> Landscape:

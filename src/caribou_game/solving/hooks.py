@@ -92,7 +92,7 @@ def _call(hook: Hook, model: Any) -> None:
         hook(model)
     except AttributeError as error:
         blocks = (model.component("harvest") or {}).values()
-        if any(error.obj is block and block.component("follow") is None for block in blocks):
+        if any(block.component("follow") is None and error.obj is block for block in blocks):
             problem = f"it uses harvest[fmu].{error.name}, which the method 'decomposed' does not have"
             raise NeedsSites(Fault("hook", problem, "Use the method auto or direct")) from error
         raise

@@ -28,6 +28,8 @@ Question = tuple[Kind, str, float]
 Batch = tuple[Kind, str, tuple[float, ...]]
 #: Levels in a task. More would share more cuts, and leave fewer tasks for the workers. A large FMU gets half as many.
 BATCH, LARGE_FMU = 6, 400
+#: After Ctrl-C, the FMUs get this long for one response each.
+LAST_SECONDS = 2.0
 #: Below this many sites in all, starting processes takes longer than solving.
 FEW_SITES = 60
 
@@ -74,7 +76,14 @@ class Followers:
         """Every FMU's response to ``levels``. Those nearest ``around`` are solved first, in case time runs out."""
         wanted = [(fmu, level) for fmu in self.units for level in levels]
         first: list[Question] = [("unprotected", fmu, 0.0) for fmu in self.units]
-        self.answer(first + [("best", fmu, level) for fmu, level in wanted], clock, around=around)
+        found = self.answer(first + [("best", fmu, level) for fmu, level in wanted], clock, around=around)
+        if clock.interrupted and any(response.has_plan for response in found[len(first) :]):
+            # The work so far is lost unless every FMU has some response near the target.
+            nearest = min(levels, key=lambda level: abs(level - around))
+            missing: list[Question] = [
+                ("best", fmu, nearest) for fmu in self.units if not self.known["best", fmu, nearest].has_plan
+            ]
+            self._solve(missing, len(missing), Clock(LAST_SECONDS, stubborn=True), True, 0, around)
         return FollowerGrid(
             responses=[self.known["best", fmu, level] for fmu, level in wanted],
             unprotected=self.unprotected(clock),
@@ -154,12 +163,15 @@ class Followers:
         that the workers finish together.
         """
         asked: dict[tuple[Kind, str], list[float]] = {}
-        for kind, fmu, level in questions:
+        for kind, fmu, level in dict.fromkeys(questions):
             asked.setdefault((kind, fmu), []).append(level)
         batches: list[Batch] = []
         for (kind, fmu), levels in asked.items():
+            if around is not None and len(levels) > 1:  # one level for every FMU is enough for a first plan
+                levels.remove(nearest := min(levels, key=lambda level: abs(level - around)))
+                batches.append((kind, fmu, (nearest,)))
             size = BATCH if len(self.units[fmu].patches) <= LARGE_FMU else BATCH // 2
-            for part in np.array_split(sorted(set(levels)), math.ceil(len(set(levels)) / size)):
+            for part in np.array_split(sorted(levels), math.ceil(len(levels) / size)):
                 ordered = sorted(part.tolist(), key=None if around is None else lambda level: abs(level - around))
                 batches.append((kind, fmu, tuple(ordered)))
 
@@ -167,7 +179,7 @@ class Followers:
             kind, fmu, levels = batch
             if around is None:
                 return kind != "unprotected", -len(self.units[fmu].patches), -levels[0]
-            return kind != "unprotected", abs(levels[0] - around)
+            return kind != "unprotected", abs(levels[0] - around), len(levels)
 
         return sorted(batches, key=place)
 

@@ -59,7 +59,8 @@ def _recall(task: Task) -> tuple[Landscape, Methods]:
     Without one, an answer must not depend on which tasks happened to share a process.
     """
     with _keeping:
-        unit, methods = _kept[task.token] = _kept.pop(task.token, None) or (task.unit, Methods(task.options))
+        entry = _kept.pop(task.token) if task.token in _kept else (task.unit, Methods(task.options))
+        unit, methods = _kept[task.token] = entry
         while len(_kept) > 1 and sum(len(each.sites) + 1000 for each, _ in _kept.values()) > KEPT_SITES:
             del _kept[next(iter(_kept))]
     return unit, methods if task.clock.limited else Methods(task.options)

@@ -76,7 +76,8 @@ def build_diagram(
     budget = budget or Budget(np.zeros(len(order)), (1.0, 1.0))
     limits = _Limits(*ground.free_pieces, extra, np.array(budget.most, dtype=float))
     states, used = np.zeros((1, 2), dtype=np.int64), np.zeros((1, 2))
-    layers, total, slots = [], 0, np.empty((2, WIDEST + 1), dtype=np.int64)
+    layers: list[np.ndarray] = []
+    total, slots = 0, np.empty((2, WIDEST + 1), dtype=np.int64)
     for step in _steps(ground, order, budget.sizes):
         total += len(states)
         # A layer that would fill the rest of the room within a few steps shows early that there is too little.
@@ -99,9 +100,10 @@ def _steps(ground: Ground, order: np.ndarray, sizes: np.ndarray) -> list[_Step]:
         begins[min(position[j] for j in part)] = max(opened + protected, 1)
     to_come = (begins.sum() - begins.cumsum()).tolist()
     may_take = np.column_stack([~ground.must_protect, ~ground.must_open])
-    steps, frontier = [], []
+    steps = []
+    frontier: list[int] = []
     for i, j in enumerate(order.tolist()):
-        touches = np.array([k in neighbours[j] for k in frontier], dtype=bool)
+        touches = np.array([k in neighbours[j] for k in frontier], dtype=np.bool_)
         stays = [last[k] > i for k in (*frontier, j)]
         frontier = [k for k, stay in zip((*frontier, j), stays, strict=True) if stay]
         reaches = ground.entries is None or bool(ground.entries[j])

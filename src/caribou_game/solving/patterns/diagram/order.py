@@ -91,9 +91,8 @@ def _order_part(graph: PatchGraph, part: np.ndarray, quick: bool) -> Order:
         size, room = len(part), beam * min(len(part), MOST_CANDIDATES)
         waiting, mark = np.zeros((2, 2, beam, size), np.int16)
         waiting[0, 0], mark[0, 0, start] = np.diff(first), TOUCHED
-        kept = _Beam(
-            waiting, mark, *np.zeros((3, 2, beam), np.int64), np.zeros((2, beam)), *np.zeros((2, size, beam), np.int64)
-        )
+        width, fringe, key = np.zeros((3, 2, beam), np.int64)
+        kept = _Beam(waiting, mark, width, fringe, key, np.zeros((2, beam)), *np.zeros((2, size, beam), np.int64))
         steps = _Steps(np.zeros(room), *np.zeros((6, room), np.int64))
         cost, order, b = _sweep(first, around, keys, GROWTH ** (np.arange(4 * MOST_CANDIDATES) / 2), kept, steps), [], 0
         for parents, picks in zip(kept.parents[::-1], kept.picks[::-1], strict=True):
