@@ -26,7 +26,7 @@ MOST_SPLIT, LARGE_PART = 2, 0.08
 
 
 class Store:
-    """Diagrams by ground and extra pieces, with the paths lately met in them. Nothing here depends on a level."""
+    """Diagrams by ground and extra pieces. Only those built under a budget depend on a level."""
 
     def __init__(self, landscape: Landscape) -> None:
         self.order = choose_order(landscape.graph)
@@ -42,21 +42,22 @@ class Store:
 
     def diagrams(self, rules: RuleMatrix, extra: int, clock: Clock) -> list[Diagram] | None:
         """Diagrams that hold every pattern that keeps ``rules`` with at most ``extra`` pieces. None if too large."""
-        ground, key = rules.ground, (*rules.ground.key, extra)
-        if key in self._diagrams:
-            return self._diagrams[key]
-        estimate, order = self.estimate(ground, extra), self.order
-        if order.estimate == math.inf:
+        ground, estimate = rules.ground, self.estimate(rules.ground, extra)
+        if self.order.estimate == math.inf:
             return None
-        budget = _budget(rules) if estimate > max(SHARED_UP_TO, order.estimate) else None
-        if budget and (own := build_diagram(ground, order.patches, extra, MOST_STATES // 2, clock, budget)) is not None:
-            return _by_whole_parts(own, ground, extra)
-        diagram = None
-        if estimate <= MOST_ESTIMATED:
-            diagram = build_diagram(ground, order.patches, extra, MOST_STATES, clock)
-        if diagram is not None or not clock.up:
+        budget = _budget(rules) if estimate > max(SHARED_UP_TO, self.order.estimate) else None
+        if budget is not None and (own := self._built(ground, extra, clock, budget)) is not None:
+            return own
+        return self._built(ground, extra, clock) if estimate <= MOST_ESTIMATED else None
+
+    def _built(self, ground: Ground, extra: int, clock: Clock, budget: Budget | None = None) -> list[Diagram] | None:
+        key = (ground.key, extra, budget and (budget.sizes.tobytes(), budget.most))
+        if key not in self._diagrams:
+            most = MOST_STATES if budget is None else MOST_STATES // 2
+            if (diagram := build_diagram(ground, self.order.patches, extra, most, clock, budget)) is None and clock.up:
+                return None
             self._diagrams[key] = None if diagram is None else _by_whole_parts(diagram, ground, extra)
-        return self._diagrams.get(key)
+        return self._diagrams[key]
 
 
 def store_of(landscape: Landscape) -> Store:
