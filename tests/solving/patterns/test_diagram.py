@@ -65,9 +65,25 @@ def test_the_paths_are_exactly_the_patterns(seed):
         assert (diagram_of(ground, most).holds(EVERY) == (extra <= most)).all()
         shuffled = build_diagram(ground, np.random.default_rng(most).permutation(SIZE), most, 10**6, Clock())
         assert (shuffled.holds(EVERY) == (extra <= most)).all()
+        for order in (choose_order(ground.graph).patches, np.random.default_rng(most).permutation(SIZE)):
+            assert (
+                build_diagram(ground, order, most, 10**6, Clock(), foresee=True).holds(EVERY) == (extra <= most)
+            ).all()
         held = diagram_of(ground, most, Budget(sizes, (3.5, 2.5))).holds(EVERY)
         assert held[(extra <= most) & (~EVERY @ sizes <= 3.5) & (EVERY @ sizes <= 2.5)].all()
         assert not held[extra > most].any()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_foresight_leaves_the_diagram_as_it_is(seed):
+    land = cg.synthetic_landscape(90, 1, lakes=seed % 3, rough=seed > 2, seed=seed, sites_per_patch=1)
+    must_protect, must_open = land.fixed(anchors=True)
+    ground, order = Ground(land.graph, must_open, must_protect, (1, 1)), choose_order(land.graph).patches
+    extra = ground.unavoidable_pieces() + seed % 2
+    plain, foreseen = (build_diagram(ground, order, extra, 10**7, Clock(), foresee=flag) for flag in (False, True))
+    assert len(plain) and np.array_equal(plain.first, foreseen.first)
+    for weights in np.random.default_rng(seed).normal(size=(5, 90)):
+        assert plain.ahead(weights)[0] == foreseen.ahead(weights)[0]
 
 
 def random_forms(rng, size):

@@ -13,6 +13,7 @@ import numpy as np
 
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.compiling import Array, compiled
+from caribou_game.solving.patterns.diagram.foresight import NO_SHORES, Shores, shores_by_step
 from caribou_game.solving.patterns.diagram.order import WIDEST
 from caribou_game.solving.patterns.diagram.paths import Diagram
 from caribou_game.solving.patterns.ground import Ground
@@ -44,6 +45,7 @@ class _Step(NamedTuple):
     size: float
     #: The pieces that the parts not yet begun must add.
     pieces_to_come: int
+    shores: Shores = NO_SHORES
 
 
 class _Limits(NamedTuple):
@@ -65,20 +67,32 @@ class _Room(NamedTuple):
     table: Array
     slots: Array
     renamed: Array
+    #: The next state's slots, and by its pieces the one that each may be joined to.
+    onward: Array
+    joined: Array
 
 
 def build_diagram(
-    ground: Ground, order: np.ndarray, extra: int, most_states: int, clock: Clock, budget: Budget | None = None
+    ground: Ground,
+    order: np.ndarray,
+    extra: int,
+    most_states: int,
+    clock: Clock,
+    budget: Budget | None = None,
+    foresee: bool = False,
 ) -> Diagram | None:
-    """The patterns with at most ``extra`` extra pieces. None if that takes too many states, or time is up."""
+    """The patterns with at most ``extra`` extra pieces. None if that takes too many states, or time is up.
+
+    To ``foresee`` dead ends takes a third of a second, and pays on a wide graph.
+    """
     if max(ground.free_pieces) > MOST_FREE_PIECES or extra > MOST_EXTRA_PIECES:
         return None
     budget = budget or Budget(np.zeros(len(order)), (1.0, 1.0))
     limits = _Limits(*ground.free_pieces, extra, np.array(budget.most, dtype=float))
     states, used = np.zeros((1, 2), dtype=np.int64), np.zeros((1, 2))
     layers: list[np.ndarray] = []
-    total, slots = 0, np.empty((2, WIDEST + 1), dtype=np.int64)
-    for step in _steps(ground, order, budget.sizes):
+    total, slots = 0, np.empty((4, WIDEST + 1), dtype=np.int64)
+    for step in _steps(ground, order, budget.sizes, foresee):
         total += len(states)
         # A layer that would fill the rest of the room within a few steps shows early that there is too little.
         if total + min(len(order) - len(layers), 12) // 2 * len(states) > most_states or clock.up:
@@ -92,7 +106,7 @@ def build_diagram(
     return _reduce(order, layers, len(states))
 
 
-def _steps(ground: Ground, order: np.ndarray, sizes: np.ndarray) -> list[_Step]:
+def _steps(ground: Ground, order: np.ndarray, sizes: np.ndarray, foresee: bool) -> list[_Step]:
     neighbours, position = ground.graph.neighbours, np.argsort(order).tolist()
     last = [max([position[j], *(position[k] for k in around)]) for j, around in enumerate(neighbours)]
     begins = np.zeros(len(order), dtype=np.int64)
@@ -100,7 +114,7 @@ def _steps(ground: Ground, order: np.ndarray, sizes: np.ndarray) -> list[_Step]:
         begins[min(position[j] for j in part)] = max(opened + protected, 1)
     to_come = (begins.sum() - begins.cumsum()).tolist()
     may_take = np.column_stack([~ground.must_protect, ~ground.must_open])
-    steps = []
+    steps, frontiers = [], []
     frontier: list[int] = []
     for i, j in enumerate(order.tolist()):
         touches = np.array([k in neighbours[j] for k in frontier], dtype=np.bool_)
@@ -108,7 +122,9 @@ def _steps(ground: Ground, order: np.ndarray, sizes: np.ndarray) -> list[_Step]:
         frontier = [k for k, stay in zip((*frontier, j), stays, strict=True) if stay]
         reaches = ground.entries is None or bool(ground.entries[j])
         steps.append(_Step(touches, np.array(stays), may_take[j], reaches, float(sizes[j]), to_come[i]))
-    return steps
+        frontiers.append(frontier)
+    shores = shores_by_step(ground.graph, order, frontiers) if foresee else [NO_SHORES] * len(steps)
+    return [step._replace(shores=own) for step, own in zip(steps, shores, strict=True)]
 
 
 def _reduce(order: np.ndarray, layers: list[np.ndarray], ends: int) -> Diagram:
@@ -136,10 +152,42 @@ def _table(entries: int) -> np.ndarray:
 
 
 @compiled
+def _fewest_left(slots: Array, pieces: int, first: Array, shore: Array, in_order: bool, root: Array) -> int:
+    """The fewest pieces that those of the frontier can end as.
+
+    Those in one run of a side along a shore can all join. Between m runs of each side, only m - 1 joins do not cross.
+    """
+    for piece in range(pieces):
+        root[piece] = piece
+    for region in range(len(first) - 1):
+        changes, before = 0, slots[shore[first[region + 1] - 1]]
+        latest_open = latest_protected = -1
+        for k in range(first[region], first[region + 1]):
+            slot = slots[shore[k]]
+            if not in_order:  # any two of a side may meet
+                before = latest_protected if slot & _SIDE else latest_open
+                latest_open, latest_protected = (latest_open, slot) if slot & _SIDE else (slot, latest_protected)
+            if before >= 0 and (before ^ slot) & _SIDE:
+                changes += 1
+            elif before >= 0:
+                a, b = before >> _PIECE_SHIFT, slot >> _PIECE_SHIFT
+                while root[a] != a:
+                    a = root[a]
+                while root[b] != b:
+                    b = root[b]
+                pieces -= a != b
+                root[a] = b
+            before = slot
+        pieces -= max(changes // 2 - 1, 0)
+    return pieces
+
+
+@compiled
 def _advance(layer: _Layer, step: _Step, limits: _Limits, arcs: Array, onward: _Layer, room: _Room) -> int:
     """Fill the layer's ``arcs`` and the states ``onward``, and return how many of those there are."""
-    (states, used), (following, least), (table, slots, renamed) = layer, onward, room
+    (states, used), (following, least), (table, slots, renamed, placed, root) = layer, onward, room
     touches, stays, may_take, most = step.touches, step.stays, step.may_take, limits.most
+    shore_first, shore_slots, in_order = step.shores
     width, own, count = len(touches), WIDEST, 0
     for s in range(len(states)):
         word = states[s, 0]
@@ -168,6 +216,7 @@ def _advance(layer: _Layer, step: _Step, limits: _Limits, arcs: Array, onward: _
                         pieces += 1
                     sides |= 1 << (slot & _SIDE)
                     slot = (renamed[piece] << _PIECE_SHIFT) | (slot & (_SIDE | _REACHED))
+                    placed[place] = slot
                     if place < _SLOTS_IN_A_WORD:
                         low |= slot << (_SLOT_BITS * place)
                     else:
@@ -200,6 +249,13 @@ def _advance(layer: _Layer, step: _Step, limits: _Limits, arcs: Array, onward: _
             while table[at] and (following[table[at] - 1, 0] != low or following[table[at] - 1, 1] != high):
                 at = (at + 1) & (len(table) - 1)
             if not table[at]:
+                if len(shore_slots) and pieces > 1:
+                    spare = limits.free_open - opened + limits.free_protected - protected + limits.extra - extra
+                    if (
+                        _fewest_left(placed, pieces, shore_first, shore_slots, in_order, root) + step.pieces_to_come
+                        > spare
+                    ):
+                        continue
                 following[count, 0], following[count, 1] = low, high
                 least[count, 0] = least[count, 1] = np.inf
                 count += 1

@@ -16,7 +16,12 @@ from caribou_game.solving.patterns.rule_matrix import RuleMatrix
 
 #: No diagram is begun whose estimate is above the first, or finished if it needs more states than the second.
 #: They stand for some 5 s and 300 MB.
-MOST_ESTIMATED, MOST_STATES = 6e6, 16_000_000
+MOST_ESTIMATED, MOST_STATES = 20e6, 16_000_000
+#: Above this estimate only a ragged graph, whose states mostly lead nowhere, is worth a diagram. Such a one, and one
+#: under a budget, gets that share of the states.
+DOUBTFUL, DOUBTFUL_SHARE = 6e6, 0.4
+#: From this estimate on, dead ends are foreseen.
+WIDE = 1e6
 #: Each further piece multiplies the size by about this.
 GROWTH_BY_PIECE = 3.5
 #: Above this estimate, a diagram for extra pieces is built for one level if that leaves one side little room.
@@ -53,8 +58,10 @@ class Store:
     def _built(self, ground: Ground, extra: int, clock: Clock, budget: Budget | None = None) -> list[Diagram] | None:
         key = (ground.key, extra, budget and (budget.sizes.tobytes(), budget.most))
         if key not in self._diagrams:
-            most = MOST_STATES if budget is None else MOST_STATES // 2
-            if (diagram := build_diagram(ground, self.order.patches, extra, most, clock, budget)) is None and clock.up:
+            estimate = self.estimate(ground, extra)
+            most = int(MOST_STATES * (DOUBTFUL_SHARE if budget or estimate > DOUBTFUL else 1))
+            diagram = build_diagram(ground, self.order.patches, extra, most, clock, budget, foresee=estimate > WIDE)
+            if diagram is None and clock.up:
                 return None
             self._diagrams[key] = None if diagram is None else _by_whole_parts(diagram, ground, extra)
         return self._diagrams[key]
