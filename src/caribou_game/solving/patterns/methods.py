@@ -12,7 +12,7 @@ import functools
 import math
 from collections import defaultdict
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from caribou_game.solving.harvest.scheduling import Forest, Harvest
     from caribou_game.solving.patterns.diagram.solver import DiagramSolver
     from caribou_game.solving.patterns.search.loop import Search
+    from caribou_game.solving.patterns.search.separators import Separation
 
 Build = Callable[["Formulation"], "Model"]
 
@@ -51,8 +52,9 @@ class Methods:
     def __init__(self, options: Options) -> None:
         self.options = self._asked = options
         self._forests: dict[Prescriptions, Forest] = {}
-        self._paths: dict[int, list[np.ndarray]] = defaultdict(list)
-        self._separators: dict[int, list[Any]] = defaultdict(list)
+        #: By graph, the paths and separations met on it.
+        self._paths: dict[object, list[np.ndarray]] = defaultdict(list)
+        self._separations: dict[object, list[Separation]] = defaultdict(list)
 
     def with_gap(self, gap: float) -> Methods:
         """The same methods, with all that they keep, aiming at another gap."""
@@ -144,7 +146,7 @@ class Methods:
         rules = read_rules(model)
         judge = None if rules.complete else Judge(model, rules, self.options)
         appraiser = Appraiser(rules, self._forests_of(rules), withhold, judge)
-        return Search(model, appraiser, self.options, clock, patience, self._separators[id(rules.landscape.graph)])
+        return Search(model, appraiser, self.options, clock, patience, self._separations[_graph_of(rules)])
 
     def on_diagram(self, rules: RuleMatrix, clock: Clock, patience: Clock, withhold: bool = True) -> DiagramSolver:
         """The diagram's solver of a problem that it can express."""
@@ -152,7 +154,7 @@ class Methods:
         from caribou_game.solving.patterns.diagram.solver import DiagramSolver
 
         appraiser = Appraiser(rules, self._forests_of(rules), withhold)
-        return DiagramSolver(appraiser, self.options, clock, patience, self._paths[rules.patches])
+        return DiagramSolver(appraiser, self.options, clock, patience, self._paths[_graph_of(rules)])
 
     def _estimate(self, rules: RuleMatrix) -> float | None:
         """The size of the problem's first diagram, if a diagram can express it."""
@@ -177,6 +179,10 @@ class Methods:
             return known
         found = solve_single(build(formulation), self.options, clock, nodes, known.plan)
         return known.merge(dataclasses.replace(found, method=formulation))
+
+
+def _graph_of(rules: RuleMatrix) -> object:
+    return rules.patches, rules.ground.graph.edges.tobytes()
 
 
 def fits(landscape: Landscape, size: tuple[int, int], has_harvest: bool = True) -> bool:
