@@ -4,6 +4,7 @@ import itertools
 
 import pytest
 from enumeration import Enumeration, answer, random_landscape, same
+from locations import DATA
 
 import caribou_game as cg
 
@@ -138,3 +139,21 @@ def test_a_setting_that_the_problem_cannot_use_is_pointed_out(tiny):
     fair = tiny.with_settings(fair_leader=True)
     assert "fair_leader has no effect on problem 1" in cg.solve(fair, 1, 0.65).warnings[-1]
     assert not any("no effect" in warning for warning in cg.solve(fair, 2, 0.65).warnings)
+
+
+@pytest.mark.parametrize("method", ["auto", "decomposed", "direct", "paper"])
+def test_a_second_protected_piece_takes_the_habitat_at_both_ends(method):
+    row = cg.read_landscape(DATA / "cases" / "two-areas").with_settings(access_points=2)
+    assert cg.solve(row, 1, 0.4, method=method).habitat == pytest.approx(1.0)
+    result = cg.solve(row.with_settings(protected_pieces=2), 1, 0.4, method=method)
+    assert (result.protected, result.extra_pieces, result.status) == (["A", "E"], 0, "optimal")
+
+
+@pytest.mark.parametrize(("seed", "method"), list(enumerate(["auto", "decomposed", "direct", "paper"])))
+def test_several_protected_pieces_in_every_problem(seed, method):
+    single = random_landscape(seed, ("plain", "lake")[seed % 2], access_points=1 + seed % 2)
+    landscape = single.with_settings(protected_pieces=2)
+    expected = [Enumeration(landscape).solve(problem, TARGET) for problem in range(1, 8)]
+    assert expected != [Enumeration(single).solve(problem, TARGET) for problem in range(1, 8)]
+    for problem, truth in enumerate(expected, start=1):
+        assert same(answer(landscape, problem, TARGET, method=method), truth), problem

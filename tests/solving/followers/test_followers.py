@@ -8,8 +8,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
 import pytest
+from locations import DATA
 
 import caribou_game as cg
+from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.followers import gathering
 from caribou_game.solving.followers.problem import FollowerProblem, Goal
 from caribou_game.solving.patterns.model_reading import read_rules
@@ -184,3 +186,17 @@ def test_a_followers_arrays_are_those_of_its_model(tiny, rules):
         assert (direct.ground.key, direct.most_pieces) == (read.ground.key, read.most_pieces)
         for name in ("goal", "rows", "limits"):
             assert getattr(direct, name) == pytest.approx(getattr(read, name)), name
+
+
+def test_under_a_time_limit_every_follower_has_a_plan_before_any_is_proved(monkeypatch):
+    """At a gap of 0 these proofs take minutes. Here time is up as the first of them begins."""
+    landscape = cg.read_landscape(DATA / "cases" / "land").with_settings(flow_tolerance=0.02)
+    responses = gathering.responses
+
+    def hurried(task):
+        return responses(task if task.rounds == 0 else dataclasses.replace(task, clock=Clock(0)))
+
+    monkeypatch.setattr(gathering, "responses", hurried)
+    result = cg.solve(landscape, 2, 0.5, gap=0, time_limit=600, jobs=1)
+    assert len(result.menu) == 6 and result.habitat >= 8.8519
+    assert result.status == "feasible" and result.follower_gap > 0
