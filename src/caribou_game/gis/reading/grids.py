@@ -19,7 +19,7 @@ import rasterio.windows
 import shapely
 import shapely.geometry
 from pyproj import CRS, Geod, Transformer
-from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.errors import NotGeoreferencedWarning, RasterioError, RasterioIOError
 from rasterio.windows import Window
 
 from caribou_game.errors import Fault, InputError
@@ -62,7 +62,7 @@ def opened(raster: Raster) -> Iterator[Any]:
                 problem = f"there is no band {raster.band}"
                 raise InputError(Fault(name, problem, f"Give a band up to {dataset.count}"))
             yield dataset
-    except RasterioError as error:
+    except (RasterioError, RasterioIOError) as error:  # in rasterio 1.3 the second is no kind of the first
         remedy = "Unzip it first" if raster.path.suffix.lower() == ".zip" else "Save it again as a GeoTIFF"
         raise InputError(Fault(name, f"this cannot be read as a raster ({error})", remedy)) from None
     except MemoryError:
