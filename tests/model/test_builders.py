@@ -14,7 +14,7 @@ import caribou_game as cg
 from caribou_game import model as m
 from caribou_game.landscape.prescriptions import prescriptions_of
 from caribou_game.model.base import piece_weight
-from caribou_game.solving.harvest.pricing import Pricer
+from caribou_game.solving.harvest.column_generation import HarvestLp
 
 
 def optimum(model):
@@ -122,12 +122,12 @@ def test_hooks_bind_the_fast_path_and_worker_processes(medium):
 def test_revenue_cuts_hold_for_every_pattern(seed):
     limits = [{}, {"allowable_cut": 30_000}, {"min_supply": 20_000}, {"flow_tolerance": 0.2}][seed % 4]
     landscape = random_landscape(seed, **limits)
-    truth, pricer = Enumeration(landscape), Pricer(prescriptions_of(landscape, "west"))
+    truth, lp = Enumeration(landscape), HarvestLp(prescriptions_of(landscape, "west"))
     for point in np.random.default_rng(seed).random((6, 4)):
-        pricer.relax(point**2, 1e-3)
-    assert pricer.cuts or pricer.supply_cuts
+        lp.relax(point**2, 1e-3)
+    assert lp.optimality_cuts or lp.feasibility_cuts
     for bits in np.ndindex(2, 2, 2, 2):
         protected = np.array(bits, dtype=bool)
         if revenues := truth.revenues("west", set(np.array(truth.members["west"])[protected])):
-            assert pricer.bound(protected) >= max(revenues) / 1e6 - 1e-7
-            assert all(cut.at(protected) >= -1e-7 for cut in pricer.supply_cuts)
+            assert lp.bound(protected) >= max(revenues) / 1e6 - 1e-7
+            assert all(cut.at(protected) >= -1e-7 for cut in lp.feasibility_cuts)

@@ -28,7 +28,7 @@ from caribou_game.results.verifier.leader import menu_faults
 from caribou_game.solving.backend.options import Options
 from caribou_game.solving.backend.session import solver_version
 from caribou_game.solving.harvest.diagnosis import why_little_harvest
-from caribou_game.solving.patterns.plan import Found
+from caribou_game.solving.patterns.plan import SearchResult
 from caribou_game.version import __version__
 
 
@@ -38,7 +38,7 @@ class Answer:
 
     problem: int | str
     target: float
-    found: Found
+    found: SearchResult
     #: Further columns of the table of FMUs, each by FMU.
     columns: Mapping[str, Sequence[float]]
     follower_gap: float | None = None
@@ -57,7 +57,7 @@ class Answer:
 def make_result(landscape: Landscape, answer: Answer, unprotected: Mapping[str, Response], options: Options) -> Result:
     """The result of an answer. It raises rather than return one that the verifier faults."""
     found, settings = answer.found, landscape.settings
-    plan = found.plan
+    plan = found.incumbent
     assert plan is not None
     protected = plan.protected
     schedules = [prescriptions_of(landscape, fmu).schedule(plan.choices[fmu]) for fmu in landscape.fmus]
@@ -69,7 +69,7 @@ def make_result(landscape: Landscape, answer: Answer, unprotected: Mapping[str, 
     unit = MILLION if name == "revenue" else 1.0
     gap = relative_gap(plan.value, found.bound)
     losses_settled = answer.problem not in (5, 6) or all(response.settled for response in unprotected.values())
-    settled = found.settled(options.gap) and answer.inputs_settled and losses_settled
+    settled = found.is_proved(options.gap) and answer.inputs_settled and losses_settled
     warnings = [*landscape.warnings, *_pattern_warnings(landscape, answer), *answer.warnings]
     if not losses_settled:
         warnings.append("The revenues with nothing protected, and so the losses, are not proved to be within the gap.")
@@ -135,7 +135,7 @@ def make_result(landscape: Landscape, answer: Answer, unprotected: Mapping[str, 
 
 
 def _pattern_warnings(landscape: Landscape, answer: Answer) -> list[str]:
-    plan = answer.found.plan
+    plan = answer.found.incumbent
     assert plan is not None
     unavoidable = plan.extra_pieces <= answer.found.fewest_pieces
     pieces = []

@@ -23,11 +23,11 @@ from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Hook
 from caribou_game.solving.hooks import Effect, apply_hooks, effect_of, hold_pattern
 from caribou_game.solving.patterns.infeasibility import SECONDS, blame_rules, why_no_share
-from caribou_game.solving.patterns.methods import ROUNDS, Build, Methods
-from caribou_game.solving.patterns.plan import Found, Plan
+from caribou_game.solving.patterns.plan import Plan, SearchResult
+from caribou_game.solving.patterns.portfolio import ROUNDS, Build, Portfolio
 
 if TYPE_CHECKING:
-    from caribou_game.solving.harvest.scheduling import Harvest
+    from caribou_game.solving.harvest.subproblem import HarvestSolution
 
 COARSE = "With few sites to cut, an even flow is hard to find; a wider flow_tolerance helps."
 
@@ -41,12 +41,12 @@ class Regulator:
         problem: int | str,
         target: float,
         unprotected: Mapping[str, Response],
-        methods: Methods,
+        portfolio: Portfolio,
         weight: float = 0.0,
         hook: Hook | None = None,
     ) -> None:
         self.landscape, self.problem, self.target, self.weight = landscape, problem, target, weight
-        self.unprotected, self.methods, self.options = unprotected, methods, methods.options
+        self.unprotected, self.portfolio, self.options = unprotected, portfolio, portfolio.options
         self.hooks = [each for each in (self.options.hook, hook) if each is not None]
         self.withhold = not (problem == 5 and landscape.settings.no_withholding)
         if not self.withhold and self.options.method in ("direct", "paper"):
@@ -70,13 +70,13 @@ class Regulator:
         found = self.search(clock, rounds)
         if found.infeasible:
             raise Infeasible(f"Problem {self.problem} has no plan at {self.target:g}. {self._why()}")
-        if found.plan is None:
+        if found.incumbent is None:
             raise clock.failure()
         return self.complete(found, clock)
 
-    def search(self, clock: Clock, rounds: int | None = ROUNDS) -> Found:
+    def search(self, clock: Clock, rounds: int | None = ROUNDS) -> SearchResult:
         """The best pattern and its proof."""
-        return self.methods.solve(
+        return self.portfolio.solve(
             lambda formulation: self.build(self.landscape, formulation),
             clock.reserving(0.05),
             rounds=None if clock.limited and rounds == ROUNDS else rounds,
@@ -89,13 +89,13 @@ class Regulator:
             self._effect.binds_harvest or self._effect.needs_sites
         ):  # the others' schedules were made without the hook's rows
             return answer
-        search = self.methods.search(self.build(self.landscape, "decomposed"), clock, clock, self.withhold)
-        assert answer.found.plan is not None
-        plan = search.best_of(answer.found.plan, others)
-        if plan is answer.found.plan:
+        search = self.portfolio.search(self.build(self.landscape, "decomposed"), clock, clock, self.withhold)
+        assert answer.found.incumbent is not None
+        plan = search.best_of(answer.found.incumbent, others)
+        if plan is answer.found.incumbent:
             return answer
         return self.complete(
-            dataclasses.replace(answer.found, plan=plan, bound=max(answer.found.bound, plan.value)), clock
+            dataclasses.replace(answer.found, incumbent=plan, bound=max(answer.found.bound, plan.value)), clock
         )
 
     @cached_property
@@ -103,13 +103,13 @@ class Regulator:
         """What the hooks do to the model."""
         return effect_of(lambda formulation: self.build(self.landscape, formulation)) if self.hooks else Effect()
 
-    def complete(self, found: Found, clock: Clock) -> Answer:
+    def complete(self, found: SearchResult, clock: Clock) -> Answer:
         """Give the pattern the best harvests that the rules allow, and measure what equal loss withholds."""
-        assert found.plan is not None
-        landscape, plan, gap = self.landscape, found.plan, self.options.gap
+        assert found.incumbent is not None
+        landscape, plan, gap = self.landscape, found.incumbent, self.options.gap
         prescriptions = {fmu: prescriptions_of(landscape, fmu) for fmu in landscape.fmus}
         best = {
-            fmu: self.methods.best_harvest(own, plan.protected[landscape.in_fmu(fmu)], clock)
+            fmu: self.portfolio.best_harvest(own, plan.protected[landscape.in_fmu(fmu)], clock)
             for fmu, own in prescriptions.items()
         }
         if self._effect.binds_harvest:
@@ -132,17 +132,17 @@ class Regulator:
                     f"With this pattern {fmu} may be able to earn up to {amount(harvest.bound * MILLION)}. {COARSE}"
                 )
         settled = self.withhold or max(gaps) <= gap + ROUNDING
-        found = dataclasses.replace(found, plan=plan, bound=max(found.bound, plan.value))
+        found = dataclasses.replace(found, incumbent=plan, bound=max(found.bound, plan.value))
         columns = {"withheld": list(withheld.values()), "gap": gaps}
         return Answer(self.problem, self.target, found, columns, None, settled, warnings)
 
-    def _earn_most(self, plan: Plan, best: Mapping[str, Harvest], clock: Clock) -> Plan:
+    def _earn_most(self, plan: Plan, best: Mapping[str, HarvestSolution], clock: Clock) -> Plan:
         """The plan with each FMU earning all that it can, or under equal loss all that it may."""
         choices, earned = dict(plan.choices), 0.0
         for fmu, ceiling in self._ceilings(best).items():
             own, harvest = prescriptions_of(self.landscape, fmu), best[fmu]
             if harvest.revenue > ceiling:
-                harvest = self.methods.best_harvest(own, plan.protected[self.landscape.in_fmu(fmu)], clock, ceiling)
+                harvest = self.portfolio.best_harvest(own, plan.protected[self.landscape.in_fmu(fmu)], clock, ceiling)
             before = own.earns(choices[fmu]) if fmu in choices else -math.inf
             if harvest.choice is not None and harvest.revenue > before:
                 choices[fmu], earned = harvest.choice, earned + (harvest.revenue - before if fmu in choices else 0.0)
@@ -160,8 +160,8 @@ class Regulator:
             return maximise(model, model.total_revenue)
 
         revenue = sum(prescriptions_of(self.landscape, fmu).earns(choice) for fmu, choice in plan.choices.items())
-        known = Found(dataclasses.replace(plan, value=revenue), fewest_pieces=plan.extra_pieces)
-        return dataclasses.replace(self.methods.solve(build, clock, known=known).plan or plan, value=plan.value)
+        known = SearchResult(dataclasses.replace(plan, value=revenue), fewest_pieces=plan.extra_pieces)
+        return dataclasses.replace(self.portfolio.solve(build, clock, known=known).incumbent or plan, value=plan.value)
 
     @cached_property
     def _stakes(self) -> dict[str, float]:
@@ -172,13 +172,13 @@ class Regulator:
         kept = [prescriptions_of(self.landscape, fmu).earns(choices[fmu]) / most for fmu, most in self._stakes.items()]
         return np.ptp(kept or [0]) <= 2 * self.landscape.settings.loss_tolerance + 1e-9
 
-    def _ceilings(self, best: Mapping[str, Harvest]) -> dict[str, float]:
+    def _ceilings(self, best: Mapping[str, HarvestSolution]) -> dict[str, float]:
         """By FMU, the most that equal loss lets it earn while the hardest hit earns its best."""
         kept = min((best[fmu].revenue / most for fmu, most in self._stakes.items()), default=0.0)
         allowed = kept + 2 * self.landscape.settings.loss_tolerance
         return {fmu: allowed * self._stakes[fmu] if fmu in self._stakes else math.inf for fmu in best}
 
-    def _withheld(self, best: Mapping[str, Harvest], revenue: Mapping[str, float]) -> dict[str, float]:
+    def _withheld(self, best: Mapping[str, HarvestSolution], revenue: Mapping[str, float]) -> dict[str, float]:
         """By FMU, what it could earn and does not, if equal loss forbids its best harvest."""
         kept = {fmu: revenue[fmu] / most for fmu, most in self._stakes.items()}
         withheld = dict.fromkeys(best, 0.0)
@@ -199,14 +199,14 @@ class Regulator:
             f"{name}, {why}." for name, unit in units.items() if (why := why_no_share(unit, self.target, options))
         ]:
             return " ".join(reasons)
-        methods = Methods(options.replace(method="auto", gap=max(options.gap, 0.01)))
+        portfolio = Portfolio(options.replace(method="auto", gap=max(options.gap, 0.01)))
 
-        def attempt(build: Build) -> Found:
-            return methods.solve(build, Clock(SECONDS), rounds=2, withhold=self.withhold)
+        def attempt(build: Build) -> SearchResult:
+            return portfolio.solve(build, Clock(SECONDS), rounds=2, withhold=self.withhold)
 
         if self.problem == 5:
             loose = landscape.with_settings(loss_tolerance=1)
-            if (plan := attempt(lambda formulation: self.build(loose, formulation)).plan) is not None:
+            if (plan := attempt(lambda formulation: self.build(loose, formulation)).incumbent) is not None:
                 kept = [
                     prescriptions_of(landscape, fmu).earns(plan.choices[fmu]) * MILLION / response.revenue
                     for fmu, response in self.unprotected.items()

@@ -32,7 +32,7 @@ from caribou_game.solving.backend.session import check_solver
 from caribou_game.solving.followers.gathering import Followers
 from caribou_game.solving.leader.game import Game
 from caribou_game.solving.leader.rules import check_assign
-from caribou_game.solving.patterns.methods import Methods
+from caribou_game.solving.patterns.portfolio import Portfolio
 from caribou_game.solving.threshold import solve_above_threshold
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ class Run:
         check_size(landscape)
         self.landscape, self.options = landscape, options
         self.followers = Followers(landscape, options, grid)
-        self.methods = Methods(options)
+        self.portfolio = Portfolio(options)
         #: Of this run and those made by :meth:`on`: the fingerprints, the revenue slack and the responses known.
         self._related = [(self.followers.fingerprints, landscape.settings.revenue_slack, self.followers.known)]
 
@@ -88,7 +88,7 @@ class Run:
         from caribou_game.solving.regulator import Regulator
 
         unprotected = self.followers.unprotected(self.clock)
-        return Regulator(self.landscape, problem, target, unprotected, self.methods, weight, hook)
+        return Regulator(self.landscape, problem, target, unprotected, self.portfolio, weight, hook)
 
     def solver(self, problem: int | str, target: float, weight: float = 0.0, **keywords: Any) -> Game | Regulator:
         """Any problem, ready to solve. ``keywords`` go to its :class:`Game` or :class:`Regulator`."""
@@ -138,7 +138,7 @@ def running(landscape: Landscape, options: dict[str, Any], grid: FollowerGrid | 
         try:
             yield run
         except OutOfTime as error:
-            if run.options.proves or run.clock.up:
+            if run.options.proves or run.clock.expired:
                 raise
             raise SolverError(
                 f"No plan was found. With the solver option {listing(run.options.unsafe_options)}, which is not known"

@@ -25,7 +25,7 @@ from caribou_game.results.verifier.patterns import patch_faults, range_faults
 from caribou_game.solving.answer import Answer
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Hook
-from caribou_game.solving.patterns.plan import Found, Plan
+from caribou_game.solving.patterns.plan import Plan, SearchResult
 from caribou_game.solving.run import Run, running
 from caribou_game.solving.threshold import solve_above_threshold
 from caribou_game.studies.drawn_plan import read_plan
@@ -50,8 +50,8 @@ def evaluate(landscape: Landscape, plan: Any, **options: Any) -> Result:
         run.followers.unprotected(run.clock)
         run.options.tell("Finding each company's best harvest")
         answer, broken = _harvests(run, drawn.protected, run.clock.share(HARVEST_SHARE))
-        assert answer.found.plan is not None
-        broken = [*_broken_rules(landscape, answer.found.plan), *broken]
+        assert answer.found.incumbent is not None
+        broken = [*_broken_rules(landscape, answer.found.incumbent), *broken]
         run.options.tell("Finding the best plan of the same area")
         best, notes = _best_plan(run, answer, keeps_rules=not broken)
         evaluation = {
@@ -76,19 +76,19 @@ def _harvests(run: Run, protected: np.ndarray, clock: Clock) -> tuple[Answer, li
     for done, fmu in enumerate(landscape.fmus):
         prescriptions, own = prescriptions_of(landscape, fmu), protected[landscape.in_fmu(fmu)]
         part = clock.share(1 / (len(landscape.fmus) - done))
-        best = run.methods.best_harvest(prescriptions, own, part)
+        best = run.portfolio.best_harvest(prescriptions, own, part)
         if best.choice is None and (supply := prescriptions.settings.min_supply):
             verdict = "cannot meet" if best.bound == -np.inf else "has no known harvest that meets"
             broken.append(f"{fmu} {verdict} its min_supply of {supply:,.6g} m3 a year, and is scored without it.")
             freed = prescriptions_of(prescriptions.unit.with_settings(min_supply=0), fmu)
-            best = run.methods.best_harvest(freed, own, part)
+            best = run.portfolio.best_harvest(freed, own, part)
         if best.choice is None:
             raise clock.failure()
         choices[fmu] = best.choice
         revenues.append(best.revenue)
         bounds.append(best.bound)
     pieces = landscape.graph.extra_pieces(protected, landscape.access_points, settings.protected_pieces)
-    found = Found(Plan(protected, sum(revenues), pieces, choices), sum(bounds), pieces, run.options.method)
+    found = SearchResult(Plan(protected, sum(revenues), pieces, choices), sum(bounds), pieces, run.options.method)
     gaps = [relative_gap(revenue, bound) for revenue, bound in zip(revenues, bounds, strict=True)]
     warnings = [
         f"With this pattern {fmu} may be able to earn up to {bound * MILLION:,.0f}."
@@ -134,12 +134,12 @@ def _best_plan(run: Run, drawn: Answer, keeps_rules: bool) -> tuple[dict[str, An
     except (Infeasible, OutOfTime, Interrupted) as error:
         note = f"There is no plan of the same area to compare with. {error}"
         return dict.fromkeys(_BEST) | {"best_protected": None}, [note]
-    result, found, own = run.result(answer), answer.found, drawn.found.plan
-    assert found.plan is not None and own is not None
+    result, found, own = run.result(answer), answer.found, drawn.found.incumbent
+    assert found.incumbent is not None and own is not None
     habitat = float(landscape.habitat[own.protected].sum())
     figures = (result.habitat, result.protected_share, result.revenue, result.protected)
     value = landscape.worth[own.protected].sum() - settings.boundary_cost * landscape.boundary_length(own.protected)
-    if keeps_rules and value >= found.plan.value:  # the search stops within its gap, so the drawn plan may beat it
+    if keeps_rules and value >= found.incumbent.value:  # the search stops within its gap, so the drawn plan may beat it
         figures = (habitat, share, own.value * MILLION, landscape.patches["patch"][own.protected].tolist())
     bound = max(result.bound, figures[0]) if result.objective_name == "habitat" else None
     best = dict(zip(_BEST, (figures[0], bound, figures[0] - habitat, figures[1], figures[2]), strict=True))

@@ -50,7 +50,7 @@ def frontier(
             try:
                 pool.solve(problem, run.clock.share(1 / ((points if weights is None else len(jobs)) - done)), weight)
             except (OutOfTime, Interrupted):
-                if not pool.answers and (run.clock.up or done == len(jobs) - 1):
+                if not pool.answers and (run.clock.expired or done == len(jobs) - 1):
                     raise
         if weights is None:
             spread(run, pool, points, run.clock)
@@ -64,7 +64,7 @@ def spread(run: Run, pool: Pool, points: int, clock: Clock) -> None:
     for attempt in range(2 * points):
         known = Frontier.of(r for r in pool.results() if r.problem in (1, 7, "frontier")).results
         holes = {weight: width for width, weight in _holes(known) if weight not in tried}
-        if len(known) >= points or not holes or clock.up:
+        if len(known) >= points or not holes or clock.expired:
             return
         weight = max(holes, key=holes.__getitem__)
         tried.add(weight)

@@ -42,7 +42,7 @@ class Pool:
 
     def plan(self, key: Key) -> Plan:
         """The plan of an answer."""
-        plan = self.answers[key].found.plan
+        plan = self.answers[key].found.incumbent
         assert plan is not None
         return plan
 
@@ -59,11 +59,11 @@ class Pool:
                     protected_total(model, np.where(plan.protected, -1, 1)) + plan.protected.sum() >= apart
                 )
 
-        while len(found) < count and apart and not clock.up:
+        while len(found) < count and apart and not clock.expired:
             self.run.options.tell(f"Finding alternatives to problem {problem} at {self.target:g}", len(found), count)
             try:
                 answer = self.run.regulator(problem, self.target, hook=differ).solve(clock, rounds=0)
-                plan = answer.found.plan if meets_threshold(self.run.landscape, answer) else None
+                plan = answer.found.incumbent if meets_threshold(self.run.landscape, answer) else None
                 if plan is not None:
                     self.run.result(answer)  # an alternative passes the verifier like any plan
             except (Infeasible, OutOfTime, Interrupted):

@@ -135,11 +135,11 @@ def _solve_in_turn(run: Run, jobs: list[_Job]) -> Iterator[tuple[int, Scenario]]
     jobs = sorted(jobs, key=lambda job: first[job.landscape])
     efforts = _efforts(jobs) if run.clock.limited else [1] * len(jobs)
     for landscape, alike in itertools.groupby(jobs, lambda job: job.landscape):
-        if run.clock.up:
+        if run.clock.expired:
             return
         # A copy, so that the prescriptions which a landscape remembers are freed with its run.
         own = run if landscape is run.landscape else run.on(copy.copy(landscape))
-        for job in itertools.takewhile(lambda _: not run.clock.up, alike):
+        for job in itertools.takewhile(lambda _: not run.clock.expired, alike):
             yield job.position, _solve(own, job, run.clock.share(efforts[0] / sum(efforts)))
             efforts.pop(0)
 
@@ -155,7 +155,7 @@ def _efforts(jobs: list[_Job]) -> list[int]:
 
 def _solve_apart(task: tuple[_Job, Options, Clock, float]) -> Iterator[Scenario]:
     job, options, clock, seconds = task
-    if not clock.up:
+    if not clock.expired:
         run = Run(copy.copy(job.landscape), options, None)
         run.clock = clock.within(seconds)
         yield _solve(run, job, run.clock)

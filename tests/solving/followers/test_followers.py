@@ -14,7 +14,7 @@ import caribou_game as cg
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.followers import gathering
 from caribou_game.solving.followers.problem import FollowerProblem, Goal
-from caribou_game.solving.patterns.model_reading import read_rules
+from caribou_game.solving.patterns.model_reading import read_pattern_problem
 
 
 @pytest.fixture
@@ -182,8 +182,8 @@ def test_a_followers_arrays_are_those_of_its_model(tiny, rules):
     unit = tiny.with_settings(**rules).part("west")
     problem = FollowerProblem(unit, 0.5, None)
     for goal in (Goal(), Goal(-unit.habitat, least_revenue=3.0, most_pieces=1)):
-        direct, read = problem.rules(goal), read_rules(problem.model("decomposed", goal))
-        assert (direct.ground.key, direct.most_pieces) == (read.ground.key, read.most_pieces)
+        direct, read = problem.rules(goal), read_pattern_problem(problem.model("decomposed", goal))
+        assert (direct.connectivity.key, direct.most_pieces) == (read.connectivity.key, read.most_pieces)
         for name in ("goal", "rows", "limits"):
             assert getattr(direct, name) == pytest.approx(getattr(read, name)), name
 

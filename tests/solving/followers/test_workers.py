@@ -36,7 +36,7 @@ def elsewhere(action, folder):
             begun.touch()
             yield from action()
         clock = Clock(PATIENCE)
-        while not (begun.exists() or clock.up):
+        while not (begun.exists() or clock.expired):
             time.sleep(0.01)
 
     return work
@@ -70,7 +70,7 @@ def test_a_late_task_keeps_its_results_so_far_and_its_process_is_ended(pool, tmp
 def test_ctrl_c_reaches_the_clocks_of_a_worker(pool, tmp_path, monkeypatch):
     def search():
         clock = Clock(PATIENCE)
-        while not clock.up:
+        while not clock.expired:
             time.sleep(0.01)
         yield clock.interrupted
 
@@ -122,6 +122,6 @@ def test_a_busy_worker_ends_in_silence_with_a_killed_parent():
             return False
 
     clock = Clock(PATIENCE / 4)
-    while alive() and not clock.up:
+    while alive() and not clock.expired:
         time.sleep(0.02)
     assert not alive()

@@ -10,7 +10,7 @@ from enumeration import Enumeration, random_landscape, with_timber_rules
 from caribou_game.landscape.prescriptions import MILLION, prescriptions_of
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options
-from caribou_game.solving.harvest.scheduling import THOROUGH, Forest
+from caribou_game.solving.harvest.subproblem import THOROUGH, HarvestSubproblem
 
 PATTERNS = [np.array(bits, dtype=bool) for bits in np.ndindex(2, 2, 2, 2)]
 
@@ -39,34 +39,34 @@ def drawn(seed, split, money=1.0, area=1.0):
 def forest_and_truth(landscape):
     truth = Enumeration(landscape)
     patches = np.array(truth.members["west"])
-    forest = Forest(prescriptions_of(landscape, "west"), Options(gap=0))
-    return forest, lambda protected: [r / MILLION for r in truth.revenues("west", set(patches[protected]))]
+    subproblem = HarvestSubproblem(prescriptions_of(landscape, "west"), Options(gap=0))
+    return subproblem, lambda protected: [r / MILLION for r in truth.revenues("west", set(patches[protected]))]
 
 
 @pytest.mark.parametrize("seed", range(12))
 def test_schedules_are_best_and_cuts_hold_in_any_units(seed):
     money, area = [(1, 1), (1e-9, 1), (1e9, 1), (1, 1e-9), (1, 1e9), (1e-9, 1e-9)][seed // 2 % 6]
-    forest, revenues = forest_and_truth(drawn(seed, split=seed % 2 == 0, money=money, area=area))
+    subproblem, revenues = forest_and_truth(drawn(seed, split=seed % 2 == 0, money=money, area=area))
     blur = 1e-8 * money * area
     for protected in random.Random(seed).sample(PATTERNS, 3) + PATTERNS[:1]:
-        harvest = forest.harvest(protected, Clock(), 0, THOROUGH)
+        harvest = subproblem.harvest(protected, Clock(), 0, THOROUGH)
         assert harvest.within(0)
         assert harvest.revenue == pytest.approx(max(revenues(protected), default=-math.inf), rel=1e-6, abs=blur)
     for protected in PATTERNS:
         if revenues(protected):
-            assert forest.pricer.bound(protected) >= max(revenues(protected)) - blur
-            assert all(cut.at(protected) >= -1e-9 for cut in forest.pricer.supply_cuts)
+            assert subproblem.lp.bound(protected) >= max(revenues(protected)) - blur
+            assert all(cut.at(protected) >= -1e-9 for cut in subproblem.lp.feasibility_cuts)
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_a_ceiling_gives_the_best_revenue_beneath_it(seed):
     split, nothing = seed % 4 > 0, PATTERNS[0]
-    forest, revenues = forest_and_truth(drawn(seed, split))
+    subproblem, revenues = forest_and_truth(drawn(seed, split))
     possible = revenues(nothing)
     for share in (0.7, 0.1, -0.01):
         ceiling = share * max(possible, default=1.0)
         best = max((r for r in possible if r <= ceiling), default=-math.inf)
         if split and best > -math.inf:
             best = min(ceiling, max(possible))
-        harvest = forest.harvest(nothing, Clock(), 0, THOROUGH, ceiling)
+        harvest = subproblem.harvest(nothing, Clock(), 0, THOROUGH, ceiling)
         assert harvest.within(0) and harvest.revenue == pytest.approx(best, rel=1e-6, abs=1e-8)

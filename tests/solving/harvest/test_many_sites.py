@@ -11,8 +11,8 @@ from caribou_game.landscape.prescriptions import Prescriptions
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options
 from caribou_game.solving.harvest.branching import branch, schedule_model
-from caribou_game.solving.harvest.scheduling import QUICK, Forest
 from caribou_game.solving.harvest.shortlist import sort_out
+from caribou_game.solving.harvest.subproblem import QUICK, HarvestSubproblem
 
 RULES = [
     {},
@@ -24,14 +24,14 @@ RULES = [
 PROTECTED = np.arange(12) % 3 == 0
 
 
-def forest(gap=0.01, seed=0, **settings):
+def subproblem(gap=0.01, seed=0, **settings):
     landscape = cg.synthetic_landscape(12, 1, sites_per_patch=30, seed=1).with_settings(**settings)
-    return Forest(Prescriptions(landscape), Options(gap=gap, seed=seed))
+    return HarvestSubproblem(Prescriptions(landscape), Options(gap=gap, seed=seed))
 
 
 @pytest.mark.parametrize("rules", RULES)
 def test_split_and_whole_sites_reach_the_lp(rules):
-    split = forest(gap=0, split_sites=True, **rules)
+    split = subproblem(gap=0, split_sites=True, **rules)
     prescriptions = split.prescriptions
     usable = np.flatnonzero(~PROTECTED[prescriptions.patch[prescriptions.site]] | (prescriptions.sequence == 0))
     model = schedule_model(prescriptions, sort_out(prescriptions, usable), np.inf)
@@ -45,16 +45,16 @@ def test_split_and_whole_sites_reach_the_lp(rules):
     again = prescriptions.unpack(prescriptions.pack(harvest.choice), parts)
     assert prescriptions.totals(again) == pytest.approx(prescriptions.totals(harvest.choice), rel=1e-12)
 
-    whole = forest(**rules).harvest(PROTECTED, Clock(), 0.001, QUICK)
+    whole = subproblem(**rules).harvest(PROTECTED, Clock(), 0.001, QUICK)
     assert 0.99 * best < whole.revenue <= best * (1 + 1e-7) <= whole.bound * (1 + 2e-7)
 
 
 def test_split_sites_with_nothing_protected_are_exact_at_any_gap():
-    assert forest(gap=0.05, split_sites=True).harvest(np.zeros(12, dtype=bool), Clock(), 0.05, 1).within(0)
+    assert subproblem(gap=0.05, split_sites=True).harvest(np.zeros(12, dtype=bool), Clock(), 0.05, 1).within(0)
 
 
 def test_a_first_schedule_comes_when_time_is_up_and_depends_only_on_the_seed():
-    first, again, other = (forest(gap=0, seed=seed).harvest(PROTECTED, Clock(0), 0, 99) for seed in (1, 1, 2))
+    first, again, other = (subproblem(gap=0, seed=seed).harvest(PROTECTED, Clock(0), 0, 99) for seed in (1, 1, 2))
     assert first.within(0.01) and first.attempts < QUICK
     assert first.choice.tolist() == again.choice.tolist() != other.choice.tolist()
 

@@ -40,15 +40,15 @@ def check(menu, problem, target, assign, keeps=lambda choice: True, units=1.0, *
         assert found.infeasible
         return choices
     most = max(choice.goal for choice in choices)
-    assert found.settled(0) and found.plan.extra_pieces == choices[0].pieces
-    assert found.plan.value == pytest.approx(most, abs=1e-9 * units)
+    assert found.is_proved(0) and found.incumbent.extra_pieces == choices[0].pieces
+    assert found.incumbent.value == pytest.approx(most, abs=1e-9 * units)
     for slack in (0, 0.1, math.inf):
         near = [c for c in choices if slack == math.inf or c.goal >= most - slack * abs(most) - 1e-10 * units]
         expected = min((round(choice.largest_loss, 9), -choice.goal / units) for choice in near)
-        pick, least_loss = leader.fairest(found.plan, slack, Clock())
+        pick, least_loss = leader.fairest(found.incumbent, slack, Clock())
         assert (pick.largest_loss, -pick.value / units) == pytest.approx(expected)
         assert least_loss == pick.largest_loss
-    picks, complete = leader.choices(found.plan.extra_pieces, Clock())
+    picks, complete = leader.choices(found.incumbent.extra_pieces, Clock())
     assert complete
     assert np.allclose([(pick.value / units, pick.largest_loss) for pick in picks], unbeaten(choices, units))
     return choices
@@ -97,7 +97,9 @@ def test_a_hooks_rows_bounds_and_variables_bind_every_search():
 
 def test_labels_and_mip_agree_on_six_fmus():
     menu = made_up_menu(1, across=3, down=2, levels=3, tolerance=0.02, access_points=3)
-    by_labels, by_mip = (leader_of(menu, 2, 0.55, method=method).best(Clock()).plan for method in ("auto", "direct"))
+    by_labels, by_mip = (
+        leader_of(menu, 2, 0.55, method=method).best(Clock()).incumbent for method in ("auto", "direct")
+    )
     assert (by_labels.extra_pieces, by_labels.value) == pytest.approx((by_mip.extra_pieces, by_mip.value))
 
 
@@ -112,5 +114,5 @@ def test_the_most_nearly_equal_losses(seed):
 def test_a_search_without_time_claims_nothing():
     leader = leader_of(made_up_menu(0, tolerance=0.1), 2, 0.5)
     found = leader.best(Clock(0))
-    assert found.plan is None and not found.infeasible
+    assert found.incumbent is None and not found.infeasible
     assert leader.choices(5, Clock(0)) == ([], False)

@@ -12,12 +12,12 @@ from enumeration import SHAPES, Enumeration, random_landscape
 import caribou_game as cg
 from caribou_game.landscape.graph import PatchGraph
 from caribou_game.solving.backend.clock import Clock
+from caribou_game.solving.patterns.connectivity import ConnectivityConstraints
 from caribou_game.solving.patterns.diagram import labels, store
+from caribou_game.solving.patterns.diagram.affine import RULE, AffineFunctions
 from caribou_game.solving.patterns.diagram.best_paths import PathFinder
 from caribou_game.solving.patterns.diagram.build import Budget, build_diagram
-from caribou_game.solving.patterns.diagram.forms import RULE, Forms
 from caribou_game.solving.patterns.diagram.order import choose_order
-from caribou_game.solving.patterns.ground import Ground
 from caribou_game.solving.patterns.search.windows import redraw
 
 SIZE = 10
@@ -36,40 +36,42 @@ def random_ground(seed):
     ties = rng.choice(3, SIZE, p=[0.7, 0.15, 0.15])
     entries = (ties == 1) & (rng.random(SIZE) < 0.8) if seed % 3 == 0 else None
     free = (int(rng.integers(1, 3)), int(rng.integers(1, 3))) if seed % 4 == 0 else (1, 1)
-    return Ground(PatchGraph(SIZE, edges), ties == 1, ties == 2, free, entries)
+    return ConnectivityConstraints(PatchGraph(SIZE, edges), ties == 1, ties == 2, free, entries)
 
 
-def extra_by_networkx(ground):
+def extra_by_networkx(connectivity):
     """By pattern, its extra pieces; infinite where it breaks a tie or road access."""
     graph = nx.empty_graph(SIZE)
-    graph.add_edges_from(ground.graph.edges.tolist())
+    graph.add_edges_from(connectivity.graph.edges.tolist())
     extra = np.full(len(EVERY), math.inf)
-    for k in np.flatnonzero(~np.where(EVERY, ground.must_open, ground.must_protect).any(axis=1)):
+    for k in np.flatnonzero(~np.where(EVERY, connectivity.must_open, connectivity.must_protect).any(axis=1)):
         sides = [list(nx.connected_components(graph.subgraph(np.flatnonzero(EVERY[k] == s)))) for s in (0, 1)]
-        if ground.entries is None or all(ground.entries[list(piece)].any() for piece in sides[0]):
-            extra[k] = sum(max(len(pieces) - free, 0) for pieces, free in zip(sides, ground.free_pieces, strict=True))
+        if connectivity.entries is None or all(connectivity.entries[list(piece)].any() for piece in sides[0]):
+            extra[k] = sum(
+                max(len(pieces) - free, 0) for pieces, free in zip(sides, connectivity.free_pieces, strict=True)
+            )
     return extra
 
 
-def diagram_of(ground, extra, budget=None):
-    return build_diagram(ground, choose_order(ground.graph).patches, extra, 10**6, Clock(), budget)
+def diagram_of(connectivity, extra, budget=None):
+    return build_diagram(connectivity, choose_order(connectivity.graph).patches, extra, 10**6, Clock(), budget)
 
 
 @pytest.mark.parametrize("seed", range(40))
 def test_the_paths_are_exactly_the_patterns(seed):
-    ground = random_ground(seed)
-    extra = extra_by_networkx(ground)
-    assert ground.unavoidable_pieces() <= extra.min()
+    connectivity = random_ground(seed)
+    extra = extra_by_networkx(connectivity)
+    assert connectivity.unavoidable_pieces() <= extra.min()
     sizes = np.random.default_rng(seed).random(SIZE)
     for most in range(4):
-        assert (diagram_of(ground, most).holds(EVERY) == (extra <= most)).all()
-        shuffled = build_diagram(ground, np.random.default_rng(most).permutation(SIZE), most, 10**6, Clock())
+        assert (diagram_of(connectivity, most).holds(EVERY) == (extra <= most)).all()
+        shuffled = build_diagram(connectivity, np.random.default_rng(most).permutation(SIZE), most, 10**6, Clock())
         assert (shuffled.holds(EVERY) == (extra <= most)).all()
-        for order in (choose_order(ground.graph).patches, np.random.default_rng(most).permutation(SIZE)):
+        for order in (choose_order(connectivity.graph).patches, np.random.default_rng(most).permutation(SIZE)):
             assert (
-                build_diagram(ground, order, most, 10**6, Clock(), foresee=True).holds(EVERY) == (extra <= most)
+                build_diagram(connectivity, order, most, 10**6, Clock(), foresee=True).holds(EVERY) == (extra <= most)
             ).all()
-        held = diagram_of(ground, most, Budget(sizes, (3.5, 2.5))).holds(EVERY)
+        held = diagram_of(connectivity, most, Budget(sizes, (3.5, 2.5))).holds(EVERY)
         assert held[(extra <= most) & (~EVERY @ sizes <= 3.5) & (EVERY @ sizes <= 2.5)].all()
         assert not held[extra > most].any()
 
@@ -78,9 +80,14 @@ def test_the_paths_are_exactly_the_patterns(seed):
 def test_foresight_leaves_the_diagram_as_it_is(seed):
     land = cg.synthetic_landscape(90, 1, lakes=seed % 3, rough=seed > 2, seed=seed, sites_per_patch=1)
     must_protect, must_open = land.fixed(anchors=True)
-    ground, order = Ground(land.graph, must_open, must_protect, (1, 1)), choose_order(land.graph).patches
-    extra = ground.unavoidable_pieces() + seed % 2
-    plain, foreseen = (build_diagram(ground, order, extra, 10**7, Clock(), foresee=flag) for flag in (False, True))
+    connectivity, order = (
+        ConnectivityConstraints(land.graph, must_open, must_protect, (1, 1)),
+        choose_order(land.graph).patches,
+    )
+    extra = connectivity.unavoidable_pieces() + seed % 2
+    plain, foreseen = (
+        build_diagram(connectivity, order, extra, 10**7, Clock(), foresee=flag) for flag in (False, True)
+    )
     assert len(plain) and np.array_equal(plain.first, foreseen.first)
     for weights in np.random.default_rng(seed).normal(size=(5, 90)):
         assert plain.ahead(weights)[0] == foreseen.ahead(weights)[0]
@@ -92,13 +99,13 @@ def random_forms(rng, size):
     gain = rng.normal(rng.choice([-1, 0, 1]), 1, size)
     cuts = [(20 + rng.normal(), gain + rng.normal(size=size), 0, False) for _ in range(3)]
     rules = [(-low, area, RULE, False), (low + 0.06, -area, RULE, False), (0.05, other, RULE, rng.random() < 0.5)]
-    return Forms.of(cuts + rules)
+    return AffineFunctions.of(cuts + rules)
 
 
 @pytest.mark.parametrize("seed", range(60))
 def test_the_best_path_is_the_enumerated_one(seed):
-    ground, forms = random_ground(seed % 20), random_forms(np.random.default_rng(seed), SIZE)
-    diagram = diagram_of(ground, 2)
+    connectivity, forms = random_ground(seed % 20), random_forms(np.random.default_rng(seed), SIZE)
+    diagram = diagram_of(connectivity, 2)
     values = forms.constant + EVERY[diagram.holds(EVERY)] @ forms.slope.T
     best = values[(values[:, 3:] >= 0).all(axis=1), :3].min(axis=1).max(initial=-math.inf)
     paths = PathFinder([diagram], [], 10_000).best(forms, -math.inf, 0.0, Clock())
@@ -141,14 +148,16 @@ def test_followers_and_their_ties_match_enumeration(shape, rules):
 
 @pytest.mark.parametrize("seed", range(1, 40, 2))
 def test_sharing_out_by_whole_parts_loses_no_pattern(seed):
-    ground = random_ground(seed)
+    connectivity = random_ground(seed)
     apart = (
-        ground.graph.edges[np.ptp((ground.graph.edges < 4) * 1, axis=1) == 0] if seed % 4 == 1 else ground.graph.edges
+        connectivity.graph.edges[np.ptp((connectivity.graph.edges < 4) * 1, axis=1) == 0]
+        if seed % 4 == 1
+        else connectivity.graph.edges
     )
-    ground = dataclasses.replace(ground, graph=PatchGraph(SIZE, apart))
+    connectivity = dataclasses.replace(connectivity, graph=PatchGraph(SIZE, apart))
     for extra in range(5):
-        whole = diagram_of(ground, extra)
-        shared = [each.holds(EVERY) for each in store._by_whole_parts(whole, ground, extra)]
+        whole = diagram_of(connectivity, extra)
+        shared = [each.holds(EVERY) for each in store._by_whole_parts(whole, connectivity, extra)]
         assert (np.any(shared, axis=0) == whole.holds(EVERY)).all()
 
 
@@ -183,13 +192,15 @@ def test_the_order_runs_along_a_shuffled_strip():
 def test_redrawn_windows_keep_the_rules_and_only_gain():
     grid = nx.convert_node_labels_to_integers(nx.grid_2d_graph(14, 14))
     rng, corner = np.random.default_rng(0), np.arange(196) == 195
-    ground = Ground(PatchGraph(196, list(grid.edges)), corner, np.arange(196) == 0, (1, 1), corner)
+    connectivity = ConnectivityConstraints(
+        PatchGraph(196, list(grid.edges)), corner, np.arange(196) == 0, (1, 1), corner
+    )
     gain, protected = rng.random(196), np.arange(196) < 98
-    forms = Forms.of([(0.0, gain, 0, False), (0.5, np.full(196, -1 / 196), RULE, False)])
+    forms = AffineFunctions.of([(0.0, gain, 0, False), (0.5, np.full(196, -1 / 196), RULE, False)])
     values = [gain[protected].sum()]
     for _ in range(4):
-        protected = redraw(ground, forms, protected, rng, Clock())
-        assert (ground.extra_pieces(protected), protected[0], protected[195]) == (0, True, False)
+        protected = redraw(connectivity, forms, protected, rng, Clock())
+        assert (connectivity.extra_pieces(protected), protected[0], protected[195]) == (0, True, False)
         assert protected.sum() <= 98
         values.append(gain[protected].sum())
     assert values == sorted(values) and values[-1] > 1.1 * values[0]

@@ -52,8 +52,8 @@ class Clock:
     A ``stubborn`` clock ignores Ctrl-C. It is for the short steps that turn work already done into an answer.
     """
 
-    def __init__(self, seconds: float | None = None, *, stubborn: bool = False) -> None:
-        self.stubborn = stubborn
+    def __init__(self, seconds: float | None = None, *, ignores_interrupts: bool = False) -> None:
+        self.ignores_interrupts = ignores_interrupts
         self.deadline = math.inf if seconds is None else time.time() + seconds
         self._from_limit = seconds is not None  # as opposed to a part of a clock that has no deadline
 
@@ -65,7 +65,7 @@ class Clock:
     @property
     def interrupted(self) -> bool:
         """Whether Ctrl-C was pressed."""
-        return _Signals.pressed and not self.stubborn
+        return _Signals.pressed and not self.ignores_interrupts
 
     @property
     def left(self) -> float:
@@ -73,13 +73,13 @@ class Clock:
         return 0.0 if self.interrupted else max(self.deadline - time.time(), 0.0)
 
     @property
-    def up(self) -> bool:
+    def expired(self) -> bool:
         """Whether the work should stop."""
         return self.left <= 0
 
     def within(self, seconds: float) -> Clock:
         """A clock that stops after ``seconds``, or when this one does."""
-        clock = Clock(seconds, stubborn=self.stubborn)
+        clock = Clock(seconds, ignores_interrupts=self.ignores_interrupts)
         clock.deadline = min(clock.deadline, self.deadline)
         clock._from_limit = self._from_limit
         return clock

@@ -122,7 +122,7 @@ class Session:
     def solve(self, clock: Clock, gap: float = 0.0, *, nodes: int | None = None, start: bool = False) -> Outcome:
         """Maximise, and load the solution if there is one. ``start`` offers the variables' values as a first."""
         try:
-            if clock.up or (matrix := self._reader.read(clock)) is None:
+            if clock.expired or (matrix := self._reader.read(clock)) is None:
                 return Outcome()
         except (ValueError, ArithmeticError) as error:  # such as a parameter without a value
             raise SolverError(f"The model cannot be given to a solver: {error}") from error
@@ -170,7 +170,7 @@ class Session:
         except CaribouError:
             raise
         except Exception as error:
-            if request.clock.up:  # Pyomo ends some solvers by force at the time limit, and Ctrl-C ends others
+            if request.clock.expired:  # Pyomo ends some solvers by force at the time limit, and Ctrl-C ends others
                 return Reply()
             raise SolverError(f"The solver {self.options.solver} failed: {error}") from error
 

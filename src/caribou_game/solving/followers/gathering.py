@@ -15,12 +15,12 @@ from caribou_game.results.gap import ROUNDING
 from caribou_game.results.grid import FollowerGrid, Response
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options
+from caribou_game.solving.followers.best_response import Kind
 from caribou_game.solving.followers.cache import Cache, digest, fingerprint
-from caribou_game.solving.followers.company import Kind
 from caribou_game.solving.followers.problem import FollowerProblem
 from caribou_game.solving.followers.task import Task, forget, responses
 from caribou_game.solving.followers.workers import Workers
-from caribou_game.solving.patterns.methods import ROUNDS
+from caribou_game.solving.patterns.portfolio import ROUNDS
 from caribou_game.version import __version__
 
 #: A kind of task, an FMU and a level.
@@ -83,7 +83,7 @@ class Followers:
             missing: list[Question] = [
                 ("best", fmu, nearest) for fmu in self.units if not self.known["best", fmu, nearest].has_plan
             ]
-            self._solve(missing, len(missing), Clock(LAST_SECONDS, stubborn=True), True, 0, around)
+            self._solve(missing, len(missing), Clock(LAST_SECONDS, ignores_interrupts=True), True, 0, around)
         return FollowerGrid(
             responses=[self.known["best", fmu, level] for fmu, level in wanted],
             unprotected=self.unprotected(clock),
@@ -106,7 +106,9 @@ class Followers:
         self, questions: Sequence[Question], clock: Clock, here: bool = False, around: float = 0.5
     ) -> list[Response]:
         """The responses to ``questions``. Under a time limit, all get a plan before any gets a long proof."""
-        fresh = [q for q in questions if q not in self.known or (self.known[q].status == "unsolved" and not clock.up)]
+        fresh = [
+            q for q in questions if q not in self.known or (self.known[q].status == "unsolved" and not clock.expired)
+        ]
         for question in fresh:
             self.known.pop(question, None)
             if (stored := self.cache.get(self._key(question))) is not None:
@@ -119,7 +121,7 @@ class Followers:
             proving = clock.share(0.25) if here else clock
             for rounds in (ROUNDS, None) if clock.limited else ():
                 resumable = [q for q in fresh if q[0] == "best" or (q[0] != "habitat" and rounds)]
-                still_open = [q for q in resumable if not self.known[q].settled and not proving.up]
+                still_open = [q for q in resumable if not self.known[q].settled and not proving.expired]
                 self._solve(still_open, len(fresh), proving, local, rounds, around)
         finally:
             for token in self._tokens.values():

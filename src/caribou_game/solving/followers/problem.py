@@ -11,9 +11,9 @@ import numpy as np
 
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.solving.backend.options import Hook
-from caribou_game.solving.patterns.ground import Ground
+from caribou_game.solving.patterns.connectivity import ConnectivityConstraints
 from caribou_game.solving.patterns.plan import Plan
-from caribou_game.solving.patterns.rule_matrix import RuleMatrix
+from caribou_game.solving.patterns.problem import PatternProblem
 
 if TYPE_CHECKING:
     from caribou_game.model.base import Formulation, Model
@@ -59,12 +59,12 @@ class FollowerProblem:
             hold_pattern(model, goal.pattern)
         return model if goal.amounts is None else base.maximise(model, base.protected_total(model, goal.amounts))
 
-    def rules(self, goal: Goal) -> RuleMatrix | None:
+    def rules(self, goal: Goal) -> PatternProblem | None:
         """What ``read_rules`` would make of the model. None if a hook has changed that."""
         if self.hook_digest or goal.pattern is not None:
             return None
         unit, settings = self.unit, self.unit.settings
-        ground = unit.remember("follower's ground", self._ground)
+        connectivity = unit.remember("follower's ground", self._connectivity)
 
         def form(amounts: np.ndarray | float = 0.0, revenue: float = 0.0) -> np.ndarray:
             return np.r_[np.broadcast_to(amounts, len(unit.area)), revenue, 0.0]
@@ -77,13 +77,13 @@ class FollowerProblem:
         if goal.least_revenue > -math.inf:
             rows.append((form(revenue=-1.0), -goal.least_revenue))
         aim = form(revenue=1.0) if goal.amounts is None else form(goal.amounts)
-        return RuleMatrix(unit, ground, aim, rows, has_harvest=True, most_pieces=goal.most_pieces)
+        return PatternProblem(unit, connectivity, aim, rows, has_harvest=True, most_pieces=goal.most_pieces)
 
-    def _ground(self) -> Ground:
+    def _connectivity(self) -> ConnectivityConstraints:
         must_protect, must_open = self.unit.fixed(anchors=True)
         entries = self.unit.patches["road_entry"].to_numpy()
         needed = self.unit.settings.road_access and entries.any()
-        return Ground(self.unit.graph, must_open, must_protect, (1, 1), entries if needed else None)
+        return ConnectivityConstraints(self.unit.graph, must_open, must_protect, (1, 1), entries if needed else None)
 
     @property
     def hook_digest(self) -> str:

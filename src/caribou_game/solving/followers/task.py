@@ -11,12 +11,12 @@ from caribou_game.landscape.landscape import Landscape
 from caribou_game.results.grid import Response
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options
-from caribou_game.solving.followers.company import Company, Effort, Kind
-from caribou_game.solving.patterns.methods import ROUNDS, Methods
+from caribou_game.solving.followers.best_response import BestResponse, Effort, Kind
+from caribou_game.solving.patterns.portfolio import ROUNDS, Portfolio
 
 #: A process keeps the FMUs of its latest tasks, with their diagrams, up to this many sites in all.
 KEPT_SITES = 60_000
-_kept: dict[str, tuple[Landscape, Methods]] = {}
+_kept: dict[str, tuple[Landscape, Portfolio]] = {}
 _keeping = threading.Lock()
 
 
@@ -40,11 +40,11 @@ class Task:
 
 def responses(task: Task) -> Iterator[Response]:
     """Solve and verify the task's levels, one after another."""
-    unit, methods = _recall(task)
+    unit, portfolio = _recall(task)
     allowed = task.clock.within(task.seconds)
     for done, level in enumerate(task.levels):
         effort = Effort(task.clock, allowed.share(1 / (len(task.levels) - done)), task.rounds)
-        yield Company(unit, task.kind, level, methods, effort).respond(task.earlier.get(level))
+        yield BestResponse(unit, task.kind, level, portfolio, effort).respond(task.earlier.get(level))
 
 
 def forget(token: str) -> None:
@@ -53,14 +53,14 @@ def forget(token: str) -> None:
         _kept.pop(token, None)
 
 
-def _recall(task: Task) -> tuple[Landscape, Methods]:
+def _recall(task: Task) -> tuple[Landscape, Portfolio]:
     """The FMU as this process last had it. Cuts carry over from other tasks only under a time limit.
 
     Without one, an answer must not depend on which tasks happened to share a process.
     """
     with _keeping:
-        entry = _kept.pop(task.token) if task.token in _kept else (task.unit, Methods(task.options))
-        unit, methods = _kept[task.token] = entry
+        entry = _kept.pop(task.token) if task.token in _kept else (task.unit, Portfolio(task.options))
+        unit, portfolio = _kept[task.token] = entry
         while len(_kept) > 1 and sum(len(each.sites) + 1000 for each, _ in _kept.values()) > KEPT_SITES:
             del _kept[next(iter(_kept))]
-    return unit, methods if task.clock.limited else Methods(task.options)
+    return unit, portfolio if task.clock.limited else Portfolio(task.options)

@@ -35,18 +35,18 @@ def why_little_harvest(prescriptions: Prescriptions, protected: np.ndarray, choi
     if empty and not (steps.revenue[possible] > 0).any():
         return f"{fmu} cuts nothing, as no cut on its open land earns more than it costs."
 
-    from caribou_game.solving.harvest.scheduling import QUICK, Forest
+    from caribou_game.solving.harvest.subproblem import QUICK, HarvestSubproblem
 
-    forest = Forest(prescriptions, Options(gap=0))
-    relaxed = forest.relax(protected)
+    subproblem = HarvestSubproblem(prescriptions, Options(gap=0))
+    relaxed = subproblem.relax(protected)
     if relaxed is None or relaxed.bound <= 0:
         return f"{fmu} cuts nothing, as {_barrier(prescriptions, possible)}." if empty else ""
     far_below = FAR_BELOW * relaxed.bound
     if split or totals[REVENUE] >= far_below:
         return ""
-    if forest.harvest(protected, Clock(SECONDS), 1 / FAR_BELOW - 1, QUICK).revenue >= far_below:
+    if subproblem.harvest(protected, Clock(SECONDS), 1 / FAR_BELOW - 1, QUICK).revenue >= far_below:
         return ""
-    possibly = prescriptions.earns(forest.pricer.spread(relaxed.mix, protected))
+    possibly = prescriptions.earns(subproblem.lp.spread(relaxed.mix, protected))
     outcome = "cuts nothing" if empty else f"earns {_money(totals[REVENUE])}"
     return (
         f"With whole sites {fmu} {outcome}, though it could earn {_money(possibly)} by cutting parts of them:"

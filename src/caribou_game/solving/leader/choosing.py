@@ -14,7 +14,7 @@ from caribou_game.solving.backend.options import Options
 from caribou_game.solving.leader.labels import LabelSearch
 from caribou_game.solving.leader.menu import TIE, Aim, Pick
 from caribou_game.solving.leader.rules import STEPS, Rules, tolerance_steps
-from caribou_game.solving.patterns.plan import Found
+from caribou_game.solving.patterns.plan import SearchResult
 
 if TYPE_CHECKING:
     from caribou_game.model.base import Formulation
@@ -24,10 +24,10 @@ if TYPE_CHECKING:
 FEW_FMUS = 6
 
 
-def pick_of(found: Found) -> Pick:
+def pick_of(found: SearchResult) -> Pick:
     """The pick in what a leader has found."""
-    assert isinstance(found.plan, Pick)
-    return found.plan
+    assert isinstance(found.incumbent, Pick)
+    return found.incumbent
 
 
 class Leader:
@@ -52,51 +52,55 @@ class Leader:
 
         return self._mips.setdefault(formulation, LeaderMip(self.rules, self.options, formulation))
 
-    def any(self, clock: Clock, pieces: float = math.inf) -> Found:
+    def any(self, clock: Clock, pieces: float = math.inf) -> SearchResult:
         """Some pick that keeps the rules, with no more extra pieces than given."""
         return self._within(self.rules.allowed, "nothing", pieces, -math.inf, clock)
 
-    def best(self, clock: Clock) -> Found:
+    def best(self, clock: Clock) -> SearchResult:
         """The pick with the fewest extra pieces, and then the highest goal."""
-        method, allowed, found = self.options.method, self.rules.allowed, Found()
+        method, allowed, found = self.options.method, self.rules.allowed, SearchResult()
         if self._labels is not None and method not in ("direct", "paper"):
             found = self._best_by_labels(self._labels, clock.share(0.6))
-        if found.settled(0.0):
+        if found.is_proved(0.0):
             return found
         exact = len(self.menu.of_fmu) <= FEW_FMUS or self.menu.landscape.settings.habitat_slack
         mip = self.mip("paper" if method == "paper" else "direct")
         return found.merge(mip.best(allowed, "goal", math.inf, clock, 0.0 if exact else self.options.gap / 10))
 
-    def _best_by_labels(self, labels: LabelSearch, clock: Clock) -> Found:
+    def _best_by_labels(self, labels: LabelSearch, clock: Clock) -> SearchResult:
         rules, allowed = self.rules, self.rules.allowed
         top = labels.best(rules, allowed, "goal", math.inf, -math.inf, clock)
-        if top.plan is None:
+        if top.incumbent is None:
             return top
         pick, fewest, descending = pick_of(top), 0, clock.share(0.7)
         while pick.extra_pieces > fewest:
             fewer = labels.best(rules, allowed, "nothing", pick.extra_pieces - 1, -math.inf, descending)
-            if fewer.plan is not None:
+            if fewer.incumbent is not None:
                 pick = self.menu.pick(pick_of(fewer).offers)
             elif fewer.infeasible:
                 fewest = pick.extra_pieces
             else:
                 break
-        if pick is top.plan:
-            return Found(pick, top.bound, fewest)
+        if pick is top.incumbent:
+            return SearchResult(pick, top.bound, fewest)
         better = labels.best(rules, allowed, "goal", pick.extra_pieces, pick.value, clock)
-        return Found(better.plan or pick, min(max(better.bound, pick.value), top.bound), fewest)
+        return SearchResult(better.incumbent or pick, min(max(better.bound, pick.value), top.bound), fewest)
 
-    def _within(self, allowed: np.ndarray, aim: Aim, pieces: float, floor: float, clock: Clock) -> Found:
+    def _within(self, allowed: np.ndarray, aim: Aim, pieces: float, floor: float, clock: Clock) -> SearchResult:
         """The best pick whose value is above ``floor``. Where there is none, the rules count as infeasible."""
         if not len(self.rules.windows(allowed)):
-            return Found(bound=-math.inf)
-        found = Found() if self._labels is None else self._labels.best(self.rules, allowed, aim, pieces, floor, clock)
+            return SearchResult(bound=-math.inf)
+        found = (
+            SearchResult()
+            if self._labels is None
+            else self._labels.best(self.rules, allowed, aim, pieces, floor, clock)
+        )
         if _proved(found):
             return found
         found = found.merge(self.mip().best(allowed, aim, pieces, clock))
-        if found.plan is None or found.plan.value > floor:
+        if found.incumbent is None or found.incumbent.value > floor:
             return found
-        return Found(bound=found.bound if found.bound > floor else -math.inf)
+        return SearchResult(bound=found.bound if found.bound > floor else -math.inf)
 
     def fairest(self, pick: Pick, slack: float, clock: Clock) -> tuple[Pick, float]:
         """The smallest largest loss with as few pieces as ``pick`` and a goal within the share ``slack`` of its own.
@@ -111,7 +115,7 @@ class Leader:
         tried = high - 1  # most often there is nothing fairer, which one search shows
         while low < high:
             found = self._within(allowed & (menu.loss <= losses[tried]), "goal", pick.extra_pieces, floor, clock)
-            if found.plan is not None:
+            if found.incumbent is not None:
                 pick = pick_of(found)
                 high = int(np.searchsorted(losses, pick.largest_loss))
             elif found.infeasible:
@@ -128,7 +132,9 @@ class Leader:
         """
         menu, allowed = self.menu, self.rules.allowed
         picks: list[Pick] = []
-        while _proved(found := self._within(allowed, "habitat", pieces, -math.inf, clock)) and found.plan is not None:
+        while (
+            _proved(found := self._within(allowed, "habitat", pieces, -math.inf, clock)) and found.incumbent is not None
+        ):
             pick = pick_of(found)
             if picks and pick.value >= picks[-1].value * (1 - TIE):
                 picks.pop()
@@ -144,17 +150,17 @@ class Leader:
         while low < high:
             tried = STEPS if pick is None else (low + high) // 2
             found = self.under(loss_tolerance=tried / STEPS).any(clock)
-            if found.plan is not None:
+            if found.incumbent is not None:
                 pick = pick_of(found)
                 high = min(tolerance_steps(self.menu, pick), tried)
             elif found.infeasible:
                 low = tried + 1
             else:
                 break
-        if pick is not None and (best := self.under(loss_tolerance=high / STEPS).best(clock)).plan is not None:
+        if pick is not None and (best := self.under(loss_tolerance=high / STEPS).best(clock)).incumbent is not None:
             pick = pick_of(best)
         return pick, low >= high
 
 
-def _proved(found: Found) -> bool:
-    return found.infeasible if found.plan is None else found.bound <= found.plan.value
+def _proved(found: SearchResult) -> bool:
+    return found.infeasible if found.incumbent is None else found.bound <= found.incumbent.value

@@ -15,14 +15,14 @@ from caribou_game.results.grid import Response
 from caribou_game.results.plan_tables import habitat_ceiling
 from caribou_game.solving.answer import Answer
 from caribou_game.solving.backend.clock import Clock
-from caribou_game.solving.followers.company import Kind
+from caribou_game.solving.followers.best_response import Kind
 from caribou_game.solving.followers.gathering import Followers
 from caribou_game.solving.leader.choosing import Leader, pick_of
 from caribou_game.solving.leader.menu import Pick
 from caribou_game.solving.leader.offers import Level, Offers
 from caribou_game.solving.leader.rules import Rules, Screen
-from caribou_game.solving.patterns.methods import PATIENCE
-from caribou_game.solving.patterns.plan import Found
+from caribou_game.solving.patterns.plan import SearchResult
+from caribou_game.solving.patterns.portfolio import PATIENCE
 
 #: Seconds that the leader has even when time is up, as the followers' work is lost without its choice.
 LAST_SECONDS = 2.0
@@ -70,13 +70,13 @@ class Game:
             finer = {(fmu, round(level + k * step, 9)) for fmu, level in centres for k in range(-2, 3)}
             self.offers.add((pair for pair in finer if 0 <= pair[1] <= 1), working.share(1 / (refine - done + 1)))
             # A choice that runs out of time does not cost the one before it.
-            if (again := self._choose(clock))[1].plan is not None or found.plan is None:
+            if (again := self._choose(clock))[1].incumbent is not None or found.incumbent is None:
                 leader, found = again
-        if leader is None or found.plan is None:
+        if leader is None or found.incumbent is None:
             raise self._failure(leader, found, clock)
         return self._answer(leader, found, working, clock)
 
-    def _first_choice(self, part: Clock, clock: Clock) -> tuple[Leader | None, Found]:
+    def _first_choice(self, part: Clock, clock: Clock) -> tuple[Leader | None, SearchResult]:
         """Choose from the grid as solved within ``part``. If it is too sparse for a plan, all the time goes to it."""
         levels = [round(self.target, 9)] if self.one_level else self.settings.levels
         wanted = [*self.assign.items(), *self.also]
@@ -90,26 +90,26 @@ class Game:
             with contextlib.suppress(OutOfTime):
                 self.offers.add_grid(levels, wanted, part, around)
                 leader, found = self._choose(clock)
-                if found.plan is not None or not self.offers.missing(None):
+                if found.incumbent is not None or not self.offers.missing(None):
                     return leader, found
         self.offers.add_grid(levels, wanted, clock, around)
         return self._choose(clock)
 
-    def _choose(self, clock: Clock) -> tuple[Leader | None, Found]:
+    def _choose(self, clock: Clock) -> tuple[Leader | None, SearchResult]:
         """The leader and its best pick, unless some FMU has nothing to offer."""
         if (menu := self.offers.menu()) is None:
-            return None, Found()
+            return None, SearchResult()
         self.options.tell("Solving the leader")
         rules = Rules(menu, self.problem, self.target, self.settings.loss_tolerance, self.assign, self.screen)
         leader = Leader(rules, self.options)
         return leader, leader.best(_leader_clock(clock))
 
-    def _centres(self, leader: Leader | None, found: Found, clock: Clock) -> dict[str, float]:
+    def _centres(self, leader: Leader | None, found: SearchResult, clock: Clock) -> dict[str, float]:
         """By FMU whose level is free, the level around which finer ones are most likely to help."""
         centres = dict.fromkeys(self.landscape.fmus, self.target)
         if leader is not None:
             menu = leader.menu
-            pick = pick_of(found) if found.plan else leader.most_equal(_leader_clock(clock.share(0.1)))[0]
+            pick = pick_of(found) if found.incumbent else leader.most_equal(_leader_clock(clock.share(0.1)))[0]
             if pick is not None:
                 centres = {menu.responses[k].fmu: menu.responses[k].level for k in pick.offers}
             elif self.settings.quota == "habitat":  # the common level that comes nearest to the target's area
@@ -117,11 +117,11 @@ class Game:
                 centres = dict.fromkeys(centres, float(min(misses, key=misses.__getitem__)))
         return {fmu: level for fmu, level in centres.items() if fmu not in self.assign}
 
-    def _answer(self, leader: Leader, found: Found, working: Clock, clock: Clock) -> Answer:
+    def _answer(self, leader: Leader, found: SearchResult, working: Clock, clock: Clock) -> Answer:
         offers, menu = self.offers, leader.menu
         warnings, missing = offers.warnings(), offers.missing(menu)
         settled = not missing and all(response.settled for response in offers.asked + offers.offered)
-        if 0 < self.slack < math.inf and not found.settled(0.0):
+        if 0 < self.slack < math.inf and not found.is_proved(0.0):
             settled = False
             warnings.append("The habitat_slack is measured from the most habitat found, which is not proved the most.")
         pick, bound = self._fairest(leader, found, _leader_clock(clock.share(0.5)))
@@ -142,7 +142,7 @@ class Game:
         return Answer(
             self.problem,
             self.target,
-            Found(dataclasses.replace(pick, choices=harvests), bound, fewest, self.options.method),
+            SearchResult(dataclasses.replace(pick, choices=harvests), bound, fewest, self.options.method),
             columns,
             max(response.gap for response in offers.asked),
             settled,
@@ -153,7 +153,7 @@ class Game:
             asked={"assign": self.assign} if self.assign else {},
         )
 
-    def _fairest(self, leader: Leader, found: Found, clock: Clock) -> tuple[Pick, float]:
+    def _fairest(self, leader: Leader, found: SearchResult, clock: Clock) -> tuple[Pick, float]:
         """The leader's final pick and its bound. With no slack, fairness only breaks a tie."""
         best = pick_of(found)
         pick, least_loss = leader.fairest(best, self.slack, clock)
@@ -169,7 +169,7 @@ class Game:
             warnings.append(
                 "There was no time to list all the leader's choices. Fairer ones than those listed may exist."
             )
-        if self.assign and pick.extra_pieces and leader.under(assign={}).any(clock, pick.extra_pieces - 1).plan:
+        if self.assign and pick.extra_pieces and leader.under(assign={}).any(clock, pick.extra_pieces - 1).incumbent:
             warnings.append(
                 "The assigned levels break the rule of the fewest extra pieces:"
                 f" they give {counted(pick.extra_pieces, 'extra piece')}, and other levels give fewer."
@@ -187,7 +187,7 @@ class Game:
             warnings.append("There was no time to find every company's best and worst habitat.")
         return columns
 
-    def _failure(self, leader: Leader | None, found: Found, clock: Clock) -> CaribouError:
+    def _failure(self, leader: Leader | None, found: SearchResult, clock: Clock) -> CaribouError:
         from caribou_game.solving.leader.refusal import refusal
 
         opening = f"Problem {self.problem} has no plan at {self.target:g}."
@@ -199,4 +199,6 @@ class Game:
 
 
 def _leader_clock(clock: Clock) -> Clock:
-    return Clock(max(clock.left, LAST_SECONDS) if clock.limited or clock.up else PATIENCE, stubborn=clock.up)
+    return Clock(
+        max(clock.left, LAST_SECONDS) if clock.limited or clock.expired else PATIENCE, ignores_interrupts=clock.expired
+    )

@@ -19,7 +19,7 @@ from caribou_game.solving.leader.ceilings import Ceilings, StateCeilings, shadow
 from caribou_game.solving.leader.menu import TIE, Aim, Menu, Pick
 from caribou_game.solving.leader.pieces import STRANDED, PieceCounter
 from caribou_game.solving.leader.rules import Rules
-from caribou_game.solving.patterns.plan import Found
+from caribou_game.solving.patterns.plan import SearchResult
 
 #: The labels that each pass may keep for an FMU. Past the last, a MIP solver tends to be quicker.
 WIDTHS = (64, 4096, 65536)
@@ -38,28 +38,32 @@ class LabelSearch:
         #: By side (True is protected), the counters in use.
         self.counters: dict[bool, PieceCounter] = {}
         self.heeds_amounts = False
-        self._known: dict[tuple[object, ...], Found] = {}
+        self._known: dict[tuple[object, ...], SearchResult] = {}
 
-    def best(self, rules: Rules, allowed: np.ndarray, aim: Aim, pieces: float, floor: float, clock: Clock) -> Found:
+    def best(
+        self, rules: Rules, allowed: np.ndarray, aim: Aim, pieces: float, floor: float, clock: Clock
+    ) -> SearchResult:
         """The best pick among ``allowed`` with at most that many extra ``pieces`` and a value above ``floor``."""
         best, bound = None, -math.inf
         for window in rules.windows(allowed):
             key = (window.tobytes(), rules.band, aim, pieces)
-            found = self._known.get(key, Found())
-            if found.bound > floor and (found.plan is None or found.bound > found.plan.value):
+            found = self._known.get(key, SearchResult())
+            if found.bound > floor and (found.incumbent is None or found.bound > found.incumbent.value):
                 found = self._known[key] = self._search(rules, window, aim, pieces, floor, clock)
             if found.bound > floor:
                 bound = max(bound, found.bound)
-            if found.plan is not None and found.plan.value > floor:
-                best, floor = found.plan, found.plan.value
-        return Found(best, bound)
+            if found.incumbent is not None and found.incumbent.value > floor:
+                best, floor = found.incumbent, found.incumbent.value
+        return SearchResult(best, bound)
 
-    def _search(self, rules: Rules, window: np.ndarray, aim: Aim, pieces: float, floor: float, clock: Clock) -> Found:
+    def _search(
+        self, rules: Rules, window: np.ndarray, aim: Aim, pieces: float, floor: float, clock: Clock
+    ) -> SearchResult:
         """The same within one window. The bound holds for picks below the floor too."""
         question = _Question(self, rules, window, aim, pieces)
         best, bound = None, question.ceiling
         widths, step = list(WIDTHS), 0.0
-        while widths and bound > floor and not clock.up:
+        while widths and bound > floor and not clock.expired:
             hoped = max(floor, bound - step) if step and floor > -math.inf else floor
             offers, left_out = question.run(widths[0], hoped, clock)
             if offers is not None:
@@ -73,7 +77,7 @@ class LabelSearch:
             if left_out > max(hoped, floor):
                 widths.pop(0)
             step = step * GROWTH or FIRST_STEP * question.tie / TIE
-        return Found(best, best.value if best is not None and bound <= floor else bound)
+        return SearchResult(best, best.value if best is not None and bound <= floor else bound)
 
     def _heed(self, rules: Rules, pick: Pick, pieces: float) -> bool:
         """Start to heed what the pick breaks. Returns whether there was any such thing."""
@@ -176,7 +180,7 @@ class _Question:
         if not (self.tie or self.cost):  # every pick is worth 0, so a ceiling below 0 shows a rule to be broken
             floor = max(floor, -TIE)
         for k in range(len(self.layers)):
-            if clock.up or sum(len(counter.steps) for counter in self.counters) > MOST_STEPS:
+            if clock.expired or sum(len(counter.steps) for counter in self.counters) > MOST_STEPS:
                 return None, self.ceiling
             labels, ceiling, count = self._extend(labels, k, floor)
             if not len(ceiling):

@@ -20,7 +20,7 @@ from caribou_game.solving.backend.options import Options
 from caribou_game.solving.hooks import apply_hooks
 from caribou_game.solving.leader.menu import TIE, Aim, Menu
 from caribou_game.solving.leader.rules import Rules
-from caribou_game.solving.patterns.plan import Found
+from caribou_game.solving.patterns.plan import SearchResult
 from caribou_game.solving.patterns.single_mip import solve_single, solve_unless_split
 
 
@@ -51,10 +51,10 @@ class LeaderMip:
         model = self.build(self.rules.menu.landscape, self.formulation)
         return model, model.goal.expr
 
-    def best(self, allowed: np.ndarray, aim: Aim, pieces: float, clock: Clock, gap: float = 0.0) -> Found:
+    def best(self, allowed: np.ndarray, aim: Aim, pieces: float, clock: Clock, gap: float = 0.0) -> SearchResult:
         """The best pick among ``allowed`` with the fewest extra pieces, if those are no more than ``pieces``."""
-        if clock.up:
-            return Found()
+        if clock.expired:
+            return SearchResult()
         model, goal = self._model
         _rule_out(model, ~allowed)
         block = model.connectivity
@@ -63,11 +63,11 @@ class LeaderMip:
         method = solve_single if self.formulation == "paper" else solve_unless_split
         solve = partial(method, model, self.options.replace(gap=1.0 if aim == "nothing" else gap), clock)
         found = solve() if self.rules.screen is None else self.rules.screen(model, self.rules.menu.responses, solve)
-        if found.plan is None:
+        if found.incumbent is None:
             return found
         pick = self.rules.menu.pick((k for k, chosen in enumerate(model.choose.values()) if chosen.value > 0.5), aim)
         proved = aim == "nothing" or is_within(pick.value, found.bound, 0.0)
-        return dataclasses.replace(found, plan=pick, bound=pick.value if proved else found.bound)
+        return dataclasses.replace(found, incumbent=pick, bound=pick.value if proved else found.bound)
 
     def hook_limits(self) -> list[tuple[str, np.ndarray]] | None:
         """The hooks' rows as :attr:`Rules.limits`. None if one has variables that are no sum over the offers."""

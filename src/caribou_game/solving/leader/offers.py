@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from caribou_game.errors import listing
 from caribou_game.results.grid import Response
 from caribou_game.solving.backend.clock import Clock
-from caribou_game.solving.followers.company import Kind
+from caribou_game.solving.followers.best_response import Kind
 from caribou_game.solving.followers.gathering import Followers
 from caribou_game.solving.leader.menu import Menu
 

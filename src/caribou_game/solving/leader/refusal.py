@@ -10,8 +10,8 @@ from caribou_game.solving.leader.choosing import Leader, pick_of
 from caribou_game.solving.leader.menu import Pick
 from caribou_game.solving.leader.rules import STEPS, losses_in_words, tolerance_steps
 from caribou_game.solving.patterns.infeasibility import SECONDS, blame_rules, missed_band
-from caribou_game.solving.patterns.methods import Build
-from caribou_game.solving.patterns.plan import Found
+from caribou_game.solving.patterns.plan import SearchResult
+from caribou_game.solving.patterns.portfolio import Build
 from caribou_game.solving.patterns.single_mip import solve_single
 
 
@@ -39,7 +39,7 @@ def refusal(leader: Leader) -> Infeasible:
             " or widen the tolerance."
         )
 
-    def attempt(build: Build) -> Found:
+    def attempt(build: Build) -> SearchResult:
         return solve_single(build("direct"), leader.options, Clock(SECONDS))
 
     return Infeasible(
@@ -60,7 +60,7 @@ def _unequal_losses(leader: Leader, nearest: Pick, proved: bool) -> str:
     ]
     clock = Clock(SECONDS)
     for target in sorted((percent / 100 for percent in range(1, 100)), key=lambda t: abs(t - rules.target)):
-        if (found := leader.under(target=target).any(clock)).plan is not None:
+        if (found := leader.under(target=target).any(clock)).incumbent is not None:
             loss = pick_of(found).largest_loss
             sentences.append(
                 f"The nearest --target with a plan at the present tolerance is {target:g} (losses near {loss:.0%})."

@@ -14,11 +14,11 @@ from caribou_game.landscape.settings import number_fault
 from caribou_game.results.grid import Response
 from caribou_game.results.result import GAMES
 from caribou_game.solving.leader.menu import TIE, Menu, Pick
-from caribou_game.solving.patterns.plan import Found
+from caribou_game.solving.patterns.plan import SearchResult
 
 #: A rule whose rows are found as they are needed. It takes the leader's model, its responses and a function that
 #: solves the model, adds rows and solves until the plan keeps the rule, and leaves the variables at that plan.
-Screen = Callable[[Any, Sequence[Response], Callable[[], Found]], Found]
+Screen = Callable[[Any, Sequence[Response], Callable[[], SearchResult]], SearchResult]
 #: A loss tolerance that works is given in steps of one over this, which a user can type.
 STEPS = 10_000
 

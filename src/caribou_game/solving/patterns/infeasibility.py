@@ -18,7 +18,7 @@ from caribou_game.model.rules import add_boundary
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options
 from caribou_game.solving.backend.session import Outcome, Session
-from caribou_game.solving.patterns.plan import Found
+from caribou_game.solving.patterns.plan import SearchResult
 
 #: Seconds that an explanation may take for each of its solves.
 SECONDS = 10.0
@@ -37,13 +37,13 @@ def why_no_harvest(prescriptions: Prescriptions, supply: bool = False) -> str:
         return f"its allowable_cut is below its min_supply of {settings.min_supply:,.0f}"
     if not supply:
         return ""
-    from caribou_game.solving.harvest.pricing import Pricer
+    from caribou_game.solving.harvest.column_generation import HarvestLp
 
     low, high, unit = 0.0, settings.min_supply, prescriptions.unit
     for _ in range(14):
         middle = (low + high) / 2
-        pricer = Pricer(Prescriptions(unit.with_settings(min_supply=middle)))
-        low, high = (low, middle) if pricer.relax(np.zeros(len(unit.patches)), 1.0) is None else (middle, high)
+        lp = HarvestLp(Prescriptions(unit.with_settings(min_supply=middle)))
+        low, high = (low, middle) if lp.relax(np.zeros(len(unit.patches)), 1.0) is None else (middle, high)
     most = (
         f"at most {math.ceil(high):,} m3 a year is sustainable"
         if high < settings.min_supply
@@ -55,7 +55,7 @@ def why_no_harvest(prescriptions: Prescriptions, supply: bool = False) -> str:
 def optimise(model: Model, goal: Any, options: Options) -> Outcome:
     """Maximise ``goal`` on a complete model, whatever its pieces."""
     maximise(model, goal, piece_weights=(0, 0))
-    return Session(model, options).solve(Clock(SECONDS, stubborn=True), 1e-6, nodes=20_000)
+    return Session(model, options).solve(Clock(SECONDS, ignores_interrupts=True), 1e-6, nodes=20_000)
 
 
 def missed_band(model: Model, target: float, options: Options) -> str:
@@ -64,7 +64,7 @@ def missed_band(model: Model, target: float, options: Options) -> str:
     share = model.share = pyo.Var(bounds=(1e3 * low, 1e3 * high))
     model.is_share = pyo.Constraint(expr=share == 1e3 * model.protected_share)
     maximise(model, share)
-    if not Session(model, options).solve(Clock(SECONDS, stubborn=True), 1.0).infeasible:
+    if not Session(model, options).solve(Clock(SECONDS, ignores_interrupts=True), 1.0).infeasible:
         return ""
     nearest = []
     for sign, bounds in ((1, (0, 1e3 * low)), (-1, (1e3 * high, 1e3))):
@@ -110,7 +110,7 @@ def why_no_response(unit: Landscape, level: float, options: Options) -> str:
 def blame_rules(
     landscape: Landscape,
     rebuild: Rebuild,
-    attempt: Callable[[Callable[[Formulation], Model]], Found],
+    attempt: Callable[[Callable[[Formulation], Model]], SearchResult],
     hooked: bool,
 ) -> str:
     """Which optional rules stand in the way, found by lifting each in turn. ``attempt`` solves a model."""
@@ -121,7 +121,7 @@ def blame_rules(
             model = rebuild(landscape.with_settings(**changes), formulation)
             return model if goal is None else maximise(model, goal(model))
 
-        return attempt(build).plan
+        return attempt(build).incumbent
 
     active, findings = [], []
     for name, rule in settings.species.items():

@@ -13,11 +13,11 @@ from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options
 from caribou_game.solving.backend.session import Session
 from caribou_game.solving.hooks import OWN_PARTS, hold_pattern
-from caribou_game.solving.patterns.ground import Ground
-from caribou_game.solving.patterns.rule_matrix import RuleMatrix
+from caribou_game.solving.patterns.connectivity import ConnectivityConstraints
+from caribou_game.solving.patterns.problem import PatternProblem
 
 
-def read_rules(model: Any) -> RuleMatrix:
+def read_pattern_problem(model: Any) -> PatternProblem:
     """The goal and rows of a ``decomposed`` model, a hook's included."""
     landscape, block, protected = model.landscape, model.connectivity, list(model.protected.values())
     size, has_harvest = len(protected) + len(model.fmus) + 1, model.component("harvest") is not None
@@ -43,16 +43,16 @@ def read_rules(model: Any) -> RuleMatrix:
             continue
         sides = [(sign, limit) for sign, limit in ((1, row.ub), (-1, row.lb)) if limit is not None]
         rows += [(sign * terms[0], sign * (limit - terms[1])) for sign, limit in sides]
-    ground = Ground(
+    connectivity = ConnectivityConstraints(
         landscape.graph,
         must_open=np.array([(v.value if v.fixed else v.ub) < 0.5 for v in protected]),
         must_protect=np.array([(v.value if v.fixed else v.lb) > 0.5 for v in protected]),
         free_pieces=(block.access_points, block.free_protected),
         entries=None if model.component("road_access") is None else landscape.patches["road_entry"].to_numpy(),
     )
-    return RuleMatrix(
+    return PatternProblem(
         landscape,
-        ground,
+        connectivity,
         goal[0],
         rows,
         has_harvest=has_harvest,
@@ -74,23 +74,23 @@ def _rules(model: Any) -> list[Any]:
     return rows
 
 
-class Judge:
+class ModelCheck:
     """Checks plans against a copy of the model. Only the solver can check rows on the user's own variables."""
 
-    def __init__(self, model: Any, rules: RuleMatrix, options: Options) -> None:
-        self.rules, self.session = rules, Session(model.clone(), options)
+    def __init__(self, model: Any, problem: PatternProblem, options: Options) -> None:
+        self.problem, self.session = problem, Session(model.clone(), options)
 
     def __call__(self, protected: np.ndarray, revenue: np.ndarray | None, clock: Clock) -> bool | None:
         """Whether the model allows the pattern, and the revenues if given. None if time ran out."""
-        model, rules, ground = self.session.model, self.rules, self.rules.ground
+        model, problem, connectivity = self.session.model, self.problem, self.problem.connectivity
         hold_pattern(model, protected)
         block = model.connectivity
         for count, side, free in zip(
-            (block.extra_open, block.extra_protected), (0, 1), ground.free_pieces, strict=True
+            (block.extra_open, block.extra_protected), (0, 1), connectivity.free_pieces, strict=True
         ):
-            count.setlb(max(len(ground.graph.pieces(protected == side)) - free, 0))
-        ranges = zip(rules.lowest[rules.revenue].tolist(), rules.highest[rules.revenue].tolist(), strict=True)
-        for d, (fmu, widest) in enumerate(zip(model.fmus, ranges, strict=True) if rules.has_harvest else ()):
+            count.setlb(max(len(connectivity.graph.pieces(protected == side)) - free, 0))
+        ranges = zip(problem.lowest[problem.revenue].tolist(), problem.highest[problem.revenue].tolist(), strict=True)
+        for d, (fmu, widest) in enumerate(zip(model.fmus, ranges, strict=True) if problem.has_harvest else ()):
             model.revenue[fmu].bounds = widest if revenue is None else (float(revenue[d]),) * 2
         outcome = self.session.solve(clock, 1.0)
         return True if outcome.value is not None else False if outcome.infeasible else None

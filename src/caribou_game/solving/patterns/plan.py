@@ -29,10 +29,10 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class Found:
+class SearchResult:
     """The best plan, if any. ``bound`` holds for every plan with no more extra pieces; -inf means there is none."""
 
-    plan: Plan | None = None
+    incumbent: Plan | None = None
     bound: float = math.inf
     #: It is proved that no plan has fewer extra pieces than this.
     fewest_pieces: int = 0
@@ -41,20 +41,22 @@ class Found:
     @property
     def infeasible(self) -> bool:
         """Whether it is proved that there is no plan."""
-        return self.plan is None and self.bound == -math.inf
+        return self.incumbent is None and self.bound == -math.inf
 
-    def settled(self, gap: float) -> bool:
+    def is_proved(self, gap: float) -> bool:
         """Whether there is nothing left to prove."""
-        if self.plan is None:
+        if self.incumbent is None:
             return self.infeasible
-        return self.plan.extra_pieces <= self.fewest_pieces and is_within(self.plan.value, self.bound, gap)
+        return self.incumbent.extra_pieces <= self.fewest_pieces and is_within(self.incumbent.value, self.bound, gap)
 
-    def merge(self, other: Found) -> Found:
+    def merge(self, other: SearchResult) -> SearchResult:
         """The better plan of two searches of the same model, with all that either has proved."""
-        best = other if other.plan is not None and other.plan.beats(self.plan) else self
+        best = other if other.incumbent is not None and other.incumbent.beats(self.incumbent) else self
         fewest, method = max(self.fewest_pieces, other.fewest_pieces), best.method or other.method
-        if best.plan is None:
-            return Found(None, min(self.bound, other.bound), fewest, method)
+        if best.incumbent is None:
+            return SearchResult(None, min(self.bound, other.bound), fewest, method)
         # The best plan has the fewest pieces, so both bounds cover it. One that it disproves came of rounding.
         bound = min(found.bound for found in (self, other) if not found.infeasible)
-        return Found(best.plan, max(bound, best.plan.value), min(fewest, best.plan.extra_pieces), method)
+        return SearchResult(
+            best.incumbent, max(bound, best.incumbent.value), min(fewest, best.incumbent.extra_pieces), method
+        )

@@ -14,12 +14,12 @@ from caribou_game.results.gap import is_within, without_noise
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options
 from caribou_game.solving.backend.session import Session
-from caribou_game.solving.patterns.plan import Found, Plan
+from caribou_game.solving.patterns.plan import Plan, SearchResult
 
 
 def solve_single(
     model: Any, options: Options, clock: Clock, nodes: int | None = None, start: Plan | None = None
-) -> Found:
+) -> SearchResult:
     """Solve a complete model whose objective puts the fewest pieces first. Its variables keep the plan."""
     session, weight, (low, high) = (
         Session(model, options, proving=bool(start and nodes)),
@@ -30,7 +30,7 @@ def solve_single(
         _offer(model, start)
     outcome = session.solve(clock, options.gap, nodes=nodes, start=start is not None)
     if outcome.value is None:
-        return Found(bound=-math.inf if outcome.infeasible else math.inf)
+        return SearchResult(bound=-math.inf if outcome.infeasible else math.inf)
     plan, bound = read_plan(model), outcome.bound
     extra, most = model.connectivity.extra_pieces, model.connectivity.extra_pieces.ub
     if plan.extra_pieces and options.gap * (plan.extra_pieces + 1) > 0.4:
@@ -54,10 +54,10 @@ def solve_single(
             variable.set_value(value, skip_validation=True)
         extra.setub(most)
         model.objective.expr = penalised
-    return Found(plan, without_noise(plan.value, bound, high - low), min(fewest, plan.extra_pieces))
+    return SearchResult(plan, without_noise(plan.value, bound, high - low), min(fewest, plan.extra_pieces))
 
 
-def solve_unless_split(model: Any, options: Options, clock: Clock) -> Found:
+def solve_unless_split(model: Any, options: Options, clock: Clock) -> SearchResult:
     """As :func:`solve_single`, for a model whose best plan is probably connected: try without the flows first."""
     block = model.connectivity
     flows = [row for network in (block.protected, block.open) for row in network.component_objects(pyo.Constraint)]
@@ -68,10 +68,10 @@ def solve_unless_split(model: Any, options: Options, clock: Clock) -> Found:
         for row in flows:
             row.activate()
         if outcome.infeasible:
-            return Found(bound=-math.inf)
+            return SearchResult(bound=-math.inf)
         if outcome.value is not None and not (plan := read_plan(model)).extra_pieces:
             low, high = goal_range(model)
-            return Found(plan, without_noise(plan.value, min(outcome.bound, high), high - low))
+            return SearchResult(plan, without_noise(plan.value, min(outcome.bound, high), high - low))
     return solve_single(model, options, clock)
 
 

@@ -12,7 +12,7 @@ from caribou_game.landscape.prescriptions import prescriptions_of
 from caribou_game.model.base import Model, dot, goal_range
 from caribou_game.results.grid import Response
 from caribou_game.solving.backend.clock import Clock
-from caribou_game.solving.patterns.plan import Found, Plan
+from caribou_game.solving.patterns.plan import Plan, SearchResult
 from caribou_game.solving.threshold.rule import Rule, search
 
 #: An FMU and a level.
@@ -39,12 +39,12 @@ class Screen:
         self._alone: dict[Key, np.ndarray] = {}
         self._overlap = np.zeros(len(rule.allowance))
 
-    def __call__(self, model: Model, responses: Sequence[Response], solve: Callable[[], Found]) -> Found:
+    def __call__(self, model: Model, responses: Sequence[Response], solve: Callable[[], SearchResult]) -> SearchResult:
         """What ``solve`` finds among the choices that keep the rule. The model's variables are left at that plan."""
         self.responses |= {(response.fmu, response.level): response for response in responses}
         leader = _Leader(self, model, solve)
         found = search(leader, leader.relaxed(), 0.0, self.clock)
-        leader.restore(found.plan)
+        leader.restore(found.incumbent)
         return found
 
     def admits(self, choice: tuple[Key, ...]) -> bool:
@@ -77,18 +77,18 @@ class _Leader:
 
     rounds = ROUNDS
 
-    def __init__(self, screen: Screen, model: Any, solve: Callable[[], Found]) -> None:
+    def __init__(self, screen: Screen, model: Any, solve: Callable[[], SearchResult]) -> None:
         self.screen, self.model, self.solve = screen, model, solve
         self._solutions: list[tuple[Plan, list[tuple[Any, Any]]]] = []
 
-    def relaxed(self) -> Found:
+    def relaxed(self) -> SearchResult:
         return self._solve(overlapping=True)
 
     def exclude(self, plan: Plan) -> bool:
         return not self.screen.admits(self._choice())
 
     def restricted(self, broken: Plan) -> Plan | None:
-        plan = self._solve(overlapping=False).plan
+        plan = self._solve(overlapping=False).incumbent
         return None if plan is None or self.exclude(plan) else plan
 
     def ceiling(self) -> float:
@@ -102,7 +102,7 @@ class _Leader:
     def _choice(self) -> tuple[Key, ...]:
         return tuple(sorted(key for key, variable in self.model.choose.items() if variable.value > 0.5))
 
-    def _solve(self, overlapping: bool) -> Found:
+    def _solve(self, overlapping: bool) -> SearchResult:
         model, screen = self.model, self.screen
         rows = model.undisturbed = pyo.ConstraintList()
         if failed := [choice for choice, kept in screen.verdicts.items() if not kept]:
@@ -116,6 +116,6 @@ class _Leader:
             found = self.solve()
         finally:
             model.del_component(rows)
-        if found.plan is not None:
-            self._solutions.append((found.plan, [(v, v.value) for v in model.component_data_objects(pyo.Var)]))
+        if found.incumbent is not None:
+            self._solutions.append((found.incumbent, [(v, v.value) for v in model.component_data_objects(pyo.Var)]))
         return found

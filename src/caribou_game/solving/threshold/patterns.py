@@ -12,7 +12,7 @@ from caribou_game.landscape.prescriptions import Choice, prescriptions_of
 from caribou_game.model.base import Model, goal_range, protected_total
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Hook
-from caribou_game.solving.patterns.plan import Found, Plan
+from caribou_game.solving.patterns.plan import Plan, SearchResult
 from caribou_game.solving.regulator import Regulator
 from caribou_game.solving.threshold.rule import Rule
 
@@ -33,7 +33,7 @@ class Patterns:
         self.rounds = ROUNDS if len(rule.landscape.patches) <= FEW_PATCHES else 0
         self.regulator, self.seconds = make(self._differs), max(SECONDS, 3 * (time.time() - started))
 
-    def relaxed(self) -> Found:
+    def relaxed(self) -> SearchResult:
         return with_harvests(self.regulator, self.regulator.search(self.clock), self.clock)
 
     def exclude(self, plan: Plan) -> bool:
@@ -60,7 +60,7 @@ class Patterns:
             weights = np.maximum(weights, self._weights(plan.choices))
             step = (rule.fitting(rule.last_failure) * (1 - MARGIN)) ** (attempt + 1)
             limit = weights[~plan.protected].sum() * step
-            if limit < self._least(weights) or self.clock.up:
+            if limit < self._least(weights) or self.clock.expired:
                 break
 
             def leaves_less_open(model: Model, weights: np.ndarray = weights, limit: float = limit) -> None:
@@ -68,7 +68,7 @@ class Patterns:
 
             regulator = self.make(leaves_less_open)
             found = regulator.search(self.clock.share(0.5).within(self.seconds), rounds=0)
-            if (latest := with_harvests(regulator, found, self.clock).plan) is None:
+            if (latest := with_harvests(regulator, found, self.clock).incumbent) is None:
                 break
             if not self.exclude(plan := latest):
                 return plan
@@ -97,6 +97,6 @@ class Patterns:
         return float(np.interp(opened, np.r_[0, landscape.area[order].cumsum()], np.r_[0, weights[order].cumsum()]))
 
 
-def with_harvests(regulator: Regulator, found: Found, clock: Clock) -> Found:
+def with_harvests(regulator: Regulator, found: SearchResult, clock: Clock) -> SearchResult:
     """What was found, with a schedule for every FMU."""
-    return found if found.plan is None else regulator.complete(found, clock).found
+    return found if found.incumbent is None else regulator.complete(found, clock).found

@@ -17,7 +17,7 @@ from caribou_game.results.condition.disturbance import disturbance_of
 from caribou_game.results.condition.wording import ROUNDING, percent, stays_from
 from caribou_game.solving.answer import Answer
 from caribou_game.solving.backend.clock import Clock
-from caribou_game.solving.patterns.plan import Found, Plan
+from caribou_game.solving.patterns.plan import Plan, SearchResult
 
 
 class Rule:
@@ -84,7 +84,7 @@ class Rule:
 
 def meets_threshold(landscape: Landscape, answer: Answer) -> bool:
     """Whether an answer's plan keeps ``min_undisturbed``, if that is set."""
-    plan = answer.found.plan
+    plan = answer.found.incumbent
     return landscape.settings.min_undisturbed is None or (plan is not None and Rule(landscape).admits(plan))
 
 
@@ -94,7 +94,7 @@ class Problem(Protocol):
     #: How many plans may be excluded one after another.
     rounds: int
 
-    def relaxed(self) -> Found:
+    def relaxed(self) -> SearchResult:
         """Solve it under rows that every plan which keeps the rule obeys."""
 
     def exclude(self, plan: Plan) -> bool:
@@ -107,28 +107,28 @@ class Problem(Protocol):
         """A bound on all plans, however many pieces they have."""
 
 
-def search(problem: Problem, found: Found, gap: float, clock: Clock) -> Found:
+def search(problem: Problem, found: SearchResult, gap: float, clock: Clock) -> SearchResult:
     """The best plan that keeps the rule, from what ``found`` holds of the relaxed problem. Bounds are relaxed ones."""
-    if found.plan is None or not problem.exclude(found.plan):
+    if found.incumbent is None or not problem.exclude(found.incumbent):
         return found
-    best, proofs = problem.restricted(found.plan), [found]
+    best, proofs = problem.restricted(found.incumbent), [found]
 
-    def known() -> Found:
+    def known() -> SearchResult:
         if best is None:
-            return Found(method=found.method)
+            return SearchResult(method=found.method)
         # A bound holds for the plans that have no more pieces than the one that it came with.
-        bounds = [p.bound for p in proofs if p.plan is not None and p.plan.extra_pieces >= best.extra_pieces]
+        bounds = [p.bound for p in proofs if p.incumbent is not None and p.incumbent.extra_pieces >= best.extra_pieces]
         fewest = min(max(proof.fewest_pieces for proof in proofs), best.extra_pieces)
-        return Found(best, max(min(bounds) if bounds else problem.ceiling(), best.value), fewest, found.method)
+        return SearchResult(best, max(min(bounds) if bounds else problem.ceiling(), best.value), fewest, found.method)
 
     for _ in range(problem.rounds):
-        if clock.up or known().settled(gap):
+        if clock.expired or known().is_proved(gap):
             break
         latest = problem.relaxed()
-        if latest.plan is None:
+        if latest.incumbent is None:
             return latest if best is None else known()
         proofs.append(latest)
-        if not problem.exclude(latest.plan):
-            best = best if best is not None and best.beats(latest.plan) else latest.plan
+        if not problem.exclude(latest.incumbent):
+            best = best if best is not None and best.beats(latest.incumbent) else latest.incumbent
             break
     return known()

@@ -13,8 +13,8 @@ from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.prescriptions import prescriptions_of
 from caribou_game.model.base import Model, dot, goal_range
 from caribou_game.solving.backend.clock import Clock
-from caribou_game.solving.patterns.methods import SMALL, Methods
-from caribou_game.solving.patterns.plan import Found, Plan
+from caribou_game.solving.patterns.plan import Plan, SearchResult
+from caribou_game.solving.patterns.portfolio import SMALL, Portfolio
 from caribou_game.solving.patterns.single_mip import solve_single
 from caribou_game.solving.regulator import Regulator
 from caribou_game.solving.threshold.rule import Rule
@@ -55,11 +55,11 @@ class Schedules:
         self._patience = self.clock if self.clock.limited else self.clock.within(PATIENCE)
         return model
 
-    def relaxed(self) -> Found:
+    def relaxed(self) -> SearchResult:
         model = self.model
         while self._broken:
             self._add_rows(self._broken.pop())
-        return Found() if self._patience.up else solve_single(model, self.regulator.options, self._patience)
+        return SearchResult() if self._patience.expired else solve_single(model, self.regulator.options, self._patience)
 
     def exclude(self, plan: Plan) -> bool:
         if self.rule.allows(self.rule.added(cut := self.rule.cut_by(plan.choices))):
@@ -74,7 +74,7 @@ class Schedules:
         low, high = (0.0, 0.0), (1.0, 1 / max(rule.fitting(rule.last_failure), 1e-9))
         for attempt in range(ATTEMPTS + 1):
             kept = low[0] + (high[0] - low[0]) * (1 - CLOSE_ENOUGH / 2 - low[1]) / (high[1] - low[1])
-            if attempt == ATTEMPTS or self.clock.up:  # a last resort
+            if attempt == ATTEMPTS or self.clock.expired:  # a last resort
                 if best is not None:
                     break
                 kept = 0.0
@@ -117,10 +117,16 @@ class Schedules:
                 variable.fix(int(value))
 
         regulator = Regulator(
-            narrowed, first.problem, first.target, first.unprotected, Methods(first.options), first.weight, same_pattern
+            narrowed,
+            first.problem,
+            first.target,
+            first.unprotected,
+            Portfolio(first.options),
+            first.weight,
+            same_pattern,
         )
-        clock = self.clock.share(0.3) if not self.clock.up else Clock(2.0, stubborn=True)
-        if (plan := regulator.search(clock, rounds=0).plan) is None:
+        clock = self.clock.share(0.3) if not self.clock.expired else Clock(2.0, ignores_interrupts=True)
+        if (plan := regulator.search(clock, rounds=0).incumbent) is None:
             return None
         choices = {}
         for fmu, choice in plan.choices.items():

@@ -13,7 +13,7 @@ from caribou_game.results.condition.wording import percent
 from caribou_game.results.result import GAMES
 from caribou_game.solving.answer import Answer
 from caribou_game.solving.backend.clock import Clock
-from caribou_game.solving.patterns.plan import Found
+from caribou_game.solving.patterns.plan import SearchResult
 from caribou_game.solving.threshold.rule import Problem, Rule, search
 
 #: Makes the problem's ``Game`` or ``Regulator`` from a target and further keywords.
@@ -43,7 +43,7 @@ def solve_above_threshold(
     )
     reason = f"At the target {target:g} {verdict}. The best plan without that rule falls to {lowest}."
     raised = target
-    while may_raise and attempts.rises and raised < 1 and not clock.up:
+    while may_raise and attempts.rises and raised < 1 and not clock.expired:
         raised = min(round(raised + max(STEP, round(attempts.step(raised), 2)), 9), 1.0)
         solver.options.tell(f"Trying the target {raised:g} to keep {rule}")
         if (answer := attempts.at_higher_target(raised)) is not None:
@@ -53,7 +53,7 @@ def solve_above_threshold(
             )
             asked = {**answer.asked, "asked_target": target}
             return dataclasses.replace(answer, inputs_settled=False, warnings=[warning, *answer.warnings], asked=asked)
-    if clock.up and not proved:
+    if clock.expired and not proved:
         raise clock.failure()
     remedy = "Lower min_undisturbed or make undisturbed_from later"
     if attempts.rises:
@@ -77,8 +77,8 @@ class _Attempts:
 
     def _note(self, first: Answer) -> bool:
         """Measure the plan without the rule, and return whether it keeps it."""
-        assert first.found.plan is not None
-        self.first_excess = self.rule.added(self.rule.cut_by(first.found.plan.choices))
+        assert first.found.incumbent is not None
+        self.first_excess = self.rule.added(self.rule.cut_by(first.found.incumbent.choices))
         return self.rule.allows(self.first_excess)
 
 
@@ -118,7 +118,7 @@ class _Patches(_Attempts):
         try:
             first = regulator.solve(clock.share(0.4))
         except OutOfTime:
-            if clock.up or not clock.limited:
+            if clock.expired or not clock.limited:
                 raise
             first = regulator.solve(clock)
         if self._note(first):
@@ -132,17 +132,17 @@ class _Patches(_Attempts):
         else:
             problem = Schedules(rule, regulator, clock.reserving(0.1))
         found = search(problem, first.found, options.gap, clock)
-        if found.plan is None:
+        if found.incumbent is None:
             return None, found.infeasible
         return self._answer(regulator, found), False
 
-    def _answer(self, regulator: Any, found: Found) -> Answer:
+    def _answer(self, regulator: Any, found: SearchResult) -> Answer:
         # The harvests were measured as they are, so a second attempt at them must not change them.
         answer = dataclasses.replace(regulator.complete(found, self.clock), found=found)
         warnings = (
             [] if self.rises else [f"To keep {self.rule}, the regulator holds back or moves some of the harvest."]
         )
-        if not found.settled(regulator.options.gap):
+        if not found.is_proved(regulator.options.gap):
             warnings.append(
                 "The plan keeps min_undisturbed but is not proved the best that does. The bound comes from a problem"
                 " without that rule, or with only a part of it, so the true gap may be much smaller."
@@ -151,7 +151,7 @@ class _Patches(_Attempts):
 
     def at_higher_target(self, target: float) -> Answer | None:
         regulator = self.make(target)
-        if (found := regulator.search(self.clock.share(0.5))).plan is None:
+        if (found := regulator.search(self.clock.share(0.5))).incumbent is None:
             return None
         answer = regulator.complete(found, self.clock)
-        return answer if self.rule.admits(answer.found.plan) else None
+        return answer if self.rule.admits(answer.found.incumbent) else None

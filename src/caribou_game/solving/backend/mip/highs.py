@@ -141,7 +141,7 @@ def _run(highs: highspy.Highs, request: Request) -> Reply | None:
     clock, best, left = request.clock, Reply(), threading.Event()
 
     def poll(event: Any) -> None:
-        if clock.up or left.is_set():
+        if clock.expired or left.is_set():
             event.interrupt()
 
     def keep(event: Any) -> None:

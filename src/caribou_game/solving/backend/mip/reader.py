@@ -61,7 +61,7 @@ class MatrixReader:
         for constraint in self.model.component_data_objects(pyo.Constraint, active=True):
             row = self._known.get(constraint)
             if row is None or row.source is not constraint.expr:
-                if clock.up:
+                if clock.expired:
                     return None
                 if (row := self._read_row(constraint)) is None:
                     self.nonlinear.append(constraint)

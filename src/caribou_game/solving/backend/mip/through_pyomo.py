@@ -70,7 +70,7 @@ class ThroughPyomo:
         if interface.nodes and request.nodes:
             options.setdefault(interface.nodes, request.nodes)
         with _quietly():
-            if request.clock.up:
+            if request.clock.expired:
                 return Reply()
             if interface.modern:
                 return _solve_modern(self._modern_solver, model, scaled, request, options)
@@ -175,7 +175,7 @@ def _solve_legacy(interface: Interface, model: Any, scaled: Scaled, request: Req
     none_found = ending == condition.other and ("HAS NO " in log and "FEASIBLE SOLUTION" in log)
     if ending in (condition.infeasible, condition.infeasibleOrUnbounded) or none_found:
         # CBC says this of a model whose presolve it had no time to finish.
-        return Reply() if clock.up else without_solution(ending == condition.infeasibleOrUnbounded, scaled.bounded)
+        return Reply() if clock.expired else without_solution(ending == condition.infeasibleOrUnbounded, scaled.bounded)
     failed = ending in (condition.error, condition.solverFailure, condition.internalSolverError)
     # This interface calls a node limit, or a time limit without a solution, an error.
     if ending in (condition.unbounded, condition.licensingProblems, condition.invalidProblem) or (

@@ -13,10 +13,10 @@ import numpy as np
 
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.compiling import Array, compiled
+from caribou_game.solving.patterns.connectivity import ConnectivityConstraints
 from caribou_game.solving.patterns.diagram.foresight import NO_SHORES, Shores, shores_by_step
 from caribou_game.solving.patterns.diagram.order import WIDEST
 from caribou_game.solving.patterns.diagram.paths import Diagram
-from caribou_game.solving.patterns.ground import Ground
 
 #: A state is two words. Each frontier patch takes a slot of six bits: its side, whether its piece holds a road entry,
 #: and its piece's number. The second word ends with the counts of closed pieces.
@@ -73,7 +73,7 @@ class _Room(NamedTuple):
 
 
 def build_diagram(
-    ground: Ground,
+    connectivity: ConnectivityConstraints,
     order: np.ndarray,
     extra: int,
     most_states: int,
@@ -85,17 +85,17 @@ def build_diagram(
 
     To ``foresee`` dead ends takes a third of a second, and pays on a wide graph.
     """
-    if max(ground.free_pieces) > MOST_FREE_PIECES or extra > MOST_EXTRA_PIECES:
+    if max(connectivity.free_pieces) > MOST_FREE_PIECES or extra > MOST_EXTRA_PIECES:
         return None
     budget = budget or Budget(np.zeros(len(order)), (1.0, 1.0))
-    limits = _Limits(*ground.free_pieces, extra, np.array(budget.most, dtype=float))
+    limits = _Limits(*connectivity.free_pieces, extra, np.array(budget.most, dtype=float))
     states, used = np.zeros((1, 2), dtype=np.int64), np.zeros((1, 2))
     layers: list[np.ndarray] = []
     total, slots = 0, np.empty((4, WIDEST + 1), dtype=np.int64)
-    for step in _steps(ground, order, budget.sizes, foresee):
+    for step in _steps(connectivity, order, budget.sizes, foresee):
         total += len(states)
         # A layer that would fill the rest of the room within a few steps shows early that there is too little.
-        if total + min(len(order) - len(layers), 12) // 2 * len(states) > most_states or clock.up:
+        if total + min(len(order) - len(layers), 12) // 2 * len(states) > most_states or clock.expired:
             return None
         layers.append(np.empty((len(states), 2), dtype=np.int32))
         following = _Layer(np.empty((2 * len(states), 2), np.int64), np.empty((2 * len(states), 2)))
@@ -106,24 +106,24 @@ def build_diagram(
     return _reduce(order, layers, len(states))
 
 
-def _steps(ground: Ground, order: np.ndarray, sizes: np.ndarray, foresee: bool) -> list[_Step]:
-    neighbours, position = ground.graph.neighbours, np.argsort(order).tolist()
+def _steps(connectivity: ConnectivityConstraints, order: np.ndarray, sizes: np.ndarray, foresee: bool) -> list[_Step]:
+    neighbours, position = connectivity.graph.neighbours, np.argsort(order).tolist()
     last = [max([position[j], *(position[k] for k in around)]) for j, around in enumerate(neighbours)]
     begins = np.zeros(len(order), dtype=np.int64)
-    for part, opened, protected in ground.fewest_by_part:
+    for part, opened, protected in connectivity.fewest_by_part:
         begins[min(position[j] for j in part)] = max(opened + protected, 1)
     to_come = (begins.sum() - begins.cumsum()).tolist()
-    may_take = np.column_stack([~ground.must_protect, ~ground.must_open])
+    may_take = np.column_stack([~connectivity.must_protect, ~connectivity.must_open])
     steps, frontiers = [], []
     frontier: list[int] = []
     for i, j in enumerate(order.tolist()):
         touches = np.array([k in neighbours[j] for k in frontier], dtype=np.bool_)
         stays = [last[k] > i for k in (*frontier, j)]
         frontier = [k for k, stay in zip((*frontier, j), stays, strict=True) if stay]
-        reaches = ground.entries is None or bool(ground.entries[j])
+        reaches = connectivity.entries is None or bool(connectivity.entries[j])
         steps.append(_Step(touches, np.array(stays), may_take[j], reaches, float(sizes[j]), to_come[i]))
         frontiers.append(frontier)
-    shores = shores_by_step(ground.graph, order, frontiers) if foresee else [NO_SHORES] * len(steps)
+    shores = shores_by_step(connectivity.graph, order, frontiers) if foresee else [NO_SHORES] * len(steps)
     return [step._replace(shores=own) for step, own in zip(steps, shores, strict=True)]
 
 

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from caribou_game.solving.backend.clock import Clock
-from caribou_game.solving.patterns.diagram.forms import Forms
+from caribou_game.solving.patterns.diagram.affine import AffineFunctions
 from caribou_game.solving.patterns.diagram.mixing import Mix, mixed
 from caribou_game.solving.patterns.diagram.paths import Diagram, Walk
-from caribou_game.solving.patterns.rule_matrix import ALLOWANCE
+from caribou_game.solving.patterns.problem import ALLOWANCE
 
 #: The labels kept in a layer at first. Where that leaves the bound open, the walk is repeated with more. Past the
 #: widest, splitting the diagram does better.
@@ -27,7 +27,7 @@ class Branch:
     """Some paths, the forms that judge them, and the mix that bounds them. Those below ``floor`` may be gone."""
 
     diagram: Diagram
-    forms: Forms
+    functions: AffineFunctions
     mix: Mix
     floor: float = -math.inf
 
@@ -35,8 +35,8 @@ class Branch:
         """Without the arcs that the mix shows to lie on no path above ``floor``."""
         if floor <= self.floor:
             return self
-        constant, slope = mixed(self.forms, self.mix.weights)
-        return Branch(self.diagram.above(slope, floor - constant), self.forms, self.mix, floor)
+        constant, slope = mixed(self.functions, self.mix.weights)
+        return Branch(self.diagram.above(slope, floor - constant), self.functions, self.mix, floor)
 
 
 class Hunt:
@@ -53,28 +53,28 @@ class Hunt:
     @property
     def over(self) -> bool:
         """Whether the effort or the time is spent."""
-        return self.effort <= 0 or self.clock.up
+        return self.effort <= 0 or self.clock.expired
 
     def walk(self, branch: Branch, widest: int = 0) -> float:
         """Look for better paths in a branch, and return a bound on those above the floor."""
-        forms, bound, beam, carried = branch.forms, branch.mix.bound, FIRST_BEAM, branch.mix.weights > 0
+        functions, bound, beam, carried = branch.functions, branch.mix.bound, FIRST_BEAM, branch.mix.weights > 0
         widest = max(widest, WIDEST_BEAM)
-        carried[-1] |= forms.on_revenue[-1]
+        carried[-1] |= functions.on_revenue[-1]
         while bound > self.floor:
-            if self.floor > forms.lowest and not len((branch := branch.above(self.floor)).diagram):
+            if self.floor > functions.lowest and not len((branch := branch.above(self.floor)).diagram):
                 return -math.inf
             found, dropped = branch.diagram.walk(labels(branch, carried, self.floor), beam)
             self.effort -= beam + OVERHEAD + len(branch.diagram) // NODES_BY_LABEL
-            values = forms.values(found)
-            claimed, goals = forms[carried].goals(values[:, carried]), forms.goals(values)
+            values = functions.values(found)
+            claimed, goals = functions[carried].goals(values[:, carried]), functions.goals(values)
             bound = min(bound, claimed.max(initial=dropped))
             if (top := goals.max(initial=-math.inf)) > self.floor:
                 self.patterns.append(found[goals.argmax()])
-                self.floor = top + self.closeness * abs(top) + 1e-12 * forms.span
+                self.floor = top + self.closeness * abs(top) + 1e-12 * functions.span
             overrated = claimed.max(initial=-math.inf) > self.floor
-            if overrated and (missing := _missing(forms, values[claimed.argmax()], carried)):
+            if overrated and (missing := _missing(functions, values[claimed.argmax()], carried)):
                 carried[missing] = True
-            elif beam < widest and not self.clock.up:
+            elif beam < widest and not self.clock.expired:
                 beam = min(beam * WIDENING, widest)
             else:
                 break
@@ -83,23 +83,23 @@ class Hunt:
 
 def labels(branch: Branch, carried: np.ndarray, floor: float) -> Walk:
     """Labels that carry some forms, bounded by several mixes of them."""
-    diagram, forms, weights = branch.diagram, branch.forms, branch.mix.weights
-    factors = PRICE_FACTORS if weights[forms.is_rule].any() else (1.0,)
-    mixes = [np.where(forms.is_rule, factor * weights, weights) for factor in factors]
-    for group in forms.groups:
+    diagram, functions, weights = branch.diagram, branch.functions, branch.mix.weights
+    factors = PRICE_FACTORS if weights[functions.is_rule].any() else (1.0,)
+    mixes = [np.where(functions.is_rule, factor * weights, weights) for factor in factors]
+    for group in functions.groups:
         for form in group[carried[group]] if carried[group].sum() > 1 else ():
             mixes.append(weights.copy())
             mixes[-1][group] = group == form
-    rules = np.flatnonzero(carried & forms.is_rule)
-    sums = [mixed(forms, mix) for mix in mixes] + [(forms.constant[k], forms.slope[k]) for k in rules]
+    rules = np.flatnonzero(carried & functions.is_rule)
+    sums = [mixed(functions, mix) for mix in mixes] + [(functions.constant[k], functions.slope[k]) for k in rules]
     ahead = np.array([diagram.ahead(slope) for _, slope in sums])
     floors = np.r_[np.full(len(mixes), floor), np.full(len(rules), -ALLOWANCE)]
-    sums += [(forms.constant[k], forms.slope[k]) for k in np.flatnonzero(carried)]
+    sums += [(functions.constant[k], functions.slope[k]) for k in np.flatnonzero(carried)]
     return Walk(np.array([c for c, _ in sums]), np.column_stack([s for _, s in sums]), ahead, floors, len(mixes))
 
 
-def _missing(forms: Forms, values: np.ndarray, carried: np.ndarray) -> list[int]:
+def _missing(functions: AffineFunctions, values: np.ndarray, carried: np.ndarray) -> list[int]:
     """The forms not carried that a path with these values shows to bind."""
-    lowest = [group[values[group].argmin()] for group in forms.groups]
-    rules = np.flatnonzero(forms.is_rule & (values < -ALLOWANCE))
+    lowest = [group[values[group].argmin()] for group in functions.groups]
+    rules = np.flatnonzero(functions.is_rule & (values < -ALLOWANCE))
     return [form for form in (*lowest, *rules[np.argsort(values[rules])[:1]]) if not carried[form]]

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 import highspy
 import numpy as np
 
-from caribou_game.solving.patterns.diagram.forms import Forms
+from caribou_game.solving.patterns.diagram.affine import AffineFunctions
 from caribou_game.solving.patterns.diagram.paths import Diagram
-from caribou_game.solving.patterns.rule_matrix import ALLOWANCE
+from caribou_game.solving.patterns.problem import ALLOWANCE
 
 #: The LP may break the rules at this cost, in spans of the goal. It caps their prices.
 DEAREST = 1e3
@@ -34,22 +34,24 @@ class Mix:
     blend: np.ndarray
 
 
-def mixed(forms: Forms, weights: np.ndarray) -> tuple[float, np.ndarray]:
+def mixed(functions: AffineFunctions, weights: np.ndarray) -> tuple[float, np.ndarray]:
     """The constant and slopes of a weighted sum of forms, with the rules' allowance added."""
-    return float(weights @ (forms.constant + ALLOWANCE * forms.is_rule)), np.einsum("k,kj->j", weights, forms.slope)
+    return float(weights @ (functions.constant + ALLOWANCE * functions.is_rule)), np.einsum(
+        "k,kj->j", weights, functions.slope
+    )
 
 
-def best_mix(diagram: Diagram, forms: Forms, starts: np.ndarray, enough: float) -> Mix:
+def best_mix(diagram: Diagram, functions: AffineFunctions, starts: np.ndarray, enough: float) -> Mix:
     """The mix with the lowest bound, or the first whose bound is no more than ``enough``. ``starts`` are paths."""
-    master = _Master(forms)
-    weights = np.zeros(len(forms.group))
-    weights[[group[-1] for group in forms.groups]] = 1.0
+    master = _Master(functions)
+    weights = np.zeros(len(functions.group))
+    weights[[group[-1] for group in functions.groups]] = 1.0
     if len(starts):
         master.add(starts)
         weights = master.solve()[1]
     best, bound, paths = weights, math.inf, []
     for _ in range(MOST_COLUMNS):
-        constant, slope = mixed(forms, weights)
+        constant, slope = mixed(functions, weights)
         paths.append(diagram.longest(slope))
         if (reach := constant + float(slope[paths[-1]].sum())) < bound:
             best, bound = weights, reach
@@ -57,7 +59,7 @@ def best_mix(diagram: Diagram, forms: Forms, starts: np.ndarray, enough: float) 
             break
         master.add(paths[-1][None])
         value, weights = master.solve()
-        if bound - value <= CLOSE_ENOUGH * abs(value) + 1e-9 * forms.span:
+        if bound - value <= CLOSE_ENOUGH * abs(value) + 1e-9 * functions.span:
             break
     return Mix(best, bound, np.array(paths), master.blend())
 
@@ -65,13 +67,13 @@ def best_mix(diagram: Diagram, forms: Forms, starts: np.ndarray, enough: float) 
 class _Master:
     """The best blend of paths. Its rows are the forms, and then the blend's shares, which add up to 1."""
 
-    def __init__(self, forms: Forms) -> None:
-        self.forms, count = forms, len(forms.group)
-        self.scale = np.where(forms.is_rule, 1.0, forms.span or 1.0)
+    def __init__(self, functions: AffineFunctions) -> None:
+        self.functions, count = functions, len(functions.group)
+        self.scale = np.where(functions.is_rule, 1.0, functions.span or 1.0)
         #: Each group's forms are measured from their least constant, which keeps the LP's numbers near 1.
         self.origin = np.zeros(count)
-        for group in forms.groups:
-            self.origin[group] = forms.constant[group].min()
+        for group in functions.groups:
+            self.origin[group] = functions.constant[group].min()
         lp = self.lp = highspy.Highs()
         lp.silent()
         lp.setOptionValue("presolve", "off")
@@ -79,28 +81,28 @@ class _Master:
         lp.changeObjectiveSense(highspy.ObjSense.kMaximize)
         none = np.zeros(0, dtype=np.int32)
         lp.addRows(count + 1, np.r_[np.zeros(count), 1], np.r_[np.full(count, math.inf), 1], 0, none, none, np.zeros(0))
-        for group in forms.groups:
+        for group in functions.groups:
             lp.addCol(1.0, -math.inf, math.inf, len(group), group.astype(np.int32), np.full(len(group), -1.0))
-        rules = np.flatnonzero(forms.is_rule).astype(np.int32)
+        rules = np.flatnonzero(functions.is_rule).astype(np.int32)
         lp.addCol(-DEAREST, 0.0, math.inf, len(rules), rules, np.ones(len(rules)))
         self.rows = np.arange(count + 1, dtype=np.int32)
         self.paths: list[np.ndarray] = []
 
     def blend(self) -> np.ndarray:
-        shares = self.lp.getSolution().col_value[len(self.forms.groups) + 1 :]
+        shares = self.lp.getSolution().col_value[len(self.functions.groups) + 1 :]
         weighted = (share * path for share, path in zip(shares, self.paths, strict=False) if share > 0)
-        return sum(weighted, np.zeros(self.forms.slope.shape[1]))
+        return sum(weighted, np.zeros(self.functions.slope.shape[1]))
 
     def add(self, paths: np.ndarray) -> None:
         self.paths += list(paths)
-        for values in (self.forms.values(paths) - self.origin) / self.scale:
+        for values in (self.functions.values(paths) - self.origin) / self.scale:
             self.lp.addCol(0.0, 0.0, math.inf, len(self.rows), self.rows, np.append(values, 1.0))
 
     def solve(self) -> tuple[float, np.ndarray]:
         """The blend's goal, and weights that are valid whatever the LP did."""
         self.lp.run()
-        forms, span = self.forms, self.forms.span or 1.0
+        functions, span = self.functions, self.functions.span or 1.0
         weights = np.nan_to_num(-np.array(self.lp.getSolution().row_dual[:-1])).clip(0) * span / self.scale
-        for group in forms.groups:
+        for group in functions.groups:
             weights[group] = weights[group] / weights[group].sum() if weights[group].any() else 1 / len(group)
-        return self.lp.getObjectiveValue() * span + sum(self.origin[group[0]] for group in forms.groups), weights
+        return self.lp.getObjectiveValue() * span + sum(self.origin[group[0]] for group in functions.groups), weights

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from caribou_game.solving.backend.compiling import Array, compiled
+from caribou_game.solving.patterns.connectivity import ConnectivityConstraints
 from caribou_game.solving.patterns.diagram.sorting import sort_falling
-from caribou_game.solving.patterns.ground import Ground
 
 #: A label is compared with this many others at its node. One is enough where only two sums count.
 COMPARED = 24
@@ -130,11 +130,11 @@ class Diagram:
         return patterns
 
 
-def every_pattern(ground: Ground) -> Diagram:
+def every_pattern(connectivity: ConnectivityConstraints) -> Diagram:
     """The diagram of all patterns that keep the tied patches, in any number of pieces."""
-    size = ground.graph.size
+    size = connectivity.graph.size
     onward = np.where(
-        np.column_stack([ground.must_protect, ground.must_open]), size + 1, np.arange(1, size + 1)[:, None]
+        np.column_stack([connectivity.must_protect, connectivity.must_open]), size + 1, np.arange(1, size + 1)[:, None]
     )
     return Diagram(np.arange(size), np.arange(size + 1), onward.astype(np.int32))
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from caribou_game.solving.harvest.scheduling import QUICK, count_cuts
-from caribou_game.solving.patterns.diagram.forms import can_express, forms_of
+from caribou_game.solving.harvest.subproblem import QUICK, count_cuts
+from caribou_game.solving.patterns.diagram.affine import affine_functions_of, can_express
 from caribou_game.solving.patterns.plan import Plan
 from caribou_game.solving.patterns.search.annealing import Annealer
 from caribou_game.solving.patterns.search.mending import Mender
@@ -30,11 +30,14 @@ class Finder:
     """Gives plans to a solver. Nothing here is ever a bound."""
 
     def __init__(self, solver: PatternSolver) -> None:
-        self.solver, self.rules, self.forests = solver, solver.rules, solver.forests
+        self.solver, self.problem, self.subproblems = solver, solver.problem, solver.subproblems
         self.rng = np.random.default_rng(solver.options.seed)
-        self.mender, self.annealer = Mender(solver.ground, self.rng), Annealer(self.rules, self.forests, self.rng)
+        self.mender, self.annealer = (
+            Mender(solver.connectivity, self.rng),
+            Annealer(self.problem, self.subproblems, self.rng),
+        )
         #: Annealing counts on equal loss being met by earning less, until a pattern proves that wrong.
-        self._trusts_withholding = solver.appraiser.withhold
+        self._trusts_withholding = solver.evaluator.withhold
         self._runs = 0
 
     def find(self, wish: np.ndarray, fewest: int, runs: int, noise: float = NOISE) -> None:
@@ -42,12 +45,14 @@ class Finder:
         solver, again = self.solver, self._runs > 0
         count = runs * (2 if self.mender.islands else 1)
         starts = [self.mender.mend(wish, fewest, noise * min(k, 2)) for k in range(count)]
-        promises = self._anneal_all(starts if solver.best is None else [*starts, solver.best.protected], fewest)
-        for promise in promises[:TRIED] if self.rules.complete else promises:
-            if self._realise(promise) or solver.clock.up:
+        promises = self._anneal_all(
+            starts if solver.incumbent is None else [*starts, solver.incumbent.protected], fewest
+        )
+        for promise in promises[:TRIED] if self.problem.complete else promises:
+            if self._realise(promise) or solver.clock.expired:
                 break
-        if again and solver.best is not None and can_express(self.rules):
-            self._redraw_windows(solver.best, WINDOWS_BY_RUN * runs)
+        if again and solver.incumbent is not None and can_express(self.problem):
+            self._redraw_windows(solver.incumbent, WINDOWS_BY_RUN * runs)
 
     def polish(self, start: Plan) -> Plan:
         """The best plan that annealing finds near ``start``."""
@@ -55,20 +60,20 @@ class Finder:
         for promise in self._anneal_all([start.protected] * 2, start.extra_pieces):
             if self._realise(promise):
                 break
-        return self.solver.best or start
+        return self.solver.incumbent or start
 
     def _anneal_all(self, starts: Sequence[np.ndarray], fewest: int) -> list[Plan]:
         """What each start anneals to, the best first. More pieces are allowed until some start gives a pattern."""
         solver, promises, allowed = self.solver, [], fewest
-        most = self.rules.most_pieces if solver.best is None else solver.best.extra_pieces
+        most = self.problem.most_pieces if solver.incumbent is None else solver.incumbent.extra_pieces
         while True:
             for start in starts:
                 if (promise := self._anneal(start, allowed, HEATS[self._runs % len(HEATS)])) is not None:
                     promises.append(promise)
                 self._runs += 1
-                if solver.clock.up or (promises and solver.patience.up):
+                if solver.clock.expired or (promises and solver.soft_clock.expired):
                     break
-            if promises or allowed >= most or solver.clock.up:
+            if promises or allowed >= most or solver.clock.expired:
                 return sorted(promises, key=lambda promise: (promise.extra_pieces, -promise.value))
             allowed = min(most, allowed + max(1, allowed - fewest))
 
@@ -78,20 +83,24 @@ class Finder:
         withhold = self._trusts_withholding and self._runs % 3 != 1  # every third run does without, to be safe
         if (found := self.annealer.anneal(start, allowed, heat, sweeps, withhold)) is None:
             return None
-        return Plan(found, self.solver.estimate(found, withhold), self.rules.ground.extra_pieces(found))
+        return Plan(found, self.solver.estimate(found, withhold), self.problem.connectivity.extra_pieces(found))
 
     def _realise(self, promise: Plan) -> bool:
         """Make a plan of an annealed pattern. False if it promised a better plan but gave none."""
         solver, realised = self.solver, False
         # The cuts overrate a pattern that they were not made for. Price it, and anneal again if they did.
         for _ in range(REPRICED):
-            if not promise.beats(solver.best):
+            if not promise.beats(solver.incumbent):
                 return True
-            cuts = count_cuts(self.forests)
-            plan = solver.consider(promise.protected, QUICK).plan
+            cuts = count_cuts(self.subproblems)
+            plan = solver.consider(promise.protected, QUICK).incumbent
             realised = realised or plan is not None
             self._trusts_withholding &= plan is not None
-            if solver.clock.up or not self.forests or (plan is not None and count_cuts(self.forests) == cuts):
+            if (
+                solver.clock.expired
+                or not self.subproblems
+                or (plan is not None and count_cuts(self.subproblems) == cuts)
+            ):
                 break
             following = self._anneal(promise.protected, promise.extra_pieces, MILD)
             if following is None or (following.protected == promise.protected).all():
@@ -102,9 +111,11 @@ class Finder:
     def _redraw_windows(self, best: Plan, count: int) -> None:
         """Take the best pattern within one window after another, which single flips would seldom reach."""
         solver, protected = self.solver, best.protected
-        forms = forms_of(self.rules, self.forests, np.array([max(forest.shortfall, 0) for forest in self.forests]))
+        functions = affine_functions_of(
+            self.problem, self.subproblems, np.array([max(subproblem.shortfall, 0) for subproblem in self.subproblems])
+        )
         for _ in range(count):
-            if not solver.clock.up:
-                protected = redraw(solver.ground, forms, protected, self.rng, solver.clock)
+            if not solver.clock.expired:
+                protected = redraw(solver.connectivity, functions, protected, self.rng, solver.clock)
         if (protected != best.protected).any():
             solver.consider(protected, QUICK)

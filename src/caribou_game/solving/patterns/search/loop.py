@@ -14,14 +14,14 @@ from caribou_game.results.gap import is_within, without_noise
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options
 from caribou_game.solving.backend.session import Outcome
-from caribou_game.solving.harvest.scheduling import THOROUGH
-from caribou_game.solving.patterns.appraisal import Appraiser
-from caribou_game.solving.patterns.plan import Found, Plan
+from caribou_game.solving.harvest.subproblem import THOROUGH
+from caribou_game.solving.patterns.evaluation import PatternEvaluator
+from caribou_game.solving.patterns.plan import Plan, SearchResult
 from caribou_game.solving.patterns.search.finding import Finder
 from caribou_game.solving.patterns.search.ledger import Excluded, Ledger
 from caribou_game.solving.patterns.search.relaxation import Relaxation
 from caribou_game.solving.patterns.search.separators import Separation
-from caribou_game.solving.patterns.solver import FURTHER_ATTEMPTS, TOIL, PatternSolver
+from caribou_game.solving.patterns.solver import FURTHER_ATTEMPTS, MOST_COSTLY_ATTEMPTS, PatternSolver
 
 log = logging.getLogger(__name__)
 
@@ -45,25 +45,27 @@ class Search(PatternSolver):
     def __init__(
         self,
         model: Any,
-        appraiser: Appraiser,
+        evaluator: PatternEvaluator,
         options: Options,
         clock: Clock,
-        patience: Clock,
+        soft_clock: Clock,
         separations: list[Separation],
     ) -> None:
-        super().__init__(appraiser, options, clock, patience)
+        super().__init__(evaluator, options, clock, soft_clock)
         self.model, self.separations = model, separations
-        self.ledger = Ledger(self.ground.unavoidable_pieces(), self.rules.most_pieces, self.rules.goal_range[1])
+        self.ledger = Ledger(
+            self.connectivity.unavoidable_pieces(), self.problem.most_pieces, self.problem.goal_range[1]
+        )
         self.finder = Finder(self)
 
-    def run(self, known: Found, rounds: int | None) -> Found:
+    def run(self, known: SearchResult, rounds: int | None) -> SearchResult:
         """A round is one MIP. ``rounds`` of them may go to the fewest pieces, and as many to the goal."""
         self._resume(known)
         if self._first_bound():
             self.finder.find(self.relaxation.point, self.ledger.fewest, FIRST_RUNS)
-            whole, self.patience = self.patience, self.patience.share(0.5)
+            whole, self.soft_clock = self.soft_clock, self.soft_clock.share(0.5)
             self._repeat(rounds, self._pieces_in_doubt)
-            self.patience = whole
+            self.soft_clock = whole
             self._repeat(rounds, self._goal_in_doubt)
         self.relaxation.hand_on()
         return self._found().merge(known)
@@ -74,24 +76,33 @@ class Search(PatternSolver):
 
     def _repeat(self, rounds: int | None, in_doubt: Callable[[], int | None]) -> None:
         """Work on the plans with as many pieces as ``in_doubt`` says, until it says None or the effort is spent."""
-        toil, limit = (
-            self.toil,
-            math.inf if rounds is None else rounds * (10 if self.rules.patches <= FEW_PATCHES else 1),
+        costly_attempts, limit = (
+            self.costly_attempts,
+            math.inf if rounds is None else rounds * (10 if self.problem.patches <= FEW_PATCHES else 1),
         )
         for step in itertools.count():
-            tired = rounds is not None and step and self.toil - toil > TOIL * len(self.forests)
-            if (pieces := in_doubt()) is None or self.clock.up or (self.best or rounds) and (step > limit or tired):
+            tired = (
+                rounds is not None
+                and step
+                and self.costly_attempts - costly_attempts > MOST_COSTLY_ATTEMPTS * len(self.subproblems)
+            )
+            if (
+                (pieces := in_doubt()) is None
+                or self.clock.expired
+                or (self.incumbent or rounds)
+                and (step > limit or tired)
+            ):
                 return
             if step % LP_EVERY == 0:
                 if self._bound_by_lp(pieces, separate=True) and in_doubt() is not None:
                     self.finder.find(self.relaxation.point, self.ledger.fewest, min(FIRST_RUNS + step, MOST_RUNS))
-                if step == 0 and in_doubt() == pieces and self.best is not None:
-                    self.consider(self.best.protected, THOROUGH - 1)
+                if step == 0 and in_doubt() == pieces and self.incumbent is not None:
+                    self.consider(self.incumbent.protected, THOROUGH - 1)
                 if in_doubt() != pieces:
                     continue
-            if rounds == 0 and self.best is not None:
+            if rounds == 0 and self.incumbent is not None:
                 return
-            if self.ledger.bound_on_rest(pieces) <= self.worthwhile(pieces):
+            if self.ledger.bound_on_rest(pieces) <= self.cutoff(pieces):
                 if not self._revisit(pieces, rounds):
                     return
             elif (outcome := self._bound_by_mip(pieces, step)).value is None:
@@ -99,36 +110,36 @@ class Search(PatternSolver):
                     return
             else:
                 self._cut(self.relaxation.round(), pieces)
-                if self.ledger.bound(pieces) > self.worthwhile(pieces):
+                if self.ledger.bound(pieces) > self.cutoff(pieces):
                     self.finder.find(self.relaxation.point, self.ledger.fewest, RUNS_AFTER_A_MIP, noise=0.0)
 
     def _pieces_in_doubt(self) -> int | None:
         """The extra pieces of the plans to look among next, if a plan or a proof of fewest pieces is lacking."""
         ledger = self.ledger
-        if self.best is None:
+        if self.incumbent is None:
             return ledger.most if ledger.fewest <= ledger.most else None
-        return self.best.extra_pieces - 1 if self.best.extra_pieces > ledger.fewest else None
+        return self.incumbent.extra_pieces - 1 if self.incumbent.extra_pieces > ledger.fewest else None
 
     def _goal_in_doubt(self) -> int | None:
         """Likewise, if the gap is still open."""
         found = self._found()
-        if found.plan is None or is_within(found.plan.value, found.bound, self.options.gap):
+        if found.incumbent is None or is_within(found.incumbent.value, found.bound, self.options.gap):
             return None
-        return found.plan.extra_pieces
+        return found.incumbent.extra_pieces
 
-    def _resume(self, known: Found) -> None:
+    def _resume(self, known: SearchResult) -> None:
         """Take up an earlier plan and its proofs, and set up the relaxation."""
-        self.keep(known.plan)
+        self.keep(known.incumbent)
         self.ledger.fewest = max(self.ledger.fewest, known.fewest_pieces)
-        self.ledger.record(self.ledger.most if known.plan is None else known.plan.extra_pieces, known.bound)
-        self.relaxation = Relaxation(self.model, self.rules, self.forests, self.options, self.separations)
+        self.ledger.record(self.ledger.most if known.incumbent is None else known.incumbent.extra_pieces, known.bound)
+        self.relaxation = Relaxation(self.model, self.problem, self.subproblems, self.options, self.separations)
 
     def _first_bound(self) -> bool:
         """Solve the LP for the fewest pieces that it allows. False if it has no solution, or time is up."""
         ledger = self.ledger
-        for forest in self.forests:
-            if not forest.pricer.cuts:
-                forest.relax(np.zeros(forest.pricer.patches, dtype=bool))
+        for subproblem in self.subproblems:
+            if not subproblem.lp.optimality_cuts:
+                subproblem.relax(np.zeros(subproblem.lp.patches, dtype=bool))
         while not self._bound_by_lp(tried := min(ledger.fewest, ledger.most), separate=False):
             if not self._bound_by_lp(ledger.most, separate=False):
                 return False
@@ -138,7 +149,7 @@ class Search(PatternSolver):
 
     def _bound_by_lp(self, pieces: int, separate: bool) -> bool:
         """Add cuts to the LP for as long as they move its bound. False if it has no solution, or time is up."""
-        relaxation, needed, history = self.relaxation, self.worthwhile(pieces), []
+        relaxation, needed, history = self.relaxation, self.cutoff(pieces), []
         with relaxation.session.relaxed():
             for _ in range(MOST_LP_SOLVES):
                 outcome = relaxation.solve(self.clock, pieces)
@@ -157,7 +168,7 @@ class Search(PatternSolver):
 
     def _bound_by_mip(self, pieces: int, step: int) -> Outcome:
         """Ask the MIP for a pattern that keeps the gap open. If it has none, that is the proof."""
-        needed = self.worthwhile(pieces)
+        needed = self.cutoff(pieces)
         gap = 0.5 * self.options.gap if needed > -math.inf else ANY_PLAN_GAP
         outcome = self.relaxation.solve(self.clock, pieces, needed, gap, nodes=FIRST_NODES * (1 + step) ** 2)
         self.ledger.record(pieces, max(outcome.bound, needed))
@@ -166,13 +177,15 @@ class Search(PatternSolver):
 
     def _cut(self, protected: np.ndarray, pieces: int) -> None:
         """Rule out the MIP's pattern: by cuts on its islands and revenue, or else by appraising and excluding it."""
-        separated, extra = self.relaxation.separate(), self.ground.extra_pieces(protected)
-        sound = extra <= pieces and not self.ground.stranded(protected)
+        separated, extra = self.relaxation.separate(), self.connectivity.extra_pieces(protected)
+        sound = extra <= pieces and not self.connectivity.stranded(protected)
         if not sound and (self.relaxation.price() or separated):
             return
-        verdict = self.consider(protected, THOROUGH if sound else 1)
-        self.ledger.excluded.append(Excluded(protected, extra, min(verdict.bound, self.ledger.bound(extra)), THOROUGH))
-        self.relaxation.exclude(protected, verdict.harvests)
+        evaluation = self.consider(protected, THOROUGH if sound else 1)
+        self.ledger.excluded.append(
+            Excluded(protected, extra, min(evaluation.bound, self.ledger.bound(extra)), THOROUGH)
+        )
+        self.relaxation.exclude(protected, evaluation.harvests)
 
     def _revisit(self, pieces: int, rounds: int | None) -> bool:
         """Work harder on the excluded pattern with the highest bound. False if more work is not allowed."""
@@ -184,10 +197,10 @@ class Search(PatternSolver):
         self.ledger.record(pieces)
         return True
 
-    def _found(self) -> Found:
-        ledger, best = self.ledger, self.best
+    def _found(self) -> SearchResult:
+        ledger, best = self.ledger, self.incumbent
         if best is None:
-            return Found(bound=ledger.bound(ledger.most), fewest_pieces=ledger.fewest, method="decomposed")
-        low, high = self.rules.goal_range
+            return SearchResult(bound=ledger.bound(ledger.most), fewest_pieces=ledger.fewest, method="decomposed")
+        low, high = self.problem.goal_range
         bound = without_noise(best.value, ledger.bound(best.extra_pieces), high - low)
-        return Found(best, bound, min(ledger.fewest, best.extra_pieces), "decomposed")
+        return SearchResult(best, bound, min(ledger.fewest, best.extra_pieces), "decomposed")

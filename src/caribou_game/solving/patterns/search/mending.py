@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from caribou_game.solving.patterns.ground import Ground
+from caribou_game.solving.patterns.connectivity import ConnectivityConstraints
 
 #: Tries at mending, each blurred by this much more than the last. The first few keep every piece that is worth joining.
 TRIES, MORE_NOISE, CAREFUL_TRIES = 8, 0.1, 3
@@ -19,9 +19,9 @@ OWN_COST, WEAR = 0.05, 10.0
 class Mender:
     """Mends patterns on one ground. Sides are numbered 0 for open and 1 for protected."""
 
-    def __init__(self, ground: Ground, rng: np.random.Generator) -> None:
-        self.ground, self.graph, self.rng = ground, ground.graph, rng
-        self.tied = (ground.must_open, ground.must_protect)
+    def __init__(self, connectivity: ConnectivityConstraints, rng: np.random.Generator) -> None:
+        self.connectivity, self.graph, self.rng = connectivity, connectivity.graph, rng
+        self.tied = (connectivity.must_open, connectivity.must_protect)
         self.islands = self.graph.pieces()[1:]
         a, b = self.graph.edges.T.astype(np.int32)
         self.tails, self.heads = np.r_[a, b], np.r_[b, a]
@@ -43,7 +43,7 @@ class Mender:
                 trial = pattern.copy()
                 self._drop(trial, side)
                 self._drop(trial, 1 - side)
-                if (faults := (self.ground.stranded(trial), self.ground.extra_pieces(trial))) < best_faults:
+                if (faults := (self.connectivity.stranded(trial), self.connectivity.extra_pieces(trial))) < best_faults:
                     best, best_faults = trial, faults
                 if best_faults <= (0, fewest):
                     return best
@@ -51,7 +51,11 @@ class Mender:
 
     def _ranked(self, pattern: np.ndarray, side: int) -> tuple[list[np.ndarray], int]:
         """A side's pieces, those tied to it first, and how many of the first may stay as they are."""
-        pieces, entries, free = self.graph.pieces(pattern == side), self.ground.entries, self.ground.free_pieces[side]
+        pieces, entries, free = (
+            self.graph.pieces(pattern == side),
+            self.connectivity.entries,
+            self.connectivity.free_pieces[side],
+        )
         if side == 0 and entries is not None:
             pieces.sort(key=lambda piece: not entries[piece].any())
             return pieces, min(free, sum(entries[piece].any() for piece in pieces))
@@ -62,7 +66,7 @@ class Mender:
         """Hand a side's surplus pieces to the other side, where they can be and that saves a piece."""
         pieces, staying = self._ranked(pattern, side)
         for piece in pieces[staying:]:
-            stranded = side == 0 and self.ground.entries is not None
+            stranded = side == 0 and self.connectivity.entries is not None
             if not self.tied[side][piece].any() and (stranded or not self._is_part(piece)):
                 pattern[piece] = not side
 

@@ -13,8 +13,8 @@ from caribou_game.model.base import dot
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options
 from caribou_game.solving.backend.session import Outcome, Session
-from caribou_game.solving.harvest.scheduling import Forest, Harvest, count_cuts
-from caribou_game.solving.patterns.rule_matrix import RuleMatrix
+from caribou_game.solving.harvest.subproblem import HarvestSolution, HarvestSubproblem, count_cuts
+from caribou_game.solving.patterns.problem import PatternProblem
 from caribou_game.solving.patterns.search.annealing import slopes
 from caribou_game.solving.patterns.search.separators import Separation, Separator
 
@@ -30,23 +30,28 @@ class Relaxation:
     """A ``decomposed`` model and its solver. Every row added holds for all plans not yet excluded."""
 
     def __init__(
-        self, model: Any, rules: RuleMatrix, forests: Sequence[Forest], options: Options, inherited: list[Separation]
+        self,
+        model: Any,
+        problem: PatternProblem,
+        subproblems: Sequence[HarvestSubproblem],
+        options: Options,
+        inherited: list[Separation],
     ) -> None:
-        self.model, self.rules, self.forests, self.inherited = model, rules, forests, inherited
+        self.model, self.problem, self.subproblems, self.inherited = model, problem, subproblems, inherited
         self.protected = list(model.protected.values())
-        self.inside = [np.flatnonzero(rules.fmu == d) for d in range(len(forests))]
+        self.inside = [np.flatnonzero(problem.fmu == d) for d in range(len(subproblems))]
         model.objective.deactivate()
         search = self.block = model.search = pyo.Block()
-        search.goal = pyo.Var(bounds=rules.goal_range)
+        search.goal = pyo.Var(bounds=problem.goal_range)
         search.is_goal = pyo.Constraint(expr=search.goal == model.goal.expr)
         search.objective = pyo.Objective(expr=search.goal, sense=pyo.maximize)
         search.counts = pyo.ConstraintList()
-        for signs, limit in rules.counts:
+        for signs, limit in problem.counts:
             search.counts.add(dot(signs, self.protected) <= limit)
         search.excluded = pyo.ConstraintList()
         self.session = Session(model, options, proving=True)
         self.separators: list[Separator] = []
-        self._added = {id(cut) for forest in forests for cut in forest.pricer.cuts[1:-LATEST_CUTS]}
+        self._added = {id(cut) for subproblem in subproblems for cut in subproblem.lp.optimality_cuts[1:-LATEST_CUTS]}
         self._held_back = set(self._added)
         #: By patch, its value in the latest solution.
         self.point = np.zeros(len(self.protected))
@@ -55,7 +60,7 @@ class Relaxation:
         self, clock: Clock, pieces: int, above: float = -math.inf, gap: float = 0.0, nodes: int | None = None
     ) -> Outcome:
         """Maximise the goal over plans with at most ``pieces`` extra pieces and a goal of ``above`` or more."""
-        low, high = self.rules.goal_range
+        low, high = self.problem.goal_range
         if above > high:
             return Outcome(bound=-math.inf)
         self._add_revenue_cuts()
@@ -73,8 +78,11 @@ class Relaxation:
         return self.point > 0.5
 
     def _add_revenue_cuts(self) -> None:
-        for fmu, inside, forest in zip(self.model.fmus, self.inside, self.forests, strict=False):
-            for cuts, left in ((forest.pricer.cuts, self.model.revenue[fmu]), (forest.pricer.supply_cuts, 0)):
+        for fmu, inside, subproblem in zip(self.model.fmus, self.inside, self.subproblems, strict=False):
+            for cuts, left in (
+                (subproblem.lp.optimality_cuts, self.model.revenue[fmu]),
+                (subproblem.lp.feasibility_cuts, 0),
+            ):
                 for cut in cuts:
                     if id(cut) not in self._added:
                         self._added.add(id(cut))
@@ -83,19 +91,19 @@ class Relaxation:
 
     def price(self) -> bool:
         """Price the harvest where the latest solution overrates it. True if that gave a cut."""
-        before, recalled = count_cuts(self.forests), False
-        for fmu, inside, forest in zip(self.model.fmus, self.inside, self.forests, strict=False):
+        before, recalled = count_cuts(self.subproblems), False
+        for fmu, inside, subproblem in zip(self.model.fmus, self.inside, self.subproblems, strict=False):
             point = self.point[inside]
-            tightest = id(min(forest.pricer.cuts, key=lambda cut, at=point: cut.at(at), default=None))  # type: ignore[misc]
+            tightest = id(min(subproblem.lp.optimality_cuts, key=lambda cut, at=point: cut.at(at), default=None))  # type: ignore[misc]
             if tightest in self._held_back:
                 self._held_back.remove(tightest)
                 self._added.remove(tightest)
                 recalled = True
             elif np.abs(point - point.round()).max() < 1e-6:
-                forest.relax(point > 0.5)
+                subproblem.relax(point > 0.5)
             elif self.model.revenue[fmu].value is not None:
-                forest.pricer.relax(point, ROUGHER * forest.tolerance)
-        return recalled or count_cuts(self.forests) > before
+                subproblem.lp.relax(point, ROUGHER * subproblem.tolerance)
+        return recalled or count_cuts(self.subproblems) > before
 
     def separate(self) -> int:
         """Add the connectivity rows that the latest solution breaks. Returns how many."""
@@ -105,13 +113,13 @@ class Relaxation:
 
     def _new_separators(self) -> list[Separator]:
         """One for each side, whose likeliest roots are tied patches and then those deep inside a piece."""
-        landscape, block, ground = self.model.landscape, self.model.connectivity, self.rules.ground
-        appeal = slopes(self.rules, self.forests, self.point > 0.5)[0] / landscape.area
+        landscape, block, connectivity = self.model.landscape, self.model.connectivity, self.problem.connectivity
+        appeal = slopes(self.problem, self.subproblems, self.point > 0.5)[0] / landscape.area
         around = landscape.graph.matrix @ self.point + OWN_WEIGHT * self.point
         depth = (around / (landscape.graph.matrix.sum(axis=1) + OWN_WEIGHT)).round(1)
         # Road access needs the entries first: then a piece that holds one is rooted at one.
-        open_order = np.lexsort((appeal, depth, ~ground.must_open, ~landscape.patches["road_entry"].to_numpy()))
-        protected_order = np.lexsort((-appeal, -depth, ~ground.must_protect))
+        open_order = np.lexsort((appeal, depth, ~connectivity.must_open, ~landscape.patches["road_entry"].to_numpy()))
+        protected_order = np.lexsort((-appeal, -depth, ~connectivity.must_protect))
         return [
             Separator(block.open, [1 - p for p in self.protected], landscape.graph, open_order, self.inherited),
             Separator(block.protected, self.protected, landscape.graph, protected_order, self.inherited),
@@ -122,12 +130,12 @@ class Relaxation:
         if self.separators:
             self.inherited[:] = [made for separator in self.separators for made in separator.worth_keeping()]
 
-    def exclude(self, protected: np.ndarray, harvests: Sequence[Harvest]) -> None:
+    def exclude(self, protected: np.ndarray, harvests: Sequence[HarvestSolution]) -> None:
         """Forbid one pattern, for whose worth the caller answers, and learn from its ``harvests`` by FMU."""
         self.block.excluded.add(dot(np.where(protected, -1, 1), self.protected) >= 1 - protected.sum())
-        for d, (forest, harvest) in enumerate(zip(self.forests, harvests, strict=False)):
-            low, high = forest.prescriptions.revenue_range()
-            if harvest.bound < forest.pricer.bound(protected[self.inside[d]]) - 1e-8 * (high - low):
+        for d, (subproblem, harvest) in enumerate(zip(self.subproblems, harvests, strict=False)):
+            low, high = subproblem.prescriptions.revenue_range()
+            if harvest.bound < subproblem.lp.bound(protected[self.inside[d]]) - 1e-8 * (high - low):
                 self._limit_revenue(d, protected, harvest.bound)
 
     def _limit_revenue(self, d: int, protected: np.ndarray, bound: float) -> None:

@@ -6,12 +6,12 @@ import numpy as np
 
 from caribou_game.landscape.graph import PatchGraph
 from caribou_game.solving.backend.clock import Clock
+from caribou_game.solving.patterns.connectivity import ConnectivityConstraints
+from caribou_game.solving.patterns.diagram.affine import AffineFunctions
 from caribou_game.solving.patterns.diagram.best_paths import PathFinder
 from caribou_game.solving.patterns.diagram.build import build_diagram
-from caribou_game.solving.patterns.diagram.forms import Forms
 from caribou_game.solving.patterns.diagram.order import choose_order
 from caribou_game.solving.patterns.diagram.paths import Diagram
-from caribou_game.solving.patterns.ground import Ground
 
 #: A window is this many blobs of that many patches, so that land given up in one place can be taken in another.
 BLOBS, BLOB_PATCHES = 3, 30
@@ -21,35 +21,44 @@ ISLAND_PATCHES = 60
 MOST_STATES, LABELS = 300_000, 400
 
 
-def redraw(ground: Ground, forms: Forms, protected: np.ndarray, rng: np.random.Generator, clock: Clock) -> np.ndarray:
+def redraw(
+    connectivity: ConnectivityConstraints,
+    functions: AffineFunctions,
+    protected: np.ndarray,
+    rng: np.random.Generator,
+    clock: Clock,
+) -> np.ndarray:
     """A better pattern that differs only in a random window and has no more extra pieces, or else the same one."""
-    window = _window(ground.graph, protected, rng)
+    window = _window(connectivity.graph, protected, rng)
     # Outside the window, each piece becomes one tied patch.
-    held = [piece for side in (protected, ~protected) for piece in ground.graph.pieces(side & ~window)]
+    held = [piece for side in (protected, ~protected) for piece in connectivity.graph.pieces(side & ~window)]
     node = np.cumsum(window) - 1
     for number, piece in enumerate(held, start=int(window.sum())):
         node[piece] = number
-    ends = ground.graph.edges
+    ends = connectivity.graph.edges
     graph = PatchGraph(int(window.sum()) + len(held), node[ends[window[ends].any(axis=1)]])
 
     def gathered(marks: np.ndarray) -> np.ndarray:
         return np.bincount(node, marks, graph.size) > 0
 
-    small = Ground(
+    small = ConnectivityConstraints(
         graph,
-        must_open=gathered(np.where(window, ground.must_open, ~protected)),
-        must_protect=gathered(np.where(window, ground.must_protect, protected)),
-        free_pieces=ground.free_pieces,
-        entries=None if ground.entries is None else gathered(ground.entries),
+        must_open=gathered(np.where(window, connectivity.must_open, ~protected)),
+        must_protect=gathered(np.where(window, connectivity.must_protect, protected)),
+        free_pieces=connectivity.free_pieces,
+        entries=None if connectivity.entries is None else gathered(connectivity.entries),
     )
     order = choose_order(graph, quick=True)
     diagram: Diagram | None = None
     if order.estimate <= MOST_STATES:
-        diagram = build_diagram(small, order.patches, ground.extra_pieces(protected), MOST_STATES, clock)
+        diagram = build_diagram(small, order.patches, connectivity.extra_pieces(protected), MOST_STATES, clock)
     if diagram is None:
         return protected
-    slopes = np.array([np.bincount(node, slope, graph.size) for slope in forms.slope])
-    own, present = Forms(forms.constant, slopes, forms.group, forms.on_revenue), gathered(protected)
+    slopes = np.array([np.bincount(node, slope, graph.size) for slope in functions.slope])
+    own, present = (
+        AffineFunctions(functions.constant, slopes, functions.group, functions.on_revenue),
+        gathered(protected),
+    )
     floor = float(own.goals(own.values(present[None]))[0]) + 1e-9 * own.span
     found = PathFinder([diagram], [present], LABELS).best(own, floor, 1e-5, clock).patterns
     return found[0][node] if len(found) else protected

@@ -13,7 +13,7 @@ from caribou_game.landscape.prescriptions.fmu_rules import REVENUE
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options
 from caribou_game.solving.harvest.annealing import ATTEMPTS, Aim, anneal
-from caribou_game.solving.harvest.pricing import Mix, Pricer, Relaxed
+from caribou_game.solving.harvest.column_generation import HarvestLp, LpSolution, Mix
 from caribou_game.solving.harvest.shortlist import count_choices, shortlist
 from caribou_game.solving.harvest.splitting import with_few_splits
 
@@ -41,7 +41,7 @@ CLOSEST_FOR_WHOLE = 1e-6
 
 
 @dataclass(frozen=True)
-class Harvest:
+class HarvestSolution:
     """The best schedule known for a pattern, if any, and a bound on all of them. Money is in millions."""
 
     choice: Choice | None = None
@@ -56,32 +56,32 @@ class Harvest:
         return self.bound - self.revenue <= (gap + 10 * CLOSEST) * abs(self.revenue)
 
 
-class Forest:
+class HarvestSubproblem:
     """One FMU's harvest as the fast method sees it: cuts for all patterns and schedules for some."""
 
     def __init__(self, prescriptions: Prescriptions, options: Options) -> None:
         self.prescriptions, self.options = prescriptions, options
-        self.pricer = Pricer(prescriptions)
+        self.lp = HarvestLp(prescriptions)
         closest = CLOSEST if prescriptions.settings.split_sites else CLOSEST_FOR_WHOLE
         #: How closely the LP of a pattern is solved.
         self.tolerance = min(max(LP_PART * options.gap, closest), LOOSEST)
         #: How far the latest schedule fell short of its pattern's cuts.
         self.shortfall = 0.0
         #: How many of the slow attempts, the quick ones' last and all later, it has made.
-        self.toil = 0
-        self._relaxed: dict[bytes, Relaxed | None] = {}
-        self._harvests: dict[tuple[bytes, float], Harvest] = {}
+        self.costly_attempts = 0
+        self._relaxed: dict[bytes, LpSolution | None] = {}
+        self._harvests: dict[tuple[bytes, float], HarvestSolution] = {}
 
-    def relax(self, protected: np.ndarray) -> Relaxed | None:
+    def relax(self, protected: np.ndarray) -> LpSolution | None:
         """The LP of a whole pattern, solved once."""
         key = protected.tobytes()
         if key not in self._relaxed:
-            self._relaxed[key] = self.pricer.relax(protected, self.tolerance)
+            self._relaxed[key] = self.lp.relax(protected, self.tolerance)
         return self._relaxed[key]
 
     def harvest(
         self, protected: np.ndarray, clock: Clock, gap: float, effort: int, ceiling: float = math.inf
-    ) -> Harvest:
+    ) -> HarvestSolution:
         """The best schedule that earns no more than ``ceiling``, to within ``gap`` or ``effort`` attempts.
 
         The first attempts anneal, and later ones call the solver with ever more prescriptions and nodes.
@@ -89,23 +89,23 @@ class Forest:
         """
         relaxed, key = self.relax(protected), (protected.tobytes(), ceiling)
         if relaxed is not None and key not in self._harvests and self._deserves_exactness(protected):
-            relaxed = self._relaxed[key[0]] = self.pricer.relax(protected, CLOSEST)
+            relaxed = self._relaxed[key[0]] = self.lp.relax(protected, CLOSEST)
         if relaxed is None:
-            return Harvest(bound=-math.inf)
+            return HarvestSolution(bound=-math.inf)
         search = _Search(self, protected, relaxed, ceiling, self._harvests.get(key))
         search.run(clock, gap, effort)
         best = self._harvests[key] = search.best
         if best.choice is not None and ceiling == math.inf:
-            self.shortfall = self.pricer.bound(protected) - best.revenue
+            self.shortfall = self.lp.bound(protected) - best.revenue
         return best
 
-    def earn(self, needed: float, protected: np.ndarray, clock: Clock, gap: float, effort: int) -> Harvest:
+    def earn(self, needed: float, protected: np.ndarray, clock: Clock, gap: float, effort: int) -> HarvestSolution:
         """As :meth:`harvest`, with more work where that leaves it open whether the pattern can earn ``needed``."""
         best, relaxed = self.harvest(protected, clock, gap, effort), self.relax(protected)
         if relaxed is None or not needed or not best.revenue < needed <= best.bound:
             return best
         if best.bound - needed <= self.tolerance * abs(needed):  # a closer LP may rule it out
-            relaxed = self.pricer.relax(protected, CLOSEST_FOR_WHOLE) or relaxed
+            relaxed = self.lp.relax(protected, CLOSEST_FOR_WHOLE) or relaxed
             best = replace(best, bound=max(min(best.bound, relaxed.bound), best.revenue))
         search = _Search(self, protected, relaxed, math.inf, best)
         if needed <= best.bound:
@@ -114,7 +114,7 @@ class Forest:
         self._harvests[protected.tobytes(), math.inf] = search.best
         return search.best
 
-    def utmost(self, protected: np.ndarray, clock: Clock) -> Harvest:
+    def utmost(self, protected: np.ndarray, clock: Clock) -> HarvestSolution:
         """The best schedule that annealing can find, however little it gains."""
         return self.earn(self.harvest(protected, clock, 0.0, 1).bound, protected, clock, 0.0, len(ATTEMPTS))
 
@@ -128,12 +128,17 @@ class _Search:
     """The attempts at one pattern's schedule."""
 
     def __init__(
-        self, forest: Forest, protected: np.ndarray, relaxed: Relaxed, ceiling: float, known: Harvest | None
+        self,
+        subproblem: HarvestSubproblem,
+        protected: np.ndarray,
+        relaxed: LpSolution,
+        ceiling: float,
+        known: HarvestSolution | None,
     ) -> None:
-        self.forest, self.prescriptions = forest, forest.prescriptions
+        self.subproblem, self.prescriptions = subproblem, subproblem.prescriptions
         self.protected, self.relaxed, self.ceiling = protected, relaxed, ceiling
         self.choices = count_choices(self.prescriptions, protected)
-        self.best = known or Harvest(bound=min(relaxed.bound, ceiling))
+        self.best = known or HarvestSolution(bound=min(relaxed.bound, ceiling))
         self.may_idle = self.prescriptions.rules.hold(self.prescriptions.uncut)
         if known is None and self.may_idle and ceiling >= -relaxed.noise:
             self.best = replace(self.best, choice=self.prescriptions.untouched, revenue=0.0)
@@ -145,12 +150,12 @@ class _Search:
         """Make attempts. Unless told to ``insist``, it stops where they are unlikely to pay."""
         split, spread = self.prescriptions.settings.split_sites, None
         if split:
-            gap = max(gap, 2 * self.forest.tolerance)
+            gap = max(gap, 2 * self.subproblem.tolerance)
         elif self.choices > FEW and effort <= THOROUGH and not insist:
             gap = max(gap, FINEST)
         while not self.best.within(gap) and (attempt := self.best.attempts) < effort:
             stage = self._solver_stage(attempt)
-            if clock.up and (attempt >= BRIEF or stage is not None):
+            if clock.expired and (attempt >= BRIEF or stage is not None):
                 break
             if attempt >= QUICK and self.choices > HANDFUL and self.best.within(WORTH_TOIL * gap) and not insist:
                 break
@@ -163,7 +168,7 @@ class _Search:
             else:
                 self._anneal(spread, attempt, gap)
             self.best = replace(self.best, attempts=attempt + 1)
-            self.forest.toil += attempt >= QUICK - 1
+            self.subproblem.costly_attempts += attempt >= QUICK - 1
 
     def _solver_stage(self, attempt: int) -> int | None:
         """The solver's stage that an attempt is, or None if it needs no solver."""
@@ -175,19 +180,19 @@ class _Search:
 
     def _spread(self) -> Split | None:
         """The LP's solution, thinned evenly to the ceiling. None if even split sites must earn more than that."""
-        pricer, richest = self.forest.pricer, self.forest.pricer.spread(self.relaxed.mix, self.protected)
+        lp, richest = self.subproblem.lp, self.subproblem.lp.spread(self.relaxed.mix, self.protected)
         if self.ceiling >= self.relaxed.bound or (most := self.prescriptions.earns(richest)) <= self.ceiling:
             return richest
         poor: Mix = [(1.0, np.zeros_like(self.relaxed.prices))]
         if self.ceiling < 0 or not self.may_idle:
-            poorest = pricer.poorest(self.protected, self.forest.tolerance)
+            poorest = lp.poorest(self.protected, self.subproblem.tolerance)
             if poorest is None or -poorest.bound > self.ceiling + self.relaxed.noise:
                 return None
             poor = poorest.mix
-        least = self.prescriptions.earns(pricer.spread(poor, self.protected))
+        least = self.prescriptions.earns(lp.spread(poor, self.protected))
         kept = (self.ceiling - least) / (most - least) if least < self.ceiling else 0.0
         mix = [(kept * share, plan) for share, plan in self.relaxed.mix] + [((1 - kept) * s, plan) for s, plan in poor]
-        return pricer.spread([part for part in mix if part[0] > 0], self.protected)
+        return lp.spread([part for part in mix if part[0] > 0], self.protected)
 
     def _anneal(self, spread: Split, attempt: int, gap: float) -> None:
         """Anneal until the gap is met. The first attempt is so short that it runs to its end."""
@@ -195,7 +200,7 @@ class _Search:
         goal = bound - gap / (1 + gap) * abs(bound) if attempt else math.inf
         ceiling = self.ceiling if self.ceiling < relaxed.bound else math.inf
         aim = Aim(self.protected, spread, relaxed.duals, relaxed.prices, goal, ceiling)
-        self._consider(anneal(self.prescriptions, aim, attempt, self.forest.options.seed))
+        self._consider(anneal(self.prescriptions, aim, attempt, self.subproblem.options.seed))
 
     def _branch(self, spread: Split, stage: int, clock: Clock, gap: float) -> None:
         """Call the solver on some prescriptions. Only when it has them all is its bound a bound."""
@@ -206,7 +211,7 @@ class _Search:
         also = np.append(spread.followed, parts_of(prescriptions.untouched if start is None else start).followed)
         listed = shortlist(prescriptions, self.protected, self.relaxed.prices, count, also)
         model = schedule_model(prescriptions, listed, self.ceiling)
-        found, bound = branch(model, start, stage, self.forest.options, clock, gap)
+        found, bound = branch(model, start, stage, self.subproblem.options, clock, gap)
         self._consider(found)
         if count >= self.choices:
             self._limit(bound)
@@ -225,6 +230,6 @@ class _Search:
         self.best = replace(self.best, bound=bound if bound > revenue + self.relaxed.noise else revenue)
 
 
-def count_cuts(forests: Iterable[Forest]) -> int:
+def count_cuts(subproblems: Iterable[HarvestSubproblem]) -> int:
     """How many cuts, on revenue or on supply, the forests have between them."""
-    return sum(len(forest.pricer.cuts) + len(forest.pricer.supply_cuts) for forest in forests)
+    return sum(len(subproblem.lp.optimality_cuts) + len(subproblem.lp.feasibility_cuts) for subproblem in subproblems)

@@ -20,12 +20,12 @@ from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.prescriptions import Prescriptions, prescriptions_of
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options
-from caribou_game.solving.patterns.plan import Found
-from caribou_game.solving.patterns.rule_matrix import RuleMatrix
+from caribou_game.solving.patterns.plan import SearchResult
+from caribou_game.solving.patterns.problem import PatternProblem
 
 if TYPE_CHECKING:
     from caribou_game.model.base import Formulation, Model
-    from caribou_game.solving.harvest.scheduling import Forest, Harvest
+    from caribou_game.solving.harvest.subproblem import HarvestSolution, HarvestSubproblem
     from caribou_game.solving.patterns.diagram.solver import DiagramSolver
     from caribou_game.solving.patterns.search.loop import Search
     from caribou_game.solving.patterns.search.separators import Separation
@@ -46,143 +46,145 @@ PATIENCE = 300.0
 COSTLY = 400_000
 
 
-class Methods:
+class Portfolio:
     """Solves problems with one set of options. It keeps each FMU's cuts, schedules and paths from one to the next."""
 
     def __init__(self, options: Options) -> None:
         self.options = self._asked = options
-        self._forests: dict[Prescriptions, Forest] = {}
+        self._subproblems: dict[Prescriptions, HarvestSubproblem] = {}
         #: By graph, the paths and separations met on it.
         self._paths: dict[object, list[np.ndarray]] = defaultdict(list)
         self._separations: dict[object, list[Separation]] = defaultdict(list)
 
-    def with_gap(self, gap: float) -> Methods:
+    def with_gap(self, gap: float) -> Portfolio:
         """The same methods, with all that they keep, aiming at another gap."""
         other = copy.copy(self)
         other.options = self.options.replace(gap=gap)
         return other
 
-    def forest(self, prescriptions: Prescriptions) -> Forest:
+    def subproblem(self, prescriptions: Prescriptions) -> HarvestSubproblem:
         """An FMU's cuts and schedules."""
-        from caribou_game.solving.harvest.scheduling import Forest
+        from caribou_game.solving.harvest.subproblem import HarvestSubproblem
 
-        if prescriptions not in self._forests:
-            self._forests[prescriptions] = Forest(prescriptions, self._asked)
-        return self._forests[prescriptions]
+        if prescriptions not in self._subproblems:
+            self._subproblems[prescriptions] = HarvestSubproblem(prescriptions, self._asked)
+        return self._subproblems[prescriptions]
 
     def best_harvest(
         self, prescriptions: Prescriptions, protected: np.ndarray, clock: Clock, ceiling: float = math.inf
-    ) -> Harvest:
+    ) -> HarvestSolution:
         """An FMU's best schedule once its pattern is fixed, among those that earn no more than ``ceiling``."""
-        from caribou_game.solving.harvest.scheduling import QUICK, THOROUGH
+        from caribou_game.solving.harvest.subproblem import QUICK, THOROUGH
 
         clock = clock if clock.limited else clock.within(PATIENCE)
-        forest, gap = self.forest(prescriptions), self.options.gap
-        forest.harvest(protected, Clock(max(clock.left, 0.5), stubborn=True), gap / 8, QUICK, ceiling)
+        subproblem, gap = self.subproblem(prescriptions), self.options.gap
+        subproblem.harvest(protected, Clock(max(clock.left, 0.5), ignores_interrupts=True), gap / 8, QUICK, ceiling)
         exact = gap < EXACT and len(prescriptions) <= SMALL[1]
         aim = 0.0 if len(prescriptions) <= TINY[1] else gap / 4  # the solver's first stage often settles a tiny one
-        return forest.harvest(protected, clock, aim, THOROUGH + 6 * exact, ceiling)
+        return subproblem.harvest(protected, clock, aim, THOROUGH + 6 * exact, ceiling)
 
     def solve(
         self,
         build: Build,
         clock: Clock,
-        patience: Clock | None = None,
+        soft_clock: Clock | None = None,
         *,
-        rules: RuleMatrix | None = None,
-        known: Found | None = None,
+        problem: PatternProblem | None = None,
+        known: SearchResult | None = None,
         rounds: int | None = ROUNDS,
         withhold: bool = True,
-    ) -> Found:
+    ) -> SearchResult:
         """Solve the model that ``build`` makes. ``patience`` ends the work sooner if there is a plan by then.
 
         ``rules`` are that model's, if the caller has them without it. ``known`` is what was found earlier. With
         ``rounds`` None, the work goes on until its time is up; with 0, it stops at its first plan and bound.
         """
-        method, patience, found = self.options.method, patience or clock, known or Found()
+        method, soft_clock, found = self.options.method, soft_clock or clock, known or SearchResult()
         if method in ("direct", "paper"):
-            return self._single(build, "direct" if method == "direct" else "paper", patience, found)
+            return self._single(build, "direct" if method == "direct" else "paper", soft_clock, found)
         if not clock.limited:
-            clock, patience = clock.within(PATIENCE), patience.within(PATIENCE)
-        decomposed, repeated = functools.cache(lambda: build("decomposed")), rules is not None
-        if rules is None:
+            clock, soft_clock = clock.within(PATIENCE), soft_clock.within(PATIENCE)
+        decomposed, repeated = functools.cache(lambda: build("decomposed")), problem is not None
+        if problem is None:
             from caribou_game.solving.hooks import NeedsSites
-            from caribou_game.solving.patterns.model_reading import read_rules
+            from caribou_game.solving.patterns.model_reading import read_pattern_problem
 
             try:
-                rules = read_rules(decomposed())
+                problem = read_pattern_problem(decomposed())
             except NeedsSites:
                 if method != "auto" or not withhold:
                     raise
-                return self._single(build, "direct", patience, found)
-        gap, small = self.options.gap, fits(rules.landscape, SMALL, rules.has_harvest)
+                return self._single(build, "direct", soft_clock, found)
+        gap, small = self.options.gap, fits(problem.landscape, SMALL, problem.has_harvest)
         rounds = None if gap < EXACT and small and rounds else rounds
         rounds = ROUNDS if rounds is None and not self.options.proves else rounds
         direct = method == "auto" and withhold and small and rounds != 0
-        own_time = patience.share(0.5) if direct else patience
+        own_time = soft_clock.share(0.5) if direct else soft_clock
         own_rounds = ROUNDS if direct and rounds is None else rounds
 
         exhausted = False
-        if method == "auto" and (estimate := self._estimate(rules)) is not None:
+        if method == "auto" and (estimate := self._estimate(problem)) is not None:
             if estimate > COSTLY and not repeated:
                 found = self.search(build("decomposed"), clock, own_time, withhold).run(found, 0)
-            if not found.settled(gap):
-                solver = self.on_diagram(rules, clock, own_time, withhold)
+            if not found.is_proved(gap):
+                solver = self.on_diagram(problem, clock, own_time, withhold)
                 found, exhausted = solver.run(found, own_rounds), solver.exhausted
-        if not found.settled(gap) and direct and fits(rules.landscape, TINY, rules.has_harvest):
-            found = self._single(build, "direct", patience.share(0.5), found, NODES_BEFORE)
-        if not found.settled(gap) and not exhausted and not (found.plan and (own_time.up or rounds == 0)):
+        if not found.is_proved(gap) and direct and fits(problem.landscape, TINY, problem.has_harvest):
+            found = self._single(build, "direct", soft_clock.share(0.5), found, NODES_BEFORE)
+        if not found.is_proved(gap) and not exhausted and not (found.incumbent and (own_time.expired or rounds == 0)):
             found = self.search(decomposed(), clock, own_time, withhold).run(found, own_rounds)
-        if not found.settled(gap) and direct:
-            found = self._single(build, "direct", patience, found, None if rounds is None else NODES_AFTER)
+        if not found.is_proved(gap) and direct:
+            found = self._single(build, "direct", soft_clock, found, None if rounds is None else NODES_AFTER)
         return found
 
-    def search(self, model: Model, clock: Clock, patience: Clock, withhold: bool = True) -> Search:
+    def search(self, model: Model, clock: Clock, soft_clock: Clock, withhold: bool = True) -> Search:
         """The search of a ``decomposed`` model."""
-        from caribou_game.solving.patterns.appraisal import Appraiser
-        from caribou_game.solving.patterns.model_reading import Judge, read_rules
+        from caribou_game.solving.patterns.evaluation import PatternEvaluator
+        from caribou_game.solving.patterns.model_reading import ModelCheck, read_pattern_problem
         from caribou_game.solving.patterns.search.loop import Search
 
-        rules = read_rules(model)
-        judge = None if rules.complete else Judge(model, rules, self.options)
-        appraiser = Appraiser(rules, self._forests_of(rules), withhold, judge)
-        return Search(model, appraiser, self.options, clock, patience, self._separations[_graph_of(rules)])
+        problem = read_pattern_problem(model)
+        model_check = None if problem.complete else ModelCheck(model, problem, self.options)
+        evaluator = PatternEvaluator(problem, self._subproblems_of(problem), withhold, model_check)
+        return Search(model, evaluator, self.options, clock, soft_clock, self._separations[_graph_of(problem)])
 
-    def on_diagram(self, rules: RuleMatrix, clock: Clock, patience: Clock, withhold: bool = True) -> DiagramSolver:
+    def on_diagram(
+        self, problem: PatternProblem, clock: Clock, soft_clock: Clock, withhold: bool = True
+    ) -> DiagramSolver:
         """The diagram's solver of a problem that it can express."""
-        from caribou_game.solving.patterns.appraisal import Appraiser
         from caribou_game.solving.patterns.diagram.solver import DiagramSolver
+        from caribou_game.solving.patterns.evaluation import PatternEvaluator
 
-        appraiser = Appraiser(rules, self._forests_of(rules), withhold)
-        return DiagramSolver(appraiser, self.options, clock, patience, self._paths[_graph_of(rules)])
+        evaluator = PatternEvaluator(problem, self._subproblems_of(problem), withhold)
+        return DiagramSolver(evaluator, self.options, clock, soft_clock, self._paths[_graph_of(problem)])
 
-    def _estimate(self, rules: RuleMatrix) -> float | None:
+    def _estimate(self, problem: PatternProblem) -> float | None:
         """The size of the problem's first diagram, if a diagram can express it."""
-        from caribou_game.solving.patterns.diagram.forms import can_express
+        from caribou_game.solving.patterns.diagram.affine import can_express
         from caribou_game.solving.patterns.diagram.store import MOST_ESTIMATED, store_of
 
-        if not can_express(rules):
+        if not can_express(problem):
             return None
-        estimate = store_of(rules.landscape).estimate(rules.ground, rules.ground.unavoidable_pieces())
+        estimate = store_of(problem.landscape).estimate(problem.connectivity, problem.connectivity.unavoidable_pieces())
         return estimate if estimate <= MOST_ESTIMATED else None
 
-    def _forests_of(self, rules: RuleMatrix) -> list[Forest]:
-        landscape = rules.landscape
-        return [self.forest(prescriptions_of(landscape, fmu)) for fmu in landscape.fmus if rules.has_harvest]
+    def _subproblems_of(self, problem: PatternProblem) -> list[HarvestSubproblem]:
+        landscape = problem.landscape
+        return [self.subproblem(prescriptions_of(landscape, fmu)) for fmu in landscape.fmus if problem.has_harvest]
 
     def _single(
-        self, build: Build, formulation: Formulation, clock: Clock, known: Found, nodes: int | None = None
-    ) -> Found:
+        self, build: Build, formulation: Formulation, clock: Clock, known: SearchResult, nodes: int | None = None
+    ) -> SearchResult:
         from caribou_game.solving.patterns.single_mip import solve_single
 
-        if clock.up:
+        if clock.expired:
             return known
-        found = solve_single(build(formulation), self.options, clock, nodes, known.plan)
+        found = solve_single(build(formulation), self.options, clock, nodes, known.incumbent)
         return known.merge(dataclasses.replace(found, method=formulation))
 
 
-def _graph_of(rules: RuleMatrix) -> object:
-    return rules.patches, rules.ground.graph.edges.tobytes()
+def _graph_of(problem: PatternProblem) -> object:
+    return problem.patches, problem.connectivity.graph.edges.tobytes()
 
 
 def fits(landscape: Landscape, size: tuple[int, int], has_harvest: bool = True) -> bool:

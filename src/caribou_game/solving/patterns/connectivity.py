@@ -11,7 +11,7 @@ from caribou_game.landscape.graph import PatchGraph
 
 
 @dataclass(frozen=True)
-class Ground:
+class ConnectivityConstraints:
     """What decides which patterns are connected enough. Arrays are by patch."""
 
     graph: PatchGraph

@@ -38,7 +38,7 @@ Mix = list[tuple[float, np.ndarray]]
 
 
 @dataclass(frozen=True)
-class Cut:
+class BendersCut:
     """revenue <= constant + slope . protected, for every pattern. For a supply cut, the left side is 0."""
 
     constant: float
@@ -50,7 +50,7 @@ class Cut:
 
 
 @dataclass(frozen=True)
-class Relaxed:
+class LpSolution:
     """The harvest of one pattern when sites may be split among prescriptions."""
 
     bound: float
@@ -74,14 +74,14 @@ class _Pass(NamedTuple):
     packed: np.ndarray
 
 
-class Pricer:
+class HarvestLp:
     """The cuts of one FMU. Vectors of prices and totals hold each period's volume, spare age and revenue."""
 
     def __init__(self, prescriptions: Prescriptions) -> None:
         self.prescriptions, self.rules = prescriptions, prescriptions.rules
         self.periods, self.patches = prescriptions.settings.periods, len(prescriptions.unit.patches)
-        self.cuts: list[Cut] = []
-        self.supply_cuts: list[Cut] = []
+        self.optimality_cuts: list[BendersCut] = []
+        self.feasibility_cuts: list[BendersCut] = []
         #: How many passes over the sites it has made.
         self.passes = 0
         self._sites = lay_out(prescriptions)
@@ -112,27 +112,27 @@ class Pricer:
 
     def bound(self, protected: np.ndarray) -> float:
         """The least that the known cuts allow a pattern."""
-        if new := [np.append(cut.slope, cut.constant) for cut in self.cuts[len(self._stacked) :]]:
+        if new := [np.append(cut.slope, cut.constant) for cut in self.optimality_cuts[len(self._stacked) :]]:
             self._stacked = np.vstack([self._stacked, *new])
         return float(np.einsum("kj,j->k", self._stacked, np.append(protected, 1.0)).min(initial=math.inf))
 
-    def relax(self, protected: np.ndarray, tolerance: float) -> Relaxed | None:
+    def relax(self, protected: np.ndarray, tolerance: float) -> LpSolution | None:
         """Solve the harvest LP of a pattern, which may be fractional, and keep its cut. None if it is infeasible."""
         if (solved := self._solve(protected, tolerance, 1.0)) is None:
             return None
         cut, relaxed = solved
         known = self.bound(protected)
         if relaxed.bound < known - WORTHWHILE * tolerance * abs(relaxed.bound) - relaxed.noise:
-            self.cuts.append(cut)
+            self.optimality_cuts.append(cut)
         bound = min(relaxed.bound, known)
         return replace(relaxed, bound=bound if abs(bound) > relaxed.noise else 0.0)
 
-    def poorest(self, protected: np.ndarray, tolerance: float) -> Relaxed | None:
+    def poorest(self, protected: np.ndarray, tolerance: float) -> LpSolution | None:
         """As :meth:`relax`, for the least revenue that keeps the rules. Its bound is on the revenue's negative."""
         solved = self._solve(protected, tolerance, -1.0)
         return solved and solved[1]
 
-    def _solve(self, protected: np.ndarray, tolerance: float, earning: float) -> tuple[Cut, Relaxed] | None:
+    def _solve(self, protected: np.ndarray, tolerance: float, earning: float) -> tuple[BendersCut, LpSolution] | None:
         """Maximise ``earning`` times the revenue. If the rules cannot be met, keep a supply cut instead."""
         opened = 1.0 - protected
         own, whole = opened @ self._sizes, self._sizes.sum(axis=0)
@@ -143,12 +143,12 @@ class Pricer:
             unpriced = self._price(np.zeros_like(best.duals), 0.0)
             cut = self._cut(self._converge(master, plans, opened, unpriced, SUPPLY_TOLERANCE))
             if cut.at(protected) < -ROUNDING:
-                self.supply_cuts.append(cut)
+                self.feasibility_cuts.append(cut)
                 return None
         best = self._converge(master, plans, opened, best, tolerance)
         cut = self._cut(best)
         mix = [(share, plan) for share, plan in zip(master.shares().tolist(), plans, strict=True) if share > NOISE]
-        return cut, Relaxed(
+        return cut, LpSolution(
             cut.at(protected), best.duals, best.prices, mix or [(1.0, best.prices)], 10 * NOISE * master.money
         )
 
@@ -200,13 +200,13 @@ class Pricer:
             value, duals = master.solve(earning)
         return best
 
-    def _cut(self, made: _Pass) -> Cut:
+    def _cut(self, made: _Pass) -> BendersCut:
         """The bound that a pass gives for every pattern."""
         by_patch = made.gains @ made.prices
         # The LP's prices on the peak add up to nothing. What rounding leaves is charged at the highest peak there is.
         on_peak = max(made.duals @ self.rules.on_peak, 0.0) * self.periods * self._sizes[:, 0].sum()
         constant = by_patch.sum() + self._uncut @ made.prices - made.duals @ self.rules.limits + on_peak
-        return Cut(float(constant), -by_patch)
+        return BendersCut(float(constant), -by_patch)
 
 
 def _patch_sizes(prescriptions: Prescriptions) -> np.ndarray:

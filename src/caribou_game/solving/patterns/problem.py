@@ -10,13 +10,13 @@ import numpy as np
 
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.prescriptions import prescriptions_of
-from caribou_game.solving.patterns.ground import Ground
+from caribou_game.solving.patterns.connectivity import ConnectivityConstraints
 
 #: A row is met when it is over its limit by no more than this share of the sum of its terms' sizes.
 ALLOWANCE = 1e-10
 
 
-class RuleMatrix:
+class PatternProblem:
     """Maximise ``constant + goal @ features`` while ``rows @ features <= limits``, on ``ground``.
 
     The *features* of a plan are each patch's protection, each FMU's revenue in millions, and the boundary's length.
@@ -27,7 +27,7 @@ class RuleMatrix:
     def __init__(
         self,
         landscape: Landscape,
-        ground: Ground,
+        connectivity: ConnectivityConstraints,
         goal: np.ndarray,
         rows: Sequence[tuple[np.ndarray, float]],
         *,
@@ -50,23 +50,25 @@ class RuleMatrix:
         sizes = np.abs(weights) @ np.maximum(self.highest, -self.lowest)
         sizes[sizes == 0] = 1.0
         self.rows, self.limits = weights / sizes[:, None], np.array([limit for _, limit in rows]) / sizes
-        self.ground = self._with_settled_patches(ground)
+        self.connectivity = self._with_settled_patches(connectivity)
         #: By row, whether earning more can break it, as with equal loss.
         self.caps_revenue = (self.rows[:, self.revenue] > 0).any(axis=1)
         #: By row, whether revenue has any part in it.
         self.has_revenue = self.rows[:, self.revenue].any(axis=1)
 
-    def _with_settled_patches(self, ground: Ground) -> Ground:
+    def _with_settled_patches(self, connectivity: ConnectivityConstraints) -> ConnectivityConstraints:
         """Tie the patches that a row of their own leaves no choice."""
         rows = self.rows[:, : self.patches]
         single = (np.count_nonzero(self.rows, axis=1) == 1)[:, None] & (rows != 0)
         room = self.limits[:, None] + ALLOWANCE
         protect, keep_open = (single & (room < 0)).any(axis=0), (single & (rows > room)).any(axis=0)
-        free = ~ground.must_protect & ~ground.must_open & (protect != keep_open)
+        free = ~connectivity.must_protect & ~connectivity.must_open & (protect != keep_open)
         if not free.any():
-            return ground
+            return connectivity
         return dataclasses.replace(
-            ground, must_protect=ground.must_protect | (free & protect), must_open=ground.must_open | (free & keep_open)
+            connectivity,
+            must_protect=connectivity.must_protect | (free & protect),
+            must_open=connectivity.must_open | (free & keep_open),
         )
 
     @cached_property
@@ -83,8 +85,8 @@ class RuleMatrix:
     @cached_property
     def counts(self) -> list[tuple[np.ndarray, int]]:
         """Rows ``signs . protected <= limit`` that hold for whole patches: a knapsack fits only so many."""
-        tied = self.ground.must_protect
-        free = ~tied & ~self.ground.must_open
+        tied = self.connectivity.must_protect
+        free = ~tied & ~self.connectivity.must_open
         found = []
         for row, limit in zip(self.rows, self.limits, strict=True):
             weights = np.where(free, row[: self.patches], 0.0)
