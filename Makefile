@@ -7,13 +7,16 @@ FLOORS ?= .venv-floors
 # What "make floors" passes to pytest.
 TESTS ?= -n 2
 
-.PHONY: run test lint docs floors benchmark
+.PHONY: run test test-slow lint docs floors benchmark
 
 run: $(VENV)/.runs
-	$(BIN)/caribou-game solve --problem 2 --target 0.65
+	$(BIN)/caribou-game solve --problem 2 --target 0.65 --out result
 
 test: $(VENV)/.tests
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
+
+test-slow: $(VENV)/.tests
+	$(BIN)/pytest -n 2 --dist worksteal -m slow
 
 lint: $(VENV)/.tests
 	$(BIN)/ruff check .

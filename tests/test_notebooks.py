@@ -11,6 +11,7 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 NEEDS = {"composing.ipynb": "pyscipopt", "your-own-data.ipynb": "geopandas"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(path.name for path in EXAMPLES.glob("*.ipynb")))
 def test_a_notebook_runs_shows_a_figure_and_leaves_nothing_behind(name, tmp_path):
     notebook = nbformat.read(EXAMPLES / name, as_version=4)
