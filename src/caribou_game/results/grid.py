@@ -80,7 +80,9 @@ class Response:
         """A response from plain values."""
         known = {key: value for key, value in values.items() if value is not None}
         known["splits"] = np.array(values.get("splits", []), float).reshape(-1, 3)
-        return cls(**known | {"protected": tuple(values["protected"]), "cuts": np.array(values["cuts"], np.int64)})
+        known["protected"] = tuple(values["protected"])
+        known["cuts"] = np.array(values["cuts"], np.int64)
+        return cls(**known)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -131,7 +131,8 @@ def _entries(folder: Path) -> list[dict[str, Any]]:
 
 
 def _scenario(folder: Path, position: int, entry: dict[str, Any]) -> Scenario:
-    return Scenario(**entry | {"result": load_result(folder / _place(position)) if entry["result"] else None})
+    values: dict[str, Any] = {**entry, "result": load_result(folder / _place(position)) if entry["result"] else None}
+    return Scenario(**values)
 
 
 def check_sweep_folder(folder: StrPath, scenarios: int) -> None:
@@ -159,6 +160,7 @@ def load_sweep(folder: StrPath) -> Sweep:
     path = Path(folder)
     index = read_json(path / _INDEX, "a sweep")
     try:
-        return Sweep(**index | {"scenarios": [_scenario(path, k, entry) for k, entry in enumerate(index["scenarios"])]})
+        index["scenarios"] = [_scenario(path, k, entry) for k, entry in enumerate(index["scenarios"])]
+        return Sweep(**index)
     except (KeyError, TypeError) as error:
         raise InputError(Fault(str(path / _INDEX), f"the file is damaged ({error})", "Sweep again")) from None

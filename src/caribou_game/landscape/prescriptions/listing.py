@@ -206,7 +206,8 @@ class Prescriptions:
         if splits is None or not len(splits):
             return whole
         rows, packed, shares = np.asarray(splits).T
-        parts = self.find(np.searchsorted(self.rows, rows), packed.astype(np.int64))
+        sites = np.asarray(np.searchsorted(self.rows, rows))
+        parts = self.find(sites, packed.astype(np.int64))
         return self.combine(np.append(whole, parts), np.append(np.ones(len(whole)), shares))
 
     def schedule(self, choice: Choice) -> pd.DataFrame:
