@@ -20,16 +20,20 @@ from caribou_game.results.grid import Response
 from caribou_game.results.result import amount
 from caribou_game.solving.answer import Answer
 from caribou_game.solving.backend.clock import Clock
+from caribou_game.solving.backend.effort import UNLIMITED, USUAL, Effort
 from caribou_game.solving.backend.options import Hook
 from caribou_game.solving.hooks import Effect, apply_hooks, effect_of, hold_pattern
-from caribou_game.solving.patterns.infeasibility import SECONDS, blame_rules, why_no_share
+from caribou_game.solving.patterns.infeasibility import blame_rules, why_no_share
 from caribou_game.solving.patterns.plan import Plan, SearchResult
-from caribou_game.solving.patterns.portfolio import ROUNDS, Build, Portfolio
+from caribou_game.solving.patterns.portfolio import Build, Portfolio
 
 if TYPE_CHECKING:
     from caribou_game.solving.harvest.subproblem import HarvestSolution
 
 COARSE = "With few sites to cut, an even flow is hard to find; a wider flow_tolerance helps."
+#: The effort of each solve that looks for the cause of infeasibility, and its seconds if the user set a time limit.
+DIAGNOSIS_EFFORT = Effort(2)
+DIAGNOSIS_SECONDS = 10.0
 
 
 class Regulator:
@@ -65,21 +69,21 @@ class Regulator:
             model = builders[int(self.problem)](landscape, self.target, formulation)
         return apply_hooks(model, self.hooks)
 
-    def solve(self, clock: Clock, rounds: int | None = ROUNDS) -> Answer:
+    def solve(self, clock: Clock, effort: Effort = USUAL) -> Answer:
         """Search, and give every FMU its schedule. Without a plan it raises, with the reason."""
-        found = self.search(clock, rounds)
+        found = self.search(clock, effort)
         if found.infeasible:
-            raise Infeasible(f"Problem {self.problem} has no plan at {self.target:g}. {self._why()}")
+            raise Infeasible(f"Problem {self.problem} has no plan at {self.target:g}. {self._why(clock)}")
         if found.incumbent is None:
             raise clock.failure()
         return self.complete(found, clock)
 
-    def search(self, clock: Clock, rounds: int | None = ROUNDS) -> SearchResult:
+    def search(self, clock: Clock, effort: Effort = USUAL) -> SearchResult:
         """The best pattern and its proof."""
         return self.portfolio.solve(
             lambda formulation: self.build(self.landscape, formulation),
             clock.reserving(0.05),
-            rounds=None if clock.limited and rounds == ROUNDS else rounds,
+            effort=UNLIMITED if clock.limited and effort == USUAL else effort,
             withhold=self.withhold,
         )
 
@@ -188,7 +192,7 @@ class Regulator:
                 withheld[fmu] = max(best[fmu].revenue - revenue[fmu], 0.0) * MILLION
         return withheld
 
-    def _why(self) -> str:
+    def _why(self, clock: Clock) -> str:
         landscape, options = self.landscape, self.options
         units = (
             {f"In {fmu}": landscape.part(fmu) for fmu in landscape.fmus}
@@ -202,7 +206,8 @@ class Regulator:
         portfolio = Portfolio(options.replace(method="auto", gap=max(options.gap, 0.01)))
 
         def attempt(build: Build) -> SearchResult:
-            return portfolio.solve(build, Clock(SECONDS), rounds=2, withhold=self.withhold)
+            own_clock = Clock(DIAGNOSIS_SECONDS if clock.limited else None)
+            return portfolio.solve(build, own_clock, effort=DIAGNOSIS_EFFORT, withhold=self.withhold)
 
         if self.problem == 5:
             loose = landscape.with_settings(loss_tolerance=1)

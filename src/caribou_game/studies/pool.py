@@ -12,6 +12,7 @@ from caribou_game.model.base import Model, protected_total
 from caribou_game.results.result import GAMES, Result
 from caribou_game.solving.answer import Answer
 from caribou_game.solving.backend.clock import Clock
+from caribou_game.solving.backend.effort import FIRST_PLAN
 from caribou_game.solving.patterns.plan import Plan
 from caribou_game.solving.run import Run
 from caribou_game.solving.threshold import meets_threshold
@@ -62,7 +63,7 @@ class Pool:
         while len(found) < count and apart and not clock.expired:
             self.run.options.tell(f"Finding alternatives to problem {problem} at {self.target:g}", len(found), count)
             try:
-                answer = self.run.regulator(problem, self.target, hook=differ).solve(clock, rounds=0)
+                answer = self.run.regulator(problem, self.target, hook=differ).solve(clock, FIRST_PLAN)
                 plan = answer.found.incumbent if meets_threshold(self.run.landscape, answer) else None
                 if plan is not None:
                     self.run.result(answer)  # an alternative passes the verifier like any plan

@@ -17,6 +17,7 @@ from caribou_game.landscape.prescriptions.fmu_rules import AGE
 from caribou_game.results.gap import without_noise
 from caribou_game.results.grid import Response
 from caribou_game.results.verifier.faults import verify_response
+from caribou_game.solving.backend import effort as efforts
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.followers.problem import FollowerProblem, Goal
 from caribou_game.solving.patterns.plan import Plan, SearchResult
@@ -90,7 +91,7 @@ class BestResponse:
             effort.soft_clock,
             problem=problem.rules(goal),
             known=known,
-            rounds=rounds,
+            effort=efforts.UNLIMITED if rounds is None else efforts.Effort(rounds),
         )
 
     def _unprotected(self) -> Response:

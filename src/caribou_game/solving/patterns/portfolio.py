@@ -19,6 +19,7 @@ import numpy as np
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.prescriptions import Prescriptions, prescriptions_of
 from caribou_game.solving.backend.clock import Clock
+from caribou_game.solving.backend.effort import USUAL, Effort
 from caribou_game.solving.backend.options import Options
 from caribou_game.solving.patterns.plan import SearchResult
 from caribou_game.solving.patterns.problem import PatternProblem
@@ -91,7 +92,7 @@ class Portfolio:
         *,
         problem: PatternProblem | None = None,
         known: SearchResult | None = None,
-        rounds: int | None = ROUNDS,
+        effort: Effort = USUAL,
         withhold: bool = True,
     ) -> SearchResult:
         """Solve the model that ``build`` makes. ``patience`` ends the work sooner if there is a plan by then.
@@ -100,6 +101,7 @@ class Portfolio:
         ``rounds`` None, the work goes on until its time is up; with 0, it stops at its first plan and bound.
         """
         method, soft_clock, found = self.options.method, soft_clock or clock, known or SearchResult()
+        rounds = None if effort.is_unlimited else int(effort.rounds)
         if method in ("direct", "paper"):
             return self._single(build, "direct" if method == "direct" else "paper", soft_clock, found)
         if not clock.limited:

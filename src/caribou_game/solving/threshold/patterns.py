@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 from caribou_game.landscape.prescriptions import Choice, prescriptions_of
 from caribou_game.model.base import Model, goal_range, protected_total
 from caribou_game.solving.backend.clock import Clock
+from caribou_game.solving.backend.effort import FIRST_PLAN
 from caribou_game.solving.backend.options import Hook
 from caribou_game.solving.patterns.plan import Plan, SearchResult
 from caribou_game.solving.regulator import Regulator
@@ -67,7 +68,7 @@ class Patterns:
                 model.undisturbed = pyo.Constraint(expr=protected_total(model, weights) >= weights.sum() - limit)
 
             regulator = self.make(leaves_less_open)
-            found = regulator.search(self.clock.share(0.5).within(self.seconds), rounds=0)
+            found = regulator.search(self.clock.share(0.5).within(self.seconds), FIRST_PLAN)
             if (latest := with_harvests(regulator, found, self.clock).incumbent) is None:
                 break
             if not self.exclude(plan := latest):

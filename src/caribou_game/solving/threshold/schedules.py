@@ -13,6 +13,7 @@ from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.prescriptions import prescriptions_of
 from caribou_game.model.base import Model, dot, goal_range
 from caribou_game.solving.backend.clock import Clock
+from caribou_game.solving.backend.effort import FIRST_PLAN
 from caribou_game.solving.patterns.plan import Plan, SearchResult
 from caribou_game.solving.patterns.portfolio import SMALL, Portfolio
 from caribou_game.solving.patterns.single_mip import solve_single
@@ -126,7 +127,7 @@ class Schedules:
             same_pattern,
         )
         clock = self.clock.share(0.3) if not self.clock.expired else Clock(2.0, ignores_interrupts=True)
-        if (plan := regulator.search(clock, rounds=0).incumbent) is None:
+        if (plan := regulator.search(clock, FIRST_PLAN).incumbent) is None:
             return None
         choices = {}
         for fmu, choice in plan.choices.items():
