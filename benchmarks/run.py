@@ -1,4 +1,4 @@
-"""Measure caribou-game against its speed targets, and print the tables of docs/performance.md.
+"""Measure the speed and memory of caribou-game, and print the tables of docs/performance.md.
 
     python benchmarks/run.py [LANDSCAPE ...] [--against REVISION] [--only SECTION]
 
@@ -24,16 +24,16 @@ import caribou_game as cg
 SHARES = (0.39, 0.46, 0.15)
 SETTINGS = cg.Settings(tolerance=0.02, loss_tolerance=0.02)
 SMOOTH_AND_QUEBEC = ("example", "range-a", "range-lakes", "quebec")
-#: The landscapes' names, a command, its aim, and the seconds after which another revision is stopped (0: not run).
-#: A landscape that is not given is left out.
-TARGETS = [
-    (SMOOTH_AND_QUEBEC, "solve --problem 2", "0.4 of the other's time; example 5 s", 90),
-    (SMOOTH_AND_QUEBEC, "solve --problem 2 --gap 0.0025", "twice that at 1%", 0),
-    (["quebec-8"], "solve --problem 2", "15 s, and a quarter of the other's", 75),
-    (["bc-tsa17"], "compare", "20 s", 45),
-    *((["bc-tsa29"], f"solve --problem {problem}", "30 s", 45) for problem in (1, 2, 7)),
-    (["example"], "solve --cautious-leader --revenue-slack 0.01", "30 s", 45),
-    (["large-3", "large-12"], "solve --gap 0.02", "the other's time, and 4 GB", 300),
+#: Each row has the landscapes' names, a command, and the seconds after which the revision of ``--against`` is
+#: stopped (0 if it is not run). A landscape that is not given is left out.
+COMMANDS = [
+    (SMOOTH_AND_QUEBEC, "solve --problem 2", 90),
+    (SMOOTH_AND_QUEBEC, "solve --problem 2 --gap 0.0025", 0),
+    (["quebec-8"], "solve --problem 2", 75),
+    (["bc-tsa17"], "compare", 45),
+    *((["bc-tsa29"], f"solve --problem {problem}", 45) for problem in (1, 2, 7)),
+    (["example"], "solve --cautious-leader --revenue-slack 0.01", 45),
+    (["large-3", "large-12"], "solve --gap 0.02", 300),
 ]
 
 
@@ -66,21 +66,22 @@ class Benchmark:
         run(self.example, "solve --problem 7", **environment)
         return environment
 
-    def targets(self):
+    def commands(self):
         other = self.against and self.other_revision()
         named = {landscape.name: landscape for landscape in self.landscapes}
         for name, fmus in (("large-3", SHARES), ("large-12", 12)):
             named[name] = self.store(name, cg.synthetic_landscape(3500, fmus, seed=1, settings=SETTINGS))
-        headings = ("Seconds", "Worst gap", "Peak MB", f"`{self.against}`, s", "Ratio", "Aim")
-        table("Targets", "Landscape", "Command", *headings)
-        for names, words, aim, patience in TARGETS:
+        compared = [f"`{self.against}`, s", "Ratio"] if other else []
+        table("Whole commands", "Landscape", "Command", "Seconds", "Worst gap", "Peak MB", *compared)
+        for names, words, stop_after in COMMANDS:
             for name in filter(named.get, names):
-                own, cells = run(named[name], words), ["", ""]
-                if other and patience:
-                    theirs = run(named[name], words, patience=patience, **other)
+                own = run(named[name], words)
+                cells = [""] * len(compared)
+                if other and stop_after:
+                    theirs = run(named[name], words, patience=stop_after, **other)
                     cells = [theirs.time, f"{'under ' * theirs.stopped}{own.seconds / theirs.seconds:.2f}"]
                 seconds, gap, memory = own.cells()
-                row(name, f"`{words}`", seconds, gap if words.startswith("solve") else "", memory, *cells, aim)
+                row(name, f"`{words}`", seconds, gap if words.startswith("solve") else "", memory, *cells)
 
     def followers(self):
         table("Followers one at a time", "Landscape", "Proved", "By diagram", "Mean, s", "Slowest, s")
@@ -130,12 +131,12 @@ class Benchmark:
                 row(work, method, f"{one.result['seconds']:.2f}" if one.closed else "not reached", *one.cells()[1:])
 
 
-SECTIONS = ("targets", "followers", "regulator", "options", "methods")
+SECTIONS = ("commands", "followers", "regulator", "options", "methods")
 
 
 @click.command(help=__doc__)
 @click.argument("landscapes", nargs=-1, type=click.Path(exists=True))
-@click.option("--against", metavar="REVISION", help="Also time this git revision on the targets.")
+@click.option("--against", metavar="REVISION", help="Also time this git revision on the whole commands.")
 @click.option("--only", multiple=True, type=click.Choice(SECTIONS), help="Run just these sections.")
 @click.option("--time-limit", default=30.0, show_default=True, help="For each solve in the methods section.")
 def main(landscapes, against, only, time_limit):
