@@ -1,6 +1,8 @@
-"""Pyomo builders: the blocks, the rules and the seven problems. Nothing here solves anything.
+"""Pyomo builders for the blocks, the rules and the seven problems. Nothing here calls a solver.
 
-Each builder returns or extends an ordinary ``ConcreteModel``. Money is in millions.
+Each builder returns or extends an ordinary ``ConcreteModel``. Inside a model, money is in millions of the landscape's
+currency and volume is in thousands of m³. Numbers in square brackets are those of the equations in Yemshanov et al.
+2021, *Forests* 12(6):809.
 """
 
 import pyomo.environ  # noqa: F401  (its plugins let a model be written to a file)

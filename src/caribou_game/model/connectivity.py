@@ -1,4 +1,9 @@
-"""The connectivity block [3-14]: count the pieces of the protected and of the open network."""
+"""The connectivity block [3-14], a single-commodity flow formulation that counts connected components.
+
+The protected patches form one network and the open (unprotected) patches another. A *piece* is a connected component
+of either. The block takes a model's protection variables, and adds variables that count the pieces beyond those
+allowed.
+"""
 
 from __future__ import annotations
 
@@ -14,15 +19,72 @@ from caribou_game.model.faces import add_face_rows
 
 
 def add_connectivity(model: Model, formulation: Formulation = "direct", *, access_points: int | None = None) -> Any:
-    """Add the block ``model.connectivity`` and return it.
+    """Add a block that counts the connected pieces of the protected land and of the open land.
 
-    Its sub-blocks ``protected`` and ``open`` are the two networks. Each piece of a network needs a
-    ``root``, the paper's arc from node 0. ``access_points`` (theta) defaults to the landscape's.
+    The block does not forbid extra pieces. :func:`maximise` penalises them, or you can limit ``extra_pieces``.
 
-    ``protected_pieces``  ``extra_protected`` >= protected roots - 1      [9], or less the setting of that name
-    ``open_pieces``       ``extra_open`` >= open roots - theta            [10]
-    ``extra_pieces``      their sum, P1 + P2
-    ``stranded``          the number of open roots that are not road entries
+    Parameters
+    ----------
+    model : pyomo.environ.ConcreteModel
+        A model from :func:`protection_model`. It is changed in place.
+    formulation : {"direct", "paper", "decomposed"}, default "direct"
+        ``"direct"`` uses continuous flows, with valid inequalities from the faces of the patch graph. ``"paper"`` is
+        the published formulation, with a binary variable on every arc. ``"decomposed"`` has no flows, so it is a
+        relaxation that may count too few pieces.
+    access_points : int, optional
+        The number of open pieces that are allowed, theta. The default is the landscape's.
+
+    Returns
+    -------
+    pyomo.environ.Block
+        The new block, ``model.connectivity``. Its variables ``extra_protected`` (P1) and ``extra_open`` (P2) are at
+        least the numbers of pieces beyond those allowed, and equal them once they are minimised. ``extra_pieces`` is
+        their sum. The expression ``stranded`` counts the open roots that are not road entries.
+
+    Raises
+    ------
+    InputError
+        If the formulation is unknown.
+
+    Notes
+    -----
+    The sub-blocks ``protected`` and ``open`` are the two networks. Patch j has member_j = protected[j] in the first,
+    and member_j = 1 - protected[j] in the second. Each member consumes one unit of a flow that starts at a ``root``
+    (the paper's arc from node 0) and passes through members only, so every piece needs a root. With K for the setting
+    ``protected_pieces``, the block counts the roots:
+
+    ``protected_pieces``  P1 >= sum_j protected.root[j] - K         [9]
+    ``open_pieces``       P2 >= sum_j open.root[j] - theta          [10]
+    ``all_pieces``        extra_pieces = P1 + P2
+
+    With U for the number of patches, each network of the ``"direct"`` formulation has these constraints:
+
+    ``root_is_member``    root_j <= member_j
+    ``balance``           supply_j + inflow_j - outflow_j = member_j
+    ``root_supply``       supply_j <= U root_j
+    ``members_only``      inflow_j <= (U - 1) member_j
+
+    In the ``"paper"`` formulation the last three give way to these, on a binary w and a flow y for each arc:
+
+    ``one_arc``           sum_k w_kj = member_j                     [11, 13, 14]
+    ``balance``           inflow_j - outflow_j = sum_k w_kj         [3, 4]
+    ``arc_open``          y_kj <= U w_kj                            [5, 7]
+    ``arc_used``          w_kj <= y_kj                              [6, 8]
+
+    Examples
+    --------
+    Protect half of a synthetic range, with as few extra pieces as possible and then the most habitat.
+
+    >>> import pyomo.environ as pyo
+    >>> import caribou_game as cg
+    >>> landscape = cg.synthetic_landscape(12, 2, sites_per_patch=2)
+    >>> model = cg.model.protection_model(landscape)
+    >>> connectivity = cg.model.add_connectivity(model)
+    >>> cg.model.add_area_rule(model, 0.5)
+    >>> model = cg.model.maximise(model, model.habitat)
+    >>> outcome = pyo.SolverFactory("highs").solve(model)
+    >>> round(pyo.value(connectivity.extra_pieces))
+    0
     """
     check_formulation(formulation)
     landscape = model.landscape
@@ -30,17 +92,19 @@ def add_connectivity(model: Model, formulation: Formulation = "direct", *, acces
     block.protected, block.open = pyo.Block(), pyo.Block()
     protected = list(model.protected.values())
     entry = landscape.patches["road_entry"].to_numpy()
-    held = np.array([variable.lb == 1 for variable in protected])
-    sides = ((block.protected, protected, held), (block.open, [1 - p for p in protected], entry))
+    always_protected = np.array([variable.lb == 1 for variable in protected])
+    sides = ((block.protected, protected, always_protected), (block.open, [1 - p for p in protected], entry))
     arcs = [(a, b) for a, around in enumerate(landscape.graph.neighbours) for b in around]
-    for network, member, sure in sides:
+    for network, member, always_member in sides:
         add_roots(network, member)
         if formulation == "paper":
             _add_arc_flow(network, member, arcs)
         elif formulation == "direct":
             add_flow(network, member, arcs, capacity=len(member))
-            if sure.any():  # any patch of a piece can be its root, so settle one of them
-                network.first_root = pyo.Constraint(expr=network.root[sure.argmax()] == member[sure.argmax()])
+            if always_member.any():
+                # Any patch of a piece can be its root. Fixing one root breaks that symmetry.
+                first = always_member.argmax()
+                network.first_root = pyo.Constraint(expr=network.root[first] == member[first])
     count_pieces(block, access_points or landscape.access_points, entry, landscape.settings.protected_pieces)
     if formulation != "paper":
         add_face_rows(block, landscape.graph, protected)
@@ -54,7 +118,11 @@ def add_roots(network: Any, member: Sequence[Any]) -> None:
 
 
 def count_pieces(block: Any, access_points: int, holds_entry: Sequence[bool], free_protected: int = 1) -> None:
-    """Count the roots of the block's two networks. ``holds_entry`` is by node of the open one."""
+    """Add the variables and constraints that count the roots of the block's two networks [9, 10].
+
+    ``access_points`` open pieces and ``free_protected`` protected pieces are allowed, and the rest are extra.
+    ``holds_entry`` says for each node of the open network whether it holds a road entry.
+    """
     block.access_points, block.free_protected = access_points, free_protected
     protected, opened = list(block.protected.root.values()), list(block.open.root.values())
     block.extra_protected = pyo.Var(domain=pyo.NonNegativeIntegers, bounds=(0, len(protected)))

@@ -1,4 +1,8 @@
-"""The leader's model [28-31]: pick one of each follower's responses."""
+"""The leader's problem of the Stackelberg game [28-31], as a MIP over the followers' responses.
+
+The followers are solved first, once for each protection level. The bilevel problem then has a single level: choose one
+response for each forest management unit (FMU). The responses go in, and a model without an objective comes out.
+"""
 
 from __future__ import annotations
 
@@ -30,15 +34,64 @@ class Offer(Protocol):
 
 
 def leader_model(landscape: Landscape, responses: Iterable[Offer], formulation: Formulation = "direct") -> Model:
-    """A protection model whose pattern is put together from ``responses``, with its connectivity block.
+    """Build a model in which the regulator assigns each company a level, and so chooses one of its responses.
 
-    ``choose[fmu, level]``  omega: 1 for the level assigned
-    ``one_level``           sum_c omega_dc = 1                      [30]
-    ``follows``             protected[j] = sum_c omega_dc chi_jdc   [29]
-    ``earns``               revenue[d] = sum_c omega_dc r_dc, in millions
+    The model has a connectivity block, but no area rule and no objective. :func:`problem_2` adds those.
 
-    ``paper`` counts pieces on the patches. The others count them on the responses' own pieces, a far
-    smaller network.
+    Parameters
+    ----------
+    landscape : Landscape
+        The whole range.
+    responses : iterable of Response
+        At most one response for each forest management unit (FMU) and level. A :class:`~caribou_game.FollowerGrid`
+        can be given as it is. Any object serves that has the attributes ``fmu``, ``level`` (a share from 0 to 1),
+        ``protected`` (patch ids) and ``revenue`` (in currency units, not millions). Every response must have a plan.
+    formulation : {"direct", "paper", "decomposed"}, default "direct"
+        ``"paper"`` counts connected pieces with a flow over the patches. The other two use a much smaller network,
+        with one node for each piece of each response. All three are exact.
+
+    Returns
+    -------
+    pyomo.environ.ConcreteModel
+        A :func:`protection_model` that also has the binary ``choose[fmu, level]``, ``revenue[fmu]`` and
+        ``total_revenue`` in millions, and the block ``connectivity`` with the counts of :func:`add_connectivity`.
+
+    Raises
+    ------
+    Infeasible
+        If an FMU has no response.
+    InputError
+        If the formulation is unknown.
+
+    Notes
+    -----
+    omega_dc is ``choose[d, c]``, which is 1 when FMU d is assigned level c. In the response to that level, chi_jdc is
+    1 if patch j is protected, and r_dc is the revenue in millions.
+
+    ``one_level``  sum_c omega_dc = 1                          [30]
+    ``follows``    protected[j] = sum_c omega_dc chi_jdc       [29]
+    ``earns``      revenue[d] = sum_c omega_dc r_dc
+
+    Examples
+    --------
+    In this made-up menu each company protects either nothing or its first three patches. A leader that wants only
+    revenue assigns the lower level to both.
+
+    >>> import pyomo.environ as pyo
+    >>> import caribou_game as cg
+    >>> landscape = cg.synthetic_landscape(12, 2, sites_per_patch=2)
+    >>> responses = []
+    >>> for fmu in landscape.fmus:
+    ...     patches = tuple(landscape.part(fmu).patch_ids[:3])
+    ...     responses.append(cg.Response(fmu=fmu, level=0.0, status="optimal", protected=(), revenue=5e6))
+    ...     responses.append(cg.Response(fmu=fmu, level=0.5, status="optimal", protected=patches, revenue=3e6))
+    >>> model = cg.model.leader_model(landscape, responses)
+    >>> model = cg.model.maximise(model, model.total_revenue)
+    >>> outcome = pyo.SolverFactory("highs").solve(model)
+    >>> [level for fmu, level in model.choose if model.choose[fmu, level].value > 0.5]
+    [0.0, 0.0]
+    >>> round(pyo.value(model.total_revenue))
+    10
     """
     check_formulation(formulation)
     offers = list(responses)
@@ -78,7 +131,11 @@ def leader_model(landscape: Landscape, responses: Iterable[Offer], formulation: 
 def _add_piece_network(
     network: Any, landscape: Landscape, members: np.ndarray, choose: list[Any], menus: Iterable[list[int]]
 ) -> list[np.ndarray]:
-    """A flow network with a node for each piece of each response. Returns the pieces."""
+    """Add a flow network that has a node for each connected piece of each response, and return the pieces.
+
+    ``members`` has a row for each response, which marks its patches in this network. A node is a member of the network
+    when its response is chosen. ``menus`` gives the positions of each FMU's responses.
+    """
     by_response = [landscape.graph.pieces(member) for member in members]
     pieces = [piece for own in by_response for piece in own]
     member = [choose[k] for k, own in enumerate(by_response) for _ in own]

@@ -1,6 +1,6 @@
 """The rules on an FMU's harvest as a whole. Each adds a few rows to a block that has ``volume[t]``.
 
-The fast method prices the same rules as the rows of ``landscape.prescriptions.fmu_rules``. Rules on a single site need
+The decomposed method takes the same rules from ``landscape.prescriptions.fmu_rules``. Rules on a single site need
 no row: they decide which prescriptions exist, in ``landscape.prescriptions.site_rules``.
 """
 
@@ -18,7 +18,10 @@ THOUSAND = 1e3
 
 
 def add_rules(block: Any, flow: Flow, spare_age: Any) -> None:
-    """Add the rules that an FMU's settings ask for. ``spare_age`` is None where it has no sites."""
+    """Add the timber rules that an FMU's settings ask for.
+
+    ``spare_age`` is the expression for the area-weighted ending age above its minimum, or None if there are no sites.
+    """
     add_volume_limits(block, flow.least, flow.most)
     if flow.rising:
         add_non_declining(block)
