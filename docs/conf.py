@@ -1,6 +1,7 @@
 """How ``make docs`` turns these pages into a site. The site needs no network, to be built or to be read."""
 
 import re
+import shutil
 import textwrap
 from pathlib import Path
 
@@ -14,7 +15,8 @@ DOCS = Path(__file__).parent
 project = html_title = "caribou-game"
 release = __version__
 copyright = "The caribou-game authors"
-extensions = ["myst_parser", "sphinx.ext.autodoc"]
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.napoleon"]
+templates_path = exclude_patterns = ["templates"]
 html_theme = "furo"
 html_math_renderer = "mathml"
 html_static_path = ["site.css"]
@@ -25,6 +27,12 @@ myst_dmath_allow_digits = myst_dmath_allow_space = False  # so that "$5 and $6" 
 myst_heading_anchors = 4
 autodoc_default_options = {"members": True, "member-order": "bysource"}
 autodoc_preserve_defaults = True
+autodoc_typehints = "none"  # the docstrings give the types, in words
+# Windows and macOS cannot keep two files whose names differ only in case.
+autosummary_filename_map = {f"caribou_game.{name}": f"caribou_game.{name}-class" for name in ("Frontier", "Sweep")}
+napoleon_google_docstring = False
+napoleon_use_rtype = False
+napoleon_custom_sections = [("Attributes", "params_style"), ("Returns", "params_style")]
 maximum_signature_line_length = 90
 add_module_names = False
 toc_object_entries_show_parents = "hide"
@@ -50,7 +58,7 @@ def keep_columns(app, what, name, obj, options, lines):
     """A paragraph of a docstring that lines things up with spaces, as the builders' equations do, keeps its layout."""
     paragraphs = "\n".join(lines).split("\n\n")
     for at, text in enumerate(paragraphs):
-        if re.search(r"\S  +\S", text) and not text.startswith(" "):
+        if re.search(r"\S  +\S", text) and not text.lstrip("\n").startswith((" ", ":", "..", ">>>")):
             paragraphs[at] = ".. code-block:: text\n\n" + textwrap.indent(text.replace("``", ""), "   ")
     lines[:] = "\n\n".join(paragraphs).split("\n")
 
@@ -69,8 +77,14 @@ def write_mathml(translator, node):
     raise nodes.SkipNode
 
 
+def remove_generated_pages(app, config):
+    """Autosummary writes a page for each object, but never removes the page of one that has gone."""
+    shutil.rmtree(DOCS / "reference", ignore_errors=True)
+
+
 def setup(app):
+    app.connect("config-inited", remove_generated_pages)
     app.connect("source-read", adapt_page)
-    app.connect("autodoc-process-docstring", keep_columns)
+    app.connect("autodoc-process-docstring", keep_columns, priority=600)  # after napoleon has read the sections
     app.connect("autodoc-process-signature", plain_defaults)
     app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
