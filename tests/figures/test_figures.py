@@ -14,7 +14,7 @@ from report_cases import DOLLARS, MARKUP, TINY, awkward_landscape, plan, study, 
 import caribou_game as cg
 from caribou_game import figures
 from caribou_game.cli.main import main
-from caribou_game.figures.album import write_figures
+from caribou_game.figures.export import write_figures
 from caribou_game.views.map.layout import lay_out
 from caribou_game.views.palette import BLUES, BROWNS, GREEN, SAND
 

@@ -1,1 +1,1 @@
-"""The thin commands of ``caribou-game``. Each loads the library only when it runs."""
+"""The commands of ``caribou-game``. Each imports the library only when it runs, so that help is quick."""

@@ -1,4 +1,4 @@
-"""The options that the solving commands share, and what turns them into the library's arguments."""
+"""The options that the solving commands share, and their conversion into the library's arguments."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 #: A time limit counts from here, so that it covers loading the libraries and the data.
 STARTED = time.time()
-#: With more bytes of sites than this, workers start while the landscape is still being read.
+#: If sites.csv has more bytes than this, the worker processes start while the landscape is still being read.
 LARGE_SITES_FILE = 100_000
 Command = Callable[..., None]
 
@@ -45,7 +45,9 @@ class Numbers(click.ParamType):
 
 
 def _setting_option(name: str) -> Callable[[Command], Command]:
-    flag, spec, default = name.replace("_", "-"), SPECS[name], getattr(Settings, name)
+    flag = name.replace("_", "-")
+    spec = SPECS[name]
+    default = getattr(Settings, name)
     if spec["kind"] is bool:
         opposite = flag.removeprefix("no-") if flag.startswith("no-") else f"no-{flag}"
         return click.option(f"--{flag}/--{opposite}", name, default=None, help=spec["meaning"])
@@ -112,13 +114,15 @@ def solving_command(command: Command) -> Command:
         gc.set_threshold(50_000)  # Pyomo makes many small objects
         changes = {name: value for name in SPECS if (value := given.pop(name)) is not None}
         options = {name: given.pop(name) for name in ("gap", "time_limit", "solver", "method", "seed", "jobs")}
-        options["solver_options"] = dict(_pair("--solver-option", text) for text in given.pop("solver_options"))
-        folder, progress = given.pop("cache_dir"), _Progress()
+        options["solver_options"] = dict(
+            _name_and_value("--solver-option", text) for text in given.pop("solver_options")
+        )
+        folder = given.pop("cache_dir")
         options |= {"cache": False if given.pop("no_cache") else folder or True, "started": STARTED}
-        options["progress"] = None if given.pop("quiet") else progress
+        options["progress"] = None if given.pop("quiet") else _Progress()
         Options(**options)  # a faulty option is refused before anything slow
         with contextlib.ExitStack() as stack:
-            if scheduler is None and _has_much_for_workers(landscape, given):
+            if scheduler is None and _should_start_workers_early(landscape, given):
                 from caribou_game.solving.followers.workers import head_start
 
                 stack.enter_context(head_start(options["jobs"]))
@@ -134,8 +138,8 @@ def solving_command(command: Command) -> Command:
     return wrapper
 
 
-def _has_much_for_workers(landscape: str | None, given: dict[str, Any]) -> bool:
-    """Whether a command is likely to solve a whole grid of followers on a large landscape."""
+def _should_start_workers_early(landscape: str | None, given: dict[str, Any]) -> bool:
+    """Whether the command is likely to solve every follower at every level, on a large landscape."""
     if given.get("grid") or given.get("problem", 2) not in (2, 6) or "grid" not in given:
         return False
     sites = Path(landscape or "") / "sites.csv"
@@ -156,16 +160,16 @@ def open_landscape(path: str | None) -> Landscape:
 def warn(warnings: Iterable[str]) -> None:
     """Print warnings to standard error, each once in a command."""
     for warning in warnings:
-        _say_once(f"Warning: {warning}", click.get_current_context())
+        _print_once(f"Warning: {warning}", click.get_current_context())
 
 
 @contextlib.contextmanager
 def showing_warnings(ctx: click.Context) -> Iterator[None]:
-    """Print what the library logs as warnings meanwhile, whatever other libraries have done to the logging."""
+    """Print the warnings that the library logs inside the block, however other libraries have configured logging."""
 
     class Echo(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
-            _say_once(record.getMessage(), ctx)
+            _print_once(record.getMessage(), ctx)
 
     logger, echo = logging.getLogger("caribou_game"), Echo(logging.WARNING)
     logger.addHandler(echo)
@@ -175,14 +179,15 @@ def showing_warnings(ctx: click.Context) -> Iterator[None]:
         logger.removeHandler(echo)
 
 
-def _say_once(line: str, ctx: click.Context) -> None:
+def _print_once(line: str, ctx: click.Context) -> None:
     said = ctx.meta.setdefault("caribou_game.said", set())
     if line not in said:
         said.add(line)
         click.echo(line, err=True)
 
 
-def _pair(option: str, text: str) -> tuple[str, Any]:
+def _name_and_value(option: str, text: str) -> tuple[str, Any]:
+    """Parse NAME=VALUE. The value becomes a number or a boolean if it can be read as one."""
     name, equals, value = text.rpartition("=")
     if not (name and equals):
         raise InputError(Fault(option, f"'{text}' has no value", "Write NAME=VALUE"))
@@ -193,8 +198,9 @@ def _pair(option: str, text: str) -> tuple[str, Any]:
 
 
 def _with_overrides(landscape: Landscape, changes: dict[str, Any], tables: Iterable[str]) -> Landscape:
+    """Apply the settings given as options (``changes``) and with ``--set`` (``tables``) to the landscape."""
     values = landscape.settings.to_dict()
-    for key, value in (_pair("--set", text) for text in tables):
+    for key, value in (_name_and_value("--set", text) for text in tables):
         group, _, rest = key.partition(".")
         owner, _, name = rest.replace('"', "").rpartition(".")
         name = name.replace("-", "_")
@@ -214,6 +220,7 @@ def _with_overrides(landscape: Landscape, changes: dict[str, Any], tables: Itera
 
 @contextlib.contextmanager
 def _executor(address: str | None) -> Iterator[Executor | None]:
+    """Connect to the Dask scheduler at ``address`` and yield its executor, or yield None if there is no address."""
     if address is None:
         yield None
         return

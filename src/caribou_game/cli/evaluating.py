@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from caribou_game.cli.common import Command, solving_command
-from caribou_game.cli.solving import deliver_result
+from caribou_game.cli.solving import save_and_show_result
 
 if TYPE_CHECKING:
     from caribou_game.landscape.landscape import Landscape
 
 
-def _plan_last(command: Command) -> Command:
-    """Take a lone argument as the plan, for the example."""
+def _with_optional_landscape(command: Command) -> Command:
+    """If only one argument is given, treat it as the plan and use the built-in example as the landscape."""
 
     @functools.wraps(command)
     def wrapper(landscape: str | None, plan: str | None, **given: Any) -> None:
@@ -29,7 +29,7 @@ def _plan_last(command: Command) -> Command:
 @click.command("evaluate")
 @click.option("--out", metavar="DIR", help="Write the result and its report here.")
 @click.option("--json", "as_json", is_flag=True, help="Print result.json and nothing else.")
-@_plan_last
+@_with_optional_landscape
 @solving_command
 @click.argument("plan", required=False, metavar="PLAN")
 def evaluate_command(landscape: Landscape, options: dict[str, Any], plan: str, out: str | None, as_json: bool) -> None:
@@ -44,4 +44,4 @@ def evaluate_command(landscape: Landscape, options: dict[str, Any], plan: str, o
 
     if out is not None:
         check_result_folder(out)
-    deliver_result(evaluate(landscape, plan, **options), out, as_json)
+    save_and_show_result(evaluate(landscape, plan, **options), out, as_json)

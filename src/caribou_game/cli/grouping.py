@@ -1,4 +1,4 @@
-"""The help of the solving commands: options under the question that each answers, and an example."""
+"""The ``--help`` of the solving commands, which groups the options by topic and ends with an example."""
 
 from __future__ import annotations
 
@@ -58,7 +58,7 @@ class GroupedCommand(click.Command):
 
 
 def grouped(command: click.Command) -> click.Command:
-    """``command`` with its help in groups, if it is one of those with an example."""
+    """Give ``command`` the grouped help if it is listed in :data:`EXAMPLES`. Other commands are returned unchanged."""
     if command.name not in EXAMPLES:
         return command
     return GroupedCommand(

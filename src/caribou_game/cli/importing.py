@@ -76,7 +76,10 @@ def import_command(recipe: Path | None, data: Path | None, out: Path, overwrite:
 
 
 def _recipe_values(options: dict[str, Any], *, complete: bool) -> dict[str, Any]:
-    """The options that were given, as a recipe's keys. With no recipe file they must be ``complete``."""
+    """Convert the options that were given into a recipe's keys.
+
+    ``complete`` means that there is no recipe file, so every required key must come from an option.
+    """
     values: dict[str, Any] = {
         name: value.absolute() if isinstance(value, Path) else value
         for name, value in options.items()

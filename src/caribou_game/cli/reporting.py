@@ -39,7 +39,7 @@ def figures_command(source: str | None, out: str, kind: str) -> None:
     With no argument it draws the inputs of the synthetic example. It lists the files that it writes.
     """
     from caribou_game.cli.common import open_landscape
-    from caribou_game.figures.album import write_figures
+    from caribou_game.figures.export import write_figures
 
     saved = None if source is None else _load_saved(_folder(source))
     for path in write_figures(saved or open_landscape(source), out, kind):

@@ -9,7 +9,7 @@ import click
 
 import caribou_game as api
 from caribou_game.cli.common import open_landscape, solving_command
-from caribou_game.cli.delivering import deliver
+from caribou_game.cli.output import save_and_show
 from caribou_game.errors import Fault, InputError
 
 if TYPE_CHECKING:
@@ -82,11 +82,11 @@ def solve_command(
         check_result_folder(out)
     followers = api.load_followers(grid) if grid else None
     result = api.solve(landscape, problem, target, grid=followers, **options, **({"assign": assign} if assign else {}))
-    deliver_result(result, out, as_json, transfers)
+    save_and_show_result(result, out, as_json, transfers)
 
 
-def deliver_result(result: Result, out: str | None, as_json: bool, transfers: bool = False) -> None:
-    """Save a result if ``out`` is given, show it, and add its report."""
+def save_and_show_result(result: Result, out: str | None, as_json: bool, transfers: bool = False) -> None:
+    """Print a result. If ``out`` is given, also save it there with its report."""
 
     def show() -> None:
         if as_json:
@@ -100,7 +100,7 @@ def deliver_result(result: Result, out: str | None, as_json: bool, transfers: bo
 
     shown = () if as_json else result.evaluation.get("broken_rules", ())  # the summary has them
     warnings = [warning for warning in result.warnings if warning not in shown]
-    deliver(out, result.save, show, warnings, lambda to: api.write_report(result, to, transfers=transfers))
+    save_and_show(out, result.save, show, warnings, lambda to: api.write_report(result, to, transfers=transfers))
 
 
 @click.command("followers")
@@ -114,11 +114,13 @@ def followers_command(landscape: Landscape, options: dict[str, Any], out: str | 
         check_grid_folder(out)
     grid = api.solve_followers(landscape, **options)
     warnings = [f"{r.fmu} has no plan at {r.level:g}: {r.reason}." for r in grid.responses if not r.has_plan]
-    deliver(out, grid.save, lambda: show_titled(f"Landscape: {grid.landscape}", grid.synthetic, grid.table), warnings)
+    save_and_show(
+        out, grid.save, lambda: show_titled(f"Landscape: {grid.landscape}", grid.synthetic, grid.table), warnings
+    )
 
 
 def show_titled(title: str, synthetic: bool, table: pd.DataFrame) -> None:
-    """Print a table under a title that says whether its data is made up."""
+    """Print a table under a title, which says so if the data is synthetic."""
     from caribou_game.views.terminal import show_table
 
     click.echo(f"{title}{' (synthetic data)' if synthetic else ''}")

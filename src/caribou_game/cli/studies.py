@@ -9,7 +9,7 @@ import click
 
 import caribou_game as api
 from caribou_game.cli.common import Numbers, solving_command
-from caribou_game.cli.delivering import deliver, exit_without_plan, merged_warnings
+from caribou_game.cli.output import exit_without_plan, merged_warnings, save_and_show
 from caribou_game.cli.solving import grid_option, show_titled, transfers_option
 from caribou_game.files import check_destination, csv_bytes, drawn_figures, settle, write_files
 
@@ -73,7 +73,7 @@ def compare_command(
         check_comparison_folder(out, shares)
     comparison = api.compare(landscape, shares, grid=api.load_followers(grid) if grid else None, **study, **options)
     named = {f"{r.problem} at {r.target:g}" if len(shares) > 1 else str(r.problem): r for r in comparison.results}
-    deliver(
+    save_and_show(
         out,
         comparison.save,
         lambda: show_comparison(comparison, transfers),
@@ -112,7 +112,7 @@ def frontier_command(
     frontier = api.frontier(
         landscape, target, points=points, weights=PAPER_WEIGHTS if paper_weights else weights, **options
     )
-    deliver(
+    save_and_show(
         out,
         frontier.save,
         lambda: show_frontier(frontier),
@@ -133,7 +133,7 @@ def curves_command(landscape: Landscape, options: dict[str, Any], out: str | Non
         ours = table.is_file() and b"fmu,maximises,level" in table.read_bytes()[:30]
         check_destination(out, [table.name, f"curves.{kind}"], table.name if ours else None)
     curves = api.curves(landscape, grid=api.load_followers(grid) if grid else None, **options)
-    deliver(
+    save_and_show(
         out,
         lambda folder: write_files(folder, {"curves.csv": csv_bytes(curves)}, drawn_figures(folder, "curves")),
         lambda: show_titled(f"Landscape: {landscape.name}", landscape.synthetic, curves),

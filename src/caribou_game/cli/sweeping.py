@@ -8,7 +8,7 @@ import click
 
 import caribou_game as api
 from caribou_game.cli.common import solving_command
-from caribou_game.cli.delivering import deliver, exit_without_plan, merged_warnings
+from caribou_game.cli.output import exit_without_plan, merged_warnings, save_and_show
 from caribou_game.cli.solving import assign_option, grid_option
 from caribou_game.errors import Fault, InputError
 
@@ -58,6 +58,6 @@ def sweep_command(
         show_sweep(sweep)
 
     warnings = merged_warnings("Scenario", {str(k): r for k, r in enumerate(sweep.results, 1) if r}, landscape)
-    deliver(out, sweep.save, show, warnings, lambda folder: api.write_report(sweep, folder))
+    save_and_show(out, sweep.save, show, warnings, lambda folder: api.write_report(sweep, folder))
     if not any(sweep.results):
         exit_without_plan(scenario.status for scenario in sweep.scenarios)

@@ -4,7 +4,7 @@ Each function returns a matplotlib ``Figure`` that needs no display, leaves matp
 and shows in Jupyter. :func:`save` writes one as PNG, SVG or PDF.
 """
 
-from caribou_game.figures.canvas import save
+from caribou_game.figures.common import save
 from caribou_game.figures.inputs import input_maps
 from caribou_game.figures.maps import disturbance_map, importance_map, protection_map
 from caribou_game.figures.studies import revenue_curves, trade_off

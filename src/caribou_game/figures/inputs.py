@@ -7,8 +7,8 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 
-from caribou_game.figures.canvas import add_legend, canvas, expect
-from caribou_game.figures.drawing import MapPainter
+from caribou_game.figures.common import add_legend, check_type, titled_figure
+from caribou_game.figures.map_painter import MapPainter
 from caribou_game.landscape.habitat import site_habitat
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.prescriptions import standing_volume
@@ -19,11 +19,37 @@ _NO_DATA = "#c4c4c4"
 
 
 def input_maps(landscape: Landscape) -> Figure:
-    """Nine maps of what the model is given. Figures of sites are averaged by patch, weighted by area."""
-    expect(landscape, Landscape)
+    """Map the inputs of the model, as in the paper's Figure 3.
+
+    Values that belong to sites are averaged over each patch, weighted by area.
+
+    Parameters
+    ----------
+    landscape : Landscape
+        The landscape to draw. It need not have been solved.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Nine maps: the FMUs, habitat suitability, intactness, the road factor, habitat, net price, forest age, timber
+        volume and harvestable area.
+
+    Raises
+    ------
+    InputError
+        If ``landscape`` is not a ``Landscape``.
+
+    Examples
+    --------
+    >>> import caribou_game as cg
+    >>> figure = cg.figures.input_maps(cg.synthetic_landscape(12, 2))
+    >>> figure.axes[0].get_title()
+    'FMUs, road entries and anchors'
+    """
+    check_type(landscape, Landscape)
     painter, layers = MapPainter(lay_out(landscape), 3.6), _layers(landscape)
     title = f"The inputs of {landscape.name}"
-    with canvas(title, landscape.synthetic, 1 + len(layers), painter.panel(0.95)) as (figure, grid):
+    with titled_figure(title, landscape.synthetic, 1 + len(layers), painter.panel(0.95)) as (figure, grid):
         lock = landscape.patches["lock"]
         shading = palette.plan_shading(landscape.patches.assign(protected=lock == "protected"))
         painter.draw(grid[0], np.array(shading.colours)[shading.classes])

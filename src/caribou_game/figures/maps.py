@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from caribou_game.errors import Fault, InputError, listing
-from caribou_game.figures.canvas import add_legend, canvas, expect
-from caribou_game.figures.drawing import MapPainter
+from caribou_game.figures.common import add_legend, check_type, titled_figure
+from caribou_game.figures.map_painter import MapPainter
 from caribou_game.landscape.settings import check_share
 from caribou_game.results.comparison import Comparison
 from caribou_game.results.result import Result
@@ -21,11 +21,35 @@ from caribou_game.views.wording import NAMES, amount, money, percent, plan_name,
 
 
 def protection_map(subject: Result | Comparison, target: float | None = None) -> Figure:
-    """The protected patches of a result, or of each plan in a comparison, with FMUs, entries and anchors.
+    """Map the protected patches, with the FMUs' borders, the road entries and the anchors.
 
-    ``target`` is needed for a comparison that has plans at several.
+    Parameters
+    ----------
+    subject : Result or Comparison
+        One plan, or a comparison whose plans are drawn side by side.
+    target : float, optional
+        The target whose plans are drawn, as a fraction. It is needed only if there are plans at several targets.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        One map for each plan, headed by its protected share, habitat and revenue.
+
+    Raises
+    ------
+    InputError
+        If ``subject`` is of another type or has no plan at ``target``, or if ``target`` is needed and missing.
+
+    Examples
+    --------
+    >>> import caribou_game as cg
+    >>> landscape = cg.synthetic_landscape(12, 2, sites_per_patch=4, settings=cg.Settings(split_sites=True))
+    >>> result = cg.solve(landscape, problem=1, target=0.5)
+    >>> figure = cg.figures.protection_map(result)
+    >>> len(figure.axes)
+    1
     """
-    expect(subject, Result, Comparison)
+    check_type(subject, Result, Comparison)
     results = _plans_at([subject] if isinstance(subject, Result) else subject.results, target)
     first = results[0]
     if len(results) == 1:
@@ -38,8 +62,27 @@ def protection_map(subject: Result | Comparison, target: float | None = None) ->
 
 
 def importance_map(comparison: Comparison, target: float | None = None) -> Figure:
-    """How often each patch is protected, for a comparison that was made with ``alternatives``."""
-    expect(comparison, Comparison)
+    """Map how often each patch is protected among a comparison's plans and their alternatives.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        The result of ``caribou_game.compare`` with ``alternatives`` given.
+    target : float, optional
+        The target whose plans are drawn, as a fraction. It is needed only if there are plans at several targets.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A map in five classes, from patches that no plan protects to patches that every plan protects.
+
+    Raises
+    ------
+    InputError
+        If ``comparison`` is not a ``Comparison``, was made without ``alternatives`` or has no plan at ``target``, or if
+        ``target`` is needed and missing.
+    """
+    check_type(comparison, Comparison)
     first = _plans_at(comparison.results, target)[0]
     if (counts := importance_at(comparison, first)) is None:
         remedy = "Compare with alternatives=N, or with --importance N"
@@ -49,8 +92,24 @@ def importance_map(comparison: Comparison, target: float | None = None) -> Figur
 
 
 def disturbance_map(result: Result) -> Figure:
-    """The share of each patch that is disturbed: at the start, when the range is least undisturbed, and at the end."""
-    expect(result, Result)
+    """Map the share of each patch that is disturbed by people or by fire.
+
+    Parameters
+    ----------
+    result : Result
+        A solved or evaluated plan.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Up to three maps: the first period, the period in which the range is least undisturbed, and the last.
+
+    Raises
+    ------
+    InputError
+        If ``result`` is not a ``Result``, or was saved without its disturbance by patch.
+    """
+    check_type(result, Result)
     if not (panels := disturbance_maps(result)):
         raise InputError(Fault("disturbance_map", "the result has no disturbance by patch", "Solve again"))
     title = f"The share of each patch that is disturbed by people or fire\n{plan_name(result.problem, result.target)}"
@@ -81,7 +140,7 @@ def _maps(title: str, result: Result, panels: list[tuple[str, Shading]], note: s
     alone = len(panels) == 1
     painter = MapPainter(lay_out(result), 6.4 if alone else 3.9)
     width, height = painter.panel(0.2 if alone else 0.65)
-    with canvas(title, result.synthetic, len(panels), (max(width, 3.8), height)) as (figure, grid):
+    with titled_figure(title, result.synthetic, len(panels), (max(width, 3.8), height)) as (figure, grid):
         for axes, (heading, shading) in zip(grid, panels, strict=True):
             painter.draw(axes, np.array(shading.colours)[shading.classes])
             axes.set_title(heading, size=8.5)

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from caribou_game.figures.canvas import add_legend, canvas, expect
+from caribou_game.figures.common import add_legend, check_type, titled_figure
 from caribou_game.results.result import Result
 from caribou_game.views import palette
 from caribou_game.views.sentences.condition import NATIONAL_AVERAGE, caution, left_out
@@ -25,7 +25,32 @@ from caribou_game.views.wording import plan_name
 
 
 def harvest_volume(result: Result) -> Figure:
-    """The volume cut in each period, stacked by FMU."""
+    """Chart the volume of timber that is cut in each period.
+
+    Parameters
+    ----------
+    result : Result
+        A solved or evaluated plan.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Bars of volume in m³, stacked by FMU. With more than eight FMUs, those that cut least share one colour.
+
+    Raises
+    ------
+    InputError
+        If ``result`` is not a ``Result``.
+
+    Examples
+    --------
+    >>> import caribou_game as cg
+    >>> landscape = cg.synthetic_landscape(12, 2, sites_per_patch=4, settings=cg.Settings(split_sites=True))
+    >>> result = cg.solve(landscape, problem=1, target=0.5)
+    >>> figure = cg.figures.harvest_volume(result)
+    >>> figure.axes[0].get_xlabel()
+    'Year in which the period starts'
+    """
 
     def draw(axes: Axes, series: Series, k: int) -> Artist:
         table = series.table
@@ -37,7 +62,23 @@ def harvest_volume(result: Result) -> Figure:
 
 
 def age_structure(result: Result) -> Figure:
-    """The harvestable area in each age class, at the start and at the end."""
+    """Chart the age structure of the harvestable forest before and after the plan.
+
+    Parameters
+    ----------
+    result : Result
+        A solved or evaluated plan.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Bars of the area in hectares in each age class, at the start and at the end of the horizon.
+
+    Raises
+    ------
+    InputError
+        If ``result`` is not a ``Result``.
+    """
 
     def draw(axes: Axes, series: Series, k: int) -> Artist:
         middles = series.table.index + (0.3 + 0.4 * k) * series.step
@@ -48,19 +89,72 @@ def age_structure(result: Result) -> Figure:
 
 
 def habitat_over_time(result: Result) -> Figure:
-    """The habitat standing in each period under the plan's schedule [16], from cover and age."""
+    """Chart the habitat that stands in each period under the plan's harvests.
+
+    Habitat is scored from each stand's cover type and age, as in the paper's equation 16.
+
+    Parameters
+    ----------
+    result : Result
+        A solved or evaluated plan.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Lines of the habitat score with no harvest, under the plan, and on protected land alone.
+
+    Raises
+    ------
+    InputError
+        If ``result`` is not a ``Result``.
+    """
     return _figure(result, habitat_series, _line)
 
 
 def undisturbed_share(result: Result) -> Figure:
-    """The undisturbed share in each period, beside that with no harvest, against the federal threshold."""
-    expect(result, Result)
+    """Chart the share of the range that is undisturbed in each period.
+
+    Parameters
+    ----------
+    result : Result
+        A solved or evaluated plan.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Lines of the share under the plan and with no harvest, in percent. Dashed lines mark the federal threshold of
+        65%, and ``min_undisturbed`` if it is set.
+
+    Raises
+    ------
+    InputError
+        If ``result`` is not a ``Result``, or was saved without the range's condition.
+    """
+    check_type(result, Result)
     return _figure(result, undisturbed_series, _line, caution([result]))
 
 
 def herd_growth(result: Result) -> Figure:
-    """The national average of a herd's growth at the plan's disturbance, and the scatter of single herds."""
-    expect(result, Result)
+    """Chart the yearly growth of an average boreal herd at the plan's level of disturbance.
+
+    This is a national average, not a forecast for any one herd.
+
+    Parameters
+    ----------
+    result : Result
+        A solved or evaluated plan.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A line of the growth rate, where 1 is a stable herd, and a band that holds 95% of single herds.
+
+    Raises
+    ------
+    InputError
+        If ``result`` is not a ``Result``, or was saved without the range's condition.
+    """
+    check_type(result, Result)
     return _figure(result, herd_series, _line, f"{NATIONAL_AVERAGE} {left_out(result)}")
 
 
@@ -71,18 +165,21 @@ def _line(axes: Axes, series: Series, k: int) -> Artist:
 def _figure(
     result: Result, make: Callable[[Result], Series], draw: Callable[[Axes, Series, int], Artist], note: str = ""
 ) -> Figure:
-    """A chart in which ``draw`` adds each column of the series and returns its mark for the legend."""
-    expect(result, Result)
+    """Chart the series that ``make`` returns. ``draw`` plots one of its columns and returns the legend handle."""
+    check_type(result, Result)
     series = make(result)
-    with canvas(f"{series.title}\n{plan_name(result.problem, result.target)}", result.synthetic) as (figure, (axes,)):
-        marks = [(draw(axes, series, k), name) for k, name in enumerate(series.table.columns)]
+    with titled_figure(f"{series.title}\n{plan_name(result.problem, result.target)}", result.synthetic) as (
+        figure,
+        (axes,),
+    ):
+        handles = [(draw(axes, series, k), name) for k, name in enumerate(series.table.columns)]
         years = series.table.index
         if (band := series.band) is not None:
-            marks.append((axes.fill_between(years, band.low, band.high, color=palette.BAND, lw=0), band.label))
-        for rule in series.rules:
-            ends = [rule.start, years.max() + 0.2 * series.step]
-            marks.append((axes.plot(ends, [rule.height] * 2, "--", color=rule.colour, lw=1)[0], rule.label))
-        add_legend(figure, marks, note)
+            handles.append((axes.fill_between(years, band.low, band.high, color=palette.BAND, lw=0), band.label))
+        for line in series.reference_lines:
+            ends = [line.start, years.max() + 0.2 * series.step]
+            handles.append((axes.plot(ends, [line.height] * 2, "--", color=line.colour, lw=1)[0], line.label))
+        add_legend(figure, handles, note)
         axes.set_xticks(series.ticks)
         axes.set(xlabel=series.x_label, ylabel=series.y_label, ylim=series.limits or (0, 1.05 * axes.get_ylim()[1]))
         if not series.limits and not series.table.to_numpy().any():

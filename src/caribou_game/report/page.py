@@ -31,8 +31,8 @@ from caribou_game.views.replaceable import check_own_files
 from caribou_game.views.sentences.condition import caution, lowest
 from caribou_game.views.sentences.findings import range_loss
 
-#: From the top of the page. Each has an ``ANCHOR``, the words of its ``LINK``, and ``contents(subject)``, which
-#: gives its template's variables, or None to leave the section out.
+#: The sections, in the order of the page. Each module has an ``ANCHOR`` (its HTML id), a ``LINK`` (its text in the
+#: navigation) and ``contents(subject)``, which returns its template's variables, or None to leave it out.
 SECTIONS = (
     finding,
     evaluation,
@@ -48,15 +48,43 @@ SECTIONS = (
 )
 SWEEP_SECTIONS = (scenarios, maps, condition, proof, repeat)
 _NAME = "report.html"
-#: In the head of every report, so that one is told from another program's file of the same name.
+#: This tag is in every report. It distinguishes a report from another program's file of the same name.
 _SIGNATURE = b'<meta name="generator" content="caribou-game">'
 
 
 def write_report(subject: Result | Comparison | Sweep, folder: StrPath, *, transfers: bool = False) -> Path:
-    """Write ``report.html`` in ``folder`` and return its path. It replaces only an earlier report.
+    """Write ``report.html``, a single page of findings, maps and charts that works offline.
 
-    With ``transfers`` it shows the payments that would even out the losses, and the compensation that would
-    make problem 1's plan as good for each company as problem 2's.
+    Parameters
+    ----------
+    subject : Result, Comparison or Sweep
+        The plan or plans to describe.
+    folder : str or path-like
+        The folder to write in. It is created if it is missing, and an earlier report in it is replaced.
+    transfers : bool, default False
+        Also show the payments that would make the companies' losses equal. If problems 1 and 2 are both there, show the
+        compensation that would make problem 1's plan as good for each company as problem 2's.
+
+    Returns
+    -------
+    pathlib.Path
+        The path of the report.
+
+    Raises
+    ------
+    InputError
+        If ``subject`` is of another type, the folder cannot be written, or it holds a ``report.html`` that caribou-game
+        did not write.
+
+    Examples
+    --------
+    >>> import caribou_game as cg
+    >>> import tempfile
+    >>> landscape = cg.synthetic_landscape(12, 2, sites_per_patch=4, settings=cg.Settings(split_sites=True))
+    >>> result = cg.solve(landscape, problem=1, target=0.5)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     cg.write_report(result, folder).name
+    'report.html'
     """
     if not isinstance(subject, Result | Comparison | Sweep):
         problem = f"a {type(subject).__name__} has no report"
@@ -68,8 +96,8 @@ def write_report(subject: Result | Comparison | Sweep, folder: StrPath, *, trans
 
 def _page(subject: Subject) -> str:
     environment = _environment()
-    lead = subject.lead if subject.results else None
-    shared = {"subject": subject, "results": subject.results, "lead": lead, "scale": subject.scale}
+    main_plan = subject.main_plan if subject.results else None
+    shared = {"subject": subject, "results": subject.results, "main_plan": main_plan, "scale": subject.scale}
     shared["parts"] = environment.get_template("parts.html").make_module(shared)
     sections = []
     for section in SWEEP_SECTIONS if subject.sweep else SECTIONS:

@@ -1,4 +1,4 @@
-"""What a report is about, in the form that all its sections draw on."""
+"""The plans that a report describes, arranged in the same way for all its sections."""
 
 from __future__ import annotations
 
@@ -9,14 +9,14 @@ from caribou_game.report.svg_maps import Drawing
 from caribou_game.results.comparison import Comparison, Failure
 from caribou_game.results.result import GAMES, Result
 from caribou_game.results.sweep import Sweep
-from caribou_game.views.commands import Repeat
+from caribou_game.views.commands import CommandBuilder
 from caribou_game.views.map.layout import lay_out
-from caribou_game.views.sentences.findings import lead_plan
+from caribou_game.views.sentences.findings import main_plan_of
 from caribou_game.views.wording import NAMES, Scale, problem_name, stated
 
 
 @dataclass(frozen=True)
-class Study:
+class PlansAtTarget:
     """The plans and the failures at one target."""
 
     target: float
@@ -25,17 +25,22 @@ class Study:
 
 
 class Subject:
-    """A result, a comparison or a sweep. A lone result counts as a comparison of one; a sweep has no studies."""
+    """A result, a comparison or a sweep, as the report's sections see it.
+
+    A single result is treated as a comparison with one plan. A sweep is not grouped by target, so its ``by_target`` and
+    ``main_plans`` are empty.
+    """
 
     def __init__(self, source: Result | Comparison | Sweep, transfers: bool) -> None:
-        self.source, self.transfers = source, transfers
+        self.source = source
+        self.transfers = transfers
         self.sweep = source if isinstance(source, Sweep) else None
         alone = [source] if isinstance(source, Result) else []
         self.comparison = source if isinstance(source, Comparison) else Comparison(results=alone, failures=[])
         self.results = list(filter(None, (self.sweep or self.comparison).results))
         self.games = [result for result in self.results if result.problem in GAMES]
-        self.studies = [
-            Study(
+        self.by_target = [
+            PlansAtTarget(
                 target,
                 [result for result in self.results if result.target == target],
                 [failure for failure in self.comparison.failures if failure.target == target],
@@ -43,17 +48,20 @@ class Subject:
             for target in self.comparison.targets
         ]
         #: The plan that each target's finding is about.
-        self.leads = [lead_plan(study.results) for study in self.studies if study.results]
+        self.main_plans = [main_plan_of(at_target.results) for at_target in self.by_target if at_target.results]
 
     @property
-    def lead(self) -> Result:
-        """The plan that the page opens with. It needs a subject that has a plan."""
-        return (self.leads or self.results)[0]
+    def main_plan(self) -> Result:
+        """The plan that the page opens with. Use this only if there is at least one plan."""
+        return (self.main_plans or self.results)[0]
+
+    #: The name by which the negotiating table reads the main plan.
+    lead = main_plan
 
     @cached_property
     def drawing(self) -> Drawing:
         """The patches' shapes, which every map shares."""
-        return Drawing(lay_out(self.lead))
+        return Drawing(lay_out(self.main_plan))
 
     @cached_property
     def scale(self) -> Scale:
@@ -61,12 +69,12 @@ class Subject:
         return Scale.of(max((result.fmus["unprotected_revenue"].sum() for result in self.results), default=0))
 
     @cached_property
-    def repeat(self) -> Repeat:
-        """The commands that lead to these plans."""
-        return Repeat(self.lead, self.transfers)
+    def repeat(self) -> CommandBuilder:
+        """The builder of the commands that reproduce these plans."""
+        return CommandBuilder(self.main_plan, self.transfers)
 
     def name(self, result: Result) -> str:
-        """What tells a plan from the others on the page."""
+        """A name that distinguishes a plan from the others on the page."""
         if self.sweep is None:
             return problem_name(result.problem) + self.at(result.target)
         return "{} ({})".format(*self.caption(result)[:2])
@@ -81,5 +89,5 @@ class Subject:
         return name, values, f"{name}: {values}"
 
     def at(self, target: float) -> str:
-        """`` at 65%``, where the page has several targets."""
-        return f" at {stated(target)}" if len(self.studies) > 1 else ""
+        """A suffix such as " at 65%" if the page has several targets, and otherwise the empty string."""
+        return f" at {stated(target)}" if len(self.by_target) > 1 else ""

@@ -1,4 +1,4 @@
-"""The report's charts, as coordinates for SVG. They do without matplotlib, which loads slowly."""
+"""Compute the SVG coordinates of the report's charts. This avoids matplotlib, which is slow to load."""
 
 from __future__ import annotations
 
@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 
 from caribou_game.views import palette
-from caribou_game.views.series import HABITAT, Series, TradeOff, label_places, picker
+from caribou_game.views.series import HABITAT, Series, TradeOff, label_places, who_picks
 from caribou_game.views.wording import NAMES, is_legible, problem_name
 
 #: Room for the axes' text: left, right, top and bottom.
 _MARGINS = (46, 14, 26, 40)
-#: A chart of which three fit across the page.
+#: The size of a small chart. Three of them fit across the page.
 _SMALL = (330, 230)
 
 
 class Axis:
-    """Maps values onto the pixels from ``start`` to ``end``, and has round ticks."""
+    """A linear scale from values to the pixels between ``start`` and ``end``, with ticks at round values."""
 
     def __init__(self, label: str, low: float, high: float, start: float, end: float) -> None:
         self.label, self.start, self.end = label, start, end
@@ -53,8 +53,8 @@ class Chart:
     lines: list[tuple[str, list[complex]]] = field(default_factory=list)
     #: Colour, point, the place of its label, the label and its long form.
     points: list[tuple[str, complex, complex, str, str]] = field(default_factory=list)
-    #: Colour, left end and label of each dashed line across.
-    rules: list[tuple[str, complex, str]] = field(default_factory=list)
+    #: Colour, left end and label of each dashed horizontal line.
+    reference_lines: list[tuple[str, complex, str]] = field(default_factory=list)
 
     def place(self, point: complex) -> complex:
         """The pixel of a point x + iy."""
@@ -82,7 +82,7 @@ def _series_chart(
 
 
 def bar_chart(series: Series, *, stacked: bool) -> Chart:
-    """Bars stacked on each row's value, or side by side across the class that starts there."""
+    """A bar chart. Stacked bars are centred on each x value, and unstacked ones fill the class that starts there."""
     values = series.table.to_numpy()
     tops = values.cumsum(axis=1) if stacked else values
     before = 0.5 if stacked else 0.0
@@ -99,21 +99,27 @@ def bar_chart(series: Series, *, stacked: bool) -> Chart:
 
 
 def line_chart(series: Series, size: tuple[int, int] = _SMALL) -> Chart:
-    """A line for each column, over the series' band and its rules."""
+    """A chart with a line for each column, and the series' uncertainty band and reference lines."""
     chart = _series_chart(series, series.limits or (0, 1.08 * series.table.to_numpy().max()), 0.2, 0.2, size)
     if (band := series.band) is not None:
         years = series.table.index.to_numpy()
         outline = map(chart.place, np.r_[years + 1j * band.low, (years + 1j * band.high)[::-1]])
         chart.areas.append((palette.BAND, "M" + " ".join(f"{p.real} {p.imag}" for p in outline) + "z"))
         chart.legend.append((palette.BAND, band.label))
-    chart.rules = [(rule.colour, chart.place(complex(rule.start, rule.height)), rule.label) for rule in series.rules]
+    chart.reference_lines = [
+        (line.colour, chart.place(complex(line.start, line.height)), line.label) for line in series.reference_lines
+    ]
     for colour, (_, column) in zip(series.colours, series.table.items(), strict=True):
         chart.lines.append((colour, [chart.place(point) for point in column.index + 1j * column.to_numpy()]))
     return chart
 
 
 def _scatter(title: str, labels: tuple[str, str], points: np.ndarray, least: float, size: tuple[int, int]) -> Chart:
-    """An empty chart around the points, which count as spanning at least the share ``least`` of their size."""
+    """An empty chart whose axes enclose the points, with a margin.
+
+    So that nearly equal points do not look far apart, the margin is computed as if they spanned at least the fraction
+    ``least`` of their largest value.
+    """
     low, high = (complex(end(points.real), end(points.imag)) for end in (np.min, np.max))
     span = high - low
     margin = 0.14 * complex(max(span.real, least * abs(high.real)), max(span.imag, least * high.imag))
@@ -121,7 +127,10 @@ def _scatter(title: str, labels: tuple[str, str], points: np.ndarray, least: flo
 
 
 def choices_chart(choices: pd.DataFrame, plan: complex) -> Chart:
-    """The leader's choices as its one line, and as its one point the ``plan``: largest loss + i habitat."""
+    """A chart of habitat against the largest loss, with a line through the leader's choices.
+
+    ``plan`` marks the solved plan. Its real part is the largest loss, and its imaginary part is the habitat.
+    """
     points = np.r_[choices["largest_loss"] + 1j * choices["habitat"], plan]
     points = 100 * points.real + 1j * points.imag
     labels = ("Largest loss of any company (%)", HABITAT)
@@ -133,25 +142,25 @@ def choices_chart(choices: pd.DataFrame, plan: complex) -> Chart:
 
 
 def trade_off_chart(trade_off: TradeOff) -> Chart:
-    """The problems' plans, numbered, under the frontier."""
+    """A chart of habitat against revenue, with the frontier and a numbered point for each problem's plan."""
     points = np.r_[list(trade_off.plans.values()), trade_off.frontier]
     chart = _scatter("Habitat against revenue", (trade_off.x_label, trade_off.y_label), points, 0.01, (420, 320))
-    chart.legend = list(dict.fromkeys(map(picker, trade_off.plans)))
+    chart.legend = list(dict.fromkeys(map(who_picks, trade_off.plans)))
     if len(trade_off.frontier):
         chart.lines.append((palette.GREY, [chart.place(point) for point in trade_off.frontier]))
-    marks = [(picker(k)[0], point, str(k), f"{problem_name(k)}: {NAMES[k]}") for k, point in trade_off.plans.items()]
+    marks = [(who_picks(k)[0], point, str(k), f"{problem_name(k)}: {NAMES[k]}") for k, point in trade_off.plans.items()]
     return _numbered(chart, marks)
 
 
 def scenario_chart(plans: dict[int, complex], x_label: str) -> Chart:
-    """A sweep's plans, each at revenue + i habitat, by the numbers of their scenarios."""
+    """A chart of a sweep's plans. ``plans`` maps each scenario's number to the point revenue + i habitat."""
     chart = _scatter("Habitat against revenue", (x_label, HABITAT), np.array([*plans.values()]), 0.01, (420, 320))
     chart.legend = [(palette.BLUE, "A scenario's plan. The axes do not start at zero")]
     return _numbered(chart, [(palette.BLUE, point, str(k), f"Scenario {k}") for k, point in plans.items()])
 
 
 def _numbered(chart: Chart, marks: list[tuple[str, complex, str, str]]) -> Chart:
-    """The chart with points added, each given as a colour, its values, a label and its long form."""
+    """Add labelled points to the chart. Each mark has a colour, a point, a short label and a full name."""
     pixels = np.array([chart.place(point) for _, point, _, _ in marks])
     places = label_places(pixels.conj(), 15).conj().round(1)
     for (colour, _, label, name), pixel, place in zip(marks, pixels, places, strict=True):

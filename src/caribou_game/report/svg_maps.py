@@ -37,10 +37,10 @@ def importance_view(comparison: Comparison, result: Result) -> View | None:
     """How often each patch is protected at a result's target, if the comparison counted that."""
     if (counts := importance_at(comparison, result)) is None:
         return None
-    return counted_view("Importance", counts, result.target)
+    return frequency_view("Importance", counts, result.target)
 
 
-def counted_view(name: str, counts: pd.DataFrame, target: float | None = None) -> View:
+def frequency_view(name: str, counts: pd.DataFrame, target: float | None = None) -> View:
     """A map of ``counts``, which has each patch's ``plans``, ``protected_in`` and ``frequency``."""
     plans = counted(counts["plans"].iloc[0], "plan")
     title = f"How often each patch is protected, in {plans}{'' if target is None else f' at {stated(target)}'}"
@@ -50,7 +50,7 @@ def counted_view(name: str, counts: pd.DataFrame, target: float | None = None) -
 
 
 class Drawing:
-    """A layout in SVG units, whose y axis points down."""
+    """A map's layout converted to SVG units, in which the y axis points down."""
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
@@ -76,7 +76,10 @@ class Drawing:
         return "".join(self.paths[j] for j in members)
 
     def layers(self, members: np.ndarray, shading: Shading) -> list[tuple[str, str]]:
-        """A colour and a path for each class among some patches. The commonest is a base with no path."""
+        """A colour and an SVG path for each class among the patches ``members``.
+
+        The commonest class comes first and has an empty path, because it is drawn as the background of the others.
+        """
         classes = shading.classes[members]
         kinds, counts = np.unique(classes, return_counts=True)
         base, *others = kinds[np.argsort(-counts)]

@@ -1,1 +1,1 @@
-"""Results for people: the words, colours and series that the terminal, the report and the figures share."""
+"""Presentation of results: the sentences, colours and series that the terminal, the report and the figures share."""

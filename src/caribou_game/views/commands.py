@@ -1,4 +1,4 @@
-"""The words of the commands that repeat a run, or lead on from it."""
+"""Build the command lines that repeat a run or follow it up. Each is a list of words, not yet quoted for a shell."""
 
 from __future__ import annotations
 
@@ -13,42 +13,46 @@ from caribou_game.results.result import Result
 from caribou_game.results.sweep import Sweep
 
 
-class Repeat:
-    """Commands on the landscape of ``result``, with its options."""
+class CommandBuilder:
+    """Builds commands that use the same landscape, settings and options as ``result``."""
 
     def __init__(self, result: Result, transfers: bool = False) -> None:
-        self.result, self.transfers = result, transfers
-        #: The example's own settings, if it is the landscape. Another's are unknown, so all are spelt out.
+        self.result = result
+        self.transfers = transfers
+        #: The built-in example's settings, if that is the landscape. A command then names only those that differ.
+        #: The settings stored with any other landscape are unknown, so its commands name every setting.
         self.built_in = _example_settings(result)
 
-    def whole(self, subject: Result | Comparison | Sweep) -> list[str]:
-        """The command that gives ``subject`` again."""
+    def repeating(self, subject: Result | Comparison | Sweep) -> list[str]:
+        """The command that produces ``subject`` again."""
         transfers = ["--transfers"] * self.transfers
         if isinstance(subject, Comparison):
-            return self._command("compare", [*_study(subject), *transfers])
+            return self._command("compare", [*_compare_arguments(subject), *transfers])
         if isinstance(subject, Sweep):
-            return self._command("sweep", [*_sweep(subject)], settings=Settings.from_dict(subject.asked["settings"]))
+            return self._command(
+                "sweep", [*_sweep_arguments(subject)], settings=Settings.from_dict(subject.asked["settings"])
+            )
         if subject.problem == "frontier":
             return self._command("frontier", ["--weights", subject.settings.revenue_weight, "--target", subject.target])
         if subject.problem == "evaluate":
             return self._command("evaluate", [_path(subject.options.get("plan", "PLAN"))])
-        name, asked = _solving(subject, subject.options.get("asked_target", subject.target))
+        name, asked = _solve_arguments(subject, subject.options.get("asked_target", subject.target))
         assigned = assign_options(subject.options.get("assign") or {})
         return self._command(name, [*asked, *assigned, *(transfers if name == "solve" else [])])
 
     def assigning(self, game: Result) -> list[str]:
-        """The command for a game, to which the options that fix every level are to be added."""
-        return self._command(*_solving(game, game.target), "position", game.settings.replace(refine=0))
+        """The command that solves ``game``, ready for the caller to append an ``--assign`` option for every FMU."""
+        return self._command(*_solve_arguments(game, game.target), "position", game.settings.replace(refine=0))
 
     def comparing_quotas(self) -> list[str]:
-        """The command that measures what a habitat quota wins back."""
+        """The command that measures how much habitat a quota of habitat gains over a quota of area."""
         asked = ["--target", self.result.target, "--problems", [1, 2], "--frontier-points", 0]
         return self._command("compare", asked, "quotas")
 
     def _command(self, name: str, asked: list[Any], out: str = "repeat", settings: Settings | None = None) -> list[str]:
         result = self.result
         place = [] if self.built_in else [_path(result.source or result.landscape)]
-        given = [*_settings(settings or result.settings, self.built_in), *_options(result.options)]
+        given = [*_setting_arguments(settings or result.settings, self.built_in), *_solver_arguments(result.options)]
         return [setting_text(word) for word in ("caribou-game", name, *place, *asked, *given, "--out", out)]
 
 
@@ -58,7 +62,7 @@ def assign_options(levels: Mapping[str, float]) -> list[str]:
 
 
 def setting_text(value: Any) -> str:
-    """A value as the command line reads it back, with no digit lost."""
+    """Write a value so that the command line reads it back exactly."""
     if isinstance(value, list | tuple):
         return ",".join(map(setting_text, value))
     if isinstance(value, bool):
@@ -67,12 +71,12 @@ def setting_text(value: Any) -> str:
 
 
 def _path(name: str) -> str:
-    """A path with forward slashes, which every shell takes, and not to be mistaken for an option."""
+    """Write a path with forward slashes, which every shell accepts, and without a leading dash."""
     return "./" * name.startswith("-") + name.replace(os.sep, "/")
 
 
 def _example_settings(result: Result) -> Settings | None:
-    """The built-in example's own settings, if the result is for it and not for a copy with other patches."""
+    """The built-in example's settings if the result is for the unchanged example, and otherwise None."""
     if not (result.synthetic and result.landscape == "example") or result.source:
         return None
     example = example_landscape()
@@ -82,15 +86,17 @@ def _example_settings(result: Result) -> Settings | None:
     return example.settings if same else None
 
 
-def _solving(result: Result, target: float) -> tuple[str, list[Any]]:
-    """The command for one plan, and what it asks. Only a sweep can change prices."""
+def _solve_arguments(result: Result, target: float) -> tuple[str, list[Any]]:
+    """The name and arguments of the command for one plan. Changed prices need ``sweep``, as ``solve`` has no option for
+    them.
+    """
     asked = ["--problem", result.problem, "--target", target]
     if "price" in result.options:
         return "sweep", [*asked, "--vary", f"price={setting_text(result.options['price'])}"]
     return "solve", asked
 
 
-def _sweep(sweep: Sweep) -> Iterator[Any]:
+def _sweep_arguments(sweep: Sweep) -> Iterator[Any]:
     asked = sweep.asked
     yield from ("--problem", asked["problem"])
     if "target" not in asked["vary"]:
@@ -100,7 +106,7 @@ def _sweep(sweep: Sweep) -> Iterator[Any]:
     yield from assign_options(asked.get("assign") or {})
 
 
-def _study(comparison: Comparison) -> Iterator[Any]:
+def _compare_arguments(comparison: Comparison) -> Iterator[Any]:
     yield from ("--target", comparison.targets)
     problems = {r.problem for r in comparison.results} | {f.problem for f in comparison.failures}
     if len(problems) < 7:
@@ -111,7 +117,8 @@ def _study(comparison: Comparison) -> Iterator[Any]:
         yield from ("--importance", asked["alternatives"], "--alternative-slack", asked["alternative_slack"])
 
 
-def _settings(settings: Settings, base: Settings | None) -> Iterator[Any]:
+def _setting_arguments(settings: Settings, base: Settings | None) -> Iterator[Any]:
+    """The options for those settings that differ from ``base``, or for all settings if there is no base."""
     for name, spec in SPECS.items():
         value, flag = getattr(settings, name), name.replace("_", "-")
         if value is None or (base is not None and value == getattr(base, name)):
@@ -126,7 +133,7 @@ def _settings(settings: Settings, base: Settings | None) -> Iterator[Any]:
                 yield from ("--set", f"{group}.{owner}.{name}={setting_text(value)}")
 
 
-def _options(options: dict[str, Any]) -> Iterator[Any]:
+def _solver_arguments(options: dict[str, Any]) -> Iterator[Any]:
     for name in ("gap", "time_limit", "solver", "method", "seed"):
         if options.get(name) is not None:
             yield from (f"--{name.replace('_', '-')}", options[name])

@@ -14,9 +14,9 @@ GREEN = "#48a283"
 BLUE = "#0072b2"
 ORANGE = "#d55e00"
 SAND = "#f0e6cc"
-#: Clear enough for grid lines to show through.
+#: Transparent enough for grid lines to show through.
 BAND = "#0072b22b"
-#: After Okabe and Ito's set.
+#: Based on Okabe and Ito's palette for colour blindness.
 SERIES = (BLUE, "#e69f00", "#009e73", "#cc79a7", "#56b4e9", ORANGE, "#f0e442", GREY)
 #: From light to dark.
 GREENS = ("#f4f1dc", "#c4ddb0", "#7dbb91", "#358f76", "#12564b")
@@ -27,7 +27,7 @@ _FIFTHS = tuple(f"{low}–{low + 20}%" for low in range(0, 100, 20))
 
 @dataclass(frozen=True, eq=False)
 class Shading:
-    """By patch, its class; and by class, its colour and label."""
+    """How a map is coloured. ``classes`` has each patch's class, which indexes ``colours`` and ``labels``."""
 
     classes: np.ndarray
     colours: tuple[str, ...]
@@ -46,14 +46,14 @@ def common_legend(shadings: Iterable[Shading]) -> list[tuple[str, str]]:
 
 
 def plan_shading(patches: pd.DataFrame) -> Shading:
-    """Protected or open, and darker where a lock left no choice."""
+    """Colour patches as protected or open. Locked patches are darker."""
     classes = 2 * patches["protected"].to_numpy(dtype=int) + (patches["lock"] != "").to_numpy()
     labels = ("Open to harvest", "Locked open", "Protected", "Locked as protected")
     return Shading(classes, (SAND, "#d2b071", GREEN, "#1b6654"), labels)
 
 
 def habitat_shading(patches: pd.DataFrame) -> Shading:
-    """Habitat per hectare, in fifths of the richest patch's."""
+    """Colour patches by habitat per hectare, in five equal classes up to the highest value."""
     density = (patches["habitat"] / patches["area_ha"]).to_numpy()
     classes = (5 * density / (density.max() or 1)).astype(int).clip(0, 4)
     return Shading(classes, GREENS, _FIFTHS)

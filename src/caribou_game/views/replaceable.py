@@ -1,4 +1,4 @@
-"""Tell an earlier report or figure, which may be replaced, from someone's file of the same name."""
+"""Check that a report or figure will replace only files that caribou-game wrote."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from caribou_game.files import StrPath, check_destination
 
 
 def check_own_files(folder: StrPath, names: Iterable[str], signature: bytes) -> None:
-    """Refuse a folder that cannot be written, or that has one of ``names`` without ``signature`` in it."""
+    """Raise ``InputError`` if ``folder`` cannot be written, or if one of ``names`` exists but lacks ``signature``."""
 
     def signed(name: str) -> bool:
         try:

@@ -1,4 +1,4 @@
-"""What the charts plot. The report and the figures both draw from this."""
+"""The data that the charts plot, shared by the report and the matplotlib figures."""
 
 from __future__ import annotations
 
@@ -18,13 +18,13 @@ from caribou_game.views.sentences.condition import is_upper_limit, undisturbed
 from caribou_game.views.wording import Scale, shortened, stated
 
 #: Stands of this age or more share the last class.
-_OLD = 200
+_OLDEST_CLASS = 200
 HABITAT = "Protected habitat (score)"
 
 
 @dataclass(frozen=True, eq=False)
 class Band:
-    """The uncertainty of a series, by row."""
+    """The lower and upper end of a series' uncertainty, for each of its rows."""
 
     low: np.ndarray
     high: np.ndarray
@@ -32,8 +32,8 @@ class Band:
 
 
 @dataclass(frozen=True)
-class Rule:
-    """A level to hold a series against, from a year on."""
+class ReferenceLine:
+    """A horizontal line to compare a series with, drawn from the year ``start`` on."""
 
     height: float
     label: str
@@ -43,7 +43,7 @@ class Rule:
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """A column for each line or set of bars, against the table's index."""
+    """One chart's data. The table's index is the x axis, and each column is a line or a set of bars."""
 
     title: str
     table: pd.DataFrame
@@ -54,17 +54,17 @@ class Series:
     step: float
     #: The ends of the y axis, if they are not zero and the highest value.
     limits: tuple[float, float] | None = None
-    rules: tuple[Rule, ...] = ()
+    reference_lines: tuple[ReferenceLine, ...] = ()
     band: Band | None = None
 
     @property
     def ticks(self) -> list[float]:
-        """As many of the rows as there is room to label."""
+        """The x values to label, thinned out so that the labels fit."""
         return self.table.index[:: 1 + len(self.table) // 8].tolist()
 
 
 def harvest_series(result: Result) -> Series:
-    """Volume cut by period and FMU. FMUs beyond the number of colours are summed."""
+    """The volume cut by period and FMU. If there are more FMUs than colours, those that cut least are summed."""
     table = result.periods.pivot(index="year", columns="fmu", values="volume")[result.fmus["fmu"].tolist()]
     if len(table.columns) > len(palette.SERIES):
         rest = table.sum().nsmallest(len(table.columns) - len(palette.SERIES) + 1).index
@@ -105,13 +105,13 @@ def age_series(result: Result) -> Series:
         "start_ha": "At the start",
         "end_ha": f"After {settings.periods * settings.period_years:g} years",
     }
-    table = ages.groupby(ages["age"].clip(upper=_OLD))[list(names)].sum().rename(columns=names)
+    table = ages.groupby(ages["age"].clip(upper=_OLDEST_CLASS))[list(names)].sum().rename(columns=names)
     scale = Scale.of(table.to_numpy().max(initial=0))
     return Series(
         "Age of the harvestable forest",
         table / scale.size,
         (palette.SERIES[1], palette.BLUE),
-        f"Age class (years{f'; the last is {_OLD} and over' if ages['age'].max() > _OLD else ''})",
+        f"Age class (years{f'; the last is {_OLDEST_CLASS} and over' if ages['age'].max() > _OLDEST_CLASS else ''})",
         scale.label("Area", "ha"),
         AGE_CLASS_YEARS,
     )
@@ -120,10 +120,10 @@ def age_series(result: Result) -> Series:
 def undisturbed_series(result: Result) -> Series:
     """The undisturbed share under the plan and with no harvest, against the threshold and the run's own minimum."""
     settings, names = result.settings, {"undisturbed_no_harvest": "With no harvest", "undisturbed": "Under the plan"}
-    rules = [Rule(100 * THRESHOLD, f"Federal threshold, {stated(THRESHOLD)}")]
+    reference_lines = [ReferenceLine(100 * THRESHOLD, f"Federal threshold, {stated(THRESHOLD)}")]
     if (least := settings.min_undisturbed) is not None:
         start = min(settings.undisturbed_from // settings.period_years, settings.periods - 1) * settings.period_years
-        rules.append(Rule(100 * least, f"Minimum asked for, {stated(least)}", palette.ORANGE, start))
+        reference_lines.append(ReferenceLine(100 * least, f"Minimum asked for, {stated(least)}", palette.ORANGE, start))
     return Series(
         "Undisturbed share over time",
         100 * _condition(result).set_index("year")[list(names)].rename(columns=names),
@@ -132,7 +132,7 @@ def undisturbed_series(result: Result) -> Series:
         f"Undisturbed (% of the range{', upper limit' * is_upper_limit(result)})",
         settings.period_years,
         limits=(0, 102),
-        rules=tuple(rules),
+        reference_lines=tuple(reference_lines),
     )
 
 
@@ -148,7 +148,7 @@ def herd_series(result: Result) -> Series:
         "Yearly growth (λ)",
         result.settings.period_years,
         limits=(low.min() - 0.03, max(high.max(), 1) + 0.03),
-        rules=(Rule(1, "Stable"),),
+        reference_lines=(ReferenceLine(1, "Stable"),),
         band=Band(low, high, "95% of single herds"),
     )
 
@@ -175,7 +175,9 @@ def disturbance_maps(result: Result) -> list[tuple[str, palette.Shading]]:
 
 @dataclass(frozen=True, eq=False)
 class TradeOff:
-    """The plans at one target, as points revenue + i habitat."""
+    """The plans at one target. Each point is a complex number, with revenue as its real part and habitat as its
+    imaginary part.
+    """
 
     target: float
     #: By problem.
@@ -186,7 +188,7 @@ class TradeOff:
 
 
 def trade_offs(subject: Comparison | Frontier) -> list[TradeOff]:
-    """One for each target that has a plan."""
+    """The trade-off between habitat and revenue at each target that has a plan."""
     curve = subject.table if isinstance(subject, Frontier) else subject.frontier
     if curve is None:
         curve = pd.DataFrame(columns=["target", "revenue", "habitat"], dtype=float)
@@ -206,15 +208,15 @@ def trade_offs(subject: Comparison | Frontier) -> list[TradeOff]:
     ]
 
 
-def picker(problem: int | str) -> tuple[str, str]:
-    """The colour and label of whoever picks the patches in a problem."""
+def who_picks(problem: int | str) -> tuple[str, str]:
+    """The colour and legend label that show whether the companies or the regulator pick a problem's patches."""
     if problem in GAMES:
         return palette.ORANGE, "The companies pick patches"
     return palette.BLUE, "The regulator picks patches"
 
 
 def label_places(points: np.ndarray, gap: float) -> np.ndarray:
-    """For each point, a place ``gap`` or a few times that away, where its label covers no point or label."""
+    """Place a label near each point, at a multiple of the distance ``gap``, clear of all points and other labels."""
     around = np.exp(1j * np.pi * np.array([1, 3, -1, -3, 2, 0, 4, -2]) / 4)
     offsets = gap * np.outer(np.arange(1, len(points) + 2), around).ravel()
     taken = points
@@ -225,7 +227,7 @@ def label_places(points: np.ndarray, gap: float) -> np.ndarray:
 
 
 def importance_at(comparison: Comparison, result: Result) -> pd.DataFrame | None:
-    """The comparison's counts at a result's target, in the order of its patches."""
+    """How often the comparison's plans protect each patch at the result's target, or None if that was not counted."""
     if (table := comparison.importance) is None:
         return None
     rows = table[np.isclose(table["target"], result.target)]

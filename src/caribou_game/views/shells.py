@@ -1,4 +1,4 @@
-"""A command's words, quoted for the shells in which people paste them."""
+"""Quote a command for the shells into which people may paste it."""
 
 from __future__ import annotations
 
@@ -7,15 +7,18 @@ import shlex
 import sys
 from collections.abc import Callable, Sequence
 
-#: No shell reads anything into these. A comma is not among them, as it makes a list in PowerShell.
+#: Characters that need no quoting in any shell. A comma is not among them, as it makes a list in PowerShell.
 _PLAIN = re.compile(r"[\w./:=+-]+")
-#: Some shell acts on each of these even between double quotes. PowerShell takes curly quotes for straight ones.
-_ACTIVE = re.compile('["$`\\\\%!“”„\n]')
+#: Characters that some shell interprets even between double quotes.
+#: PowerShell takes curly quotes for straight ones.
+_SPECIAL = re.compile('["$`\\\\%!“”„\n]')
 
 
 def spellings(words: Sequence[str]) -> dict[str, list[str]]:
-    """By shell, the quoted words. Where one spelling serves every shell, it is the only one and has no name."""
-    if not any(map(_ACTIVE.search, words)):
+    """The quoted words of a command, by name of shell. If one quoting suits every shell, the only key is the empty
+    string.
+    """
+    if not any(map(_SPECIAL.search, words)):
         return {"": [word if _PLAIN.fullmatch(word) else f'"{word}"' for word in words]}
     return {
         shell: [word if _PLAIN.fullmatch(word) else quote(word) for word in words] for shell, quote in _SHELLS.items()
@@ -33,7 +36,7 @@ def _for_powershell(word: str) -> str:
 
 
 def _for_cmd(word: str) -> str:
-    """Quoted for the program's own parser, and then with a caret before all that cmd.exe would act on."""
+    """Quote a word for the program's own parser, then put a caret before each character that cmd.exe interprets."""
     quoted = '"' + re.sub(r'(\\*)("|\Z)', lambda run: 2 * run[1] + ('\\"' if run[2] else ""), word) + '"'
     return re.sub(r'([()%!^"<>&|])', r"^\1", quoted)
 

@@ -33,7 +33,8 @@ from caribou_game.views.wording import Scale, amount, counted, percent, stated
 Format = Callable[[Any], str]
 _SHARE: Format = percent
 _GAP: Format = functools.partial(percent, decimals=2)
-#: By column of any table: its heading, and its format or the quantity whose size decides that. Others are not shown.
+#: Each column that can be shown, with its heading and its format. In place of a format, "money" or "habitat" means
+#: that the format is chosen to suit the largest value of that quantity in the table.
 _COLUMNS: Mapping[str, tuple[str, Format | str]] = {
     "fmu": ("FMU", str),
     "problem": ("problem", str),
@@ -64,14 +65,14 @@ _COLUMNS: Mapping[str, tuple[str, Format | str]] = {
     "follower_gap": ("worst follower's gap", _GAP),
     "status": ("status", str),
 }
-_TRUST = ["worst_habitat", "best_habitat", "worst_habitat_bound", "best_habitat_bound"]
+_HABITAT_EXTREMES = ["worst_habitat", "best_habitat", "worst_habitat_bound", "best_habitat_bound"]
 #: The characters that rich puts between two columns, and at a table's edges.
-_BETWEEN = 2
+_PADDING = 2
 _UNITS = {"thousand": " (thousand)", "million": " (M)", "trillion": " (trillion)", "": ""}
 
 
 def show_table(table: pd.DataFrame, first: Sequence[str] = ()) -> None:
-    """Print those columns of ``table`` that have a heading and are not empty, after the numbers in ``first``."""
+    """Print the numeric columns named in ``first``, then every column in ``_COLUMNS`` that ``table`` has values for."""
     columns: list[tuple[str, str, Format]] = [(name, name, "{:g}".format) for name in first]
     columns += [(name, *_format(table, name)) for name in _COLUMNS if name in table and table[name].notna().any()]
     rows = table.to_dict("records")
@@ -80,9 +81,9 @@ def show_table(table: pd.DataFrame, first: Sequence[str] = ()) -> None:
         for name, heading, write in columns
     ]
     console = Console(width=None if sys.stdout.isatty() else 200, highlight=False)
-    for part in _fitting(texts, console.width):
+    for part in _split_to_fit(texts, console.width):
         shown = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-        tight = sum(max(column.width, len(column.heading)) + _BETWEEN for column in part) > console.width
+        tight = sum(max(column.width, len(column.heading)) + _PADDING for column in part) > console.width
         for column in part:
             justify: Any = "left" if column.is_text else "right"
             width = column.width if tight else None
@@ -104,9 +105,12 @@ class _Column:
         return max(map(cell_len, [*self.heading.split(), *self.cells]))
 
 
-def _fitting(columns: list[_Column], width: int) -> list[list[_Column]]:
-    """The columns as one table, or as two that each start with the first. The gaps stay together."""
-    if len(columns) < 3 or sum(column.width + _BETWEEN for column in columns) <= width:
+def _split_to_fit(columns: list[_Column], width: int) -> list[list[_Column]]:
+    """Split the columns into two tables if they exceed ``width``.
+
+    Both tables start with the first column, and the columns of gaps stay together.
+    """
+    if len(columns) < 3 or sum(column.width + _PADDING for column in columns) <= width:
         return [columns]
     split = next((k for k, column in enumerate(columns) if column.heading.endswith("gap")), len(columns) // 2 + 1)
     return [columns[:split], [columns[0], *columns[split:]]]
@@ -128,17 +132,17 @@ def show_result(result: Result, transfers: bool = False) -> None:
     """Print a result: what was asked, a row for each FMU and the range, and what is proved."""
     fmus = result.fmus
     print(result.title)
-    print(f"Landscape: {result.landscape}{_label(result.synthetic)}")
+    print(f"Landscape: {result.landscape}{_synthetic_label(result.synthetic)}")
     whole = {name: getattr(result, name) for name in ("protected_share", "habitat", "revenue")}
     whole |= {"fmu": "whole range", "loss": range_loss(result)}
-    table = pd.DataFrame([*fmus.to_dict("records"), whole]).drop(columns=_TRUST, errors="ignore")
+    table = pd.DataFrame([*fmus.to_dict("records"), whole]).drop(columns=_HABITAT_EXTREMES, errors="ignore")
     if result.problem in GAMES:
         table = table.rename(columns={"gap": "own_gap"})
     if result.settings.quota == "habitat":
         table = table.rename(columns={"level": "habitat_level"})
     show_table(table if fmus["withheld"].any() else table.drop(columns="withheld"))
 
-    print(_proof(result))
+    print(_status_line(result))
     patches = f"{len(result.protected)} of {len(result.patches)} patches protected"
     if result.evaluation:
         print(evaluation.PROOF, f"{patches}. {evaluation.verdict(result)}", sep="\n")
@@ -152,11 +156,11 @@ def show_result(result: Result, transfers: bool = False) -> None:
         print(f"Boundary between protected and open land: {amount(result.boundary)}.")
     for name, habitat in result.species.items():
         print(f"Protected habitat for {name}: {amount(habitat)}.")
-    if _TRUST[0] in fmus:
+    if _HABITAT_EXTREMES[0] in fmus:
         print(f"\nHabitat among responses within {stated(result.settings.revenue_slack or 0)} of best revenue:")
-        trust = fmus[["fmu", "habitat", *_TRUST]]
-        total = {"fmu": "whole range", **trust.drop(columns="fmu").sum(skipna=False)}
-        show_table(pd.DataFrame([*trust.to_dict("records"), total]))
+        extremes = fmus[["fmu", "habitat", *_HABITAT_EXTREMES]]
+        total = {"fmu": "whole range", **extremes.drop(columns="fmu").sum(skipna=False)}
+        show_table(pd.DataFrame([*extremes.to_dict("records"), total]))
     if transfers:
         print("\nTransfers that would equalise losses:")
         show_table(result.transfers())
@@ -167,7 +171,7 @@ def _show_fairer(result: Result, opening: str = "") -> None:
         print(f"{opening}{choice.sentence}: add {for_terminal(choice.option)}")
 
 
-def _proof(result: Result) -> str:
+def _status_line(result: Result) -> str:
     size = abs(result.objective)
     number = ("{:,.0f}" if 1e4 <= size < 1e15 else "{:.4f}" if size == 0 or 0.1 <= size < 1e4 else "{:.5g}").format
     text = f"Status {result.status}: objective ({result.objective_name}) {number(result.objective)}, "
@@ -180,7 +184,10 @@ def _proof(result: Result) -> str:
 
 
 def _show_plans(table: pd.DataFrame, plans: Sequence[Result | None], first: Sequence[str] = ()) -> None:
-    """Print a table with a row for each of ``plans``: each gap under its own name, and what is undisturbed."""
+    """Print a table that has a row for each of ``plans``, adding each plan's lowest undisturbed share.
+
+    A game's gap goes in a column of its own, because it is only the leader's gap.
+    """
     game = np.array([plan is not None and plan.follower_gap is not None for plan in plans])
     lowest = [np.nan if p is None or p.condition is None else p.condition["undisturbed"].min() for p in plans]
     gaps = {"gap": table["gap"].mask(game), "leader_gap": table["gap"].where(game)}
@@ -189,7 +196,7 @@ def _show_plans(table: pd.DataFrame, plans: Sequence[Result | None], first: Sequ
         print(caution(results))
 
 
-def _label(synthetic: bool) -> str:
+def _synthetic_label(synthetic: bool) -> str:
     return " (synthetic data)" if synthetic else ""
 
 
@@ -198,7 +205,7 @@ def show_comparison(comparison: Comparison, transfers: bool = False) -> None:
     table = comparison.table
     table["largest_loss"] = table.filter(regex="^loss_").max(axis=1)
     for target in comparison.targets:
-        print(f"Target {stated(target)}{_label(any(result.synthetic for result in comparison.results))}")
+        print(f"Target {stated(target)}{_synthetic_label(any(result.synthetic for result in comparison.results))}")
         rows = table[table["target"] == target]
         _show_plans(rows, [comparison.get(problem, target) for problem in rows["problem"]])
         for failure in comparison.failures:
@@ -218,14 +225,14 @@ def show_comparison(comparison: Comparison, transfers: bool = False) -> None:
 def show_frontier(frontier: Frontier) -> None:
     """Print a row for each plan of a frontier."""
     first = frontier.results[0]
-    print(f"Frontier at {stated(first.target)}{_label(first.synthetic)}")
+    print(f"Frontier at {stated(first.target)}{_synthetic_label(first.synthetic)}")
     _show_plans(frontier.table, frontier.results)
 
 
 def show_sweep(sweep: Sweep) -> None:
     """Print a row for each scenario, the reasons of those without a plan, and what the plans agree on."""
     table = sweep.table
-    print(f"Problem {sweep.problem} on {sweep.landscape}{_label(sweep.synthetic)}")
+    print(f"Problem {sweep.problem} on {sweep.landscape}{_synthetic_label(sweep.synthetic)}")
     _show_plans(table, sweep.results, ["scenario", *sweep.varied])
     for row, result in zip(table.to_dict("records"), sweep.results, strict=True):
         if result is None:

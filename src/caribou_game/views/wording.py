@@ -1,4 +1,4 @@
-"""Numbers and names as a reader wants them. The currency is unknown, so money has no sign."""
+"""Format numbers and names for readers. Money has no currency symbol, because the currency is unknown."""
 
 from __future__ import annotations
 
@@ -21,12 +21,12 @@ NAMES: dict[int | str, str] = {
     "evaluate": "Drawn elsewhere",
 }
 UNKNOWN = "unknown"
-#: From which size to which a unit is used, the unit and its name. Other sizes are written in ones.
+#: Each row has the lower and upper end of a range of sizes, the unit for that range, and the unit's name.
 _SCALES = ((1e4, 1e6, 1e3, "thousand"), (1e6, 1e12, 1e6, "million"), (1e12, 1e16, 1e12, "trillion"))
 
 
 def problem_name(problem: int | str) -> str:
-    """``Problem 2``, or what stands for it on the frontier or in an evaluation."""
+    """A name such as ``Problem 2``. Frontier plans and evaluated plans have no number, so they are named as such."""
     return {"frontier": "Frontier plan", "evaluate": "Evaluated plan"}.get(str(problem), f"Problem {problem}")
 
 
@@ -36,12 +36,12 @@ def plan_name(problem: int | str, target: float) -> str:
 
 
 def percent(share: float, decimals: int = 1) -> str:
-    """A measured share."""
+    """Format a measured share as a percentage with a fixed number of decimals."""
     return f"{share:z.{decimals}%}" if math.isfinite(share) else UNKNOWN
 
 
 def stated(share: float) -> str:
-    """A share that someone chose, such as a target, with no more digits than it has."""
+    """Format a share that the user stated, such as a target, as a percentage without trailing zeros."""
     return f"{100 * share:g}%"
 
 
@@ -62,7 +62,7 @@ def is_legible(value: float) -> bool:
 
 
 def whole(value: float) -> str:
-    """A quantity such as hectares: without decimals, unless it is too small for that."""
+    """Format a quantity such as hectares as a whole number, or to three digits if it is small or huge."""
     return f"{value:,.0f}" if abs(value) >= 100 and is_legible(value) else f"{value:z.3g}"
 
 
@@ -114,5 +114,5 @@ def joined(words: Iterable[object]) -> str:
 
 
 def shortened(name: str, most: int = 22) -> str:
-    """A name that fits on a map or in a legend. Its end is kept, as long names often differ only there."""
+    """Shorten a name to fit a map or a legend. Its end is kept, as long names often differ only there."""
     return name if len(name) <= most else f"{name[: most - 7]}…{name[-6:]}"

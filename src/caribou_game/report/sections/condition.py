@@ -18,19 +18,19 @@ ANCHOR, LINK = "condition", "Undisturbed share"
 
 
 def contents(subject: Subject) -> dict[str, Any] | None:
-    """Each target's leading plan in full, and a row for every plan."""
+    """Give the details of each target's main plan, and a table row for every plan."""
     measured = [result for result in subject.results if result.condition is not None]
     if not measured:
         return None
     return {
-        "plans": [_in_full(result) for result in subject.leads if result in measured],
+        "plans": [_details(result) for result in subject.main_plans if result in measured],
         "rows": [_row(result) for result in measured] if len(measured) > 1 else [],
         "notes": dict.fromkeys(note for result in measured for note in result.condition_notes.get("notes", [])),
         "threshold": THRESHOLD,
     }
 
 
-def _in_full(result: Result) -> dict[str, Any]:
+def _details(result: Result) -> dict[str, Any]:
     assert result.condition is not None
     maps = [View("", "", title, shading) for title, shading in series.disturbance_maps(result)]
     return {

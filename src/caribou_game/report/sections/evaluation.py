@@ -12,10 +12,10 @@ ANCHOR, LINK = "evaluation", "Against the best plan"
 
 
 def contents(subject: Subject) -> dict[str, Any] | None:
-    """Shown for an evaluation alone. The map needs a best plan."""
-    if not subject.results or not (scored := subject.lead.evaluation):
+    """This section is shown only for an evaluated plan. It has a map if a best plan was found to compare with."""
+    if not subject.results or not (scored := subject.main_plan.evaluation):
         return None
-    patches, view = subject.lead.patches, None
+    patches, view = subject.main_plan.patches, None
     if scored["best_habitat"] is not None:
         shading = difference_shading(patches["protected"], patches["patch"].isin(scored["best_protected"]))
         view = View("", "", "Where the two plans protect", shading)

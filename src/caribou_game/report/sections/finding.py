@@ -12,4 +12,8 @@ ANCHOR, LINK = "finding", ""
 
 def contents(subject: Subject) -> dict[str, Any] | None:
     """A finding for each target."""
-    return {"findings": [finding(study.target, study.results, study.failures) for study in subject.studies]}
+    return {
+        "findings": [
+            finding(at_target.target, at_target.results, at_target.failures) for at_target in subject.by_target
+        ]
+    }

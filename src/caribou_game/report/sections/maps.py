@@ -10,39 +10,41 @@ import pandas as pd
 
 from caribou_game.report import svg_charts
 from caribou_game.report.subject import Subject
-from caribou_game.report.svg_maps import View, counted_view, importance_view
+from caribou_game.report.svg_maps import View, frequency_view, importance_view
 from caribou_game.results.result import Result
 from caribou_game.views import series
 from caribou_game.views.palette import habitat_shading, plan_shading
 from caribou_game.views.wording import amount, money, stated, whole
 
 ANCHOR, LINK = "maps", "Map"
-#: A larger sweep maps only what its plans agree on, as a map of each would make the page slow to open.
+#: A sweep with more plans than this gets only a map of their agreement, to keep the page quick to open.
 MOST_SCENARIOS = 30
 
 
 def contents(subject: Subject) -> dict[str, Any] | None:
-    """Each target's plans and importance, or a sweep's agreement and plans, and then the habitat."""
+    """List the map's views: the plans, how often they protect each patch, and last the habitat."""
     if not subject.results:
         return None
     groups: dict[str, list[View]] = {}
     if subject.sweep is not None:
-        agreement = subject.sweep.agreement.set_index("patch").loc[subject.lead.patches["patch"]]
+        agreement = subject.sweep.agreement.set_index("patch").loc[subject.main_plan.patches["patch"]]
         plans = subject.results if len(subject.results) <= MOST_SCENARIOS else []
-        groups[""] = [counted_view("All scenarios", agreement), *(_plan_view(subject, result) for result in plans)]
-    for study in filter(lambda study: study.results, subject.studies):
-        group = [_plan_view(subject, result) for result in study.results]
-        group += filter(None, [importance_view(subject.comparison, study.results[0])])
-        groups[f"Target of {stated(study.target)}" if len(subject.studies) > 1 else ""] = group
+        groups[""] = [frequency_view("All scenarios", agreement), *(_plan_view(subject, result) for result in plans)]
+    for at_target in filter(lambda at_target: at_target.results, subject.by_target):
+        group = [_plan_view(subject, result) for result in at_target.results]
+        group += filter(None, [importance_view(subject.comparison, at_target.results[0])])
+        groups[f"Target of {stated(at_target.target)}" if len(subject.by_target) > 1 else ""] = group
     title = "Habitat per hectare, as a share of the richest patch's"
-    [*groups.values()][-1].append(View("Habitat", "What is at stake", title, habitat_shading(subject.lead.patches)))
+    [*groups.values()][-1].append(
+        View("Habitat", "What is at stake", title, habitat_shading(subject.main_plan.patches))
+    )
     views = [view for group in groups.values() for view in group]
     return {
         "groups": groups,
         "views": views,
-        "shown": views[0] if subject.sweep else next(view for view in views if view.result is subject.lead),
+        "shown": views[0] if subject.sweep else next(view for view in views if view.result is subject.main_plan),
         "timelines": functools.partial(_timelines, with_condition=len(subject.results) > 1),
-        "hover": _hover(subject.lead.patches, views),
+        "hover": _hover(subject.main_plan.patches, views),
     }
 
 
@@ -72,7 +74,7 @@ def _timelines(result: Result, with_condition: bool) -> list[svg_charts.Chart]:
 
 
 def _hover(patches: pd.DataFrame, views: list[View]) -> dict[str, Any]:
-    """What the script needs to switch views and describe a patch."""
+    """The data with which the page's script switches views and describes the patch under the pointer."""
     roles = {"road_entry": "road entry", "anchor": "anchor"}
     return {
         "ids": patches["patch"].tolist(),

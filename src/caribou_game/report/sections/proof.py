@@ -11,7 +11,7 @@ ANCHOR, LINK = "proof", "Warnings and gaps"
 
 
 def contents(subject: Subject) -> dict[str, Any] | None:
-    """Each warning once, with the plans that have it."""
+    """List each warning once, with the names of the plans that have it."""
     warnings: dict[str, list[str]] = {}
     for result in subject.results:
         for warning in result.warnings:

@@ -13,12 +13,12 @@ ANCHOR, LINK = "quota", "Habitat quota"
 
 
 def contents(subject: Subject) -> dict[str, Any] | None:
-    """The effect at each target, or else the command that measures it."""
-    if not subject.games or subject.lead.settings.quota != "habitat":
+    """Give the quota's effect at each target. If it was not measured, give the command that measures it."""
+    if not subject.games or subject.main_plan.settings.quota != "habitat":
         return None
     effects = [
-        (study.target, effect, won_back(effect), who_pays(effect))
-        for study in subject.studies
-        if (effect := quota_effect(subject.comparison, study.target)) is not None
+        (at_target.target, effect, won_back(effect), who_pays(effect))
+        for at_target in subject.by_target
+        if (effect := quota_effect(subject.comparison, at_target.target)) is not None
     ]
     return {"effects": effects, "commands": {} if effects else spellings(subject.repeat.comparing_quotas())}

@@ -13,15 +13,15 @@ ANCHOR, LINK = "repeat", "Repeat the run"
 
 
 def contents(subject: Subject) -> dict[str, Any] | None:
-    """The settings leave out those that are off by default and still off."""
+    """Give the command, and every setting except those that are off by default and were left off."""
     if not subject.results:
         return None
     defaults = Settings()
     return {
-        "commands": spellings(subject.repeat.whole(subject.source)),
+        "commands": spellings(subject.repeat.repeating(subject.source)),
         "settings": [
             (name, setting_text(value).replace(",", ", "), spec["meaning"])
             for name, spec in SPECS.items()
-            if (value := getattr(subject.lead.settings, name)) or value != getattr(defaults, name)
+            if (value := getattr(subject.main_plan.settings, name)) or value != getattr(defaults, name)
         ],
     }

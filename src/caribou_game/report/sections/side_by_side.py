@@ -10,5 +10,5 @@ ANCHOR, LINK = "table", "Side by side"
 
 
 def contents(subject: Subject) -> dict[str, Any] | None:
-    """Shown where more than one problem was tried, or one has no plan."""
+    """This section is shown if there are several plans, or if some problem has no plan."""
     return {} if len(subject.results) > 1 or subject.comparison.failures else None

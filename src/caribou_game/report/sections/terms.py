@@ -1,4 +1,4 @@
-"""The optional rules in force, and the answers to a negotiation's questions that were asked for."""
+"""The optional rules in force, the spread of habitat among near-best responses, payments and patch importance."""
 
 from __future__ import annotations
 
@@ -12,19 +12,22 @@ ANCHOR, LINK = "negotiation", "Negotiation"
 
 
 def contents(subject: Subject) -> dict[str, Any] | None:
-    """Shown only if any of it was asked for."""
+    """This section is shown only if the run asked for at least one of those."""
     if not subject.results:
         return None
     comparison = subject.comparison
-    planned = [study for study in subject.studies if study.results]
+    planned = [at_target for at_target in subject.by_target if at_target.results]
     asked = {
-        "terms": list(terms(subject.lead)),
-        "responses": subject.games if subject.lead.settings.revenue_slack is not None else [],
+        "terms": list(terms(subject.main_plan)),
+        "responses": subject.games if subject.main_plan.settings.revenue_slack is not None else [],
         "payments": [
-            (study, comparison.compensation(study.target) if {1, 2} <= {r.problem for r in study.results} else None)
-            for study in planned
+            (
+                at_target,
+                comparison.compensation(at_target.target) if {1, 2} <= {r.problem for r in at_target.results} else None,
+            )
+            for at_target in planned
             if subject.transfers
         ],
-        "importance": [view for study in planned if (view := importance_view(comparison, study.results[0]))],
+        "importance": [view for at_target in planned if (view := importance_view(comparison, at_target.results[0]))],
     }
     return asked if any(asked.values()) else None

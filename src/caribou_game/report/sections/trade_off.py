@@ -12,6 +12,6 @@ ANCHOR, LINK = "trade-off", "Trade-off"
 
 
 def contents(subject: Subject) -> dict[str, Any] | None:
-    """A chart for each target that has more than one point."""
+    """Give a chart for each target that has more than one point to plot."""
     panels = [panel for panel in trade_offs(subject.comparison) if max(len(panel.plans), len(panel.frontier)) > 1]
     return {"charts": {panel.target: trade_off_chart(panel) for panel in panels}} if panels else None

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 #: How far, as a share of the spacing, rounded coordinates may stray from a regular grid.
-_SLACK = 0.01
+_GRID_TOLERANCE = 0.01
 
 
 def grid_cell(centres: np.ndarray, edges: np.ndarray) -> np.ndarray | None:
@@ -14,7 +14,7 @@ def grid_cell(centres: np.ndarray, edges: np.ndarray) -> np.ndarray | None:
     if not len(steps) or len(np.unique(centres)) < len(centres):
         return None
     spacing = np.abs(steps).min()
-    shortest = steps[np.abs(steps) < (1 + _SLACK) * spacing]
+    shortest = steps[np.abs(steps) < (1 + _GRID_TOLERANCE) * spacing]
     if len(shortest) < len(steps) / 3:
         return None
     spacing = np.abs(shortest).mean()
@@ -24,13 +24,13 @@ def grid_cell(centres: np.ndarray, edges: np.ndarray) -> np.ndarray | None:
         places = (centres - centres[0]) / (spacing * turn)
         rows = places.imag / skew.imag
         counts = np.r_[rows, places.real - rows * skew.real]
-        if np.abs(counts - counts.round()).max() < _SLACK:
+        if np.abs(counts - counts.round()).max() < _GRID_TOLERANCE:
             return spacing * turn * skew ** (np.arange(sides) + 0.5) / (2 * np.cos(np.pi / sides))
     return None
 
 
 def nearest_cells(centres: np.ndarray, edges: np.ndarray) -> list[np.ndarray]:
-    """By centre, the anticlockwise corners of the land that is nearest to it and not far from it."""
+    """The Voronoi cell of each centre, as anticlockwise corners. Cells at the range's edge are cut short."""
     from scipy.spatial import KDTree, Voronoi  # slow to load, and a regular grid has no need of it
 
     origin = centres.mean()
@@ -41,7 +41,7 @@ def nearest_cells(centres: np.ndarray, edges: np.ndarray) -> list[np.ndarray]:
     for crowded in np.flatnonzero(sharing > 1):  # such as the parts of a hexagon that two FMUs share
         points[group == crowded] += 0.2 * np.exp(2j * np.pi * np.arange(sharing[crowded]) / sharing[crowded])
 
-    # Unseen points off the shore and in the lakes stop the cells there.
+    # Extra points outside the range and in its lakes keep the Voronoi cells from extending there.
     lengths = np.abs(points[edges[:, 0]] - points[edges[:, 1]]).repeat(2)
     total, count = (np.bincount(edges.ravel(), weights, len(points)) for weights in (lengths, None))
     tree = KDTree(as_pairs(points))

@@ -17,16 +17,16 @@ from caribou_game.views.wording import shortened
 
 Rings = list[np.ndarray]
 #: The room that a letter of a name takes on the map.
-_LETTER = 0.02 + 0.035j
-#: A hole with less of the map's square than this would be a blot under its own outline, so it is filled.
-_PINHOLE = 5e-5
+_LETTER_SIZE = 0.02 + 0.035j
+#: A hole smaller than this share of the map would be hidden by its own outline, so it is filled.
+_SMALLEST_HOLE = 5e-5
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
     """A map whose longer side is 1 and whose south-west corner is 0. Points are complex numbers, x + iy.
 
-    FMU outlines need no union of shapes: draw each FMU in turn with a thick pen, then its patches on top.
+    To draw an FMU's border without merging shapes, outline its patches with a thick line and then fill them on top.
     """
 
     patches: pd.DataFrame
@@ -60,24 +60,24 @@ class Layout:
     def names(self) -> list[tuple[str, complex]]:
         """Each FMU's name, at a central place clear of the markers and other names. A lone FMU needs none."""
         markers = np.r_[self.marked("road_entry"), self.marked("anchor")]
-        taken = [(complex(point), _LETTER.real) for point in markers]
+        taken = [(complex(point), _LETTER_SIZE.real) for point in markers]
         area, names = self.patches["area_ha"].to_numpy(), []
         for fmu, members in self.fmus.items():
             name, centres = shortened(fmu, 18), self.centres[members]
-            half = _LETTER.real * len(name) / 2
-            places = np.r_[centres, centres - 1.1j * _LETTER.imag]
+            half = _LETTER_SIZE.real * len(name) / 2
+            places = np.r_[centres, centres - 1.1j * _LETTER_SIZE.imag]
             cost = np.abs(places - np.average(centres, weights=area[members]))
             cost[len(centres) :] += 0.5
             cost += 2 * (half - np.minimum(places.real, self.corner.real - places.real)).clip(0)
             for point, reach in taken:
                 apart = places - point
-                cost += (np.abs(apart.real) < half + reach) & (np.abs(apart.imag) < _LETTER.imag)
+                cost += (np.abs(apart.real) < half + reach) & (np.abs(apart.imag) < _LETTER_SIZE.imag)
             names.append((name, complex(places[cost.argmin()])))
             taken.append((names[-1][1], half))
         return names if len(names) > 1 else []
 
     def scale_bar(self) -> tuple[float, str] | None:
-        """The length and the label of a round distance."""
+        """The length and label of a scale bar for a round distance, or None if the map's scale is unknown."""
         if self.kilometres is None:
             return None
         most = self.kilometres * min(0.2, self.corner.real)
@@ -93,11 +93,17 @@ def edge_ends(subject: Landscape | Result) -> np.ndarray:
 
 
 def lay_out(subject: Landscape | Result) -> Layout:
-    """Real outlines where there are any, else cells around ``x, y``, else a schematic from the edges."""
+    """Lay out the map of a landscape or a result.
+
+    The patches' real outlines are used if there are any. Otherwise cells are drawn around the coordinates ``x, y``.
+    Without coordinates, the map is a schematic made from the adjacency of the patches.
+    """
     patches = subject.patches
     index = pd.Index(patches["patch"])
     edges = edge_ends(subject)
-    links, note, in_metres = edges[:0], "", True
+    links = edges[:0]
+    note = ""
+    in_metres = True
     if rings := _outlines(subject.geometry, index):
         centres = np.array([_centroid(max(own, key=_area)) for own in rings])
     else:
@@ -118,14 +124,14 @@ def lay_out(subject: Landscape | Result) -> Layout:
     side = max(extent.real, extent.imag)
     centres = (centres - origin) / side
     rings = [
-        [(ring - origin) / side for ring in own if len(own) == 1 or not -_PINHOLE < _area(ring) / side**2 < 0]
+        [(ring - origin) / side for ring in own if len(own) == 1 or not -_SMALLEST_HOLE < _area(ring) / side**2 < 0]
         for own in rings
     ]
     return Layout(patches, rings, centres, extent / side, side / 1000 if in_metres else None, centres[links], note)
 
 
 def _outlines(geometry: Geometry | None, patches: pd.Index) -> list[Rings]:
-    """The real shapes, or none at all if any patch lacks one, as after an edit of the tables."""
+    """The patches' real outlines, or an empty list if any patch lacks one, as after an edit of the tables."""
     if geometry is None:
         return []
     try:
@@ -135,15 +141,15 @@ def _outlines(geometry: Geometry | None, patches: pd.Index) -> list[Rings]:
         return []
 
 
-def _crosses(ring: np.ndarray) -> np.ndarray:
+def _cross_products(ring: np.ndarray) -> np.ndarray:
     """Twice the signed area of each triangle in the fan from a ring's first corner."""
     spokes = ring - ring[:1]
     return (spokes[:-1].conj() * spokes[1:]).imag
 
 
 def _area(ring: np.ndarray) -> float:
-    return float(_crosses(ring).sum() / 2)
+    return float(_cross_products(ring).sum() / 2)
 
 
 def _centroid(ring: np.ndarray) -> complex:
-    return complex(np.average(ring[0] + ring[:-1] + ring[1:], weights=_crosses(ring)) / 3)
+    return complex(np.average(ring[0] + ring[:-1] + ring[1:], weights=_cross_products(ring)) / 3)

@@ -10,8 +10,8 @@ from caribou_game.landscape.graph import PatchGraph
 
 #: Distances are measured from this many patches, which keeps a large range quick.
 _PIVOTS = 60
-#: Steps left between the separate parts of a range.
-_STRAIT = 3.0
+#: The distance, in steps between neighbours, that is left between the connected components of a range.
+_COMPONENT_SPACING = 3.0
 
 
 def schematic_centres(graph: PatchGraph) -> np.ndarray:
@@ -19,10 +19,10 @@ def schematic_centres(graph: PatchGraph) -> np.ndarray:
     from scipy.sparse.csgraph import dijkstra  # slow to load, and most landscapes have coordinates
 
     if graph.size < 3:
-        return np.arange(graph.size) * (1.0 if len(graph.edges) else _STRAIT) + 0j
+        return np.arange(graph.size) * (1.0 if len(graph.edges) else _COMPONENT_SPACING) + 0j
     lengths = graph.matrix.tolil()
     for piece, following in itertools.pairwise(graph.pieces()):
-        lengths[piece[-1], following[0]] = _STRAIT
+        lengths[piece[-1], following[0]] = _COMPONENT_SPACING
     network = lengths.tocsr()
     pivots, rows = [0], [dijkstra(network, directed=False, indices=[0])[0]]
     while len(pivots) < min(_PIVOTS, graph.size):

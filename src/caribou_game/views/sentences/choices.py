@@ -1,4 +1,4 @@
-"""The regulator's other choices: a fairer one, and a quota of habitat in place of area."""
+"""Sentences on the regulator's alternatives: a fairer choice of levels, and a quota of habitat in place of area."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from caribou_game.views.wording import amount, joined, money, percent
 
 @dataclass(frozen=True)
 class Fairer:
-    """A nearly equal choice that is much fairer than the plan."""
+    """A choice of levels that protects nearly as much habitat as the plan, with a much smaller largest loss."""
 
     #: Its position among the result's choices.
     row: int
@@ -24,7 +24,7 @@ class Fairer:
 
 
 def fairer(result: Result) -> Fairer | None:
-    """That choice, if there is one."""
+    """Describe the fairer choice that is worth suggesting for a result, or return None if it has none."""
     if result.choices is None or (choice := fairer_choice(result)) is None:
         return None
     if pd.isna(slack := choice["habitat_slack"]):

@@ -1,4 +1,4 @@
-"""The undisturbed share and the herd. Neither is ever given without its limits."""
+"""Sentences on the undisturbed share and the herd's growth, with the caveats that must accompany them."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ def lowest(result: Result) -> str:
 
 
 def left_out(result: Result) -> str:
-    """What the undisturbed share leaves out."""
+    """A sentence on the kinds of disturbance that the undisturbed share does not count."""
     roads = "future roads" if result.condition_notes.get("footprint") else "present and future roads"
     if is_upper_limit(result):
         return f"The undisturbed share is an upper limit: it leaves out the 500 m buffers and {roads}."
@@ -40,7 +40,7 @@ def left_out(result: Result) -> str:
 
 
 def caution(results: Sequence[Result]) -> str:
-    """What must stand beside the protected shares of these plans."""
+    """The caveat to print beside these plans' protected shares: protected does not mean undisturbed."""
     measured = [result for result in results if result.condition is not None]
     return f"{DISTINCTION} {left_out(measured[0]) if measured else UNRECORDED}"
 

@@ -1,4 +1,4 @@
-"""A plan drawn elsewhere, against the best plan of its area."""
+"""Sentences that compare a plan drawn elsewhere with the best plan that protects the same area."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""What a plan means, in plain sentences."""
+"""The sentences that open a report: what a plan protects, what it costs and who pays."""
 
 from __future__ import annotations
 
@@ -11,9 +11,9 @@ from caribou_game.results.result import GAMES, Result
 from caribou_game.views.sentences import condition, evaluation
 from caribou_game.views.wording import amount, counted, joined, money, percent, problem_name, stated, whole
 
-#: The plan that a report leads with is the first of these that it has: the game, if it was solved.
-_LEADS = (2, 6, 4, 1, 3, 5, 7, "frontier", "evaluate")
-#: Shares and losses closer than this print alike.
+#: A report's main plan is the first of these problems that has a plan, so the games come first.
+_MAIN_PLAN_ORDER = (2, 6, 4, 1, 3, 5, 7, "frontier", "evaluate")
+#: Shares and losses that differ by less than this look the same when printed.
 _ALIKE = 5e-4
 _EQUAL = {3: "shares", 4: "shares", 5: "losses", 6: "losses"}
 
@@ -30,9 +30,9 @@ class Finding:
     sentences: list[str]
 
 
-def lead_plan(results: Sequence[Result]) -> Result:
-    """The plan that the finding is about."""
-    return min(results, key=lambda result: _LEADS.index(result.problem))
+def main_plan_of(results: Sequence[Result]) -> Result:
+    """Choose the plan that the finding describes, among the plans at one target."""
+    return min(results, key=lambda result: _MAIN_PLAN_ORDER.index(result.problem))
 
 
 def range_loss(result: Result) -> float:
@@ -43,31 +43,33 @@ def range_loss(result: Result) -> float:
 
 def finding(target: float, results: Sequence[Result], failures: Sequence[Failure]) -> Finding:
     """The finding from the results and failures at one target."""
-    missing = list(_missing(failures))
+    missing = list(_problems_without_plan(failures))
     if not results:
         return Finding("", f"There is no plan for a target of {stated(target)}.", [], missing)
-    lead, plans = lead_plan(results), {result.problem: result for result in results}
-    total, loss = lead.patches["habitat"].sum(), range_loss(lead)
-    figures = [(percent(lead.protected_share), "of the range is protected")]
-    if lead.condition is not None:
-        figures.append((condition.lowest(lead), "of the range is undisturbed, at the lowest"))
-    headline = f"Protecting {percent(lead.protected_share)} of the range"
+    main_plan = main_plan_of(results)
+    plans = {result.problem: result for result in results}
+    total = main_plan.patches["habitat"].sum()
+    loss = range_loss(main_plan)
+    figures = [(percent(main_plan.protected_share), "of the range is protected")]
+    if main_plan.condition is not None:
+        figures.append((condition.lowest(main_plan), "of the range is undisturbed, at the lowest"))
+    headline = f"Protecting {percent(main_plan.protected_share)} of the range"
     if total > 0:
-        figures.append((percent(lead.habitat / total), "of its habitat is protected"))
-        headline += f" secures {percent(lead.habitat / total)} of its habitat and"
+        figures.append((percent(main_plan.habitat / total), "of its habitat is protected"))
+        headline += f" secures {percent(main_plan.habitat / total)} of its habitat and"
     figures.append((percent(loss), "of timber revenue is given up"))
-    if (largest := lead.fmus["loss"].max()) > _ALIKE and len(lead.fmus) > 1:
+    if (largest := main_plan.fmus["loss"].max()) > _ALIKE and len(main_plan.fmus) > 1:
         figures.append((percent(largest), "is the largest loss of any company"))
     headline += f" costs {percent(loss)} of timber revenue."
     sentences = [
-        f"{_protection(lead, total)} {condition.caution([lead])}",
-        f"{evaluation.verdict(lead)} {evaluation.gain(lead)}" if lead.evaluation else "",
-        f"{_cost(lead)} {_burden(lead)}",
-        _freedom(lead, plans.get(1)),
-        " ".join(_equity(plans)),
-        " ".join([*_caveats(lead, results), *missing]),
+        f"{_protection(main_plan, total)} {condition.caution([main_plan])}",
+        f"{evaluation.verdict(main_plan)} {evaluation.gain(main_plan)}" if main_plan.evaluation else "",
+        f"{_cost(main_plan)} {_spread_of_losses(main_plan)}",
+        _cost_of_companies_picking(main_plan, plans.get(1)),
+        " ".join(_effect_of_equal_treatment(plans)),
+        " ".join([*_caveats(main_plan, results), *missing]),
     ]
-    return Finding(lead.title, headline, figures, [text.strip() for text in sentences if text])
+    return Finding(main_plan.title, headline, figures, [text.strip() for text in sentences if text])
 
 
 def _protection(result: Result, total: float) -> str:
@@ -95,7 +97,8 @@ def _cost(result: Result) -> str:
     return text
 
 
-def _burden(result: Result) -> str:
+def _spread_of_losses(result: Result) -> str:
+    """Which companies lose the largest and the smallest share of their revenue."""
     fmus = result.fmus[result.fmus["unprotected_revenue"] > 0].sort_values("loss", kind="stable")
     if len(result.fmus) < 2 or fmus.empty:
         return ""
@@ -113,8 +116,11 @@ def _burden(result: Result) -> str:
     return text
 
 
-def _freedom(game: Result, first: Result | None) -> str:
-    """What the companies' freedom costs in habitat against problem 1: exactly if that was solved."""
+def _cost_of_companies_picking(game: Result, first: Result | None) -> str:
+    """How much habitat is lost when the companies pick the patches, compared with problem 1.
+
+    ``first`` is the result of problem 1. If that was not solved, the sentence gives an upper bound on the loss.
+    """
     if game.problem not in GAMES or game.habitat_ceiling <= 0:
         return ""
     also = [f"equal {_EQUAL[game.problem]}"] if game.problem in _EQUAL else []
@@ -147,13 +153,13 @@ def _freedom(game: Result, first: Result | None) -> str:
     if first.extra_pieces != game.extra_pieces:
         text += f" Problem 1 has {counted(first.extra_pieces, 'extra piece')}, and this plan {game.extra_pieces}."
     if first.objective_name == "habitat" and first.gap > _ALIKE:
-        ceiling = min(first.bound, first.habitat_ceiling)
-        text += f" Within its gap, problem 1 could score up to {amount(ceiling)}."
+        upper_bound = min(first.bound, first.habitat_ceiling)
+        text += f" Within its gap, problem 1 could score up to {amount(upper_bound)}."
     return text
 
 
-def _equity(plans: dict[int | str, Result]) -> Iterator[str]:
-    """What each rule of equal treatment changes, in the game if that was solved."""
+def _effect_of_equal_treatment(plans: dict[int | str, Result]) -> Iterator[str]:
+    """What equal shares and equal losses change, compared with problem 2 if it was solved and else with problem 1."""
     base, variants = (2, (4, 6)) if 2 in plans else (1, (3, 5))
     for problem in variants:
         if base in plans and problem in plans and len(plans[base].fmus) > 1:
@@ -174,25 +180,25 @@ def _change(what: str, before: float, after: float) -> str:
     return f"{'raise' if after > before else 'lower'} {what} by {by}"
 
 
-def _caveats(lead: Result, results: Sequence[Result]) -> Iterator[str]:
-    if lead.extra_pieces and not lead.evaluation:
+def _caveats(main_plan: Result, results: Sequence[Result]) -> Iterator[str]:
+    if main_plan.extra_pieces and not main_plan.evaluation:
         yield (
             "The plan is not as connected as the rules ask: it has"
-            f" {counted(lead.extra_pieces, 'extra piece')} of protected or open land."
+            f" {counted(main_plan.extra_pieces, 'extra piece')} of protected or open land."
         )
-    if lead.status != "optimal":
-        gaps = f"its gap is {percent(lead.gap)}"
-        if lead.follower_gap is not None:
-            gaps += f" for the leader alone, beside {percent(lead.follower_gap)} for the worst follower"
-        if lead.evaluation:
+    if main_plan.status != "optimal":
+        gaps = f"its gap is {percent(main_plan.gap)}"
+        if main_plan.follower_gap is not None:
+            gaps += f" for the leader alone, beside {percent(main_plan.follower_gap)} for the worst follower"
+        if main_plan.evaluation:
             yield f"The harvest on this pattern is not proved to be the best, and {gaps}."
         else:
             yield f"This plan keeps the rules but is not proved to be the best, and {gaps}."
-    if loose := [r.problem for r in results if r.status != "optimal" and r is not lead]:
-        yield f"Better plans may exist for problem{'s' * (len(loose) > 1)} {joined(loose)}."
+    if unproved := [r.problem for r in results if r.status != "optimal" and r is not main_plan]:
+        yield f"Better plans may exist for problem{'s' * (len(unproved) > 1)} {joined(unproved)}."
 
 
-def _missing(failures: Sequence[Failure]) -> Iterator[str]:
+def _problems_without_plan(failures: Sequence[Failure]) -> Iterator[str]:
     for impossible, verdict in (
         (True, "No plan meets the rules of"),
         (False, "The search found no plan for"),

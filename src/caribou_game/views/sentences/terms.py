@@ -1,4 +1,4 @@
-"""The terms of a negotiation: the optional rules that a run asked for, in words."""
+"""Sentences that list the optional rules in force in a run."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ _SWITCHES = {
     "cautious_leader": "In problems 2, 4 and 6 the regulator plans for the responses with the least habitat.",
     "fair_leader": "In problems 2 and 6 the regulator minimises the largest loss before it seeks habitat.",
 }
-#: By setting that an FMU may have for itself, how its value is written.
+#: For each harvest setting that an FMU may override, the function that puts its value into words.
 _HARVEST = {
     "min_harvest_age": "no stand is cut before {:g} years".format,
     "min_ending_age": "the forest ends at a mean age of at least {:g} years".format,
@@ -25,7 +25,7 @@ _HARVEST = {
     "split_sites": lambda on: "parts of a site may be cut at different times" if on else "sites are cut whole",
     "non_declining": lambda on: "the volume cut never falls" if on else "the flow of timber is even",
 }
-#: Those of them that are off unless asked for.
+#: The harvest settings that are off unless asked for.
 _OPTIONAL = ("discount_rate", "allowable_cut", "min_supply", "split_sites", "non_declining")
 
 

@@ -1,4 +1,4 @@
-"""What all figures share: their style, their panels, and how they are saved."""
+"""What all figures share: their style, their grid of panels, their legend and how they are saved."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ from caribou_game.errors import Fault, InputError, warn
 from caribou_game.files import StrPath, write_files
 from caribou_game.views import palette
 
-#: In the metadata of every saved figure, so that it is told from other files.
+#: In the metadata of every saved figure, to distinguish it from other programs' files.
 SIGNATURE = "caribou-game"
 #: By format, its metadata. There is no date, so that the same figure gives the same file.
 _METADATA: dict[str, dict[str, Any]] = {
@@ -29,7 +29,7 @@ _METADATA: dict[str, dict[str, Any]] = {
     "svg": {"Creator": SIGNATURE, "Date": None},
     "pdf": {"Creator": SIGNATURE, "CreationDate": None},
 }
-#: The start of matplotlib's warnings of a letter, or a whole script, that it cannot draw.
+#: Matches matplotlib's warnings that it cannot draw a letter or a whole script.
 _NO_GLYPH = re.compile("Glyph .* missing from|Matplotlib currently does not support .* natively")
 _STYLE: Any = {
     "text.parse_math": False,  # a $ in a name is a $
@@ -63,10 +63,12 @@ class NotebookFigure(Figure):
 
 
 @contextmanager
-def canvas(
+def titled_figure(
     title: str, synthetic: bool, count: int = 1, size: tuple[float, float] = (6.4, 3.6), columns: int = 3
 ) -> Iterator[tuple[Figure, list[Axes]]]:
-    """A titled figure with ``count`` panels of ``size`` inches. The style holds inside the block only."""
+    """Create a titled figure with ``count`` panels of ``size`` inches. The style applies only inside the ``with``
+    block.
+    """
     rows = math.ceil(count / columns)
     columns = math.ceil(count / rows)
     width = max(columns * size[0], 6.4)
@@ -96,16 +98,42 @@ def add_legend(figure: Figure, entries: Iterable[tuple[Artist, str]], note: str 
         text.set_text(label)  # matplotlib would drop a label that starts with an underscore
 
 
-def expect(subject: object, *kinds: type) -> None:
-    """Refuse a subject that a figure cannot be made of."""
+def check_type(subject: object, *kinds: type) -> None:
+    """Raise ``InputError`` unless ``subject`` is of one of the types ``kinds``."""
     if not isinstance(subject, kinds):
         wanted = " or a ".join(kind.__name__ for kind in kinds)
         raise InputError(Fault("figures", f"this cannot take a {type(subject).__name__}", f"Give a {wanted}"))
 
 
 def save(figure: Figure, path: StrPath) -> None:
-    """Write a figure, whole or not at all, as PNG, SVG or PDF according to the suffix of ``path``."""
-    expect(figure, Figure)
+    """Write a figure to a PNG, SVG or PDF file.
+
+    The file is written completely or not at all, and it replaces any file of the same name.
+
+    Parameters
+    ----------
+    figure : matplotlib.figure.Figure
+        The figure to write.
+    path : str or path-like
+        The file to write. Its suffix, ``.png``, ``.svg`` or ``.pdf``, decides the format. Missing folders are created.
+
+    Raises
+    ------
+    InputError
+        If ``figure`` is not a ``Figure``, the suffix is unknown, or the file cannot be written.
+
+    Examples
+    --------
+    >>> import caribou_game as cg
+    >>> import tempfile
+    >>> from pathlib import Path
+    >>> figure = cg.figures.input_maps(cg.synthetic_landscape(12, 2))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     cg.figures.save(figure, Path(folder) / "inputs.svg")
+    ...     [file.name for file in Path(folder).iterdir()]
+    ['inputs.svg']
+    """
+    check_type(figure, Figure)
     place = Path(path)
     if (kind := place.suffix.lower().lstrip(".")) not in _METADATA:
         raise InputError(Fault(str(place), "the format is unknown", "End the name in .png, .svg or .pdf"))
@@ -114,7 +142,7 @@ def save(figure: Figure, path: StrPath) -> None:
 
 
 def render(figure: Figure, kind: str, dpi: int = 160) -> bytes:
-    """A figure's file in the format ``kind``."""
+    """The bytes of a figure's file in the format ``kind``, which is "png", "svg" or "pdf"."""
     content = io.BytesIO()
     with matplotlib.rc_context(_STYLE | {"svg.hashsalt": SIGNATURE, "pdf.fonttype": 42}):
         figure.savefig(content, format=kind, dpi=dpi, metadata=_METADATA[kind])
@@ -123,7 +151,7 @@ def render(figure: Figure, kind: str, dpi: int = 160) -> bytes:
 
 @contextmanager
 def one_font_warning() -> Iterator[None]:
-    """Give one plain warning for all the letters that no font has, in place of matplotlib's for each."""
+    """Replace matplotlib's warning for each letter that the font lacks with a single plain warning."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", _NO_GLYPH.pattern)
         yield

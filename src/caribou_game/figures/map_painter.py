@@ -40,26 +40,26 @@ class MapPainter:
         self.marker = 72 * inches * float(np.clip(0.6 * layout.patch_width, 0.018, 0.03))
 
     def panel(self, heading: float = 0.0) -> tuple[float, float]:
-        """The inches that a map needs, with ``heading`` more for text."""
+        """The width and height in inches that one map needs, including ``heading`` inches for text above it."""
         corner = self.layout.corner
         return self.inches * max(corner.real, 0.75), self.inches * (corner.imag + 0.06) + heading
 
     def draw(self, axes: Axes, colours: Any, *, annotated: bool = True) -> None:
         """Colour each patch. An ``annotated`` map also has markers, names and a scale."""
         layout, fills = self.layout, to_rgba_array(colours)
-        pen = min(1.0, 0.3 + self.inches / 9)
+        line_width = min(1.0, 0.3 + self.inches / 9)
         for members in layout.fmus.values():
             paths = [self.paths[j] for j in members]
             for fill, edge, width in (
-                ("none", palette.INK, 2.5 * pen),
-                ("white", "white", 0.5 * pen),
-                (fills[members], fills[members] * (0.9, 0.9, 0.9, 1), 0.45 * pen),
+                ("none", palette.INK, 2.5 * line_width),
+                ("white", "white", 0.5 * line_width),
+                (fills[members], fills[members] * (0.9, 0.9, 0.9, 1), 0.45 * line_width),
             ):
                 axes.add_collection(
                     PathCollection(paths, facecolors=fill, edgecolors=edge, linewidths=width, joinstyle="round")
                 )
         axes.add_collection(
-            LineCollection(list(as_pairs(layout.links)), colors=palette.INK, linewidths=0.5 * pen, alpha=0.35)
+            LineCollection(list(as_pairs(layout.links)), colors=palette.INK, linewidths=0.5 * line_width, alpha=0.35)
         )
         axes.set(xlim=(-0.015, layout.corner.real + 0.015), ylim=(-0.05, layout.corner.imag + 0.015), aspect=1)
         axes.set_axis_off()

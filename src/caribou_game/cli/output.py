@@ -1,4 +1,7 @@
-"""Hand finished work to the user in the order that cannot lose it: save, show, then the report or figure."""
+"""Save finished work, print its summary and write its report or figure.
+
+Saving comes first, so that a failure in a later step cannot lose the work.
+"""
 
 from __future__ import annotations
 
@@ -22,22 +25,23 @@ if TYPE_CHECKING:
     from caribou_game.results.result import Result
 
 
-def deliver(
+def save_and_show(
     out: str | None,
     save: Callable[[str], object],
     show: Callable[[], object],
     warnings: Iterable[str] = (),
     report: Callable[[str], Path | None] | None = None,
 ) -> None:
-    """Save to ``out`` if it is given, show, and add the ``report``, which may return a file to open.
+    """Call ``save`` on the folder ``out`` if it is given, then ``show``, then ``report`` on the same folder.
 
-    Only saving can fail. The work is then kept in another folder, which the error names.
+    ``report`` may return the path of a file for the user to open. A failure in ``show`` or ``report`` gives only a
+    warning. If ``out`` cannot be written, the work is saved in another folder, and an ``InputError`` names it.
     """
     folder, page = None, None
     faults: list[Fault] = []
     try:
         if out is not None:
-            folder, faults = _keep(save, out)
+            folder, faults = _save_with_fallback(save, out)
     finally:
         with optional("The summary cannot be shown", lambda text: warn([text])):
             show()
@@ -52,7 +56,10 @@ def deliver(
 
 
 def merged_warnings(noun: str, results: Mapping[str, Result], landscape: Landscape) -> list[str]:
-    """Each warning once, after the names of the results that have it. The landscape's were shown on loading."""
+    """List each warning once, after the names of the results that have it.
+
+    The landscape's own warnings are left out, because they were shown when it was loaded.
+    """
     warned: dict[str, list[str]] = {}
     for name, result in results.items():
         for warning in result.warnings:
@@ -62,33 +69,36 @@ def merged_warnings(noun: str, results: Mapping[str, Result], landscape: Landsca
 
 
 def exit_without_plan(statuses: Iterable[str]) -> NoReturn:
-    """End a study that has no plan at all, with the exit status that the ``statuses`` of its failures call for."""
+    """Exit from a study in which nothing has a plan. The ``statuses`` of its failures decide the exit status."""
     met = set(statuses)
     sys.exit((Interrupted if "interrupted" in met else OutOfTime if "unsolved" in met else Infeasible).exit_status)
 
 
-def _keep(save: Callable[[str], object], out: str) -> tuple[str | None, list[Fault]]:
-    """The folder that holds the work, if any does, and why that is not ``out``."""
+def _save_with_fallback(save: Callable[[str], object], out: str) -> tuple[str | None, list[Fault]]:
+    """Save to ``out``, or to a fallback folder if that fails.
+
+    Returns the folder that was written, or None if all failed, and the faults to report.
+    """
     try:
         save(out)
     except InputError as error:
         first = error.faults[0]
     else:
         return out, []
-    for spare in _spare_folders(Path(out).absolute()):
+    for fallback in _fallback_folders(Path(out).absolute()):
         try:
-            save(spare)
+            save(fallback)
         except InputError:
             with contextlib.suppress(OSError):
-                os.rmdir(spare)
+                os.rmdir(fallback)
         else:
-            remedy = f"Nothing is lost: the work is kept in {spare}"
-            return spare, [Fault(first.source, first.problem, remedy)]
+            remedy = f"Nothing is lost: the work is kept in {fallback}"
+            return fallback, [Fault(first.source, first.problem, remedy)]
     return None, [Fault(first.source, f"{first.problem}, nor beside it or among the temporary files", first.remedy)]
 
 
-def _spare_folders(out: Path) -> Iterator[str]:
-    """A folder that is not there yet beside ``out``, and then one among the temporary files."""
+def _fallback_folders(out: Path) -> Iterator[str]:
+    """Yield an unused folder name beside ``out``, and then a new temporary folder."""
     if (place := Path(os.path.normpath(out))).name:
         names = (f"{place}-{number}" for number in itertools.count(2))
         yield next(name for name in names if not os.path.lexists(name))

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from caribou_game.figures.canvas import SIGNATURE, one_font_warning, render
+from caribou_game.figures.common import SIGNATURE, one_font_warning, render
 from caribou_game.figures.inputs import input_maps
 from caribou_game.figures.maps import disturbance_map, importance_map, protection_map
 from caribou_game.figures.studies import trade_off
@@ -26,13 +26,13 @@ from caribou_game.results.result import Result
 from caribou_game.results.sweep import Sweep
 from caribou_game.views.replaceable import check_own_files
 
-_OF_A_PLAN: dict[str, Callable[[Result], Figure]] = {
+_PLAN_FIGURES: dict[str, Callable[[Result], Figure]] = {
     "map": protection_map,
     "harvest": harvest_volume,
     "ages": age_structure,
     "habitat": habitat_over_time,
 }
-_OF_A_CONDITION: dict[str, Callable[[Result], Figure]] = {
+_CONDITION_FIGURES: dict[str, Callable[[Result], Figure]] = {
     "undisturbed": undisturbed_share,
     "disturbance": disturbance_map,
     "herd": herd_growth,
@@ -41,27 +41,28 @@ _OF_A_CONDITION: dict[str, Callable[[Result], Figure]] = {
 
 def write_figures(subject: Landscape | Result | Comparison | Sweep, folder: StrPath, kind: str) -> list[Path]:
     """Write the figures in the format ``kind``, replacing only earlier figures, and return their paths."""
-    makers = {f"{name}.{kind}": make for name, make in _makers(subject).items()}
+    makers = {f"{name}.{kind}": make for name, make in _figure_makers(subject).items()}
     check_own_files(folder, makers, SIGNATURE.encode())
     with one_font_warning():
         write_files(folder, {name: render(make(), kind) for name, make in makers.items()})
     return [Path(folder) / name for name in makers]
 
 
-def _makers(subject: Landscape | Result | Comparison | Sweep) -> dict[str, Callable[[], Figure]]:
+def _figure_makers(subject: Landscape | Result | Comparison | Sweep) -> dict[str, Callable[[], Figure]]:
+    """For each figure of the subject, its file name without a suffix and the function that draws it."""
     if isinstance(subject, Landscape):
         return {"inputs": partial(input_maps, subject)}
     if isinstance(subject, Result):
-        wanted = _OF_A_PLAN | ({} if subject.condition is None else _OF_A_CONDITION)
+        wanted = _PLAN_FIGURES | ({} if subject.condition is None else _CONDITION_FIGURES)
         return {name: partial(make, subject) for name, make in wanted.items()}
     if isinstance(subject, Sweep):
         plans = [(k, result) for k, result in enumerate(subject.results, 1) if result is not None]
-        return {f"scenario-{k}-{name}": make for k, result in plans for name, make in _makers(result).items()}
+        return {f"scenario-{k}-{name}": make for k, result in plans for name, make in _figure_makers(result).items()}
     makers: dict[str, Callable[[], Figure]] = {"trade-off": partial(trade_off, subject)}
     for result in subject.results:
         prefix = f"target-{result.target:g}-" if len(subject.targets) > 1 else ""
         makers[f"{prefix}maps"] = partial(protection_map, subject, result.target)
         if subject.importance is not None:
             makers[f"{prefix}importance"] = partial(importance_map, subject, result.target)
-        makers |= {f"{prefix}problem-{result.problem}-{name}": m for name, m in _makers(result).items()}
+        makers |= {f"{prefix}problem-{result.problem}-{name}": m for name, m in _figure_makers(result).items()}
     return makers
