@@ -12,13 +12,13 @@ from caribou_game.model.harvest import add_harvest
 from caribou_game.model.leader import Offer, leader_model
 from caribou_game.model.rules import (
     add_area_rule,
-    add_boundary,
     add_equal_loss,
     add_fmu_area_rule,
     add_habitat_quota,
+    add_range_rules,
     add_road_access,
     add_same_level,
-    add_species_minimums,
+    boundary_length,
 )
 
 #: By FMU, its best revenue with nothing protected, in currency units.
@@ -132,8 +132,7 @@ def _regulate(model: Model, goal: Any) -> Model:
     settings = model.landscape.settings
     if settings.road_access:
         add_road_access(model)
-    if settings.species:
-        add_species_minimums(model)
-    if settings.max_boundary is not None or settings.boundary_cost:
-        goal = goal - settings.boundary_cost * add_boundary(model, settings.max_boundary)
+    add_range_rules(model)
+    if settings.boundary_cost:
+        goal = goal - settings.boundary_cost * boundary_length(model)
     return maximise(model, goal)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import pyomo.core as pyo
 
 from caribou_game.landscape.prescriptions import MILLION
+from caribou_game.landscape.range_rules import RangeRule, range_rules_of
 from caribou_game.landscape.settings import check_share
 from caribou_game.model.base import Model, dot, protected_total
 
@@ -85,12 +87,8 @@ def add_road_access(model: Model) -> None:
 
 def add_species_minimums(model: Model) -> None:
     """``species_minimum[name]``: the protected habitat of each other species reaches its ``minimum``."""
-    landscape = model.landscape
-    least = {name: rule["minimum"] for name, rule in landscape.settings.species.items() if rule.get("minimum")}
-    model.species_minimum = pyo.Constraint(
-        list(least),
-        rule=lambda m, name: protected_total(m, landscape.species_habitat(name) / least[name] * 100) >= 100,
-    )
+    rules = [rule for rule in range_rules_of(model.landscape) if rule.component == "species_minimum"]
+    model.species_minimum = _range_constraint(model, rules)
 
 
 def add_boundary(model: Model, limit: float | None = None) -> Any:
@@ -112,3 +110,46 @@ def add_boundary(model: Model, limit: float | None = None) -> Any:
     if limit is not None:
         model.boundary_limit = pyo.Constraint(expr=block.length <= limit)
     return block.length
+
+
+def boundary_length(model: Model) -> Any:
+    """The variable ``boundary.length``. Its block is added if the model has none yet."""
+    return add_boundary(model) if model.component("boundary") is None else model.boundary.length
+
+
+def add_range_rules(model: Model) -> None:
+    """Add a row for each rule of ``landscape/range_rules.py`` that the settings switch on."""
+    # A hook may count on ``species_minimum`` wherever there are other species, even if it has no rows.
+    by_component: dict[str, list[RangeRule]] = {"species_minimum": []} if model.landscape.settings.species else {}
+    for rule in range_rules_of(model.landscape):
+        by_component.setdefault(rule.component, []).append(rule)
+    for component, rules in by_component.items():
+        model.add_component(component, _range_constraint(model, rules))
+
+
+def range_total(model: Model, rule: RangeRule) -> Any:
+    """The total that a rule limits, as an expression in the rule's own unit."""
+    on_patches = protected_total(model, rule.amounts)
+    if not rule.per_boundary:
+        return on_patches
+    on_boundary = rule.per_boundary * boundary_length(model)
+    return on_patches + on_boundary if rule.amounts.any() else on_boundary
+
+
+def _range_constraint(model: Model, rules: list[RangeRule]) -> pyo.Constraint:
+    """One constraint with the rows of all ``rules``. It is indexed, unless it holds a single rule without an index."""
+    if [rule.index for rule in rules] == [None]:
+        return pyo.Constraint(expr=_range_row(model, rules[0]))
+    rows = {rule.index: _range_row(model, rule) for rule in rules}
+    if len(rows) < len(rules):
+        raise ValueError(f"The rules that share the component {rules[0].component} need an index each.")
+    return pyo.Constraint(list(rows), rule=lambda _, index: rows[index])
+
+
+def _range_row(model: Model, rule: RangeRule) -> Any:
+    if rule.per_boundary or not rule.limit:
+        total, limit = range_total(model, rule), rule.limit
+    else:  # in per cent of the limit, so that a solver's tolerance means the same whatever the amounts' unit
+        total = protected_total(model, rule.amounts / abs(rule.limit) * 100)
+        limit = math.copysign(100, rule.limit)
+    return total >= limit if rule.sense == ">=" else total <= limit

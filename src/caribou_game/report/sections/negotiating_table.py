@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from caribou_game.landscape.schema import SPECIES_PREFIX
+from caribou_game.landscape.range_rules import range_rules
 from caribou_game.report.subject import Subject
 from caribou_game.report.svg_charts import choices_chart
 from caribou_game.results.result import Result
@@ -104,7 +104,6 @@ def _fmu(subject: Subject, game: Result, fmu: dict[str, Any], menu: pd.DataFrame
 def _rules(game: Result) -> dict[str, Any]:
     """The leader's rules, each None or empty where it does not apply."""
     settings = game.settings
-    minimums = {name: rule["minimum"] for name, rule in settings.species.items() if rule.get("minimum")}
     return {
         "band": settings.band(game.target) if game.problem != 4 or settings.quota == "habitat" else None,
         "sameLevel": game.problem == 4,
@@ -113,10 +112,15 @@ def _rules(game: Result) -> dict[str, Any]:
         "openPieces": settings.access_points or len(game.fmus),
         "roadAccess": settings.road_access,
         "undisturbed": settings.min_undisturbed is not None,
-        "boundary": settings.max_boundary,
-        "species": [
-            (name, least, game.patches[SPECIES_PREFIX + name].astype(float).tolist())
-            for name, least in minimums.items()
+        "limits": [
+            {
+                "quantity": rule.quantity,
+                "amounts": rule.amounts.tolist(),
+                "perBoundary": rule.per_boundary,
+                "sign": rule.sign,
+                "limit": rule.limit,
+            }
+            for rule in range_rules(settings, game.patches)
         ],
     }
 

@@ -1,10 +1,13 @@
-"""Why there is no plan, and what is attainable instead."""
+"""Explain why there is no plan, and say what is attainable instead.
+
+The method is to relax one rule at a time and solve again. In goes a problem that is proved infeasible; out comes a
+sentence for the user. Each solve is limited by its nodes, so the sentence does not depend on the machine's speed.
+"""
 
 from __future__ import annotations
 
-import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,15 +16,18 @@ import pyomo.core as pyo
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.prescriptions import Prescriptions
 from caribou_game.landscape.prescriptions.fmu_rules import AGE
-from caribou_game.model.base import Formulation, Model, maximise, protected_total, protection_model
-from caribou_game.model.rules import add_boundary
+from caribou_game.landscape.range_rules import RangeRule, range_rules_of
+from caribou_game.model.base import Formulation, Model, maximise, protection_model
+from caribou_game.model.rules import range_total
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options
 from caribou_game.solving.backend.session import Outcome, Session
-from caribou_game.solving.patterns.plan import SearchResult
+from caribou_game.solving.patterns.plan import Plan, SearchResult
 
 #: Seconds that an explanation may take for each of its solves.
 SECONDS = 10.0
+#: The branch-and-bound nodes that each search for an attainable share may take.
+SHARE_NODES = 20_000
 #: Builds a problem on a landscape.
 Rebuild = Callable[[Landscape, Formulation], Model]
 
@@ -55,7 +61,12 @@ def why_no_harvest(prescriptions: Prescriptions, supply: bool = False) -> str:
 def optimise(model: Model, goal: Any, options: Options) -> Outcome:
     """Maximise ``goal`` on a complete model, whatever its pieces."""
     maximise(model, goal, piece_weights=(0, 0))
-    return Session(model, options).solve(Clock(SECONDS, ignores_interrupts=True), 1e-6, nodes=20_000)
+    return _solve(model, options, gap=1e-6)
+
+
+def _solve(model: Model, options: Options, gap: float) -> Outcome:
+    # A follower's reason is stored with its response, so Ctrl-C must not cut it short.
+    return Session(model, options).solve(Clock(ignores_interrupts=True), gap, nodes=SHARE_NODES)
 
 
 def missed_band(model: Model, target: float, options: Options) -> str:
@@ -64,7 +75,7 @@ def missed_band(model: Model, target: float, options: Options) -> str:
     share = model.share = pyo.Var(bounds=(1e3 * low, 1e3 * high))
     model.is_share = pyo.Constraint(expr=share == 1e3 * model.protected_share)
     maximise(model, share)
-    if not Session(model, options).solve(Clock(SECONDS, ignores_interrupts=True), 1.0).infeasible:
+    if not _solve(model, options, gap=1.0).infeasible:
         return ""
     nearest = []
     for sign, bounds in ((1, (0, 1e3 * low)), (-1, (1e3 * high, 1e3))):
@@ -116,31 +127,20 @@ def blame_rules(
     """Which optional rules stand in the way, found by lifting each in turn. ``attempt`` solves a model."""
     settings = landscape.settings
 
-    def lifted(changes: dict[str, Any], goal: Callable[[Model], Any] | None = None) -> Any:
+    def plan_with(changes: Mapping[str, Any], favouring: RangeRule | None = None) -> Plan | None:
+        """A plan under changed settings. Its goal is to go as far as it can towards meeting ``favouring``."""
+
         def build(formulation: Formulation) -> Model:
             model = rebuild(landscape.with_settings(**changes), formulation)
-            return model if goal is None else maximise(model, goal(model))
+            return model if favouring is None else maximise(model, favouring.sign * range_total(model, favouring))
 
         return attempt(build).incumbent
 
     active, findings = [], []
-    for name, rule in settings.species.items():
-        if rule.get("minimum"):
-            active.append(f"the minimum for {name}")
-            amounts, others = (
-                landscape.species_habitat(name),
-                {**settings.species, name: {**rule, "minimum": 0}},
-            )
-            if plan := lifted({"species": others}, functools.partial(protected_total, amounts=amounts)):
-                findings.append(
-                    f"The minimum of {rule['minimum']:g} for {name} is too high; {plan.value:.6g} is attainable."
-                )
-    if settings.max_boundary is not None:
-        active.append("max_boundary")
-        if plan := lifted({"max_boundary": None, "boundary_cost": 0}, lambda model: -add_boundary(model)):
-            findings.append(
-                f"A max_boundary of {settings.max_boundary:g} is too short; {-plan.value:.6g} is attainable."
-            )
+    for rule in range_rules_of(landscape):
+        active.append(rule.name)
+        if plan := plan_with(rule.lifted_by, favouring=rule):
+            findings.append(f"{rule.too_strict}; {rule.sign * plan.value + 0.0:.6g} is attainable.")
     no_supply = {"min_supply": 0, "fmu": {fmu: {**own, "min_supply": 0} for fmu, own in settings.fmu.items()}}
     for name, is_set, changes in (
         ("road_access", settings.road_access, {"road_access": False}),
@@ -148,7 +148,7 @@ def blame_rules(
     ):
         if is_set:
             active.append(name)
-            if lifted(changes):
+            if plan_with(changes):
                 findings.append(f"Without {name} there is a plan.")
     if settings.road_access and not landscape.patches["road_entry"].any():
         findings.append("The landscape has no road entry: mark some in patches.csv.")

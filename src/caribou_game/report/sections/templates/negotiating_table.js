@@ -78,14 +78,13 @@ function* breaches(rules, now, fewestExtra) {
   if (rules.roadAccess && stranded.length) {
     yield ["road access", `No road enters ${counted(stranded.length, "piece")} of open land.`];
   }
-  for (const [name, minimum, amounts] of rules.species) {
-    if (now.held(amounts) < minimum * (1 - ROUNDING)) {
-      yield [`habitat for ${name}`, `It is ${amount(now.held(amounts))}, and must reach ${amount(minimum)}.`];
-    }
-  }
   const boundary = sum(land.edges.map(([a, b], k) => (now.pattern[a] === now.pattern[b] ? 0 : land.border?.[k] ?? 1)));
-  if (rules.boundary !== null && boundary > rules.boundary * (1 + ROUNDING)) {
-    yield ["boundary", `It is ${amount(boundary)} long, and may be ${amount(rules.boundary)}.`];
+  // The rules of landscape/range_rules.py. The sign is 1 for a floor and -1 for a cap.
+  for (const { quantity, amounts, perBoundary, sign, limit } of rules.limits) {
+    const total = now.held(amounts) + perBoundary * boundary;
+    if (sign * (total - limit) < -ROUNDING * Math.abs(limit)) {
+      yield [quantity, `It is ${amount(total)}, and ${sign > 0 ? "must reach" : "may be at most"} ${amount(limit)}.`];
+    }
   }
   if (now.extra > fewestExtra) {
     const closed = `Protected land is in ${counted(now.closed.length, "piece")}, with ${rules.protectedPieces} allowed`;
