@@ -8,7 +8,7 @@ import pytest
 from made_up_menus import admissible, leader_of, made_up_menu, unbeaten, with_fewest_pieces
 
 from caribou_game.solving.backend.clock import Clock
-from caribou_game.solving.leader import labels
+from caribou_game.solving.leader.labels import search
 
 
 def drawn(seed, units=1.0):
@@ -55,8 +55,8 @@ def check(menu, problem, target, assign, keeps=lambda choice: True, units=1.0, *
 
 
 def test_labels_match_enumeration_under_any_mix_of_rules(monkeypatch):
-    monkeypatch.setattr(labels, "WIDTHS", (1, 4, 1000))  # so that menus this small are sorted and cut too
-    monkeypatch.setattr(labels, "FIRST_STEP", 0.02)
+    monkeypatch.setattr(search, "WIDTHS", (1, 4, 1000))  # so that menus this small are sorted and cut too
+    monkeypatch.setattr(search, "FIRST_STEP", 0.02)
     monkeypatch.setattr("caribou_game.solving.leader.mip.LeaderMip.best", None)
     answers = [check(*drawn(seed)) for seed in range(24)]
     assert 10 < sum(map(bool, answers)) < 24
@@ -64,7 +64,7 @@ def test_labels_match_enumeration_under_any_mix_of_rules(monkeypatch):
 
 
 def test_the_mip_takes_over_where_the_labels_are_too_many(monkeypatch):
-    monkeypatch.setattr(labels, "WIDTHS", (1,))
+    monkeypatch.setattr(search, "WIDTHS", (1,))
     assert sum(bool(check(*drawn(seed))) for seed in range(2)) > 0
 
 

@@ -1,4 +1,9 @@
-"""What the leader asks of its menu: the best pick, the fairest good one, and all those worth discussing."""
+"""The leader's questions to its menu: the best pick, the fairest good one, and the Pareto front of choices.
+
+In go the rules on a menu; out come picks, with what is proved about them. Each question is a series of
+multiple-choice knapsack problems. Label setting tries each first, and the MIP takes over whenever the labels cannot
+express the rules or leave a gap. Every question ends when its :class:`Budget` of counted work is spent.
+"""
 
 from __future__ import annotations
 
@@ -11,8 +16,9 @@ import numpy as np
 
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options
-from caribou_game.solving.leader.labels import LabelSearch
-from caribou_game.solving.leader.menu import TIE, Aim, Pick
+from caribou_game.solving.leader.budget import Budget
+from caribou_game.solving.leader.labels.search import LabelSearch
+from caribou_game.solving.leader.menu import TIE, Objective, Pick
 from caribou_game.solving.leader.rules import STEPS, Rules, tolerance_steps
 from caribou_game.solving.patterns.plan import SearchResult
 
@@ -25,25 +31,32 @@ FEW_FMUS = 6
 
 
 def pick_of(found: SearchResult) -> Pick:
-    """The pick in what a leader has found."""
+    """The incumbent of one of the leader's searches."""
     assert isinstance(found.incumbent, Pick)
     return found.incumbent
 
 
 class Leader:
-    """The leader under one set of rules. It searches by labels where they can express the rules, or else by MIP."""
+    """The leader under one set of rules."""
 
     def __init__(self, rules: Rules, options: Options) -> None:
         self.rules, self.menu, self.options = rules, rules.menu, options
         self._mips: dict[Formulation, LeaderMip] = {}
-        limits = self.mip().hook_limits() if options.hook else []
-        self.rules = dataclasses.replace(rules, limits=limits or ())
-        self._labels = None if limits is None or rules.screen else LabelSearch(self.menu)
+        #: None if there is a rule that only the MIP can express.
+        self._labels: LabelSearch | None = None
+        hook_rows = self.mip().hook_rows() if options.hook else []
+        if hook_rows is not None:
+            self.rules = dataclasses.replace(rules, hook_rows=hook_rows)
+            if rules.are_complete:
+                self._labels = LabelSearch(self.menu)
 
     def under(self, **changes: Any) -> Leader:
-        """The same leader with some of its :class:`Rules` changed."""
+        """The same leader with some fields of its :class:`Rules` changed."""
         other = copy.copy(self)
-        other.rules, other._mips = dataclasses.replace(self.rules, **changes), {}
+        other.rules = dataclasses.replace(self.rules, **changes)
+        other._mips = {}
+        if not other.rules.are_complete:
+            other._labels = None
         return other
 
     def mip(self, formulation: Formulation = "direct") -> LeaderMip:
@@ -53,114 +66,152 @@ class Leader:
         return self._mips.setdefault(formulation, LeaderMip(self.rules, self.options, formulation))
 
     def any(self, clock: Clock, pieces: float = math.inf) -> SearchResult:
-        """Some pick that keeps the rules, with no more extra pieces than given."""
-        return self._within(self.rules.allowed, "nothing", pieces, -math.inf, clock)
+        """Some feasible pick with at most that many extra ``pieces``."""
+        return self._solve(self.rules.allowed, "feasibility", Budget.for_advice(clock), most_pieces=pieces)
 
     def best(self, clock: Clock) -> SearchResult:
-        """The pick with the fewest extra pieces, and then the highest goal."""
-        method, allowed, found = self.options.method, self.rules.allowed, SearchResult()
+        """The lexicographic optimum: the fewest extra pieces first, and then the highest goal."""
+        return self._best(Budget.for_plan(clock))
+
+    def _best(self, budget: Budget) -> SearchResult:
+        method = self.options.method
+        found = SearchResult()
         if self._labels is not None and method not in ("direct", "paper"):
-            found = self._best_by_labels(self._labels, clock.share(0.6))
+            found = self._best_by_labels(self._labels, budget.share(0.6))
         if found.is_proved(0.0):
             return found
         exact = len(self.menu.of_fmu) <= FEW_FMUS or self.menu.landscape.settings.habitat_slack
+        gap = 0.0 if exact else self.options.gap / 10
         mip = self.mip("paper" if method == "paper" else "direct")
-        return found.merge(mip.best(allowed, "goal", math.inf, clock, 0.0 if exact else self.options.gap / 10))
+        return found.merge(mip.best(self.rules.allowed, "goal", math.inf, budget, gap))
 
-    def _best_by_labels(self, labels: LabelSearch, clock: Clock) -> SearchResult:
+    def _best_by_labels(self, labels: LabelSearch, budget: Budget) -> SearchResult:
+        """Optimise with no limit on pieces. If there are extra ones, find the fewest, and optimise with that limit."""
         rules, allowed = self.rules, self.rules.allowed
-        top = labels.best(rules, allowed, "goal", math.inf, -math.inf, clock)
-        if top.incumbent is None:
-            return top
-        pick, fewest, descending = pick_of(top), 0, clock.share(0.7)
-        while pick.extra_pieces > fewest:
-            fewer = labels.best(rules, allowed, "nothing", pick.extra_pieces - 1, -math.inf, descending)
+        relaxed = labels.best(rules, allowed, "goal", most_pieces=math.inf, cutoff=-math.inf, budget=budget)
+        if relaxed.incumbent is None:
+            return relaxed
+        pick = pick_of(relaxed)
+        proved_fewest = 0
+        part = budget.share(0.7)
+        while pick.extra_pieces > proved_fewest:
+            fewer = labels.best(rules, allowed, "feasibility", pick.extra_pieces - 1, cutoff=-math.inf, budget=part)
             if fewer.incumbent is not None:
                 pick = self.menu.pick(pick_of(fewer).offers)
             elif fewer.infeasible:
-                fewest = pick.extra_pieces
+                proved_fewest = pick.extra_pieces
             else:
                 break
-        if pick is top.incumbent:
-            return SearchResult(pick, top.bound, fewest)
-        better = labels.best(rules, allowed, "goal", pick.extra_pieces, pick.value, clock)
-        return SearchResult(better.incumbent or pick, min(max(better.bound, pick.value), top.bound), fewest)
+        if pick is relaxed.incumbent:
+            return SearchResult(pick, relaxed.bound, proved_fewest)
+        better = labels.best(rules, allowed, "goal", pick.extra_pieces, cutoff=pick.value, budget=budget)
+        bound = min(max(better.bound, pick.value), relaxed.bound)
+        return SearchResult(better.incumbent or pick, bound, proved_fewest)
 
-    def _within(self, allowed: np.ndarray, aim: Aim, pieces: float, floor: float, clock: Clock) -> SearchResult:
-        """The best pick whose value is above ``floor``. Where there is none, the rules count as infeasible."""
+    def _solve(
+        self,
+        allowed: np.ndarray,
+        objective: Objective,
+        budget: Budget,
+        most_pieces: float = math.inf,
+        cutoff: float = -math.inf,
+    ) -> SearchResult:
+        """The best pick of ``allowed`` offers with a value above ``cutoff``. Having none counts as infeasible."""
         if not len(self.rules.windows(allowed)):
             return SearchResult(bound=-math.inf)
-        found = (
-            SearchResult()
-            if self._labels is None
-            else self._labels.best(self.rules, allowed, aim, pieces, floor, clock)
-        )
-        if _proved(found):
+        found = SearchResult()
+        if self._labels is not None:
+            found = self._labels.best(self.rules, allowed, objective, most_pieces, cutoff, budget)
+        if _is_solved(found):
             return found
-        found = found.merge(self.mip().best(allowed, aim, pieces, clock))
-        if found.incumbent is None or found.incumbent.value > floor:
+        found = found.merge(self.mip().best(allowed, objective, most_pieces, budget))
+        if found.incumbent is None or found.incumbent.value > cutoff:
             return found
-        return SearchResult(bound=found.bound if found.bound > floor else -math.inf)
+        return SearchResult(bound=found.bound if found.bound > cutoff else -math.inf)
 
     def fairest(self, pick: Pick, slack: float, clock: Clock) -> tuple[Pick, float]:
-        """The smallest largest loss with as few pieces as ``pick`` and a goal within the share ``slack`` of its own.
+        """Minimise the largest loss, with as few pieces as ``pick`` and a goal within the share ``slack`` of its own.
 
-        Returns the pick with the highest goal at that loss, and a loss that it is proved that none falls below.
+        The method is bisection on the offers' losses. Returns the pick with the highest goal at the smallest largest
+        loss found, and a proved lower bound on that loss.
         """
         menu, allowed = self.menu, self.rules.allowed
+        budget = Budget.for_plan(clock)
         given_up = slack * abs(pick.value) if slack < math.inf else slack
-        floor = np.nextafter(pick.value - given_up - TIE * menu.landscape.worth.sum(), -math.inf)
+        cutoff = np.nextafter(pick.value - given_up - TIE * menu.landscape.worth.sum(), -math.inf)
         losses = np.unique(menu.loss[allowed])
         low, high = 0, int(np.searchsorted(losses, pick.largest_loss))
-        tried = high - 1  # most often there is nothing fairer, which one search shows
+        trial = high - 1  # most often there is nothing fairer, which this one search shows
         while low < high:
-            found = self._within(allowed & (menu.loss <= losses[tried]), "goal", pick.extra_pieces, floor, clock)
+            found = self._solve(allowed & (menu.loss <= losses[trial]), "goal", budget, pick.extra_pieces, cutoff)
             if found.incumbent is not None:
                 pick = pick_of(found)
                 high = int(np.searchsorted(losses, pick.largest_loss))
             elif found.infeasible:
-                low = tried + 1
+                low = trial + 1
             else:
                 break
-            tried = (low + high) // 2
+            trial = (low + high) // 2
         return pick, float(losses[low])
 
     def choices(self, pieces: int, clock: Clock) -> tuple[list[Pick], bool]:
-        """The picks that none beats on both habitat and largest loss, from most habitat down, and whether that is all.
+        """The Pareto front of habitat and largest loss, from most habitat down, and whether it is complete.
 
-        Each is the best of those that are fairer than the one before, so there is a search for each, and one more.
+        The method is the epsilon-constraint method: each pick has the most habitat among those that are fairer than
+        the one before, and that have at most that many extra ``pieces``.
         """
-        menu, allowed = self.menu, self.rules.allowed
+        allowed = self.rules.allowed
+        budget = Budget.for_advice(clock)
         picks: list[Pick] = []
-        while (
-            _proved(found := self._within(allowed, "habitat", pieces, -math.inf, clock)) and found.incumbent is not None
-        ):
+        while True:
+            found = self._solve(allowed, "habitat", budget, most_pieces=pieces)
+            if found.incumbent is None or not _is_solved(found):
+                return picks, found.infeasible
             pick = pick_of(found)
             if picks and pick.value >= picks[-1].value * (1 - TIE):
-                picks.pop()
+                picks.pop()  # it has no more habitat than this fairer pick
             picks.append(pick)
-            allowed = allowed & (menu.loss < pick.largest_loss - TIE)
-        return picks, found.infeasible
+            allowed = allowed & (self.menu.loss < pick.largest_loss - TIE)
 
     def most_equal(self, clock: Clock) -> tuple[Pick | None, bool]:
-        """Problem 6's plan at the smallest loss tolerance that gives one, and whether that is proved the smallest."""
+        """Problem 6's plan at the smallest loss tolerance that gives one, and whether that is proved the smallest.
+
+        The method is bisection on the tolerance.
+        """
         if self.rules.problem != 6:
             return None, False
-        pick, low, high = None, 0, STEPS + 1
+        budget = Budget.for_advice(clock)
+        pick = None
+        low, high = 0, STEPS + 1
         while low < high:
-            tried = STEPS if pick is None else (low + high) // 2
-            found = self.under(loss_tolerance=tried / STEPS).any(clock)
+            trial = STEPS if pick is None else (low + high) // 2
+            found = self.under(loss_tolerance=trial / STEPS)._solve(self.rules.allowed, "feasibility", budget)
             if found.incumbent is not None:
                 pick = pick_of(found)
-                high = min(tolerance_steps(self.menu, pick), tried)
+                high = min(tolerance_steps(self.menu, pick), trial)
             elif found.infeasible:
-                low = tried + 1
+                low = trial + 1
             else:
                 break
-        if pick is not None and (best := self.under(loss_tolerance=high / STEPS).best(clock)).incumbent is not None:
-            pick = pick_of(best)
+        if pick is not None:
+            best = self.under(loss_tolerance=high / STEPS)._best(budget)
+            if best.incumbent is not None:
+                pick = pick_of(best)
         return pick, low >= high
 
+    def nearest_target(self, clock: Clock) -> tuple[float, Pick] | None:
+        """The nearest target in whole per cent at which a feasible pick is found, and that pick."""
+        budget = Budget.for_advice(clock)
+        targets = [percent / 100 for percent in range(1, 100)]
+        for target in sorted(targets, key=lambda other: abs(other - self.rules.target)):
+            found = self.under(target=target)._solve(self.rules.allowed, "feasibility", budget)
+            if found.incumbent is not None:
+                return target, pick_of(found)
+            if not found.infeasible:  # the budget is spent, and a farther target might not be the nearest
+                break
+        return None
 
-def _proved(found: SearchResult) -> bool:
+
+def _is_solved(found: SearchResult) -> bool:
+    """Whether the incumbent is proved optimal, or it is proved that there is none."""
     return found.infeasible if found.incumbent is None else found.bound <= found.incumbent.value

@@ -1,4 +1,8 @@
-"""The leader's menu: the followers' responses as arrays, and what a choice of them adds up to."""
+"""The leader's menu: the data of its multiple-choice knapsack, as arrays.
+
+In go the companies' best responses. Each one that has a plan is an *offer*, an item of the knapsack, and each FMU is
+a class of items. A *pick* takes one offer from every FMU. Out come each offer's figures, and each pick's plan.
+"""
 
 from __future__ import annotations
 
@@ -15,8 +19,8 @@ from caribou_game.results.grid import Response
 from caribou_game.solving.patterns.plan import Plan
 
 #: What is maximised: the leader's ``goal``, with its species weights and boundary cost; ``habitat`` alone; or
-#: ``nothing``, when any choice will do.
-Aim = Literal["goal", "habitat", "nothing"]
+#: ``feasibility``, when any pick will do.
+Objective = Literal["goal", "habitat", "feasibility"]
 #: Sums that differ by less than this part of their size are equal. It is well above the rounding of a sum.
 TIE = 1e-9
 
@@ -30,12 +34,13 @@ class Pick(Plan):
 
 
 class Menu:
-    """The responses that have a plan, here called offers. Every array by offer is sorted by FMU and level."""
+    """The offers, sorted by FMU and level. ``baseline`` is each FMU's best revenue with nothing protected."""
 
     def __init__(self, landscape: Landscape, responses: Iterable[Response], baseline: Mapping[str, float]) -> None:
         self.landscape, self.baseline = landscape, baseline
         place = {fmu: k for k, fmu in enumerate(landscape.fmus)}
         self.responses = sorted(responses, key=lambda r: (place[r.fmu], r.level))
+        #: By offer, the place of its FMU among the landscape's.
         self.owner = np.array([place[r.fmu] for r in self.responses], dtype=int)
         self.level = np.array([r.level for r in self.responses])
         self.revenue = np.array([r.revenue for r in self.responses])
@@ -49,10 +54,13 @@ class Menu:
         #: The share of the range's area that an offer protects.
         self.share = self.total(landscape.area) / landscape.area.sum()
         self.habitat = self.total(landscape.habitat)
+        #: Habitat plus the other species' habitat at their weights.
+        self.worth = self.total(landscape.worth)
         # As in a result: the best revenue known with nothing protected is at least the offer's own.
         most = np.maximum([baseline[r.fmu] for r in self.responses], self.revenue)
         #: Whether the FMU has revenue to lose. If not, its loss is 0 and equal loss leaves it out.
         self.at_stake = most > 0
+        #: The share of its FMU's revenue that an offer gives up.
         self.loss = 1 - np.divide(self.revenue, most, out=np.ones(len(most)), where=self.at_stake)
 
     def total(self, amounts: np.ndarray) -> np.ndarray:
@@ -66,24 +74,26 @@ class Menu:
 
     @cached_property
     def boundaries(self) -> tuple[np.ndarray, np.ndarray]:
-        """The boundary that each offer has within its FMU, and that each two offers have along their FMUs' border."""
+        """The length of boundary by offer, inside its FMU, and by pair of offers, along their FMUs' border."""
         ends, length = self.landscape.graph.edges, self.landscape.border
         crossing = self.patch_owner[ends[:, 0]] != self.patch_owner[ends[:, 1]]
         a, b = ends[~crossing].T
         within = (self.patterns[:, a] != self.patterns[:, b]) @ length[~crossing]
+        # An edge across a border is boundary if one offer protects its end a, and the other leaves its end b open.
         a, b = np.r_[ends[crossing], ends[crossing, ::-1]].T
         left_open = (self.owner[:, None] == self.patch_owner[b]) & ~self.patterns[:, b]
         one_way = (self.patterns[:, a] * np.tile(length[crossing], 2)) @ left_open.T
         return within, one_way + one_way.T
 
-    def pick(self, offers: Iterable[int], aim: Aim = "goal") -> Pick:
-        """The plan that one offer from each FMU makes, valued by ``aim``."""
-        landscape, settings, places = self.landscape, self.landscape.settings, sorted(map(int, offers))
+    def pick(self, offers: Iterable[int], objective: Objective = "goal") -> Pick:
+        """The plan that one offer from each FMU makes, valued by ``objective``."""
+        landscape, settings = self.landscape, self.landscape.settings
+        places = sorted(map(int, offers))
         protected = np.logical_or.reduce(self.patterns[places])
         value = 0.0
-        if aim == "goal":
+        if objective == "goal":
             value = landscape.worth[protected].sum() - settings.boundary_cost * landscape.boundary_length(protected)
-        elif aim == "habitat":
+        elif objective == "habitat":
             value = landscape.habitat[protected].sum()
         extra = landscape.graph.extra_pieces(protected, landscape.access_points, settings.protected_pieces)
         return Pick(protected, float(value), extra, offers=places, largest_loss=float(self.loss[places].max()))

@@ -1,27 +1,33 @@
-"""The leader as a Pyomo model: for the methods that ask for one, for hooks, and where the labels grow too many."""
+"""Solve the leader's problem as a MIP, with a binary for each offer and network flows for connectivity.
+
+In go the rules on a menu; out come the best pick and a bound. The model is the public one of ``model/problems.py``,
+so it holds every rule. It serves the methods ``direct`` and ``paper``, and whatever label setting cannot express
+or finish.
+"""
 
 from __future__ import annotations
 
 import dataclasses
 import math
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 import pyomo.core as pyo
-from pyomo.repn import generate_standard_repn
 
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.prescriptions import MILLION
 from caribou_game.model import problems
-from caribou_game.model.base import Formulation, Model, dot, maximise
-from caribou_game.results.gap import is_within
-from caribou_game.solving.backend.clock import Clock
+from caribou_game.model.base import Formulation, Model, dot, goal_range, maximise
+from caribou_game.model.linear import Columns
+from caribou_game.results.gap import is_within, without_noise
 from caribou_game.solving.backend.options import Options
+from caribou_game.solving.backend.session import Session
 from caribou_game.solving.hooks import apply_hooks
-from caribou_game.solving.leader.menu import TIE, Aim, Menu
-from caribou_game.solving.leader.rules import Rules
+from caribou_game.solving.leader.budget import Budget
+from caribou_game.solving.leader.menu import TIE, Objective
+from caribou_game.solving.leader.rules import Rules, SideConstraint
 from caribou_game.solving.patterns.plan import SearchResult
-from caribou_game.solving.patterns.single_mip import solve_single, solve_unless_split
+from caribou_game.solving.patterns.single_mip import read_plan, solve_single
 
 
 class LeaderMip:
@@ -31,7 +37,7 @@ class LeaderMip:
         self.rules, self.options, self.formulation = rules, options, formulation
 
     def build(self, landscape: Landscape, formulation: Formulation) -> Model:
-        """The model with the hooks' rows and with the levels assigned."""
+        """The model with the hook's rows and with the assigned levels fixed."""
         rules, menu = self.rules, self.rules.menu
         if rules.problem == 6:
             landscape = landscape.with_settings(loss_tolerance=rules.loss_tolerance)
@@ -43,60 +49,84 @@ class LeaderMip:
         apply_hooks(model, [self.options.hook])
         rows = model.component_data_objects(pyo.Constraint, active=True)
         model._hook_rows = [row for row in rows if id(row) not in built_in]
-        _rule_out(model, ~rules.allowed)
+        _forbid(model, ~rules.allowed)
         return model
 
     @cached_property
-    def _model(self) -> tuple[Model, object]:
+    def _model_and_goal(self) -> tuple[Model, object]:
+        """The model, and its own goal, which a search for another objective replaces."""
         model = self.build(self.rules.menu.landscape, self.formulation)
         return model, model.goal.expr
 
-    def best(self, allowed: np.ndarray, aim: Aim, pieces: float, clock: Clock, gap: float = 0.0) -> SearchResult:
-        """The best pick among ``allowed`` with the fewest extra pieces, if those are no more than ``pieces``."""
-        if clock.expired:
+    def best(
+        self, allowed: np.ndarray, objective: Objective, most_pieces: float, budget: Budget, gap: float = 0.0
+    ) -> SearchResult:
+        """The best pick of ``allowed`` offers with the fewest extra pieces, if those are at most ``most_pieces``."""
+        if not budget.allows_mip:
             return SearchResult()
-        model, goal = self._model
-        _rule_out(model, ~allowed)
+        menu, lazy_rule = self.rules.menu, self.rules.screen
+        model, goal = self._model_and_goal
+        _forbid(model, ~allowed)
         block = model.connectivity
-        block.extra_pieces.setub(min(pieces, block.extra_protected.ub + block.extra_open.ub))
-        maximise(model, goal if aim == "goal" else model.habitat)
-        method = solve_single if self.formulation == "paper" else solve_unless_split
-        solve = partial(method, model, self.options.replace(gap=1.0 if aim == "nothing" else gap), clock)
-        found = solve() if self.rules.screen is None else self.rules.screen(model, self.rules.menu.responses, solve)
+        block.extra_pieces.setub(min(most_pieces, block.extra_protected.ub + block.extra_open.ub))
+        maximise(model, goal if objective == "goal" else model.habitat)
+        options = self.options.replace(gap=1.0 if objective == "feasibility" else gap)
+
+        def solve() -> SearchResult:
+            return self._solve_once(model, options, budget)
+
+        found = solve() if lazy_rule is None else lazy_rule(model, menu.responses, solve)
         if found.incumbent is None:
             return found
-        pick = self.rules.menu.pick((k for k, chosen in enumerate(model.choose.values()) if chosen.value > 0.5), aim)
-        proved = aim == "nothing" or is_within(pick.value, found.bound, 0.0)
+        pick = menu.pick((k for k, chosen in enumerate(model.choose.values()) if chosen.value > 0.5), objective)
+        proved = objective == "feasibility" or is_within(pick.value, found.bound, 0.0)
         return dataclasses.replace(found, incumbent=pick, bound=pick.value if proved else found.bound)
 
-    def hook_limits(self) -> list[tuple[str, np.ndarray]] | None:
-        """The hooks' rows as :attr:`Rules.limits`. None if one has variables that are no sum over the offers."""
-        return _as_limits(self._model[0], self.rules.menu)
+    def _solve_once(self, model: Model, options: Options, budget: Budget) -> SearchResult:
+        if not budget.allows_mip:
+            return SearchResult()
+        budget.spend(solves=1)
+        flows_are_lazy = self.formulation != "paper" and model.component("road_access") is None
+        if flows_are_lazy and (found := _solve_without_flows(model, options, budget)) is not None:
+            return found
+        return solve_single(model, options, budget.clock, budget.nodes)
+
+    def hook_rows(self) -> list[SideConstraint] | None:
+        """The hook's rows as side constraints of the knapsack. None if one of them is not linear in the offers."""
+        model, menu = self._model_and_goal[0], self.rules.menu
+        columns = Columns([*model.choose.values(), *model.protected.values(), *model.revenue.values()])
+        # Each of those variables is a sum over the offers taken. Here is what each offer adds to each.
+        revenues = [(menu.owner == fmu) * menu.revenue / MILLION for fmu in range(len(menu.of_fmu))]
+        by_offer = np.vstack([np.eye(len(menu.owner)), menu.patterns.T, revenues])
+        constraints = []
+        for row in model._hook_rows:
+            if (inequalities := columns.inequalities(row)) is None:
+                return None
+            for coefficients, limit in inequalities:
+                slack = limit / len(menu.of_fmu) - coefficients @ by_offer
+                constraints.append(SideConstraint(row.name, slack / (np.abs(slack).max() or 1.0) + TIE))
+        return constraints
 
 
-def _rule_out(model: Model, offers: np.ndarray) -> None:
+def _solve_without_flows(model: Model, options: Options, budget: Budget) -> SearchResult | None:
+    """Solve the relaxation without connectivity, whose optimum is often connected. None if that settles nothing."""
+    networks = (model.connectivity.protected, model.connectivity.open)
+    flow_rows = [row for network in networks for row in network.component_objects(pyo.Constraint)]
+    for row in flow_rows:
+        row.deactivate()
+    outcome = Session(model, options).solve(budget.clock, options.gap, nodes=budget.nodes)
+    for row in flow_rows:
+        row.activate()
+    if outcome.infeasible:
+        return SearchResult(bound=-math.inf)
+    if outcome.value is None or (plan := read_plan(model)).extra_pieces:
+        return None
+    low, high = goal_range(model)
+    return SearchResult(plan, without_noise(plan.value, min(outcome.bound, high), high - low))
+
+
+def _forbid(model: Model, offers: np.ndarray) -> None:
+    """Forbid these offers, in place of those forbidden before."""
     model.del_component("levels_ruled_out")
     if offers.any():
         model.levels_ruled_out = pyo.Constraint(expr=dot(offers, model.choose.values()) <= 0)
-
-
-def _as_limits(model: Model, menu: Menu) -> list[tuple[str, np.ndarray]] | None:
-    by_offer = [
-        *zip(model.choose.values(), np.eye(len(menu.owner)), strict=True),
-        *zip(model.protected.values(), menu.patterns.T, strict=True),
-        *((v, (menu.owner == k) * menu.revenue / MILLION) for k, v in enumerate(model.revenue.values())),
-    ]
-    columns = {id(variable): column for variable, column in by_offer}
-    limits = []
-    for row in model._hook_rows:
-        terms = generate_standard_repn(row.body, quadratic=False)
-        if terms.nonlinear_expr is not None or any(id(variable) not in columns for variable in terms.linear_vars):
-            return None
-        amounts = np.zeros(len(menu.owner))
-        for weight, variable in zip(terms.linear_coefs, terms.linear_vars, strict=True):
-            amounts += weight * columns[id(variable)]
-        for sign, limit in ((1, row.lb), (-1, row.ub)):
-            if limit is not None and math.isfinite(limit):
-                spare = sign * (amounts + (terms.constant - limit) / len(menu.of_fmu))
-                limits.append((row.name, spare / (np.abs(spare).max() or 1.0) + TIE))
-    return limits

@@ -1,4 +1,8 @@
-"""Why the leader has no plan on a whole menu, and what to change."""
+"""Explain why the leader's problem is infeasible, by relaxing one rule at a time and solving again.
+
+In goes a leader that is proved to have no plan on its whole menu. Out comes the error, which says what to change. It
+tries equal loss first, then the area rule, and then the optional rules.
+"""
 
 from __future__ import annotations
 
@@ -6,10 +10,11 @@ from caribou_game.errors import Infeasible, listing
 from caribou_game.model.leader import leader_model
 from caribou_game.model.rules import add_same_level
 from caribou_game.solving.backend.clock import Clock
-from caribou_game.solving.leader.choosing import Leader, pick_of
+from caribou_game.solving.leader.budget import ADVICE_NODES
+from caribou_game.solving.leader.choosing import Leader
 from caribou_game.solving.leader.menu import Pick
 from caribou_game.solving.leader.rules import STEPS, losses_in_words, tolerance_steps
-from caribou_game.solving.patterns.infeasibility import SECONDS, blame_rules, missed_band
+from caribou_game.solving.patterns.infeasibility import blame_rules, missed_band
 from caribou_game.solving.patterns.plan import SearchResult
 from caribou_game.solving.patterns.portfolio import Build
 from caribou_game.solving.patterns.single_mip import solve_single
@@ -20,13 +25,14 @@ def refusal(leader: Leader) -> Infeasible:
     rules, menu, landscape = leader.rules, leader.menu, leader.menu.landscape
     offers = rules.allowed.nonzero()[0]
     if len(rules.assign) == len(landscape.fmus):
-        broken = rules.broken(menu.pick(offers)) or {"the hook": "they do not meet its rows"}
+        rule_of_the_mip = "a rule of the model" if leader.options.hook is None else "the hook"
+        broken = rules.broken(menu.pick(offers)) or {rule_of_the_mip: "they do not meet its rows"}
         return Infeasible(" ".join(f"The assigned levels break {rule}: {how}." for rule, how in broken.items()))
     assigned = listing(f"{fmu} at {level:g}" for fmu, level in rules.assign.items())
     given = f"the companies' responses{f' and with {assigned}' if assigned else ''}"
     opening = f"Given {given}, problem {rules.problem} has no plan at {rules.target:g}."
 
-    nearest, proved = leader.most_equal(Clock(SECONDS))
+    nearest, proved = leader.most_equal(Clock())
     if nearest is not None:
         return Infeasible(f"{opening} {_unequal_losses(leader, nearest, proved)}")
     model = leader_model(landscape, [menu.responses[k] for k in offers])
@@ -40,7 +46,7 @@ def refusal(leader: Leader) -> Infeasible:
         )
 
     def attempt(build: Build) -> SearchResult:
-        return solve_single(build("direct"), leader.options, Clock(SECONDS))
+        return solve_single(build("direct"), leader.options, Clock(), ADVICE_NODES)
 
     return Infeasible(
         f"{opening} {blame_rules(landscape, leader.mip().build, attempt, leader.options.hook is not None)}"
@@ -48,22 +54,21 @@ def refusal(leader: Leader) -> Infeasible:
 
 
 def _unequal_losses(leader: Leader, nearest: Pick, proved: bool) -> str:
+    """What to change when equal loss is at fault. ``nearest`` is the pick with the most nearly equal losses."""
     rules, menu = leader.rules, leader.menu
     works = f"{tolerance_steps(menu, nearest) / STEPS:g}"
     sentences = [
         f"No choice of levels keeps the losses within the loss_tolerance of {rules.loss_tolerance:g}.",
-        f"The most nearly equal losses {'that can be had' if proved else 'found in time'} are"
+        f"The most nearly equal losses {'that can be had' if proved else 'that were found'} are"
         f" {losses_in_words(menu, nearest)}, with {menu.share[nearest.offers].sum():.1%} protected"
         f" and a habitat of {menu.habitat[nearest.offers].sum():.4g}.",
         f"The smallest loss tolerance that works is {works}." if proved else f"A loss tolerance of {works} works.",
         f"For that plan, give --loss-tolerance {works}.",
     ]
-    clock = Clock(SECONDS)
-    for target in sorted((percent / 100 for percent in range(1, 100)), key=lambda t: abs(t - rules.target)):
-        if (found := leader.under(target=target).any(clock)).incumbent is not None:
-            loss = pick_of(found).largest_loss
-            sentences.append(
-                f"The nearest --target with a plan at the present tolerance is {target:g} (losses near {loss:.0%})."
-            )
-            break
+    if (other_target := leader.nearest_target(Clock())) is not None:
+        target, pick = other_target
+        sentences.append(
+            f"The nearest --target with a plan at the present tolerance is {target:g}"
+            f" (losses near {pick.largest_loss:.0%})."
+        )
     return " ".join([*sentences, "Finer levels (--refine 2, or more --levels) may also help."])

@@ -1,26 +1,45 @@
-"""The leader's rules, applied to its menu without a model: which offers may go together, and what a pick breaks."""
+"""The constraints of the leader's multiple-choice knapsack, stated on its menu without a Pyomo model.
+
+In go the problem, its target and the landscape's settings. Out come the band on the protected share, the windows of
+offers that may go together, the linear side constraints, and a check of any pick against all the rules.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from caribou_game.errors import Fault, InputError, listing, suggestion
 from caribou_game.landscape.landscape import Landscape
-from caribou_game.landscape.settings import number_fault
+from caribou_game.landscape.range_rules import RangeRule, range_rules_of
+from caribou_game.landscape.settings import FMU_SETTINGS, number_fault
 from caribou_game.results.grid import Response
 from caribou_game.results.result import GAMES
 from caribou_game.solving.leader.menu import TIE, Menu, Pick
 from caribou_game.solving.patterns.plan import SearchResult
 
-#: A rule whose rows are found as they are needed. It takes the leader's model, its responses and a function that
-#: solves the model, adds rows and solves until the plan keeps the rule, and leaves the variables at that plan.
+#: A lazy constraint on the MIP. It takes the leader's model, its responses and a function that solves the model. It
+#: adds rows and solves again until the plan meets the constraint, and leaves the variables at that plan.
 Screen = Callable[[Any, Sequence[Response], Callable[[], SearchResult]], SearchResult]
-#: A loss tolerance that works is given in steps of one over this, which a user can type.
+#: A loss tolerance that is suggested to the user is a whole multiple of 1 / STEPS, so that it can be typed.
 STEPS = 10_000
+#: The settings that label setting is known to obey, besides those of the rules in ``landscape/range_rules.py``. Any
+#: other setting that is switched on may add a row to the model, so it sends the leader to the MIP.
+SETTINGS_KNOWN_TO_LABELS = {
+    # These shape the offers, or bind only other problems.
+    *FMU_SETTINGS,
+    *("fmu", "periods", "period_years", "levels", "refine", "quota", "revenue_slack", "cautious_leader"),
+    *("revenue_weight", "no_withholding"),
+    # These are expressed here, in the labels, or in the leader's questions.
+    *("tolerance", "at_least", "loss_tolerance", "access_points", "protected_pieces", "road_access"),
+    *("species", "boundary_cost", "habitat_slack", "fair_leader"),
+    # These reach the leader as a lazy constraint or as a hook.
+    *("min_undisturbed", "undisturbed_from", "recovery_years"),
+}
 
 
 def check_assign(landscape: Landscape, problem: int, assign: Mapping[str, float] | None) -> dict[str, float]:
@@ -44,9 +63,21 @@ def check_assign(landscape: Landscape, problem: int, assign: Mapping[str, float]
     return {fmu: round(float(given[fmu]), 9) for fmu in landscape.fmus if fmu in given}
 
 
+@dataclass(frozen=True, eq=False)
+class SideConstraint:
+    """The row ``sum of slack over the offers taken - boundary_use * (length of the boundary) >= 0``.
+
+    It is scaled to a size of about 1. Its constant is spread evenly over the FMUs, as each gives exactly one offer.
+    """
+
+    name: str
+    slack: np.ndarray
+    boundary_use: float = 0.0
+
+
 @dataclass(frozen=True)
 class Rules:
-    """Problem 2, 4 or 6 on a menu. ``assign`` fixes the levels of some FMUs."""
+    """Problem 2, 4 or 6 on a menu. ``assign`` fixes the levels of some FMUs, and ``screen`` is a lazy constraint."""
 
     menu: Menu
     problem: int
@@ -54,8 +85,25 @@ class Rules:
     loss_tolerance: float
     assign: Mapping[str, float]
     screen: Screen | None = None
-    #: The hooks' rows, each with its name: amounts by offer that must add up to 0 or more.
-    limits: Sequence[tuple[str, np.ndarray]] = ()
+    hook_rows: Sequence[SideConstraint] = ()
+
+    @cached_property
+    def range_rules(self) -> list[RangeRule]:
+        """The linear rules on the range that the settings switch on."""
+        return range_rules_of(self.menu.landscape)
+
+    @property
+    def are_complete(self) -> bool:
+        """Whether this class states every built-in rule of the leader's model. If not, only the MIP may be used."""
+        settings = self.menu.landscape.settings
+        known = SETTINGS_KNOWN_TO_LABELS.union(*(rule.lifted_by for rule in self.range_rules))
+        others = [setting for setting in fields(settings) if setting.name not in known]
+        return self.screen is None and all(getattr(settings, other.name) == other.default for other in others)
+
+    @cached_property
+    def side_constraints(self) -> list[SideConstraint]:
+        """The linear rules on the range and the hook's rows, in terms of the offers."""
+        return [*(_side_constraint(self.menu, rule) for rule in self.range_rules), *self.hook_rows]
 
     @property
     def allowed(self) -> np.ndarray:
@@ -69,26 +117,31 @@ class Rules:
         return low - TIE, high + TIE
 
     def windows(self, allowed: np.ndarray) -> np.ndarray:
-        """Sets of offers, one a row, such that a pick keeps equal loss or equal levels just when one set holds it.
+        """Split the ``allowed`` offers into overlapping sets, the windows, which are the rows of the result.
 
-        Sets that cannot meet the area rule are left out.
+        A pick meets equal levels (problem 4) or equal loss (problem 6) if and only if all its offers lie in one window.
+        Windows that cannot meet the area rule are left out.
         """
-        menu, windows = self.menu, allowed[None]
+        menu = self.menu
+        windows = allowed[None]
         if self.problem == 4:
             windows = allowed & (menu.level == np.unique(menu.level)[:, None])
-        elif self.problem == 6 and len(lows := np.unique(menu.loss[allowed & menu.at_stake])):
-            tops = lows[np.searchsorted(lows, lows + 2 * self.loss_tolerance + TIE, side="right") - 1]
-            tops, widest = np.unique(tops, return_index=True)
-            windows = allowed & (~menu.at_stake | ((menu.loss >= lows[widest, None]) & (menu.loss <= tops[:, None])))
-        firsts = [offers[0] for offers in menu.of_fmu]
-        least = np.minimum.reduceat(np.where(windows, menu.share, np.inf), firsts, axis=1).sum(axis=1)
-        most = np.maximum.reduceat(np.where(windows, menu.share, -np.inf), firsts, axis=1).sum(axis=1)
-        return windows[(most >= self.band[0]) & (least <= self.band[1])]
+        elif self.problem == 6 and len(losses := np.unique(menu.loss[allowed & menu.at_stake])):
+            # A window runs from each loss to the highest that it tolerates. Of those that end alike, keep the widest.
+            highest = losses[np.searchsorted(losses, losses + 2 * self.loss_tolerance + TIE, side="right") - 1]
+            highest, widest = np.unique(highest, return_index=True)
+            in_window = (menu.loss >= losses[widest, None]) & (menu.loss <= highest[:, None])
+            windows = allowed & (in_window | ~menu.at_stake)
+        first_offers = [offers[0] for offers in menu.of_fmu]
+        least_share = np.minimum.reduceat(np.where(windows, menu.share, np.inf), first_offers, axis=1).sum(axis=1)
+        most_share = np.maximum.reduceat(np.where(windows, menu.share, -np.inf), first_offers, axis=1).sum(axis=1)
+        return windows[(most_share >= self.band[0]) & (least_share <= self.band[1])]
 
     def broken(self, pick: Pick) -> dict[str, str]:
         """By name, the rules that a pick breaks, each with a clause that says how."""
         menu, landscape, protected = self.menu, self.menu.landscape, pick.protected
-        settings, broken = landscape.settings, {}
+        settings = landscape.settings
+        broken = {}
         if not self.band[0] <= (share := menu.share[pick.offers].sum()) <= self.band[1]:
             low, high = settings.band(self.target)
             broken["the area rule"] = f"they protect {share:.4f} of the range, outside {low:.4g} to {high:.4g}"
@@ -102,16 +155,20 @@ class Rules:
             if stranded := [piece for piece in landscape.graph.pieces(~protected) if not entry[piece].any()]:
                 patches = landscape.patches["patch"].iloc[np.concatenate(stranded)]
                 broken["road_access"] = f"no road enters the open land of {listing(patches)}"
-        for name, rule in settings.species.items():
-            amount, least = landscape.species_habitat(name)[protected].sum(), rule.get("minimum", 0.0)
-            if least and amount < least * (1 - TIE):
-                broken[f"the minimum for {name}"] = f"they protect {amount:.6g} of its habitat, less than {least:g}"
-        longest = settings.max_boundary
-        if longest is not None and (length := landscape.boundary_length(protected)) > longest * (1 + TIE):
-            broken["max_boundary"] = f"the boundary is {length:.6g} long, more than {longest:g}"
-        if rows := [name for name, spare in self.limits if spare[pick.offers].sum() < 0]:
+        for rule in self.range_rules:
+            if breach := rule.breach(protected, landscape.boundary_length(protected), TIE):
+                broken[rule.name] = breach
+        if rows := [row.name for row in self.hook_rows if row.slack[pick.offers].sum() < 0]:
             broken["the hook"] = f"they do not meet {listing(rows)}"
         return broken
+
+
+def _side_constraint(menu: Menu, rule: RangeRule) -> SideConstraint:
+    largest_total = np.abs(rule.amounts).sum() + abs(rule.per_boundary) * menu.landscape.border.sum()
+    scale = rule.sign / (abs(rule.limit) or largest_total or 1.0)
+    constant = TIE - scale * rule.limit
+    slack = scale * menu.total(rule.amounts) + constant / len(menu.of_fmu)
+    return SideConstraint(rule.name, slack, boundary_use=-scale * rule.per_boundary)
 
 
 def tolerance_steps(menu: Menu, pick: Pick) -> int:

@@ -24,8 +24,6 @@ from caribou_game.solving.backend.options import Options
 from caribou_game.solving.backend.session import Outcome, Session
 from caribou_game.solving.patterns.plan import Plan, SearchResult
 
-#: Seconds that an explanation may take for each of its solves.
-SECONDS = 10.0
 #: The branch-and-bound nodes that each search for an attainable share may take.
 SHARE_NODES = 20_000
 #: Builds a problem on a landscape.
