@@ -1,6 +1,7 @@
 """Data flows one way, and each folder has one job that can be taken in at a glance."""
 
 import ast
+import graphlib
 import re
 from pathlib import Path
 
@@ -35,3 +36,26 @@ def test_each_folder_states_its_job_and_has_few_files():
     for index in ROOT.rglob("__init__.py"):
         assert ast.get_docstring(ast.parse(index.read_text("utf-8"))), index
         assert len(list(index.parent.glob("[a-z]*.py"))) <= 12, index.parent
+
+
+def module_name(path):
+    return ".".join(path.relative_to(ROOT.parent).with_suffix("").parts).removesuffix(".__init__")
+
+
+def imported_names(path):
+    """What a file imports anywhere, with the packages that Python must load first to reach it."""
+    names = set()
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            names |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, path
+            names |= {node.module, *(f"{node.module}.{alias.name}" for alias in node.names)}
+    packages = {name.rsplit(".", depth)[0] for name in names for depth in range(1, name.count(".") + 1)}
+    return names | {package for package in packages if not f"{module_name(path)}.".startswith(f"{package}.")}
+
+
+def test_results_has_no_import_circle():
+    imports = {module_name(path): imported_names(path) for path in (ROOT / "results").rglob("*.py")}
+    assert "caribou_game.results.result" in imports["caribou_game.results.storage"]
+    graphlib.TopologicalSorter(imports).prepare()  # it raises a CycleError that names the circle

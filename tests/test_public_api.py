@@ -2,7 +2,11 @@
 
 import dataclasses
 import inspect
+import re
 import runpy
+import subprocess
+import sys
+import typing
 from pathlib import Path
 
 import click
@@ -25,10 +29,22 @@ MEMBERS = {
 }
 
 
+SOLVING = [
+    cg.solve,
+    cg.solve_followers,
+    cg.unprotected_revenue,
+    cg.compare,
+    cg.frontier,
+    cg.curves,
+    cg.sweep,
+    cg.evaluate,
+]
+
+
 def describe(name, thing):
     """A line for the name, and one for each argument with its position and default."""
     yield name
-    if not callable(thing) or (inspect.isclass(thing) and issubclass(thing, Exception)):
+    if not callable(thing) or typing.is_typeddict(thing) or (inspect.isclass(thing) and issubclass(thing, Exception)):
         return
     for position, parameter in enumerate(inspect.signature(thing).parameters.values()):
         if parameter.name != "self" and parameter.kind not in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL):
@@ -71,3 +87,33 @@ def test_the_public_surface_is_the_pinned_one():
 def test_example_scripts_run(script, said, capsys):
     runpy.run_path(str(Path(__file__).parents[1] / "examples" / script))
     assert said in capsys.readouterr().out
+
+
+def test_the_typed_keywords_are_the_options():
+    assert typing.get_type_hints(cg.SolveOptions) == typing.get_type_hints(Options)
+    assert not cg.SolveOptions.__required_keys__
+
+
+@pytest.mark.parametrize("function", SOLVING)
+def test_help_explains_every_option_with_its_default(function):
+    assert typing.get_type_hints(function)["options"] == typing.Unpack[cg.SolveOptions]
+    entries = dict(re.findall(r"^(\w+) : (.*)\n    \S", inspect.getdoc(function), re.MULTILINE))
+    for name, default in vars(Options()).items():
+        ending = "optional" if default in (None, {}) else f"default {default!r}".replace("'", '"')
+        assert entries[name].endswith(ending), name
+
+
+@pytest.mark.slow
+def test_mypy_rejects_a_misspelt_keyword_and_a_wrong_type(tmp_path):
+    pytest.importorskip("mypy")
+    lines = [
+        "import caribou_game as cg",
+        "landscape = cg.example_landscape()",
+        "cg.solve(landscape, 2, 0.65, time_limit=60, cache=False)",
+        "cg.solve(landscape, 2, 0.65, time_limt=60)",
+        "cg.compare(landscape, 0.65, gap='small')",
+    ]
+    command = [sys.executable, "-m", "mypy", "--follow-imports=silent", "--ignore-missing-imports"]
+    command += ["--no-site-packages", "--cache-dir", str(tmp_path), "-c", "\n".join(lines)]
+    printed = subprocess.run(command, cwd=Path(cg.__file__).parents[1], capture_output=True, text=True).stdout
+    assert re.findall(r":(\d+): error: .*\[([\w-]+)\]", printed) == [("4", "call-arg"), ("5", "arg-type")], printed

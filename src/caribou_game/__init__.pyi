@@ -29,6 +29,7 @@ from .results.storage import load_result as load_result
 from .results.sweep import Sweep as Sweep
 from .results.sweep import load_sweep as load_sweep
 from .results.verifier.faults import verify as verify
+from .solving.backend.options import SolveOptions as SolveOptions
 from .solving.backend.session import installed_solvers as installed_solvers
 from .solving.run import solve as solve
 from .solving.run import solve_followers as solve_followers

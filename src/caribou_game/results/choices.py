@@ -4,14 +4,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from caribou_game.results.comparison import Comparison
 from caribou_game.results.result import Result
-
-if TYPE_CHECKING:
-    from caribou_game.results.comparison import Comparison
 
 #: A choice is nearly equal to the plan if it gives up at most this share of its habitat,
 NEARLY_EQUAL = 0.02

@@ -13,17 +13,8 @@ import pandas as pd
 from caribou_game.errors import Fault, InputError
 from caribou_game.files import StrPath, csv_bytes, json_text
 from caribou_game.results.result import Result, amount
-from caribou_game.results.storage import (
-    FORMAT_VERSION,
-    check_own_folder,
-    check_result_folder,
-    load_result,
-    plain,
-    read_index,
-    read_json,
-    read_output_table,
-    save_study,
-)
+from caribou_game.results.storage import load_result, read_json, read_output_table, save_study
+from caribou_game.results.writing import FORMAT_VERSION, check_own_folder, check_result_folder, plain, read_index
 
 #: By field, the file of each table that only some comparisons have.
 _TABLES = {"frontier": "frontier.csv", "importance": "importance.csv", "area_quota": "area-quota.csv"}

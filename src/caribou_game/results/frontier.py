@@ -11,7 +11,8 @@ import pandas as pd
 
 from caribou_game.files import StrPath, csv_bytes, drawn_figures
 from caribou_game.results.result import Result, amount
-from caribou_game.results.storage import check_own_folder, check_result_folder, save_study
+from caribou_game.results.storage import save_study
+from caribou_game.results.writing import check_own_folder, check_result_folder
 
 #: Plans tie on habitat or revenue when they differ by less than this part of the most that any has.
 _TIE = 1e-10

@@ -16,7 +16,8 @@ import pandas as pd
 from caribou_game.errors import Fault, InputError
 from caribou_game.files import StrPath, csv_bytes, write_files
 from caribou_game.results.gap import relative_gap
-from caribou_game.results.storage import FORMAT_VERSION, check_own_folder, plain, read_json
+from caribou_game.results.storage import read_json
+from caribou_game.results.writing import FORMAT_VERSION, check_own_folder, plain
 
 _FILES = ("followers.csv", "followers.json")
 

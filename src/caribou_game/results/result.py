@@ -14,6 +14,7 @@ from caribou_game.files import StrPath
 from caribou_game.landscape.landscape import Geometry
 from caribou_game.landscape.settings import Settings
 from caribou_game.results.condition.wording import percent, summary
+from caribou_game.results.writing import save_result
 
 #: By problem, what it asks in a few words. A ``frontier`` result is problem 5 without equal loss.
 TITLES: dict[int | str, str] = {
@@ -115,8 +116,6 @@ class Result:
 
     def save(self, folder: StrPath) -> None:
         """Write the result to a folder, from which ``load_result`` reads it back."""
-        from caribou_game.results.storage import save_result
-
         save_result(self, folder)
 
     def __repr__(self) -> str:

@@ -18,11 +18,7 @@ from caribou_game.errors import Fault, InputError
 from caribou_game.files import (
     Files,
     StrPath,
-    check_destination,
-    csv_bytes,
     is_inner,
-    json_text,
-    settle,
     unescape_cell,
     write_files,
 )
@@ -31,112 +27,24 @@ from caribou_game.landscape.settings import Settings
 from caribou_game.landscape.storage.shapes import check_shapes
 from caribou_game.results.plan_tables import with_parts
 from caribou_game.results.result import GAMES, TITLES, Result
+from caribou_game.results.writing import (
+    FORMAT_VERSION,
+    OPTIONAL_TABLES,
+    REQUIRED_TABLES,
+    RESULT_FILES,
+    check_result_folder,
+    own_files,
+    read_index,
+    result_files,
+)
+from caribou_game.results.writing import result_json as result_json
 
-#: It rises only when a file or field changes its meaning. A reader gives a default to whatever is absent.
-FORMAT_VERSION = 1
-#: By table, the columns that it cannot do without.
-_TABLES = {
-    "patches": ("patch", "fmu", "protected", "habitat"),
-    "edges": ("patch_a", "patch_b"),
-    "schedule": ("site", "period", "year", "volume", "revenue"),
-    "periods": ("fmu", "period"),
-    "ages": ("fmu", "age"),
-}
-#: The tables that only some results have, by file. ``result.json`` lists those that are its own.
-_EXTRAS = {
-    "condition.csv": ("year", "undisturbed", "human", "fire"),
-    "disturbance.csv": ("patch", "year", "human", "fire"),
-    "choices.csv": ("habitat", "revenue", "largest_loss", "protected_share"),
-    "menu.json": ("fmu", "level", "protected", "habitat", "revenue", "loss", "protected_share", "gap"),
-}
-_FILES = (*(f"{name}.csv" for name in (*_TABLES, "fmus")), "outlines.json", "plan.gpkg", "report.html", "result.json")
 _TEXT = ("patch", "fmu", "site", "patch_a", "patch_b", "lock", "status", "undisturbed_basis", "reason")
 _FLAGS = ("protected", "road_entry", "anchor")
 _PATCH_FIGURES = (*_FLAGS, "area_ha", "x", "y", "habitat", "volume", "revenue")
 _COUNTS = ("period", "part", "plans", "protected_in", "extra_pieces")
 _FMU_FIGURES = ("level", "protected_share", "habitat", "revenue", "unprotected_revenue", "loss")
 _TOTALS = ("target", "objective", "habitat", "habitat_ceiling", "revenue", "protected_share", "boundary")
-
-
-def plain(value: Any) -> Any:
-    """A value for strict JSON, in which what is missing or infinite is null."""
-    if isinstance(value, pd.DataFrame):
-        return plain(value.to_dict("records"))
-    if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [item if type(item) is str else plain(item) for item in value]
-    if hasattr(value, "tolist"):
-        return plain(value.tolist())
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def result_json(result: Result) -> str:
-    """The text of ``result.json``."""
-    elsewhere = (*_TABLES, *(Path(name).stem for name in _EXTRAS), "geometry")
-    values = {f.name: getattr(result, f.name) for f in dataclasses.fields(Result) if f.name not in elsewhere}
-    values |= {"settings": result.settings.to_dict(), "extras": list(_extras(result))}
-    return json_text(plain({"format_version": FORMAT_VERSION} | values))
-
-
-def result_files(result: Result) -> dict[str, bytes | str]:
-    """By name, the contents of a result's files."""
-    tables = {f"{name}.csv": getattr(result, name) for name in (*_TABLES, "fmus")} | _extras(result)
-    files: dict[str, bytes | str] = {
-        name: csv_bytes(table) if name.endswith(".csv") else _compact(plain(table)) for name, table in tables.items()
-    }
-    if result.geometry is not None:
-        files["outlines.json"] = _compact(result.geometry.outlines)
-        if result.geometry.geopackage is not None:
-            files["plan.gpkg"] = result.geometry.geopackage
-    return files | {"result.json": result_json(result)}
-
-
-def _extras(result: Result) -> dict[str, pd.DataFrame]:
-    return {name: table for name in _EXTRAS if (table := getattr(result, Path(name).stem)) is not None}
-
-
-def _compact(data: Any) -> str:
-    return json.dumps(data, separators=(",", ":"))
-
-
-def read_index(path: Path) -> dict[str, Any]:
-    """The contents of ``path`` if it is a JSON file of this program's. Nothing if it is absent or another's."""
-    settle(path.parent)
-    try:
-        data = dict(json.loads(path.read_bytes()))
-    except (OSError, ValueError, TypeError):
-        return {}
-    return data if "format_version" in data else {}
-
-
-def holds(path: Path) -> bool:
-    """Whether ``path`` is a JSON file of this program's, and not another's of the same name."""
-    return bool(read_index(path))
-
-
-def own_files(folder: Path) -> list[str]:
-    """The files that belong to the result in ``folder``, its report included. None if it holds no result."""
-    index = read_index(folder / "result.json")
-    return [*_FILES, *(name for name in _EXTRAS if name in (index.get("extras") or ()))] if index else []
-
-
-def check_result_folder(folder: StrPath, names: Iterable[str] = (*_FILES, *_EXTRAS)) -> None:
-    """Refuse a folder in which saving a result would fail or replace anything but an earlier result."""
-    ours = own_files(Path(folder))
-    check_destination(folder, [name for name in names if name not in ours], None)
-
-
-def check_own_folder(folder: StrPath, names: Iterable[str], index: str) -> None:
-    """Refuse to write ``names`` over existing files, unless the JSON file ``index`` shows them to be ours."""
-    check_destination(folder, names, index if holds(Path(folder) / index) else None)
-
-
-def save_result(result: Result, folder: StrPath) -> None:
-    """Write ``result`` to ``folder``, replacing an earlier result there and nothing else."""
-    files = result_files(result)
-    check_result_folder(folder, dict.fromkeys([*_FILES, *files]))
-    write_files(folder, files, stale=own_files(Path(folder)))
 
 
 def save_study(
@@ -150,7 +58,7 @@ def save_study(
     outdated = [f"{place}/{name}" for place in inside if is_inner(place) for name in own_files(folder / place)]
     folders = {place: result_files(result) for place, result in results.items()}
     for place, names in folders.items():
-        check_result_folder(folder / place, dict.fromkeys([*_FILES, *names]))
+        check_result_folder(folder / place, dict.fromkeys([*RESULT_FILES, *names]))
     write_files(folder, {**folders, **files}, stale=[*stale, *outdated])
 
 
@@ -172,8 +80,8 @@ def load_result(folder: StrPath) -> Result:
     path = path.parent if path.name == "result.json" else path
     data = read_json(path / "result.json", "a result")
     try:
-        files = {f"{name}.csv": columns for name, columns in _TABLES.items()}
-        files |= {name: _EXTRAS[name] for name in data.get("extras", ()) if name in _EXTRAS}
+        files = {f"{name}.csv": columns for name, columns in REQUIRED_TABLES.items()}
+        files |= {name: OPTIONAL_TABLES[name] for name in data.get("extras", ()) if name in OPTIONAL_TABLES}
         data |= {Path(name).stem: read_output_table(path / name, columns) for name, columns in files.items()}
         data["schedule"] = with_parts(data["schedule"])
         fmus = pd.DataFrame(data["fmus"])

@@ -13,17 +13,8 @@ import pandas as pd
 from caribou_game.errors import Fault, InputError
 from caribou_game.files import StrPath, csv_bytes, json_text
 from caribou_game.results.result import Result
-from caribou_game.results.storage import (
-    FORMAT_VERSION,
-    check_own_folder,
-    check_result_folder,
-    holds,
-    load_result,
-    plain,
-    read_index,
-    read_json,
-    save_study,
-)
+from caribou_game.results.storage import load_result, read_json, save_study
+from caribou_game.results.writing import FORMAT_VERSION, check_own_folder, check_result_folder, holds, plain, read_index
 
 _INDEX = "sweep.json"
 _FILES = ("sweep.csv", "agreement.csv", "report.html", _INDEX)

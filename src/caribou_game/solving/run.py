@@ -7,7 +7,7 @@ import functools
 import time
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from caribou_game.errors import (
     CaribouError,
@@ -27,7 +27,7 @@ from caribou_game.results.grid import FollowerGrid
 from caribou_game.results.result import GAMES, Result
 from caribou_game.solving.answer import Answer, make_result
 from caribou_game.solving.backend.clock import Clock, catching_interrupts
-from caribou_game.solving.backend.options import Hook, Options
+from caribou_game.solving.backend.options import Hook, Options, SolveOptions, explains_options
 from caribou_game.solving.backend.session import check_solver
 from caribou_game.solving.followers.gathering import Followers
 from caribou_game.solving.leader.game import Game
@@ -54,7 +54,11 @@ _ONLY_FOR = {
 
 
 class Run:
-    """One landscape, one set of options and one clock. Followers, cuts and schedules carry over between solves."""
+    """The state that several solves on one landscape share.
+
+    It holds the options and the time limit, and keeps the followers' responses, Benders cuts and harvest schedules that
+    one solve finds for the next.
+    """
 
     def __init__(self, landscape: Landscape, options: Options, grid: FollowerGrid | None) -> None:
         self.clock = Clock(options.time_limit)
@@ -70,21 +74,22 @@ class Run:
         self._related = [(self.followers.fingerprints, landscape.settings.revenue_slack, self.followers.known)]
 
     def on(self, landscape: Landscape) -> Run:
-        """A run on a changed landscape, with the same clock and workers and every response that still holds."""
+        """Start a run on a changed landscape. It shares this run's clock and workers, and the responses still valid."""
         run = Run(landscape, self.options, None)
         run.clock, run.followers.workers = self.clock, self.followers.workers
-        own_prints, own_slack, own = run._related[0]
+        own_fingerprints, own_slack, own_responses = run._related[0]
         # A hook may read any setting, so what it did on one landscape says nothing of another.
-        for prints, slack, known in self._related if self.options.follower_hook is None else ():
+        for fingerprints, slack, known in self._related if self.options.follower_hook is None else ():
             for (kind, fmu, level), response in known.items():
-                holds = prints[fmu] == own_prints[fmu] and (slack == own_slack or kind not in ("most", "least"))
-                if holds and response.status != "unsolved":
-                    own[kind, fmu, level] = response
+                same_data = fingerprints[fmu] == own_fingerprints[fmu]
+                same_question = slack == own_slack or kind not in ("most", "least")
+                if same_data and same_question and response.status != "unsolved":
+                    own_responses[kind, fmu, level] = response
         self._related += run._related
         return run
 
     def regulator(self, problem: int | str, target: float, weight: float = 0.0, hook: Hook | None = None) -> Regulator:
-        """One of the problems in which the regulator picks the patches."""
+        """Set up a problem in which the regulator picks the patches: 1, 3, 5, 7 or a point on the frontier."""
         from caribou_game.solving.regulator import Regulator
 
         unprotected = self.followers.unprotected(self.clock)
@@ -126,8 +131,8 @@ class Run:
 
 
 @contextmanager
-def running(landscape: Landscape, options: dict[str, Any], grid: FollowerGrid | None = None) -> Iterator[Run]:
-    """A run that takes Ctrl-C gracefully and leaves no process behind."""
+def running(landscape: Landscape, options: Mapping[str, Any], grid: FollowerGrid | None = None) -> Iterator[Run]:
+    """Check the options and start a run. Within it Ctrl-C stops the search, and its workers end when it does."""
     names = [field.name for field in dataclasses.fields(Options)]
     if faults := [
         Fault("options", f"there is no option '{n}'", suggestion(n, names)) for n in options if n not in names
@@ -156,7 +161,7 @@ def check_problem(problem: Any) -> int:
 
 
 def idle_settings(settings: Settings, problems: Collection[int | str], study: str = "") -> list[str]:
-    """A warning for each setting that is set, but has no effect on any of ``problems``, which make up ``study``."""
+    """Warn of each setting that is changed but has no effect on ``problems``. ``study`` names them in the text."""
     only_for = _ONLY_FOR | ({"refine": GAMES} if settings.quota == "habitat" else {})
     warnings = [
         f"The setting {name} has no effect on {study or _named(problems)}, only on {_named(users)}."
@@ -174,6 +179,7 @@ def _named(problems: Collection[int | str]) -> str:
     return f"problem{'s' * (len(problems) > 1)} {listing(problems)}"
 
 
+@explains_options
 def solve(
     landscape: Landscape,
     problem: int,
@@ -181,13 +187,55 @@ def solve(
     *,
     grid: FollowerGrid | None = None,
     assign: Mapping[str, float] | None = None,
-    **options: Any,
+    **options: Unpack[SolveOptions],
 ) -> Result:
-    """Solve one of the seven problems for the protected share ``target``, and return a verified plan.
+    """Solve one of the seven problems, and return a verified plan.
 
-    ``grid`` supplies followers solved earlier. In problems 2, 4 and 6, ``assign`` fixes the levels of some or all
-    FMUs, such as ``{"west": 0.7}``. ``options`` are the fields of :class:`Options`. Without a plan it raises
-    ``Infeasible``, ``OutOfTime`` or ``Interrupted``.
+    Parameters
+    ----------
+    landscape : Landscape
+        The range and its settings.
+    problem : int
+        The problem, from 1 to 7. In problems 1, 3 and 5 the regulator picks the protected patches for habitat. In
+        problems 2, 4 and 6, which are Stackelberg games, it assigns each company a level (a share to protect), and the
+        companies pick the patches for revenue. Problems 3 and 4 ask for equal shares, and 5 and 6 for equal losses of
+        revenue. Problem 7 picks the patches for the most total revenue.
+    target : float
+        The share of the range's area to protect, from 0 to 1. It is met to within the setting ``tolerance``.
+    grid : FollowerGrid, optional
+        Responses from an earlier :func:`solve_followers` on the same data. They are not solved again.
+    assign : dict of str to float, optional
+        In problems 2, 4 and 6, fixed levels for some or all forest management units (FMUs), such as ``{"west": 0.7}``.
+    **options
+        How to solve: the keywords of :class:`SolveOptions`.
+
+    Returns
+    -------
+    Result
+        The protected patches, the harvest schedule, and how close to optimal they are proved to be.
+
+    Raises
+    ------
+    InputError
+        If an argument or an option is not valid.
+    SolverError
+        If the solver is missing, refuses an option or fails.
+    Infeasible
+        If it is proved that no plan meets the rules.
+    OutOfTime, Interrupted
+        If the search reaches its limit, or Ctrl-C stops it, before any plan is found.
+    VerificationError
+        If the plan fails the independent verifier, which means a bug in this library.
+
+    Examples
+    --------
+    >>> import caribou_game as cg
+    >>> landscape = cg.synthetic_landscape(12, 2, sites_per_patch=2, settings=cg.Settings(split_sites=True))
+    >>> result = cg.solve(landscape, problem=1, target=0.5, cache=False)
+    >>> result.status
+    'optimal'
+    >>> print(f"{result.protected_share:.0%} protected, in {len(result.protected)} patches")
+    50% protected, in 6 patches
     """
     problem, target = check_problem(problem), check_share("target", target)
     with running(landscape, options, grid) as run:
@@ -198,8 +246,45 @@ def solve(
     return result
 
 
-def solve_followers(landscape: Landscape, **options: Any) -> FollowerGrid:
-    """Solve every company's response to each of the landscape's levels."""
+@explains_options
+def solve_followers(landscape: Landscape, **options: Unpack[SolveOptions]) -> FollowerGrid:
+    """Solve each company's best response to each level in the landscape's settings.
+
+    A level is a share that the company must protect. The company responds with the protected patches and the harvest
+    that earn it most.
+
+    Parameters
+    ----------
+    landscape : Landscape
+        The range and its settings.
+    **options
+        How to solve: the keywords of :class:`SolveOptions`.
+
+    Returns
+    -------
+    FollowerGrid
+        The responses. Pass them as ``grid`` to solve problems 2, 4 and 6 at any target.
+
+    Raises
+    ------
+    InputError
+        If an argument or an option is not valid.
+    SolverError
+        If the solver is missing, refuses an option or fails.
+    OutOfTime, Interrupted
+        If the search reaches its limit, or Ctrl-C stops it, before any level is solved.
+
+    Examples
+    --------
+    >>> import caribou_game as cg
+    >>> landscape = cg.synthetic_landscape(12, 2, sites_per_patch=2, settings=cg.Settings(split_sites=True))
+    >>> landscape = landscape.with_settings(levels=[0.35, 0.5])
+    >>> grid = cg.solve_followers(landscape, cache=False)
+    >>> [(response.fmu, response.level) for response in grid]
+    [('unit-1', 0.35), ('unit-1', 0.5), ('unit-2', 0.35), ('unit-2', 0.5)]
+    >>> cg.solve(landscape, problem=2, target=0.5, grid=grid, cache=False).fmus["level"].tolist()
+    [0.5, 0.5]
+    """
     with running(landscape, options) as run:
         grid = run.followers.grid(landscape.settings.levels, run.clock)
         if all(response.status == "unsolved" for response in grid.responses):
@@ -207,7 +292,40 @@ def solve_followers(landscape: Landscape, **options: Any) -> FollowerGrid:
         return grid
 
 
-def unprotected_revenue(landscape: Landscape, **options: Any) -> dict[str, float]:
-    """By FMU, its best revenue with nothing protected, against which its loss is measured."""
+@explains_options
+def unprotected_revenue(landscape: Landscape, **options: Unpack[SolveOptions]) -> dict[str, float]:
+    """Find each company's best revenue with nothing protected. Its loss is measured against this.
+
+    Parameters
+    ----------
+    landscape : Landscape
+        The range and its settings.
+    **options
+        How to solve: the keywords of :class:`SolveOptions`.
+
+    Returns
+    -------
+    dict of str to float
+        The revenue of each FMU over the whole horizon, in the input's currency units.
+
+    Raises
+    ------
+    InputError
+        If an argument or an option is not valid.
+    SolverError
+        If the solver is missing, refuses an option or fails.
+    Infeasible
+        If an FMU cannot meet its timber rules even with nothing protected.
+    OutOfTime, Interrupted
+        If the search reaches its limit, or Ctrl-C stops it, before every FMU has a harvest.
+
+    Examples
+    --------
+    >>> import caribou_game as cg
+    >>> landscape = cg.synthetic_landscape(12, 2, sites_per_patch=2, settings=cg.Settings(split_sites=True))
+    >>> revenue = cg.unprotected_revenue(landscape, cache=False)
+    >>> list(revenue)
+    ['unit-1', 'unit-2']
+    """
     with running(landscape, options) as run:
         return {fmu: response.revenue for fmu, response in run.followers.unprotected(run.clock).items()}

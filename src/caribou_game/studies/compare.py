@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import numbers
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from caribou_game.results.frontier import Frontier
 from caribou_game.results.grid import FollowerGrid
 from caribou_game.results.result import GAMES
 from caribou_game.solving.backend.clock import Clock
+from caribou_game.solving.backend.options import SolveOptions, explains_options
 from caribou_game.solving.run import NO_PLAN, PROBLEMS, Run, check_problem, idle_settings, running
 from caribou_game.studies.frontier import spread
 from caribou_game.studies.pool import Pool
@@ -25,10 +26,12 @@ from caribou_game.studies.pool import Pool
 #: The problems in the order solved, with their parts of a time limit. Problem 6 comes before 2, which can
 #: then use the levels that 6 refined. Whichever of the two is first solves the followers.
 _EFFORT = {1: 1.0, 7: 1.0, 3: 1.0, 5: 1.0, 6: 0.3, 2: 0.3, 4: 1.0}
+#: The further parts for solving the followers, and for bounding their habitat under a revenue slack.
 _FOLLOWERS_EFFORT = 7.0
-_TRUST_EFFORT = 2.0
+_REVENUE_SLACK_EFFORT = 2.0
 
 
+@explains_options
 def compare(
     landscape: Landscape,
     targets: float | Iterable[float],
@@ -38,14 +41,55 @@ def compare(
     alternatives: int | None = None,
     alternative_slack: float = 0.02,
     grid: FollowerGrid | None = None,
-    **options: Any,
+    **options: Unpack[SolveOptions],
 ) -> Comparison:
-    """Solve ``problems`` at each target. One without a plan gets its reason and does not stop the rest.
+    """Solve several problems at one or more targets, to set their plans side by side.
 
-    ``frontier_points`` adds a frontier of about that many plans. With ``alternatives``, the comparison counts
-    how often each patch is protected: in the problems' plans, and in up to that many other plans for each of
-    problems 1, 3, 5 and 7 that lie within ``alternative_slack`` of its objective. Under a habitat quota,
-    a comparison of problems 1 and 2 also solves problem 2 under an area quota, to show what the former wins back.
+    A problem without a plan is recorded with its reason, and does not stop the others. Under a habitat quota, a
+    comparison that includes problems 1 and 2 also solves problem 2 under an area quota, to show how much habitat the
+    habitat quota gains.
+
+    Parameters
+    ----------
+    landscape : Landscape
+        The range and its settings.
+    targets : float or iterable of float
+        The shares of the range's area to protect, each from 0 to 1.
+    problems : iterable of int, optional
+        The problems to solve, as described in :func:`solve`. By default, all seven.
+    frontier_points : int, default 0
+        Also trace the trade-off between habitat and revenue, with about this many plans for each target.
+    alternatives : int, optional
+        If given, count how often each patch is protected. The count covers the problems' own plans, and up to this many
+        near-optimal plans for each of problems 1, 3, 5 and 7.
+    alternative_slack : float, default 0.02
+        The share of its problem's objective that a near-optimal plan may give up.
+    grid : FollowerGrid, optional
+        Responses from an earlier :func:`solve_followers` on the same data. They are not solved again.
+    **options
+        How to solve: the keywords of :class:`SolveOptions`.
+
+    Returns
+    -------
+    Comparison
+        The plans, and the reason for each problem that has none.
+
+    Raises
+    ------
+    InputError
+        If an argument or an option is not valid.
+    SolverError
+        If the solver is missing, refuses an option or fails.
+
+    Examples
+    --------
+    >>> import caribou_game as cg
+    >>> landscape = cg.synthetic_landscape(12, 2, sites_per_patch=2, settings=cg.Settings(split_sites=True))
+    >>> comparison = cg.compare(landscape, 0.5, problems=[1, 7], cache=False)
+    >>> comparison.table["problem"].tolist()
+    [1, 7]
+    >>> comparison.get(1).habitat >= comparison.get(7).habitat
+    True
     """
     given: Any = [targets] if isinstance(targets, numbers.Real | str) else targets
     shares = sorted({check_share("target", target) for target in given})
@@ -103,8 +147,9 @@ def compare(
 
 
 def _solve_all(pools: dict[float, Pool], jobs: list[tuple[int, float]], clock: Clock) -> list[Failure]:
+    """Solve each pair of problem and target in turn, with its share of the time. Return those without a plan."""
     slack = any(pool.run.landscape.settings.revenue_slack is not None for pool in pools.values())
-    effort = [_EFFORT[problem] + _TRUST_EFFORT * (slack and problem in GAMES) for problem, _ in jobs]
+    effort = [_EFFORT[problem] + _REVENUE_SLACK_EFFORT * (slack and problem in GAMES) for problem, _ in jobs]
     if first_game := [k for k, (problem, _) in enumerate(jobs) if problem in (2, 6)][:1]:
         effort[first_game[0]] += _FOLLOWERS_EFFORT
     failures = []
@@ -117,7 +162,10 @@ def _solve_all(pools: dict[float, Pool], jobs: list[tuple[int, float]], clock: C
 
 
 def _by_area_quota(run: Run, pools: dict[float, Pool]) -> tuple[pd.DataFrame | None, dict[float, list[str]]]:
-    """Problem 2's FMUs under an area quota, wherever problems 1 and 2 have plans; and warnings by target."""
+    """Solve problem 2 under an area quota at each target where problems 1 and 2 have plans.
+
+    Return a table with a row for each target and FMU, and the warnings for each target.
+    """
     by_area, clock = run.on(run.landscape.with_settings(quota="area")), run.clock.reserving(0.3)
     tables, notes = [], {}
     for target in (target for target, pool in pools.items() if {(1, None), (2, None)} <= pool.answers.keys()):
@@ -134,6 +182,7 @@ def _by_area_quota(run: Run, pools: dict[float, Pool]) -> tuple[pd.DataFrame | N
 
 
 def _importance(pool: Pool) -> pd.DataFrame:
+    """Count how many of the problems' plans and their alternatives protect each patch."""
     plans = [pool.plan(key) for key in pool.answers if key[0] != "frontier"]
     for problem, others in pool.alternatives.items():
         own = pool.plan((problem, None)).protected

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import logging
 import math
-from typing import Any
+from typing import Unpack
 
 import pandas as pd
 
@@ -13,6 +13,7 @@ from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.settings import Settings
 from caribou_game.results.gap import relative_gap
 from caribou_game.results.grid import FollowerGrid
+from caribou_game.solving.backend.options import SolveOptions, explains_options
 from caribou_game.solving.followers.gathering import Question
 from caribou_game.solving.run import running
 
@@ -23,11 +24,46 @@ _RANGE_WIDE = (
 )
 
 
-def curves(landscape: Landscape, *, grid: FollowerGrid | None = None, **options: Any) -> pd.DataFrame:
-    """Each FMU's revenue at each level, when the pattern ``maximises`` its revenue and when it maximises habitat.
+@explains_options
+def curves(landscape: Landscape, *, grid: FollowerGrid | None = None, **options: Unpack[SolveOptions]) -> pd.DataFrame:
+    """Tabulate what each level of protection costs each company.
 
-    Both patterns keep the follower's rules. ``gap`` is that of the quantity maximised. A level without a plan
-    has its ``status`` and ``reason``. Under a habitat quota there is only the first: the second would protect all.
+    Each level is solved twice under the company's rules: with the patches picked for the most revenue, and for the most
+    habitat. Under a habitat quota only the first is solved, because the second would protect everything.
+
+    Parameters
+    ----------
+    landscape : Landscape
+        The range and its settings.
+    grid : FollowerGrid, optional
+        Responses from an earlier :func:`solve_followers` on the same data. They are not solved again.
+    **options
+        How to solve: the keywords of :class:`SolveOptions`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each ``fmu``, ``level`` and quantity that the plan ``maximises``. It has the plan's
+        ``protected_share``, ``habitat``, ``revenue`` (in currency units), ``loss`` (a share of the revenue with nothing
+        protected), ``extra_pieces``, and the ``gap`` of the quantity maximised. For a level without a plan, see
+        ``status`` and ``reason``.
+
+    Raises
+    ------
+    InputError
+        If an argument or an option is not valid.
+    SolverError
+        If the solver is missing, refuses an option or fails.
+    OutOfTime, Interrupted
+        If the search reaches its limit, or Ctrl-C stops it, before any level is solved.
+
+    Examples
+    --------
+    >>> import caribou_game as cg
+    >>> landscape = cg.synthetic_landscape(12, 2, sites_per_patch=2, settings=cg.Settings(split_sites=True))
+    >>> landscape = landscape.with_settings(levels=[0.35, 0.5])
+    >>> cg.curves(landscape, cache=False).groupby("maximises").size().to_dict()
+    {'habitat': 4, 'revenue': 4}
     """
     with running(landscape, options, grid) as run:
         settings, both = landscape.settings, landscape.settings.quota == "area"

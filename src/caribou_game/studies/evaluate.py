@@ -6,7 +6,7 @@ import dataclasses
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,7 @@ from caribou_game.results.verifier.facts import facts_of
 from caribou_game.results.verifier.patterns import patch_faults, range_faults
 from caribou_game.solving.answer import Answer
 from caribou_game.solving.backend.clock import Clock
-from caribou_game.solving.backend.options import Hook
+from caribou_game.solving.backend.options import Hook, SolveOptions, explains_options
 from caribou_game.solving.patterns.plan import Plan, SearchResult
 from caribou_game.solving.run import Run, running
 from caribou_game.solving.threshold import solve_above_threshold
@@ -35,13 +35,45 @@ HARVEST_SHARE = 0.5
 _BEST = ("best_habitat", "best_habitat_bound", "habitat_gain", "best_protected_share", "best_revenue")
 
 
-def evaluate(landscape: Landscape, plan: Any, **options: Any) -> Result:
-    """Score a pattern of protected patches: its habitat, pieces and condition, and each company's best harvest.
+@explains_options
+def evaluate(landscape: Landscape, plan: Any, **options: Unpack[SolveOptions]) -> Result:
+    """Score a plan that was drawn elsewhere: its habitat, its connectivity and each company's best harvest under it.
 
-    ``plan`` is a table of ``patch, protected`` or a layer of polygons, as a file or a DataFrame; a collection of
-    the protected patches' ids; or a result or its folder. A plan that breaks a rule is scored all the same.
-    ``result.evaluation`` names such rules, and says what the best plan of no more area would gain. ``options``
-    are the fields of :class:`Options`.
+    A plan that breaks a rule is scored all the same.
+
+    Parameters
+    ----------
+    landscape : Landscape
+        The range and its settings.
+    plan : path, DataFrame, GeoDataFrame, Result or collection of str
+        The land to protect. Give a table with the columns ``patch`` and ``protected``, or a layer of polygons, either
+        as a file or in memory. A result, a result's folder or the protected patches' ids will also do. Polygons protect
+        each patch of which they cover at least half.
+    **options
+        How to solve: the keywords of :class:`SolveOptions`. A ``hook`` is refused.
+
+    Returns
+    -------
+    Result
+        The plan's figures. Its ``evaluation`` lists the ``broken_rules``, and gives the ``habitat_gain`` of the best
+        plan that protects no more land.
+
+    Raises
+    ------
+    InputError
+        If an argument or an option is not valid.
+    SolverError
+        If the solver is missing, refuses an option or fails.
+    OutOfTime, Interrupted
+        If the search reaches its limit, or Ctrl-C stops it, before every FMU has a harvest.
+
+    Examples
+    --------
+    >>> import caribou_game as cg
+    >>> landscape = cg.synthetic_landscape(12, 2, sites_per_patch=2, settings=cg.Settings(split_sites=True))
+    >>> result = cg.evaluate(landscape, ["P3", "P4", "P5"], cache=False)
+    >>> result.protected_share
+    0.25
     """
     if options.get("hook") is not None:
         raise InputError(Fault("hook", "a plan drawn elsewhere has no model to add rows to", "Leave the hook out"))
@@ -69,7 +101,7 @@ def evaluate(landscape: Landscape, plan: Any, **options: Any) -> Result:
 
 
 def _harvests(run: Run, protected: np.ndarray, clock: Clock) -> tuple[Answer, list[str]]:
-    """The pattern with each FMU's best harvest, and the minimum supplies that those miss."""
+    """Find each FMU's best harvest outside the protected patches. Also list each ``min_supply`` that is missed."""
     landscape, settings = run.landscape, run.landscape.settings
     choices: dict[str, Choice] = {}
     revenues, bounds, broken = [], [], []
@@ -118,7 +150,7 @@ def _broken_rules(landscape: Landscape, plan: Plan) -> Iterator[str]:
 
 
 def _best_plan(run: Run, drawn: Answer, keeps_rules: bool) -> tuple[dict[str, Any], list[str]]:
-    """The figures of problem 1's plan when it may protect no more than the drawn plan does, and notes on it."""
+    """Solve problem 1 with no more protected area than the drawn plan has. Return its figures, and notes on it."""
     landscape, settings, share = run.landscape, run.landscape.settings, drawn.target
 
     def make(target: float, hook: Hook | None = None) -> Any:

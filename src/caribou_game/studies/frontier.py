@@ -1,4 +1,9 @@
-"""Trace the trade-off between habitat and revenue."""
+"""Trace the Pareto frontier between habitat and revenue by the weighted-sum method, with dichotomic search.
+
+It takes a landscape and a target, and returns the non-dominated plans. The search starts from the plans with the most
+habitat and the most revenue. It then takes the two neighbouring plans that lie farthest apart, solves for the weight at
+which they have the same objective, and repeats.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +11,7 @@ import itertools
 import logging
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Unpack
 
 from caribou_game.errors import InputError, Interrupted, OutOfTime
 from caribou_game.landscape.landscape import Landscape
@@ -14,6 +19,7 @@ from caribou_game.landscape.settings import check_share, number_fault
 from caribou_game.results.frontier import Frontier
 from caribou_game.results.result import Result
 from caribou_game.solving.backend.clock import Clock
+from caribou_game.solving.backend.options import SolveOptions, explains_options
 from caribou_game.solving.run import Run, idle_settings, running
 from caribou_game.studies.pool import Key, Pool
 
@@ -21,18 +27,54 @@ from caribou_game.studies.pool import Key, Pool
 PAPER_WEIGHTS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0)
 
 
+@explains_options
 def frontier(
     landscape: Landscape,
     target: float,
     *,
     points: int = 9,
     weights: Sequence[float] | None = None,
-    **options: Any,
+    **options: Unpack[SolveOptions],
 ) -> Frontier:
-    """The plans with the best habitat for their revenue at ``target``.
+    """Find plans that trade habitat against revenue, none of which is beaten by another on both.
 
-    By default it starts from problems 1 and 7 and fills the widest hole until it has ``points`` plans or
-    finds no more. With ``weights`` (habitat per million of revenue) it solves just those.
+    Parameters
+    ----------
+    landscape : Landscape
+        The range and its settings.
+    target : float
+        The share of the range's area to protect, from 0 to 1.
+    points : int, default 9
+        The number of plans to look for, at least 2. The search starts from problems 1 and 7 and adds plans where the
+        frontier is sparsest. It may find fewer.
+    weights : sequence of float, optional
+        Solve for just these weights on revenue instead, in habitat per million currency units.
+    **options
+        How to solve: the keywords of :class:`SolveOptions`.
+
+    Returns
+    -------
+    Frontier
+        The plans, from the most habitat to the most revenue.
+
+    Raises
+    ------
+    InputError
+        If an argument or an option is not valid.
+    SolverError
+        If the solver is missing, refuses an option or fails.
+    Infeasible
+        If it is proved that no plan meets the rules.
+    OutOfTime, Interrupted
+        If the search reaches its limit, or Ctrl-C stops it, before any plan is found.
+
+    Examples
+    --------
+    >>> import caribou_game as cg
+    >>> landscape = cg.synthetic_landscape(12, 2, sites_per_patch=2, settings=cg.Settings(split_sites=True))
+    >>> table = cg.frontier(landscape, 0.5, points=3, cache=False).table
+    >>> table["habitat"].is_monotonic_decreasing and table["revenue"].is_monotonic_increasing
+    True
     """
     target = check_share("target", target)
     faults = [number_fault("frontier", "points", points, 2, whole=True)]
@@ -59,14 +101,14 @@ def frontier(
 
 
 def spread(run: Run, pool: Pool, points: int, clock: Clock) -> None:
-    """Add plans to the pool, each at the weight that makes the ends of the frontier's widest hole tie."""
+    """Add plans to the pool until its frontier has ``points`` of them, filling the widest interval first."""
     tried: set[float] = set()
     for attempt in range(2 * points):
         known = Frontier.of(r for r in pool.results() if r.problem in (1, 7, "frontier")).results
-        holes = {weight: width for width, weight in _holes(known) if weight not in tried}
-        if len(known) >= points or not holes or clock.expired:
+        intervals = {weight: width for width, weight in _intervals(known) if weight not in tried}
+        if len(known) >= points or not intervals or clock.expired:
             return
-        weight = max(holes, key=holes.__getitem__)
+        weight = max(intervals, key=intervals.__getitem__)
         tried.add(weight)
         try:
             pool.solve("frontier", clock.share(1 / max(points - 2 - attempt, 1)), weight)
@@ -74,13 +116,17 @@ def spread(run: Run, pool: Pool, points: int, clock: Clock) -> None:
             return
 
 
-def _holes(known: list[Result]) -> list[tuple[float, float]]:
-    """The width of each hole between neighbours, on axes of equal length, and the weight that it calls for."""
-    holes = []
+def _intervals(known: list[Result]) -> list[tuple[float, float]]:
+    """List the intervals between neighbouring plans on the frontier.
+
+    Each is given by its length, with both axes scaled to the frontier's extent, and by the weight on revenue at which
+    its two plans have the same objective.
+    """
+    intervals = []
     for a, b in itertools.pairwise(known):
         habitat, revenue = a.habitat - b.habitat, b.revenue - a.revenue
         width = math.hypot(
             habitat / (known[0].habitat - known[-1].habitat), revenue / (known[-1].revenue - known[0].revenue)
         )
-        holes.append((width, float(f"{habitat / (revenue / 1e6):.4g}")))
-    return holes
+        intervals.append((width, float(f"{habitat / (revenue / 1e6):.4g}")))
+    return intervals

@@ -17,7 +17,7 @@ from caribou_game.landscape.prescriptions import check_size
 from caribou_game.landscape.settings import SPECS, number_fault
 from caribou_game.solving.followers.cache import digest
 
-#: Scenarios in one sweep. More is far likelier a slip than a plan, and every result is kept in memory.
+#: The most scenarios in one sweep. Every result is kept in memory, and a larger number is probably a mistake.
 MOST_SCENARIOS = 1000
 _NAMES = ("target", "price", *(name for name, spec in SPECS.items() if spec["kind"] in (int, float)))
 _TABLES = ("fmu", "species")

@@ -10,7 +10,7 @@ import logging
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Unpack
 
 from caribou_game.errors import InputError
 from caribou_game.files import StrPath, optional
@@ -20,7 +20,7 @@ from caribou_game.results.grid import FollowerGrid
 from caribou_game.results.result import GAMES
 from caribou_game.results.sweep import Scenario, Sweep, check_sweep_folder, finished_scenarios
 from caribou_game.solving.backend.clock import Clock
-from caribou_game.solving.backend.options import Options
+from caribou_game.solving.backend.options import Options, SolveOptions, explains_options
 from caribou_game.solving.followers.cache import digest, fingerprint
 from caribou_game.solving.followers.gathering import FEW_SITES
 from caribou_game.solving.leader.rules import check_assign
@@ -45,6 +45,7 @@ class _Job:
     key: str
 
 
+@explains_options
 def sweep(
     landscape: Landscape,
     problem: int,
@@ -54,13 +55,53 @@ def sweep(
     folder: StrPath | None = None,
     grid: FollowerGrid | None = None,
     assign: Mapping[str, float] | None = None,
-    **options: Any,
+    **options: Unpack[SolveOptions],
 ) -> Sweep:
-    """Solve ``problem`` for every combination of the values in ``vary``. A scenario without a plan gets its reason.
+    """Solve one problem for every combination of some targets, prices or settings.
 
-    ``vary`` gives values by name: ``target``, ``price`` (a factor on every ``net_price``), a numeric setting, or one
-    of an FMU or species such as ``fmu.west.min_supply``. With ``folder``, each scenario is saved there as it is
-    finished, and those that an earlier sweep finished there on the same data are not solved again.
+    Each combination is a scenario. One without a plan is recorded with its reason, and does not stop the others.
+
+    Parameters
+    ----------
+    landscape : Landscape
+        The range and its settings.
+    problem : int
+        The problem, from 1 to 7, as described in :func:`solve`.
+    vary : dict of str to iterable of float
+        The values to try, by name. A name is ``target``, ``price`` (a factor on every site's ``net_price``), a numeric
+        setting, or a setting of one FMU or species, such as ``fmu.west.min_supply``. There may be at most 1,000
+        combinations.
+    target : float, default 0.65
+        The share of the range's area to protect, unless ``vary`` gives it.
+    folder : path, optional
+        Save each scenario here as soon as it is solved. Scenarios that an earlier sweep finished here on the same data
+        are not solved again.
+    grid : FollowerGrid, optional
+        Responses from an earlier :func:`solve_followers` on the same data. They are not solved again.
+    assign : dict of str to float, optional
+        In problems 2, 4 and 6, fixed levels for some or all FMUs.
+    **options
+        How to solve: the keywords of :class:`SolveOptions`.
+
+    Returns
+    -------
+    Sweep
+        The scenarios, each with its plan or the reason why it has none.
+
+    Raises
+    ------
+    InputError
+        If an argument or an option is not valid.
+    SolverError
+        If the solver is missing, refuses an option or fails.
+
+    Examples
+    --------
+    >>> import caribou_game as cg
+    >>> landscape = cg.synthetic_landscape(12, 2, sites_per_patch=2, settings=cg.Settings(split_sites=True))
+    >>> outcome = cg.sweep(landscape, 1, {"target": [0.35, 0.5]}, cache=False)
+    >>> outcome.table["status"].tolist()
+    ['optimal', 'optimal']
     """
     problem, target, varied = check_problem(problem), check_share("target", target), check_vary(vary)
     with running(landscape, options, grid) as run:
@@ -109,15 +150,19 @@ def _jobs(run: Run, asked: dict[str, Any], resumable: bool) -> list[_Job]:
     jobs = []
     for position, (values, landscape) in enumerate(crossed(run.landscape, asked["vary"])):
         target = values.get("target", asked["target"])
-        facts = (problem, target, values.get("price"), landscape.settings.to_dict(), assign, recorded)
+        inputs = (problem, target, values.get("price"), landscape.settings.to_dict(), assign, recorded)
         jobs.append(
-            _Job(position, values, landscape, problem, target, assign, data and digest(__version__, data, facts))
+            _Job(position, values, landscape, problem, target, assign, data and digest(__version__, data, inputs))
         )
     return jobs
 
 
 def _solve_all(run: Run, jobs: list[_Job]) -> Iterator[tuple[int, Scenario]]:
-    """In a game the workers solve followers. In the other problems they solve whole scenarios."""
+    """Yield each scenario with its position as soon as it is solved.
+
+    In problems 2, 4 and 6 the scenarios are solved in turn, and the worker processes solve their followers. In the
+    other problems each worker solves whole scenarios.
+    """
     options, workers = run.options, run.followers.workers
     alone = options.executor is None and (workers.jobs == 1 or len(run.landscape.sites) < FEW_SITES)
     if len(jobs) < 2 or jobs[0].problem in GAMES or alone:
@@ -126,11 +171,12 @@ def _solve_all(run: Run, jobs: list[_Job]) -> Iterator[tuple[int, Scenario]]:
     seconds = run.clock.reserving(0.1).left / math.ceil(len(jobs) / workers.jobs)
     options = options.replace(jobs=1, executor=None, progress=None)
     tasks = [(job, options, run.clock, seconds) for job in jobs]
-    for k, scenario in workers.run(tasks, run.clock, False, _solve_apart):
+    for k, scenario in workers.run(tasks, run.clock, False, _solve_in_worker):
         yield jobs[k].position, scenario
 
 
 def _solve_in_turn(run: Run, jobs: list[_Job]) -> Iterator[tuple[int, Scenario]]:
+    """Solve the scenarios one after another. Those on the same landscape share a run, and so its responses."""
     first = {job.landscape: job.position for job in reversed(jobs)}
     jobs = sorted(jobs, key=lambda job: first[job.landscape])
     efforts = _efforts(jobs) if run.clock.limited else [1] * len(jobs)
@@ -145,6 +191,7 @@ def _solve_in_turn(run: Run, jobs: list[_Job]) -> Iterator[tuple[int, Scenario]]
 
 
 def _efforts(jobs: list[_Job]) -> list[int]:
+    """Weigh each scenario's share of the time limit. The first to need a set of followers has to solve them."""
     seen, efforts = set(), []
     for job in jobs:
         followers = tuple(fingerprint(job.landscape.part(fmu)) for fmu in job.landscape.fmus)
@@ -153,7 +200,8 @@ def _efforts(jobs: list[_Job]) -> list[int]:
     return efforts
 
 
-def _solve_apart(task: tuple[_Job, Options, Clock, float]) -> Iterator[Scenario]:
+def _solve_in_worker(task: tuple[_Job, Options, Clock, float]) -> Iterator[Scenario]:
+    """Solve one scenario in a worker process."""
     job, options, clock, seconds = task
     if not clock.expired:
         run = Run(copy.copy(job.landscape), options, None)

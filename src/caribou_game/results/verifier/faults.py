@@ -8,9 +8,9 @@ import pandas as pd
 
 from caribou_game.errors import InputError, listing
 from caribou_game.landscape.landscape import Landscape
-from caribou_game.results.condition import condition_faults
 from caribou_game.results.grid import Response
 from caribou_game.results.result import GAMES, TITLES, Result
+from caribou_game.results.verifier.condition import condition_faults
 from caribou_game.results.verifier.facts import Facts, facts_of
 from caribou_game.results.verifier.harvest import Cuts, cut_faults, flow_faults, schedule_faults, supply_faults
 from caribou_game.results.verifier.leader import assignment_faults, menu_faults

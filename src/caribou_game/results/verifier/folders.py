@@ -13,10 +13,11 @@ from caribou_game.landscape.landscape import Landscape
 from caribou_game.results.comparison import load_comparison
 from caribou_game.results.frontier import Frontier
 from caribou_game.results.result import Result
-from caribou_game.results.storage import holds, load_result, read_index, read_output_table
+from caribou_game.results.storage import load_result, read_output_table
 from caribou_game.results.sweep import load_sweep
 from caribou_game.results.verifier.faults import verify
 from caribou_game.results.verifier.tolerance import column_faults
+from caribou_game.results.writing import holds, read_index
 
 
 def verify_folder(landscape: Landscape, folder: StrPath) -> list[str]:

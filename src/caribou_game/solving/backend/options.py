@@ -1,12 +1,13 @@
-"""How to solve, as opposed to what: gap, time, solver, method and seed."""
+"""The options that say how to solve a problem, such as the gap, the time limit and the solver."""
 
 from __future__ import annotations
 
 import dataclasses
+import inspect
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypedDict, TypeVar
 
 from caribou_game.errors import Fault, InputError, suggestion
 from caribou_game.files import StrPath
@@ -18,32 +19,89 @@ METHODS = ("auto", "decomposed", "direct", "paper")
 Hook = Callable[[Any], object]
 #: Takes a description of the step, and how many of how many parts are done.
 Progress = Callable[[str, int, int], None]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class SolveOptions(TypedDict, total=False):
+    """The keywords that :func:`solve` and the other solving functions share. All are optional.
+
+    They say how to solve a problem, whereas a landscape's :class:`Settings` say what the problem is.
+
+    Attributes
+    ----------
+    gap : float, default 0.01
+        The relative optimality gap at which to stop: (bound - objective) / abs(objective), from 0 to 1.
+    time_limit : float, optional
+        Seconds for the whole call, after which the best plan found is returned. Without a limit, the methods ``auto``
+        and ``decomposed`` stop after a fixed amount of work.
+    solver : str, default "highs"
+        The MIP solver. :func:`installed_solvers` lists those that can be used.
+    solver_options : dict, optional
+        The solver's own options, by name. With one that is not known to be safe, the solver's bounds are not taken as
+        proof.
+    method : str, default "auto"
+        ``decomposed`` solves for the protected patches and for the harvests separately. ``direct`` gives the solver one
+        MIP, and ``paper`` gives it the paper's formulation. ``auto`` chooses the method.
+    seed : int, default 0
+        The seed of the random numbers in the search.
+    jobs : int, optional
+        The number of worker processes that solve the followers. By default there is one for each core.
+    executor : concurrent.futures.Executor, optional
+        Solves the followers in place of those processes, for instance on a cluster.
+    cache : bool or path, default True
+        Where solved followers are kept between calls: True for the user's cache folder, False for nowhere, or a folder.
+    hook : callable, optional
+        Called with the regulator's Pyomo model before it is solved, to add constraints. In problems 2, 4 and 6 that is
+        the leader's model.
+    follower_hook : callable, optional
+        Called likewise with each company's model. Such followers are not cached.
+    progress : callable, optional
+        Called as ``progress(step, done, total)`` with a description of the current step, and how many of its parts are
+        done.
+    started : float, optional
+        The ``time.time()`` from which the time limit counts. By default it counts from the call.
+    """
+
+    gap: float
+    time_limit: float | None
+    solver: str
+    solver_options: Mapping[str, Any]
+    method: str
+    seed: int
+    jobs: int | None
+    executor: Executor | None
+    cache: bool | StrPath
+    hook: Hook | None
+    follower_hook: Hook | None
+    progress: Progress | None
+    started: float | None
+
+
+def explains_options(function: Function) -> Function:
+    """Copy the description of every option from ``SolveOptions`` into a docstring, so that ``help`` shows it."""
+    if function.__doc__ and SolveOptions.__doc__:  # python -OO removes docstrings
+        options = inspect.cleandoc(SolveOptions.__doc__).partition("Attributes\n----------\n")[2]
+        section = f"Other Parameters\n----------------\n{options}\n\n"
+        function.__doc__ = inspect.cleandoc(function.__doc__).replace("Returns\n---", f"{section}Returns\n---", 1)
+    return function
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """The keyword arguments that ``solve``, ``solve_followers`` and the studies have in common."""
+    """The checked values of :class:`SolveOptions`, which describes each one, with the defaults filled in."""
 
-    #: Stop when (bound - objective) / |objective| is this small.
     gap: float = 0.01
-    #: Seconds for the whole call. Without it, ``auto`` and ``decomposed`` give up after a fixed effort.
     time_limit: float | None = None
     solver: str = "highs"
     solver_options: Mapping[str, Any] = field(default_factory=dict)
     method: str = "auto"
     seed: int = 0
-    #: Worker processes for the followers; by default one for each core.
     jobs: int | None = None
-    #: Runs the followers in place of those processes.
     executor: Executor | None = None
-    #: The followers' cache: True for the user's cache folder, False for none, or a folder.
     cache: bool | StrPath = True
-    #: Adds rows to the regulator's model, which in problems 2, 4 and 6 is the leader's.
     hook: Hook | None = None
-    #: Adds rows to each follower's model. Such followers are not cached.
     follower_hook: Hook | None = None
     progress: Progress | None = None
-    #: The ``time.time()`` from which the time limit counts, if that is before the call.
     started: float | None = None
 
     def __post_init__(self) -> None:
@@ -67,7 +125,7 @@ class Options:
 
     @property
     def proves(self) -> bool:
-        """Whether the solver's bounds, and its word that there is no solution, are taken as proved."""
+        """Whether the solver's bounds and its claims of infeasibility can be taken as proof."""
         return not self.unsafe_options
 
     def replace(self, **changes: Any) -> Options:
@@ -75,7 +133,7 @@ class Options:
         return dataclasses.replace(self, **changes)
 
     def tell(self, step: str, done: int = 0, total: int = 0) -> None:
-        """Report progress, if anyone listens."""
+        """Call the ``progress`` function, if there is one."""
         if self.progress is not None:
             self.progress(step, done, total)
 
