@@ -114,6 +114,28 @@ def test_mypy_rejects_a_misspelt_keyword_and_a_wrong_type(tmp_path):
         "cg.compare(landscape, 0.65, gap='small')",
     ]
     command = [sys.executable, "-m", "mypy", "--follow-imports=silent", "--ignore-missing-imports"]
-    command += ["--no-site-packages", "--cache-dir", str(tmp_path), "-c", "\n".join(lines)]
+    command += ["--config-file=", "--no-site-packages", "--cache-dir", str(tmp_path), "-c", "\n".join(lines)]
     printed = subprocess.run(command, cwd=Path(cg.__file__).parents[1], capture_output=True, text=True).stdout
     assert re.findall(r":(\d+): error: .*\[([\w-]+)\]", printed) == [("4", "call-arg"), ("5", "arg-type")], printed
+
+
+def library_objects():
+    """The public functions, classes and members that read, solve and describe landscapes."""
+    packages = tuple(f"caribou_game.{name}" for name in ("landscape", "results", "studies", "solving.run"))
+    things = {name: getattr(cg, name) for name in cg.__all__}
+    yield from (
+        (name, thing) for name, thing in things.items() if getattr(thing, "__module__", "").startswith(packages)
+    )
+    for owner, members in MEMBERS.items():
+        yield from ((f"{owner}.{member}", getattr(things[owner], member)) for member in members.split())
+
+
+def test_docstrings_describe_every_parameter_and_what_is_returned():
+    for name, thing in library_objects():
+        text = inspect.getdoc(thing)
+        assert text, name
+        if callable(thing):
+            signature = inspect.signature(thing)
+            headings = re.findall(r"^\**([\w, ]+?)(?: : .*)?\n    \S", text, re.MULTILINE)
+            assert set(signature.parameters) - {"self"} <= set(", ".join(headings).split(", ")), name
+            assert inspect.isclass(thing) or signature.return_annotation == "None" or "\nReturns\n" in text, name

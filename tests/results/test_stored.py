@@ -13,7 +13,7 @@ from locations import DATA
 
 import caribou_game as cg
 from caribou_game.landscape.landscape import Geometry
-from caribou_game.results.plan_tables import Description
+from caribou_game.results.plan_tables import PlanTables
 from caribou_game.results.verifier.agreement import check_intact
 from caribou_game.results.verifier.folders import verify_folder
 
@@ -107,7 +107,7 @@ def test_no_name_of_a_users_column_breaks_the_table_of_patches(tiny, game, tmp_p
     names = ["protected", "volume", "volume_input", "Revenue", "period", "part", "", "=a", "'=a", 'a,\n"b', "é", "1"]
     own = pd.DataFrame({name: [f"text {k}"] * len(tiny.patches) for k, name in enumerate([*names, 1])})
     landscape = tiny._unchecked(patches=pd.concat([tiny.patches, own], axis=1))
-    patches = Description(landscape, game.patches["protected"].to_numpy(), game.schedule).patches()
+    patches = PlanTables(landscape, game.patches["protected"].to_numpy(), game.schedule).patches()
     dataclasses.replace(game, patches=patches).save(tmp_path)
     loaded = cg.load_result(tmp_path)
     pd.testing.assert_frame_equal(loaded.patches, patches, check_dtype=False, check_column_type=False)

@@ -11,7 +11,7 @@ from small_range import small_range, small_tables
 
 import caribou_game as cg
 from caribou_game.results.grid import Response
-from caribou_game.results.plan_tables import Description
+from caribou_game.results.plan_tables import PlanTables
 from caribou_game.results.verifier.faults import verify_response
 
 #: What no arithmetic can check: names, and how the plan was found.
@@ -220,7 +220,7 @@ def test_parts_of_a_site_are_followed_one_by_one():
     assert "mean ending age" in timber_faults(parts, settings=split | {"min_ending_age": ending_age + 0.01})
 
     landscape = small_range({"periods": 3, "period_years": 30})
-    described = Description(landscape, np.zeros(4, dtype=bool), parts)
+    described = PlanTables(landscape, np.zeros(4, dtype=bool), parts)
     ages = described.ages().set_index("age")["end_ha"]
     assert ages[ages > 0].to_dict() == pytest.approx({20: 10, 60: 25, 180: 165})
     # Jack pine scores 3 from 61 years on and 0 up to 40. A patch left alone has 50 ha x 3 x 3 periods.

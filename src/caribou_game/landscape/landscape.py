@@ -34,15 +34,58 @@ class Geometry:
 
 
 class Landscape:
-    """A range: its patches, their adjacency, its sites, yield curves and settings.
+    """A caribou range: its patches, their adjacency, its harvest sites, yield curves and settings.
 
-    The tables have the columns of the folder format. They are checked and copied, and every fault is
-    raised in one :class:`InputError`. Treat the copies as read-only: :meth:`replace` and
-    :meth:`with_settings` give changed landscapes.
+    A patch is the unit of protection, and belongs to one company's forest management unit (FMU). A site is the unit of
+    harvest, and lies in one patch. The tables are checked and copied. Treat the copies, which are attributes of the
+    same names, as read-only: :meth:`replace` and :meth:`with_settings` give changed landscapes. ``docs/landscapes.md``
+    lists the optional columns.
 
-    A column named ``regen_curve``, ``origin``, ``x``, ``y`` or ``harvest_periods`` may hold something else
-    than the format means by it. It is then carried along with a warning. ``own_columns`` says by name whether
-    that is allowed (True) or a fault (False); for other names the values decide.
+    Parameters
+    ----------
+    patches : pandas.DataFrame
+        A row for each ``patch``, with its ``fmu`` and ``area_ha``.
+    edges : pandas.DataFrame
+        A row for each pair of adjacent patches, ``patch_a`` and ``patch_b``.
+    sites : pandas.DataFrame
+        A row for each ``site``, with its ``patch``, harvestable ``area_ha``, ``age`` in years, ``cover`` type,
+        ``net_price`` per m3 and ``regen_cost`` per hectare.
+    yields : pandas.DataFrame
+        The points of each yield ``curve``: an ``age`` in years and a ``volume`` in m3/ha.
+    habitat_ages : pandas.DataFrame, optional
+        The ages in years at which each ``cover`` becomes ``useable``, ``preferred`` and ``refuge`` habitat. The default
+        is the paper's Table 3.
+    settings : Settings, optional
+        The assumptions of the study. The default is ``Settings()``.
+    name : str, default "landscape"
+        The name shown in results and reports.
+    synthetic : bool, default False
+        Whether the data is made up. Results and reports then say so.
+    geometry : Geometry, optional
+        Shapes for maps and for measuring disturbance, as an import from GIS files makes them.
+    operability : pandas.DataFrame, optional
+        The ``min_age`` and ``max_age``, in years, between which stands on a ``curve`` may be cut.
+    own_columns : dict of str to bool, optional
+        What to do when a column named ``regen_curve``, ``origin``, ``x``, ``y`` or ``harvest_periods`` holds something
+        other than the format means by it. True keeps it as your own column, with a warning, and False makes it an
+        error. For a name that is not listed, the column's values decide.
+
+    Attributes
+    ----------
+    warnings : list of str
+        What was skipped or guessed in reading the tables.
+
+    Raises
+    ------
+    InputError
+        If the tables have faults. The error lists them all.
+
+    Examples
+    --------
+    >>> import caribou_game as cg
+    >>> landscape = cg.synthetic_landscape(12, 2, sites_per_patch=2)
+    >>> cg.Landscape(landscape.patches, landscape.edges, landscape.sites, landscape.yields, name="copy", synthetic=True)
+    <synthetic Landscape 'copy': 12 patches, 24 sites, 2 FMUs>
     """
 
     def __init__(
@@ -120,20 +163,76 @@ class Landscape:
         return known[key]
 
     def replace(self, **changes: Any) -> Landscape:
-        """A checked copy with some of the constructor's arguments replaced."""
+        """Make a checked copy with some tables or other arguments replaced.
+
+        Parameters
+        ----------
+        **changes
+            Arguments of :class:`Landscape`, such as ``sites=new_sites``.
+
+        Returns
+        -------
+        Landscape
+            The changed copy.
+
+        Raises
+        ------
+        InputError
+            If the new tables have faults.
+        """
         other = Landscape(**(self._parts() | changes))
         other.source = "" if "name" in changes else self.source
         return other
 
     def with_settings(self, **changes: Any) -> Landscape:
-        """A copy with some settings changed."""
+        """Make a copy with some settings changed. It shares this landscape's tables.
+
+        Parameters
+        ----------
+        **changes
+            Fields of :class:`Settings`, such as ``tolerance=0.02``.
+
+        Returns
+        -------
+        Landscape
+            The changed copy.
+
+        Raises
+        ------
+        InputError
+            If a setting is unknown or out of range, or names an FMU or a species that the landscape lacks.
+
+        Examples
+        --------
+        >>> import caribou_game as cg
+        >>> landscape = cg.synthetic_landscape(12, 2, sites_per_patch=2)
+        >>> landscape.with_settings(periods=5).settings.periods
+        5
+        """
         settings = self.settings.replace(**changes)
         if faults := check_settings(self.patches, settings):
             raise InputError(faults)
         return self._unchecked(settings=settings)
 
     def part(self, fmu: str) -> Landscape:
-        """One FMU as a landscape of its own, with its own settings and its habitat on the range's scale."""
+        """Take one FMU as a landscape of its own, as its company sees it.
+
+        Parameters
+        ----------
+        fmu : str
+            One of :attr:`fmus`.
+
+        Returns
+        -------
+        Landscape
+            The FMU's patches and sites, with the settings in force there. It allows one protected and one open piece.
+            Each patch keeps the habitat that it has in the whole range.
+
+        Raises
+        ------
+        InputError
+            If there is no such FMU.
+        """
         if fmu not in self.fmus:
             raise InputError(Fault("fmu", f"there is no FMU '{fmu}'", suggestion(str(fmu), self.fmus)))
         alone = (
@@ -181,7 +280,7 @@ class Landscape:
 
     @cached_property
     def area(self) -> np.ndarray:
-        """By patch, its hectares."""
+        """An array of the patches' areas in hectares, in the order of :attr:`patch_ids`."""
         return self.patches["area_ha"].to_numpy()
 
     @cached_property
@@ -208,7 +307,7 @@ class Landscape:
 
     @property
     def access_points(self) -> int:
-        """How many unprotected pieces are free of charge (the paper's theta)."""
+        """The number of open pieces allowed before any counts as an extra piece (the paper's theta)."""
         return self.settings.access_points or len(self.fmus)
 
     @property
@@ -217,7 +316,9 @@ class Landscape:
         return np.arange(self.settings.periods) * self.settings.period_years
 
     def gives(self, column: str) -> bool:
-        """Whether one of the optional columns that share their names with users' own is there, in its meaning."""
+        """Whether an optional column such as ``origin`` is present with the format's meaning, and not as the user's
+        own.
+        """
         table = self.patches if column == "harvest_periods" else self.sites
         return column in table and column not in self.own_columns
 
@@ -247,7 +348,11 @@ class Landscape:
 
     @cached_property
     def habitat(self) -> np.ndarray:
-        """By patch, its habitat when protected (B_j, [17])."""
+        """An array of each patch's habitat when protected, in the order of :attr:`patch_ids`.
+
+        It is the patches' column ``habitat`` if there is one. Otherwise it is computed from the sites' cover and age
+        over the horizon, and scaled so that the best patch has 1. This is B_j in the paper's equation [17].
+        """
         if "habitat" in self.patches:
             return self.patches["habitat"].to_numpy()
         ages = self.sites["age"].to_numpy()[:, None] + self.years

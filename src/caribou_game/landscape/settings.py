@@ -34,7 +34,92 @@ def _setting(
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """Everything that shapes an answer besides the tables. Values are checked on construction."""
+    """The assumptions of a study: everything besides the tables that shapes an answer.
+
+    Settings cannot be changed once made; :meth:`replace` gives a changed copy. Shares run from 0 to 1. A company's loss
+    is the share of its revenue that it gives up, compared with having nothing protected.
+
+    Parameters
+    ----------
+    periods : int, default 10
+        The number of planning periods.
+    period_years : float, default 10
+        The length of a period, in years.
+    min_harvest_age : float, default 70
+        The youngest age at which a stand may be cut, in years.
+    min_ending_age : float, default 80
+        The lowest mean age of each FMU's harvestable forest at the end of the horizon, in years.
+    flow_tolerance : float, default 0.02
+        The share by which a period's volume may fall below that of the FMU's peak period.
+    tolerance : float, default 0.05
+        How far a protected share may lie above or below its target or level.
+    loss_tolerance : float, default 0.05
+        In problems 5 and 6, how far each company's loss may lie from a common loss.
+    levels : sequence of float, default 0.05, 0.10, ..., 0.90
+        The protected shares that the leader may assign to a company.
+    revenue_weight : float, default 0.001
+        In problem 5, the habitat that a million currency units of revenue are worth.
+    access_points : int, optional
+        The number of connected pieces of open land allowed. The default is one for each FMU.
+    at_least : bool, default False
+        Treat every target and level as a minimum, so that the tolerance applies only above it.
+    road_access : bool, default False
+        Require a road entry in every piece of open land.
+    discount_rate : float, default 0
+        The yearly rate at which revenue is discounted.
+    allowable_cut : float, optional
+        The most that each FMU may cut, in m3 a year.
+    min_supply : float, default 0
+        The least that each FMU must cut, in m3 a year.
+    max_boundary : float, optional
+        The longest boundary allowed between protected and open land, in the units of ``border_km``.
+    boundary_cost : float, default 0
+        What each unit of that boundary takes off the objective: habitat, or in problem 7 millions of revenue.
+    protected_pieces : int, default 1
+        The number of connected pieces of protected land allowed.
+    split_sites : bool, default False
+        Let parts of a site be cut at different times.
+    non_declining : bool, default False
+        Require that the volume cut never falls from one period to the next, in place of an even flow.
+    recovery_years : float, default 40
+        The years for which a cut counts as disturbed.
+    min_undisturbed : float, optional
+        The least share of the range to keep undisturbed.
+    undisturbed_from : float, default 0
+        The year of the plan from which ``min_undisturbed`` applies.
+    quota : {"area", "habitat"}, default "area"
+        What a company's level is a share of.
+    habitat_slack : float, default 0
+        In problems 2 and 6, the share of the most habitat that the leader may give up to reduce the largest loss.
+    no_withholding : bool, default False
+        In problem 5, require each company to earn the most that the protected patches allow.
+    revenue_slack : float, optional
+        Also report the least and most habitat among responses within this share of a company's best revenue.
+    cautious_leader : bool, default False
+        Make the leader plan for the worst of those responses. It needs ``revenue_slack``.
+    fair_leader : bool, default False
+        In problems 2 and 6, minimise the largest loss first, and maximise habitat second.
+    refine : int, default 0
+        The number of rounds, at most 6, in which finer levels are added around the leader's choice.
+    fmu : dict of str to dict, optional
+        Each FMU's own timber rules, such as ``{"west": {"min_supply": 50_000}}``. It may have its own
+        ``min_harvest_age``, ``min_ending_age``, ``flow_tolerance``, ``discount_rate``, ``allowable_cut``,
+        ``min_supply``, ``split_sites`` and ``non_declining``.
+    species : dict of str to dict, optional
+        Each other species' ``weight`` in the objective and ``minimum`` of protected habitat. Its habitat is the
+        patches' column ``habitat_NAME``.
+
+    Raises
+    ------
+    InputError
+        If a value is of the wrong kind or out of range.
+
+    Examples
+    --------
+    >>> import caribou_game as cg
+    >>> cg.Settings(tolerance=0.02).replace(levels=[0.6, 0.4]).levels
+    (0.4, 0.6)
+    """
 
     periods: int = _setting(10, int, "Number of planning periods.", 1)
     period_years: float = _setting(10, float, "Years in a period.", 1)
@@ -73,9 +158,7 @@ class Settings:
     fair_leader: bool = _setting(False, bool, "The leader minimises the largest loss, before habitat.")
     refine: int = _setting(0, int, "Rounds of finer levels around the leader's choice.", 0, 6)
 
-    #: By FMU, its own values of :data:`FMU_SETTINGS`.
     fmu: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
-    #: By species, its ``weight`` and ``minimum``. Its amounts are the patches' column ``habitat_NAME``.
     species: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -92,18 +175,58 @@ class Settings:
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any], source: str = "settings") -> Settings:
-        """Settings from plain values. Faults, unknown keys among them, are reported against ``source``."""
+        """Make settings from plain values, such as those of a TOML or JSON file.
+
+        Parameters
+        ----------
+        values : dict
+            Values by the name of the setting. Those left out take their defaults.
+        source : str, default "settings"
+            Where the values came from, to be named in an error.
+
+        Returns
+        -------
+        Settings
+            The checked settings.
+
+        Raises
+        ------
+        InputError
+            If a name is unknown or a value is not valid.
+        """
         if faults := list(_faults(values, source)):
             raise InputError(faults)
         return cls(**values)
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain values that :meth:`from_dict` reads back."""
+        """Give the settings as plain values.
+
+        Returns
+        -------
+        dict
+            Every setting by name, in a form that JSON can hold and :meth:`from_dict` reads back.
+        """
         tables = {name: {owner: dict(table) for owner, table in getattr(self, name).items()} for name in _TABLES}
         return {name: getattr(self, name) for name in SPECS} | {"levels": list(self.levels)} | tables
 
     def replace(self, **changes: Any) -> Settings:
-        """A copy with some settings changed."""
+        """Make a copy with some settings changed.
+
+        Parameters
+        ----------
+        **changes
+            New values by the name of the setting.
+
+        Returns
+        -------
+        Settings
+            The changed copy.
+
+        Raises
+        ------
+        InputError
+            If a name is unknown or a value is not valid.
+        """
         if changes.keys() <= vars(self).keys():
             return type(self)(**(vars(self) | changes))
         return self.from_dict(self.to_dict() | changes)  # it names the unknown settings
@@ -130,7 +253,7 @@ _TABLES = {
 def number_fault(
     source: str, name: str, value: Any, low: float = 0, high: float = math.inf, whole: bool = False
 ) -> Fault | None:
-    """What is wrong with a number, if anything. A percentage given for a share gets its fraction."""
+    """Describe what is wrong with a number, if anything. For a share given as a percentage, suggest the fraction."""
     wanted = "a whole number" if whole else "a number"
     wanted += f" of at least {low:g}" if high == math.inf else f" from {low:g} to {high:g}"
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):

@@ -38,7 +38,13 @@ _YOUNG = 40
 
 
 def example_landscape() -> Landscape:
-    """The built-in example: a synthetic range about as large as the paper's, with tolerances of 0.02."""
+    """Make the built-in example, a synthetic range about as large as the paper's.
+
+    Returns
+    -------
+    Landscape
+        350 patches in the FMUs ``west``, ``centre`` and ``east``, with ``tolerance`` and ``loss_tolerance`` of 0.02.
+    """
     settings = Settings(tolerance=0.02, loss_tolerance=0.02)
     return synthetic_landscape(350, (0.39, 0.46, 0.15), lakes=3, seed=1, settings=settings, name="example")
 
@@ -54,13 +60,46 @@ def synthetic_landscape(
     name: str = "synthetic",
     rough: bool = False,
 ) -> Landscape:
-    """A range of 6125-ha hexagons with correlated age and cover, roads, hauling costs, entries and anchors.
+    """Generate a synthetic range of hexagonal patches of 6,125 ha.
 
-    ``fmus`` is a number of equal units, or their shares of the area. ``lakes`` is the number of holes,
-    by default one for every hundred patches. The same arguments always give the same range.
+    It has spatially correlated ages and cover types, roads, hauling costs, road entries and anchors. The same arguments
+    always give the same range.
 
-    A ``rough`` range is more like a real inventory: burns and cutting areas of young forest with sharp edges,
-    barren ground, patches of unequal size along the shores, four times the lakes, and detached parts.
+    Parameters
+    ----------
+    patches : int, default 350
+        The number of patches, at least three for each FMU.
+    fmus : int or sequence of float, default 3
+        The number of equally large FMUs, or each FMU's share of the area.
+    lakes : int, optional
+        The number of holes in the range. The default is one for every 100 patches, or for every 25 if ``rough``.
+    sites_per_patch : int, default 49
+        The number of harvest sites in each patch.
+    seed : int, default 0
+        The seed of the random numbers.
+    settings : Settings, optional
+        The landscape's settings. The default is ``Settings()``.
+    name : str, default "synthetic"
+        The landscape's name.
+    rough : bool, default False
+        Make it more like a real inventory, with sharp-edged burns and cutting areas, barren ground, patches of unequal
+        size along the shores, and detached parts.
+
+    Returns
+    -------
+    Landscape
+        The range, marked as synthetic.
+
+    Raises
+    ------
+    InputError
+        If a count is too small or not a whole number, or if a share is not positive.
+
+    Examples
+    --------
+    >>> import caribou_game as cg
+    >>> cg.synthetic_landscape(12, 2, sites_per_patch=2)
+    <synthetic Landscape 'synthetic': 12 patches, 24 sites, 2 FMUs>
     """
     given: Any = fmus
     count = len(given) if np.ndim(given) else given
@@ -123,7 +162,7 @@ def synthetic_landscape(
     return Landscape(table, edges, sites, yields, settings=settings, name=name, synthetic=True)
 
 
-def _field(rng: np.random.Generator, places: np.ndarray, reach: float) -> np.ndarray:
+def _random_field(rng: np.random.Generator, places: np.ndarray, reach: float) -> np.ndarray:
     """A smooth random surface of unit variance, correlated over ``reach`` metres."""
     waves = rng.normal(size=(2, 48)) / reach
     return np.cos(places @ waves + rng.uniform(0, 2 * np.pi, 48)).sum(axis=1) * math.sqrt(2 / 48)
@@ -145,7 +184,7 @@ def _outline(rng: np.random.Generator, patches: int, lakes: int) -> np.ndarray:
     column, row = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1)
     centres = SPACING * np.c_[column + row % 2 / 2, row * math.sqrt(3) / 2]
     distance = np.hypot(centres[:, 0] / 1.5, centres[:, 1])
-    distance *= np.exp(0.1 * _field(rng, centres, reach * SPACING / 7))
+    distance *= np.exp(0.1 * _random_field(rng, centres, reach * SPACING / 7))
     order, graph = np.argsort(distance, kind="stable"), _adjacency(centres)
     dry = np.ones(len(centres), dtype=bool)
     inland = order[: max(1, patches // 2)]
@@ -182,13 +221,13 @@ def _with_islands(
 def _roughen(rng: np.random.Generator, sites: pd.DataFrame, places: np.ndarray, land: np.ndarray) -> None:
     """Lay burns and cutting areas of very unequal size over ``sites``, and thin the forest out in places."""
     age, origin = sites["age"].to_numpy(copy=True), sites["origin"].to_numpy(dtype=object, copy=True)
-    ragged = np.exp(0.3 * _field(rng, places, 0.3 * SPACING))
+    ragged = np.exp(0.3 * _random_field(rng, places, 0.3 * SPACING))
     spread = np.ptp(places, axis=0).prod() / SPACING**2
     for years in np.sort(rng.uniform(0, 160, 2 + int(spread / 4)).round())[::-1]:
         reach = SPACING * min(rng.lognormal(-0.2, 0.6), math.sqrt(spread) / 4)
         hit = np.hypot(*(places - places[rng.integers(len(places))]).T) * ragged < reach
         age[hit], origin[hit] = years, "cut" if years < _YOUNG and rng.random() < 0.5 else "fire"
-    forest = land * np.clip(0.8 + 0.35 * _field(rng, places, 0.7 * SPACING), 0.02, 1)
+    forest = land * np.clip(0.8 + 0.35 * _random_field(rng, places, 0.7 * SPACING), 0.02, 1)
     sites["age"], sites["origin"] = age, origin
     for area in ("area_ha", "habitat_area_ha"):
         sites[area] = (sites[area] * forest).round(1)
@@ -197,8 +236,11 @@ def _roughen(rng: np.random.Generator, sites: pd.DataFrame, places: np.ndarray, 
 def _divide(
     rng: np.random.Generator, centres: np.ndarray, graph: PatchGraph, shares: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each patch's FMU, and how far it is from the roads' side: FMUs lie in one row, or in two from five."""
-    x, y = (centres[:, axis] + 0.6 * SPACING * _field(rng, centres, 3 * SPACING) for axis in (0, 1))
+    """Divide the patches among FMUs, which lie in one row, or in two rows if there are five or more.
+
+    Return each patch's FMU, and its distance from the side of the range at which the roads enter.
+    """
+    x, y = (centres[:, axis] + 0.6 * SPACING * _random_field(rng, centres, 3 * SPACING) for axis in (0, 1))
     rows = np.array_split(np.arange(len(shares)), 1 if len(shares) < 5 else 2)
 
     def split(nodes: np.ndarray, key: np.ndarray, parts: np.ndarray) -> list[np.ndarray]:
@@ -259,13 +301,13 @@ def _sites(
     patches: int,
 ) -> pd.DataFrame:
     count = len(places)
-    wetness = _field(rng, places, 2 * SPACING) + 0.8 * rng.normal(size=count)
+    wetness = _random_field(rng, places, 2 * SPACING) + 0.8 * rng.normal(size=count)
     rank = (wetness.argsort().argsort() + 0.5) / count
     cover = np.array(list(_COVERS))[np.searchsorted(np.cumsum([c[0] for c in _COVERS.values()]), rank)]
-    age = 92 + 28 * _field(rng, places, 1.5 * SPACING) + 18 * _field(rng, places, 0.4 * SPACING)
+    age = 92 + 28 * _random_field(rng, places, 1.5 * SPACING) + 18 * _random_field(rng, places, 0.4 * SPACING)
     logged = rng.random(count) < 0.35 * np.exp(-off_road / 6000)
     age = np.where(logged, rng.uniform(0, _YOUNG, count), age + rng.normal(0, 8, count))
-    forest = size * np.clip(0.8 + 0.08 * _field(rng, places, SPACING) + rng.normal(0, 0.07, count), 0.2, 1)
+    forest = size * np.clip(0.8 + 0.08 * _random_field(rng, places, SPACING) + rng.normal(0, 0.07, count), 0.2, 1)
     # A larger range has nearer mills, so that its far side stays worth cutting.
     hours = 1 + 2 * ((80 + 1.3 * haul / 1000 / max(1, math.sqrt(patches / 350))) / 70 + off_road / 1000 / 25)
     intact = 1 - 0.45 * np.exp(-off_road / 9000) - 0.3 * logged + rng.normal(0, 0.04, count)

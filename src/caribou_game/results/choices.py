@@ -15,20 +15,21 @@ NEARLY_EQUAL = 0.02
 #: and much fairer if it takes at least this much off the largest loss.
 MUCH_FAIRER = 0.05
 #: A fairer choice still is preferred only if each 1% of habitat takes this many points off the largest loss.
-WORTHWHILE = MUCH_FAIRER / NEARLY_EQUAL
+LOSS_PER_HABITAT = MUCH_FAIRER / NEARLY_EQUAL
 
 
 def fairer_choice(result: Result) -> pd.Series | None:
-    """The row of ``result.choices`` that is nearly equal to the plan in habitat and much fairer, if there is one.
+    """Find a row of ``result.choices`` with nearly the plan's habitat and a much smaller largest loss, if any.
 
-    Its further entry ``habitat_slack`` is a round value of that setting which gives it, or NaN if only its levels do.
+    The row gains an entry ``habitat_slack``: a round value of that setting at which the leader would pick this choice.
+    It is NaN if no value does, so that the levels must be assigned by hand.
     """
     if result.choices is None or not result.habitat > 0:
         return None
     choices = result.choices
     given_up = 1 - choices["habitat"] / result.habitat
     gained = result.fmus["loss"].max() - choices["largest_loss"]
-    merit = (gained - WORTHWHILE * given_up)[(given_up <= NEARLY_EQUAL) & (gained >= MUCH_FAIRER)]
+    merit = (gained - LOSS_PER_HABITAT * given_up)[(given_up <= NEARLY_EQUAL) & (gained >= MUCH_FAIRER)]
     if merit.empty:
         return None
     row = choices.loc[merit.idxmax()].copy()
@@ -37,7 +38,7 @@ def fairer_choice(result: Result) -> pd.Series | None:
 
 
 def _slack_for(result: Result, habitats: pd.Series, habitat: float) -> float:
-    """The roundest slack that reaches down to ``habitat``, and not to the next choice."""
+    """The ``habitat_slack`` with the fewest digits that admits ``habitat`` but not the next lower choice."""
     settings = result.settings
     weighted = settings.boundary_cost or any(rule.get("weight") for rule in settings.species.values())
     if result.problem == 4 or weighted:

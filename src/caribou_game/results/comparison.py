@@ -33,7 +33,20 @@ _FIGURES = (
 
 @dataclass(frozen=True)
 class Failure:
-    """A problem without a plan. ``status`` is ``infeasible``, ``unsolved`` or ``interrupted``."""
+    """A problem of a :class:`Comparison` for which there is no plan.
+
+    Attributes
+    ----------
+    problem : int
+        The problem, from 1 to 7.
+    target : float
+        The protected share that was asked for.
+    status : str
+        ``infeasible`` if it is proved that no plan exists, ``unsolved`` if the search reached its limit, or
+        ``interrupted``.
+    reason : str
+        The explanation, in sentences.
+    """
 
     problem: int
     target: float
@@ -43,17 +56,32 @@ class Failure:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Comparison:
-    """The results of several problems at one or more targets, and the reasons of those that have none."""
+    """The plans of several problems at one or more targets, as :func:`compare` returns them.
+
+    Attributes
+    ----------
+    results : list of Result
+        The plans, in order of target and then of problem.
+    failures : list of Failure
+        The problems without a plan, and why.
+    frontier : pandas.DataFrame or None
+        If ``frontier_points`` was given, the plans that no other beats on both habitat and revenue. The columns are
+        those of ``Frontier.table``.
+    importance : pandas.DataFrame or None
+        If ``alternatives`` was given, a row for each target and patch. It has the number of ``plans``, the number that
+        the patch is ``protected_in``, and their ratio, ``frequency``.
+    asked : dict
+        The ``frontier_points``, ``alternatives`` and ``alternative_slack`` that were asked for.
+    area_quota : pandas.DataFrame or None
+        Under a habitat quota, the plan that problem 2 would have under an area quota, with a row for each target and
+        FMU.
+    """
 
     results: list[Result]
     failures: list[Failure]
-    #: The plans that no other beats on both habitat and revenue: target, weight, habitat, revenue and more.
     frontier: pd.DataFrame | None = None
-    #: By target and patch: ``plans`` counted, ``protected_in`` how many of them, and ``frequency``.
     importance: pd.DataFrame | None = None
-    #: The ``frontier_points``, ``alternatives`` and ``alternative_slack`` that were asked for.
     asked: dict[str, Any] = dataclasses.field(default_factory=dict)
-    #: Under a habitat quota, problem 2's plan under an area quota: a row for each target and FMU.
     area_quota: pd.DataFrame | None = None
 
     @property
@@ -62,7 +90,25 @@ class Comparison:
         return sorted({result.target for result in self.results} | {failure.target for failure in self.failures})
 
     def get(self, problem: int, target: float | None = None) -> Result | None:
-        """A problem's result, or None if it has no plan. With one target, that need not be named."""
+        """Look up the result of one problem.
+
+        Parameters
+        ----------
+        problem : int
+            The problem, from 1 to 7.
+        target : float, optional
+            The protected share. It may be left out if the comparison has only one.
+
+        Returns
+        -------
+        Result or None
+            None if the problem has no plan or was not asked for.
+
+        Raises
+        ------
+        InputError
+            If there are several targets and none is given.
+        """
         if target is None and len(self.targets) > 1:
             raise InputError(Fault("target", "the comparison has several targets", "Name one"))
         matches = (
@@ -102,9 +148,23 @@ class Comparison:
         return table.sort_values(["target", "problem"], ignore_index=True)
 
     def compensation(self, target: float | None = None) -> pd.DataFrame:
-        """By FMU, the payment that leaves it as well off under problem 1's plan as under problem 2's.
+        """Work out the payment that leaves each company as well off under problem 1's plan as under problem 2's.
 
-        It is negative for a company that does better under problem 1.
+        Parameters
+        ----------
+        target : float, optional
+            The protected share. It may be left out if the comparison has only one.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each ``fmu``, with ``revenue_1``, ``revenue_2`` and ``compensation`` in currency units. The
+            compensation is negative for a company that does better under problem 1.
+
+        Raises
+        ------
+        InputError
+            If either problem has no plan, or if there are several targets and none is given.
         """
         first, second = self.get(1, target), self.get(2, target)
         if first is None or second is None:
@@ -119,7 +179,19 @@ class Comparison:
         return table.assign(compensation=table["revenue_2"] - table["revenue_1"])
 
     def save(self, folder: StrPath) -> None:
-        """Write the comparison to a folder, from which ``load_comparison`` reads it back."""
+        """Write the comparison to a folder, from which :func:`load_comparison` reads it back.
+
+        Parameters
+        ----------
+        folder : path
+            The folder for ``table.csv``, ``study.json`` and a sub-folder for each plan. It is created if need be. An
+            earlier comparison in it is replaced, and other files are left alone.
+
+        Raises
+        ------
+        InputError
+            If the folder cannot be written, or if an unrelated file would be replaced.
+        """
         path = Path(folder)
         check_own_folder(path, _FILES, "study.json")
         earlier = read_index(path / "study.json")
@@ -163,7 +235,23 @@ def check_comparison_folder(folder: StrPath, targets: list[float]) -> None:
 
 
 def load_comparison(folder: StrPath) -> Comparison:
-    """Read the comparison in ``folder``."""
+    """Read a saved comparison.
+
+    Parameters
+    ----------
+    folder : path
+        A folder written by :meth:`Comparison.save` or by the command line.
+
+    Returns
+    -------
+    Comparison
+        The comparison as it was saved.
+
+    Raises
+    ------
+    InputError
+        If a file is missing or damaged, or was written in a later format.
+    """
     path = Path(folder)
     index = read_json(path / "study.json", "a comparison")
     tables = {

@@ -20,13 +20,19 @@ _TIE = 1e-10
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Frontier:
-    """Plans of which none beats another on both habitat and revenue, from most habitat to most revenue."""
+    """The trade-off between habitat and revenue, as :func:`frontier` returns it.
+
+    Attributes
+    ----------
+    results : list of Result
+        Plans of which none beats another on both habitat and revenue, from the most habitat to the most revenue.
+    """
 
     results: list[Result]
 
     @classmethod
     def of(cls, results: Iterable[Result]) -> Frontier:
-        """The frontier of those ``results`` that have the fewest extra pieces."""
+        """Keep the non-dominated plans among those ``results`` that have the fewest extra pieces."""
         plans = list(results)
         habitat = max((r.habitat for r in plans), default=0.0) or 1.0
         tie = _TIE * max((abs(r.revenue) for r in plans), default=0.0)
@@ -39,7 +45,10 @@ class Frontier:
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row for each plan. ``weight`` is on revenue in millions: 0 for problem 1, infinite for problem 7."""
+        """A DataFrame with a row for each plan: its habitat, revenue, protected share, gap and status.
+
+        Its ``weight`` is in habitat per million of revenue. That is 0 for problem 1 and infinite for problem 7.
+        """
         names = ["target", "habitat", "revenue", "protected_share", "extra_pieces", "gap", "status"]
         table = pd.DataFrame([[getattr(result, name) for name in names] for result in self.results], columns=names)
         ends: dict[int | str, float] = {1: 0.0, 7: math.inf}
@@ -54,7 +63,19 @@ class Frontier:
         return table
 
     def save(self, folder: StrPath) -> None:
-        """Write ``frontier.csv`` and a result folder ``point-K`` for each plan."""
+        """Write the frontier to a folder.
+
+        Parameters
+        ----------
+        folder : path
+            The folder for ``frontier.csv`` and a sub-folder ``point-K`` for each plan, which :func:`load_result` reads.
+            It is created if need be. An earlier frontier in it is replaced, and other files are left alone.
+
+        Raises
+        ------
+        InputError
+            If the folder cannot be written, or if an unrelated file would be replaced.
+        """
         path = Path(folder)
         check_frontier_folder(path)
         results = {f"point-{k}": result for k, result in enumerate(self.results, 1)}

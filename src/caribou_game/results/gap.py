@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 
-#: Solvers' own tolerances blur a gap by about this much.
+#: Solvers' own tolerances make a gap uncertain by about this much.
 ROUNDING = 1e-6
 
 
 def without_noise(objective: float, bound: float, span: float) -> float:
-    """The bound, or the objective where they differ by mere rounding. ``span`` is the range of the goal."""
+    """Return the bound, or the objective if they differ only by rounding. ``span`` is the objective's range."""
     return float(objective if bound - objective <= 1e-10 * span else bound)
 
 

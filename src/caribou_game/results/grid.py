@@ -24,37 +24,69 @@ _FILES = ("followers.csv", "followers.json")
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Response:
-    """One company's answer to one level. Money is in the input's currency units."""
+    """One company's best response to one level: the patches that it protects, and its harvest.
+
+    Attributes
+    ----------
+    fmu : str
+        The company's forest management unit.
+    level : float
+        The share of its area, or under a habitat quota of its habitat, that it must protect.
+    status : str
+        With a plan, ``optimal`` (within the gap asked for) or ``feasible``. Without one, ``infeasible`` (proved) or
+        ``unsolved``.
+    reason : str
+        Why there is no plan, if there is none.
+    protected : tuple of str
+        The ids of the protected patches.
+    revenue : float
+        Its revenue over the horizon, in the input's currency units. It is NaN without a plan.
+    bound : float
+        A proved upper bound on the revenue of any plan with as few extra pieces.
+    habitat : float
+        The habitat of the protected patches, in the units of ``Landscape.habitat``.
+    habitat_bound : float
+        For a response that maximises or minimises habitat, the proved bound on that habitat.
+    protected_share : float
+        The share of the FMU's area that is protected.
+    extra_pieces, fewest_pieces : int
+        The number of connected components beyond one of protected and one of open land, and a proved lower bound on
+        that number.
+    cut_short : bool
+        Whether a time limit or Ctrl-C ended the search.
+    algorithm : str
+        How it was solved: ``diagram``, ``search``, ``direct`` or ``paper``.
+    hook : str or None
+        A fingerprint of what ``follower_hook`` did to the model. It is empty if the hook did nothing, and None if that
+        was not recorded.
+    cuts : numpy.ndarray
+        An integer for each site of the FMU, in which bit t marks a cut in period t + 1.
+    splits : numpy.ndarray
+        A row for each part of a split site: the site's position, the part's cuts coded as in ``cuts``, and its share of
+        the site.
+    """
 
     fmu: str
     level: float
-    #: ``optimal`` or ``feasible`` with a plan; ``infeasible`` (proved) or ``unsolved`` without one.
     status: str
     reason: str = ""
     protected: tuple[str, ...] = field(default=(), repr=False)
     revenue: float = math.nan
-    #: No plan with as few extra pieces earns more.
     bound: float = math.nan
     habitat: float = math.nan
-    #: For a most or least habitat response, the proved limit on its habitat.
     habitat_bound: float = math.nan
     protected_share: float = math.nan
     extra_pieces: int = 0
     fewest_pieces: int = 0
-    #: Whether a time limit or Ctrl-C ended its search.
     cut_short: bool = False
-    #: How it was solved: ``diagram``, ``search``, ``direct`` or ``paper``.
     algorithm: str = ""
-    #: A fingerprint of what ``follower_hook`` did to its model: empty for nothing, None if that is not recorded.
     hook: str | None = None
-    #: By site of the FMU, a number in which bit t marks a cut in period t + 1.
     cuts: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=np.int64), repr=False)
-    #: A row for each part of a split site: the site's position, the part's cuts as above, and its share.
     splits: np.ndarray = field(default_factory=lambda: np.zeros((0, 3)), repr=False)
 
     @property
     def has_plan(self) -> bool:
-        """Whether the level is on the leader's menu."""
+        """Whether the company has a plan for this level, so that the leader may assign it."""
         return self.status in ("optimal", "feasible")
 
     @property
@@ -64,7 +96,7 @@ class Response:
 
     @property
     def gap(self) -> float:
-        """The gap between its revenue and its bound."""
+        """The relative gap between revenue and bound: 0 for an infeasible level, and infinite for an unsolved one."""
         if self.has_plan:
             return relative_gap(self.revenue, self.bound)
         return 0.0 if self.settled else math.inf
@@ -88,15 +120,29 @@ class Response:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class FollowerGrid:
-    """Every company's response to every level. It serves problems 2, 4 and 6 at any target.
+    """Every company's response to every level, as :func:`solve_followers` returns them.
 
-    Iterating over it gives the responses that have a plan, which is what the leader's builders take.
+    One grid serves problems 2, 4 and 6 at any target. Iterating over it gives the responses that have a plan, which is
+    what the builders of the leader's model take.
+
+    Attributes
+    ----------
+    responses : list of Response
+        One for each FMU and level, including those without a plan.
+    unprotected : dict of str to Response
+        Each FMU's best harvest with nothing protected.
+    fingerprints : dict of str to str
+        A fingerprint of each FMU's data and settings, which shows whether the grid fits a landscape.
+    options : dict
+        The options with which it was solved.
+    landscape : str
+        The landscape's name.
+    synthetic : bool
+        Whether the landscape is made up.
     """
 
     responses: list[Response]
-    #: By FMU, its best harvest with nothing protected.
     unprotected: dict[str, Response]
-    #: By FMU, a fingerprint of the data and settings that its responses rest on.
     fingerprints: dict[str, str]
     options: dict[str, Any]
     landscape: str
@@ -107,12 +153,12 @@ class FollowerGrid:
 
     @property
     def unprotected_revenue(self) -> dict[str, float]:
-        """By FMU, its best revenue with nothing protected."""
+        """A dict of each FMU's best revenue with nothing protected, in the input's currency units."""
         return {fmu: response.revenue for fmu, response in self.unprotected.items()}
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row for each FMU and level, as in ``followers.csv``."""
+        """A DataFrame with each FMU's status, revenue, habitat and loss at each level, as in ``followers.csv``."""
         names = [
             "fmu",
             "level",
@@ -133,7 +179,19 @@ class FollowerGrid:
         return table.assign(reason=[response.reason for response in self.responses])
 
     def save(self, folder: StrPath) -> None:
-        """Write the grid to a folder, from which ``load_followers`` reads it back."""
+        """Write the grid to a folder, from which :func:`load_followers` reads it back.
+
+        Parameters
+        ----------
+        folder : path
+            The folder for ``followers.csv`` and ``followers.json``. It is created if need be. An earlier grid in it is
+            replaced, and other files are left alone.
+
+        Raises
+        ------
+        InputError
+            If the folder cannot be written, or if an unrelated file would be replaced.
+        """
         check_grid_folder(folder)
         data = {
             "format_version": FORMAT_VERSION,
@@ -156,7 +214,23 @@ def check_grid_folder(folder: StrPath) -> None:
 
 
 def load_followers(folder: StrPath) -> FollowerGrid:
-    """Read the follower grid in ``folder``."""
+    """Read a saved follower grid.
+
+    Parameters
+    ----------
+    folder : path
+        A folder written by :meth:`FollowerGrid.save` or by the command line.
+
+    Returns
+    -------
+    FollowerGrid
+        The follower grid as it was saved.
+
+    Raises
+    ------
+    InputError
+        If a file is missing or damaged, or was written in a later format.
+    """
     path = Path(folder) / "followers.json"
     data = read_json(path, "a follower grid")
     try:

@@ -16,7 +16,7 @@ def with_parts(schedule: pd.DataFrame) -> pd.DataFrame:
     return schedule.assign(**{name: whole for name, whole in (("share", 1.0), ("part", 1)) if name not in schedule})
 
 
-class Description:
+class PlanTables:
     """A plan's tables. ``protected`` is by patch, and ``schedule`` has a row for each cut."""
 
     def __init__(self, landscape: Landscape, protected: np.ndarray, schedule: pd.DataFrame) -> None:
@@ -100,7 +100,10 @@ class Description:
 
 
 def habitat_ceiling(landscape: Landscape, target: float, amounts: np.ndarray) -> float:
-    """The most of ``amounts`` that fits the area rule when patches may be split and need not connect."""
+    """An upper bound on the protected total of ``amounts``, from the continuous knapsack relaxation.
+
+    The relaxation keeps the limit on area and the locks, but lets patches be split and drops connectivity.
+    """
     must_protect, must_open = landscape.fixed()
     free = np.flatnonzero(~must_protect & ~must_open)
     free = free[np.argsort(-amounts[free] / landscape.area[free], kind="stable")]

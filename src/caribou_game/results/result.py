@@ -36,42 +36,113 @@ AGE_CLASS_YEARS = 20
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
-    """A verified plan and what is proved about it. Money is in the input's currency units.
+    """A verified plan, with what is proved about it.
 
-    ``docs/results.md`` describes each field and column.
+    :func:`solve`, :func:`evaluate` and :func:`load_result` return one. Money is in the input's currency units, and
+    shares run from 0 to 1. Habitat is in the units of ``Landscape.habitat``. ``docs/results.md`` lists the columns of
+    each table.
+
+    Attributes
+    ----------
+    problem : int or str
+        The problem solved: 1 to 7, ``"frontier"`` or ``"evaluate"``.
+    target : float
+        The protected share that was asked for, or that of an evaluated plan.
+    status : str
+        ``optimal`` if the plan is proved to be within the gap asked for, and otherwise ``feasible``.
+    objective_name : str
+        What ``objective`` and ``bound`` measure: ``habitat``, ``revenue``, ``weighted`` (habitat combined with revenue,
+        other species or a boundary cost) or ``smallest_kept`` (1 minus the largest loss).
+    objective, bound, gap : float
+        The plan's objective, a proved upper bound on it, and the relative gap between them. In problems 2, 4 and 6 they
+        are the leader's, given the followers' responses.
+    follower_gap : float or None
+        The largest gap of any follower in problems 2, 4 and 6. It is None in the other problems.
+    habitat : float
+        The habitat of the protected patches.
+    habitat_ceiling : float
+        An upper bound on the habitat of any plan that meets the target, whether connected or not.
+    revenue : float
+        The revenue of all the companies over the horizon.
+    protected_share : float
+        The share of the range's area that is protected.
+    extra_pieces : int
+        The number of connected components of protected and of open land beyond those that the settings allow.
+    fewest_pieces : int
+        A proved lower bound on the extra pieces of any plan.
+    boundary : float
+        The length of the borders between protected and open patches, in km. If the edges have no lengths, it is the
+        number of such borders.
+    species : dict of str to float
+        The protected habitat of each other species.
+    protected : list of str
+        The ids of the protected patches.
+    warnings : list of str
+        What a reader of the plan should know, in sentences.
+    settings : Settings
+        The settings under which it was solved.
+    solver, method : str
+        The MIP solver and the method that were used.
+    options : dict
+        The gap, time limit, solver, solver options, method and seed that were asked for.
+    versions : dict of str to str
+        The versions of this library, Python, Pyomo, NumPy and the solver.
+    landscape, source : str
+        The landscape's name, and the path that it was read from, if any.
+    synthetic : bool
+        Whether the landscape is made up.
+    fmus : pandas.DataFrame
+        A row for each forest management unit (FMU), with its level, protected share, habitat, revenue and loss.
+    patches, edges : pandas.DataFrame
+        A row for each patch, with whether it is protected, and a row for each pair of adjacent patches.
+    schedule : pandas.DataFrame
+        A row for each cut, with its site, period, volume in m3 and revenue.
+    periods : pandas.DataFrame
+        A row for each FMU and period, with its volume in m3, revenue and standing habitat.
+    ages : pandas.DataFrame
+        The harvestable hectares of each FMU in each 20-year age class, at the start and at the end.
+    geometry : Geometry or None
+        The shapes for maps, if the landscape has them.
+    condition : pandas.DataFrame or None
+        A row for each period, with the shares of the range that are undisturbed, disturbed by people and burnt, and the
+        growth of an average herd.
+    condition_notes : dict
+        The ``basis`` on which the condition was measured, and ``notes`` on what it assumes and leaves out.
+    disturbance : pandas.DataFrame or None
+        The shares of each patch that are disturbed by people and burnt, in each period.
+    choices : pandas.DataFrame or None
+        In problems 2, 4 and 6, the assignments of levels that no other beats on both habitat and largest loss.
+    menu : pandas.DataFrame or None
+        In problems 2, 4 and 6, each FMU's response to each solved level.
+    algorithms : dict of str to str
+        How each FMU's chosen response was solved: ``diagram``, ``search``, ``direct`` or ``paper``.
+    evaluation : dict
+        For a plan drawn elsewhere, its ``broken_rules`` and what the best plan of the same area would gain.
     """
 
     problem: int | str
     target: float
-    #: ``optimal``: within the gap asked for. ``feasible``: a plan, but not proved to be within it.
     status: str
-    #: What ``objective`` and ``bound`` measure: habitat, revenue, weighted or smallest_kept.
     objective_name: str
     objective: float
     bound: float
     gap: float
-    #: The worst follower's gap in problems 2, 4 and 6, else None.
     follower_gap: float | None
     habitat: float
-    #: No pattern within the area rule, connected or not, protects more habitat than this.
     habitat_ceiling: float
     revenue: float
     protected_share: float
     extra_pieces: int
-    #: It is proved that no plan has fewer extra pieces than this.
     fewest_pieces: int
     boundary: float
-    #: By other species, its protected habitat.
     species: dict[str, float]
     protected: list[str]
     warnings: list[str]
     settings: Settings
     solver: str
     method: str
-    #: The gap, time limit, solver, solver options, method and seed that were asked for.
     options: dict[str, Any]
     versions: dict[str, str]
-    #: The landscape's name.
     landscape: str
     synthetic: bool
     fmus: pd.DataFrame
@@ -81,21 +152,13 @@ class Result:
     periods: pd.DataFrame
     ages: pd.DataFrame
     geometry: Geometry | None = field(default=None)
-    #: How to name the landscape on the command line, where that is known.
     source: str = ""
-    #: By period, the range's undisturbed, human and fire shares, and what they mean for the herd.
     condition: pd.DataFrame | None = None
-    #: What ``condition`` rests on: its ``basis``, and ``notes`` on what it assumes and leaves out.
     condition_notes: dict[str, Any] = field(default_factory=dict)
-    #: By patch and period, its shares under human disturbance and fire.
     disturbance: pd.DataFrame | None = None
-    #: In problems 2, 4 and 6, the assignments of levels that none beats on both habitat and largest loss.
     choices: pd.DataFrame | None = None
-    #: In problems 2, 4 and 6, each FMU's response to each solved level.
     menu: pd.DataFrame | None = None
-    #: By FMU, how its chosen response was solved: diagram, search, direct or paper.
     algorithms: dict[str, str] = field(default_factory=dict)
-    #: For a plan drawn elsewhere: its ``broken_rules``, and what the best plan of its area would gain.
     evaluation: dict[str, Any] = field(default_factory=dict)
 
     @property
@@ -106,7 +169,14 @@ class Result:
         return f"{name} at {share:g}%: {TITLES[self.problem]}"
 
     def transfers(self) -> pd.DataFrame:
-        """The payments between companies that would give all the same loss. Positive ones are received."""
+        """Work out the payments between companies that would give them all the same loss.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each ``fmu``, with its ``revenue`` and ``transfer`` in currency units, and its ``loss`` and
+            ``loss_after`` as shares. A positive transfer is received, and the transfers add up to zero.
+        """
         table = self.fmus[["fmu", "revenue", "loss"]].copy()
         stake = self.fmus["unprotected_revenue"].clip(lower=0)
         kept = table["revenue"][stake > 0].sum() / stake.sum() if stake.any() else 1.0
@@ -115,7 +185,19 @@ class Result:
         return table
 
     def save(self, folder: StrPath) -> None:
-        """Write the result to a folder, from which ``load_result`` reads it back."""
+        """Write the result to a folder, from which :func:`load_result` reads it back.
+
+        Parameters
+        ----------
+        folder : path
+            The folder for ``result.json`` and the tables. It is created if need be. An earlier result in it is
+            replaced, and other files are left alone.
+
+        Raises
+        ------
+        InputError
+            If the folder cannot be written, or if an unrelated file would be replaced.
+        """
         save_result(self, folder)
 
     def __repr__(self) -> str:

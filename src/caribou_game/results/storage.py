@@ -1,4 +1,4 @@
-"""A result on disk."""
+"""Read a result from its folder, and save the several results of a study together."""
 
 from __future__ import annotations
 
@@ -50,9 +50,9 @@ _TOTALS = ("target", "objective", "habitat", "habitat_ceiling", "revenue", "prot
 def save_study(
     folder: Path, results: Mapping[str, Result], earlier: Iterable[str], files: Files, stale: Iterable[str]
 ) -> None:
-    """Write ``results`` to sub-folders and ``files`` beside them, all or none.
+    """Write ``results`` to sub-folders and ``files`` beside them. Either all are written or none is.
 
-    The results in the sub-folders ``earlier`` go, and so do the files ``stale``.
+    The results in the sub-folders ``earlier`` are removed, and so are the files named in ``stale``.
     """
     inside = [place for place in {*earlier, *results} if (folder / place).resolve().is_relative_to(folder.resolve())]
     outdated = [f"{place}/{name}" for place in inside if is_inner(place) for name in own_files(folder / place)]
@@ -75,7 +75,34 @@ def read_json(path: Path, what: str) -> dict[str, Any]:
 
 
 def load_result(folder: StrPath) -> Result:
-    """Read the result in ``folder``."""
+    """Read a saved result.
+
+    Parameters
+    ----------
+    folder : path
+        A folder written by :meth:`Result.save` or by the command line.
+
+    Returns
+    -------
+    Result
+        The result as it was saved.
+
+    Raises
+    ------
+    InputError
+        If a file is missing or damaged, or was written in a later format.
+
+    Examples
+    --------
+    >>> import caribou_game as cg
+    >>> landscape = cg.synthetic_landscape(12, 2, sites_per_patch=2, settings=cg.Settings(split_sites=True))
+    >>> import tempfile
+    >>> result = cg.solve(landscape, problem=1, target=0.5, cache=False)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     result.save(folder)
+    ...     cg.load_result(folder).protected == result.protected
+    True
+    """
     path = Path(folder)
     path = path.parent if path.name == "result.json" else path
     data = read_json(path / "result.json", "a result")
@@ -123,7 +150,10 @@ def _read_geometry(folder: Path, data: dict[str, Any]) -> Geometry | None:
 
 
 def _shows_another_plan(package: bytes, protected: set[str], cut: set[str]) -> bool:
-    """Judge by the rows, not by a digest: QGIS changes a GeoPackage merely by opening it."""
+    """Whether a GeoPackage marks other patches as protected, or other sites as cut, than the result does.
+
+    It compares rows and not checksums, because QGIS changes a GeoPackage merely by opening it.
+    """
     with contextlib.suppress(sqlite3.Error), contextlib.closing(sqlite3.connect(":memory:")) as database:
         database.deserialize(package[:18] + b"\1\1" + package[20:])  # these two bytes: expect no write-ahead log
         for query, marked in (("patch, protected from patches", protected), ("site, cuts from sites", cut)):

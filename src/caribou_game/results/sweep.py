@@ -30,20 +30,31 @@ class Scenario:
     status: str
     reason: str = ""
     result: Result | None = None
-    #: A fingerprint of all that it rests on, if it is finished and need not be solved again.
+    #: A fingerprint of its inputs, by which a later sweep can reuse it. It is empty if the scenario is unfinished.
     key: str = ""
-    #: It tells this outcome from every other, so that a folder that holds it is not written again.
+    #: A unique id of this outcome. Saving skips a scenario whose folder already holds the same id.
     stamp: str = field(default_factory=lambda: uuid.uuid4().hex)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Sweep:
-    """The scenarios of a sweep. They are numbered from 1, and the last thing varied changes fastest."""
+    """One problem solved in many scenarios, as :func:`sweep` returns it.
+
+    Attributes
+    ----------
+    scenarios : list of Scenario
+        Each has the ``values`` that were varied, a ``status``, and a ``result`` or the ``reason`` why there is none.
+        The last name in ``vary`` changes fastest. Tables and folders number the scenarios from 1.
+    asked : dict
+        The ``problem``, ``target``, ``vary``, ``assign``, ``options`` and ``settings`` that were given.
+    landscape : str
+        The landscape's name.
+    synthetic : bool
+        Whether the landscape is made up.
+    """
 
     scenarios: list[Scenario]
-    #: The ``problem``, ``target``, ``vary``, ``assign``, ``options`` and ``settings`` that it was given.
     asked: dict[str, Any]
-    #: The landscape's name.
     landscape: str
     synthetic: bool
 
@@ -64,7 +75,9 @@ class Sweep:
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row for each scenario, as in ``sweep.csv``."""
+        """A DataFrame with a row for each scenario: its values, status, habitat, revenue and losses, as in
+        ``sweep.csv``.
+        """
         rows, by_fmu = [], {}
         for number, scenario in enumerate(self.scenarios, 1):
             row = {"scenario": number, **scenario.values, "status": scenario.status, "reason": scenario.reason}
@@ -81,14 +94,29 @@ class Sweep:
 
     @property
     def agreement(self) -> pd.DataFrame:
-        """By patch: the ``plans`` of the sweep, how many it is ``protected_in``, and that ``frequency``."""
+        """A DataFrame of how often each ``patch`` is protected across the scenarios.
+
+        It has the number of ``plans``, the number that the patch is ``protected_in``, and their ratio, ``frequency``.
+        """
         plans = [result.patches.set_index("patch")["protected"] for result in self.results if result is not None]
         times = pd.concat(plans, axis=1).sum(axis=1) if plans else pd.Series([], dtype=int)
         columns = {"plans": len(plans), "protected_in": times, "frequency": times / (len(plans) or math.nan)}
         return pd.DataFrame(columns).rename_axis("patch").reset_index()
 
     def save(self, folder: StrPath) -> None:
-        """Write the sweep to a folder, from which ``load_sweep`` reads it back."""
+        """Write the sweep to a folder, from which :func:`load_sweep` reads it back.
+
+        Parameters
+        ----------
+        folder : path
+            The folder for ``sweep.csv``, ``agreement.csv``, ``sweep.json`` and a sub-folder for each plan. It is
+            created if need be. An earlier sweep in it is replaced, and other files are left alone.
+
+        Raises
+        ------
+        InputError
+            If the folder cannot be written, or if an unrelated file would be replaced.
+        """
         path = Path(folder)
         check_own_folder(path, _FILES, _INDEX)
         earlier = {_place(k): entry.get("stamp") for k, entry in enumerate(_entries(path))}
@@ -135,7 +163,7 @@ def check_sweep_folder(folder: StrPath, scenarios: int) -> None:
 
 
 def finished_scenarios(folder: StrPath, keys: set[str]) -> dict[str, Scenario]:
-    """By key, those of ``keys`` that an earlier sweep in ``folder`` finished, and whose files are whole."""
+    """Load the finished scenarios in ``folder`` whose key is among ``keys``. Damaged ones are left out."""
     found = {}
     for position, entry in enumerate(_entries(Path(folder))):
         try:
@@ -147,7 +175,23 @@ def finished_scenarios(folder: StrPath, keys: set[str]) -> dict[str, Scenario]:
 
 
 def load_sweep(folder: StrPath) -> Sweep:
-    """Read the sweep in ``folder``."""
+    """Read a saved sweep.
+
+    Parameters
+    ----------
+    folder : path
+        A folder written by :meth:`Sweep.save` or by the command line.
+
+    Returns
+    -------
+    Sweep
+        The sweep as it was saved.
+
+    Raises
+    ------
+    InputError
+        If a file is missing or damaged, or was written in a later format.
+    """
     path = Path(folder)
     index = read_json(path / _INDEX, "a sweep")
     try:

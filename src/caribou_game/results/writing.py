@@ -99,7 +99,7 @@ def _compact(data: Any) -> str:
 
 
 def read_index(path: Path) -> dict[str, Any]:
-    """The contents of ``path`` if it is a JSON file of this program's. Nothing if it is absent or another's."""
+    """Read a JSON file that this program wrote. The dict is empty if the file is missing or another program's."""
     settle(path.parent)
     try:
         data = dict(json.loads(path.read_bytes()))
@@ -109,12 +109,12 @@ def read_index(path: Path) -> dict[str, Any]:
 
 
 def holds(path: Path) -> bool:
-    """Whether ``path`` is a JSON file of this program's, and not another's of the same name."""
+    """Whether ``path`` is a JSON file that this program wrote."""
     return bool(read_index(path))
 
 
 def own_files(folder: Path) -> list[str]:
-    """The files that belong to the result in ``folder``, its report included. None if it holds no result."""
+    """List the files that belong to the result in ``folder``, its report included. Without a result, list none."""
     index = read_index(folder / "result.json")
     return [*RESULT_FILES, *(name for name in OPTIONAL_TABLES if name in (index.get("extras") or ()))] if index else []
 

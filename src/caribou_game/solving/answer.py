@@ -20,10 +20,10 @@ from caribou_game.landscape.prescriptions import MILLION, prescriptions_of
 from caribou_game.results.condition import assess
 from caribou_game.results.gap import ROUNDING, relative_gap
 from caribou_game.results.grid import Response
-from caribou_game.results.plan_tables import Description, habitat_ceiling, piece_warnings, road_warnings, with_parts
+from caribou_game.results.plan_tables import PlanTables, habitat_ceiling, piece_warnings, road_warnings, with_parts
 from caribou_game.results.result import GAMES, Result, gap_text
-from caribou_game.results.verifier.facts import facts_of
 from caribou_game.results.verifier.faults import verify
+from caribou_game.results.verifier.landscape_data import landscape_data
 from caribou_game.results.verifier.leader import menu_faults
 from caribou_game.solving.backend.options import Options
 from caribou_game.solving.backend.session import solver_version
@@ -34,7 +34,7 @@ from caribou_game.version import __version__
 
 @dataclass(frozen=True)
 class Answer:
-    """A solved problem before it is written out. Its plan has a choice for every FMU."""
+    """A solved problem before it becomes a ``Result``. Its incumbent plan has a harvest for every FMU."""
 
     problem: int | str
     target: float
@@ -55,14 +55,14 @@ class Answer:
 
 
 def make_result(landscape: Landscape, answer: Answer, unprotected: Mapping[str, Response], options: Options) -> Result:
-    """The result of an answer. It raises rather than return one that the verifier faults."""
+    """Build the tables and warnings of an answer, and verify it. A plan that fails raises ``VerificationError``."""
     found, settings = answer.found, landscape.settings
     plan = found.incumbent
     assert plan is not None
     protected = plan.protected
     schedules = [prescriptions_of(landscape, fmu).schedule(plan.choices[fmu]) for fmu in landscape.fmus]
     schedule = with_parts(pd.concat(schedules, ignore_index=True))
-    description = Description(landscape, protected, schedule)
+    tables = PlanTables(landscape, protected, schedule)
     fmus = _fmu_table(landscape, protected, [part["revenue"].sum() for part in schedules], unprotected, answer.columns)
 
     name = _objective_name(landscape, answer.problem)
@@ -118,11 +118,11 @@ def make_result(landscape: Landscape, answer: Answer, unprotected: Mapping[str, 
         landscape=landscape.name,
         synthetic=landscape.synthetic,
         fmus=fmus,
-        patches=description.patches(),
+        patches=tables.patches(),
         edges=landscape.edges.filter(["patch_a", "patch_b", "border_km"]).copy(),
         schedule=schedule,
-        periods=description.periods(),
-        ages=description.ages(),
+        periods=tables.periods(),
+        ages=tables.ages(),
         source=landscape.source,
         algorithms=dict(answer.algorithms),
         evaluation=dict(answer.evaluation),
@@ -197,12 +197,12 @@ def _versions(solver: str) -> dict[str, str]:
 
 
 def _with_extras(result: Result, landscape: Landscape, answer: Answer) -> Result:
-    """The verified result with its choices, condition and shapes. Where one fails, a warning takes its place."""
+    """Add the choices, the condition and the shapes to a verified result. One that fails is replaced by a warning."""
     warnings, geometry = list(result.warnings), landscape.geometry
     extras: dict[str, Any] = {"warnings": warnings}
     with optional("The leader's menu and choices are left out", warnings.append):
         offered: dict[str, Any] = {"menu": answer.menu, "choices": answer.choices}
-        if faults := menu_faults(facts_of(landscape), dataclasses.replace(result, **offered)):
+        if faults := menu_faults(landscape_data(landscape), dataclasses.replace(result, **offered)):
             raise VerificationError(" ".join(["They failed verification. Please report this.", *faults]))
         extras |= offered
     with optional("The range's condition is not measured, so the undisturbed share is unknown", warnings.append):

@@ -20,7 +20,7 @@ from caribou_game.results.condition.checks import threshold_faults
 from caribou_game.results.condition.disturbance import disturbance_of
 from caribou_game.results.gap import relative_gap
 from caribou_game.results.result import Result
-from caribou_game.results.verifier.facts import facts_of
+from caribou_game.results.verifier.landscape_data import landscape_data
 from caribou_game.results.verifier.patterns import patch_faults, range_faults
 from caribou_game.solving.answer import Answer
 from caribou_game.solving.backend.clock import Clock
@@ -133,10 +133,10 @@ def _harvests(run: Run, protected: np.ndarray, clock: Clock) -> tuple[Answer, li
 
 def _broken_rules(landscape: Landscape, plan: Plan) -> Iterator[str]:
     """The regulator's rules that a plan breaks. Anchors bind companies only."""
-    facts, settings = facts_of(landscape), landscape.settings
-    inside = facts.pattern(landscape.patches["patch"][plan.protected].tolist())
-    yield from patch_faults(facts, inside, False)
-    yield from range_faults(facts, inside)
+    data, settings = landscape_data(landscape), landscape.settings
+    is_protected = data.pattern(landscape.patches["patch"][plan.protected].tolist())
+    yield from patch_faults(data, is_protected, False)
+    yield from range_faults(data, is_protected)
     for side, land, setting, allowed in (
         (plan.protected, "protected area", "protected_pieces", settings.protected_pieces),
         (~plan.protected, "open land", "access_points", landscape.access_points),

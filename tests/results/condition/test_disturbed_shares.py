@@ -12,7 +12,7 @@ from gridded_range import cuts, geopackage_of, gridded_range, with_shapes
 
 import caribou_game as cg
 from caribou_game.landscape.landscape import Geometry
-from caribou_game.results.condition import assess, terrain
+from caribou_game.results.condition import assess, layout
 
 #: A square km with 500 m around it: itself, four strips and four quarter discs.
 ONE = 1 + 4 * 0.5 + pi * 0.25
@@ -208,12 +208,12 @@ def test_ragged_shapes_agree_with_shapely(seed):
 
 def test_a_terrain_serves_all_settings_and_is_freed_with_its_landscape():
     landscape = gridded_range()
-    key, made = id(landscape.sites), terrain.terrain_of(landscape)
+    key, made = id(landscape.sites), layout.layout_of(landscape)
     assess(landscape, cuts(("2,2", 1)))
-    assert terrain.terrain_of(landscape.with_settings(periods=3)) is made
+    assert layout.layout_of(landscape.with_settings(periods=3)) is made
     del landscape
     gc.collect()
-    assert key not in terrain._terrains
+    assert key not in layout._layouts
 
 
 def test_the_verifier_recomputes_the_condition():

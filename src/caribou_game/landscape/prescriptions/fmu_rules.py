@@ -1,6 +1,7 @@
-"""The rules on an FMU's harvest as a whole, as linear rows. ``model.harvest.rules`` states the same ones in Pyomo.
+"""The rules on an FMU's whole harvest, as linear constraints. ``model.harvest.rules`` states the same in Pyomo.
 
-The rows bind an FMU's *totals*: each period's volume, then its spare age, then its revenue.
+The constraints apply to a vector of *totals*: the volume of each period, then the spare age, then the revenue. The
+spare age is the number of years by which the mean ending age exceeds ``min_ending_age``.
 """
 
 from __future__ import annotations
@@ -40,8 +41,8 @@ class Rows(NamedTuple):
     def hold(self, totals: np.ndarray) -> bool:
         """Whether ``totals`` meet every row."""
         peak = totals[VOLUMES].max()
-        blur = ROUNDING * np.abs(self.weights) @ np.append(np.full(len(totals) - 2, peak), (1.0, 0.0))
-        return bool((self.weights @ totals + self.on_peak * peak >= self.limits - blur).all())
+        allowance = ROUNDING * np.abs(self.weights) @ np.append(np.full(len(totals) - 2, peak), (1.0, 0.0))
+        return bool((self.weights @ totals + self.on_peak * peak >= self.limits - allowance).all())
 
 
 def flow_rules(settings: Settings) -> Flow:

@@ -1,4 +1,8 @@
-"""Model I prescriptions: every sequence of cuts that each site allows, with its volumes and revenue."""
+"""Enumerate the prescriptions of a Model I harvest schedule (Johnson and Scheurman 1977).
+
+It takes one FMU, and returns every sequence of cuts that each of its sites allows, with the volumes, revenue and ending
+age that follow. A *choice* gives each site one of its prescriptions, or shares of several.
+"""
 
 from __future__ import annotations
 
@@ -148,7 +152,7 @@ class Prescriptions:
         return table
 
     def worth(self, prices: np.ndarray) -> np.ndarray:
-        """By prescription, its :meth:`yields` at ``prices``."""
+        """The value of each prescription when each column of :meth:`yields` has a price, such as a dual value."""
         by_step = prices[self.steps.period, None] * self.steps.volume + prices[REVENUE] * self.steps.revenue
         return self._add_up(by_step) + prices[AGE] * self.spare_age
 

@@ -1,4 +1,8 @@
-"""Count and list the sequences of cuts that sites allow. A sequence is packed as a number with bit t for period t."""
+"""Count and list the sequences of cuts that sites allow, by dynamic programming over the period of the last cut.
+
+It takes the periods in which each site may be cut. Each sequence that it returns is packed into an integer, in which
+bit t marks a cut in period t.
+"""
 
 from __future__ import annotations
 
@@ -33,7 +37,7 @@ def check_size(landscape: Landscape) -> None:
 
 
 def site_kinds(unit: Landscape) -> tuple[Windows, np.ndarray]:
-    """The distinct windows among an FMU's harvestable sites, and by site the number of its own."""
+    """Group an FMU's harvestable sites by when they may be cut. Return each group's windows and each site's group."""
 
     def sort() -> tuple[Windows, np.ndarray]:
         windows = cutting_windows(unit)

@@ -13,7 +13,7 @@ from caribou_game.errors import counted, listing
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.prescriptions import Prescriptions, check_size
 from caribou_game.landscape.review.plausibility import doubtful_figures
-from caribou_game.landscape.review.timber import harvest_warnings, timber_facts
+from caribou_game.landscape.review.timber import describe_timber_rules, harvest_warnings
 from caribou_game.landscape.schema import SHARED_NAMES, TABLES, species_columns
 
 #: The columns of ``LandscapeSummary.fmus``, each with its heading and format in print.
@@ -36,11 +36,20 @@ _EPSILON = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class LandscapeSummary:
-    """What :func:`check_landscape` found. Print it to read it."""
+    """What :func:`check_landscape` found. Print it to read it.
 
-    #: Sentences on the whole range.
+    Attributes
+    ----------
+    facts : list of str
+        Sentences that describe the whole range.
+    fmus : pandas.DataFrame
+        A row for each FMU, with its areas in hectares, mean age in years and habitat. ``least_share`` and
+        ``most_share`` bound the share that its company can protect.
+    warnings : list of str
+        What looks wrong, or would spoil a solve.
+    """
+
     facts: list[str]
-    #: A row for each FMU. ``least_share`` and ``most_share`` bound what its company can protect.
     fmus: pd.DataFrame
     warnings: list[str]
 
@@ -62,7 +71,30 @@ class LandscapeSummary:
 
 
 def check_landscape(landscape: Landscape) -> LandscapeSummary:
-    """Summarise ``landscape`` and list its warnings. Settings too large to solve raise ``InputError``."""
+    """Summarise a landscape and warn of likely mistakes in it, without solving anything.
+
+    Parameters
+    ----------
+    landscape : Landscape
+        The range and its settings.
+
+    Returns
+    -------
+    LandscapeSummary
+        Print it to read it. ``fmus`` is a table with a row for each FMU, and ``warnings`` is a list of sentences.
+
+    Raises
+    ------
+    InputError
+        If the settings allow more harvest prescriptions than fit in memory.
+
+    Examples
+    --------
+    >>> import caribou_game as cg
+    >>> landscape = cg.synthetic_landscape(12, 2, sites_per_patch=2)
+    >>> cg.check_landscape(landscape).fmus["patches"].tolist()
+    [6, 6]
+    """
     check_size(landscape)
     warnings = [*landscape.warnings, *doubtful_figures(landscape), *_range_warnings(landscape)]
     rows = []
@@ -74,10 +106,10 @@ def check_landscape(landscape: Landscape) -> LandscapeSummary:
         if len(landscape.fmus) > 1 and (pieces := _pieces(unit)):
             found.insert(0, f"{pieces}. Its company's plans may need extra pieces.")
         warnings += [f"FMU {fmu} {warning}" for warning in found]
-    return LandscapeSummary(list(_facts(landscape)), pd.DataFrame(rows, columns=list(_PRINTED)), warnings)
+    return LandscapeSummary(list(_describe_range(landscape)), pd.DataFrame(rows, columns=list(_PRINTED)), warnings)
 
 
-def _facts(landscape: Landscape) -> Iterator[str]:
+def _describe_range(landscape: Landscape) -> Iterator[str]:
     settings = landscape.settings
     yield (
         f"{landscape.name}: {landscape.area.sum():,.0f} ha in "
@@ -93,7 +125,7 @@ def _facts(landscape: Landscape) -> Iterator[str]:
     )
     least, most = _share_limits(landscape, anchors=False)
     yield f"The regulator can protect from {least:.1%} to {most:.1%} of the range."
-    yield from timber_facts(landscape)
+    yield from describe_timber_rules(landscape)
     for name in ("patches", "edges", "sites", "yields", "operability"):
         used = {column.name for column in TABLES[name] + species_columns(settings.species)}
         used |= {column.name for column in SHARED_NAMES.get(name, ()) if landscape.gives(column.name)}

@@ -19,7 +19,7 @@ FEWEST_SITES = 5
 _ROUNDING = 1e-9
 
 
-def timber_facts(landscape: Landscape) -> Iterator[str]:
+def describe_timber_rules(landscape: Landscape) -> Iterator[str]:
     """A sentence on the timber rules in force beyond the paper's, so that the user sees that they were read."""
     rules = []
     if regrown := int((landscape.regen_curves != landscape.sites["curve"]).sum()):
@@ -98,7 +98,7 @@ def _few_sites(unit: Landscape, volumes: np.ndarray) -> str:
     if settings.split_sites or not strict or settings.periods == 1 or len(volumes) < FEWEST_SITES:
         return ""
     shares = np.sort(volumes)[::-1] / volumes.sum()
-    if 1 / (shares**2).sum() >= SITES_A_PERIOD * settings.periods:  # so many equal sites would be as lumpy
+    if 1 / (shares**2).sum() >= SITES_A_PERIOD * settings.periods:  # the effective number of equal sites
         return ""
     large = counted(int((shares.cumsum() < 0.8).sum()) + 1, "site")
     return (

@@ -36,10 +36,23 @@ FILES = (
 
 
 def read_landscape(path: StrPath) -> Landscape:
-    """Read and check a landscape: a folder of tables, an .xlsx workbook, or a folder that holds one.
+    """Read a landscape from its files, and check it.
 
-    All faults are raised in one ``InputError``. What was skipped or guessed is logged, and kept in the
-    landscape's ``warnings``.
+    Parameters
+    ----------
+    path : path
+        A folder of tables, an .xlsx workbook, or a folder that holds such a workbook. ``docs/landscapes.md`` describes
+        the format.
+
+    Returns
+    -------
+    Landscape
+        The range. What was skipped or guessed is logged, and kept in its ``warnings``.
+
+    Raises
+    ------
+    InputError
+        If the files have faults. The error lists them all, each with its file, row and remedy.
     """
     settle(path)
     with noting_warnings() as warnings:
@@ -79,7 +92,32 @@ def _read(place: Path) -> Landscape:
 
 
 def write_landscape(landscape: Landscape, path: StrPath, *, overwrite: bool = False) -> None:
-    """Write ``landscape`` to the folder ``path``. A landscape already there is kept unless ``overwrite``."""
+    """Write a landscape to a folder, from which :func:`read_landscape` reads it back.
+
+    Parameters
+    ----------
+    landscape : Landscape
+        The range and its settings.
+    path : path
+        The folder, which is created if need be.
+    overwrite : bool, default False
+        Replace a landscape that is already in the folder.
+
+    Raises
+    ------
+    InputError
+        If the folder cannot be written, or already holds a landscape's files and ``overwrite`` is false.
+
+    Examples
+    --------
+    >>> import caribou_game as cg
+    >>> landscape = cg.synthetic_landscape(12, 2, sites_per_patch=2)
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     cg.write_landscape(landscape, folder)
+    ...     cg.read_landscape(folder).fmus
+    ['unit-1', 'unit-2']
+    """
     if not overwrite:
         check_destination(path, FILES, marker=None)
     write_files(path, landscape_files(landscape), stale=FILES)

@@ -63,7 +63,7 @@ class CheckedTable:
         """The area of the marked rows in brackets, if the table has areas."""
         return f" ({cell_numbers(self.data['area_ha'])[rows].sum():,.0f} ha)" if self.has("area_ha") else ""
 
-    def doubt(self, rows: pd.Series, problem: str, remedy: str) -> None:
+    def warn_of(self, rows: pd.Series, problem: str, remedy: str) -> None:
         """Record one warning for all the marked rows, if there are any."""
         if rows.any():
             extent = counted(int(rows.sum()), "row") + self.hectares(rows)
@@ -144,7 +144,7 @@ class CheckedTable:
             text = cell_texts(raw)
             blank = text.str.lower().isin(("", *MISSING, *(_NEVER if column.blank else ())))
             if blank.all() and not (column.required or column.blank):
-                self.doubt(blank, f"{name} is blank, so the column is ignored", "Fill it in or remove it")
+                self.warn_of(blank, f"{name} is blank, so the column is ignored", "Fill it in or remove it")
                 del self.data[name]
                 self._fill_in(column)
                 return
@@ -170,7 +170,9 @@ class CheckedTable:
             return values if column.default is None else values.mask(blank, column.default)
         if column.like is not None or column.default is not None:
             taken = column.like or f"{column.default:g}"
-            self.doubt(blank, f"{name} is blank and is taken to be {taken}", f"Give {column.meaning}, if that is wrong")
+            self.warn_of(
+                blank, f"{name} is blank and is taken to be {taken}", f"Give {column.meaning}, if that is wrong"
+            )
             return values.mask(blank, self.data.get(column.like, column.default))
         needless = blank & (self.data.get(column.needed_with, 1) == 0)
         self.flag(blank & ~needless, lambda _: f"{name} is missing", f"Give {column.meaning}")

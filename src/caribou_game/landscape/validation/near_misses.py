@@ -34,9 +34,9 @@ _HARMLESS = ("origin", "x", "y")
 
 
 def find_near_misses(tables: Mapping[str, CheckedTable], own: Mapping[str, bool]) -> list[str]:
-    """Refuse or warn of each such column. Return the columns whose slips ``own`` excuses from refusal."""
+    """Refuse or warn of each column that seems misspelt or misplaced. Return those that ``own`` lets pass."""
     wanted = {name: TABLES[name] + SHARED_NAMES.get(name, ()) for name in tables}
-    idle = {name: [c for c in wanted[name] if _is_idle(table, c)] for name, table in tables.items()}
+    idle = {name: [c for c in wanted[name] if _is_unused(table, c)] for name, table in tables.items()}
     excused = []
     for name, table in tables.items():
         known = {name_key(column.name) for column in wanted[name]}
@@ -57,7 +57,7 @@ def find_near_misses(tables: Mapping[str, CheckedTable], own: Mapping[str, bool]
     return excused
 
 
-def _is_idle(table: CheckedTable, column: Column) -> bool:
+def _is_unused(table: CheckedTable, column: Column) -> bool:
     """Whether an optional column is absent, or holds only its default as in a template."""
     if column.required or not table.was_given(column.name):
         return not column.required

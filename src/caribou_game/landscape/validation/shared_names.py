@@ -1,4 +1,8 @@
-"""Columns whose names may mean something else: adopt each, refuse its wrong values, or carry it along."""
+"""Read the optional columns, such as ``origin``, whose names a user may have given to other data.
+
+If a column's values fit the format's meaning, it is adopted. If a few do not, they are reported as faults. If it
+plainly means something else, it is kept as the user's own column, with a warning.
+"""
 
 from __future__ import annotations
 
@@ -17,7 +21,7 @@ from caribou_game.landscape.schema import ORIGINS
 from caribou_game.landscape.settings import Settings
 from caribou_game.landscape.validation.cells import CheckedTable, cell_numbers, cell_texts
 
-#: Slips are rare. Where this share of the filled cells is nothing like a right value, the column means something else.
+#: If this share of the filled cells resembles no valid value, the column means something else: typos are rarer.
 FOREIGN_SHARE = 0.2
 #: Positions in metres span about the root of the sites' area. Degrees and kilometres span under a thousandth of it.
 LEAST_SPAN = 0.02
@@ -78,14 +82,14 @@ def adopt_columns(
 
 
 def _unlike(text: pd.Series, wrong: pd.Series, right: Collection[str]) -> pd.Series:
-    """By cell, whether it is wrong and no slip for one of the ``right`` words."""
+    """Mark the ``wrong`` cells that are not even a misspelling of one of the ``right`` words."""
     known = [word.lower() for word in right]
-    words = text[wrong].unique()[:1000]  # comparing is slow, and more kinds of slip than this there are not
+    words = text[wrong].unique()[:1000]  # comparing is slow, and no column has more distinct typos than this
     return wrong & ~text.isin([word for word in words if difflib.get_close_matches(word.lower(), known, 1, 0.75)])
 
 
 def _mostly(unlike: pd.Series, filled: pd.Series, share: float) -> bool:
-    """Whether ``share`` of the filled cells are marked. One cell among several is always taken for a slip."""
+    """Whether at least ``share`` of the filled cells are marked. One cell among several always counts as a typo."""
     return bool(unlike.sum() >= max(share * filled.sum(), min(2, len(unlike))))
 
 
@@ -100,7 +104,7 @@ def _regrowth(sites: CheckedTable, cells: pd.Series, yields: CheckedTable) -> _R
         lambda at: f"regen_curve '{text[at]}' is unknown: it is not in {yields.source}",
         lambda at: suggestion(text[at], curves) + ", or add it there",
     )
-    # A timber rule changes the plan, so one value that fits is enough to hold the rest to it.
+    # This column changes the plan, so a single valid value is enough to treat the invalid ones as errors.
     foreign = bool(faults) and _mostly(_unlike(text, wrong, curves), filled, 1)
     return _Reading({"regen_curve": text.mask(text == "", sites.data["curve"])}, faults, foreign)
 
@@ -122,7 +126,7 @@ def _periods(patches: CheckedTable, cells: pd.Series, periods: int) -> _Reading:
     late = text.isin([cell for cell, at in lists.items() if at and len(at) < LAST_PERIOD and max(at) > periods])
     if not faults:
         problem = f"harvest_periods goes beyond the plan's last period, {periods}, which is of no effect"
-        patches.doubt(late, problem, "Give periods, not years")
+        patches.warn_of(late, problem, "Give periods, not years")
     attempts = dates | text.str.fullmatch(r"\D?\d{1,2}(\D{1,3}\d{0,2})*")
     return _Reading({"harvest_periods": text}, faults, _mostly(wrong & ~attempts, text != "", 1))
 

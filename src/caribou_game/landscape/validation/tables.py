@@ -100,14 +100,14 @@ def _check_edges(edges: CheckedTable, patches: CheckedTable) -> None:
         edges.flag(loops, lambda at: f"patch '{a[at]}' is joined to itself", "Remove the row")
     else:
         problem = "a patch is joined to itself; such rows are skipped, as the range's outline is no boundary"
-        edges.doubt(loops, problem, "Remove them to be rid of this warning")
+        edges.warn_of(loops, problem, "Remove them to be rid of this warning")
     ends = pd.DataFrame({"low": a.where(a < b, b), "high": b.where(a < b, a)})
     repeated = ends.duplicated()
     if edges.has("border_km") and repeated.any():
         length = edges.data["border_km"]
         differs = ~np.isclose(length, length.groupby([ends["low"], ends["high"]]).transform("first"), rtol=1e-3, atol=0)
         problem = "an edge is repeated with another border_km, and its first is used"
-        edges.doubt(~loops & differs, problem, "Give each pair of patches one length")
+        edges.warn_of(~loops & differs, problem, "Give each pair of patches one length")
     edges.data = edges.data[~loops & ~repeated].reset_index(drop=True)
 
 
@@ -131,7 +131,7 @@ def _check_patches(patches: CheckedTable) -> None:
     if patches.has("fmu"):
         patches.spelt_alike("fmu", lambda given, meant: True)
         unnamed = data["fmu"].str.lower().isin(MISSING)
-        patches.doubt(unnamed, "fmu looks like a missing value, but is read as an FMU's name", "Give each its FMU")
+        patches.warn_of(unnamed, "fmu looks like a missing value, but is read as an FMU's name", "Give each its FMU")
     for name in data.columns:
         if name.lower().startswith(SPECIES_PREFIX):
             with contextlib.suppress(ValueError, TypeError):  # it must be numbers only once a setting names it

@@ -39,7 +39,7 @@ class Condition:
 def assess(landscape: Landscape, schedule: pd.DataFrame) -> Condition:
     """The range's condition in each period, after that period's cuts in ``schedule``."""
     measure, years = disturbance_of(landscape), landscape.years
-    shares, terrain = measure.shares(schedule), measure.terrain
+    shares, layout = measure.shares(schedule), measure.layout
     table = pd.DataFrame(
         {
             "year": years,
@@ -59,40 +59,40 @@ def assess(landscape: Landscape, schedule: pd.DataFrame) -> Condition:
             "fire": np.minimum(shares.patch_fire.ravel(), 1 - human).round(PATCH_DECIMALS),
         }
     )
-    permanent = terrain.footprint is not None and bool(np.isinf(terrain.footprint.age).any())
+    permanent = layout.footprint is not None and bool(np.isinf(layout.footprint.age).any())
     notes = [*_measured(landscape, measure, schedule), *_left_out(landscape, measure, permanent)]
-    return Condition(table, {"basis": terrain.basis, "footprint": permanent, "notes": notes}, by_patch)
+    return Condition(table, {"basis": layout.basis, "footprint": permanent, "notes": notes}, by_patch)
 
 
 def _measured(landscape: Landscape, measure: Disturbance, schedule: pd.DataFrame) -> Iterator[str]:
-    terrain = measure.terrain
+    layout = measure.layout
     yield (
         "Undisturbed is not the same as protected. It is the share of the whole range outside the permanent footprint"
         f" and cuts less than {landscape.settings.recovery_years:g} years old, each with 500 m around it, and outside"
         f" fires less than {FIRE_YEARS:g} years old."
     )
-    yield _BASES[terrain.basis]
-    yield from terrain.notes
-    if terrain.footprint is not None:
-        yield f"Mapped disturbance comes from {listing(terrain.footprint.sources)}. What has no age never recovers."
-    if terrain.basis == "shapes" and ((measure.harvestable > 0) & (measure.harvestable < 0.99)).any():
+    yield _BASES[layout.basis]
+    yield from layout.notes
+    if layout.footprint is not None:
+        yield f"Mapped disturbance comes from {listing(layout.footprint.sources)}. What has no age never recovers."
+    if layout.basis == "shapes" and ((measure.harvestable > 0) & (measure.harvestable < 0.99)).any():
         yield "Where only a part of a site is harvestable, a cut counts with the site's whole shape."
-    if terrain.basis != "unbuffered" and "share" in schedule and (schedule["share"] < 1).any():
+    if layout.basis != "unbuffered" and "share" in schedule and (schedule["share"] < 1).any():
         yield "The recent cuts in a split site are taken as one block at its centre. Scattered, they disturb more."
     unknown = (landscape.origins == "") & (landscape.sites["age"].to_numpy() < FIRE_YEARS)
-    if hectares := terrain.stand_ha[unknown].sum():
+    if hectares := layout.stand_ha[unknown].sum():
         yield (
-            f"Stands under {FIRE_YEARS:g} years old with no recorded origin ({hectares / terrain.range_ha:.1%} of the"
+            f"Stands under {FIRE_YEARS:g} years old with no recorded origin ({hectares / layout.range_ha:.1%} of the"
             " range) count as burnt, without a buffer. If they were cut, the share is lower: give their origin."
         )
 
 
 def _left_out(landscape: Landscape, measure: Disturbance, permanent: bool) -> Iterator[str]:
-    terrain = measure.terrain
+    layout = measure.layout
     if not permanent:
         yield "No permanent footprint is mapped, so today's roads, lines and mines are left out."
         # These columns say how much land is near disturbance, but not where, of what kind or for how long.
-        if near := (1 - landscape.sites["intactness"].to_numpy()) @ terrain.stand_ha / terrain.range_ha:
+        if near := (1 - landscape.sites["intactness"].to_numpy()) @ layout.stand_ha / layout.range_ha:
             yield (
                 f"By the sites' intactness, {near:.1%} of the range is near some disturbance today. That is not"
                 " counted, as it has no place or date, and the share could be lower by as much."

@@ -1,4 +1,4 @@
-"""What the verifier asks of a result's condition."""
+"""The rule ``min_undisturbed``: the periods in which it applies, and whether a plan breaks it."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from caribou_game.results.condition.wording import ROUNDING, percent
 
 
 def ruled_periods(landscape: Landscape) -> np.ndarray:
-    """By period, whether ``min_undisturbed`` holds in it: from the one in which ``undisturbed_from`` falls."""
+    """Whether ``min_undisturbed`` applies in each period, which it does from the period of ``undisturbed_from``."""
     settings = landscape.settings
     return landscape.years + settings.period_years > settings.undisturbed_from + ROUNDING
 

@@ -1,4 +1,8 @@
-"""The shares of the range and of each patch under human disturbance and fire (Environment Canada 2011, 2012)."""
+"""Measure the shares of the range and of each patch that people and fire disturb (Environment Canada 2011, 2012).
+
+It takes a landscape and a harvest schedule, and returns the shares in each period. Recent cuts and the mapped footprint
+are buffered, and their union is measured on scan lines. Fire counts only outside that union.
+"""
 
 from __future__ import annotations
 
@@ -8,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from caribou_game.landscape.landscape import Landscape
-from caribou_game.results.condition.spans import Spans
-from caribou_game.results.condition.terrain import BUFFER, terrain_of
+from caribou_game.results.condition.layout import BUFFER, SpatialLayout, layout_of
+from caribou_game.results.condition.scanlines import Intervals
 
 #: Years for which burnt land counts as disturbed.
 FIRE_YEARS = 40.0
@@ -33,27 +37,30 @@ class Shares:
 
 
 def disturbance_of(landscape: Landscape) -> Disturbance:
-    """The measure for a landscape's plans, made once for the settings that bear on it."""
-    settings, known = landscape.settings, terrain_of(landscape).known
+    """The landscape's :class:`Disturbance`, which is computed again only if a setting that affects it changes."""
+    settings = landscape.settings
+    measures = layout_of(landscape).measures
     key = (settings.periods, settings.period_years, settings.recovery_years)
-    if key not in known:
-        known.clear()  # a sweep over these settings must not keep them all
-        known[key] = Disturbance(landscape)
-    return known[key]
+    if key not in measures:
+        measures.clear()  # a sweep over these settings must not keep them all
+        measures[key] = Disturbance(landscape)
+    return measures[key]
 
 
 class Disturbance:
-    """What is disturbed on a landscape whatever the plan, and a measure of what a plan adds.
+    """Measures the disturbance under any harvest schedule. What no schedule can change is computed once.
 
-    It keeps no table of the landscape, so that it is freed when the landscape is.
+    It holds no reference to the landscape's tables, so that its cache entry is freed with the landscape.
     """
 
     def __init__(self, landscape: Landscape) -> None:
-        self.terrain = terrain = terrain_of(landscape)
-        sites, years, recovery = landscape.sites, landscape.years, landscape.settings.recovery_years - _ROUNDING
-        self.patch, self.patch_ha, self.site_ids = landscape.site_patch, landscape.area, pd.Index(sites["site"])
+        self.layout = layout = layout_of(landscape)
+        sites, years = landscape.sites, landscape.years
+        recovery = landscape.settings.recovery_years - _ROUNDING
+        self.patch, self.patch_ha = landscape.site_patch, landscape.area
+        self.site_ids = pd.Index(sites["site"])
         #: By site, the share of its stand that a cut takes.
-        self.harvestable = _ratio(sites["area_ha"].to_numpy(), terrain.stand_ha)
+        self.harvestable = _ratio(sites["area_ha"].to_numpy(), layout.stand_ha)
         #: By the period of a cut and by period, whether the cut counts then.
         self.lasts = (years >= years[:, None]) & (years - years[:, None] < recovery)
         age, was_cut = sites["age"].to_numpy()[:, None] + years, (landscape.origins == "cut")[:, None]
@@ -63,17 +70,22 @@ class Disturbance:
         self.burnt = np.where(~was_cut & (age < FIRE_YEARS - _ROUNDING), 1.0, expected)
 
         #: By period, the unions of what people had disturbed before the plan, and of mapped fires.
-        self._human, self._fires = self._blocks(self.past_cut.astype(float)), [Spans.of()] * len(years)
-        if (marks := terrain.footprint) is not None:
-            count = len(marks.age)
-            spans = marks.figures.spans(terrain.spacing, np.arange(count), np.ones(count), marks.buffer)
+        self._human, self._fires = self._blocks(self.past_cut.astype(float)), [Intervals.of()] * len(years)
+        if (mapped := layout.footprint) is not None:
+            count = len(mapped.age)
+            intervals = mapped.shapes.intervals(layout.spacing, np.arange(count), np.ones(count), mapped.buffer)
             for t, year in enumerate(years):
-                fresh = marks.age + year < np.where(marks.fire, FIRE_YEARS - _ROUNDING, recovery)
-                self._human[t] = _joined(self._human[t], spans.only((fresh & ~marks.fire)[spans.owner]))
-                self._fires[t] = spans.only((fresh & marks.fire)[spans.owner]).union()
-        self._burnable = np.flatnonzero(self.burnt.any(axis=1) & terrain.placed)
-        self._burnable_spans = self._spans(self._burnable, np.ones(len(self._burnable)), 0.0)
+                fresh = mapped.age + year < np.where(mapped.fire, FIRE_YEARS - _ROUNDING, recovery)
+                self._human[t] = _joined(self._human[t], intervals.only((fresh & ~mapped.fire)[intervals.owner]))
+                self._fires[t] = intervals.only((fresh & mapped.fire)[intervals.owner]).union()
+        self._burnable = np.flatnonzero(self.burnt.any(axis=1) & layout.placed)
+        self._burnable_intervals = self._site_intervals(self._burnable, np.ones(len(self._burnable)), 0.0)
         self.without_harvest = self._shares(np.zeros(self.burnt.shape))
+
+    @property
+    def terrain(self) -> SpatialLayout:
+        """The same as ``layout``."""
+        return self.layout
 
     def shares(self, schedule: pd.DataFrame) -> Shares:
         """What is disturbed in each period, after that period's cuts in ``schedule``."""
@@ -84,7 +96,7 @@ class Disturbance:
         if not cut.any():
             return self.without_harvest
         shares = self._shares(cut)
-        # The lines sample the land, and their error must not let a cut look like a gain.
+        # Scan lines only approximate areas. Their error must not make a cut raise the undisturbed share.
         fire = np.maximum(shares.fire, 1 - self.without_harvest.undisturbed - shares.human)
         return Shares(shares.human, fire, shares.patch_human, shares.patch_fire)
 
@@ -100,18 +112,18 @@ class Disturbance:
         return np.minimum(_sums(site[first], (cuts @ self.lasts > 0) * share[first, None], len(self.site_ids)), 1)
 
     def _shares(self, cut: np.ndarray) -> Shares:
-        terrain, patches = self.terrain, len(self.patch_ha)
+        layout, patches = self.layout, len(self.patch_ha)
         taken = np.where(self.past_cut, 1.0, cut * self.harvestable[:, None])
-        human_ha, burnt_ha = (terrain.stand_ha[:, None] * share for share in (taken, self.burnt))
-        # Hectares by patch: all that is cut, and what must be counted by area for want of a place.
+        human_ha, burnt_ha = (layout.stand_ha[:, None] * share for share in (taken, self.burnt))
+        # Sites without a position cannot be buffered, so they count with their own area.
         cut_ha = _sums(self.patch, human_ha, patches)
-        nowhere = ~terrain.placed
-        human = _sums(self.patch[nowhere], human_ha[nowhere], patches)
-        fire = _sums(self.patch[nowhere], (burnt_ha * (1 - taken))[nowhere], patches)
+        unplaced = ~layout.placed
+        human = _sums(self.patch[unplaced], human_ha[unplaced], patches)
+        fire = _sums(self.patch[unplaced], (burnt_ha * (1 - taken))[unplaced], patches)
         range_human, range_fire = human.sum(axis=0), fire.sum(axis=0)
-        if terrain.shapes is not None:
+        if layout.shapes is not None:
             # Which part of a mapped stand is harvestable is unknown, so all of it counts.
-            size = cut if terrain.basis == "shapes" else cut * self.harvestable[:, None]
+            size = cut if layout.basis == "shapes" else cut * self.harvestable[:, None]
             burnt_ha = _sums(self.patch[self._burnable], burnt_ha[self._burnable], patches)
             for t, planned in enumerate(self._blocks(np.where(self.past_cut, 0.0, size))):
                 cover = _joined(self._human[t], planned)
@@ -126,44 +138,46 @@ class Disturbance:
                 outside = burnt_ha[:, t] * (1 - self._burnt_under(cover, t, in_patches / self.patch_ha))
                 range_fire[t] += outside.sum()
                 fire[:, t] += outside
-        range_human = np.minimum(np.maximum(range_human, cut_ha.sum(axis=0)) / terrain.range_ha, 1)
+        range_human = np.minimum(np.maximum(range_human, cut_ha.sum(axis=0)) / layout.range_ha, 1)
         human = np.minimum(np.maximum(human, cut_ha) / self.patch_ha[:, None], 1)
-        range_fire = np.clip(range_fire / terrain.range_ha, 0, 1 - range_human)
+        range_fire = np.clip(range_fire / layout.range_ha, 0, 1 - range_human)
         return Shares(range_human, range_fire, human, np.clip(fire / self.patch_ha[:, None], 0, 1 - human))
 
-    def _spans(self, sites: np.ndarray, size: np.ndarray, buffer: float) -> Spans:
-        if self.terrain.shapes is None or not len(sites):
-            return Spans.of()
-        return self.terrain.shapes.spans(self.terrain.spacing, sites, size, np.full(len(sites), buffer))
+    def _site_intervals(self, sites: np.ndarray, size: np.ndarray, buffer: float) -> Intervals:
+        if self.layout.shapes is None or not len(sites):
+            return Intervals.of()
+        return self.layout.shapes.intervals(self.layout.spacing, sites, size, np.full(len(sites), buffer))
 
-    def _blocks(self, size: np.ndarray) -> list[Spans]:
+    def _blocks(self, size: np.ndarray) -> list[Intervals]:
         """By period, the union of the buffered sites, each at ``size`` (by site and period) times its area."""
-        size = size * self.terrain.placed[:, None]
+        size = size * self.layout.placed[:, None]
         edges = np.diff(size, axis=1, prepend=0, append=0) != 0
         # A block is a site over a run of periods in which its size stays the same.
         site, first = np.nonzero(edges[:, :-1] & (size > 0))
         last = np.nonzero(edges[:, 1:] & (size > 0))[1]
-        spans = self._spans(site, size[site, first], BUFFER)
-        return [spans.only(((first <= t) & (t <= last))[spans.owner]).union() for t in range(size.shape[1])]
+        intervals = self._site_intervals(site, size[site, first], BUFFER)
+        return [intervals.only(((first <= t) & (t <= last))[intervals.owner]).union() for t in range(size.shape[1])]
 
-    def _covered(self, cover: Spans) -> tuple[float, np.ndarray]:
+    def _covered(self, cover: Intervals) -> tuple[float, np.ndarray]:
         """The hectares under ``cover``: of the range, and by patch."""
-        ground, patches, count = self.terrain.ground, self.terrain.patches, len(self.patch_ha)
+        extent, patches, count = self.layout.extent, self.layout.patches, len(self.patch_ha)
         under, length = (np.bincount(patches.owner, metres, count) for metres in (patches.under(cover), patches.length))
-        share = ground.under(cover).sum() / ground.length.sum()
-        return share * self.terrain.ground_ha, _ratio(under, length) * self.patch_ha
+        share = extent.under(cover).sum() / extent.length.sum()
+        return share * self.layout.scanned_ha, _ratio(under, length) * self.patch_ha
 
-    def _burnt_under(self, cover: Spans, period: int, otherwise: np.ndarray) -> np.ndarray:
+    def _burnt_under(self, cover: Intervals, period: int, otherwise: np.ndarray) -> np.ndarray:
         """By patch, the share of its burnt sites that lies under ``cover``, or ``otherwise`` if no line meets them."""
         chance = self.burnt[self._burnable, period]
-        spans = self._burnable_spans.only((chance > 0)[self._burnable_spans.owner])
-        patch, weight = self.patch[self._burnable[spans.owner]], chance[spans.owner]
-        under, length = (np.bincount(patch, weight * m, len(otherwise)) for m in (spans.under(cover), spans.length))
+        intervals = self._burnable_intervals.only((chance > 0)[self._burnable_intervals.owner])
+        patch, weight = self.patch[self._burnable[intervals.owner]], chance[intervals.owner]
+        under, length = (
+            np.bincount(patch, weight * m, len(otherwise)) for m in (intervals.under(cover), intervals.length)
+        )
         return np.clip(np.where(length > 0, _ratio(under, length), otherwise), 0, 1)
 
 
-def _joined(one: Spans, other: Spans) -> Spans:
-    return Spans.of([one, other]).union()
+def _joined(one: Intervals, other: Intervals) -> Intervals:
+    return Intervals.of([one, other]).union()
 
 
 def _sums(group: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:

@@ -10,7 +10,7 @@ from caribou_game.results.comparison import Comparison
 from caribou_game.results.result import Result
 
 #: By table, the columns that the report and the figures read.
-_SHOWN = {
+_SHOWN_COLUMNS = {
     "patches": ("patch", "fmu", "protected", "area_ha", "road_entry", "anchor", "lock", "habitat", "volume", "revenue"),
     "periods": ("fmu", "year", "volume", "habitat", "protected_habitat", "uncut_habitat"),
     "ages": ("fmu", "age", "start_ha", "end_ha"),
@@ -29,7 +29,7 @@ def check_intact(subject: Result | Comparison, source: str) -> None:
     results = [subject] if isinstance(subject, Result) else subject.results
     damaged = [name for holder in (subject, *results) for name in _incomplete(holder)]
     if not damaged:
-        damaged = [name for result in results for name in _at_odds(result, results[0])]
+        damaged = [name for result in results for name in _inconsistent(result, results[0])]
     if not damaged and results and isinstance(subject, Comparison) and subject.importance is not None:
         ids = sorted(results[0].patches["patch"])
         damaged = ["importance" for _, rows in subject.importance.groupby("target") if sorted(rows["patch"]) != ids]
@@ -40,13 +40,13 @@ def check_intact(subject: Result | Comparison, source: str) -> None:
 
 
 def _incomplete(holder: Result | Comparison) -> Iterator[str]:
-    for name, columns in _SHOWN.items():
+    for name, columns in _SHOWN_COLUMNS.items():
         table = getattr(holder, name, None)
         if table is not None and table.reindex(columns=list(columns)).isna().any(axis=None):
             yield name
 
 
-def _at_odds(result: Result, first: Result) -> Iterator[str]:
+def _inconsistent(result: Result, first: Result) -> Iterator[str]:
     patches, fmus = result.patches, set(result.fmus["fmu"])
     if (
         not patches["patch"].is_unique

@@ -11,8 +11,8 @@ from caribou_game.landscape.landscape import Landscape
 from caribou_game.results.grid import Response
 from caribou_game.results.result import GAMES, TITLES, Result
 from caribou_game.results.verifier.condition import condition_faults
-from caribou_game.results.verifier.facts import Facts, facts_of
 from caribou_game.results.verifier.harvest import Cuts, cut_faults, flow_faults, schedule_faults, supply_faults
+from caribou_game.results.verifier.landscape_data import LandscapeData, landscape_data
 from caribou_game.results.verifier.leader import assignment_faults, menu_faults
 from caribou_game.results.verifier.patterns import access_faults, level_faults, patch_faults, range_faults
 from caribou_game.results.verifier.tables import table_faults
@@ -31,10 +31,33 @@ _KEYS = {
 
 
 def verify(landscape: Landscape, result: Result) -> list[str]:
-    """The faults of ``result`` on ``landscape``, under the settings stored in the result. Empty if it is sound.
+    """Check a result against a landscape, independently of the models and solvers.
 
-    It checks that the plan keeps every rule and that every figure follows from it. What only a solver can find,
-    such as a bound or ``unprotected_revenue``, is checked against the limits that the plan's own figures set.
+    It checks that the plan keeps every rule, and that every figure follows from the plan. A figure that only a solver
+    can find, such as a bound, is checked for consistency with the plan. A hook's constraints are not checked.
+
+    Parameters
+    ----------
+    landscape : Landscape
+        The range that the result was solved on. The settings stored in the result are used in place of its own.
+    result : Result
+        The plan to check.
+
+    Returns
+    -------
+    list of str
+        A sentence for each fault. The list is empty if the result is sound.
+
+    Examples
+    --------
+    >>> import caribou_game as cg
+    >>> landscape = cg.synthetic_landscape(12, 2, sites_per_patch=2, settings=cg.Settings(split_sites=True))
+    >>> import dataclasses
+    >>> result = cg.solve(landscape, problem=1, target=0.5, cache=False)
+    >>> cg.verify(landscape, result)
+    []
+    >>> cg.verify(landscape, dataclasses.replace(result, protected_share=0.9))
+    ['The protected share is stated as 0.9, but is 0.5.']
     """
     try:
         if landscape.settings != result.settings:
@@ -43,22 +66,26 @@ def verify(landscape: Landscape, result: Result) -> list[str]:
             landscape = landscape.replace(sites=landscape.sites.assign(net_price=price * landscape.sites["net_price"]))
     except InputError as error:
         return [f"The result's settings do not fit this landscape: {fault}" for fault in error.faults]
-    facts = facts_of(landscape)
-    if faults := list(_missing_keys(result)) or list(_unknown_ids(facts, result)):
+    data = landscape_data(landscape)
+    if faults := list(_missing_keys(result)) or list(_unknown_ids(data, result)):
         return faults
-    inside, cuts = facts.pattern(result.protected), Cuts(facts, result.schedule)
-    impossible = list(cut_faults(cuts, inside))
-    rules = [*patch_faults(facts, inside, result.problem in GAMES), *range_faults(facts, inside), *supply_faults(cuts)]
+    is_protected, cuts = data.pattern(result.protected), Cuts(data, result.schedule)
+    impossible = list(cut_faults(cuts, is_protected))
+    rules = [
+        *patch_faults(data, is_protected, result.problem in GAMES),
+        *range_faults(data, is_protected),
+        *supply_faults(cuts),
+    ]
     return [
-        *(evaluation_faults(facts, result, inside, rules) if result.problem == "evaluate" else rules),
+        *(evaluation_faults(data, result, is_protected, rules) if result.problem == "evaluate" else rules),
         *impossible,
         *flow_faults(cuts),
         *schedule_faults(cuts),
-        *assignment_faults(facts, result, inside),
-        *fmu_faults(result, cuts, inside),
-        *total_faults(result, cuts, inside),
-        *table_faults(result, cuts, inside),
-        *menu_faults(facts, result),
+        *assignment_faults(data, result, is_protected),
+        *fmu_faults(result, cuts, is_protected),
+        *total_faults(result, cuts, is_protected),
+        *table_faults(result, cuts, is_protected),
+        *menu_faults(data, result),
         *(() if impossible else condition_faults(landscape, result)),
     ]
 
@@ -67,21 +94,21 @@ def verify_response(
     unit: Landscape, response: Response, schedule: pd.DataFrame, *, baseline: bool = False
 ) -> list[str]:
     """The faults of a follower's plan on its own FMU. A ``baseline`` protects nothing and has no level."""
-    facts = facts_of(unit)
-    inside, cuts = facts.pattern(response.protected), Cuts(facts, schedule)
+    data = landscape_data(unit)
+    is_protected, cuts = data.pattern(response.protected), Cuts(data, schedule)
     faults = [
-        *cut_faults(cuts, inside),
+        *cut_faults(cuts, is_protected),
         *flow_faults(cuts),
         *supply_faults(cuts),
         *differs("revenue", response.revenue, cuts.revenue.sum(), cuts.turnover.sum()),
     ]
     if not baseline:
-        faults += patch_faults(facts, inside, anchors=True)
-        faults += access_faults(facts, inside) if facts.road_entry.any() else []
-        faults += level_faults(facts, inside, response.fmu, response.level)
-        faults += differs("number of extra pieces", response.extra_pieces, facts.extra_pieces(inside))
-        faults += differs("habitat", response.habitat, facts.habitat[inside].sum())
-        faults += differs("protected share", response.protected_share, facts.area[inside].sum() / facts.area.sum())
+        faults += patch_faults(data, is_protected, anchors=True)
+        faults += access_faults(data, is_protected) if data.road_entry.any() else []
+        faults += level_faults(data, is_protected, response.fmu, response.level)
+        faults += differs("number of extra pieces", response.extra_pieces, data.extra_pieces(is_protected))
+        faults += differs("habitat", response.habitat, data.habitat[is_protected].sum())
+        faults += differs("protected share", response.protected_share, data.area[is_protected].sum() / data.area.sum())
     return faults
 
 
@@ -93,14 +120,14 @@ def _missing_keys(result: Result) -> Iterator[str]:
             yield f"The table of {name} has no column {listing(missing)}."
 
 
-def _unknown_ids(facts: Facts, result: Result) -> Iterator[str]:
+def _unknown_ids(data: LandscapeData, result: Result) -> Iterator[str]:
     for kind, named, known in (
-        ("patches", result.protected, facts.patch_number),
-        ("sites", result.schedule["site"].tolist(), facts.site_number),
+        ("patches", result.protected, data.patch_number),
+        ("sites", result.schedule["site"].tolist(), data.site_number),
     ):
         if unknown := sorted(set(named) - known.keys(), key=str):
             yield f"These {kind} are not in the landscape: {listing(unknown)}."
-    if sorted(result.fmus["fmu"]) != sorted(facts.fmus):
-        yield f"The result's FMUs ({listing(result.fmus['fmu'])}) are not the landscape's ({listing(facts.fmus)})."
+    if sorted(result.fmus["fmu"]) != sorted(data.fmus):
+        yield f"The result's FMUs ({listing(result.fmus['fmu'])}) are not the landscape's ({listing(data.fmus)})."
     if sorted(result.patches["patch"][result.patches["protected"].astype(bool)]) != sorted(result.protected):
         yield "The table of patches and the list of protected patches disagree."

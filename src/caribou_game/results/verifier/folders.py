@@ -36,7 +36,11 @@ def verify_folder(landscape: Landscape, folder: StrPath) -> list[str]:
 
 
 def _study(path: Path) -> tuple[dict[str, Result], str, pd.DataFrame, list[str]] | None:
-    """A study's results by sub-folder, and of the table that sums them up: its file, true contents and keys."""
+    """Load the study in a folder, if there is one.
+
+    Return its results by sub-folder, the name of its summary file, the table that this file should hold, and that
+    table's key columns.
+    """
     if index := read_index(path / "study.json"):
         comparison = load_comparison(path)
         results = dict(zip(index["results"], comparison.results, strict=True))
@@ -58,7 +62,7 @@ def _result_faults(landscape: Landscape, result: Result, folder: Path) -> list[s
 
 
 def _copy_faults(path: Path, true: pd.DataFrame, keys: list[str]) -> Iterator[str]:
-    """Loading does not read such a file, but people do."""
+    """Check a CSV file that repeats a result's figures. Loading ignores such a file, but people read it."""
     if not path.is_file():
         return
     stated, true = (table.sort_values(keys) for table in (read_output_table(path, tuple(keys)), true))

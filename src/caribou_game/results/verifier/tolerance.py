@@ -10,16 +10,16 @@ from numpy.typing import ArrayLike
 
 from caribou_game.errors import listing
 
-#: Solvers keep their rows to about this part of the amounts in them.
+#: The relative tolerance, which is about that to which solvers satisfy their constraints.
 TOLERANCE = 1e-6
-#: Where terms cancel, arithmetic leaves up to this part of their size.
+#: The rounding error of a sum whose terms cancel, relative to the size of those terms.
 NOISE = 1e-9
-#: The ``size`` that allows a figure to be out by ``TOLERANCE`` of a whole: for shares, losses and gaps.
+#: Pass this as ``size`` for an absolute tolerance of ``TOLERANCE``, as suits shares, losses and gaps.
 WHOLE = TOLERANCE / NOISE
 
 
 def is_wrong(stated: ArrayLike, true: ArrayLike, size: ArrayLike = 0.0) -> np.ndarray:
-    """Where figures differ. ``size`` is that of the terms behind ``true``, if they may cancel."""
+    """Mark the figures that differ beyond the tolerance. If ``true`` is a sum, ``size`` is the size of its terms."""
     said, right = np.asarray(stated, dtype=float), np.asarray(true, dtype=float)
     with np.errstate(invalid="ignore"):
         near = np.abs(said - right) <= TOLERANCE * np.abs(right) + NOISE * np.asarray(size)

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from caribou_game.results.result import Result
-from caribou_game.results.verifier.facts import Facts, look_up
 from caribou_game.results.verifier.harvest import Cuts
+from caribou_game.results.verifier.landscape_data import LandscapeData, look_up
 from caribou_game.results.verifier.patterns import SHARE, patch_faults, range_faults, share_faults
 from caribou_game.results.verifier.tolerance import TOLERANCE, WHOLE, differs, exceeds
 
@@ -21,17 +21,17 @@ from caribou_game.results.verifier.tolerance import TOLERANCE, WHOLE, differs, e
 _HABITAT_RANGE = ("worst_habitat_bound", "worst_habitat", "habitat", "best_habitat", "best_habitat_bound")
 
 
-def fmu_faults(result: Result, cuts: Cuts, inside: np.ndarray) -> Iterator[str]:
+def fmu_faults(result: Result, cuts: Cuts, is_protected: np.ndarray) -> Iterator[str]:
     """The faults of the table of FMUs, and of the rules on their shares and losses."""
-    facts, settings, problem = cuts.facts, result.settings, result.problem
+    data, settings, problem = cuts.data, result.settings, result.problem
     area, kept, habitat = (
-        facts.by_fmu(amounts) for amounts in (facts.area, facts.area * inside, facts.habitat * inside)
+        data.by_fmu(amounts) for amounts in (data.area, data.area * is_protected, data.habitat * is_protected)
     )
     revenue, turnover = cuts.by_fmu(cuts.revenue), cuts.by_fmu(cuts.turnover)
-    whole, losses = facts.by_fmu(facts.habitat), []
+    whole, losses = data.by_fmu(data.habitat), []
     for row in result.fmus.to_dict("records"):
         fmu, most = row["fmu"], row["unprotected_revenue"]
-        k = facts.fmu_number[fmu]
+        k = data.fmu_number[fmu]
         yield from differs(f"area of {fmu}", row.get("area_ha"), area[k])
         yield from differs(f"protected share of {fmu}", row["protected_share"], kept[k] / area[k])
         yield from differs(f"habitat of {fmu}", row["habitat"], habitat[k])
@@ -42,7 +42,7 @@ def fmu_faults(result: Result, cuts: Cuts, inside: np.ndarray) -> Iterator[str]:
         if exceeds(revenue[k], most, turnover[k]):
             yield f"{fmu} earns more than is stated for it with nothing protected."
         if problem == 3:
-            yield from share_faults(facts, fmu, kept[k] / area[k], result.target)
+            yield from share_faults(data, fmu, kept[k] / area[k], result.target)
         if row.get("gap", 0.0) < 0:
             yield f"The gap of {fmu} is negative."
         rising = [row[name] for name in _HABITAT_RANGE if not math.isnan(row.get(name, math.nan))]
@@ -54,7 +54,11 @@ def fmu_faults(result: Result, cuts: Cuts, inside: np.ndarray) -> Iterator[str]:
 
 
 def _withheld_faults(result: Result, row: Mapping[Any, Any], size: float) -> Iterator[str]:
-    """What a company could earn takes a solver to find, but it has limits, and a warning states it too."""
+    """Check the revenue that a company forgoes in problem 5.
+
+    Only a solver can find the amount, so this checks that it is at most the company's loss and agrees with the warning
+    that states it.
+    """
     fmu, withheld, most = row["fmu"], row.get("withheld", math.nan), row["unprotected_revenue"]
     if result.problem != 5 or result.settings.no_withholding:
         if withheld != 0:
@@ -73,22 +77,22 @@ def _withheld_faults(result: Result, row: Mapping[Any, Any], size: float) -> Ite
         yield f"The revenue withheld by {fmu} is stated as {withheld:,.10g}, but the warnings say {worth:,}."
 
 
-def total_faults(result: Result, cuts: Cuts, inside: np.ndarray) -> Iterator[str]:
+def total_faults(result: Result, cuts: Cuts, is_protected: np.ndarray) -> Iterator[str]:
     """The faults of the range's figures, its objective and its proof."""
-    facts, settings = cuts.facts, result.settings
-    share, boundary = facts.area[inside].sum() / facts.area.sum(), facts.boundary(inside)
-    revenue, turnover, worth = cuts.revenue.sum(), cuts.turnover.sum(), facts.worth[inside].sum()
-    yield from share_faults(facts, "the range", share, result.target)
-    if facts.landscape.synthetic and not result.synthetic:
+    data, settings = cuts.data, result.settings
+    share, boundary = data.area[is_protected].sum() / data.area.sum(), data.boundary(is_protected)
+    revenue, turnover, worth = cuts.revenue.sum(), cuts.turnover.sum(), data.worth[is_protected].sum()
+    yield from share_faults(data, "the range", share, result.target)
+    if data.landscape.synthetic and not result.synthetic:
         yield "The landscape is synthetic, but the result does not say so."
     yield from differs("protected share", result.protected_share, share)
-    yield from differs("habitat", result.habitat, facts.habitat[inside].sum())
-    yield from differs("habitat ceiling", result.habitat_ceiling, _ceiling(facts, result.target), facts.habitat.sum())
+    yield from differs("habitat", result.habitat, data.habitat[is_protected].sum())
+    yield from differs("habitat ceiling", result.habitat_ceiling, _ceiling(data, result.target), data.habitat.sum())
     yield from differs("revenue", result.revenue, revenue, turnover)
     yield from differs("boundary", result.boundary, boundary)
-    yield from differs("number of extra pieces", result.extra_pieces, facts.extra_pieces(inside))
+    yield from differs("number of extra pieces", result.extra_pieces, data.extra_pieces(is_protected))
     for name in {**settings.species, **result.species}:
-        amount = facts.species[name][inside].sum() if name in facts.species else math.nan
+        amount = data.species[name][is_protected].sum() if name in data.species else math.nan
         yield from differs(f"habitat for {name}", result.species.get(name), amount)
 
     cost = settings.boundary_cost * boundary
@@ -102,7 +106,7 @@ def total_faults(result: Result, cuts: Cuts, inside: np.ndarray) -> Iterator[str
         name, objective, size = "weighted", worth + weight * revenue - cost, worth + weight * turnover + cost
     elif result.problem in (2, 6) and (settings.fair_leader or settings.habitat_slack):
         most = result.fmus["unprotected_revenue"].to_numpy()
-        earned = cuts.by_fmu(cuts.revenue)[look_up(facts.fmu_number, result.fmus["fmu"])]
+        earned = cuts.by_fmu(cuts.revenue)[look_up(data.fmu_number, result.fmus["fmu"])]
         name, objective, size = "smallest_kept", (earned[most > 0] / most[most > 0]).min(initial=1.0), WHOLE
     else:
         name, objective, size = "weighted" if weighted else "habitat", worth - cost, worth + cost
@@ -112,13 +116,13 @@ def total_faults(result: Result, cuts: Cuts, inside: np.ndarray) -> Iterator[str
     yield from _proof_faults(result, size)
 
 
-def _ceiling(facts: Facts, target: float) -> float:
-    """The most habitat within the top of the band, taking the richest hectares first."""
-    room = min(target + facts.settings.tolerance, 1.0) * facts.area.sum() - facts.area[facts.locked_in].sum()
-    free = ~(facts.locked_in | facts.locked_out | facts.road_entry)
-    order = np.argsort(facts.habitat[free] / facts.area[free])[::-1]
-    area, habitat = facts.area[free][order], facts.habitat[free][order]
-    return float(facts.habitat[facts.locked_in].sum() + habitat @ ((room - area.cumsum()) / area + 1).clip(0, 1))
+def _ceiling(data: LandscapeData, target: float) -> float:
+    """The most habitat in the largest area allowed, taking fractions of patches in order of habitat per hectare."""
+    room = min(target + data.settings.tolerance, 1.0) * data.area.sum() - data.area[data.locked_in].sum()
+    free = ~(data.locked_in | data.locked_out | data.road_entry)
+    order = np.argsort(data.habitat[free] / data.area[free])[::-1]
+    area, habitat = data.area[free][order], data.habitat[free][order]
+    return float(data.habitat[data.locked_in].sum() + habitat @ ((room - area.cumsum()) / area + 1).clip(0, 1))
 
 
 def _proof_faults(result: Result, size: float) -> Iterator[str]:
@@ -136,30 +140,32 @@ def _proof_faults(result: Result, size: float) -> Iterator[str]:
         yield f"The status '{result.status}' does not follow from the gaps and pieces stated."
 
 
-def evaluation_faults(facts: Facts, result: Result, inside: np.ndarray, broken: list[str]) -> Iterator[str]:
+def evaluation_faults(
+    data: LandscapeData, result: Result, is_protected: np.ndarray, broken: list[str]
+) -> Iterator[str]:
     """A plan drawn elsewhere may have ``broken`` rules, as long as its result names them."""
-    stated, leads = result.evaluation, facts.pieces(inside) == np.arange(len(inside))
+    stated, is_first = result.evaluation, data.pieces(is_protected) == np.arange(len(is_protected))
     if len(stated.get("broken_rules") or ()) < len(broken) + (result.extra_pieces > 0):
         yield " ".join(["The evaluation does not name every rule that the plan breaks.", *broken])
     yield from differs("share evaluated", result.target, result.protected_share)
-    for name, side in (("protected", inside), ("open", ~inside)):
-        yield from differs(f"number of {name} pieces", stated.get(f"{name}_pieces"), (leads & side).sum())
+    for name, side in (("protected", is_protected), ("open", ~is_protected)):
+        yield from differs(f"number of {name} pieces", stated.get(f"{name}_pieces"), (is_first & side).sum())
     ids = stated.get("best_protected")
-    if not facts.patch_number.keys() >= set(ids or ()):
+    if not data.patch_number.keys() >= set(ids or ()):
         yield "The best plan of the same area has patches that are not in the landscape."
         return
-    best = facts.pattern(ids or ())
-    share, habitat = facts.area[best].sum() / facts.area.sum(), facts.habitat[best].sum()
+    best = data.pattern(ids or ())
+    share, habitat = data.area[best].sum() / data.area.sum(), data.habitat[best].sum()
     true = {
         "best_habitat": habitat,
         "best_protected_share": share,
-        "habitat_gain": habitat - facts.habitat[inside].sum(),
+        "habitat_gain": habitat - data.habitat[is_protected].sum(),
     }
     for name, value in true.items():
         size = habitat if name == "habitat_gain" else 0.0
         yield from differs(f"evaluation's {name}", stated.get(name), math.nan if ids is None else value, size)
     if ids is not None:
-        faults = [*patch_faults(facts, best, anchors=False), *range_faults(facts, best)]
+        faults = [*patch_faults(data, best, anchors=False), *range_faults(data, best)]
         faults += ["It protects more land than the plan."] * bool(share > result.protected_share + SHARE)
         if stated.get("best_habitat_bound") is not None and exceeds(habitat, stated["best_habitat_bound"]):
             faults.append("Its habitat is above its bound.")

@@ -1,7 +1,8 @@
-"""Buffers, unions and areas of shapes, measured on parallel lines with numpy alone.
+"""Measure the areas of buffered shapes and of their unions by the scan-line method, with NumPy alone.
 
-A shape is the spans in which the lines cross it, and those are exact. Its area is their length times the lines'
-spacing. The lines are laid end to end on one axis, so that a union is a sort and an overlap is an interpolation.
+It takes squares, polygons, lines or points, and returns the intervals in which evenly spaced parallel lines cross them.
+The intervals are exact, and an area is estimated as their total length times the spacing. All the lines are laid end to
+end on one axis, so a union takes only a sort, and an intersection only an interpolation.
 """
 
 from __future__ import annotations
@@ -12,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-#: The lines slant, so that none runs along an edge of a raster's cell or of a hexagon. A span's length then
+#: The lines slant, so that none runs along an edge of a raster's cell or of a hexagon. A interval's length then
 #: changes smoothly from line to line, and the error falls with the square of the spacing.
 _COS, _SIN = math.cos(math.pi / 8), math.sin(math.pi / 8)
 #: Metres of the common axis that each line takes: three times round the Earth.
@@ -20,46 +21,46 @@ _LINE = 2.0**27
 
 
 @dataclass(frozen=True)
-class Spans:
-    """Stretches of the common axis in order of their starts, each with the number of its shape."""
+class Intervals:
+    """Intervals of the common axis in order of their starts. ``owner`` is the number of the shape that each crosses."""
 
     start: np.ndarray
     end: np.ndarray
     owner: np.ndarray
 
     @classmethod
-    def of(cls, parts: Iterable[Spans] = ()) -> Spans:
-        """All the spans of ``parts``, which need not be in order."""
+    def of(cls, parts: Iterable[Intervals] = ()) -> Intervals:
+        """All the intervals of ``parts``, which need not be in order."""
         parts = [cls(np.zeros(0), np.zeros(0), np.zeros(0, dtype=np.int64)), *parts]
         whole = cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in ("start", "end", "owner")))
         return whole.only(np.argsort(whole.start, kind="stable"))
 
-    def only(self, which: np.ndarray) -> Spans:
-        """Some of the spans, by mask or by position."""
-        return Spans(self.start[which], self.end[which], self.owner[which])
+    def only(self, which: np.ndarray) -> Intervals:
+        """Some of the intervals, by mask or by position."""
+        return Intervals(self.start[which], self.end[which], self.owner[which])
 
     @property
     def length(self) -> np.ndarray:
-        """By span, its metres."""
+        """By interval, its metres."""
         return self.end - self.start
 
-    def union(self) -> Spans:
-        """The same ground in spans that do not overlap."""
+    def union(self) -> Intervals:
+        """Merge the intervals that overlap."""
         if not len(self.start):
             return self
         reach = np.maximum.accumulate(self.end)
         first = np.flatnonzero(np.r_[True, self.start[1:] > reach[:-1]])
-        return Spans(self.start[first], reach[np.r_[first[1:] - 1, -1]], self.owner[first])
+        return Intervals(self.start[first], reach[np.r_[first[1:] - 1, -1]], self.owner[first])
 
-    def union_by_owner(self) -> Spans:
-        """Each owner's ground in spans that do not overlap."""
+    def union_by_owner(self) -> Intervals:
+        """Merge the intervals that overlap and have the same owner."""
         order = np.argsort(self.owner, kind="stable")
-        return Spans.of(
+        return Intervals.of(
             self.only(own).union() for own in np.split(order, np.flatnonzero(np.diff(self.owner[order])) + 1)
         )
 
-    def under(self, cover: Spans) -> np.ndarray:
-        """By span, its metres under ``cover``, which is a :meth:`union`."""
+    def under(self, cover: Intervals) -> np.ndarray:
+        """The metres of each interval that lie within ``cover``, whose own intervals must not overlap."""
         if not len(cover.start):
             return np.zeros(len(self.start))
         total = np.r_[0, np.cumsum(cover.length)]
@@ -67,8 +68,8 @@ class Spans:
         return np.interp(self.end, places, covered) - np.interp(self.start, places, covered)
 
 
-def slanted(points: np.ndarray, origin: np.ndarray) -> np.ndarray:
-    """Points as metres along and across the lines, from an ``origin`` among them."""
+def rotated(points: np.ndarray, origin: np.ndarray) -> np.ndarray:
+    """Turn x and y into metres along and across the scan lines, measured from ``origin``."""
     x, y = points[..., 0] - origin[0], points[..., 1] - origin[1]
     return np.stack([_COS * x - _SIN * y, _SIN * x + _COS * y], axis=-1)
 
@@ -77,16 +78,16 @@ def slanted(points: np.ndarray, origin: np.ndarray) -> np.ndarray:
 class Squares:
     """Shapes known by centre and area alone, taken as squares with sides that run north and east."""
 
-    #: By shape, its :func:`slanted` centre, and its side in metres.
+    #: By shape, its :func:`rotated` centre, and its side in metres.
     centre: np.ndarray
     side: np.ndarray
 
     def heights(self, buffer: float | np.ndarray) -> np.ndarray:
-        """The metres across the lines of each piece that has spans of its own."""
+        """The extent of each buffered square across the scan lines, in metres."""
         return self.side * (_COS + _SIN) + 2 * buffer
 
-    def spans(self, spacing: float, shapes: np.ndarray, size: np.ndarray, buffer: np.ndarray) -> Spans:
-        """The ``shapes`` at ``size`` times their area, buffered. A span's owner is a position in ``shapes``."""
+    def intervals(self, spacing: float, shapes: np.ndarray, size: np.ndarray, buffer: np.ndarray) -> Intervals:
+        """The ``shapes`` at ``size`` times their area, buffered. A interval's owner is a position in ``shapes``."""
         side, (across, up) = self.side[shapes] * np.sqrt(size), self.centre[shapes].T
         reach = side * (_COS + _SIN) / 2 + buffer
         owner, line = _lines(up - reach, up + reach, spacing)
@@ -99,14 +100,16 @@ class Squares:
             second = np.clip((y - low_y - (side + buffer) * _SIN) / _COS, 0, side)
             return low_x + first * _COS - second * _SIN + _chord(buffer, y - low_y - first * _SIN - second * _COS)
 
-        return Spans.of([Spans(_place(line, across[owner] - right(-y)), _place(line, across[owner] + right(y)), owner)])
+        return Intervals.of(
+            [Intervals(_place(line, across[owner] - right(-y)), _place(line, across[owner] + right(y)), owner)]
+        )
 
 
-class Figures:
-    """Polygons, lines and points, as straight edges. A point is an edge without length.
+class VectorShapes:
+    """Polygons, lines and points, stored as straight edges. A point is an edge of no length.
 
-    By edge: its two :func:`slanted` ``ends``, the number of its ``shape`` in rising order, and whether it
-    ``encloses`` a polygon.
+    Each argument has an entry for each edge. ``ends`` holds its two :func:`rotated` end points, ``shape`` the number of
+    its shape (in rising order), and ``encloses`` whether it is part of a polygon's outline.
     """
 
     def __init__(self, ends: np.ndarray, shape: np.ndarray, encloses: np.ndarray, count: int) -> None:
@@ -118,30 +121,30 @@ class Figures:
         self.centre = np.column_stack(moments) / np.maximum(np.bincount(shape, length, count), 1e-9)[:, None]
 
     def heights(self, buffer: float | np.ndarray) -> np.ndarray:
-        """The metres across the lines of each piece that has spans of its own."""
+        """The extent of each buffered edge across the scan lines, in metres."""
         return self.high[:, 1] - self.low[:, 1] + 2 * np.broadcast_to(buffer, len(self.edges))[self.shape]
 
-    def spans(self, spacing: float, shapes: np.ndarray, size: np.ndarray, buffer: np.ndarray) -> Spans:
-        """The ``shapes`` at ``size`` times their area, buffered. A span's owner is a position in ``shapes``."""
+    def intervals(self, spacing: float, shapes: np.ndarray, size: np.ndarray, buffer: np.ndarray) -> Intervals:
+        """The ``shapes`` at ``size`` times their area, buffered. A interval's owner is a position in ``shapes``."""
         owner, edge = _runs((np.cumsum(self.edges) - self.edges)[shapes], self.edges[shapes])
         centre, scale = self.centre[shapes][owner], np.sqrt(size)[owner, None]
         low, high = (centre + scale * (end[edge] - centre) for end in (self.low, self.high))
         ring, wide = self.encloses[edge], buffer[owner] > 0
         inside = _inside(low[ring], high[ring], owner[ring], spacing)
-        return Spans.of([inside, _around(low[wide], high[wide], owner[wide], buffer[owner[wide]], spacing)])
+        return Intervals.of([inside, _around(low[wide], high[wide], owner[wide], buffer[owner[wide]], spacing)])
 
 
-def _inside(low: np.ndarray, high: np.ndarray, owner: np.ndarray, spacing: float) -> Spans:
-    """The polygons' own ground: along a line, their edges lead in and out by turns."""
+def _inside(low: np.ndarray, high: np.ndarray, owner: np.ndarray, spacing: float) -> Intervals:
+    """The intervals inside polygons, by the even-odd rule: a scan line enters and leaves at alternate edges."""
     edge, line = _lines(low[:, 1], high[:, 1], spacing)
     low, run = low[edge], (high - low)[edge]
     place = _place(line, low[:, 0] + run[:, 0] * np.clip((line * spacing - low[:, 1]) / run[:, 1], 0, 1))
     order = np.lexsort((place, owner[edge]))
-    return Spans(place[order[::2]], place[order[1::2]], owner[edge[order[::2]]])
+    return Intervals(place[order[::2]], place[order[1::2]], owner[edge[order[::2]]])
 
 
-def _around(low: np.ndarray, high: np.ndarray, owner: np.ndarray, buffer: np.ndarray, spacing: float) -> Spans:
-    """The ground within ``buffer`` of each edge."""
+def _around(low: np.ndarray, high: np.ndarray, owner: np.ndarray, buffer: np.ndarray, spacing: float) -> Intervals:
+    """The intervals within ``buffer`` metres of each edge."""
     run, rise = high[:, 0] - low[:, 0], np.maximum(high[:, 1] - low[:, 1], 1e-9)
     edge, line = _lines(low[:, 1] - buffer, high[:, 1] + buffer, spacing)
     lean = (buffer * run / np.hypot(run, rise))[edge]
@@ -151,17 +154,19 @@ def _around(low: np.ndarray, high: np.ndarray, owner: np.ndarray, buffer: np.nda
         along = np.clip((y + side * lean) / rise, 0, 1)
         return _place(line, low[edge, 0] + along * run + side * _chord(buffer, y - along * rise))
 
-    return Spans(end(-1), end(1), owner[edge])
+    return Intervals(end(-1), end(1), owner[edge])
 
 
 def _lines(bottom: np.ndarray, top: np.ndarray, spacing: float) -> tuple[np.ndarray, np.ndarray]:
-    """Each pair of a piece and a line that runs from its ``bottom`` up to, but not through, its ``top``."""
+    """List each crossing as a shape's position and a line's number. A line at ``bottom`` counts; one at ``top`` does
+    not.
+    """
     first, beyond = (np.ceil(level / spacing).astype(np.int64) for level in (bottom, top))
     return _runs(first, beyond - first)
 
 
 def _runs(first: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Runs of ``count`` numbers from ``first``, end to end: each number's run, and the number."""
+    """Concatenate the ranges of ``count`` integers from ``first``. Return each integer's range, and the integers."""
     run = np.repeat(np.arange(len(first)), count)
     return run, np.arange(len(run)) + (first - (np.cumsum(count) - count))[run]
 

@@ -11,13 +11,13 @@ from caribou_game.errors import listing
 from caribou_game.landscape.landscape import Landscape
 
 
-def facts_of(landscape: Landscape) -> Facts:
-    """The facts of a landscape, read once."""
-    return landscape.remember("the verifier's facts", lambda: Facts(landscape))
+def landscape_data(landscape: Landscape) -> LandscapeData:
+    """The verifier's arrays for a landscape, which are computed once."""
+    return landscape.remember("the verifier's arrays", lambda: LandscapeData(landscape))
 
 
-class Facts:
-    """Patches, sites, FMUs and curves are numbered by their rows."""
+class LandscapeData:
+    """A landscape's tables as arrays. Patches, sites, FMUs and yield curves are numbered in order of appearance."""
 
     def __init__(self, landscape: Landscape) -> None:
         self.landscape, self.settings = landscape, landscape.settings
@@ -65,18 +65,21 @@ class Facts:
 
     def pattern(self, protected: Iterable[str]) -> np.ndarray:
         """By patch, whether its id is among ``protected``."""
-        inside = np.zeros(len(self.area), dtype=bool)
-        inside[look_up(self.patch_number, protected)] = True
-        return inside
+        is_protected = np.zeros(len(self.area), dtype=bool)
+        is_protected[look_up(self.patch_number, protected)] = True
+        return is_protected
 
     def name_patches(self, which: np.ndarray) -> str:
         """The ids of some patches, for a message."""
         return listing(self.landscape.patches["patch"].to_numpy()[which])
 
-    def pieces(self, inside: np.ndarray) -> np.ndarray:
-        """By patch, the first patch of its connected piece of protected or of open land."""
+    def pieces(self, is_protected: np.ndarray) -> np.ndarray:
+        """Label the connected components of protected and of open land, by union-find.
+
+        Each patch gets the lowest patch number in its component.
+        """
         a, b = self.ends
-        alike, first = inside[a] == inside[b], list(range(len(inside)))
+        alike, first = is_protected[a] == is_protected[b], list(range(len(is_protected)))
         for one, other in zip(a[alike].tolist(), b[alike].tolist(), strict=True):
             while first[one] != one:
                 first[one] = one = first[first[one]]
@@ -87,16 +90,16 @@ class Facts:
             first[patch] = first[earlier]
         return np.array(first)
 
-    def extra_pieces(self, inside: np.ndarray) -> int:
+    def extra_pieces(self, is_protected: np.ndarray) -> int:
         """The protected and open pieces beyond those allowed."""
-        leads = self.pieces(inside) == np.arange(len(inside))
+        is_first = self.pieces(is_protected) == np.arange(len(is_protected))
         free = self.settings.access_points or len(self.fmus)
-        closed, opened = int((leads & inside).sum()), int((leads & ~inside).sum())
+        closed, opened = int((is_first & is_protected).sum()), int((is_first & ~is_protected).sum())
         return max(closed - self.settings.protected_pieces, 0) + max(opened - free, 0)
 
-    def boundary(self, inside: np.ndarray) -> float:
+    def boundary(self, is_protected: np.ndarray) -> float:
         """The length of the borders between protected and open patches, or their number."""
-        crossing, edges = inside[self.ends[0]] != inside[self.ends[1]], self.landscape.edges
+        crossing, edges = is_protected[self.ends[0]] != is_protected[self.ends[1]], self.landscape.edges
         return float(edges["border_km"].to_numpy(float)[crossing].sum() if "border_km" in edges else crossing.sum())
 
     def habitat_at(self, sites: np.ndarray, ages: np.ndarray) -> np.ndarray:
@@ -134,7 +137,7 @@ class Facts:
 
     @cached_property
     def stock(self) -> np.ndarray:
-        """By FMU, the m3 that would stand with every site at its curve's peak: the size of its volumes."""
+        """The m3 in each FMU if every site were at its curve's peak. It sets the scale of tolerances on volume."""
         peak = np.array([volumes.max() for _, volumes in self.yields])
         most = self.site_area * np.maximum(peak[self.curve], peak[self.regen_curve])
         return np.bincount(self.site_fmu, most, len(self.fmus))
