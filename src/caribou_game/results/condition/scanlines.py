@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-#: The lines slant, so that none runs along an edge of a raster's cell or of a hexagon. A interval's length then
+#: The lines slant, so that none runs along an edge of a raster's cell or of a hexagon. An interval's length then
 #: changes smoothly from line to line, and the error falls with the square of the spacing.
 _COS, _SIN = math.cos(math.pi / 8), math.sin(math.pi / 8)
 #: Metres of the common axis that each line takes: three times round the Earth.
@@ -87,7 +87,7 @@ class Squares:
         return self.side * (_COS + _SIN) + 2 * buffer
 
     def intervals(self, spacing: float, shapes: np.ndarray, size: np.ndarray, buffer: np.ndarray) -> Intervals:
-        """The ``shapes`` at ``size`` times their area, buffered. A interval's owner is a position in ``shapes``."""
+        """The ``shapes`` at ``size`` times their area, buffered. An interval's owner is a position in ``shapes``."""
         side, (across, up) = self.side[shapes] * np.sqrt(size), self.centre[shapes].T
         reach = side * (_COS + _SIN) / 2 + buffer
         owner, line = _lines(up - reach, up + reach, spacing)
@@ -125,7 +125,7 @@ class VectorShapes:
         return self.high[:, 1] - self.low[:, 1] + 2 * np.broadcast_to(buffer, len(self.edges))[self.shape]
 
     def intervals(self, spacing: float, shapes: np.ndarray, size: np.ndarray, buffer: np.ndarray) -> Intervals:
-        """The ``shapes`` at ``size`` times their area, buffered. A interval's owner is a position in ``shapes``."""
+        """The ``shapes`` at ``size`` times their area, buffered. An interval's owner is a position in ``shapes``."""
         owner, edge = _runs((np.cumsum(self.edges) - self.edges)[shapes], self.edges[shapes])
         centre, scale = self.centre[shapes][owner], np.sqrt(size)[owner, None]
         low, high = (centre + scale * (end[edge] - centre) for end in (self.low, self.high))
