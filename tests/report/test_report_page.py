@@ -70,7 +70,7 @@ def test_negotiation_features_show_only_when_asked_for(tmp_path):
     settings |= {"at_least": True, "discount_rate": 0.03, "boundary_cost": 0.001, "revenue_slack": 0.5}
     result = cg.solve(landscape.replace(patches=patches).with_settings(**settings), 2, 0.5, jobs=1)
     text = report_text(result, tmp_path, "negotiation")
-    for words in ("legal floor", "discounted at 3% a year", "Locked open: 1 patch", "moose must reach 4.00"):
+    for words in ("legal floor", "discounted at 3% a year", "Locked open: 1 patch", "moose must reach 4."):
         assert words in text
     assert f"In {MARKUP}, the cut is at most 900,000 m³ a year" in text
     assert f"Problem 2 {result.boundary:.1f} {2 * len(result.protected):.1f}" in text

@@ -5,6 +5,7 @@ import pytest
 from report_cases import DOLLARS, MARKUP, plan, with_condition
 
 import caribou_game as cg
+from caribou_game.views.sentences.terms import terms
 from caribou_game.views.terminal import show_comparison, show_frontier, show_result, show_table
 
 
@@ -73,3 +74,25 @@ def test_a_narrow_terminal_gets_two_tables_and_no_broken_number(printed, monkeyp
     monkeypatch.setattr("sys.stdout.isatty", lambda: True)
     rows = [line for line in printed(show_comparison, comparison) if line.startswith("2 ")]
     assert len(rows) == 2 and "12,345.67" in rows[0] and rows[1].count("%") == 2
+
+
+def test_the_terminal_and_the_terms_list_the_rules_on_the_range(printed):
+    free = plan()
+    species = {"moose": {"minimum": 1234.5, "weight": 0.5}, "marten": {"weight": 0}}
+    ruled = dataclasses.replace(
+        free,
+        settings=free.settings.replace(species=species, max_boundary=40),
+        patches=free.patches.assign(habitat_moose=2.0, habitat_marten=1.0),
+    )
+    rules = [
+        "Protected habitat for moose must reach 1,234.5.",
+        "The boundary between protected and open land is at most 40 long.",
+    ]
+    listed = [line for line in printed(show_result, ruled) if line.startswith("Rule in force")]
+    assert listed == [f"Rule in force: {rule}" for rule in rules]
+    assert [term for term in terms(ruled) if term not in terms(free)] == [
+        "Protected habitat for moose counts with a weight of 0.5.",
+        "Protected habitat for marten is reported only.",
+        *rules,
+    ]
+    assert "Rule in force" not in "".join(printed(show_result, free))

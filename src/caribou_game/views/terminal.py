@@ -16,6 +16,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from caribou_game.landscape.range_rules import range_rules
 from caribou_game.results.choices import quota_effect
 from caribou_game.results.comparison import Comparison
 from caribou_game.results.condition import summary
@@ -152,6 +153,8 @@ def show_result(result: Result, transfers: bool = False) -> None:
         print(f"{patches}, {counted(result.extra_pieces, 'extra piece')}. The plan passed the verifier.")
     print(caution([result]) if result.condition is None else summary(result.condition, result.condition_notes))
     _show_fairer(result)
+    for rule in range_rules(result.settings, result.patches):
+        print(f"Rule in force: {rule.sentence}")
     if result.settings.max_boundary is not None or result.settings.boundary_cost:
         print(f"Boundary between protected and open land: {amount(result.boundary)}.")
     for name, habitat in result.species.items():

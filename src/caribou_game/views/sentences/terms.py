@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from caribou_game.landscape.range_rules import range_rules
 from caribou_game.results.result import Result
-from caribou_game.views.wording import amount, counted, joined, stated, whole
+from caribou_game.views.wording import counted, joined, stated, whole
 
 _SWITCHES = {
     "at_least": "The target is a legal floor: no plan protects less.",
@@ -54,12 +55,12 @@ def terms(result: Result) -> Iterator[str]:
     for where, values in ((everywhere, asked), *((f"In {fmu}", own) for fmu, own in settings.fmu.items())):
         if values:
             yield f"{where}, {joined(_HARVEST[name](value) for name, value in values.items())}."
-    for name, rule in settings.species.items():
-        demands = [f"counts with a weight of {rule['weight']:g}"] if rule.get("weight") else []
-        demands += [f"must reach {amount(rule['minimum'])}"] if rule.get("minimum") else []
-        yield f"Protected habitat for {name} {joined(demands or ['is reported only'])}."
-    if settings.max_boundary is not None:
-        yield f"The boundary between protected and open land is at most {amount(settings.max_boundary)} long."
+    for name, species in settings.species.items():
+        if species.get("weight"):
+            yield f"Protected habitat for {name} counts with a weight of {species['weight']:g}."
+        elif not species.get("minimum"):
+            yield f"Protected habitat for {name} is reported only."
+    yield from (rule.sentence for rule in range_rules(settings, patches))
     if settings.boundary_cost:
         yield f"Each unit of boundary takes {settings.boundary_cost:g} off the objective."
     if settings.refine:
