@@ -13,10 +13,10 @@ import caribou_game as cg
 from caribou_game.landscape.graph import PatchGraph
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.patterns.connectivity import ConnectivityConstraints
-from caribou_game.solving.patterns.diagram import labels, store
-from caribou_game.solving.patterns.diagram.affine import RULE, AffineFunctions
+from caribou_game.solving.patterns.diagram import label_setting, store
+from caribou_game.solving.patterns.diagram.affine import CONSTRAINT, AffineFunctions
 from caribou_game.solving.patterns.diagram.best_paths import PathFinder
-from caribou_game.solving.patterns.diagram.build import Budget, build_diagram
+from caribou_game.solving.patterns.diagram.build import Knapsack, build_diagram
 from caribou_game.solving.patterns.diagram.order import choose_order
 from caribou_game.solving.patterns.search.windows import redraw
 
@@ -24,8 +24,8 @@ SIZE = 10
 EVERY = np.array(list(itertools.product([False, True], repeat=SIZE)))
 
 
-def random_ground(seed):
-    """A grid with holes, gaps and crossing links, in one part or several, with ties and perhaps road access."""
+def random_connectivity(seed):
+    """A grid with holes, gaps and crossing links, in one part or several, with locks and perhaps road access."""
     rng = np.random.default_rng(seed)
     cells = [divmod(int(cell), 4) for cell in rng.choice(12, SIZE, replace=False)]
     edges = [
@@ -33,14 +33,14 @@ def random_ground(seed):
         for (a, p), (b, q) in itertools.combinations(enumerate(cells), 2)
         if rng.random() < {1: 0.9, 2: 0.25}.get(math.dist(p, q) ** 2 // 0.99, 0.02)
     ]
-    ties = rng.choice(3, SIZE, p=[0.7, 0.15, 0.15])
-    entries = (ties == 1) & (rng.random(SIZE) < 0.8) if seed % 3 == 0 else None
+    fixed = rng.choice(3, SIZE, p=[0.7, 0.15, 0.15])
+    entries = (fixed == 1) & (rng.random(SIZE) < 0.8) if seed % 3 == 0 else None
     free = (int(rng.integers(1, 3)), int(rng.integers(1, 3))) if seed % 4 == 0 else (1, 1)
-    return ConnectivityConstraints(PatchGraph(SIZE, edges), ties == 1, ties == 2, free, entries)
+    return ConnectivityConstraints(PatchGraph(SIZE, edges), fixed == 1, fixed == 2, free, entries)
 
 
 def extra_by_networkx(connectivity):
-    """By pattern, its extra pieces; infinite where it breaks a tie or road access."""
+    """By pattern, its extra pieces; infinite where it violates a fixed patch or road access."""
     graph = nx.empty_graph(SIZE)
     graph.add_edges_from(connectivity.graph.edges.tolist())
     extra = np.full(len(EVERY), math.inf)
@@ -53,31 +53,32 @@ def extra_by_networkx(connectivity):
     return extra
 
 
-def diagram_of(connectivity, extra, budget=None):
-    return build_diagram(connectivity, choose_order(connectivity.graph).patches, extra, 10**6, Clock(), budget)
+def diagram_of(connectivity, extra, knapsack=None):
+    return build_diagram(connectivity, choose_order(connectivity.graph).patches, extra, 10**6, Clock(), knapsack)
 
 
 @pytest.mark.parametrize("seed", range(40))
 def test_the_paths_are_exactly_the_patterns(seed):
-    connectivity = random_ground(seed)
+    connectivity = random_connectivity(seed)
     extra = extra_by_networkx(connectivity)
     assert connectivity.unavoidable_pieces() <= extra.min()
     sizes = np.random.default_rng(seed).random(SIZE)
     for most in range(4):
-        assert (diagram_of(connectivity, most).holds(EVERY) == (extra <= most)).all()
+        assert (diagram_of(connectivity, most).contains(EVERY) == (extra <= most)).all()
         shuffled = build_diagram(connectivity, np.random.default_rng(most).permutation(SIZE), most, 10**6, Clock())
-        assert (shuffled.holds(EVERY) == (extra <= most)).all()
+        assert (shuffled.contains(EVERY) == (extra <= most)).all()
         for order in (choose_order(connectivity.graph).patches, np.random.default_rng(most).permutation(SIZE)):
             assert (
-                build_diagram(connectivity, order, most, 10**6, Clock(), foresee=True).holds(EVERY) == (extra <= most)
+                build_diagram(connectivity, order, most, 10**6, Clock(), prune_by_planarity=True).contains(EVERY)
+                == (extra <= most)
             ).all()
-        held = diagram_of(connectivity, most, Budget(sizes, (3.5, 2.5))).holds(EVERY)
+        held = diagram_of(connectivity, most, Knapsack(sizes, (3.5, 2.5))).contains(EVERY)
         assert held[(extra <= most) & (~EVERY @ sizes <= 3.5) & (EVERY @ sizes <= 2.5)].all()
         assert not held[extra > most].any()
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_foresight_leaves_the_diagram_as_it_is(seed):
+def test_pruning_by_planarity_leaves_the_diagram_as_it_is(seed):
     land = cg.synthetic_landscape(90, 1, lakes=seed % 3, rough=seed > 2, seed=seed, sites_per_patch=1)
     must_protect, must_open = land.fixed(anchors=True)
     connectivity, order = (
@@ -85,45 +86,52 @@ def test_foresight_leaves_the_diagram_as_it_is(seed):
         choose_order(land.graph).patches,
     )
     extra = connectivity.unavoidable_pieces() + seed % 2
-    plain, foreseen = (
-        build_diagram(connectivity, order, extra, 10**7, Clock(), foresee=flag) for flag in (False, True)
+    plain, pruned = (
+        build_diagram(connectivity, order, extra, 10**7, Clock(), prune_by_planarity=flag) for flag in (False, True)
     )
-    assert len(plain) and np.array_equal(plain.first, foreseen.first)
+    assert len(plain) and np.array_equal(plain.first, pruned.first)
     for weights in np.random.default_rng(seed).normal(size=(5, 90)):
-        assert plain.ahead(weights)[0] == foreseen.ahead(weights)[0]
+        assert plain.completion_bounds(weights)[0] == pruned.completion_bounds(weights)[0]
 
 
-def random_forms(rng, size):
+def random_functions(rng, size):
     """Three cuts, a narrow band of area and one more rule. Gains take either sign, so either end may bind."""
     area, other, low = rng.dirichlet(np.ones(size)), rng.normal(size=size) / size, rng.uniform(0.1, 0.8)
     gain = rng.normal(rng.choice([-1, 0, 1]), 1, size)
     cuts = [(20 + rng.normal(), gain + rng.normal(size=size), 0, False) for _ in range(3)]
-    rules = [(-low, area, RULE, False), (low + 0.06, -area, RULE, False), (0.05, other, RULE, rng.random() < 0.5)]
+    rules = [
+        (-low, area, CONSTRAINT, False),
+        (low + 0.06, -area, CONSTRAINT, False),
+        (0.05, other, CONSTRAINT, rng.random() < 0.5),
+    ]
     return AffineFunctions.of(cuts + rules)
 
 
 @pytest.mark.parametrize("seed", range(60))
 def test_the_best_path_is_the_enumerated_one(seed):
-    connectivity, forms = random_ground(seed % 20), random_forms(np.random.default_rng(seed), SIZE)
+    connectivity, functions = random_connectivity(seed % 20), random_functions(np.random.default_rng(seed), SIZE)
     diagram = diagram_of(connectivity, 2)
-    values = forms.constant + EVERY[diagram.holds(EVERY)] @ forms.slope.T
+    values = functions.constant + EVERY[diagram.contains(EVERY)] @ functions.slope.T
     best = values[(values[:, 3:] >= 0).all(axis=1), :3].min(axis=1).max(initial=-math.inf)
-    paths = PathFinder([diagram], [], 10_000).best(forms, -math.inf, 0.0, Clock())
+    paths = PathFinder([diagram], [], 10_000).best(functions, -math.inf, 0.0, Clock())
     assert paths.bound == pytest.approx(best, abs=1e-8)
-    assert forms.goals(forms.values(paths.patterns[:1])).max(initial=-math.inf) == pytest.approx(best)
+    assert functions.goals(functions.values(paths.patterns[:1])).max(initial=-math.inf) == pytest.approx(best)
 
 
-def test_a_narrow_beam_gives_a_true_bound_and_splitting_closes_it(monkeypatch):
-    monkeypatch.setattr(labels, "FIRST_BEAM", 1)
-    monkeypatch.setattr(labels, "WIDEST_BEAM", 1)
+def test_a_narrow_beam_gives_a_true_bound_and_branching_closes_it(monkeypatch):
+    monkeypatch.setattr(label_setting, "FIRST_BEAM", 1)
+    monkeypatch.setattr(label_setting, "WIDEST_BEAM", 1)
     loose = 0
     for seed in range(40):
-        diagram, forms = diagram_of(random_ground(seed), 3), random_forms(np.random.default_rng(seed), SIZE)
-        best = forms.goals(forms.values(EVERY[diagram.holds(EVERY)])).max(initial=-math.inf)
-        bound = PathFinder([diagram], [], 1).best(forms, -math.inf, 0.0, Clock()).bound
+        diagram, functions = (
+            diagram_of(random_connectivity(seed), 3),
+            random_functions(np.random.default_rng(seed), SIZE),
+        )
+        best = functions.goals(functions.values(EVERY[diagram.contains(EVERY)])).max(initial=-math.inf)
+        bound = PathFinder([diagram], [], 1).best(functions, -math.inf, 0.0, Clock()).bound
         assert bound >= best - 1e-9
         loose += bound > best + 1e-6
-        assert PathFinder([diagram], [], 10**6).best(forms, -math.inf, 0.0, Clock()).bound == pytest.approx(best)
+        assert PathFinder([diagram], [], 10**6).best(functions, -math.inf, 0.0, Clock()).bound == pytest.approx(best)
     assert loose > 3
 
 
@@ -147,8 +155,8 @@ def test_followers_and_their_ties_match_enumeration(shape, rules):
 
 
 @pytest.mark.parametrize("seed", range(1, 40, 2))
-def test_sharing_out_by_whole_parts_loses_no_pattern(seed):
-    connectivity = random_ground(seed)
+def test_the_disjunction_on_whole_parts_loses_no_pattern(seed):
+    connectivity = random_connectivity(seed)
     apart = (
         connectivity.graph.edges[np.ptp((connectivity.graph.edges < 4) * 1, axis=1) == 0]
         if seed % 4 == 1
@@ -157,8 +165,8 @@ def test_sharing_out_by_whole_parts_loses_no_pattern(seed):
     connectivity = dataclasses.replace(connectivity, graph=PatchGraph(SIZE, apart))
     for extra in range(5):
         whole = diagram_of(connectivity, extra)
-        shared = [each.holds(EVERY) for each in store._by_whole_parts(whole, connectivity, extra)]
-        assert (np.any(shared, axis=0) == whole.holds(EVERY)).all()
+        shared = [each.contains(EVERY) for each in store._by_whole_parts(whole, connectivity, extra)]
+        assert (np.any(shared, axis=0) == whole.contains(EVERY)).all()
 
 
 def test_the_search_takes_over_past_the_size_limit_and_agrees(medium, monkeypatch):
@@ -196,11 +204,19 @@ def test_redrawn_windows_keep_the_rules_and_only_gain():
         PatchGraph(196, list(grid.edges)), corner, np.arange(196) == 0, (1, 1), corner
     )
     gain, protected = rng.random(196), np.arange(196) < 98
-    forms = AffineFunctions.of([(0.0, gain, 0, False), (0.5, np.full(196, -1 / 196), RULE, False)])
+    functions = AffineFunctions.of([(0.0, gain, 0, False), (0.5, np.full(196, -1 / 196), CONSTRAINT, False)])
     values = [gain[protected].sum()]
     for _ in range(4):
-        protected = redraw(connectivity, forms, protected, rng, Clock())
+        protected = redraw(connectivity, functions, protected, rng, Clock())
         assert (connectivity.extra_pieces(protected), protected[0], protected[195]) == (0, True, False)
         assert protected.sum() <= 98
         values.append(gain[protected].sum())
     assert values == sorted(values) and values[-1] > 1.1 * values[0]
+
+
+def test_equal_graphs_share_one_planar_embedding():
+    square_with_diagonal = [(0, 1), (1, 2), (2, 3), (3, 0), (0, 2)]
+    embedding = PatchGraph(4, square_with_diagonal).planar_embedding
+    assert sorted(map(sorted, embedding.faces)) == [[0, 1, 2], [0, 1, 2, 3], [0, 2, 3]]
+    assert PatchGraph(4, square_with_diagonal).planar_embedding is embedding
+    assert PatchGraph(5, list(itertools.combinations(range(5), 2))).planar_embedding is None

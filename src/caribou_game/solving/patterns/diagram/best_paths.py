@@ -1,7 +1,12 @@
-"""The best paths of a diagram under a problem's forms, with a bound on all the others.
+"""Solve a resource-constrained longest path problem on decision diagrams by branch and bound.
 
-Mix the forms, drop the arcs that the mix rules out, then walk labels through what is left. Where that leaves the bound
-open, split the diagram on one patch, and treat each half in the same way.
+The inputs are diagrams of the connected patterns, and the affine functions that make up the objective and the
+constraints. The outputs are the best feasible patterns found, and an upper bound on the objective that holds even if
+the effort runs out.
+
+At each node of the tree, Lagrangian relaxation gives a bound, reduced-cost fixing removes arcs, and a label-setting
+search looks for paths in what is left. If the bound stays above the cutoff, the node is branched on one patch. The node
+with the highest bound is taken first.
 """
 
 from __future__ import annotations
@@ -13,120 +18,155 @@ from dataclasses import dataclass
 import numpy as np
 
 from caribou_game.solving.backend.clock import Clock
-from caribou_game.solving.patterns.diagram.affine import RULE, AffineFunctions
-from caribou_game.solving.patterns.diagram.labels import Branch, Hunt, labels
-from caribou_game.solving.patterns.diagram.mixing import best_mix, mixed
+from caribou_game.solving.patterns.diagram.affine import CONSTRAINT, AffineFunctions
+from caribou_game.solving.patterns.diagram.label_setting import Branch, LabelSettingSearch, label_resources
+from caribou_game.solving.patterns.diagram.lagrangian import lagrangian_function, solve_lagrangian_dual
 from caribou_game.solving.patterns.diagram.paths import Diagram
 from caribou_game.solving.patterns.problem import ALLOWANCE
 
-#: Paths remembered as first columns for later mixes.
-REMEMBERED = 40
-#: In a listing, labels carry this many of the latest cuts besides those that bind.
-LISTED_CUTS = 8
+#: So many recent paths are kept as initial columns for later Lagrangian duals.
+COLUMN_POOL_SIZE = 40
+#: When paths are enumerated, so many of each group's newest cuts are active, besides those with a positive multiplier.
+ENUMERATION_CUTS = 8
 
 
 @dataclass(frozen=True)
 class Paths:
-    """Some patterns, and a bound on a goal."""
+    """Patterns, one in each row, and an upper bound on the objective."""
 
     patterns: np.ndarray
     bound: float
 
 
 class PathFinder:
-    """Answers a series of questions, whose forms only grow and whose floor only rises, about the paths of ``diagrams``.
+    """Solves a sequence of Benders master problems over the paths of ``diagrams``.
 
-    ``memory`` holds paths met earlier, and is added to. ``effort`` limits each question, in labels kept in a layer.
+    From one call to the next, functions may only be added and the objective cutoff ``floor`` only rises, because arcs
+    that are pruned stay pruned. ``memory`` is a pool of earlier paths, which is updated in place. ``effort`` limits
+    each call, and is about the sum of the beam widths of its label-setting passes.
     """
 
     def __init__(self, diagrams: Sequence[Diagram], memory: list[np.ndarray], effort: int) -> None:
-        self.diagrams, self.memory, self.effort = list(diagrams), memory, effort
-        #: No path that was dropped from the diagrams has a higher goal.
+        self.diagrams = list(diagrams)
+        self.memory = memory
+        self.effort = effort
+        #: The highest cutoff so far. No path that has been pruned from the diagrams has a higher objective.
         self.floor = -math.inf
 
-    def best(self, functions: AffineFunctions, floor: float, closeness: float, clock: Clock) -> Paths:
-        """The best paths above ``floor``, the best first, and a bound on all that lies within ``closeness`` of it."""
-        # Later cuts may lower the paths found here, so the floor that they set must not outlast this call.
-        hunt = Hunt(max(self.floor, floor, functions.lowest), closeness, self.effort, clock)
-        branches = [(hunt.walk(branch), branch) for branch in self._branches(functions, floor)]
-        while branches and not hunt.over:
-            branches.sort(key=lambda each: each[0])
-            if branches[-1][0] <= hunt.floor:
+    def best(self, functions: AffineFunctions, floor: float, gap: float, clock: Clock) -> Paths:
+        """Feasible patterns whose objective exceeds ``floor``, the best first, and an upper bound on all patterns.
+
+        Unless the effort or the time runs out, the first pattern is optimal to within the relative ``gap``.
+        """
+        # Later cuts may lower the objectives of the paths found here, so their cutoff holds for this call only.
+        labelling = LabelSettingSearch(max(self.floor, floor, functions.lowest), gap, self.effort, clock)
+        leaves = [(labelling.search(branch), branch) for branch in self._root_branches(functions, floor)]
+        while leaves and not labelling.must_stop:
+            leaves.sort(key=lambda leaf: leaf[0])
+            if leaves[-1][0] <= labelling.cutoff:
                 break
-            bound, branch = branches.pop()
-            if (halves := _halves(branch.above(hunt.floor))) is None:
-                branches.append((min(bound, hunt.walk(branch, hunt.effort)), branch))
-                hunt.effort *= branches[-1][0] <= hunt.floor
-            for half in filter(len, halves or ()):
-                own = self._mixed(half, branch.functions, hunt.floor)
-                branches.append((min(bound, hunt.walk(own)), own))
-        patterns = np.array(hunt.patterns[::-1], dtype=bool).reshape(-1, functions.slope.shape[1])
+            bound, branch = leaves.pop()
+            children = _branch_on_patch(branch.pruned(labelling.cutoff))
+            if children is None:
+                # There is nothing to branch on, so let the beam grow as wide as the effort allows, or else give up.
+                bound = min(bound, labelling.search(branch, labelling.effort_left))
+                leaves.append((bound, branch))
+                if bound > labelling.cutoff:
+                    break
+            else:
+                for diagram in filter(len, children):
+                    child = self._bounded_branch(diagram, branch.functions, labelling.cutoff)
+                    leaves.append((min(bound, labelling.search(child)), child))
+        patterns = np.array(labelling.incumbents[::-1], dtype=bool).reshape(-1, functions.slope.shape[1])
         self.memory += list(patterns[:1])
-        return Paths(patterns, self._with_floor(functions, max([hunt.floor, *(bound for bound, _ in branches)])))
+        return Paths(patterns, self._global_bound(functions, max([labelling.cutoff, *(bound for bound, _ in leaves)])))
 
     def listing(self, functions: AffineFunctions, floor: float, distinct: np.ndarray, beam: int) -> Paths:
-        """The paths above ``floor``, and a bound on those for which there was no room.
+        """Enumerate the patterns that may exceed ``floor``, with an upper bound on those beyond the ``beam`` width.
 
-        Of the paths that agree on the patches marked ``distinct``, the best stand for all.
+        A pattern can dominate another only if they agree on the patches that are marked as ``distinct``.
         """
-        # Labels are compared on a random number for these patches, and on its negative: so they must agree on them.
-        name = np.random.default_rng(0).integers(1, 2**40, len(distinct)) * distinct
-        patterns, rest = [np.zeros((0, len(distinct)), dtype=bool)], -math.inf
-        for branch in self._branches(functions, floor):
-            carried = (branch.mix.weights > 0) | branch.functions.is_rule
-            carried[[form for group in branch.functions.groups for form in group[-LISTED_CUTS:]]] = True
-            walk = labels(branch, carried, max(self.floor, functions.lowest))
-            start = np.insert(walk.start, [len(walk.floors)] * 2, 0.0)
-            steps = np.insert(walk.steps, [len(walk.floors)] * 2, np.column_stack([name, -name]), axis=1)
-            found, dropped = branch.diagram.walk(walk._replace(start=start, steps=steps), beam)
-            patterns, rest = [*patterns, found], max(rest, dropped)
-        return Paths(np.vstack(patterns), self._with_floor(functions, rest))
+        # A random hash of these patches and its negative are both resources, so dominance needs equal hashes.
+        hash_keys = np.random.default_rng(0).integers(1, 2**40, len(distinct)) * distinct
+        patterns = [np.zeros((0, len(distinct)), dtype=bool)]
+        bound = -math.inf
+        for branch in self._root_branches(functions, floor):
+            active = (branch.dual.multipliers > 0) | branch.functions.is_constraint
+            active[[k for group in branch.functions.groups for k in group[-ENUMERATION_CUTS:]]] = True
+            resources = label_resources(branch, active, max(self.floor, functions.lowest))
+            places = [len(resources.thresholds)] * 2  # ahead of the other resources for dominance
+            resources = resources._replace(
+                initial=np.insert(resources.initial, places, 0.0),
+                increments=np.insert(resources.increments, places, np.column_stack([hash_keys, -hash_keys]), axis=1),
+            )
+            found, dropped_bound = branch.diagram.extend_labels(resources, beam)
+            patterns.append(found)
+            bound = max(bound, dropped_bound)
+        return Paths(np.vstack(patterns), self._global_bound(functions, bound))
 
-    def _branches(self, functions: AffineFunctions, floor: float) -> list[Branch]:
-        """Raise the floor, and mix the forms on each diagram. The arcs that are of no interest go for good."""
-        self.floor, branches = max(self.floor, floor), []
+    def _root_branches(self, functions: AffineFunctions, floor: float) -> list[Branch]:
+        """Raise the cutoff, bound each diagram, and permanently remove the arcs that cannot lead to a better path."""
+        self.floor = max(self.floor, floor)
+        branches = []
         for diagram in filter(len, self.diagrams):
-            diagram, own = self._within_revenue_rules(diagram, functions)
-            if len(diagram) and (branch := self._mixed(diagram, own, self.floor)).mix.bound > functions.lowest:
-                branches.append(branch.above(self.floor) if self.floor > -math.inf else branch)
+            diagram, with_surrogate = self._presolve_revenue_constraints(diagram, functions)
+            if not len(diagram):
+                continue
+            branch = self._bounded_branch(diagram, with_surrogate, self.floor)
+            if branch.dual.bound > functions.lowest:
+                branches.append(branch.pruned(self.floor))
         self.diagrams = [branch.diagram for branch in branches]
         return [branch for branch in branches if len(branch.diagram)]
 
-    def _within_revenue_rules(self, diagram: Diagram, functions: AffineFunctions) -> tuple[Diagram, AffineFunctions]:
-        """Drop the arcs on which the rules on revenue cannot be met.
+    def _presolve_revenue_constraints(
+        self, diagram: Diagram, functions: AffineFunctions
+    ) -> tuple[Diagram, AffineFunctions]:
+        """Remove the arcs on which the constraints on revenue cannot be met, and append a surrogate constraint.
 
-        The forms gain one more rule that sums those up. It tells early whether a label can still meet them.
+        Both come from the Lagrangian dual of maximising the least slack of those constraints, subject to the others.
+        The surrogate is the weighted sum of all constraints, and shows early that a label cannot become feasible.
         """
         if not functions.on_revenue.any():
             return diagram, functions
-        rules = AffineFunctions(
-            functions.constant, functions.slope, np.where(functions.on_revenue, 0, RULE), functions.on_revenue
-        )[functions.is_rule]
-        branch = self._mixed(diagram, rules, -2 * ALLOWANCE)
-        constant, slope = mixed(rules, branch.mix.weights)
-        added = np.r_[functions.constant, constant], np.vstack([functions.slope, slope]), np.r_[functions.group, RULE]
-        return branch.above(-2 * ALLOWANCE).diagram, AffineFunctions(*added, np.r_[functions.on_revenue, True])
+        group = np.where(functions.on_revenue, 0, CONSTRAINT)
+        regrouped = AffineFunctions(functions.constant, functions.slope, group, functions.on_revenue)
+        slack_problem = regrouped[functions.is_constraint]
+        branch = self._bounded_branch(diagram, slack_problem, -2 * ALLOWANCE)
+        constant, slope = lagrangian_function(slack_problem, branch.dual.multipliers)
+        with_surrogate = AffineFunctions(
+            np.r_[functions.constant, constant],
+            np.vstack([functions.slope, slope]),
+            np.r_[functions.group, CONSTRAINT],
+            np.r_[functions.on_revenue, True],
+        )
+        return branch.pruned(-2 * ALLOWANCE).diagram, with_surrogate
 
-    def _mixed(self, diagram: Diagram, functions: AffineFunctions, floor: float) -> Branch:
-        del self.memory[:-REMEMBERED]
-        paths = np.array(self.memory, dtype=bool).reshape(-1, len(diagram.order))
-        mix = best_mix(diagram, functions, paths[diagram.holds(paths)], max(floor, functions.lowest))
-        self.memory += list(mix.paths[-3:])
-        return Branch(diagram, functions, mix)
+    def _bounded_branch(self, diagram: Diagram, functions: AffineFunctions, cutoff: float) -> Branch:
+        """Solve the Lagrangian dual on a diagram, starting from those paths of the pool that it contains."""
+        del self.memory[:-COLUMN_POOL_SIZE]
+        pool = np.array(self.memory, dtype=bool).reshape(-1, len(diagram.order))
+        dual = solve_lagrangian_dual(diagram, functions, pool[diagram.contains(pool)], max(cutoff, functions.lowest))
+        self.memory += list(dual.paths[-3:])
+        return Branch(diagram, functions, dual)
 
-    def _with_floor(self, functions: AffineFunctions, bound: float) -> float:
+    def _global_bound(self, functions: AffineFunctions, bound: float) -> float:
+        """Extend a bound to the paths pruned earlier. One below every pattern's objective proves infeasibility."""
         return max(bound if bound > functions.lowest else -math.inf, self.floor)
 
 
-def _halves(branch: Branch) -> list[Diagram] | None:
-    """The paths that leave open, and those that protect, a patch on which the mix's best paths differ.
+def _branch_on_patch(branch: Branch) -> list[Diagram] | None:
+    """The diagrams with one fractional patch fixed as open and as protected, or None if no patch is fractional.
 
-    It is the middle one by size, which tends to lie in the largest lump that they differ on. None if they agree.
+    The patch is the weighted median of the fractional ones in the variable order. It tends to lie in the largest
+    cluster of patches on which the paths of the master LP's solution differ.
     """
-    diagram, functions, mix = branch.diagram, branch.functions, branch.mix
-    sizes = np.einsum("k,kj->j", mix.weights, np.abs(functions.slope)) + 1e-9 * functions.span + 1e-300
-    doubt = np.cumsum((sizes * (np.minimum(mix.blend, 1 - mix.blend) - 1e-6).clip(0))[diagram.order])
-    if not doubt[-1]:
+    diagram, functions, dual = branch.diagram, branch.functions, branch.dual
+    influence = np.einsum("k,kj->j", dual.multipliers, np.abs(functions.slope)) + 1e-9 * functions.span + 1e-300
+    fractionality = (np.minimum(dual.fractional_pattern, 1 - dual.fractional_pattern) - 1e-6).clip(0)
+    cumulative = np.cumsum((influence * fractionality)[diagram.order])
+    if not cumulative[-1]:
         return None
-    patch = np.arange(len(sizes)) == diagram.order[np.searchsorted(doubt, doubt[-1] / 2)]
-    return [diagram.above(-1.0 * patch, -0.5), diagram.above(1.0 * patch, 0.5)]
+    patch = diagram.order[np.searchsorted(cumulative, cumulative[-1] / 2)]
+    # With weight on this patch alone, a path's length says which side the patch is on.
+    indicator = 1.0 * (np.arange(len(influence)) == patch)
+    return [diagram.above(-indicator, -0.5), diagram.above(indicator, 0.5)]

@@ -1,7 +1,14 @@
-"""Build the diagram: sweep over the patches, merge equal states, then drop dead ends and merge twins.
+"""Construct a binary decision diagram of the connected patterns by frontier-based search.
 
-A state holds, for each patch of the frontier, its side and which of the others it is joined to so far. It also counts
-the pieces that are already closed. Sides are numbered 0 for open and 1 for protected.
+The inputs are the connectivity constraints, a variable order, and a limit on the *extra pieces*: the connected
+components of protected or of open patches beyond those that are free of charge. The output is a reduced diagram whose
+paths are exactly the patterns that meet them.
+
+The patches are decided one at a time, each in a layer of the diagram. The *frontier* is the decided patches that still
+have an undecided neighbour. A *state* holds all that matters for the remaining decisions: the *side* of each frontier
+patch (0 for open, 1 for protected), which of them are connected so far, which components have road access, and how
+many components are *closed*, having left the frontier. A top-down pass merges partial patterns of equal state into one
+node. A bottom-up pass then removes the nodes with no feasible completion, and merges equivalent nodes.
 """
 
 from __future__ import annotations
@@ -14,276 +21,340 @@ import numpy as np
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.compiling import Array, compiled
 from caribou_game.solving.patterns.connectivity import ConnectivityConstraints
-from caribou_game.solving.patterns.diagram.foresight import NO_SHORES, Shores, shores_by_step
-from caribou_game.solving.patterns.diagram.order import WIDEST
+from caribou_game.solving.patterns.diagram.frontier_adjacency import NO_ADJACENCY, FrontierAdjacency, adjacency_by_step
+from caribou_game.solving.patterns.diagram.order import MAX_FRONTIER
 from caribou_game.solving.patterns.diagram.paths import Diagram
 
-#: A state is two words. Each frontier patch takes a slot of six bits: its side, whether its piece holds a road entry,
-#: and its piece's number. The second word ends with the counts of closed pieces.
-_SLOT_BITS, _SLOTS_IN_A_WORD = 6, 10
-_SIDE, _REACHED, _PIECE_SHIFT = 1, 2, 2
+#: A state is packed into two 64-bit words. Each frontier patch takes a *slot* of six bits.
+_SLOT_BITS, _SLOT_MASK, _SLOTS_PER_WORD = 6, 63, 10
+#: From the lowest bit up, a slot holds the patch's side, whether its component has road access, and that component's
+#: number.
+_SIDE, _ROAD_ACCESS, _COMPONENT_SHIFT = 1, 2, 2
+#: The second word ends with three counts of closed components: free open ones, free protected ones, and extra ones.
 _OPEN_SHIFT, _PROTECTED_SHIFT, _EXTRA_SHIFT = 30, 38, 46
-MOST_FREE_PIECES, MOST_EXTRA_PIECES = 255, 65_535
+#: The largest counts that those fields hold.
+MAX_FREE_PIECES, MAX_EXTRA_PIECES = 255, 65_535
 
 
 @dataclass(frozen=True)
-class Budget:
-    """Patterns may be left out if the ``sizes`` on one side exceed its limit in ``most``, open then protected."""
+class Knapsack:
+    """A limit on the total of ``sizes`` on each side, open and then protected, which makes the diagram smaller.
+
+    Every pattern within the ``capacity`` is kept. Some patterns beyond it may remain, so it must still be enforced.
+    """
 
     sizes: np.ndarray
-    most: tuple[float, float]
+    capacity: tuple[float, float]
 
 
 class _Step(NamedTuple):
-    """The decision on one patch. ``touches`` is by slot, and ``stays`` has one more entry, for the patch itself."""
+    """What the graph and the constraints say about the decision on one patch."""
 
-    touches: Array
+    #: For each frontier slot, whether its patch is adjacent to this one.
+    is_neighbour: Array
+    #: For each frontier slot, and last for this patch, whether it is in the frontier after this step.
     stays: Array
-    may_take: Array
-    #: Whether it gives an open piece road access. Without that rule, every patch does.
-    reaches: bool
+    #: For each side, whether the patch may take it.
+    side_allowed: Array
+    #: Whether the patch gives an open component road access. Where road access is not required, every patch does.
+    is_road_entry: bool
+    #: The patch's size in the knapsack.
     size: float
-    #: The pieces that the parts not yet begun must add.
-    pieces_to_come: int
-    shores: Shores = NO_SHORES
+    #: The fewest components that will be added by the parts of a disconnected graph that are not yet begun.
+    components_to_come: int
+    adjacency: FrontierAdjacency = NO_ADJACENCY
 
 
 class _Limits(NamedTuple):
+    """The components allowed: free open ones, free protected ones and extra ones. Then the knapsack's capacity."""
+
     free_open: int
     free_protected: int
     extra: int
-    #: By side, the most that its patches' sizes may add up to.
-    most: Array
+    capacity: Array
 
 
 class _Layer(NamedTuple):
-    """States, and by side the least size with which each is reached."""
+    """For each node of a layer, its packed state, and by side the least knapsack load of any path that reaches it."""
 
     states: Array
-    used: Array
+    load: Array
 
 
-class _Room(NamedTuple):
+class _Workspace(NamedTuple):
+    """Scratch arrays, allocated outside the kernel."""
+
+    #: The hash table of the next layer's states.
     table: Array
+    #: The slots of the state being expanded, followed by one for the patch being decided.
     slots: Array
-    renamed: Array
-    #: The next state's slots, and by its pieces the one that each may be joined to.
-    onward: Array
-    joined: Array
+    #: For each component, its number in the next state.
+    renumbered: Array
+    next_slots: Array
+    #: A union-find forest over the components of the next state.
+    parent: Array
 
 
 def build_diagram(
     connectivity: ConnectivityConstraints,
     order: np.ndarray,
     extra: int,
-    most_states: int,
+    max_states: int,
     clock: Clock,
-    budget: Budget | None = None,
-    foresee: bool = False,
+    knapsack: Knapsack | None = None,
+    prune_by_planarity: bool = False,
 ) -> Diagram | None:
-    """The patterns with at most ``extra`` extra pieces. None if that takes too many states, or time is up.
+    """The diagram of the patterns with at most ``extra`` extra pieces, or None if ``max_states`` or time runs out.
 
-    To ``foresee`` dead ends takes a third of a second, and pays on a wide graph.
+    ``prune_by_planarity`` gives the same diagram from fewer states. Preparing for it takes about a third of a second,
+    which pays only on a wide graph.
     """
-    if max(connectivity.free_pieces) > MOST_FREE_PIECES or extra > MOST_EXTRA_PIECES:
+    if max(connectivity.free_pieces) > MAX_FREE_PIECES or extra > MAX_EXTRA_PIECES:
         return None
-    budget = budget or Budget(np.zeros(len(order)), (1.0, 1.0))
-    limits = _Limits(*connectivity.free_pieces, extra, np.array(budget.most, dtype=float))
-    states, used = np.zeros((1, 2), dtype=np.int64), np.zeros((1, 2))
-    layers: list[np.ndarray] = []
-    total, slots = 0, np.empty((4, WIDEST + 1), dtype=np.int64)
-    for step in _steps(connectivity, order, budget.sizes, foresee):
-        total += len(states)
-        # A layer that would fill the rest of the room within a few steps shows early that there is too little.
-        if total + min(len(order) - len(layers), 12) // 2 * len(states) > most_states or clock.expired:
+    knapsack = knapsack or Knapsack(np.zeros(len(order)), (1.0, 1.0))
+    limits = _Limits(*connectivity.free_pieces, extra, np.array(knapsack.capacity, dtype=float))
+    layer = _Layer(np.zeros((1, 2), dtype=np.int64), np.zeros((1, 2)))
+    scratch = np.empty((4, MAX_FRONTIER + 1), dtype=np.int64)
+    arcs_by_layer: list[np.ndarray] = []
+    total_states = 0
+    for step in _steps(connectivity, order, knapsack.sizes, prune_by_planarity):
+        width = len(layer.states)
+        total_states += width
+        # Give up early if a few more layers of this width would exceed the limit.
+        layers_ahead = min(len(order) - len(arcs_by_layer), 12) // 2
+        if total_states + layers_ahead * width > max_states or clock.expired:
             return None
-        layers.append(np.empty((len(states), 2), dtype=np.int32))
-        following = _Layer(np.empty((2 * len(states), 2), np.int64), np.empty((2 * len(states), 2)))
-        count = _advance(
-            _Layer(states, used), step, limits, layers[-1], following, _Room(_table(2 * len(states)), *slots)
-        )
-        states, used = following.states[:count], following.used[:count]
-    return _reduce(order, layers, len(states))
+        arcs = np.empty((width, 2), dtype=np.int32)
+        next_layer = _Layer(np.empty((2 * width, 2), np.int64), np.empty((2 * width, 2)))
+        count = _expand_layer(layer, step, limits, arcs, next_layer, _Workspace(_hash_table(2 * width), *scratch))
+        arcs_by_layer.append(arcs)
+        layer = _Layer(next_layer.states[:count], next_layer.load[:count])
+    return _reduce(order, arcs_by_layer, len(layer.states))
 
 
-def _steps(connectivity: ConnectivityConstraints, order: np.ndarray, sizes: np.ndarray, foresee: bool) -> list[_Step]:
-    neighbours, position = connectivity.graph.neighbours, np.argsort(order).tolist()
-    last = [max([position[j], *(position[k] for k in around)]) for j, around in enumerate(neighbours)]
-    begins = np.zeros(len(order), dtype=np.int64)
-    for part, opened, protected in connectivity.fewest_by_part:
-        begins[min(position[j] for j in part)] = max(opened + protected, 1)
-    to_come = (begins.sum() - begins.cumsum()).tolist()
-    may_take = np.column_stack([~connectivity.must_protect, ~connectivity.must_open])
+def _steps(
+    connectivity: ConnectivityConstraints, order: np.ndarray, sizes: np.ndarray, prune_by_planarity: bool
+) -> list[_Step]:
+    """Trace the frontier through the variable order, and describe each decision."""
+    neighbours = connectivity.graph.neighbours
+    position = np.argsort(order).tolist()
+    # A patch leaves the frontier at the step that decides the last of itself and its neighbours.
+    leaves_at = [max([position[j], *(position[k] for k in around)]) for j, around in enumerate(neighbours)]
+    # Each connected part of the graph forces some components. They are counted at the step that begins the part.
+    forced = np.zeros(len(order), dtype=np.int64)
+    for part, fewest_open, fewest_protected in connectivity.fewest_by_part:
+        forced[min(position[j] for j in part)] = max(fewest_open + fewest_protected, 1)
+    to_come = (forced.sum() - forced.cumsum()).tolist()
+    side_allowed = np.column_stack([~connectivity.must_protect, ~connectivity.must_open])
+
     steps, frontiers = [], []
     frontier: list[int] = []
     for i, j in enumerate(order.tolist()):
-        touches = np.array([k in neighbours[j] for k in frontier], dtype=np.bool_)
-        stays = [last[k] > i for k in (*frontier, j)]
+        is_neighbour = np.array([k in neighbours[j] for k in frontier], dtype=np.bool_)
+        stays = [leaves_at[k] > i for k in (*frontier, j)]
         frontier = [k for k, stay in zip((*frontier, j), stays, strict=True) if stay]
-        reaches = connectivity.entries is None or bool(connectivity.entries[j])
-        steps.append(_Step(touches, np.array(stays), may_take[j], reaches, float(sizes[j]), to_come[i]))
+        is_road_entry = connectivity.entries is None or bool(connectivity.entries[j])
+        steps.append(_Step(is_neighbour, np.array(stays), side_allowed[j], is_road_entry, float(sizes[j]), to_come[i]))
         frontiers.append(frontier)
-    shores = shores_by_step(connectivity.graph, order, frontiers) if foresee else [NO_SHORES] * len(steps)
-    return [step._replace(shores=own) for step, own in zip(steps, shores, strict=True)]
+    if not prune_by_planarity:
+        return steps
+    adjacencies = adjacency_by_step(connectivity.graph, order, frontiers)
+    return [step._replace(adjacency=adjacency) for step, adjacency in zip(steps, adjacencies, strict=True)]
 
 
-def _reduce(order: np.ndarray, layers: list[np.ndarray], ends: int) -> Diagram:
-    """From the last layer back, drop the nodes with no way on and merge those with the same ways."""
-    names, count = np.zeros(ends, dtype=np.int32), 1
+def _reduce(order: np.ndarray, layers: list[np.ndarray], final_states: int) -> Diagram:
+    """Reduce the layers of arcs from the bottom up, and number the nodes that remain through the whole diagram."""
+    numbers = np.zeros(final_states, dtype=np.int32)  # every final state is feasible, so all become one terminal
     for i in reversed(range(len(layers))):
-        below, names = names, np.empty(len(layers[i]), dtype=np.int32)
-        count = _merge_twins(layers[i], below, names, _table(len(names)))
+        child_numbers = numbers
+        numbers = np.empty(len(layers[i]), dtype=np.int32)
+        count = _merge_equivalent_nodes(layers[i], child_numbers, numbers, _hash_table(len(numbers)))
         layers[i] = layers[i][:count]
     first = np.cumsum([0, *map(len, layers)])
-    end, nowhere = first[-1], first[-1] + 1
-    arcs = [np.where(layer >= 0, layer + np.int32(first[i + 1]), np.int32(nowhere)) for i, layer in enumerate(layers)]
-    return Diagram(order, first, np.concatenate(arcs)[:end])
+    false_terminal = np.int32(first[-1] + 1)
+    arcs = [np.where(layer >= 0, layer + np.int32(first[i + 1]), false_terminal) for i, layer in enumerate(layers)]
+    return Diagram(order, first, np.concatenate(arcs)[: first[-1]])
+
+
+def _hash_table(entries: int) -> np.ndarray:
+    """An empty hash table for linear probing. Its length is a power of two, and an entry is a node's number plus 1."""
+    return np.zeros(2 << entries.bit_length(), np.int32)
 
 
 @compiled
-def _slot_for(a: int, b: int, mask: int) -> int:
-    mixed = (a * 0x2545F4914F6CDD1D + b) * 0x2545F4914F6CDD1D
-    return ((mixed >> 32) ^ (mixed >> 11)) & mask
-
-
-def _table(entries: int) -> np.ndarray:
-    """An empty hash table, in which an entry is one more than a node's number."""
-    return np.zeros(4 << entries.bit_length() >> 1, np.int32)
+def _hash(a: int, b: int, mask: int) -> int:
+    """A multiplicative hash of two integers, from 0 to ``mask``."""
+    product = (a * 0x2545F4914F6CDD1D + b) * 0x2545F4914F6CDD1D
+    return ((product >> 32) ^ (product >> 11)) & mask
 
 
 @compiled
-def _fewest_left(slots: Array, pieces: int, first: Array, shore: Array, in_order: bool, root: Array) -> int:
-    """The fewest pieces that those of the frontier can end as.
+def _fewest_final_components(
+    slots: Array, components: int, first: Array, border: Array, is_cyclic: bool, parent: Array
+) -> int:
+    """A lower bound on the number of components that the frontier's ``components`` form once all patches are decided.
 
-    Those in one run of a side along a shore can all join. Between m runs of each side, only m - 1 joins do not cross.
+    ``first``, ``border`` and ``is_cyclic`` are the fields of a :class:`FrontierAdjacency`. Consecutive patches of one
+    side on a region's border can all be joined through the region. Where m such runs of each side alternate, at most
+    m - 1 further joins can be made without crossing.
     """
-    for piece in range(pieces):
-        root[piece] = piece
+    for component in range(components):
+        parent[component] = component
     for region in range(len(first) - 1):
-        changes, before = 0, slots[shore[first[region + 1] - 1]]
-        latest_open = latest_protected = -1
+        side_changes = 0
+        previous = slots[border[first[region + 1] - 1]]
+        last_open = last_protected = -1
         for k in range(first[region], first[region + 1]):
-            slot = slots[shore[k]]
-            if not in_order:  # any two of a side may meet
-                before = latest_protected if slot & _SIDE else latest_open
-                latest_open, latest_protected = (latest_open, slot) if slot & _SIDE else (slot, latest_protected)
-            if before >= 0 and (before ^ slot) & _SIDE:
-                changes += 1
-            elif before >= 0:
-                a, b = before >> _PIECE_SHIFT, slot >> _PIECE_SHIFT
-                while root[a] != a:
-                    a = root[a]
-                while root[b] != b:
-                    b = root[b]
-                pieces -= a != b
-                root[a] = b
-            before = slot
-        pieces -= max(changes // 2 - 1, 0)
-    return pieces
+            slot = slots[border[k]]
+            if not is_cyclic:  # without a cyclic order, any two patches of one side may be joined
+                previous = last_protected if slot & _SIDE else last_open
+                last_open, last_protected = (last_open, slot) if slot & _SIDE else (slot, last_protected)
+            if previous >= 0 and (previous ^ slot) & _SIDE:
+                side_changes += 1
+            elif previous >= 0:
+                # The two patches are on the same side, so unite their components.
+                a, b = previous >> _COMPONENT_SHIFT, slot >> _COMPONENT_SHIFT
+                while parent[a] != a:
+                    a = parent[a]
+                while parent[b] != b:
+                    b = parent[b]
+                components -= a != b
+                parent[a] = b
+            previous = slot
+        components -= max(side_changes // 2 - 1, 0)
+    return components
 
 
 @compiled
-def _advance(layer: _Layer, step: _Step, limits: _Limits, arcs: Array, onward: _Layer, room: _Room) -> int:
-    """Fill the layer's ``arcs`` and the states ``onward``, and return how many of those there are."""
-    (states, used), (following, least), (table, slots, renamed, placed, root) = layer, onward, room
-    touches, stays, may_take, most = step.touches, step.stays, step.may_take, limits.most
-    shore_first, shore_slots, in_order = step.shores
-    width, own, count = len(touches), WIDEST, 0
+def _expand_layer(
+    layer: _Layer, step: _Step, limits: _Limits, arcs: Array, next_layer: _Layer, workspace: _Workspace
+) -> int:
+    """Decide one patch both ways from every state of ``layer``, and return the number of distinct states that result.
+
+    Those states are written to ``next_layer``. ``arcs[node, side]`` is set to the state reached, or -1 if infeasible.
+    """
+    states, load = layer
+    next_states, next_load = next_layer
+    table, slots, renumbered, next_slots, parent = workspace
+    is_neighbour, stays, side_allowed, capacity = step.is_neighbour, step.stays, step.side_allowed, limits.capacity
+    border_first, border_slots, is_cyclic = step.adjacency
+    width = len(is_neighbour)
+    unused_number = MAX_FRONTIER  # no component of the frontier has this number
+    count = 0
     for s in range(len(states)):
+        # 1. Unpack the state into its slots.
         word = states[s, 0]
         for i in range(width):
-            word = states[s, 1] if i == _SLOTS_IN_A_WORD else word
-            slots[i], word = word & 63, word >> _SLOT_BITS
+            word = states[s, 1] if i == _SLOTS_PER_WORD else word
+            slots[i] = word & _SLOT_MASK
+            word >>= _SLOT_BITS
         for side in range(2):
             arcs[s, side] = -1
-            if not may_take[side] or used[s, side] + step.size > most[side]:
+            if not side_allowed[side] or load[s, side] + step.size > capacity[side]:
                 continue
-            # The patch joins the pieces of its side that it touches.
-            joined, mine = 0, (own << _PIECE_SHIFT) | side | (_REACHED if step.reaches or side == 1 else 0)
-            for i in range(width):
-                if touches[i] and slots[i] & _SIDE == side:
-                    joined |= 1 << (slots[i] >> _PIECE_SHIFT)
-                    mine |= slots[i] & _REACHED
-            slots[width] = mine
 
-            low = high = seen = pieces = sides = place = 0
+            # 2. The patch and the adjacent components of its side become one component. ``merged`` is the bit set of
+            # their numbers. A protected component needs no road, so it always counts as having access.
+            merged = 0
+            new_slot = (unused_number << _COMPONENT_SHIFT) | side
+            new_slot |= _ROAD_ACCESS if step.is_road_entry or side == 1 else 0
+            for i in range(width):
+                if is_neighbour[i] and slots[i] & _SIDE == side:
+                    merged |= 1 << (slots[i] >> _COMPONENT_SHIFT)
+                    new_slot |= slots[i] & _ROAD_ACCESS
+            slots[width] = new_slot
+
+            # 3. Pack the slots that stay in the frontier. Components are renumbered in order of appearance, so that
+            # equal states have equal words. ``seen`` and ``sides`` are bit sets of the components and sides met.
+            low_word = high_word = seen = components = sides = place = 0
             for i in range(width + 1):
                 if stays[i]:
-                    slot = mine if (joined >> (slots[i] >> _PIECE_SHIFT)) & 1 else slots[i]
-                    piece = slot >> _PIECE_SHIFT
-                    if not (seen >> piece) & 1:
-                        seen, renamed[piece] = seen | (1 << piece), pieces
-                        pieces += 1
+                    slot = new_slot if (merged >> (slots[i] >> _COMPONENT_SHIFT)) & 1 else slots[i]
+                    component = slot >> _COMPONENT_SHIFT
+                    if not (seen >> component) & 1:
+                        seen |= 1 << component
+                        renumbered[component] = components
+                        components += 1
                     sides |= 1 << (slot & _SIDE)
-                    slot = (renamed[piece] << _PIECE_SHIFT) | (slot & (_SIDE | _REACHED))
-                    placed[place] = slot
-                    if place < _SLOTS_IN_A_WORD:
-                        low |= slot << (_SLOT_BITS * place)
+                    slot = (renumbered[component] << _COMPONENT_SHIFT) | (slot & (_SIDE | _ROAD_ACCESS))
+                    next_slots[place] = slot
+                    if place < _SLOTS_PER_WORD:
+                        low_word |= slot << (_SLOT_BITS * place)
                     else:
-                        high |= slot << (_SLOT_BITS * (place - _SLOTS_IN_A_WORD))
+                        high_word |= slot << (_SLOT_BITS * (place - _SLOTS_PER_WORD))
                     place += 1
 
-            # A piece with no patch left in the frontier is closed.
-            opened, protected = (states[s, 1] >> _OPEN_SHIFT) & 255, (states[s, 1] >> _PROTECTED_SHIFT) & 255
-            extra, stranded = states[s, 1] >> _EXTRA_SHIFT, False
+            # 4. Count the components that close, as none of their patches is left in the frontier.
+            closed_open = (states[s, 1] >> _OPEN_SHIFT) & MAX_FREE_PIECES
+            closed_protected = (states[s, 1] >> _PROTECTED_SHIFT) & MAX_FREE_PIECES
+            extra = states[s, 1] >> _EXTRA_SHIFT
+            lacks_road = False
             for i in range(width + 1):
-                slot = mine if (joined >> (slots[i] >> _PIECE_SHIFT)) & 1 else slots[i]
-                if not (seen >> (slot >> _PIECE_SHIFT)) & 1:
-                    seen |= 1 << (slot >> _PIECE_SHIFT)
-                    stranded = stranded or not slot & _REACHED
-                    if slot & _SIDE == 0 and opened < limits.free_open:
-                        opened += 1
-                    elif slot & _SIDE == 1 and protected < limits.free_protected:
-                        protected += 1
+                slot = new_slot if (merged >> (slots[i] >> _COMPONENT_SHIFT)) & 1 else slots[i]
+                if not (seen >> (slot >> _COMPONENT_SHIFT)) & 1:
+                    seen |= 1 << (slot >> _COMPONENT_SHIFT)
+                    lacks_road = lacks_road or not slot & _ROAD_ACCESS
+                    if slot & _SIDE == 0 and closed_open < limits.free_open:
+                        closed_open += 1
+                    elif slot & _SIDE == 1 and closed_protected < limits.free_protected:
+                        closed_protected += 1
                     else:
                         extra += 1
-            spare_open = limits.free_open - opened - (sides & 1)
-            spare_protected = limits.free_protected - protected - (sides >> 1)
-            owed = max(-spare_open, 0) + max(-spare_protected, 0)
-            owed += max(step.pieces_to_come - max(spare_open, 0) - max(spare_protected, 0), 0)
-            if stranded or extra + owed > limits.extra:
-                continue
-            high |= (opened << _OPEN_SHIFT) | (protected << _PROTECTED_SHIFT) | (extra << _EXTRA_SHIFT)
 
-            at = _slot_for(low, high, len(table) - 1)
-            while table[at] and (following[table[at] - 1, 0] != low or following[table[at] - 1, 1] != high):
+            # 5. Prune if a component closed without road access, or if too many extra ones are unavoidable. Each side
+            # that is still in the frontier will close at least one more component.
+            spare_open = limits.free_open - closed_open - (sides & 1)
+            spare_protected = limits.free_protected - closed_protected - (sides >> 1)
+            unavoidable = max(-spare_open, 0) + max(-spare_protected, 0)
+            unavoidable += max(step.components_to_come - max(spare_open, 0) - max(spare_protected, 0), 0)
+            if lacks_road or extra + unavoidable > limits.extra:
+                continue
+            high_word |= (closed_open << _OPEN_SHIFT) | (closed_protected << _PROTECTED_SHIFT) | (extra << _EXTRA_SHIFT)
+
+            # 6. Look the state up. A new one becomes a node, unless it can be pruned by planarity.
+            at = _hash(low_word, high_word, len(table) - 1)
+            while table[at] and (
+                next_states[table[at] - 1, 0] != low_word or next_states[table[at] - 1, 1] != high_word
+            ):
                 at = (at + 1) & (len(table) - 1)
             if not table[at]:
-                if len(shore_slots) and pieces > 1:
-                    spare = limits.free_open - opened + limits.free_protected - protected + limits.extra - extra
-                    if (
-                        _fewest_left(placed, pieces, shore_first, shore_slots, in_order, root) + step.pieces_to_come
-                        > spare
-                    ):
+                if len(border_slots) and components > 1:
+                    allowed = limits.free_open + limits.free_protected + limits.extra
+                    closed = closed_open + closed_protected + extra
+                    fewest = _fewest_final_components(
+                        next_slots, components, border_first, border_slots, is_cyclic, parent
+                    )
+                    if closed + fewest + step.components_to_come > allowed:
                         continue
-                following[count, 0], following[count, 1] = low, high
-                least[count, 0] = least[count, 1] = np.inf
+                next_states[count, 0], next_states[count, 1] = low_word, high_word
+                next_load[count, 0] = next_load[count, 1] = np.inf
                 count += 1
                 table[at] = count
             node = arcs[s, side] = table[at] - 1
-            least[node, side] = min(least[node, side], used[s, side] + step.size)
-            least[node, 1 - side] = min(least[node, 1 - side], used[s, 1 - side])
+            next_load[node, side] = min(next_load[node, side], load[s, side] + step.size)
+            next_load[node, 1 - side] = min(next_load[node, 1 - side], load[s, 1 - side])
     return count
 
 
 @compiled
-def _merge_twins(arcs: Array, names: Array, own: Array, table: Array) -> int:
-    """Move a layer's distinct live nodes to its front, and return how many there are.
+def _merge_equivalent_nodes(arcs: Array, child_numbers: Array, numbers: Array, table: Array) -> int:
+    """Keep one node of a layer for each distinct pair of children, at the front of ``arcs``, and return their count.
 
-    ``names`` are the new numbers of the next layer's nodes, or -1, and ``own`` is filled with this layer's.
+    ``child_numbers`` gives the new number of each node of the next layer, or -1 if it has no feasible completion.
+    ``numbers`` is filled with the same for this layer.
     """
     count = 0
     for s in range(len(arcs)):
-        a = np.int64(names[arcs[s, 0]]) if arcs[s, 0] >= 0 else -1
-        b = np.int64(names[arcs[s, 1]]) if arcs[s, 1] >= 0 else -1
-        own[s] = -1
-        if a >= 0 or b >= 0:
-            at = _slot_for(a, b, len(table) - 1)
-            while table[at] and (arcs[table[at] - 1, 0] != a or arcs[table[at] - 1, 1] != b):
+        if_open = np.int64(child_numbers[arcs[s, 0]]) if arcs[s, 0] >= 0 else -1
+        if_protected = np.int64(child_numbers[arcs[s, 1]]) if arcs[s, 1] >= 0 else -1
+        numbers[s] = -1
+        if if_open >= 0 or if_protected >= 0:
+            at = _hash(if_open, if_protected, len(table) - 1)
+            while table[at] and (arcs[table[at] - 1, 0] != if_open or arcs[table[at] - 1, 1] != if_protected):
                 at = (at + 1) & (len(table) - 1)
             if not table[at]:
-                arcs[count, 0], arcs[count, 1] = a, b
+                arcs[count, 0], arcs[count, 1] = if_open, if_protected
                 count += 1
                 table[at] = count
-            own[s] = table[at] - 1
+            numbers[s] = table[at] - 1
     return count

@@ -1,7 +1,11 @@
-"""The order in which a diagram decides the patches, chosen from the graph alone.
+"""Choose the variable order of a decision diagram by beam search.
 
-The *frontier* is the decided patches that still have an undecided neighbour. Each patch in it multiplies the
-diagram's size by about :data:`GROWTH`, so a beam search looks for the order that keeps it narrow.
+The input is the patches' graph. The outputs are the order in which to decide the patches, and an estimate of the
+diagram's size.
+
+The *frontier* is the decided patches that still have an undecided neighbour. Each patch in it multiplies the nodes of a
+layer by about :data:`GROWTH`. So the search minimises the *cost* of an order, the sum over its steps of ``GROWTH`` to
+the power of the frontier's size. This is a heuristic for a path decomposition of small width.
 """
 
 from __future__ import annotations
@@ -14,170 +18,205 @@ import numpy as np
 
 from caribou_game.landscape.graph import PatchGraph
 from caribou_game.solving.backend.compiling import Array, compiled
-from caribou_game.solving.patterns.diagram.sorting import sort_falling
+from caribou_game.solving.patterns.diagram.sorting import sort_descending
 
 GROWTH = 2.4
-#: A state has room for this many frontier patches.
-WIDEST = 15
-#: Orders kept at each step: few while the best start is sought, more where the diagram will be large.
+#: The most frontier patches that a state of the diagram can hold.
+MAX_FRONTIER = 15
+#: Beam widths: narrow while starting patches are compared, and wide for a last search if the diagram will be large.
 NARROW_BEAM, WIDE_BEAM = 16, 150
-#: Patches from which a sweep is tried.
+#: The number of starting patches that are tried.
 STARTS = 4
-#: A diagram below this estimate is built sooner than a better order is found.
-SMALL_ENOUGH = 400_000
-#: Below this, no further start is tried.
-TRIFLING = 25_000
-#: A partial order is judged as if its frontier stayed for this many more steps.
+#: The wide beam is used only above this cost. A smaller diagram is built sooner than a better order is found.
+WIDE_BEAM_ABOVE = 400_000
+#: Once an order costs less than this, no further starting patch is tried.
+NEGLIGIBLE_COST = 25_000
+#: A partial order is scored as if its frontier kept its forecast size for this many more steps.
 LOOKAHEAD = 4.0
-#: Next patches weighed for each kept order, on average.
-MOST_CANDIDATES = 8 * WIDEST
-UNTOUCHED, TOUCHED, DECIDED = range(3)
+#: The most extensions that are scored at a step, for each place in the beam.
+MAX_CANDIDATES = 8 * MAX_FRONTIER
+#: The status of a patch in a partial order. A candidate is undecided and has a decided neighbour, so it can come next.
+UNREACHED, CANDIDATE, DECIDED = range(3)
 
 
 class _Beam(NamedTuple):
-    """The orders kept, at this step and the next. ``waiting`` counts each patch's undecided neighbours."""
+    """The partial orders in the beam. The first six arrays are indexed by the step's parity, and then by order."""
 
-    waiting: Array
-    mark: Array
-    #: The frontier's size, the undecided patches that touch it, a name for the decided ones, and the cost so far.
-    width: Array
-    fringe: Array
-    key: Array
+    #: For each patch, the number of its undecided neighbours, and its status.
+    undecided_neighbours: Array
+    status: Array
+    frontier_size: Array
+    candidate_count: Array
+    #: A Zobrist hash of the set of decided patches.
+    decided_hash: Array
     cost: Array
-    #: By step, the order that each extends and the patch that it adds.
-    parents: Array
-    picks: Array
+    #: By step and partial order, the order that it extends and the patch that it adds.
+    parent: Array
+    added_patch: Array
 
 
-class _Steps(NamedTuple):
-    """The ways to extend the kept orders by one patch, and room to sort them."""
+class _Extensions(NamedTuple):
+    """The ways to extend the partial orders by one patch. The last two arrays are for sorting them by ``score``."""
 
-    promise: Array
-    source: Array
-    pick: Array
-    width: Array
-    fringe: Array
+    score: Array
+    parent: Array
+    patch: Array
+    frontier_size: Array
+    candidate_count: Array
     ranking: Array
-    spare: Array
+    sort_buffer: Array
 
 
 @dataclass(frozen=True)
 class Order:
-    """``patches`` in order, and the estimated number of nodes: infinite where no order is narrow enough."""
+    """The ``patches`` in order, and the estimated number of nodes, which is infinite if no order is narrow enough."""
 
     patches: np.ndarray
     estimate: float
 
 
 def choose_order(graph: PatchGraph, quick: bool = False) -> Order:
-    """The parts of the graph one after another, the largest first, each in its best order found."""
+    """Order the graph's connected components one after another, largest first. ``quick`` makes fewer searches."""
     orders = []
-    for part in graph.pieces():
-        orders.append(_order_part(graph, part, quick))
+    for component in graph.pieces():
+        orders.append(_order_component(graph, component, quick))
         if orders[-1].estimate == math.inf:
             return Order(np.arange(graph.size), math.inf)
     return Order(np.concatenate([order.patches for order in orders]), sum(order.estimate for order in orders))
 
 
-def _order_part(graph: PatchGraph, part: np.ndarray, quick: bool) -> Order:
-    if len(part) <= 3:
-        return Order(part, GROWTH * len(part))
-    lists = [graph.neighbours[j] for j in part]
-    first = np.cumsum([0, *map(len, lists)])
-    around = np.searchsorted(part, np.concatenate(lists))
-    keys = np.random.default_rng(0).integers(1, 2**62, len(part))
+def _order_component(graph: PatchGraph, component: np.ndarray, quick: bool) -> Order:
+    """The best order that beam searches from several starting patches find for one connected component."""
+    size = len(component)
+    if size <= 3:
+        return Order(component, GROWTH * size)
+    # Patches are renumbered within the component. Patch j has the neighbours ``adjacent[first[j] : first[j + 1]]``.
+    neighbours = [graph.neighbours[j] for j in component]
+    first = np.cumsum([0, *map(len, neighbours)])
+    adjacent = np.searchsorted(component, np.concatenate(neighbours))
 
-    def sweep(start: int, beam: int) -> tuple[float, np.ndarray]:
-        size, room = len(part), beam * min(len(part), MOST_CANDIDATES)
-        waiting, mark = np.zeros((2, 2, beam, size), np.int16)
-        waiting[0, 0], mark[0, 0, start] = np.diff(first), TOUCHED
-        width, fringe, key = np.zeros((3, 2, beam), np.int64)
-        kept = _Beam(waiting, mark, width, fringe, key, np.zeros((2, beam)), *np.zeros((2, size, beam), np.int64))
-        steps = _Steps(np.zeros(room), *np.zeros((6, room), np.int64))
-        cost, order, b = _sweep(first, around, keys, GROWTH ** (np.arange(4 * MOST_CANDIDATES) / 2), kept, steps), [], 0
-        for parents, picks in zip(kept.parents[::-1], kept.picks[::-1], strict=True):
-            order.append(picks[b])
-            b = parents[b]
-        return cost, np.array(order[::-1])
-
-    # A sweep ends at a far tip of the graph, which is a good place for the next to start.
+    # A search ends at a far tip of the graph, which is a good place for another to start.
     tried = []
-    for start in _tips(first, around, 1 if quick else STARTS):
-        tried.append(sweep(start, NARROW_BEAM))
-        if tried[-1][0] < math.inf:
-            tried.append(sweep(int(tried[-1][1][-1]), NARROW_BEAM))
-        if min(cost for cost, _ in tried) < TRIFLING:
+    for start in _peripheral_patches(first, adjacent, 1 if quick else STARTS):
+        tried.append(_search_from(first, adjacent, start, NARROW_BEAM))
+        if tried[-1].estimate < math.inf:
+            tried.append(_search_from(first, adjacent, int(tried[-1].patches[-1]), NARROW_BEAM))
+        if min(order.estimate for order in tried) < NEGLIGIBLE_COST:
             break
-    cost, order = min(tried, key=lambda each: each[0])
-    if SMALL_ENOUGH < cost < math.inf and not quick:
-        tried += [sweep(int(start), WIDE_BEAM) for start in (order[0], order[-1])]
-        cost, order = min(tried, key=lambda each: each[0])
-    return Order(part[order] if cost < math.inf else part, cost)
+    best = min(tried, key=lambda order: order.estimate)
+    if WIDE_BEAM_ABOVE < best.estimate < math.inf and not quick:
+        tried += [_search_from(first, adjacent, int(end), WIDE_BEAM) for end in best.patches[[0, -1]]]
+        best = min(tried, key=lambda order: order.estimate)
+    return Order(component[best.patches] if best.estimate < math.inf else component, best.estimate)
 
 
-def _tips(first: np.ndarray, around: np.ndarray, count: int) -> list[int]:
-    """Patches far from each other."""
+def _search_from(first: np.ndarray, adjacent: np.ndarray, start: int, beam_width: int) -> Order:
+    """Run one beam search from the patch ``start``, and trace its best order back from the last step."""
+    size = len(first) - 1
+    undecided_neighbours, status = np.zeros((2, 2, beam_width, size), np.int16)
+    undecided_neighbours[0, 0] = np.diff(first)
+    status[0, 0, start] = CANDIDATE
+    frontier_size, candidate_count, decided_hash = np.zeros((3, 2, beam_width), np.int64)
+    parent, added_patch = np.zeros((2, size, beam_width), np.int64)
+    costs = np.zeros((2, beam_width))
+    beam = _Beam(undecided_neighbours, status, frontier_size, candidate_count, decided_hash, costs, parent, added_patch)
+    capacity = beam_width * min(size, MAX_CANDIDATES)
+    extensions = _Extensions(np.zeros(capacity), *np.zeros((6, capacity), np.int64))
+    hash_keys = np.random.default_rng(0).integers(1, 2**62, size)
+    half_powers = GROWTH ** (np.arange(4 * MAX_CANDIDATES) / 2)
+
+    cost = _beam_search(first, adjacent, hash_keys, half_powers, beam, extensions)
+    backwards, place = [], 0
+    for step in reversed(range(size)):
+        backwards.append(added_patch[step, place])
+        place = parent[step, place]
+    return Order(np.array(backwards[::-1]), cost)
+
+
+def _peripheral_patches(first: np.ndarray, adjacent: np.ndarray, count: int) -> list[int]:
+    """Up to ``count`` patches that are far from each other, by farthest-first traversal."""
 
     def distances(source: int) -> np.ndarray:
-        found, queue = {source: 0}, [source]
+        distance, queue = {source: 0}, [source]
         for node in queue:
-            for other in around[first[node] : first[node + 1]].tolist():
-                if other not in found:
-                    found[other] = found[node] + 1
+            for other in adjacent[first[node] : first[node + 1]].tolist():
+                if other not in distance:
+                    distance[other] = distance[node] + 1
                     queue.append(other)
-        return np.array([found[node] for node in range(len(found))])
+        return np.array([distance[node] for node in range(len(distance))])
 
-    tips = [int(distances(0).argmax())]
-    nearest = distances(tips[0])
-    while len(tips) < count and nearest.max() > 1:
-        tips.append(int(nearest.argmax()))
-        nearest = np.minimum(nearest, distances(tips[-1]))
-    return tips
+    chosen = [int(distances(0).argmax())]
+    to_nearest = distances(chosen[0])
+    while len(chosen) < count and to_nearest.max() > 1:
+        chosen.append(int(to_nearest.argmax()))
+        to_nearest = np.minimum(to_nearest, distances(chosen[-1]))
+    return chosen
 
 
 @compiled
-def _sweep(first: Array, around: Array, keys: Array, growth: Array, beam: _Beam, steps: _Steps) -> float:
-    """The least sum of GROWTH ** frontier found. ``keys`` tell sets of patches apart; ``growth`` is by half patches."""
-    waiting, mark, width, fringe, key, cost, parents, picks = beam
-    promise, source, pick, new_width, new_fringe, ranking, spare = steps
-    size, kept = len(keys), 1
-    fringe[0, 0] = 1
+def _beam_search(
+    first: Array, adjacent: Array, hash_keys: Array, half_powers: Array, beam: _Beam, extensions: _Extensions
+) -> float:
+    """Extend the beam until all patches are decided. Return the best cost, or infinity if no order is narrow enough.
+
+    ``hash_keys`` has a random number for each patch, and ``half_powers[k]`` is ``GROWTH ** (k / 2)``.
+    """
+    undecided_neighbours, status, frontier_size, candidate_count, decided_hash, cost, parent, added_patch = beam
+    score, new_parent, new_patch, new_frontier_size, new_candidate_count, ranking, sort_buffer = extensions
+    size = len(hash_keys)
+    kept = 1
+    candidate_count[0, 0] = 1
     for step in range(size):
-        now, then, count = step % 2, 1 - step % 2, 0
+        old, new = step % 2, 1 - step % 2
+
+        # 1. Score each extension of a partial order b by one of its candidates j.
+        count = 0
         for b in range(kept):
             for j in range(size):
-                if mark[now, b, j] != TOUCHED or count == len(promise):
+                if status[old, b, j] != CANDIDATE or count == len(score):
                     continue
-                w, f = width[now, b] + (waiting[now, b, j] > 0), fringe[now, b] - 1
+                frontier = frontier_size[old, b] + (undecided_neighbours[old, b, j] > 0)
+                candidates = candidate_count[old, b] - 1
                 for e in range(first[j], first[j + 1]):
-                    w -= mark[now, b, around[e]] == DECIDED and waiting[now, b, around[e]] == 1
-                    f += mark[now, b, around[e]] == UNTOUCHED
-                if w <= WIDEST:
-                    # The undecided patches that touch the frontier foretell its next width.
-                    promise[count] = -(cost[now, b] + growth[2 * w] + LOOKAHEAD * growth[min(w + f, len(growth) - 1)])
-                    source[count], pick[count], new_width[count], new_fringe[count] = b, j, w, f
+                    # A decided patch leaves the frontier if j was its last undecided neighbour.
+                    frontier -= (
+                        status[old, b, adjacent[e]] == DECIDED and undecided_neighbours[old, b, adjacent[e]] == 1
+                    )
+                    candidates += status[old, b, adjacent[e]] == UNREACHED
+                if frontier <= MAX_FRONTIER:
+                    # The frontier's next size is forecast as the mean of its size and the number of candidates.
+                    forecast = half_powers[min(frontier + candidates, len(half_powers) - 1)]
+                    score[count] = -(cost[old, b] + half_powers[2 * frontier] + LOOKAHEAD * forecast)
+                    new_parent[count], new_patch[count] = b, j
+                    new_frontier_size[count], new_candidate_count[count] = frontier, candidates
                     ranking[count] = count
                     count += 1
-        sort_falling(ranking, count, promise, spare)
+
+        # 2. Fill the next beam with the best extensions, taking only one for each set of decided patches.
+        sort_descending(ranking, count, score, sort_buffer)
         kept = 0
         for place in range(count):
-            c = ranking[place]
-            b, j = source[c], pick[c]
-            decided, other = key[now, b] ^ keys[j], kept - 1
-            while other >= 0 and key[then, other] != decided:
-                other -= 1
-            if other >= 0:
+            extension = ranking[place]
+            b, j = new_parent[extension], new_patch[extension]
+            new_hash = decided_hash[old, b] ^ hash_keys[j]
+            duplicate = kept - 1
+            while duplicate >= 0 and decided_hash[new, duplicate] != new_hash:
+                duplicate -= 1
+            if duplicate >= 0:
                 continue
             for k in range(size):
-                waiting[then, kept, k], mark[then, kept, k] = waiting[now, b, k], mark[now, b, k]
-            mark[then, kept, j] = DECIDED
+                undecided_neighbours[new, kept, k] = undecided_neighbours[old, b, k]
+                status[new, kept, k] = status[old, b, k]
+            status[new, kept, j] = DECIDED
             for e in range(first[j], first[j + 1]):
-                waiting[then, kept, around[e]] -= 1
-                if mark[then, kept, around[e]] == UNTOUCHED:
-                    mark[then, kept, around[e]] = TOUCHED
-            width[then, kept], fringe[then, kept] = new_width[c], new_fringe[c]
-            key[then, kept], cost[then, kept] = decided, cost[now, b] + growth[2 * new_width[c]]
-            parents[step, kept], picks[step, kept] = b, j
+                undecided_neighbours[new, kept, adjacent[e]] -= 1
+                if status[new, kept, adjacent[e]] == UNREACHED:
+                    status[new, kept, adjacent[e]] = CANDIDATE
+            frontier_size[new, kept] = new_frontier_size[extension]
+            candidate_count[new, kept] = new_candidate_count[extension]
+            decided_hash[new, kept] = new_hash
+            cost[new, kept] = cost[old, b] + half_powers[2 * new_frontier_size[extension]]
+            parent[step, kept], added_patch[step, kept] = b, j
             kept += 1
             if kept == cost.shape[1]:
                 break

@@ -1,4 +1,10 @@
-"""The diagrams of one graph, each built once, and the limit on their size."""
+"""Decide which decision diagrams are small enough to build, and cache them with their landscape.
+
+The inputs are a pattern problem and a limit on the *extra pieces*: the connected components of protected or of open
+patches beyond those that are free of charge. The outputs are diagrams that together contain every feasible pattern, or
+None if they would be too large. A diagram depends on the connectivity constraints but not on the objective, so one
+usually serves all protection levels. Here a *part* is a connected component of the whole graph, such as an island.
+"""
 
 from __future__ import annotations
 
@@ -9,62 +15,70 @@ import numpy as np
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.patterns.connectivity import ConnectivityConstraints
-from caribou_game.solving.patterns.diagram.build import Budget, build_diagram
+from caribou_game.solving.patterns.diagram.build import Knapsack, build_diagram
 from caribou_game.solving.patterns.diagram.order import choose_order
 from caribou_game.solving.patterns.diagram.paths import Diagram
 from caribou_game.solving.patterns.problem import PatternProblem
 
-#: No diagram is begun whose estimate is above the first, or finished if it needs more states than the second.
-#: They stand for some 5 s and 300 MB.
+#: No diagram of all patterns is begun if its estimated size is above the first limit, and none is finished if it needs
+#: more states than the second. They correspond to about 5 s and 300 MB.
 MOST_ESTIMATED, MOST_STATES = 20e6, 16_000_000
-#: Above this estimate only a ragged graph, whose states mostly lead nowhere, is worth a diagram. Such a one, and one
-#: under a budget, gets that share of the states.
-DOUBTFUL, DOUBTFUL_SHARE = 6e6, 0.4
-#: From this estimate on, dead ends are foreseen.
-WIDE = 1e6
-#: Each further piece multiplies the size by about this.
-GROWTH_BY_PIECE = 3.5
-#: Above this estimate, a diagram for extra pieces is built for one level if that leaves one side little room.
-SHARED_UP_TO, LITTLE_ROOM = 300_000, 0.2
-#: A diagram is shared out by whole parts if at most so many can be split, and one more holds this share of the patches.
-MOST_SPLIT, LARGE_PART = 2, 0.08
+#: Above this estimate a diagram is worth building only on an irregular graph, where most states are pruned. Such an
+#: attempt, like one under a knapsack constraint, is allowed only this share of the states.
+DOUBTFUL_ESTIMATE, DOUBTFUL_SHARE = 6e6, 0.4
+#: Above this estimate, states are pruned by planarity.
+PLANARITY_PRUNING_ABOVE = 1e6
+#: Each further piece that is allowed multiplies the diagram's size by about this factor.
+GROWTH_PER_PIECE = 3.5
+#: A diagram that further pieces enlarge beyond this estimate is built for one problem alone, under a knapsack
+#: constraint, if the problem has one whose scaled capacity is below the second number.
+KNAPSACK_ABOVE, TIGHT_CAPACITY = 300_000, 0.2
+#: A diagram is divided by a disjunction on whole parts if at most so many parts can hold both sides, and each part in
+#: the disjunction has at least this share of the patches.
+MAX_MIXED_PARTS, LARGE_PART_SHARE = 2, 0.08
 
 
 class Store:
-    """Diagrams by ground and extra pieces. Only those built under a budget depend on a level."""
+    """The variable order of one landscape, and its diagrams by connectivity constraints, extra pieces and knapsack."""
 
     def __init__(self, landscape: Landscape) -> None:
         self.order = choose_order(landscape.graph)
         self._diagrams: dict[tuple[object, ...], list[Diagram] | None] = {}
 
     def estimate(self, connectivity: ConnectivityConstraints, extra: int) -> float:
-        """Roughly how many nodes a diagram will have. Parts of the graph use up pieces without adding nodes."""
+        """Roughly how many nodes the diagram with at most ``extra`` extra pieces will have."""
+        # The order's estimate allows for one piece in each part, and one more. Only pieces beyond those add nodes.
         spare = sum(connectivity.free_pieces) + extra - len(connectivity.fewest_by_part) - 1
-        patterns = 2.0 ** min(connectivity.graph.size + 1, 60)
-        return min(
-            self.order.estimate * GROWTH_BY_PIECE ** min(spare, 20),
-            patterns if connectivity.graph.size < 60 else math.inf,
-        )
+        complete_tree = 2.0 ** (connectivity.graph.size + 1) if connectivity.graph.size < 60 else math.inf
+        return min(self.order.estimate * GROWTH_PER_PIECE ** min(spare, 20), complete_tree)
 
     def diagrams(self, problem: PatternProblem, extra: int, clock: Clock) -> list[Diagram] | None:
-        """Diagrams that hold every pattern that keeps ``rules`` with at most ``extra`` pieces. None if too large."""
-        connectivity, estimate = problem.connectivity, self.estimate(problem.connectivity, extra)
+        """Diagrams that contain every feasible pattern with at most ``extra`` extra pieces, or None if too large."""
+        connectivity = problem.connectivity
+        estimate = self.estimate(connectivity, extra)
         if self.order.estimate == math.inf:
             return None
-        budget = _budget(problem) if estimate > max(SHARED_UP_TO, self.order.estimate) else None
-        if budget is not None and (own := self._built(connectivity, extra, clock, budget)) is not None:
-            return own
-        return self._built(connectivity, extra, clock) if estimate <= MOST_ESTIMATED else None
+        knapsack = _tightest_knapsack(problem) if estimate > max(KNAPSACK_ABOVE, self.order.estimate) else None
+        if knapsack is not None and (smaller := self._build_once(connectivity, extra, clock, knapsack)) is not None:
+            return smaller
+        return self._build_once(connectivity, extra, clock) if estimate <= MOST_ESTIMATED else None
 
-    def _built(
-        self, connectivity: ConnectivityConstraints, extra: int, clock: Clock, budget: Budget | None = None
+    def _build_once(
+        self, connectivity: ConnectivityConstraints, extra: int, clock: Clock, knapsack: Knapsack | None = None
     ) -> list[Diagram] | None:
-        key = (connectivity.key, extra, budget and (budget.sizes.tobytes(), budget.most))
+        """Build the diagrams unless they are cached. A failure is cached too, unless time ran out."""
+        key = (connectivity.key, extra, knapsack and (knapsack.sizes.tobytes(), knapsack.capacity))
         if key not in self._diagrams:
             estimate = self.estimate(connectivity, extra)
-            most = int(MOST_STATES * (DOUBTFUL_SHARE if budget or estimate > DOUBTFUL else 1))
+            max_states = int(MOST_STATES * (DOUBTFUL_SHARE if knapsack or estimate > DOUBTFUL_ESTIMATE else 1))
             diagram = build_diagram(
-                connectivity, self.order.patches, extra, most, clock, budget, foresee=estimate > WIDE
+                connectivity,
+                self.order.patches,
+                extra,
+                max_states,
+                clock,
+                knapsack,
+                prune_by_planarity=estimate > PLANARITY_PRUNING_ABOVE,
             )
             if diagram is None and clock.expired:
                 return None
@@ -73,32 +87,39 @@ class Store:
 
 
 def store_of(landscape: Landscape) -> Store:
-    """The landscape's store."""
+    """The landscape's store of diagrams, which is created on first use."""
     return landscape.remember("diagrams", lambda: Store(landscape))
 
 
 def _by_whole_parts(diagram: Diagram, connectivity: ConnectivityConstraints, extra: int) -> list[Diagram]:
-    """Diagrams that share the paths out by which large part of the graph lies wholly on which side, smallest first.
+    """Divide a diagram by a disjunction: one of the largest parts of the graph is wholly open or wholly protected.
 
-    If the pieces allowed let n parts be split, one of any n + 1 is whole. Knowing which tightens the bounds.
+    If the pieces allowed let only n parts hold both sides, then one of the n + 1 largest lies wholly on one side. A
+    diagram for each case has a tighter Lagrangian bound than their union. They are returned smallest first.
     """
     parts = [part for part, _, _ in connectivity.fewest_by_part]
-    split = sum(connectivity.free_pieces) + extra - len(parts)
-    if not 0 < split < min(len(parts), MOST_SPLIT + 1) or len(parts[split]) < LARGE_PART * connectivity.graph.size:
+    mixed = sum(connectivity.free_pieces) + extra - len(parts)
+    if (
+        not 0 < mixed < min(len(parts), MAX_MIXED_PARTS + 1)
+        or len(parts[mixed]) < LARGE_PART_SHARE * connectivity.graph.size
+    ):
         return [diagram]
-    marks = [np.isin(np.arange(connectivity.graph.size), part) * 1.0 for part in parts[: split + 1]]
-    whole = [each for mark in marks for each in (diagram.above(-mark, -0.5), diagram.above(mark, mark.sum() - 0.5))]
-    return sorted(whole, key=len)
+    indicators = [np.isin(np.arange(connectivity.graph.size), part) * 1.0 for part in parts[: mixed + 1]]
+    cases = []
+    for indicator in indicators:
+        cases.append(diagram.above(-indicator, -0.5))  # no patch of the part is protected
+        cases.append(diagram.above(indicator, indicator.sum() - 0.5))  # all of them are
+    return sorted(cases, key=len)
 
 
-def _budget(problem: PatternProblem) -> Budget | None:
-    """The tightest row that limits the total size of one side, if it leaves that side little room."""
-    budgets = []
+def _tightest_knapsack(problem: PatternProblem) -> Knapsack | None:
+    """The tightest constraint that limits the total size of the open or of the protected patches, if any is tight."""
+    knapsacks = []
     for row, limit in zip(problem.rows, problem.limits + 1e-9, strict=True):
         sizes = np.abs(row[: problem.patches])
         if not row[problem.patches :].any() and (row >= 0).all():
-            budgets.append(Budget(sizes, (math.inf, limit)))
+            knapsacks.append(Knapsack(sizes, (math.inf, limit)))
         elif not row[problem.patches :].any() and (row <= 0).all():
-            budgets.append(Budget(sizes, (sizes.sum() + limit, math.inf)))
-    tight = [budget for budget in budgets if budget.sizes.any() and min(budget.most) < LITTLE_ROOM]
-    return min(tight, key=lambda budget: min(budget.most), default=None)
+            knapsacks.append(Knapsack(sizes, (sizes.sum() + limit, math.inf)))
+    tight = [knapsack for knapsack in knapsacks if knapsack.sizes.any() and min(knapsack.capacity) < TIGHT_CAPACITY]
+    return min(tight, key=lambda knapsack: min(knapsack.capacity), default=None)

@@ -1,4 +1,9 @@
-"""A large move: hold a pattern outside a window of patches, and take the best path of the window's own diagram."""
+"""One move of a large-neighbourhood search: fix a pattern outside a random window, and re-optimise it inside.
+
+The inputs are a pattern (which patches are protected), the connectivity constraints, and the affine functions of the
+Benders master problem. The output is a pattern that is at least as good under those functions. The window is small
+enough for a decision diagram even where the whole graph is not. This is a heuristic, and gives no bound.
+"""
 
 from __future__ import annotations
 
@@ -13,12 +18,12 @@ from caribou_game.solving.patterns.diagram.build import build_diagram
 from caribou_game.solving.patterns.diagram.order import choose_order
 from caribou_game.solving.patterns.diagram.paths import Diagram
 
-#: A window is this many blobs of that many patches, so that land given up in one place can be taken in another.
-BLOBS, BLOB_PATCHES = 3, 30
-#: Parts of the graph no larger than a blob are in every window, up to this many of their patches.
+#: A window has so many clusters of about so many patches. With several, protection can move between distant places.
+CLUSTERS, CLUSTER_PATCHES = 3, 30
+#: Islands (components of the graph no larger than a cluster) are added to each window, up to this many patches.
 ISLAND_PATCHES = 60
-#: A move should cost about as much as an annealing run.
-MOST_STATES, LABELS = 300_000, 400
+#: Limits on the diagram and on the search for its best path, so that a move costs about as much as an annealing run.
+MAX_STATES, EFFORT = 300_000, 400
 
 
 def redraw(
@@ -28,53 +33,56 @@ def redraw(
     rng: np.random.Generator,
     clock: Clock,
 ) -> np.ndarray:
-    """A better pattern that differs only in a random window and has no more extra pieces, or else the same one."""
-    window = _window(connectivity.graph, protected, rng)
-    # Outside the window, each piece becomes one tied patch.
-    held = [piece for side in (protected, ~protected) for piece in connectivity.graph.pieces(side & ~window)]
-    node = np.cumsum(window) - 1
-    for number, piece in enumerate(held, start=int(window.sum())):
-        node[piece] = number
-    ends = connectivity.graph.edges
-    graph = PatchGraph(int(window.sum()) + len(held), node[ends[window[ends].any(axis=1)]])
+    """A better pattern that differs only within a random window and has no more extra pieces, or else ``protected``."""
+    window = _random_window(connectivity.graph, protected, rng)
 
-    def gathered(marks: np.ndarray) -> np.ndarray:
+    # Contract each protected or open component outside the window to one fixed node. ``node`` maps patches to nodes.
+    fixed = [component for side in (protected, ~protected) for component in connectivity.graph.pieces(side & ~window)]
+    node = np.cumsum(window) - 1
+    for number, component in enumerate(fixed, start=int(window.sum())):
+        node[component] = number
+    ends = connectivity.graph.edges
+    graph = PatchGraph(int(window.sum()) + len(fixed), node[ends[window[ends].any(axis=1)]])
+
+    def by_node(marks: np.ndarray) -> np.ndarray:
+        """For each node, whether any of its patches is marked."""
         return np.bincount(node, marks, graph.size) > 0
 
-    small = ConnectivityConstraints(
+    contracted = ConnectivityConstraints(
         graph,
-        must_open=gathered(np.where(window, connectivity.must_open, ~protected)),
-        must_protect=gathered(np.where(window, connectivity.must_protect, protected)),
+        must_open=by_node(np.where(window, connectivity.must_open, ~protected)),
+        must_protect=by_node(np.where(window, connectivity.must_protect, protected)),
         free_pieces=connectivity.free_pieces,
-        entries=None if connectivity.entries is None else gathered(connectivity.entries),
+        entries=None if connectivity.entries is None else by_node(connectivity.entries),
     )
+
     order = choose_order(graph, quick=True)
     diagram: Diagram | None = None
-    if order.estimate <= MOST_STATES:
-        diagram = build_diagram(small, order.patches, connectivity.extra_pieces(protected), MOST_STATES, clock)
+    if order.estimate <= MAX_STATES:
+        diagram = build_diagram(contracted, order.patches, connectivity.extra_pieces(protected), MAX_STATES, clock)
     if diagram is None:
         return protected
+
+    # Look for a path that is strictly better than the current pattern.
     slopes = np.array([np.bincount(node, slope, graph.size) for slope in functions.slope])
-    own, present = (
-        AffineFunctions(functions.constant, slopes, functions.group, functions.on_revenue),
-        gathered(protected),
-    )
-    floor = float(own.goals(own.values(present[None]))[0]) + 1e-9 * own.span
-    found = PathFinder([diagram], [present], LABELS).best(own, floor, 1e-5, clock).patterns
+    on_nodes = AffineFunctions(functions.constant, slopes, functions.group, functions.on_revenue)
+    current = by_node(protected)
+    cutoff = float(on_nodes.goals(on_nodes.values(current[None]))[0]) + 1e-9 * on_nodes.span
+    found = PathFinder([diagram], [current], EFFORT).best(on_nodes, cutoff, 1e-5, clock).patterns
     return found[0][node] if len(found) else protected
 
 
-def _window(graph: PatchGraph, protected: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Blobs that grow from patches on the pattern's edge, and some of the graph's small parts."""
+def _random_window(graph: PatchGraph, protected: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A mask of some islands, and of clusters grown breadth-first from where protected and open patches meet."""
     window = np.zeros(graph.size, dtype=bool)
-    islands = [part for part in graph.pieces()[1:] if len(part) <= BLOB_PATCHES]
+    islands = [part for part in graph.pieces()[1:] if len(part) <= CLUSTER_PATCHES]
     for k in rng.permutation(len(islands)):
         window[islands[k]] = window.sum() + len(islands[k]) <= ISLAND_PATCHES
-    edge = graph.edges[protected[graph.edges[:, 0]] != protected[graph.edges[:, 1]]].ravel()
-    for centre in rng.choice(edge if len(edge) else graph.size, BLOBS).tolist():
-        blob = [centre]
-        for patch in blob:
-            if len(blob) < BLOB_PATCHES:
-                blob += [other for other in graph.neighbours[patch] if other not in blob]
-        window[blob] = True
+    boundary = graph.edges[protected[graph.edges[:, 0]] != protected[graph.edges[:, 1]]].ravel()
+    for centre in rng.choice(boundary if len(boundary) else graph.size, CLUSTERS).tolist():
+        cluster = [centre]
+        for patch in cluster:
+            if len(cluster) < CLUSTER_PATCHES:
+                cluster += [other for other in graph.neighbours[patch] if other not in cluster]
+        window[cluster] = True
     return window
