@@ -1,1 +1,10 @@
-"""The search for a pattern on any graph and under any linear rules."""
+"""The ``decomposed`` method: Benders decomposition with primal heuristics, for any graph and any linear rules.
+
+A *pattern* says which patches are protected; the others are *open* to harvest. A *piece* is a connected component of
+the protected or of the open patches, and *extra pieces* are those beyond the number that the settings allow. Plans are
+ranked first by fewest extra pieces and then by the objective, which is called the *goal*.
+
+``loop`` drives the method. Upper bounds come from the master problem in ``relaxation``, with the connectivity cuts of
+``separators``, and are recorded in ``ledger``. Feasible plans come from the primal heuristic in ``finding``, which uses
+``repair``, ``annealing`` and the large-neighbourhood search in ``windows``.
+"""

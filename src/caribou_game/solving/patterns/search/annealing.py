@@ -1,4 +1,11 @@
-"""Anneal a pattern by single flips, under the problem's own rows and with each FMU's revenue from its cuts."""
+"""Simulated annealing over protection patterns, where a move flips one patch between protected and open.
+
+It takes a ``PatternProblem``, the Benders cuts found so far and a starting pattern. It returns the best pattern visited
+that satisfies the problem's constraints when each FMU's revenue is estimated from its optimality cuts. The cuts may
+overestimate revenue, so the caller must still evaluate that pattern.
+
+This module builds and scales the arrays. The compiled Metropolis loop is in ``annealing_kernel``.
+"""
 
 from __future__ import annotations
 
@@ -8,111 +15,144 @@ import numpy as np
 
 from caribou_game.solving.harvest.subproblem import HarvestSubproblem
 from caribou_game.solving.patterns.problem import PatternProblem
-from caribou_game.solving.patterns.search.kernels import Arcs, Earnings, Flood, Land, Rows, Trial, anneal_pattern
+from caribou_game.solving.patterns.search.annealing_kernel import (
+    Adjacency,
+    AnnealingState,
+    LinearRows,
+    MoveRules,
+    RevenueCuts,
+    SearchBuffers,
+    anneal_pattern,
+)
 
-#: The last temperature, in typical flips.
-COLD = 0.002
-#: Rows that cap revenue are kept this share of it inside their limits, as schedules cannot hit a limit exactly.
-CAP_MARGIN = 3e-4
-#: A flip is taken to move the goal by at least this share of what it moves revenue, where gains and losses cancel.
-LEAST_EFFECT = 0.2
+#: The temperature of the last sweep. Its unit is the mean change in the objective that one flip causes.
+FINAL_TEMPERATURE = 0.002
+#: A constraint that caps revenue is tightened by this share of the revenue, as no schedule can hit a limit exactly.
+REVENUE_CAP_MARGIN = 3e-4
+#: Where habitat gained and revenue lost nearly cancel, the objective's unit is at least this share of the revenue term.
+MIN_OBJECTIVE_SCALE = 0.2
 
 
-def slopes(problem: PatternProblem, subproblems: Sequence[HarvestSubproblem], protected: np.ndarray) -> np.ndarray:
-    """By row (the goal first) and patch, roughly what protecting it adds, revenue included."""
+def marginal_effects(
+    problem: PatternProblem, subproblems: Sequence[HarvestSubproblem], protected: np.ndarray
+) -> np.ndarray:
+    """Estimate how protecting each patch changes the objective and each constraint.
+
+    The result has one column for each patch. Its first row is the objective and the others are the constraints. The
+    effect through lost revenue is the slope of the FMU's tightest optimality cut at ``protected``.
+    """
     revenue = np.zeros(problem.patches)
     for d, subproblem in enumerate(subproblems):
         own = protected[problem.fmu == d]
         if subproblem.lp.optimality_cuts:
-            revenue[problem.fmu == d] = subproblem.lp.optimality_cuts[
-                np.argmin([c.at(own) for c in subproblem.lp.optimality_cuts])
-            ].slope
-    forms = np.vstack([problem.goal, problem.rows])
-    return forms[:, : problem.patches] + forms[:, problem.revenue][:, problem.fmu] * revenue
+            tightest = np.argmin([cut.at(own) for cut in subproblem.lp.optimality_cuts])
+            revenue[problem.fmu == d] = subproblem.lp.optimality_cuts[tightest].slope
+    functions = np.vstack([problem.goal, problem.rows])
+    return functions[:, : problem.patches] + functions[:, problem.revenue][:, problem.fmu] * revenue
 
 
 class Annealer:
-    """Anneals the patterns of one problem. ``forests`` is by FMU, or empty where the problem has no harvest."""
+    """Runs simulated annealing on one problem.
+
+    ``subproblems`` holds the harvest subproblem of each FMU. It is empty if the problem has no harvest.
+    """
 
     def __init__(
         self, problem: PatternProblem, subproblems: Sequence[HarvestSubproblem], rng: np.random.Generator
     ) -> None:
-        self.problem, self.subproblems, self.rng, self.connectivity = problem, subproblems, rng, problem.connectivity
-        size, edges, entries = problem.patches, self.connectivity.graph.edges, self.connectivity.entries
-        self.arcs = _arcs(size, edges, problem.landscape.border)
-        # For road access, one more node, always open, joins all the entries.
-        self.roads = _arcs(-1, edges[:0], np.zeros(0))
+        self.problem = problem
+        self.subproblems = subproblems
+        self.rng = rng
+        self.connectivity = problem.connectivity
+        size, edges = problem.patches, self.connectivity.graph.edges
+        entries = self.connectivity.entries
+        self.arcs = _adjacency(size, edges, problem.landscape.border)
+        # Road access is checked on a second graph, in which an extra node that is always open joins all road entries.
+        self.road_arcs = _adjacency(-1, edges[:0], np.zeros(0))
         if entries is not None:
             joined = np.vstack([edges, np.column_stack([np.flatnonzero(entries), np.full(entries.sum(), size)])])
-            self.roads = _arcs(size + 1, joined, np.zeros(len(joined)))
+            self.road_arcs = _adjacency(size + 1, joined, np.zeros(len(joined)))
 
-    def anneal(self, start: np.ndarray, allowed: int, heat: float, sweeps: int, withhold: bool) -> np.ndarray | None:
-        """The best pattern met that keeps the rules by the cuts' estimate, with no more pieces than it must have.
+    def anneal(
+        self, start: np.ndarray, max_extra_pieces: int, temperature: float, sweeps: int, withhold: bool
+    ) -> np.ndarray | None:
+        """Cool from ``temperature`` over ``sweeps`` passes through the patches, beginning at the pattern ``start``.
 
-        With ``withhold``, rows that a company could meet by earning less are left out.
+        Returns the best feasible pattern visited, by fewest extra pieces and then by objective, or None if there was
+        none. No flip raises the number of extra pieces above ``max_extra_pieces``. With ``withhold``, constraints that
+        cap revenue are dropped, because a company can satisfy them by harvesting less.
         """
         connectivity, graph = self.connectivity, self.connectivity.graph
-        earnings = self._earnings(start)
-        rows = self._rows(start, earnings, withhold)
+        revenue_cuts = self._revenue_cuts(start)
+        rows = self._rows(start, revenue_cuts, withhold)
         free = self.rng.permutation(np.flatnonzero(~connectivity.must_open & ~connectivity.must_protect))
-        trial = Trial(
+        state = AnnealingState(
             pattern=np.r_[start, False].astype(np.int8),
             best=start.astype(np.int8),
             pieces=np.array([len(graph.pieces(~start)), len(graph.pieces(start))]),
             stranded=connectivity.stranded(start),
-            temperatures=np.geomspace(heat, COLD, sweeps),
+            temperatures=np.geomspace(temperature, FINAL_TEMPERATURE, sweeps),
             random=self.rng.integers(1, 2**63, 1, dtype=np.uint64),
         )
-        land = Land(self.arcs, self.roads, free, np.array(connectivity.free_pieces), allowed)
-        flood = Flood(*np.zeros((len(Flood._fields), len(start) + 1), dtype=np.int64))
-        return trial.best.astype(bool) if anneal_pattern(trial, land, earnings, rows, flood) else None
+        moves = MoveRules(self.arcs, self.road_arcs, free, np.array(connectivity.free_pieces), max_extra_pieces)
+        buffers = SearchBuffers(*np.zeros((len(SearchBuffers._fields), len(start) + 1), dtype=np.int64))
+        return state.best.astype(bool) if anneal_pattern(state, moves, revenue_cuts, rows, buffers) else None
 
-    def _earnings(self, start: np.ndarray) -> Earnings:
-        problem, width = (
-            self.problem,
-            max([len(subproblem.lp.optimality_cuts) for subproblem in self.subproblems] + [1]),
-        )
+    def _revenue_cuts(self, start: np.ndarray) -> RevenueCuts:
+        """Pack the optimality cuts into rectangular arrays. An FMU with fewer cuts than the others repeats its own."""
+        problem = self.problem
+        width = max([len(subproblem.lp.optimality_cuts) for subproblem in self.subproblems] + [1])
         slope, value = np.zeros((problem.patches, width)), np.zeros((len(problem.landscape.fmus), width))
         for d, subproblem in enumerate(self.subproblems):
             inside, cuts = problem.fmu == d, subproblem.lp.optimality_cuts
             for c in range(width if cuts else 0):
                 cut = cuts[c % len(cuts)]
                 slope[inside, c], value[d, c] = cut.slope, cut.at(start[inside]) - subproblem.shortfall
-        return Earnings(problem.fmu, slope, value, value.min(axis=1))
+        return RevenueCuts(problem.fmu, slope, value, value.min(axis=1))
 
-    def _rows(self, start: np.ndarray, earnings: Earnings, withhold: bool) -> Rows:
+    def _rows(self, start: np.ndarray, revenue_cuts: RevenueCuts, withhold: bool) -> LinearRows:
+        """Stack the objective, the constraints and the feasibility cuts, scaled and evaluated at ``start``."""
         problem, size = self.problem, self.problem.patches
-        supply, supply_limits = [], []
+        feasibility_rows, feasibility_limits = [], []
         for d, subproblem in enumerate(self.subproblems):
             for cut in subproblem.lp.feasibility_cuts:
-                supply.append(np.zeros(len(problem.goal)))
-                supply[-1][:size][problem.fmu == d] = -cut.slope
-                # Whole sites need some room, and runs differ in how much they leave.
-                supply_limits.append(cut.constant - self.rng.uniform(0, 0.5) * np.abs(cut.slope).mean())
+                feasibility_rows.append(np.zeros(len(problem.goal)))
+                feasibility_rows[-1][:size][problem.fmu == d] = -cut.slope
+                # The cut is for the LP, and an integer schedule needs some slack. Each run draws how much to leave.
+                feasibility_limits.append(cut.constant - self.rng.uniform(0, 0.5) * np.abs(cut.slope).mean())
         used = ~(problem.caps_revenue & withhold)
         margin = (
-            CAP_MARGIN * problem.caps_revenue * np.abs(problem.rows[:, problem.revenue] * earnings.revenue).sum(axis=1)
+            REVENUE_CAP_MARGIN
+            * problem.caps_revenue
+            * np.abs(problem.rows[:, problem.revenue] * revenue_cuts.revenue).sum(axis=1)
         )
-        forms = np.vstack([problem.goal, problem.rows[used], *supply])
-        value = (forms * problem.features(start, earnings.revenue)).sum(axis=1)
-        value -= np.r_[0, (problem.limits - margin)[used], supply_limits]
+        functions = np.vstack([problem.goal, problem.rows[used], *feasibility_rows])
+        value = (functions * problem.features(start, revenue_cuts.revenue)).sum(axis=1)
+        value -= np.r_[0, (problem.limits - margin)[used], feasibility_limits]
 
-        # Each row is measured in typical flips, so that one temperature suits them all.
+        # Divide each row by the mean change that one flip causes in it, so that one temperature suits all rows.
         effect = np.vstack(
-            [slopes(problem, self.subproblems, start)[np.r_[True, used]], *(row[:size] for row in supply)]
+            [
+                marginal_effects(problem, self.subproblems, start)[np.r_[True, used]],
+                *(row[:size] for row in feasibility_rows),
+            ]
         )
         unit = np.abs(effect).sum(axis=1) / np.maximum((effect != 0).sum(axis=1), 1)
-        unit += np.abs(forms[:, -1]) * 2 * problem.landscape.border.sum() / max(len(problem.landscape.border), 1)
+        unit += np.abs(functions[:, -1]) * 2 * problem.landscape.border.sum() / max(len(problem.landscape.border), 1)
         unit[0] = max(
-            unit[0], LEAST_EFFECT * np.abs(earnings.cut_slope).mean() * np.abs(problem.goal[problem.revenue]).max()
+            unit[0],
+            MIN_OBJECTIVE_SCALE * np.abs(revenue_cuts.cut_slope).mean() * np.abs(problem.goal[problem.revenue]).max(),
         )
         unit[unit == 0] = 1.0
-        scaled = forms / unit[:, None]
+        scaled = functions / unit[:, None]
         by_patch, by_revenue = scaled[:, :size].T.copy(), scaled[:, problem.revenue].T.copy()
-        return Rows(value / unit, by_patch, by_revenue, scaled[:, -1].copy(), *np.zeros((2, len(value))))
+        return LinearRows(value / unit, by_patch, by_revenue, scaled[:, -1].copy(), *np.zeros((2, len(value))))
 
 
-def _arcs(size: int, edges: np.ndarray, length: np.ndarray) -> Arcs:
+def _adjacency(size: int, edges: np.ndarray, length: np.ndarray) -> Adjacency:
+    """Store an undirected graph of ``size`` nodes as adjacency lists, with an arc each way for every edge."""
     tails, heads = np.r_[edges[:, 0], edges[:, 1]], np.r_[edges[:, 1], edges[:, 0]]
     order = np.argsort(tails, kind="stable")
-    return Arcs(np.searchsorted(tails[order], np.arange(size + 1)), heads[order], np.r_[length, length][order] * 1.0)
+    return Adjacency(
+        np.searchsorted(tails[order], np.arange(size + 1)), heads[order], np.r_[length, length][order] * 1.0
+    )

@@ -1,4 +1,9 @@
-"""What the search has proved: bounds by number of extra pieces, and the patterns taken out of the relaxation."""
+"""The record of the upper bounds that the decomposed method has proved.
+
+Plans are ranked first by their number of extra pieces (surplus connected components), so a bound is kept for each limit
+on that number. A no-good cut removes a pattern from the master problem, after which the master's bound no longer covers
+it. A valid bound is therefore the larger of the master's and those of the excluded patterns.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +15,11 @@ import numpy as np
 
 @dataclass
 class Excluded:
-    """A pattern that the relaxation no longer holds. It keeps its own bound, and the effort spent on it."""
+    """A pattern that a no-good cut has removed from the master problem.
+
+    ``bound`` is an upper bound on the objective of any plan with this pattern, and ``effort`` is the level of effort
+    with which its harvest subproblems were last solved.
+    """
 
     protected: np.ndarray
     extra_pieces: int
@@ -19,28 +28,31 @@ class Excluded:
 
 
 class Ledger:
-    """Plans have from ``fewest`` to ``most`` extra pieces, and none reaches more than ``highest``."""
+    """Upper bounds on the objective, by number of extra pieces. A bound of -inf proves that there is no such plan.
+
+    Every feasible plan has from ``fewest`` to ``most`` extra pieces. ``highest`` is a first bound on all of them.
+    """
 
     def __init__(self, fewest: int, most: int, highest: float) -> None:
         self.fewest, self.most = fewest, most
-        #: By a number of extra pieces, a bound on the plans with no more than that which are not excluded.
-        self.rest = {most: highest}
+        #: For each limit on extra pieces, the master's bound on the plans within it whose pattern is not excluded.
+        self.master_bounds = {most: highest}
         self.excluded: list[Excluded] = []
 
     def bound_on_rest(self, pieces: int) -> float:
-        """A bound on the plans with at most ``pieces`` extra pieces that the relaxation still holds."""
-        return min(bound for most, bound in self.rest.items() if most >= min(pieces, self.most))
+        """Return the master's bound on plans with at most ``pieces`` extra pieces, leaving out excluded patterns."""
+        return min(bound for most, bound in self.master_bounds.items() if most >= min(pieces, self.most))
 
     def bound(self, pieces: int) -> float:
-        """A bound on all plans with at most ``pieces`` extra pieces."""
+        """Return a bound on all plans with at most ``pieces`` extra pieces, including the excluded patterns."""
         return max([self.bound_on_rest(pieces), *(e.bound for e in self.excluded if e.extra_pieces <= pieces)])
 
     def record(self, pieces: int, bound: float = math.inf) -> None:
-        """Note a bound from the relaxation, and whether that leaves no plan with so few pieces."""
-        self.rest[pieces] = min(self.rest.get(pieces, math.inf), bound)
+        """Store a bound from the master, and raise ``fewest`` if every plan must have more than ``pieces``."""
+        self.master_bounds[pieces] = min(self.master_bounds.get(pieces, math.inf), bound)
         if self.bound(pieces) == -math.inf:
             self.fewest = max(self.fewest, pieces + 1)
 
     def highest_excluded(self, pieces: int) -> Excluded | None:
-        """The excluded pattern that holds the bound up most."""
+        """Return the excluded pattern with the highest bound among those with at most ``pieces`` extra pieces."""
         return max((e for e in self.excluded if e.extra_pieces <= pieces), key=lambda e: e.bound, default=None)

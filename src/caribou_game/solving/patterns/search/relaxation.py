@@ -1,4 +1,12 @@
-"""The decomposed method's Pyomo model: one binary per patch, tightened by cuts. The search's bounds come from here."""
+"""The Benders master problem, a Pyomo model with one binary variable per patch and one revenue variable per FMU.
+
+It takes the ``decomposed`` formulation of a problem and the FMUs' harvest subproblems. Solved as an LP or a MIP, it
+gives an upper bound on the objective and a pattern to try next. Three families of cuts tighten it:
+
+* Benders optimality and feasibility cuts from the LP relaxations of the harvest subproblems (``price``).
+* Vertex-separator inequalities, which enforce connectivity (``separate``).
+* No-good cuts and logic-based Benders cuts for patterns whose integer harvest has been evaluated (``exclude``).
+"""
 
 from __future__ import annotations
 
@@ -15,19 +23,22 @@ from caribou_game.solving.backend.options import Options
 from caribou_game.solving.backend.session import Outcome, Session
 from caribou_game.solving.harvest.subproblem import HarvestSolution, HarvestSubproblem, count_cuts
 from caribou_game.solving.patterns.problem import PatternProblem
-from caribou_game.solving.patterns.search.annealing import slopes
+from caribou_game.solving.patterns.search.annealing import marginal_effects
 from caribou_game.solving.patterns.search.separators import Separation, Separator
 
-#: Only an FMU's latest cuts go into a new model. Pricing brings back what else it needs.
-LATEST_CUTS = 12
-#: A fractional pattern is priced this many times less closely than a whole one.
-ROUGHER = 4
-#: In judging whether a patch lies inside a piece, its own value counts as this many neighbours'.
+#: A new master starts with each FMU's first optimality cut and this many of its latest. The others wait in a pool.
+INITIAL_CUTS = 12
+#: At a fractional pattern, a subproblem is solved to a tolerance this many times looser than at an integer one.
+FRACTIONAL_TOLERANCE_FACTOR = 4
+#: In the mean protection over a patch and its neighbours, the patch itself counts as this many neighbours.
 OWN_WEIGHT = 3
 
 
 class Relaxation:
-    """A ``decomposed`` model and its solver. Every row added holds for all plans not yet excluded."""
+    """The master problem and its solver session. Every cut is valid for all plans whose pattern is not excluded.
+
+    ``inherited`` holds the vertex separators from earlier solves on the same graph. ``hand_on`` updates it in place.
+    """
 
     def __init__(
         self,
@@ -39,7 +50,7 @@ class Relaxation:
     ) -> None:
         self.model, self.problem, self.subproblems, self.inherited = model, problem, subproblems, inherited
         self.protected = list(model.protected.values())
-        self.inside = [np.flatnonzero(problem.fmu == d) for d in range(len(subproblems))]
+        self.patches_of_fmu = [np.flatnonzero(problem.fmu == d) for d in range(len(subproblems))]
         model.objective.deactivate()
         search = self.block = model.search = pyo.Block()
         search.goal = pyo.Var(bounds=problem.goal_range)
@@ -51,19 +62,22 @@ class Relaxation:
         search.excluded = pyo.ConstraintList()
         self.session = Session(model, options, proving=True)
         self.separators: list[Separator] = []
-        self._added = {id(cut) for subproblem in subproblems for cut in subproblem.lp.optimality_cuts[1:-LATEST_CUTS]}
-        self._held_back = set(self._added)
-        #: By patch, its value in the latest solution.
+        self._added = {id(cut) for subproblem in subproblems for cut in subproblem.lp.optimality_cuts[1:-INITIAL_CUTS]}
+        self._cut_pool = set(self._added)
+        #: The value of each patch's protection variable in the latest solution.
         self.point = np.zeros(len(self.protected))
 
     def solve(
         self, clock: Clock, pieces: int, above: float = -math.inf, gap: float = 0.0, nodes: int | None = None
     ) -> Outcome:
-        """Maximise the goal over plans with at most ``pieces`` extra pieces and a goal of ``above`` or more."""
+        """Maximise the objective over plans with at most ``pieces`` extra pieces, and store the solution in ``point``.
+
+        ``above`` is an objective cutoff, ``gap`` the relative MIP gap and ``nodes`` a limit on branch-and-bound nodes.
+        """
         low, high = self.problem.goal_range
         if above > high:
             return Outcome(bound=-math.inf)
-        self._add_revenue_cuts()
+        self._add_benders_cuts()
         self.model.connectivity.extra_pieces.setub(pieces)
         self.block.goal.setlb(max(above, low))
         outcome = self.session.solve(clock, gap, nodes=nodes)
@@ -73,12 +87,13 @@ class Relaxation:
         return outcome
 
     def round(self) -> np.ndarray:
-        """The pattern of the latest solution, which must be the MIP's."""
+        """Return the latest solution as a Boolean pattern. That solution must come from the MIP and not the LP."""
         self.point = self.point.round()
         return self.point > 0.5
 
-    def _add_revenue_cuts(self) -> None:
-        for fmu, inside, subproblem in zip(self.model.fmus, self.inside, self.subproblems, strict=False):
+    def _add_benders_cuts(self) -> None:
+        """Add the subproblems' optimality and feasibility cuts that are neither in the master nor in the pool."""
+        for fmu, inside, subproblem in zip(self.model.fmus, self.patches_of_fmu, self.subproblems, strict=False):
             for cuts, left in (
                 (subproblem.lp.optimality_cuts, self.model.revenue[fmu]),
                 (subproblem.lp.feasibility_cuts, 0),
@@ -90,57 +105,75 @@ class Relaxation:
                         self.model.harvest[fmu].cuts.add(left <= right)
 
     def price(self) -> bool:
-        """Price the harvest where the latest solution overrates it. True if that gave a cut."""
-        before, recalled = count_cuts(self.subproblems), False
-        for fmu, inside, subproblem in zip(self.model.fmus, self.inside, self.subproblems, strict=False):
+        """Generate Benders cuts at the latest solution, and return whether the next solve will have a new one.
+
+        If an FMU's tightest known cut is in the pool, that cut is used and its subproblem is not solved.
+        """
+        before, taken_from_pool = count_cuts(self.subproblems), False
+        for fmu, inside, subproblem in zip(self.model.fmus, self.patches_of_fmu, self.subproblems, strict=False):
             point = self.point[inside]
             tightest = id(min(subproblem.lp.optimality_cuts, key=lambda cut, at=point: cut.at(at), default=None))  # type: ignore[misc]
-            if tightest in self._held_back:
-                self._held_back.remove(tightest)
+            if tightest in self._cut_pool:
+                self._cut_pool.remove(tightest)
                 self._added.remove(tightest)
-                recalled = True
+                taken_from_pool = True
             elif np.abs(point - point.round()).max() < 1e-6:
                 subproblem.relax(point > 0.5)
             elif self.model.revenue[fmu].value is not None:
-                subproblem.lp.relax(point, ROUGHER * subproblem.tolerance)
-        return recalled or count_cuts(self.subproblems) > before
+                subproblem.lp.relax(point, FRACTIONAL_TOLERANCE_FACTOR * subproblem.tolerance)
+        return taken_from_pool or count_cuts(self.subproblems) > before
 
     def separate(self) -> int:
-        """Add the connectivity rows that the latest solution breaks. Returns how many."""
+        """Add the vertex-separator inequalities that the latest solution violates, and return their number."""
         if not self.separators:
             self.separators = self._new_separators()
         return self.separators[0].separate(1 - self.point) + self.separators[1].separate(self.point)
 
     def _new_separators(self) -> list[Separator]:
-        """One for each side, whose likeliest roots are tied patches and then those deep inside a piece."""
+        """Create the separation routines of the open and the protected patches.
+
+        Each needs an order of the patches, and its cuts are strongest if the first patches do end up on its side. So
+        patches fixed to the side come first, then those whose neighbourhood is mostly on it in the latest solution.
+        Ties are broken by what the objective gains per hectare.
+        """
         landscape, block, connectivity = self.model.landscape, self.model.connectivity, self.problem.connectivity
-        appeal = slopes(self.problem, self.subproblems, self.point > 0.5)[0] / landscape.area
+        gain_per_hectare = marginal_effects(self.problem, self.subproblems, self.point > 0.5)[0] / landscape.area
         around = landscape.graph.matrix @ self.point + OWN_WEIGHT * self.point
-        depth = (around / (landscape.graph.matrix.sum(axis=1) + OWN_WEIGHT)).round(1)
-        # Road access needs the entries first: then a piece that holds one is rooted at one.
-        open_order = np.lexsort((appeal, depth, ~connectivity.must_open, ~landscape.patches["road_entry"].to_numpy()))
-        protected_order = np.lexsort((-appeal, -depth, ~connectivity.must_protect))
+        local_protection = (around / (landscape.graph.matrix.sum(axis=1) + OWN_WEIGHT)).round(1)
+        # Road entries come before all else, so that an open piece that holds an entry has an entry as its root.
+        open_order = np.lexsort(
+            (gain_per_hectare, local_protection, ~connectivity.must_open, ~landscape.patches["road_entry"].to_numpy())
+        )
+        protected_order = np.lexsort((-gain_per_hectare, -local_protection, ~connectivity.must_protect))
         return [
             Separator(block.open, [1 - p for p in self.protected], landscape.graph, open_order, self.inherited),
             Separator(block.protected, self.protected, landscape.graph, protected_order, self.inherited),
         ]
 
     def hand_on(self) -> None:
-        """Leave the separations made here to the next search on this graph."""
+        """Store the vertex separators in ``inherited``, for the next solve on this graph to reuse."""
         if self.separators:
             self.inherited[:] = [made for separator in self.separators for made in separator.worth_keeping()]
 
     def exclude(self, protected: np.ndarray, harvests: Sequence[HarvestSolution]) -> None:
-        """Forbid one pattern, for whose worth the caller answers, and learn from its ``harvests`` by FMU."""
+        """Add a no-good cut that forbids one pattern. The caller must keep that pattern's own bound.
+
+        ``harvests`` holds each FMU's integer solution at the pattern. Where its bound is below that of the optimality
+        cuts, a logic-based Benders cut is added too.
+        """
         self.block.excluded.add(dot(np.where(protected, -1, 1), self.protected) >= 1 - protected.sum())
         for d, (subproblem, harvest) in enumerate(zip(self.subproblems, harvests, strict=False)):
             low, high = subproblem.prescriptions.revenue_range()
-            if harvest.bound < subproblem.lp.bound(protected[self.inside[d]]) - 1e-8 * (high - low):
-                self._limit_revenue(d, protected, harvest.bound)
+            if harvest.bound < subproblem.lp.bound(protected[self.patches_of_fmu[d]]) - 1e-8 * (high - low):
+                self._add_integer_cut(d, protected, harvest.bound)
 
-    def _limit_revenue(self, d: int, protected: np.ndarray, bound: float) -> None:
-        """FMU ``d`` earns at most ``bound`` (-inf: it has no schedule) while it protects these patches or more."""
-        closed = [self.protected[j] for j in self.inside[d] if protected[j]]
+    def _add_integer_cut(self, d: int, protected: np.ndarray, bound: float) -> None:
+        """Limit FMU ``d`` to a revenue of ``bound`` unless it opens a patch that ``protected`` protects.
+
+        This is valid because protecting more never raises revenue. A ``bound`` of -inf means that there is no feasible
+        schedule, so one of those patches must be opened.
+        """
+        closed = [self.protected[j] for j in self.patches_of_fmu[d] if protected[j]]
         revenue = list(self.model.revenue.values())[d]
         opened = len(closed) - pyo.quicksum(closed) + 0 * revenue
         self.block.excluded.add(opened >= 1 if bound == -math.inf else revenue <= bound + (revenue.ub - bound) * opened)

@@ -1,11 +1,16 @@
-"""Connectivity by cuts: find the separator rows that a solution breaks.
+"""Separation of vertex-separator inequalities, which enforce connectivity in the master problem, by maximum flow.
 
-The patches are put in an order, and the root of a piece is its first patch. If removing the patches N
-leaves patch i inside the set S, then
+It takes a fractional or integer solution of the master and adds the inequalities that the solution violates. The open
+and the protected patches are treated separately, each as a *network*. The variable ``member_i`` says that patch i is in
+the network, and ``root_i`` that it represents its connected component. The model limits the number of roots.
+
+The patches are given a fixed order, and the root of a component is its first patch. If S is a set that contains patch
+i, and N is the set of patches outside S that are adjacent to it, then
 
     member_i <= sum_{k in N} member_k + sum_{j in S, j no later than i} root_j
 
-Every pattern meets these rows, whatever its pieces, so they leave the model a relaxation.
+In words, the component of i either leaves S through N or has its root in S. Every pattern satisfies these inequalities,
+however many components it has, so the master remains a relaxation.
 """
 
 from __future__ import annotations
@@ -20,16 +25,24 @@ from scipy.sparse import csgraph
 
 from caribou_game.landscape.graph import PatchGraph
 
-#: Flows are counted in whole units of this fraction. Each patch costs one more, which favours short cuts.
-_UNITS = 100_000
+#: SciPy's maximum flow needs integer capacities, so values are multiplied by this. Each patch's capacity is then
+#: raised by 1, which favours separators with few patches.
+_CAPACITY_SCALE = 100_000
+#: The solution is rounded at each of these values, and each component of the result gives a patch to separate.
 _THRESHOLDS = (0.99, 0.6, 0.3, 0.02)
-_LEAST_VIOLATION = 0.05
-#: Rows made for each separator found, and the latest rows that are handed on to the next search.
-_ROWS_BY_CUT, _KEPT = 3, 400
+#: An inequality is added only if it is violated by more than this.
+_MIN_VIOLATION = 0.05
+#: The most inequalities to add for one separator, each for a different patch i.
+_ROWS_PER_SEPARATOR = 3
+#: The number of recent separations that are kept for the next solve.
+_POOL_SIZE = 400
 
 
 class Separation(NamedTuple):
-    """Without the patches ``cut``, ``patch`` lies ``inside`` a set. It gives a row under any order and any rules."""
+    """The data of one inequality: ``patch`` is i, ``cut`` lists the separator N, and ``inside`` is a mask of S.
+
+    It depends only on the graph, so it can be reused in another problem and with another order of the patches.
+    """
 
     network: str
     patch: int
@@ -38,24 +51,26 @@ class Separation(NamedTuple):
 
 
 class Separator:
-    """Adds the rows of one network. ``order`` lists the patches, the likeliest root first.
+    """The separation routine of one network, which adds its inequalities to the Pyomo block ``network``.
 
-    The ``inherited`` separations are tried before any new one is sought.
+    ``member`` holds each patch's membership as a Pyomo expression, and ``order`` lists the patches with the likeliest
+    root first. The ``inherited`` separations form a cut pool that is checked before any flow is computed.
     """
 
     def __init__(
         self, network: Any, member: Sequence[Any], graph: PatchGraph, order: np.ndarray, inherited: Sequence[Separation]
     ) -> None:
         self.member, self.graph, self.name = member, graph, network.local_name
-        self._waiting = [separation for separation in inherited if separation.network == self.name]
+        self._pool = [separation for separation in inherited if separation.network == self.name]
         self.root = list(network.root.values())
         self.rank = np.argsort(order)
         self.rows = network.separators = pyo.ConstraintList()
-        for part in graph.pieces():  # each part of the graph has a first patch of its own
+        for part in graph.pieces():  # the first patch of a component of the whole graph can only be a root
             first = part[self.rank[part].argmin()]
             self.rows.add(member[first] <= self.root[first])
-        self._made: dict[tuple[int, bytes], Separation] = {}
-        # Patch j is entered at node j and left at node size + j; the last node is the source.
+        self._added: dict[tuple[int, bytes], Separation] = {}
+        # Split each patch j into an arc from node j to node size + j, so that a minimum cut is a set of patches.
+        # The last node is the source, which supplies each patch with the value of its root variable.
         size, (a, b) = graph.size, graph.edges.T
         nodes = np.arange(size)
         tails, heads = (
@@ -64,58 +79,61 @@ class Separator:
         )
         arcs = (np.arange(1, len(tails) + 1), (tails.astype(np.int32), heads.astype(np.int32)))
         self._flow = sparse.csr_array(arcs, shape=(2 * size + 1,) * 2, dtype=np.int32)
-        self._slot = self._flow.data - 1
+        self._arc_of_entry = self._flow.data - 1
 
     def separate(self, member: np.ndarray) -> int:
-        """Add rows that the values ``member`` and the roots' present values break. Returns how many."""
+        """Add the inequalities that the values ``member`` and the current root values violate. Return their number."""
         root = np.array([variable.value or 0.0 for variable in self.root])
         before = len(self.rows)
-        self._waiting = [separation for separation in self._waiting if not self._add(separation, member, root)]
+        self._pool = [separation for separation in self._pool if not self._add(separation, member, root)]
         targets: dict[int, np.ndarray] = {}
         for threshold in _THRESHOLDS:
             for piece in self.graph.pieces(member >= threshold):
                 piece = piece[np.lexsort((self.rank[piece], -member[piece].round(2)))]
-                if root[piece[0]] < member[piece[0]] - _LEAST_VIOLATION:
+                if root[piece[0]] < member[piece[0]] - _MIN_VIOLATION:
                     targets.setdefault(int(piece[0]), piece)
         for target, piece in targets.items():
-            for cut, inside in self._cuts(target, member, root):
-                for patch in piece[inside[piece]][:_ROWS_BY_CUT].tolist():
+            for cut, inside in self._minimum_cuts(target, member, root):
+                for patch in piece[inside[piece]][:_ROWS_PER_SEPARATOR].tolist():
                     self._add(Separation(self.name, patch, cut, inside), member, root)
         return len(self.rows) - before
 
     def worth_keeping(self) -> list[Separation]:
-        """The separations for the next search to inherit."""
-        return [*self._waiting, *self._made.values()][-_KEPT:]
+        """Return the most recent separations, as the cut pool of the next solve."""
+        return [*self._pool, *self._added.values()][-_POOL_SIZE:]
 
     def _add(self, separation: Separation, member: np.ndarray, root: np.ndarray) -> bool:
-        """Add a separation's row, if it is new and these values break it."""
+        """Add the inequality of a separation if it is new and violated, and return whether it was added."""
         _, patch, cut, inside = separation
         roots, key = np.flatnonzero(inside & (self.rank <= self.rank[patch])), (patch, cut.tobytes())
-        if key in self._made or member[patch] <= member[cut].sum() + root[roots].sum() + _LEAST_VIOLATION:
+        if key in self._added or member[patch] <= member[cut].sum() + root[roots].sum() + _MIN_VIOLATION:
             return False
-        self._made[key] = separation
+        self._added[key] = separation
         cover = [self.member[k] for k in cut] + [self.root[j] for j in roots]
         self.rows.add(self.member[patch] <= pyo.quicksum(cover))
         return True
 
-    def _cuts(self, target: int, member: np.ndarray, root: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
-        """The cheapest separators of ``target`` from the roots, nearest and farthest, with the sets inside them."""
+    def _minimum_cuts(self, target: int, member: np.ndarray, root: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Find minimum vertex cuts between the roots and ``target``, as pairs of the separator N and the set S.
+
+        Returns the cut nearest to the target and the one farthest from it, or nothing if no inequality is violated.
+        """
         size, source = self.graph.size, 2 * self.graph.size
         supply = np.where(self.rank <= self.rank[target], root, 0.0)
         capacity = np.r_[
-            member.clip(0) * _UNITS + 1,
-            supply.clip(0) * _UNITS,
-            np.full(len(self._slot) - source, 99 * _UNITS),
+            member.clip(0) * _CAPACITY_SCALE + 1,
+            supply.clip(0) * _CAPACITY_SCALE,
+            np.full(len(self._arc_of_entry) - source, 99 * _CAPACITY_SCALE),
         ]
-        self._flow.data = capacity[self._slot].astype(np.int32)
+        self._flow.data = capacity[self._arc_of_entry].astype(np.int32)
         result = csgraph.maximum_flow(self._flow, source, target)
-        if result.flow_value >= (member[target] - _LEAST_VIOLATION) * _UNITS:
+        if result.flow_value >= (member[target] - _MIN_VIOLATION) * _CAPACITY_SCALE:
             return []
         residual = self._flow - result.flow
         residual.eliminate_zeros()
         near, far = np.zeros(source + 1, dtype=bool), np.ones(source + 1, dtype=bool)
         near[csgraph.breadth_first_order(residual.T, target, return_predecessors=False)] = True
         far[csgraph.breadth_first_order(residual, source, return_predecessors=False)] = False
-        # S is taken from the flow; N is then all that borders it, so the row is valid whatever the flow did.
+        # Only S is read from the flow. N is computed as its neighbourhood, so rounding cannot make the cut invalid.
         sides = [near[:size], far[:size]]
         return [(np.flatnonzero((self.graph.matrix @ inside > 0) & ~inside), inside) for inside in sides]

@@ -1,0 +1,131 @@
+"""A repair heuristic: round a fractional solution at random, then restore its connectivity.
+
+It takes a protection value from 0 to 1 for each patch, usually the master LP's solution, and returns a pattern with as
+few surplus connected components (*pieces*) as it can reach. Each surplus piece is either joined to another by a
+shortest path (a *corridor*) or flipped to the other side. A patch's *side* is 0 if it is open and 1 if it is protected.
+The linear constraints are ignored here and left to simulated annealing.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from caribou_game.solving.patterns.connectivity import ConnectivityConstraints
+
+#: The number of roundings to try, and how much the standard deviation of the noise grows with each.
+ATTEMPTS = 8
+NOISE_INCREMENT = 0.1
+#: The first attempts join each piece that is worth a corridor. Later ones join only pieces that hold a fixed patch.
+JOINING_ATTEMPTS = 3
+#: A corridor for one side can split the other, so the two sides are repaired in turn, this many times in all.
+ALTERNATIONS = 6
+#: A corridor pays 1 for a patch that it must flip, and this much for a patch that is already on its side.
+SAME_SIDE_COST = 0.05
+#: It pays this much more for flipping a patch of an earlier corridor.
+CROSSING_PENALTY = 10.0
+
+
+class ConnectivityRepair:
+    """Rounds and repairs patterns under one set of connectivity constraints."""
+
+    def __init__(self, connectivity: ConnectivityConstraints, rng: np.random.Generator) -> None:
+        self.connectivity, self.graph, self.rng = connectivity, connectivity.graph, rng
+        #: For each side, a mask of the patches that are fixed to it.
+        self.fixed = (connectivity.must_open, connectivity.must_protect)
+        #: The connected components of the whole graph, other than the largest.
+        self.islands = self.graph.pieces()[1:]
+        a, b = self.graph.edges.T.astype(np.int32)
+        self.tails, self.heads = np.r_[a, b], np.r_[b, a]
+
+    def repair(self, fractional: np.ndarray, target_pieces: int, noise: float) -> np.ndarray:
+        """Round ``fractional`` after adding Gaussian ``noise``, and repair the result.
+
+        Returns the first pattern that has road access and at most ``target_pieces`` extra pieces, or else the closest.
+        """
+        best, best_violations = fractional > 0.5, (np.inf, np.inf)
+        for attempt in range(ATTEMPTS):
+            perturbed = fractional + (noise + NOISE_INCREMENT * attempt) * self.rng.normal(size=len(fractional))
+            for island in self.islands if noise else ():  # annealing seldom flips a whole island, so do it here
+                if self.rng.random() < min(0.5, 2 / len(self.islands)):
+                    perturbed[island] = self.rng.integers(2)
+            pattern = np.where(self.fixed[0] | self.fixed[1], self.fixed[1], perturbed > 0.5)
+            crossing_cost = np.zeros(len(fractional))
+            side = int(self.rng.integers(2))
+            for _ in range(ALTERNATIONS):
+                self._join_surplus_pieces(
+                    pattern, side, crossing_cost, length_factor=1.0 if attempt < JOINING_ATTEMPTS else 0.0
+                )
+                side = 1 - side
+                trial = pattern.copy()
+                self._flip_surplus_pieces(trial, side)
+                self._flip_surplus_pieces(trial, 1 - side)
+                if (
+                    violations := (self.connectivity.stranded(trial), self.connectivity.extra_pieces(trial))
+                ) < best_violations:
+                    best, best_violations = trial, violations
+                if best_violations <= (0, target_pieces):
+                    return best
+        return best
+
+    def _ranked_pieces(self, pattern: np.ndarray, side: int) -> tuple[list[np.ndarray], int]:
+        """List the pieces of a side, and say how many at the head of the list may be kept. The rest are surplus.
+
+        Pieces that hold a fixed patch come first. Under road access, the open pieces that hold a road entry do.
+        """
+        pieces = self.graph.pieces(pattern == side)
+        entries = self.connectivity.entries
+        free = self.connectivity.free_pieces[side]
+        if side == 0 and entries is not None:
+            pieces.sort(key=lambda piece: not entries[piece].any())
+            return pieces, min(free, sum(entries[piece].any() for piece in pieces))
+        pieces.sort(key=lambda piece: not self.fixed[side][piece].any())
+        return pieces, free
+
+    def _flip_surplus_pieces(self, pattern: np.ndarray, side: int) -> None:
+        """Flip a side's surplus pieces in place, except those that hold a fixed patch or where nothing is gained."""
+        pieces, kept = self._ranked_pieces(pattern, side)
+        for piece in pieces[kept:]:
+            stranded = side == 0 and self.connectivity.entries is not None
+            if not self.fixed[side][piece].any() and (stranded or not self._is_island(piece)):
+                pattern[piece] = not side
+
+    def _is_island(self, piece: np.ndarray) -> bool:
+        """Return whether a piece is a whole island, which would still be a separate piece after flipping it."""
+        return any(len(island) == len(piece) and island[0] == piece[0] for island in self.islands)
+
+    def _join_surplus_pieces(
+        self, pattern: np.ndarray, side: int, crossing_cost: np.ndarray, length_factor: float
+    ) -> None:
+        """Join each surplus piece of a side to the kept pieces by a shortest path, or flip it if that is too long.
+
+        ``pattern`` is changed in place. So is ``crossing_cost``, which rises along the new corridors so that the other
+        side's corridors avoid them. ``length_factor`` scales the longest path that a piece is worth.
+        """
+        pieces, kept = self._ranked_pieces(pattern, side)
+        if len(pieces) <= kept or not kept:
+            self._flip_surplus_pieces(pattern, side)
+            return
+        cost = np.where(pattern == side, SAME_SIDE_COST, 1 + crossing_cost) * self.rng.uniform(0.5, 1.5, len(pattern))
+        usable = ~self.fixed[1 - side][self.heads]
+        arcs = (self.tails[usable], self.heads[usable])
+        network = sparse.csr_array((cost[self.heads][usable], arcs), shape=(len(pattern),) * 2)
+        sources = np.concatenate(pieces[:kept])
+        distance, previous, _ = csgraph.dijkstra(network, indices=sources, min_only=True, return_predecessors=True)
+        corridors = []
+        for piece in pieces[kept:]:
+            node = piece[distance[piece].argmin()]
+            if self._is_island(piece):
+                continue
+            # A corridor is worth building if it flips no more patches than the piece has, roughly.
+            if not self.fixed[side][piece].any() and distance[node] > length_factor * self.rng.uniform(0.3, 2) * len(
+                piece
+            ):
+                pattern[piece] = not side
+                continue
+            while node >= 0:
+                corridors.append(node)
+                node = previous[node]
+        pattern[corridors] = side
+        crossing_cost[corridors] += CROSSING_PENALTY
