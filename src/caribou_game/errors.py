@@ -1,4 +1,4 @@
-"""The ways in which a run can end without a plan, each with its exit status."""
+"""The library's exceptions, each with its command-line exit status, and helpers for wording errors and warnings."""
 
 from __future__ import annotations
 
@@ -12,7 +12,26 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Fault:
-    """One thing wrong with the input: where it is, what it is and what to do."""
+    """One error in the input: where it is, what is wrong and how to correct it.
+
+    ``str(fault)`` gives the message that the command line prints.
+
+    Parameters
+    ----------
+    source : str
+        The file, table, setting or argument that holds the error.
+    problem : str
+        What is wrong, without a final full stop.
+    remedy : str
+        What the user should do, without a final full stop.
+    row : int or str, optional
+        The row or line that holds the error, if there is one. Rows of a file count from 1.
+
+    Examples
+    --------
+    >>> print(Fault("sites.csv", "age is negative", "Give an age in years", row=7))
+    sites.csv, row 7: age is negative. Give an age in years.
+    """
 
     source: str
     problem: str
@@ -25,13 +44,32 @@ class Fault:
 
 
 class CaribouError(Exception):
-    """Base of every error that the library raises on purpose."""
+    """The base class of every error that the library raises on purpose.
+
+    Attributes
+    ----------
+    exit_status : int
+        The status with which the command line exits on this error. It is 2 unless a subclass says otherwise.
+    """
 
     exit_status = 2
 
 
 class InputError(CaribouError, ValueError):
-    """Bad input. ``faults`` lists everything that was found wrong."""
+    """A file, table, setting or argument is invalid. This is also a ``ValueError``.
+
+    Parameters
+    ----------
+    faults : Fault or iterable of Fault
+        The errors that were found. The checks report as many as they can at once.
+
+    Attributes
+    ----------
+    faults : list of Fault
+        The same errors, always as a list.
+    exit_status : int
+        2 on the command line.
+    """
 
     def __init__(self, faults: Fault | Iterable[Fault]) -> None:
         self.faults = [faults] if isinstance(faults, Fault) else list(faults)
@@ -44,29 +82,59 @@ class InputError(CaribouError, ValueError):
 
 
 class SolverError(CaribouError):
-    """The solver is missing, refused an option or failed."""
+    """The MIP solver is not installed, rejected an option or failed while solving.
+
+    Attributes
+    ----------
+    exit_status : int
+        2 on the command line.
+    """
 
 
 class VerificationError(CaribouError):
-    """A plan failed the independent verifier, so it was not returned."""
+    """A plan failed the independent verifier, so it was not returned.
+
+    Attributes
+    ----------
+    exit_status : int
+        1 on the command line.
+    """
 
     exit_status = 1
 
 
 class Infeasible(CaribouError):
-    """It is proved that no plan meets the rules. The message says why, and what is attainable."""
+    """It is proved that no plan satisfies the rules. The message says why, and what is attainable.
+
+    Attributes
+    ----------
+    exit_status : int
+        3 on the command line.
+    """
 
     exit_status = 3
 
 
 class OutOfTime(CaribouError):
-    """No plan was found in the time allowed. One may exist."""
+    """The search stopped before it found any plan. Unlike `Infeasible`, this does not prove that there is none.
+
+    Attributes
+    ----------
+    exit_status : int
+        4 on the command line.
+    """
 
     exit_status = 4
 
 
 class Interrupted(CaribouError):
-    """Ctrl-C came before any plan was found."""
+    """The user pressed Ctrl-C before any plan was found.
+
+    Attributes
+    ----------
+    exit_status : int
+        130 on the command line.
+    """
 
     exit_status = 130
 
@@ -74,17 +142,17 @@ class Interrupted(CaribouError):
 _noted: ContextVar[list[str] | None] = ContextVar("noted", default=None)
 
 
-def warn(*doubts: Fault | str) -> None:
-    """Tell the user of something that was skipped or guessed. It goes to the logger ``caribou_game``."""
-    for doubt in doubts:
-        logging.getLogger(__package__).warning("Warning: %s", doubt)
+def warn(*messages: Fault | str) -> None:
+    """Warn the user, through the logger ``caribou_game``, of something that was skipped or guessed."""
+    for message in messages:
+        logging.getLogger(__package__).warning("Warning: %s", message)
         if (noted := _noted.get()) is not None:
-            noted.append(str(doubt))
+            noted.append(str(message))
 
 
 @contextlib.contextmanager
 def noting_warnings() -> Iterator[list[str]]:
-    """A list that gains the text of each warning given meanwhile."""
+    """Yield a list that collects the text of every warning given inside the ``with`` block."""
     noted: list[str] = []
     token = _noted.set(noted)
     try:
@@ -94,7 +162,7 @@ def noting_warnings() -> Iterator[list[str]]:
 
 
 def listing(names: Iterable[object], most: int = 8) -> str:
-    """Names for a message: the first few, then how many more there are."""
+    """Join the first ``most`` names with commas for a message, and say how many more there are."""
     texts = [str(name) for name in names]
     more = f" and {len(texts) - most} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + more
@@ -106,7 +174,7 @@ def counted(number: int, noun: str, plural: str | None = None) -> str:
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """A remedy for an unknown name: the nearest known one, or else the choices."""
+    """Word the remedy for an unknown name: suggest the closest known name, or else list the valid ones."""
     choices = list(known)
     near = difflib.get_close_matches(word, choices, n=1)
     return f"Did you mean '{near[0]}'? If so, correct it" if near else f"Use one of: {listing(choices, 12)}"

@@ -1,4 +1,4 @@
-"""Safe output: a folder is replaced whole or not at all, other files are left alone, and text stays text."""
+"""Safe output: a set of files is replaced atomically, other files are left alone, and no CSV cell is a formula."""
 
 from caribou_game.files.swap import is_inner
 from caribou_game.files.text import csv_bytes, escape_cell, json_text, unescape_cell

@@ -1,4 +1,9 @@
-"""Replace several files as one: drafts, a journal and a lock let a swap be finished or undone after a kill."""
+"""Replace several files in a folder as one transaction.
+
+The new files are first written to a staging folder, followed by a journal that lists them. They are then renamed into
+place, and the old versions are kept as backups until the end. If the process is killed, the next one to open the folder
+reads the journal and completes the replacement or rolls it back. A file lock keeps other writers out.
+"""
 
 from __future__ import annotations
 
@@ -16,24 +21,28 @@ from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 from typing import BinaryIO
 
-#: While a folder is being replaced, this sub-folder holds the drafts, the earlier files, a journal and a lock.
-WORKSHOP = ".caribou-game-writing"
+#: While a folder is being replaced, this sub-folder holds the new files, the backups, a journal and a lock.
+STAGING_FOLDER = ".caribou-game-writing"
 _JOURNAL = "journal.json"
 #: Seconds to wait for another process that is writing the same folder; a large one takes a few.
-_PATIENCE = 60.0
+_LOCK_TIMEOUT = 60.0
 #: Seconds between tries of a refused rename. On Windows, virus scanners hold a fresh file for a moment.
-_PAUSES = (0.05, 0.15, 0.4) if sys.platform == "win32" else ()
+_RETRY_DELAYS = (0.05, 0.15, 0.4) if sys.platform == "win32" else ()
 
 
 def is_inner(name: str) -> bool:
-    """Whether a name that was read from a file stays within its folder on every system."""
+    """Return whether a path that was read from a file is relative and free of ``..``, on Windows as on POSIX."""
     path = PureWindowsPath(name)
     return bool(path.parts) and not path.anchor and ".." not in path.parts
 
 
 @dataclass(frozen=True)
 class Swap:
-    """The replacement of several files. How far it has come shows in where they are, so it can resume or go back."""
+    """One transaction. Its progress can be told from where the files are, so it can be resumed or rolled back.
+
+    ``written``, ``removed`` and the sub-``folders`` to create are relative to ``folder``. ``token`` is a random prefix
+    for the names of the staged files and backups.
+    """
 
     folder: Path
     token: str
@@ -43,63 +52,63 @@ class Swap:
 
     @classmethod
     def pending(cls, folder: Path) -> Swap | None:
-        """The swap that has begun in ``folder`` and has not ended."""
+        """Return the unfinished transaction in ``folder``, or None if there is no valid journal."""
         try:
-            swap = cls(folder, **json.loads((folder / WORKSHOP / _JOURNAL).read_bytes()))
+            swap = cls(folder, **json.loads((folder / STAGING_FOLDER / _JOURNAL).read_bytes()))
             return swap if all(map(is_inner, [swap.token, *swap.written, *swap.removed, *swap.folders])) else None
         except (OSError, ValueError, TypeError):
             return None
 
     def begin(self, contents: Iterable[bytes]) -> None:
-        """Write every draft, and then the journal that says that they are complete."""
-        for (_, draft, _), content in zip(self._places(), contents, strict=False):
-            draft.write_bytes(content)
+        """Stage every new file, and then write the journal, whose presence shows that staging is complete."""
+        for (_, staged, _), content in zip(self._paths(), contents, strict=False):
+            staged.write_bytes(content)
         journal = {name: value for name, value in vars(self).items() if name != "folder"}
-        replace_file(self.folder / WORKSHOP / _JOURNAL, json.dumps(journal).encode())
+        replace_file(self.folder / STAGING_FOLDER / _JOURNAL, json.dumps(journal).encode())
 
     def finish(self) -> None:
-        """Put the drafts in place. If any step fails, put everything back and raise."""
+        """Move the staged files into place. If any step fails, restore the old files and raise the error."""
         try:
-            self._forward()
+            self._commit()
         except BaseException:
-            self._back()
-            self._end()
+            self._roll_back()
+            self._clean_up()
             raise
-        self._end()
+        self._clean_up()
 
-    def _places(self) -> list[tuple[Path, Path, Path]]:
-        """For each file, the written ones first: its place, its draft's, and where its earlier version waits."""
-        shop = self.folder / WORKSHOP
+    def _paths(self) -> list[tuple[Path, Path, Path]]:
+        """List the target, staged and backup paths of each file, first those to write and then those to remove."""
+        staging = self.folder / STAGING_FOLDER
         return [
-            (self.folder / name, shop / f"{self.token}-{k}.new", shop / f"{self.token}-{k}.old")
+            (self.folder / name, staging / f"{self.token}-{k}.new", staging / f"{self.token}-{k}.old")
             for k, name in enumerate([*self.written, *self.removed])
         ]
 
-    def _forward(self) -> None:
-        places = self._places()
-        waiting = [(place, draft, old) for place, draft, old in places[: len(self.written)] if draft.exists()]
-        for place, _, old in [*reversed(waiting), *places[len(self.written) :]]:
-            if place.is_file():
-                _move(place, old)
+    def _commit(self) -> None:
+        paths = self._paths()
+        waiting = [(target, staged, backup) for target, staged, backup in paths[: len(self.written)] if staged.exists()]
+        for target, _, backup in [*reversed(waiting), *paths[len(self.written) :]]:
+            if target.is_file():
+                _move(target, backup)
         for name in self.folders:
             (self.folder / name).mkdir(exist_ok=True)
-        for place, draft, _ in waiting:
-            _move(draft, place)
+        for target, staged, _ in waiting:
+            _move(staged, target)
 
-    def _back(self) -> None:
-        places = self._places()
-        written, removed = places[: len(self.written)], places[len(self.written) :]
-        for place, draft, _ in reversed(written):
-            if not draft.exists() and place.is_file():
-                shutil.move(place, draft)  # it copies where a rename is refused
-        for place, _, old in [*removed, *written]:
-            if old.exists():
-                shutil.move(old, place)
+    def _roll_back(self) -> None:
+        paths = self._paths()
+        written, removed = paths[: len(self.written)], paths[len(self.written) :]
+        for target, staged, _ in reversed(written):
+            if not staged.exists() and target.is_file():
+                shutil.move(target, staged)  # it copies where a rename is refused
+        for target, _, backup in [*removed, *written]:
+            if backup.exists():
+                shutil.move(backup, target)
 
-    def _end(self) -> None:
-        _discard(self.folder / WORKSHOP / _JOURNAL)  # should it stay, the next reader finishes the swap
-        for place, _, _ in self._places():  # drafts of single files, such as a report, whose writer was killed
-            _discard(*place.parent.glob(f".{glob.escape(place.name)}.{'[0-9a-f]' * 8}*.tmp"))
+    def _clean_up(self) -> None:
+        _discard(self.folder / STAGING_FOLDER / _JOURNAL)  # if this fails, the next reader cleans up
+        for target, _, _ in self._paths():  # temporary files left by a ``replace_file`` that was killed
+            _discard(*target.parent.glob(f".{glob.escape(target.name)}.{'[0-9a-f]' * 8}*.tmp"))
         inner = {parent for name in (*self.written, *self.removed) for parent in Path(name).parents[:-1]}
         for name in sorted(inner, reverse=True):
             with contextlib.suppress(OSError):  # only an empty folder goes
@@ -107,10 +116,13 @@ class Swap:
 
 
 @contextlib.contextmanager
-def workshop(folder: Path) -> Iterator[None]:
-    """Have ``folder`` to oneself, with any killed swap settled. The system frees the lock of a killed process."""
-    shop, deadline = folder / WORKSHOP, time.monotonic() + _PATIENCE
-    while (handle := _lock(shop / "lock")) is None:
+def locked_folder(folder: Path) -> Iterator[None]:
+    """Lock ``folder`` against other writers, and first complete or roll back any interrupted transaction.
+
+    The operating system releases the lock of a process that is killed.
+    """
+    staging, deadline = folder / STAGING_FOLDER, time.monotonic() + _LOCK_TIMEOUT
+    while (handle := _lock(staging / "lock")) is None:
         if time.monotonic() > deadline:
             raise OSError(errno.EBUSY, "another process is writing it")
         time.sleep(0.02)
@@ -125,16 +137,16 @@ def workshop(folder: Path) -> Iterator[None]:
     finally:
         with handle:
             if Swap.pending(folder) is None:
-                _discard(*(file for file in shop.glob("*") if file.name != "lock"))
-            if sys.platform == "win32":  # there an open file cannot be removed; elsewhere it must go while locked
+                _discard(*(file for file in staging.glob("*") if file.name != "lock"))
+            if sys.platform == "win32":  # Windows cannot delete an open file; others delete it while locked
                 handle.close()
-            _discard(shop / "lock")
+            _discard(staging / "lock")
         with contextlib.suppress(OSError):
-            shop.rmdir()
+            staging.rmdir()
 
 
 def _lock(path: Path) -> BinaryIO | None:
-    """A handle that holds the lock ``path``, or None while another process has it."""
+    """Try to lock the file ``path``. Return the handle that holds the lock, or None if another process has it."""
     with contextlib.suppress(FileExistsError):
         path.parent.mkdir()
     try:
@@ -160,19 +172,19 @@ def _lock(path: Path) -> BinaryIO | None:
     return None
 
 
-def replace_file(place: Path, content: bytes) -> None:
-    """One rename replaces a single file whole, so any number of processes may do it at once without a lock."""
-    draft = place.with_name(f".{place.name}.{uuid.uuid4().hex[:8]}.tmp")
+def replace_file(target: Path, content: bytes) -> None:
+    """Replace one file by an atomic rename, which needs no lock even if several processes write it at once."""
+    staged = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.tmp")
     try:
-        draft.write_bytes(content)
-        _move(draft, place)
+        staged.write_bytes(content)
+        _move(staged, target)
     except BaseException:
-        _discard(draft)
+        _discard(staged)
         raise
 
 
 def _move(source: Path, destination: Path) -> None:
-    for pause in _PAUSES:
+    for pause in _RETRY_DELAYS:
         with contextlib.suppress(PermissionError):
             return os.replace(source, destination)
         time.sleep(pause)

@@ -1,4 +1,4 @@
-"""Tables as CSV in which no cell is a formula, and strict JSON."""
+"""Write tables as CSV that a spreadsheet cannot mistake for formulas, and data as strict JSON."""
 
 from __future__ import annotations
 
@@ -38,5 +38,5 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
 
 
 def json_text(data: Any) -> str:
-    """Strict JSON, indented."""
+    """Return indented JSON. NaN and infinity, which standard JSON lacks, raise a ``ValueError``."""
     return json.dumps(data, indent=2, allow_nan=False) + "\n"

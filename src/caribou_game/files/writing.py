@@ -1,4 +1,4 @@
-"""Check a destination, write to it all or nothing, and settle a write that was killed."""
+"""Check an output folder, write files to it atomically, and recover from a write that was interrupted."""
 
 from __future__ import annotations
 
@@ -11,24 +11,24 @@ from pathlib import Path
 from typing import TypeAlias
 
 from caribou_game.errors import CaribouError, Fault, InputError
-from caribou_game.files.swap import WORKSHOP, Swap, replace_file, workshop
+from caribou_game.files.swap import STAGING_FOLDER, Swap, locked_folder, replace_file
 
 StrPath = str | os.PathLike[str]
-#: By name, a file's contents or a sub-folder's files.
+#: A mapping from each name to the contents of a file, or to the files of a sub-folder.
 Files: TypeAlias = "Mapping[str, bytes | str | Files]"
 
 
 @contextlib.contextmanager
-def optional(lack: str, warn: Callable[[str], object]) -> Iterator[None]:
-    """Around output that a plan can do without: any failure, or Ctrl-C, becomes a warning that opens with ``lack``."""
+def optional(warning_prefix: str, warn: Callable[[str], object]) -> Iterator[None]:
+    """Guard the writing of optional output: any failure, or Ctrl-C, becomes a warning instead of an error."""
     try:
         yield
     except BrokenPipeError:  # whoever was reading has left, as `head` does
         raise
     except CaribouError as error:
-        warn(f"{lack}. {error}")
+        warn(f"{warning_prefix}. {error}")
     except (Exception, KeyboardInterrupt) as error:
-        warn(f"{lack} ({': '.join(filter(None, [type(error).__name__, str(error)]))}).")
+        warn(f"{warning_prefix} ({': '.join(filter(None, [type(error).__name__, str(error)]))}).")
 
 
 def check_destination(folder: StrPath, names: Iterable[str], marker: str | None) -> None:
@@ -57,7 +57,7 @@ def check_destination(folder: StrPath, names: Iterable[str], marker: str | None)
 
 
 def drawn_figures(folder: StrPath, stem: str) -> list[str]:
-    """The figures called ``stem`` that this program drew in ``folder``. They are stale once their table changes."""
+    """List the figures named ``stem`` that this program drew in ``folder``, so that outdated ones can be removed."""
     names = []
     for kind in ("png", "svg", "pdf"):
         with contextlib.suppress(OSError):
@@ -67,11 +67,11 @@ def drawn_figures(folder: StrPath, stem: str) -> list[str]:
 
 
 def write_files(folder: StrPath, files: Files, stale: Iterable[str] = ()) -> None:
-    """Write ``files`` and remove the other files in ``stale``: all of that, or on an ``InputError`` none of it.
+    """Write ``files`` and remove the other files named in ``stale``. On an ``InputError``, nothing has changed.
 
-    A mapping among ``files`` is a sub-folder, and a name in ``stale`` may lie in one. Put the file that marks
-    the folder as complete last: it is the first to go and the last to come. Old and new files never stand side by
-    side, and :func:`settle` completes a write that was killed.
+    A mapping among ``files`` is a sub-folder, and a name in ``stale`` may lie in one. List last the file that marks the
+    folder as complete: its old version is removed first and its new version is put in place last. The folder never
+    holds a mixture of old and new files, and :func:`settle` completes a write that was interrupted.
     """
     path, contents = Path(folder), dict(_flattened(files))
     removed = sorted(set(stale) - set(contents))
@@ -81,31 +81,31 @@ def write_files(folder: StrPath, files: Files, stale: Iterable[str] = ()) -> Non
         if len(files) == 1 and contents.keys() == files.keys() and not removed:
             replace_file(path / next(iter(contents)), *contents.values())
             return
-        with workshop(path):
+        with locked_folder(path):
             swap = Swap(path, uuid.uuid4().hex[:8], list(contents), removed, list(_sub_folders(files)))
             swap.begin(contents.values())
             swap.finish()
     except OSError as error:
-        raise InputError(_refusal(path, error)) from None
+        raise InputError(_write_fault(path, error)) from None
 
 
 def settle(folder: StrPath) -> None:
-    """Finish a write to ``folder`` that was killed, or else undo it. Call it before reading the folder."""
+    """Complete or roll back an interrupted write to ``folder``. Call this before reading the folder."""
     path = Path(folder).absolute()
-    for place in (*reversed(path.parents), path):  # a comparison's results are written with it
-        if not os.path.isdir(place / WORKSHOP):
+    for target in (*reversed(path.parents), path):  # a result may be a sub-folder of a comparison's write
+        if not os.path.isdir(target / STAGING_FOLDER):
             continue
-        swap = Swap.pending(place)
-        if place != path and (swap is None or path.relative_to(place).as_posix() not in swap.folders):
+        swap = Swap.pending(target)
+        if target != path and (swap is None or path.relative_to(target).as_posix() not in swap.folders):
             continue
         try:
-            with workshop(place):
+            with locked_folder(target):
                 pass
         except OSError as error:
-            if Swap.pending(place) is not None:  # mere drafts harm no reader
+            if Swap.pending(target) is not None:  # staged files without a journal do not affect a reader
                 problem = f"writing this folder was cut short, and cannot be completed ({error.strerror})"
                 raise InputError(
-                    Fault(str(place), problem, "Close its files, and make sure it can be written")
+                    Fault(str(target), problem, "Close its files, and make sure it can be written")
                 ) from None
 
 
@@ -124,11 +124,11 @@ def _sub_folders(files: Files, prefix: str = "") -> Iterator[str]:
             yield from _sub_folders(content, f"{prefix}{name}/")
 
 
-def _refusal(folder: Path, error: OSError) -> Fault:
-    """The fault of a failed write, with the name of the user's file that stood in the way."""
+def _write_fault(folder: Path, error: OSError) -> Fault:
+    """Describe a failed write, naming the user's file that caused it and not a temporary one."""
     named = [Path(name) for name in (error.filename, error.filename2) if isinstance(name, str | Path)]
-    theirs = [p.name for p in named if p != folder and WORKSHOP not in p.parts and p.suffix != ".tmp"]
-    problem = f"cannot write here ({': '.join([*theirs[:1], error.strerror or str(error)])})"
+    user_files = [p.name for p in named if p != folder and STAGING_FOLDER not in p.parts and p.suffix != ".tmp"]
+    problem = f"cannot write here ({': '.join([*user_files[:1], error.strerror or str(error)])})"
     if error.errno in (errno.ENOSPC, errno.EDQUOT):
         return Fault(str(folder), problem, "Make room on the disk or choose another folder")
     return Fault(str(folder), problem, "Close its files or choose another folder")

@@ -1,4 +1,4 @@
-"""From a forester's GIS files to a landscape, and from a plan back to GIS. Needs the ``gis`` extra."""
+"""Import a forest inventory from GIS files as a landscape, and export plans to GIS. Needs the ``gis`` extra."""
 
 from importlib.util import find_spec
 

@@ -1,4 +1,4 @@
-"""Codes in attribute tables: as text, as numbers and as patterns."""
+"""Read the values of attribute tables as text or numbers, and match them against codes and patterns."""
 
 from __future__ import annotations
 
@@ -15,12 +15,12 @@ from caribou_game.gis.recipe.spec import Scalar, Where
 from caribou_game.tables.columns import MISSING
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?\d+,(\d{1,2}|\d{4,})", re.IGNORECASE)
-#: A number is taken for a code only if no other comes within this share of it, as a true one would have company.
-APART = 0.9
+#: A candidate NoData code counts as one only if this share of it still lies outside the range of the other values.
+NODATA_MARGIN = 0.9
 
 
 def as_text(value: object) -> str:
-    """A cell as trimmed text. Whole numbers have no decimals, and no data is blank."""
+    """Return an attribute value as trimmed text. Whole numbers have no decimals, and a null is an empty string."""
     if pd.isna(value) is True:  # a cell may hold a list
         return ""
     if isinstance(value, bool | np.bool_):
@@ -38,23 +38,26 @@ def is_missing(text: str) -> bool:
     return text.casefold() in MISSING
 
 
-def _loose(code: str) -> str | float:
+def _normalised(code: str) -> str | float:
     number = as_number(code)
     return "_".join(re.split(r"[\s_]+", code.casefold())) if math.isnan(number) else number
 
 
-def respell(codes: Iterable[str], known: Iterable[str]) -> dict[str, str]:
-    """By code, the known one that it equals, or else the only one that differs just in case or form."""
+def match_spelling(codes: Iterable[str], known: Iterable[str]) -> dict[str, str]:
+    """Map each of ``codes`` to its spelling in ``known``. Codes without a unique match are left out.
+
+    An exact match is preferred. Otherwise case, spaces versus underscores, and number format (7, 7.0, 007) are ignored.
+    """
     exact = set(known)
     alike: dict[str | float, list[str]] = {}
     for name in exact:
-        alike.setdefault(_loose(name), []).append(name)
-    found = {code: [code] if code in exact else alike.get(_loose(code), []) for code in codes}
+        alike.setdefault(_normalised(name), []).append(name)
+    found = {code: [code] if code in exact else alike.get(_normalised(code), []) for code in codes}
     return {code: names[0] for code, names in found.items() if len(names) == 1}
 
 
 def matches(code: str, pattern: Scalar) -> bool:
-    """Whether a code fits a pattern: itself, text with * and ?, or a range of numbers "low..high"."""
+    """Return whether a code matches a pattern, which is a code, text with wildcards * and ?, or a range "low..high"."""
     wanted = as_text(pattern)
     if not code or not wanted:
         return code == wanted
@@ -62,22 +65,24 @@ def matches(code: str, pattern: Scalar) -> bool:
     ends = as_number(low) if low else -math.inf, as_number(high) if high else math.inf
     if dots and not np.isnan(ends).any():
         return ends[0] <= as_number(code) < ends[1]
-    return _loose(code) == _loose(wanted) or fnmatchcase(code.casefold(), wanted.casefold().replace("[", "[[]"))
+    return _normalised(code) == _normalised(wanted) or fnmatchcase(
+        code.casefold(), wanted.casefold().replace("[", "[[]")
+    )
 
 
 def column_names(table: pd.DataFrame) -> list[str]:
-    """The columns of a table that came from its file. The import's own start with #."""
+    """List the attribute columns that came from the file. Columns that the import adds start with #."""
     return [str(name) for name in table.columns if name != "geometry" and not str(name).startswith("#")]
 
 
 def find_column(table: pd.DataFrame, *names: str) -> str | None:
     """The first of ``names`` that is a column of ``table``, as the table spells it."""
-    return next(iter(respell(names, column_names(table)).values()), None)
+    return next(iter(match_spelling(names, column_names(table)).values()), None)
 
 
-def cells(table: pd.DataFrame, names: Sequence[str], source: str) -> pd.Series:
-    """The cells of some columns as text, joined by spaces. Blank where any of them is."""
-    found = respell(names, known := column_names(table))
+def column_text(table: pd.DataFrame, names: Sequence[str], source: str) -> pd.Series:
+    """Return the values of the named columns as text, joined by spaces. A row is blank if any of its values is."""
+    found = match_spelling(names, known := column_names(table))
     if missing := [name for name in names if name not in found]:
         raise InputError(Fault(source, f"there is no column '{name}'", _column_remedy(name, known)) for name in missing)
     parts = [table[found[name]].astype(object).map(as_text).astype(object) for name in names]
@@ -94,21 +99,24 @@ def _column_remedy(name: str, known: list[str]) -> str:
 
 
 def select(table: pd.DataFrame, where: Where, source: str) -> np.ndarray:
-    """By row, whether each column of ``where`` matches one of its patterns."""
+    """Return a mask of the rows in which every column of ``where`` matches one of its patterns."""
     chosen = np.ones(len(table), dtype=bool)
     for name, patterns in where.items():
-        codes = cells(table, [name], source)
-        fitting = [code for code in codes.unique() if any(matches(code, pattern) for pattern in patterns)]
-        chosen &= codes.isin(fitting).to_numpy()
+        codes = column_text(table, [name], source)
+        matching = [code for code in codes.unique() if any(matches(code, pattern) for pattern in patterns)]
+        chosen &= codes.isin(matching).to_numpy()
     return chosen
 
 
-def likely_codes(values: np.ndarray, codes: Iterable[int], words: Iterable[str] = ()) -> list[int]:
-    """Those of ``codes`` among the values that lie well beyond all the others, and that no word names."""
-    named = {as_number(word) for word in words}
+def likely_nodata_codes(values: np.ndarray, codes: Iterable[int], known_codes: Iterable[str] = ()) -> list[int]:
+    """Return those of ``codes`` that occur in ``values`` as outliers, and so probably mean NoData.
+
+    A code that the user names in ``known_codes`` is always a real value.
+    """
+    named = {as_number(word) for word in known_codes}
     low, high = values.min(initial=0), values.max(initial=0)
     present = [code for code in sorted(codes) if low <= code <= high and code not in named and (values == code).any()]
     rest = values[~np.isin(values, present)]
     low, high = rest.min(initial=0), rest.max(initial=0)
     # A mask of 0 and 255 is a common way to write yes and no.
-    return [code for code in present if not low <= APART * code <= high and (code != 255 or high > 0)]
+    return [code for code in present if not low <= NODATA_MARGIN * code <= high and (code != 255 or high > 0)]

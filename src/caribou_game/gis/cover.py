@@ -1,4 +1,4 @@
-"""How much of each patch the polygons of a plan cover."""
+"""Overlay a protection plan drawn in a GIS on the patches, to find the share of each patch that it covers."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ _PLAN_LAYERS = ("plan", "protected", "patches")
 
 
 def read_polygons(given: Any) -> tuple[gpd.GeoDataFrame, list[str]]:
-    """The valid polygons of a file or a GeoDataFrame, and notes on what was mended or left out."""
+    """The valid polygons of a file or a GeoDataFrame, and notes on what was repaired or left out."""
     if not isinstance(given, Path):
         frame = gpd.GeoDataFrame(geometry=given) if isinstance(given, gpd.GeoSeries) else given
         shapes = parts_of_dimension(shapely.make_valid(frame.geometry.fillna(shapely.Polygon()).to_numpy()), POLYGONS)
@@ -56,20 +56,20 @@ def _plan_layer(path: Path) -> str | None:
 
 
 def patch_cover(landscape: Landscape, shapes: gpd.GeoDataFrame, source: str, notes: list[str]) -> np.ndarray:
-    """By patch, its share under ``shapes``. It adds to ``notes`` what that measure assumes."""
+    """Return the share of each patch that ``shapes`` cover. Any assumptions are appended to ``notes``."""
     if shapes.empty:
         return np.zeros(len(landscape.patches))
     if landscape.geometry is not None and landscape.geometry.geopackage is not None:
-        cover = _by_shapes(landscape, landscape.geometry.geopackage, shapes, source, notes)
+        cover = _cover_from_shapes(landscape, landscape.geometry.geopackage, shapes, source, notes)
     else:
-        cover = _by_centres(landscape, shapes, source, notes)
+        cover = _cover_from_centroids(landscape, shapes, source, notes)
     if not cover.any():
         remedy = "Check that it is the right file, and that it states its true coordinate system"
         raise InputError(Fault(source, "its polygons cover no part of the range", remedy))
     return cover
 
 
-def _by_shapes(
+def _cover_from_shapes(
     landscape: Landscape, geopackage: bytes, shapes: gpd.GeoDataFrame, source: str, notes: list[str]
 ) -> np.ndarray:
     if shapes.crs is None:
@@ -86,8 +86,12 @@ def _by_shapes(
     return cover
 
 
-def _by_centres(landscape: Landscape, shapes: gpd.GeoDataFrame, source: str, notes: list[str]) -> np.ndarray:
-    """Without shapes, a patch is covered as far as its sites' centres are, or else as its own centre is."""
+def _cover_from_centroids(landscape: Landscape, shapes: gpd.GeoDataFrame, source: str, notes: list[str]) -> np.ndarray:
+    """Estimate the cover in a landscape that has coordinates but no polygons.
+
+    A patch's cover is the area-weighted share of its sites whose centroids are covered. If its sites have no
+    coordinates, it is 1 or 0 according to the patch's own centroid.
+    """
     count, zone = len(landscape.patches), shapes.union_all()
     centres = landscape.patches.reindex(columns=["x", "y"]).to_numpy(float)
     hectares = landscape.sites["habitat_area_ha"].to_numpy() * np.isfinite(landscape.site_positions).all(axis=1)

@@ -1,4 +1,4 @@
-"""Shapes for GIS and for maps: of a landscape, and of a plan on it."""
+"""Build the geometry that is stored with a landscape, and export a plan as a GeoPackage."""
 
 from __future__ import annotations
 
@@ -14,18 +14,19 @@ from caribou_game.landscape.landscape import Geometry
 
 __all__ = ["result_geopackage"]
 
-#: Outlines for maps keep detail down to this share of a patch's width.
-DETAIL = 0.01
+#: Outlines for maps are simplified with a tolerance of this share of a typical patch's width.
+SIMPLIFY_SHARE = 0.01
 
 
 def landscape_geometry(
     patches: gpd.GeoDataFrame, sites: gpd.GeoDataFrame, others: dict[str, gpd.GeoDataFrame], crs: CRS
 ) -> Geometry:
-    """Light outlines in the working CRS, and a GeoPackage of the exact shapes.
+    """Return simplified patch outlines in the working CRS, for maps, and a GeoPackage of the exact shapes.
 
-    Its patches and sites are in the user's ``crs``. The ``others`` stay in the working one, and so record it.
+    In the GeoPackage, patches and sites are in the user's ``crs``. The ``others`` stay in the working CRS, which is how
+    a later reader learns it.
     """
-    detail = DETAIL * float(np.sqrt(patches.area.median()))
+    detail = SIMPLIFY_SHARE * float(np.sqrt(patches.area.median()))
     outlines = {}
     for patch, shape in zip(patches["patch"], patches.geometry, strict=True):
         parts = shapely.get_parts(shapely.orient_polygons(shapely.simplify(shape, detail)))
@@ -37,7 +38,8 @@ def result_geopackage(geopackage: bytes, patches: pd.DataFrame, schedule: pd.Dat
     """A plan as a GeoPackage, from its landscape's GeoPackage and in the same CRS.
 
     The layer ``patches`` gains the columns of ``patches``. The layer ``sites`` gains its patch's
-    ``protected`` and a summary of its cuts. Any failure is a ``CaribouError``, so that it cannot cost the plan.
+    ``protected`` and a summary of its cuts. Any failure is raised as a ``CaribouError``,
+    so that the caller can still save the rest of the result.
     """
     try:
         shapes, sites = read_layers(geopackage, ("patches", "sites")).values()
@@ -51,7 +53,7 @@ def result_geopackage(geopackage: bytes, patches: pd.DataFrame, schedule: pd.Dat
         shapes = shapes.drop(columns=[name for name in results if name != "geometry"], errors="ignore")
         results = results.set_axis(storable_names(results.columns, shapes.columns), axis=1)
         shapes = shapes.join(results, on="patch", how="inner")
-        return write_layers({"patches": shapes, "sites": sites.assign(**_cuts(schedule, sites["site"]))})
+        return write_layers({"patches": shapes, "sites": sites.assign(**_harvest_columns(schedule, sites["site"]))})
     except CaribouError:
         raise
     except Exception as error:
@@ -65,8 +67,8 @@ def _check_ids(kind: str, planned: pd.Series, drawn: pd.Series) -> None:
         raise InputError(Fault(FILE, problem, "Import the landscape again"))
 
 
-def _cuts(schedule: pd.DataFrame, sites: pd.Series) -> dict[str, pd.Series]:
-    """By column, the summary of each site's cuts. Parts of a site that are cut in one period make one cut."""
+def _harvest_columns(schedule: pd.DataFrame, sites: pd.Series) -> dict[str, pd.Series]:
+    """Summarise each site's harvests as attribute columns. Parts of a site cut in the same period count as one cut."""
     whole = {name: 1 for name in ("share", "part") if name not in schedule}
     rows = schedule.assign(**whole)
     by_period = rows.groupby(["site", "period", "year"], as_index=False)[["share", "volume", "revenue"]].sum()

@@ -1,4 +1,4 @@
-"""A GeoPackage held as bytes: its layers in, and its layers out."""
+"""Read and write the layers of a GeoPackage that is held in memory as bytes."""
 
 from __future__ import annotations
 
@@ -45,7 +45,7 @@ def layers_in_metres(geopackage: bytes) -> dict[str, gpd.GeoDataFrame]:
 
 
 def write_layers(layers: Mapping[str, gpd.GeoDataFrame]) -> bytes:
-    """The layers as one GeoPackage. GDAL can add a second layer only to a file, so it passes through one."""
+    """Return the layers as one GeoPackage. It is built in a temporary file, as GDAL can append layers only to files."""
     try:
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
             path = Path(folder) / "layers.gpkg"
@@ -73,9 +73,9 @@ def write_layers(layers: Mapping[str, gpd.GeoDataFrame]) -> bytes:
 
 
 def storable_names(names: Iterable[object], taken: Iterable[str] = ()) -> list[str]:
-    """Column names that differ in more than case from each other, from ``taken`` and from the reserved ones.
+    """Make column names unique, ignoring case, among themselves, ``taken`` and the names that GeoPackage reserves.
 
-    A name that clashes gains a number. Lower-case names, as the result's own are, have first claim.
+    A name that clashes gets a numeric suffix. Lower-case names, such as the result's own columns, have priority.
     """
     wanted = ["".join(filter(str.isprintable, str(name))).strip() for name in names]
     used = {name.casefold() for name in (*_RESERVED, *taken)}

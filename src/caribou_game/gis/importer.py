@@ -1,4 +1,8 @@
-"""From a recipe to a landscape, as in sections 2.8 and 2.9 of the paper (doi:10.3390/f12060809)."""
+"""Build a landscape from the GIS files that a recipe names.
+
+The steps follow sections 2.8 and 2.9 of the paper (doi:10.3390/f12060809): read the stands, overlay them with patches,
+find which patches are adjacent, measure buffers and hauling costs, and assemble the tables.
+"""
 
 from __future__ import annotations
 
@@ -22,7 +26,7 @@ from caribou_game.gis.export import landscape_geometry
 from caribou_game.gis.inputs import Inputs, read_inputs
 from caribou_game.gis.recipe.recipe import Recipe
 from caribou_game.gis.recipe.spec import Spec
-from caribou_game.gis.shapes.buffers import Feature, share_away, share_near
+from caribou_game.gis.shapes.buffers import FeatureLayer, share_outside_buffers, share_within_buffers
 from caribou_game.gis.summary import M2_PER_HA, Log, Summary, in_hectares
 from caribou_game.landscape.graph import PatchGraph
 from caribou_game.landscape.landscape import Landscape
@@ -35,19 +39,42 @@ SUMMARY_FILE = "import-summary.txt"
 
 @dataclass(frozen=True)
 class Imported:
-    """A landscape made from GIS files, with the account of how it was made."""
+    """The result of `import_landscape`: a landscape and a summary of how it was built.
+
+    Attributes
+    ----------
+    landscape : Landscape
+        The landscape, ready to solve. It includes the polygons of its patches and sites.
+    summary : Summary
+        The area statement in hectares, with the import's assumptions and warnings.
+    """
 
     landscape: Landscape
     summary: Summary
 
     def save(self, folder: StrPath, *, overwrite: bool = False) -> None:
-        """Write the landscape and ``import-summary.txt``. ``overwrite`` replaces an earlier import only."""
+        """Write the landscape and ``import-summary.txt`` to a folder.
+
+        Parameters
+        ----------
+        folder : str or path-like
+            The folder to write. It is created if it does not exist.
+        overwrite : bool, default False
+            Whether to replace an earlier import in that folder, including any edits to it. A landscape that was not
+            made by an import is never replaced.
+
+        Raises
+        ------
+        InputError
+            If the folder cannot be written, holds other files that would be replaced, or holds an earlier import and
+            ``overwrite`` is false.
+        """
         check_folder(folder, overwrite=overwrite)
         write_files(folder, {**landscape_files(self.landscape), SUMMARY_FILE: f"{self.summary}\n"}, stale=FILES)
 
 
 def check_folder(folder: StrPath, *, overwrite: bool) -> None:
-    """Refuse a folder in which saving would replace the user's own files, or an import without leave."""
+    """Refuse a folder where saving would replace the user's own files, or an earlier import without ``overwrite``."""
     check_destination(folder, FILES, marker=SUMMARY_FILE)
     if not overwrite and (Path(folder) / SUMMARY_FILE).is_file():
         remedy = "Choose another folder, or replace it and any edits to it with --overwrite (overwrite=True)"
@@ -55,26 +82,70 @@ def check_folder(folder: StrPath, *, overwrite: bool) -> None:
 
 
 def import_landscape(recipe: Recipe | StrPath, *, progress: Callable[[str], None] | None = None) -> Imported:
-    """Build a landscape from a :class:`Recipe` or a TOML recipe file. ``progress`` is told of each step."""
+    """Build a landscape from a forest inventory and yield curves.
+
+    The stands are divided among patches, which are hexagons unless the recipe gives its own. The forest of one stand in
+    one patch becomes a site. Nothing is saved until you call `Imported.save`.
+
+    Parameters
+    ----------
+    recipe : Recipe, str or path-like
+        The files to import and how to read them, or the path of a TOML recipe file.
+    progress : callable, optional
+        A function that is called with a short description as each step begins.
+
+    Returns
+    -------
+    Imported
+        The landscape, and a summary of the areas, assumptions and warnings. Read the warnings before using the
+        landscape: they are not printed or logged.
+
+    Raises
+    ------
+    InputError
+        If the recipe or any of its files is invalid. Its ``faults`` list the errors that were found.
+
+    Examples
+    --------
+    Import two synthetic square stands of 100 ha each:
+
+    >>> import tempfile
+    >>> from pathlib import Path
+    >>> import geopandas as gpd
+    >>> from shapely import box
+    >>> from caribou_game.gis import Recipe, import_landscape
+    >>> squares = [box(x, 5_500_000, x + 1000, 5_501_000) for x in (500_000, 501_000)]
+    >>> inventory = gpd.GeoDataFrame({"AGE": [60, 110], "CURVE": "jack_pine"}, geometry=squares, crs="EPSG:32616")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     stands, yields = Path(folder, "stands.gpkg"), Path(folder, "yields.csv")
+    ...     inventory.to_file(stands)
+    ...     _ = yields.write_text("curve,age,volume\\njack_pine,50,90\\njack_pine,120,180\\n")
+    ...     recipe = Recipe(stands=stands, yields=yields, age="AGE", curve="CURVE", synthetic=True)
+    ...     imported = import_landscape(recipe)
+    >>> imported.summary.harvestable_ha
+    200.0
+    >>> imported.landscape.sites["age"].tolist()
+    [60.0, 110.0]
+    """
     spec = (recipe if isinstance(recipe, Recipe) else Recipe.read(recipe))._spec
-    log, tell = Log(), progress or (lambda _: None)
-    tell("Reading the files")
+    log, report = Log(), progress or (lambda _: None)
+    report("Reading the files")
     inputs = read_inputs(spec, log)
 
-    tell(f"Dividing {counted(len(inputs.stands), 'stand')} among patches")
-    patches, pieces = make_patches(inputs.stands, inputs.own_patches, spec, log)
+    report(f"Dividing {counted(len(inputs.stands), 'stand')} among patches")
+    patches, pieces = make_patches(inputs.stands, inputs.user_patches, spec, log)
     edges = patch_edges(patches, spec, log)
     graph = PatchGraph(len(patches), edges[["a", "b"]].to_numpy())
     explain_pieces(patches, graph, log)
     warn_of_scattered_patches(patches, spec, log)
 
-    tell("Measuring buffers and hauls")
-    patches = _describe_patches(patches, graph, inputs, spec, log)
+    report("Measuring buffers and hauls")
+    patches = _add_patch_attributes(patches, graph, inputs, spec, log)
     if "harvest_periods" in pieces:
         patches["harvest_periods"] = patch_periods(patches, pieces, log)
     sites = _make_sites(pieces[pieces["forest"]], patches, inputs, spec, log)
 
-    tell("Building the landscape")
+    report("Building the landscape")
     ids = patches["patch"].to_numpy()
     disturbance = disturbance_layers(inputs.land.outline, patches, inputs.features.footprint, log)
     landscape = Landscape(
@@ -87,10 +158,10 @@ def import_landscape(recipe: Recipe | StrPath, *, progress: Callable[[str], None
             }
         ),
         pd.DataFrame(sites.drop(columns="geometry")),
-        inputs.timber.yields,
+        inputs.yield_tables.yields,
         inputs.habitat_ages,
         Settings.from_dict(spec.settings),
-        operability=inputs.timber.operability,
+        operability=inputs.yield_tables.operability,
         name=spec.stands[0].path.stem if spec.stands else "rasters",
         synthetic=spec.synthetic,
         geometry=landscape_geometry(patches, sites, disturbance, inputs.land.projection.user),
@@ -108,23 +179,23 @@ def import_landscape(recipe: Recipe | StrPath, *, progress: Callable[[str], None
     return Imported(landscape, summary)
 
 
-def _shapes(features: list[Feature]) -> np.ndarray:
+def _shapes(features: list[FeatureLayer]) -> np.ndarray:
     return np.concatenate([np.empty(0, dtype=object), *(feature.shapes for feature in features)])
 
 
-def _describe_patches(
+def _add_patch_attributes(
     patches: gpd.GeoDataFrame, graph: PatchGraph, inputs: Inputs, spec: Spec, log: Log
 ) -> gpd.GeoDataFrame:
-    """The patches with the columns of patches.csv."""
+    """Add the columns of patches.csv to the patches."""
     each, centres, projection = np.arange(len(patches)), patches.centroid, inputs.land.projection
-    in_park = share_near(patches, each, inputs.features.parks).round(6)
+    in_park = share_within_buffers(patches, each, inputs.features.parks).round(6)
     locked = (in_park > 0) & (in_park >= spec.park_share)
     if inputs.features.parks:
         log.assume(
             f"Patches with {spec.park_share:.0%} or more in parks are locked as protected: "
             f"{listing(patches['patch'][locked]) or 'none'}."
         )
-    away = share_away(patches, each, inputs.features.permanent_roads, "road_factor", "permanent roads", log)
+    away = share_outside_buffers(patches, each, inputs.features.permanent_roads, "road_factor", "permanent roads", log)
     patches = patches.assign(
         area_ha=(patches.area / M2_PER_HA).round(6),
         road_factor=away.round(4),
@@ -154,18 +225,22 @@ def _describe_patches(
 def _make_sites(
     forest: gpd.GeoDataFrame, patches: gpd.GeoDataFrame, inputs: Inputs, spec: Spec, log: Log
 ) -> gpd.GeoDataFrame:
-    """The sites with the columns of sites.csv."""
+    """Make sites from the forested stand fragments, with the columns of sites.csv."""
     if forest.empty:
         raise InputError(Fault(inputs.land.source, "no forest lies in any patch", "Check the patches' layer"))
     if inputs.features.parks:
-        parked = forest["harvestable"] * share_near(forest, forest["patch"].to_numpy(), inputs.features.parks).round(6)
-        forest = forest.assign(harvestable=forest["harvestable"] - parked)
-        log.assume(f"Parks take {in_hectares(parked @ forest.area)} out of the harvestable area.")
+        share_in_parks = forest["harvestable"] * share_within_buffers(
+            forest, forest["patch"].to_numpy(), inputs.features.parks
+        ).round(6)
+        forest = forest.assign(harvestable=forest["harvestable"] - share_in_parks)
+        log.assume(f"Parks take {in_hectares(share_in_parks @ forest.area)} out of the harvestable area.")
     sites = forest if spec.site_ha is None else merge_sites(forest, spec.site_ha, log)
     patch, hectares = sites["patch"].to_numpy(), sites.area / M2_PER_HA
     places, fmu = sites.centroid.get_coordinates().to_numpy(), patches["fmu"].to_numpy()[patch]
     cost = delivery_costs(places, fmu, inputs.mills, _shapes(inputs.features.roads), spec.costs, log)
-    intact = share_away(sites, patch, inputs.features.disturbances, "intactness", "roads or disturbances", log)
+    intact = share_outside_buffers(
+        sites, patch, inputs.features.disturbances, "intactness", "roads or disturbances", log
+    )
     sites = sites.assign(
         site=[f"S{number}" for number in range(1, len(sites) + 1)],
         patch=patches["patch"].to_numpy()[patch],
@@ -179,8 +254,8 @@ def _make_sites(
     )
     if not sites["area_ha"].any():
         log.warn("Nothing is harvestable, so every plan will earn nothing.")
-    elif (losing := sites["area_ha"][sites["net_price"] <= 0].sum()) > 0:
-        log.warn(f"On {in_hectares(losing * M2_PER_HA)} delivery costs more than the price at the mill.")
+    elif (unprofitable_ha := sites["area_ha"][sites["net_price"] <= 0].sum()) > 0:
+        log.warn(f"On {in_hectares(unprofitable_ha * M2_PER_HA)} delivery costs more than the price at the mill.")
     if "regen_curve" in sites:
         sites["regen_curve"] = sites["regen_curve"].mask(sites["regen_curve"] == "", sites["curve"])
     carried = ["stand"] if inputs.land.has_rows and spec.site_ha is None else []
@@ -189,7 +264,7 @@ def _make_sites(
 
 
 def _warn_of_coarse_patches(landscape: Landscape, log: Log) -> None:
-    """A protected share moves in steps of one patch, and can step over a target's whole band."""
+    """Warn where patches are so large that protecting one more could skip the whole tolerance band of a target."""
     areas = landscape.patches.groupby("fmu")["area_ha"]
     total, step = areas.sum(), areas.max() / areas.sum()
     coarse, tiny = step > max(2 * landscape.settings.tolerance, 0.02), total < 0.03 * total.max()

@@ -1,4 +1,4 @@
-"""Read everything that a recipe names, and raise all that is wrong with it at once."""
+"""Read all the files that a recipe names, and report their errors together."""
 
 from __future__ import annotations
 
@@ -15,10 +15,10 @@ from caribou_game.gis.codes import as_text
 from caribou_game.gis.reading.layers import POLYGONS, label, read_overlay
 from caribou_game.gis.recipe.spec import Spec
 from caribou_game.gis.stands.covers import match_covers, read_habitat
-from caribou_game.gis.stands.features import Features, read_features
-from caribou_game.gis.stands.land import Land, clip_to_range, cut_by_fmus, from_rasters, read_land
-from caribou_game.gis.stands.timber import Timber, curve_ids
+from caribou_game.gis.stands.features import OverlayLayers, read_features
+from caribou_game.gis.stands.land import StandLayer, clip_to_range, cut_by_fmus, from_rasters, read_stands
 from caribou_game.gis.stands.values import assign_fmus, describe_stands
+from caribou_game.gis.stands.yield_tables import YieldTables, curve_ids
 from caribou_game.gis.summary import Log
 from caribou_game.landscape.habitat import default_habitat_ages
 
@@ -27,52 +27,55 @@ from caribou_game.landscape.habitat import default_habitat_ages
 class Inputs:
     """Checked inputs in the working CRS."""
 
-    land: Land
+    land: StandLayer
     stands: gpd.GeoDataFrame
-    timber: Timber
+    yield_tables: YieldTables
     habitat_ages: pd.DataFrame
-    own_patches: gpd.GeoDataFrame | None
-    features: Features
+    user_patches: gpd.GeoDataFrame | None
+    features: OverlayLayers
     mills: dict[str, np.ndarray]
 
 
 def read_inputs(spec: Spec, log: Log) -> Inputs:
     """The stands, tables and layers of a recipe."""
-    land = habitat = own_patches = None
+    land = habitat = user_patches = None
     with log.collecting():
         habitat = None if spec.habitat is None else read_habitat(spec.habitat)
     with log.collecting():
-        land = read_land(spec, _words(spec, habitat) if from_rasters(spec) else (), log)
+        land = read_stands(spec, _known_codes(spec, habitat) if from_rasters(spec) else (), log)
     if land is None:
         with log.collecting():
             curve_ids(spec)  # for the faults of the yields
         raise InputError(log.faults)
-    land, mills = _bounded(land, spec, log)
-    stands, timber = describe_stands(land, spec, log)
+    land, mills = _clip_and_assign_fmus(land, spec, log)
+    stands, yield_tables = describe_stands(land, spec, log)
     with log.collecting():
         habitat = match_covers(land, stands, habitat, log)
     with log.collecting():
-        own_patches = None if spec.patches is None else read_overlay(spec.patches, POLYGONS, land.table, log)
+        user_patches = None if spec.patches is None else read_overlay(spec.patches, POLYGONS, land.table, log)
     features = read_features(spec, land, log)
     log.raise_faults()
-    assert timber is not None and habitat is not None
+    assert yield_tables is not None and habitat is not None
     stands["fmu"] = land.table["#fmu"]
-    return Inputs(land, stands, timber, habitat, own_patches, features, mills)
+    return Inputs(land, stands, yield_tables, habitat, user_patches, features, mills)
 
 
-def _words(spec: Spec, habitat: pd.DataFrame | None) -> set[str]:
-    """The codes and patterns that the recipe and its tables name. They show what a raster's cells are meant as."""
+def _known_codes(spec: Spec, habitat: pd.DataFrame | None) -> set[str]:
+    """Collect the codes and patterns that the recipe and its tables mention.
+
+    The raster reader uses them to tell real values from NoData, and to decide whether to use an attribute table.
+    """
     wheres = [rule.where for rule in spec.rules] + [layer.where for layer in spec.stands]
-    words = {as_text(word) for where in wheres for patterns in where.values() for word in patterns}
-    words |= {code for rule in spec.rules for code in rule.map}
-    words |= set((default_habitat_ages() if habitat is None else habitat)["cover"])
+    known_codes = {as_text(word) for where in wheres for patterns in where.values() for word in patterns}
+    known_codes |= {code for rule in spec.rules for code in rule.map}
+    known_codes |= set((default_habitat_ages() if habitat is None else habitat)["cover"])
     with suppress(InputError):  # it is raised when the stands get their curves
-        words |= curve_ids(spec)
-    return words
+        known_codes |= curve_ids(spec)
+    return known_codes
 
 
-def _bounded(land: Land, spec: Spec, log: Log) -> tuple[Land, dict[str, np.ndarray]]:
-    """The land inside the range with its FMUs, and their mills."""
+def _clip_and_assign_fmus(land: StandLayer, spec: Spec, log: Log) -> tuple[StandLayer, dict[str, np.ndarray]]:
+    """Clip the stands to the range and give each an FMU. Return them with the locations of each FMU's mills."""
     mills = {}
     with log.collecting():
         if spec.range is not None:

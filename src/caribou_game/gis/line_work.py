@@ -1,4 +1,4 @@
-"""A landscape's shapes as straight edges, on which the range's condition is measured."""
+"""Convert a landscape's geometry to line segments, from which the disturbed share of the range is measured."""
 
 from __future__ import annotations
 
@@ -12,12 +12,16 @@ import shapely
 from caribou_game.errors import Fault, InputError, listing
 from caribou_game.gis.geopackage import layers_in_metres
 
-#: A layer with more points than this is simplified by so many metres, a fiftieth of the buffer around a cut.
-MOST_POINTS, COARSE_M = 500_000, 10.0
+#: A layer with more vertices than this is simplified. The tolerance is a fiftieth of the buffer around a cut.
+MAX_VERTICES = 500_000
+SIMPLIFY_TOLERANCE_M = 10.0
 
 
 def range_layers(geopackage: bytes, patches: Sequence[str], sites: Sequence[str]) -> dict[str, gpd.GeoDataFrame]:
-    """A landscape's layers in metres, with its ``patches`` and ``sites`` in the order of those ids, and a ``range``."""
+    """Return a landscape's layers in metres, with the rows of ``patches`` and ``sites`` in the order of the given ids.
+
+    There is always a layer ``range``. If none is stored for these patches, the patches themselves are used.
+    """
     layers = dict(layers_in_metres(geopackage))
     if len(layers["patches"]) != len(patches):  # the range was drawn for more patches than the tables kept
         layers.pop("range", None)
@@ -32,9 +36,13 @@ def range_layers(geopackage: bytes, patches: Sequence[str], sites: Sequence[str]
 
 
 def line_work(shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """By edge, in the order of ``shapes``: its two ends, its shape's position, and whether it bounds a polygon."""
-    if shapely.get_num_coordinates(shapes).sum() > MOST_POINTS:
-        simple = shapely.simplify(shapes, COARSE_M, preserve_topology=False)
+    """Break ``shapes`` into straight segments, in order. A point becomes a segment of zero length.
+
+    Returns three arrays with an entry for each segment: its two end points, the index of its shape, and whether it is
+    part of a polygon's boundary.
+    """
+    if shapely.get_num_coordinates(shapes).sum() > MAX_VERTICES:
+        simple = shapely.simplify(shapes, SIMPLIFY_TOLERANCE_M, preserve_topology=False)
         shapes = np.where(shapely.is_empty(simple), shapes, simple)
     parts, owner = shapely.get_parts(shapes, return_index=True)
     parts, within = shapely.get_parts(parts, return_index=True)  # a collection may hold multipart shapes

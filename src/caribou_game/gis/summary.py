@@ -1,4 +1,4 @@
-"""What an import did with every hectare, what it assumed and what it found wrong."""
+"""The summary of an import: its area statement, assumptions and warnings."""
 
 from __future__ import annotations
 
@@ -13,15 +13,32 @@ M2_PER_HA = 1e4
 
 @dataclass(frozen=True)
 class Summary:
-    """The account of an import. ``read_ha`` is ``total_ha`` plus the hectares in ``left_out``."""
+    """The area statement of an import, with its assumptions and warnings.
 
-    #: Hectares of all the stands in the input.
+    Every hectare is accounted for: ``read_ha`` equals ``total_ha`` plus the areas in ``left_out``. ``str(summary)``
+    gives the text of ``import-summary.txt``.
+
+    Attributes
+    ----------
+    read_ha : float
+        The area of all the stands in the input, in hectares.
+    left_out : mapping of str to float
+        The hectares that are not in the landscape, by reason, such as "outside the range".
+    non_forest_ha : float
+        The hectares that count in a patch's area but are not forest, and so are in no site.
+    unharvestable_ha : float
+        The hectares of forest that cannot be harvested.
+    harvestable_ha : float
+        The hectares of forest that can be harvested.
+    assumptions : tuple of str
+        The defaults and interpretations that the import used, one message each.
+    warnings : tuple of str
+        What may be wrong with the input and should be checked, one message each.
+    """
+
     read_ha: float
-    #: By reason, the hectares that are not in the landscape.
     left_out: Mapping[str, float]
-    #: Hectares in patches but in no site.
     non_forest_ha: float
-    #: Hectares of forest that cannot be cut.
     unharvestable_ha: float
     harvestable_ha: float
     assumptions: tuple[str, ...]
@@ -29,11 +46,22 @@ class Summary:
 
     @property
     def total_ha(self) -> float:
-        """Hectares in the landscape."""
+        """The area of the landscape in hectares: harvestable forest, other forest and land that is not forest."""
         return self.harvestable_ha + self.unharvestable_ha + self.non_forest_ha
 
     def text(self, *, warnings: bool = True) -> str:
-        """The summary as plain text, with or without its warnings."""
+        """Format the summary as plain text.
+
+        Parameters
+        ----------
+        warnings : bool, default True
+            Whether to list the warnings after the areas and assumptions.
+
+        Returns
+        -------
+        str
+            The text, without a final newline.
+        """
         rows = {
             "read": self.read_ha,
             **{f"left out: {reason}": hectares for reason, hectares in self.left_out.items()},
@@ -54,7 +82,7 @@ class Summary:
 
 
 class Log:
-    """Collects the parts of a :class:`Summary`, and faults, while an import runs."""
+    """Collects the assumptions, warnings, excluded areas and input errors while an import runs."""
 
     def __init__(self) -> None:
         self.assumptions: list[str] = []
@@ -69,13 +97,13 @@ class Log:
         self.warnings.append(text)
 
     def leave_out(self, reason: str, square_metres: float) -> None:
-        """Account for land that does not reach the landscape, unless it is only rounding error."""
+        """Record an area that is excluded from the landscape. Less than 1 m2 is rounding error and is ignored."""
         if square_metres >= 1:
             self.left_out[reason] = self.left_out.get(reason, 0.0) + float(square_metres) / M2_PER_HA
 
     @contextmanager
     def collecting(self) -> Iterator[None]:
-        """Keep the faults raised in the block, and carry on after it."""
+        """Catch an ``InputError`` in the ``with`` block and record its faults, so that later checks still run."""
         try:
             yield
         except InputError as error:

@@ -1,1 +1,1 @@
-"""Tables as people save them: encodings, separators, headers, numerals and workbooks."""
+"""Read CSV files and Excel workbooks, detecting their encoding, separator, header row and number format."""

@@ -1,4 +1,4 @@
-"""What a reader is told about a column."""
+"""The definition of a column that the table reader looks for."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-#: How R, databases and spreadsheets write a missing value, in small letters.
+#: How R, databases and spreadsheets write a missing value, in lower case.
 MISSING = ("na", "n/a", "#n/a", "<na>", "nan", "null", "<null>")
 #: How a flag may be written, in English or French.
 FLAGS = dict.fromkeys(("1", "true", "t", "yes", "y", "x", "vrai", "oui", "o"), True)
@@ -15,7 +15,10 @@ FLAGS |= dict.fromkeys(("0", "false", "f", "no", "n", "", "faux", "non"), False)
 
 @dataclass(frozen=True)
 class Column:
-    """A column. An optional one that is absent takes ``default``, or the column named by ``like``."""
+    """The name, type and valid range of a column.
+
+    If an optional column is absent, it is filled with ``default``, or copied from the column named by ``like``.
+    """
 
     name: str
     kind: Literal["text", "number", "flag"]
@@ -25,13 +28,15 @@ class Column:
     like: str | None = None
     low: float = 0.0
     high: float = math.inf
-    #: Whether an empty cell has a meaning. Elsewhere it is a fault.
+    #: Whether its cells may be empty. Otherwise an empty cell is an error.
     blank: bool = False
-    #: Columns whose names start with this hold numbers too.
+    #: A prefix. Other columns whose names start with it are also read as numbers.
     family: str | None = None
-    #: Another program's names for it. They count in a table that has a required column under such a name alone.
+    #: Other programs' names for the column. Aliases are recognised only if a required column of the table is
+    #: present under an alias and not under its own name.
     aliases: tuple[str, ...] = ()
     #: Its cell may be blank in rows where this other column is 0.
     needed_with: str | None = None
-    #: Its name may head something else, so its header is left as it is, and its cells unless all are numbers.
+    #: Whether a user's unrelated column may have the same name. If so, the reader never renames the header, and
+    #: rewrites the cells only if they are clearly numbers.
     tentative: bool = False

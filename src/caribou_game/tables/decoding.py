@@ -1,4 +1,4 @@
-"""Bytes to text: encodings, invisible characters, and what a file declares about itself."""
+"""Decode a text file: detect its encoding, remove invisible characters and read declarations such as ``sep=;``."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from pathlib import Path
 
 from caribou_game.errors import Fault, InputError, warn
 
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -46,7 +46,7 @@ def declared(text: str, key: str) -> str | None:
 
 def decode(data: bytes, source: str) -> str:
     """The text of a file, with Unix line ends and without padding or a code fence around it."""
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
     head = data[:200]
     for name, high, low in (("utf-16-le", head[1::2], head[::2]), ("utf-16-be", head[::2], head[1::2])):
         if high.count(0) > 0.6 * len(high) and low.count(0) < 0.1 * len(low):
@@ -58,7 +58,7 @@ def decode(data: bytes, source: str) -> str:
     except UnicodeDecodeError:
         if encoding not in (None, "utf-8-sig"):
             raise InputError(Fault(source, f"this is damaged {encoding} text", "Save it again")) from None
-        text = _code_page(data.removeprefix(codecs.BOM_UTF8), source)
+        text = _decode_legacy(data.removeprefix(codecs.BOM_UTF8), source)
     text = text.replace("\0", "").rstrip("\x1a")
     if "\r" in text:
         text = re.sub(r"\r+\n|\r", "\n", text)
@@ -66,15 +66,15 @@ def decode(data: bytes, source: str) -> str:
 
 
 def tidy(cells: Iterable[str]) -> list[str]:
-    """Each text trimmed and in one Unicode form, so that those which look the same are the same."""
+    """Trim and Unicode-normalise each text, so that texts that look the same compare equal."""
     texts = list(map(str.strip, cells))
     if "".join(texts).isascii():
         return texts
     return [unicodedata.normalize("NFC", text.translate(_INVISIBLE)).strip() for text in texts]
 
 
-def _code_page(data: bytes, source: str) -> str:
-    """Text that is not UTF-8: in the encoding that it declares, or else Western if it reads as such."""
+def _decode_legacy(data: bytes, source: str) -> str:
+    """Decode text that is not UTF-8, in the encoding that it declares, or as Windows-1252 if that looks right."""
     if encoding := declared(data[:2000].decode("latin-1"), "encoding"):
         try:
             return data.decode(encoding)

@@ -1,4 +1,4 @@
-"""The cells of a text file, whatever separates them."""
+"""Split delimited text into cells, detecting the separator."""
 
 from __future__ import annotations
 
@@ -20,32 +20,35 @@ from caribou_game.tables.headers import find_header
 TOP_ROWS = 60
 _SEPARATORS = (",", ";", "\t", "|")
 #: A table may span more cells than this only if a tenth of them are filled: one stray cell can span billions.
-MOST_SPARSE_CELLS = 2_000_000
+MAX_SPARSE_CELLS = 2_000_000
 #: A shape written as text, as QGIS exports it, can exceed the csv module's usual limit on a cell.
 _LONGEST_CELL = 2**31 - 1
 
 
 def find_separator(text: str, columns: Sequence[Column]) -> str:
-    """The separator that the file declares, or else the one that best reveals ``columns`` and even rows."""
+    """Return the separator that the file declares, or else the one that finds most of ``columns`` in the header.
+
+    Ties go to the separator that gives the most rows of equal length.
+    """
     if (stated := declared(text, "sep") or "") in (*_SEPARATORS, ":"):
         return stated
 
-    def merit(separator: str) -> tuple[int, int]:
+    def score(separator: str) -> tuple[int, int]:
         rows = top_rows(text, separator)
         widths = Counter(len(row) for row in rows if len(row) > 1)
         return find_header(rows, columns)[1], max(widths.values(), default=0)
 
-    return max(_SEPARATORS, key=merit)
+    return max(_SEPARATORS, key=score)
 
 
 def top_rows(text: str, separator: str) -> list[list[str]]:
-    """The rows among which the header must be, each as long as it was written."""
+    """Return the first rows, which are searched for the header. They are not padded to one length."""
     reader = csv.reader(io.StringIO(text[:100_000]), delimiter=separator, skipinitialspace=True)
     return list(itertools.islice(reader, TOP_ROWS))
 
 
 def split_cells(text: str, separator: str, source: str) -> np.ndarray:
-    """Every row, the empty ones too, padded to one length. Quotes that would swallow rows are refused."""
+    """Return all rows, including empty ones, padded to one length. An unclosed quotation mark is an error."""
     text = text.rstrip("\n") + "\n"
     if '"' not in text and text.strip():
         codes = np.frombuffer(text.encode(), dtype=np.uint8)
@@ -77,8 +80,8 @@ def split_cells(text: str, separator: str, source: str) -> np.ndarray:
 
 
 def is_too_sparse(rows: int, width: int, filled: int) -> bool:
-    """Whether a table of this extent with ``filled`` cells is past :data:`MOST_SPARSE_CELLS`."""
-    return rows * width > max(MOST_SPARSE_CELLS, 10 * filled)
+    """Return whether a table is so large and so empty that a stray cell must have stretched it."""
+    return rows * width > max(MAX_SPARSE_CELLS, 10 * filled)
 
 
 def _checked_width(widths: list[int], source: str) -> int:

@@ -1,4 +1,4 @@
-"""Column names as people write them: which row holds them, and which column each one means."""
+"""Find a table's header row, and match its headers to the expected columns despite differences in spelling."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _FILLERS = re.compile(r"^(is|has|yield)|(id|name|code|flag|pct|percent|%|\?|ed|s
 
 @functools.lru_cache(maxsize=4096)
 def name_key(name: str) -> str:
-    """What is left of a name when case, spaces and the marks between words are set aside."""
+    """Normalise a name for comparison, by ignoring case, spaces and punctuation between words."""
     return re.sub(r"[\s_.()\[\]#-]+", "", unicodedata.normalize("NFKC", name)).casefold()
 
 
@@ -35,7 +35,7 @@ def find_header(rows: Sequence[Sequence[str]], columns: Sequence[Column]) -> tup
 
 
 def proper_names(headers: Sequence[str], columns: Sequence[Column]) -> list[str]:
-    """``headers``, with each that means one of ``columns`` replaced by that column's name."""
+    """Return ``headers``, replacing each one that matches one of ``columns`` by that column's standard name."""
     exact = {column.name for column in columns}
     names = {name_key(column.name): column.name for column in columns if not column.tentative}
     given = set(map(name_key, headers))
@@ -47,7 +47,7 @@ def proper_names(headers: Sequence[str], columns: Sequence[Column]) -> list[str]
 
 
 def resembles(header: str, name: str) -> bool:
-    """Whether ``header`` looks like a slip for ``name``: misspelt, cut short, or with a filler word."""
+    """Return whether ``header`` is probably meant as ``name``: misspelt, truncated, or with an affix such as "id"."""
     given, meant = name_key(header), name_key(name)
     if len(meant) < 4:
         return False

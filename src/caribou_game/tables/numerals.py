@@ -1,4 +1,4 @@
-"""Numbers as people write them: decimal commas, thousands separators, currency signs and percentages."""
+"""Parse numbers that have decimal commas, thousands separators, currency signs or percent signs."""
 
 from __future__ import annotations
 
@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 _EXPONENT = r"(?:[eE][+-]?\d{1,3})?"
-#: By decimal mark, the numbers that can be read with it.
-_FORMS = {
+#: For each decimal mark, a regular expression for the numbers that use it.
+_NUMBER_PATTERNS = {
     mark: re.compile(
         rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}([ '’{other}])\d{{3}}(?:\1\d{{3}})*)(?:[{mark}]\d*)?|[{mark}]\d+)" + _EXPONENT
     )
@@ -21,55 +21,61 @@ _CURRENCY = re.compile(r"^([+-]?)[$€£] ?| ?[$€£]$")
 
 
 @dataclass(frozen=True)
-class Clues:
-    """What a file tells of its decimal mark, apart from how its numbers are spelt."""
+class DecimalHints:
+    """Evidence about a file's decimal mark, other than the numbers themselves."""
 
     #: The mark that it declares.
     declared: str | None = None
     #: Whether it is separated by commas, so that a point is a decimal point unless something says otherwise.
     point_usual: bool = False
-    #: The texts that stand for cells which a workbook holds as numbers.
+    #: The texts of the cells that a workbook stores as numbers, which need no parsing.
     stored: Set[str] = frozenset()
 
 
-def standardise(columns: Mapping[str, list[str]], shares: Collection[str], clues: Clues) -> Iterator[tuple[str, int]]:
-    """Rewrite the numbers in ``columns`` as Python reads them, and yield the cells that are ambiguous.
+def standardise(
+    columns: Mapping[str, list[str]], shares: Collection[str], hints: DecimalHints
+) -> Iterator[tuple[str, int]]:
+    """Rewrite the numbers in ``columns`` in place in Python's format. Yield the column and row of ambiguous cells.
 
-    ``1,234`` is read by the declared mark, else as the rest of its column is, else as the rest of the table
-    is. Percentages are read in the columns named in ``shares``. Cells that are not numbers stay as they are.
+    A cell such as ``1,234`` is read with the decimal mark that the file declares. Failing that, it is read like the
+    rest of its column, and failing that, like the rest of the table. Percentages are accepted in the columns named in
+    ``shares``. Cells that are not numbers are left unchanged.
     """
-    points = clues.declared == "." or (clues.point_usual and not clues.declared)
+    points = hints.declared == "." or (hints.point_usual and not hints.declared)
     if points and not any(_NOT_PLAIN.search("".join(cells)) for cells in columns.values()):
         return
-    readings = {
-        name: {cell: _readings(cell, name in shares) for cell in set(cells) - clues.stored}
+    interpretations = {
+        name: {cell: _interpretations(cell, name in shares) for cell in set(cells) - hints.stored}
         for name, cells in columns.items()
     }
-    seen = {name: {next(iter(ways)) for ways in found.values() if len(ways) == 1} for name, found in readings.items()}
+    seen = {
+        name: {next(iter(by_mark)) for by_mark in found.values() if len(by_mark) == 1}
+        for name, found in interpretations.items()
+    }
     everywhere = set().union(*seen.values())
     for name, cells in columns.items():
         for at, cell in enumerate(cells):
-            if not (ways := readings[name].get(cell)):
+            if not (by_mark := interpretations[name].get(cell)):
                 continue
-            if len(ways) == 1 or ways["."] == ways[","]:
-                cells[at] = next(iter(ways.values()))
+            if len(by_mark) == 1 or by_mark["."] == by_mark[","]:
+                cells[at] = next(iter(by_mark.values()))
                 continue
-            habit = {"."} if clues.point_usual and "." in cell else set()
-            marks = {clues.declared} if clues.declared else seen[name] or everywhere | habit
+            default_marks = {"."} if hints.point_usual and "." in cell else set()
+            marks = {hints.declared} if hints.declared else seen[name] or everywhere | default_marks
             if len(marks) == 1:
-                cells[at] = ways[next(iter(marks))]
+                cells[at] = by_mark[next(iter(marks))]
             else:
                 yield name, at
 
 
-def _readings(cell: str, share: bool) -> dict[str, str]:
-    """By each decimal mark with which ``cell`` is a number, that number in plain form."""
+def _interpretations(cell: str, share: bool) -> dict[str, str]:
+    """Map each decimal mark under which ``cell`` is a valid number to that number in Python's format."""
     percent = share and cell.endswith("%")
     text = cell[:-1].rstrip() if percent else cell
     text = _CURRENCY.sub(r"\1", text.translate(_WIDE_SIGNS))
-    ways = {}
-    for mark, form in _FORMS.items():
+    by_mark = {}
+    for mark, form in _NUMBER_PATTERNS.items():
         if found := form.fullmatch(text):
             plain = (text.replace(found[1], "") if found[1] else text).replace(",", ".")
-            ways[mark] = str(Decimal(plain).scaleb(-2)) if percent else plain
-    return ways
+            by_mark[mark] = str(Decimal(plain).scaleb(-2)) if percent else plain
+    return by_mark

@@ -1,4 +1,4 @@
-"""Read a table as people save it, into cells of text that keep each row's number."""
+"""Read a CSV file or workbook into a DataFrame of text, indexed by the row numbers of the file."""
 
 from __future__ import annotations
 
@@ -18,10 +18,10 @@ from caribou_game.tables.columns import Column
 from caribou_game.tables.decoding import declared, decode, read_bytes, tidy
 from caribou_game.tables.delimited import TOP_ROWS, find_separator, split_cells, top_rows
 from caribou_game.tables.headers import find_header, name_key, proper_names
-from caribou_game.tables.numerals import Clues, standardise
+from caribou_game.tables.numerals import DecimalHints, standardise
 from caribou_game.tables.workbook import SIGNATURES, sheet_cells, sheet_names
 
-_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+_DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 _TOTAL = re.compile(r"(?i)(grand )?(totals?|totaux|sum|somme)( général)? ?:?")
 
 
@@ -33,7 +33,7 @@ class _Grid:
     #: The first rows, each as long as it was written.
     head: list[list[str]]
     cells: np.ndarray
-    clues: Clues
+    hints: DecimalHints
 
 
 def read_table(
@@ -56,22 +56,22 @@ def read_table(
     known = {column.name: column for column in columns if not column.tentative}
     numeric = {name for name in headers if _holds_numbers(name, known, numeric_rest)}
 
-    faults = _long_rows(grid, top) + _rows_above(grid, top, [known.get(name) for name in headers])
+    faults = _check_long_rows(grid, top) + _check_data_above_header(grid, top, [known.get(name) for name in headers])
     cells = _name_columns(grid, top, headers, numeric | set(known), faults)
     numbers = {name: column for name, column in cells.items() if name in numeric}
     shares = [column.name for column in columns if column.high == 1]
-    if doubts := list(standardise(numbers, shares, grid.clues)):
-        faults.append(_ambiguity(grid.source, cells, doubts, top + 2))
+    if ambiguous := list(standardise(numbers, shares, grid.hints)):
+        faults.append(_ambiguity_fault(grid.source, cells, ambiguous, top + 2))
     if faults:
         raise InputError(faults)
     tentative = {name_key(column.name) for column in columns if column.tentative and column.kind == "number"}
-    cells |= _if_numbers({name: cells[name] for name in cells if name_key(name) in tentative}, grid.clues)
+    cells |= _if_numbers({name: cells[name] for name in cells if name_key(name) in tentative}, grid.hints)
 
     table = pd.DataFrame(cells, pd.RangeIndex(top + 2, len(grid.cells) + 1), dtype=str)
     if all("" in column for column in cells.values()):
         table = table.loc[[any(row) for row in zip(*cells.values(), strict=True)]]
     labels = [name for name, column in known.items() if column.kind == "text" and name in table]
-    table = _without_margins(table, labels, list(numbers))
+    table = _without_units_and_totals(table, labels, list(numbers))
     table.attrs["source"] = grid.source
     return table
 
@@ -81,8 +81,8 @@ def _read_grid(path: Path, columns: Sequence[Column], sheet: str | None) -> _Gri
     if not data.startswith(SIGNATURES):
         text = decode(data, path.name)
         separator = find_separator(text, columns)
-        clues = Clues(_declared_mark(text), point_usual=separator == ",")
-        return _Grid(path.name, top_rows(text, separator), split_cells(text, separator, path.name), clues)
+        hints = DecimalHints(_declared_mark(text), point_usual=separator == ",")
+        return _Grid(path.name, top_rows(text, separator), split_cells(text, separator, path.name), hints)
     sheets = {name: sheet_cells(path, name) for name in ([sheet] if sheet else sheet_names(path))}
     fits = {name: find_header(c[:TOP_ROWS].tolist(), columns)[1] for name, (c, _) in sheets.items() if c.size}
     best = [name for name, fit in fits.items() if fit == max(fits.values())] or list(sheets)[:1]
@@ -92,11 +92,11 @@ def _read_grid(path: Path, columns: Sequence[Column], sheet: str | None) -> _Gri
     cells, stored = sheets[best[0]]
     head = cells[:TOP_ROWS].tolist()
     notes = "\n".join(row[0] for row in head if row)
-    return _Grid(f"{path.name}, sheet {best[0]}", head, cells, Clues(_declared_mark(notes), stored=stored))
+    return _Grid(f"{path.name}, sheet {best[0]}", head, cells, DecimalHints(_declared_mark(notes), stored=stored))
 
 
 def _declared_mark(text: str) -> str | None:
-    return _MARKS.get((declared(text, "decimal") or "").lower())
+    return _DECIMAL_MARKS.get((declared(text, "decimal") or "").lower())
 
 
 def _holds_numbers(name: str, known: dict[str, Column], numeric_rest: bool) -> bool:
@@ -106,10 +106,10 @@ def _holds_numbers(name: str, known: dict[str, Column], numeric_rest: bool) -> b
     return related or (numeric_rest and name != "")
 
 
-def _if_numbers(columns: dict[str, list[str]], clues: Clues) -> dict[str, list[str]]:
-    """``columns`` with plain decimal points, or nothing if that would take a guess or they are mostly words."""
+def _if_numbers(columns: dict[str, list[str]], hints: DecimalHints) -> dict[str, list[str]]:
+    """Return ``columns`` with standard decimal points, or nothing if they are ambiguous or mostly not numbers."""
     copies = {name: list(cells) for name, cells in columns.items()}
-    if any(standardise(copies, (), clues)) or copies == columns:
+    if any(standardise(copies, (), hints)) or copies == columns:
         return {}
     values = pd.DataFrame(copies).apply(pd.to_numeric, errors="coerce")
     return copies if values.notna().to_numpy().mean() > 0.5 else {}
@@ -124,8 +124,8 @@ def _clean(cells: Sequence[str]) -> list[str]:
     return texts
 
 
-def _long_rows(grid: _Grid, top: int) -> list[Fault]:
-    """A fault if any row runs past the header, since its values may have slipped into other columns."""
+def _check_long_rows(grid: _Grid, top: int) -> list[Fault]:
+    """Report rows with more cells than the header, since their values may have shifted into other columns."""
     width = len(grid.head[top])
     beyond = grid.cells[top + 1 :, width:]
     long = [top + 2 + int(at) for at in np.flatnonzero((beyond != "").any(axis=1)) if any(tidy(beyond[at]))]
@@ -137,8 +137,8 @@ def _long_rows(grid: _Grid, top: int) -> list[Fault]:
     return [Fault(grid.source, problem, remedy, long[0])]
 
 
-def _rows_above(grid: _Grid, top: int, columns: list[Column | None]) -> list[Fault]:
-    """A fault if data lies above the header, as after sorting with it. It must not pass for a title."""
+def _check_data_above_header(grid: _Grid, top: int, columns: list[Column | None]) -> list[Fault]:
+    """Report data above the header, as when the header was sorted with the rows. It would be skipped as a title."""
     needed = {at: column for at, column in enumerate(columns) if column and column.required}
     numbers = [at for at, column in needed.items() if column.kind == "number"]
     for row in range(top if needed else 0):
@@ -156,7 +156,7 @@ def _rows_above(grid: _Grid, top: int, columns: list[Column | None]) -> list[Fau
 def _name_columns(
     grid: _Grid, top: int, headers: list[str], used: set[str], faults: list[Fault]
 ) -> dict[str, list[str]]:
-    """By name, the cells below the header. A name in ``used`` may repeat only with the same cells."""
+    """Map each header to the cells below it. A header in ``used`` may be repeated only with identical cells."""
     cells: dict[str, list[str]] = {}
     for at, header in enumerate(headers):
         column = _clean(grid.cells[top + 1 :, at].tolist())
@@ -171,19 +171,19 @@ def _name_columns(
     return cells
 
 
-def _ambiguity(source: str, cells: dict[str, list[str]], doubts: list[tuple[str, int]], first: int) -> Fault:
-    name, at = doubts[0]
+def _ambiguity_fault(source: str, cells: dict[str, list[str]], ambiguous: list[tuple[str, int]], first: int) -> Fault:
+    name, at = ambiguous[0]
     cell = cells[name][at]
     problem = (
         f"{name} is '{cell}', which is ambiguous: its {'comma' if ',' in cell else 'point'} "
         "may be a decimal mark or a thousands separator"
     )
-    problem += f" (likewise {len(doubts) - 1} more cells)" if doubts[1:] else ""
+    problem += f" (likewise {len(ambiguous) - 1} more cells)" if ambiguous[1:] else ""
     remedy = "Say which in a line above the header: 'decimal=comma' or 'decimal=point'"
     return Fault(source, problem, remedy, first + at)
 
 
-def _without_margins(table: pd.DataFrame, labels: list[str], numbers: list[str]) -> pd.DataFrame:
+def _without_units_and_totals(table: pd.DataFrame, labels: list[str], numbers: list[str]) -> pd.DataFrame:
     """The table without a first row of units and a last row of totals."""
     if not (labels and numbers and len(table) > 1):
         return table

@@ -27,18 +27,18 @@ def sheet_names(path: Path) -> list[str]:
 
 
 def sheet_cells(path: Path, sheet: str) -> tuple[np.ndarray, set[str]]:
-    """A sheet's rows from the first, all equally long, and the texts among them that it holds as numbers.
+    """Return a sheet as a rectangular array of text, and the set of those texts that it stores as numbers.
 
-    A formula gives its last result. One that was never calculated gives its own text.
+    A formula gives its last calculated result, or its own text if it was never calculated.
     """
     rows: dict[int, dict[int, str]] = {}
     formulas: set[tuple[int, int]] = set()
-    stored: set[str] = set()
+    numeric_texts: set[str] = set()
 
     def text(cell: Any) -> str:
         shown = _text(cell)
         if cell.data_type == "n":
-            stored.add(shown)
+            numeric_texts.add(shown)
         return shown
 
     with _opened(path) as book:
@@ -49,11 +49,11 @@ def sheet_cells(path: Path, sheet: str) -> tuple[np.ndarray, set[str]]:
         with _opened(path, results=True) as book:
             for row, cells in _filled_rows(book[sheet]):
                 rows[row] |= {at: text(cell) for at, cell in cells if (row, at) in formulas}
-    return _grid(rows, f"{path.name}, sheet {sheet}"), stored
+    return _grid(rows, f"{path.name}, sheet {sheet}"), numeric_texts
 
 
 def _filled_rows(sheet: Any) -> Iterator[tuple[int, list[tuple[int, Any]]]]:
-    """The rows that hold anything, with those cells, by position. Formatting alone can fill a million rows."""
+    """Yield each non-empty row's position with its non-empty cells. Formatting alone can fill a million rows."""
     sheet.reset_dimensions()  # some programs state a wrong size
     for row, cells in enumerate(sheet.iter_rows()):
         # A formula whose result is empty text has no value, but has that type.

@@ -131,13 +131,13 @@ def test_only_the_window_around_the_land_is_read(tmp_path):
 
 
 def test_past_the_limits_a_raster_is_trimmed_to_its_data_or_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(grids, "MOST_CELLS", 6)
+    monkeypatch.setattr(grids, "MAX_CELLS", 6)
     monkeypatch.setattr(grids, "STRIP_CELLS", 1)
     keys = {"rasters": {"AGE": tmp_path / "age.tif"}, "curve": {"value": "jack_pine"}}
     raster(tmp_path / "age.tif", [[0, 0, 0, 0], [0, 50, 0, 0], [0, 60, 70, 0]], nodata=0)
     sites = run(tmp_path, **keys).landscape.sites
     assert (sites[["x", "y"]] - CORNER).to_numpy().tolist() == [[1500, 1500], [1500, 500], [2500, 500]]
-    monkeypatch.setattr(grids, "MOST_SHAPES", 2)
+    monkeypatch.setattr(grids, "MAX_SHAPES", 2)
     assert "up to 3 shapes; the limit is 2" in refusal(tmp_path, **keys)
     raster(tmp_path / "age.tif", [[50, 0, 0, 0], [0, 0, 0, 50]], nodata=0)
     assert "more than 6 of its cells" in refusal(tmp_path, **keys)

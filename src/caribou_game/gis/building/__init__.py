@@ -1,1 +1,1 @@
-"""From stands to the tables of a landscape: patches, links, sites, hauls and entries."""
+"""Build a landscape's tables from the stands: patches, adjacency, sites, hauling costs and road entries."""

@@ -1,4 +1,8 @@
-"""Road entries and anchors: the user's own, or proposed from roads and FMU borders."""
+"""Choose the road entries and anchors, from the recipe or else from the roads and FMU borders.
+
+A road entry is a patch that must stay open, through which an FMU is reached. An anchor is a patch that must be
+protected. Pairs of anchors link the protected habitat across FMU borders.
+"""
 
 from __future__ import annotations
 
@@ -22,7 +26,7 @@ from caribou_game.landscape.graph import PatchGraph
 def chosen_patches(
     places: Sequence[str | Point], name: str, patches: gpd.GeoDataFrame, projection: Projection, log: Log
 ) -> np.ndarray:
-    """By patch, whether the recipe's list ``name`` has its id or a point in or beside it."""
+    """Return a mask of the patches that the recipe's list ``name`` selects, by id or as the nearest to a point."""
     ids, marked, faults = patches["patch"].tolist(), np.zeros(len(patches), dtype=bool), []
     for place in places:
         if isinstance(place, Point):
@@ -44,37 +48,44 @@ def chosen_patches(
 def propose_entries(
     patches: gpd.GeoDataFrame,
     graph: PatchGraph,
-    barred: np.ndarray,
+    excluded: np.ndarray,
     roads: np.ndarray,
     mills: dict[str, np.ndarray],
     log: Log,
 ) -> np.ndarray:
-    """By patch, whether it is its FMU's entry.
+    """Choose one road entry for each FMU, and return a mask of those patches.
 
-    As far as it can, an entry lies in the FMU's largest piece, where a road crosses the range's rim, and
-    does not hold the range or its FMU together. Of such patches it is the nearest to the mill, or else the
-    one with most road, or else the southernmost.
+    The candidates are narrowed by each of these preferences in turn, unless that would leave none: in the FMU's largest
+    connected component; where a road crosses the range boundary; containing a road; on the range boundary; not an
+    articulation point of the range or the FMU. Of those left, the nearest to a mill wins. Ties go to the patch with the
+    most road, and then to the southernmost.
     """
     shapes, centres = patches.geometry.to_numpy(), patches[["x", "y"]].to_numpy()
     hulls = shapely.convex_hull(shapes)
     margin = np.sqrt(shapely.area(hulls).max()) / 20
-    rims = shapely.get_exterior_ring(shapely.get_parts(shapely.union_all(shapely.buffer(hulls, margin))))
-    rim = shapely.multilinestrings(rims)
-    shapely.prepare(rim)
-    on_rim = shapely.dwithin(rim, hulls, 2 * margin)
-    gates = shapely.get_coordinates(shapely.intersection(roads[shapely.intersects(rim, roads)], rim))
-    entered = np.isin(np.arange(len(patches)), shapely.STRtree(hulls).nearest(shapely.points(gates)))
-    road = _road_amount(hulls, roads, margin)
+    rings = shapely.get_exterior_ring(shapely.get_parts(shapely.union_all(shapely.buffer(hulls, margin))))
+    boundary = shapely.multilinestrings(rings)
+    shapely.prepare(boundary)
+    on_boundary = shapely.dwithin(boundary, hulls, 2 * margin)
+    crossings = shapely.get_coordinates(shapely.intersection(roads[shapely.intersects(boundary, roads)], boundary))
+    has_crossing = np.isin(np.arange(len(patches)), shapely.STRtree(hulls).nearest(shapely.points(crossings)))
+    road = _road_area(hulls, roads, margin)
     whole = nx.from_scipy_sparse_array(graph.matrix)
-    entry, main = np.zeros(len(patches), dtype=bool), _main_pieces(patches, graph)
+    entry, main = np.zeros(len(patches), dtype=bool), _in_largest_piece(patches, graph)
     for fmu, members in patches.groupby("fmu").indices.items():
-        if not len(candidates := members[~barred[members]]):
+        if not len(candidates := members[~excluded[members]]):
             log.warn(f"FMU {fmu} has no road entry, as all its patches must be protected.")
             continue
-        joints = [j for g in (whole, whole.subgraph(members)) for j in nx.articulation_points(g)]
-        for wish in (main, entered, road > 0, on_rim, ~np.isin(np.arange(len(patches)), joints)):
-            if wish[candidates].any():
-                candidates = candidates[wish[candidates]]
+        articulation_points = [j for g in (whole, whole.subgraph(members)) for j in nx.articulation_points(g)]
+        for preference in (
+            main,
+            has_crossing,
+            road > 0,
+            on_boundary,
+            ~np.isin(np.arange(len(patches)), articulation_points),
+        ):
+            if preference[candidates].any():
+                candidates = candidates[preference[candidates]]
         haul = cdist(centres[candidates], mills[fmu]).min(axis=1) if mills else np.zeros(len(candidates))
         best = candidates[np.lexsort((centres[candidates, 1], -road[candidates], haul))[0]]
         entry[best] = True
@@ -90,13 +101,17 @@ def propose_entries(
 
 
 def propose_anchors(patches: gpd.GeoDataFrame, graph: PatchGraph, entry: np.ndarray, log: Log) -> np.ndarray:
-    """By patch, whether it is an anchor. Facing pairs tie the FMUs together, far from the entries."""
+    """Choose anchors and return a mask of them.
+
+    They are pairs of adjacent patches in different FMUs, as far as possible from the road entries. The pairs form a
+    spanning tree over the FMUs, built by Kruskal's algorithm.
+    """
     fmu, ids, centres = patches["fmu"].to_numpy(), patches["patch"].to_numpy(), patches[["x", "y"]].to_numpy()
     remoteness = cdist(centres, centres[entry]).min(axis=1) if entry.any() else centres[:, 1]
-    edges = graph.edges[(_main_pieces(patches, graph) & ~entry)[graph.edges].all(axis=1)]
-    anchor, tied, pairs = np.zeros(len(patches), dtype=bool), DisjointSet(fmu), []
+    edges = graph.edges[(_in_largest_piece(patches, graph) & ~entry)[graph.edges].all(axis=1)]
+    anchor, linked_fmus, pairs = np.zeros(len(patches), dtype=bool), DisjointSet(fmu), []
     for a, b in edges[np.argsort(-remoteness[edges].min(axis=1), kind="stable")]:
-        if tied.merge(fmu[a], fmu[b]):
+        if linked_fmus.merge(fmu[a], fmu[b]):
             anchor[[a, b]] = True
             pairs.append(f"{ids[a]} with {ids[b]}")
     if pairs:
@@ -104,20 +119,20 @@ def propose_anchors(patches: gpd.GeoDataFrame, graph: PatchGraph, entry: np.ndar
             f"Anchors are proposed across FMU borders, far from the entries: {listing(pairs, 20)}. "
             "Set anchors in a recipe, or edit patches.csv."
         )
-    if tied.n_subsets > 1:
+    if linked_fmus.n_subsets > 1:
         log.warn("Anchors cannot tie all the FMUs together, as some share no border away from the entries.")
     return anchor
 
 
-def _main_pieces(patches: gpd.GeoDataFrame, graph: PatchGraph) -> np.ndarray:
-    """By patch, whether it lies in its FMU's largest piece."""
+def _in_largest_piece(patches: gpd.GeoDataFrame, graph: PatchGraph) -> np.ndarray:
+    """Return a mask of the patches that lie in their FMU's largest connected component, by area."""
     main, area = np.zeros(len(patches), dtype=bool), patches.area.to_numpy()
     for fmu in patches["fmu"].unique():
         main[max(graph.pieces((patches["fmu"] == fmu).to_numpy()), key=lambda piece: area[piece].sum())] = True
     return main
 
 
-def _road_amount(hulls: np.ndarray, roads: np.ndarray, width: float) -> np.ndarray:
-    """By patch, the area of road in it when every road is ``width`` wide, so that lines and zones compare."""
+def _road_area(hulls: np.ndarray, roads: np.ndarray, width: float) -> np.ndarray:
+    """Return the area of road in each patch. Roads are buffered to ``width``, so that lines and polygons compare."""
     _, patch, pieces = split(shapely.buffer(roads, width / 2, quad_segs=1), hulls)
     return np.bincount(patch, shapely.area(pieces), len(hulls))

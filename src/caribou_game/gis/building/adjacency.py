@@ -1,4 +1,4 @@
-"""Which patches are neighbours, and why some are not."""
+"""Build the adjacency graph of the patches, and warn where it is disconnected."""
 
 from __future__ import annotations
 
@@ -20,22 +20,22 @@ from caribou_game.gis.shapes.overlay import dissolve, hexagon_spacing
 from caribou_game.gis.summary import Log, in_hectares
 from caribou_game.landscape.graph import PatchGraph
 
-#: Metres within which two outlines are the same line.
-TOUCH = 0.25
-#: Metres that a border must run to be more than a corner.
+#: Boundaries within this many metres of each other are treated as coincident.
+SNAP_TOLERANCE_M = 0.25
+#: Polygons that share fewer metres of border than this only touch at a corner, and are not adjacent.
 SHORTEST_BORDER = 5.0
-#: Pieces that are described one by one.
-MOST_PIECES = 5
-#: Metres between the parts of a user's patch that a road or a river explains.
-NEAR_PARTS = 250.0
+#: The most connected components that a warning describes individually.
+MAX_PIECES_LISTED = 5
+#: The parts of a user's patch may be this many metres apart without a warning, as across a road or river.
+MAX_PART_GAP_M = 250.0
 
 
 def borders(shapes: np.ndarray) -> pd.DataFrame:
     """The pairs ``a < b`` of polygons that share a border, with its length in ``metres``."""
-    a, b = shapely.STRtree(shapes).query(shapes, predicate="dwithin", distance=TOUCH)
+    a, b = shapely.STRtree(shapes).query(shapes, predicate="dwithin", distance=SNAP_TOLERANCE_M)
     a, b = a[a < b], b[a < b]
-    halos = shapely.buffer(shapes, TOUCH, quad_segs=1)
-    metres = shapely.length(shapely.intersection(shapely.boundary(shapes)[a], halos[b]))
+    buffered = shapely.buffer(shapes, SNAP_TOLERANCE_M, quad_segs=1)
+    metres = shapely.length(shapely.intersection(shapely.boundary(shapes)[a], buffered[b]))
     pairs = pd.DataFrame({"a": a, "b": b, "metres": metres})
     return pairs[metres >= SHORTEST_BORDER].sort_values(["a", "b"], ignore_index=True)
 
@@ -50,7 +50,7 @@ def patch_edges(patches: gpd.GeoDataFrame, spec: Spec, log: Log) -> pd.DataFrame
         log.assume(f"Gaps of up to {spec.bridge_m:g} m are bridged, which adds {counted(len(bridges), 'link')}.")
     else:
         log.assume("Patches are neighbours where their stands share a border. No gaps are bridged (--bridge).")
-    if spec.planar and (crossing := _crossing(edges)):
+    if spec.planar and (crossing := _non_planar_edges(edges)):
         ids = patches["patch"].to_numpy()
         names = [f"{ids[a]}-{ids[b]} ({metres:,.0f} m)" for a, b, metres in edges.iloc[crossing].itertuples(False)]
         log.assume(
@@ -61,20 +61,20 @@ def patch_edges(patches: gpd.GeoDataFrame, spec: Spec, log: Log) -> pd.DataFrame
     return edges.sort_values(["a", "b"], ignore_index=True)
 
 
-def _bridges(shapes: np.ndarray, edges: pd.DataFrame, reach: float) -> pd.DataFrame:
-    """New links across gaps that hold no third patch, narrowest first."""
+def _bridges(shapes: np.ndarray, edges: pd.DataFrame, max_distance: float) -> pd.DataFrame:
+    """Find edges across gaps of up to ``max_distance`` metres with no third patch between, narrowest first."""
     tree, joined = shapely.STRtree(shapes), set(zip(edges["a"], edges["b"], strict=True))
-    near = tree.query(shapes, predicate="dwithin", distance=reach).T
+    near = tree.query(shapes, predicate="dwithin", distance=max_distance).T
     a, b = np.array([(i, j) for i, j in near if i < j and (i, j) not in joined], dtype=int).reshape(-1, 2).T
     gaps = shapely.shortest_line(shapes[a], shapes[b])
-    gap, other = tree.query(gaps, predicate="dwithin", distance=TOUCH)
+    gap, other = tree.query(gaps, predicate="dwithin", distance=SNAP_TOLERANCE_M)
     clear = ~np.isin(np.arange(len(a)), gap[(other != a[gap]) & (other != b[gap])])
     order = np.argsort(shapely.length(gaps), kind="stable")
     return pd.DataFrame({"a": a, "b": b, "metres": 0.0}).iloc[order[clear[order]]]
 
 
-def _crossing(edges: pd.DataFrame) -> list[int]:
-    """The positions of the edges that cannot be drawn in the plane with those kept before them."""
+def _non_planar_edges(edges: pd.DataFrame) -> list[int]:
+    """Add the edges in order, and return the positions of those that must be skipped to keep the graph planar."""
     pairs = list(zip(edges["a"], edges["b"], strict=True))
     dropped: list[int] = []
 
@@ -88,7 +88,7 @@ def _crossing(edges: pd.DataFrame) -> list[int]:
 
 
 def explain_pieces(patches: gpd.GeoDataFrame, graph: PatchGraph, log: Log) -> None:
-    """Say where the range or an FMU falls apart, and what would join it."""
+    """Warn if the range or an FMU is disconnected, and say what bridging distance would connect it."""
     shapes, fmu = patches.geometry.to_numpy(), patches["fmu"].to_numpy()
     pieces = graph.pieces()
     parts = shapely.get_num_geometries(shapely.union_all(shapes))
@@ -98,15 +98,15 @@ def explain_pieces(patches: gpd.GeoDataFrame, graph: PatchGraph, log: Log) -> No
             f"so the patches form {counted(len(pieces), 'piece')}."
         )
     if len(pieces) > 1:
-        log.warn(f"The range is in {_describe(patches, pieces)}")
+        log.warn(f"The range is in {_describe_pieces(patches, pieces)}")
     for name in np.unique(fmu) if len(set(fmu)) > 1 else []:
         if len(own := graph.pieces(fmu == name)) > 1:
-            log.warn(f"FMU {name} is in {_describe(patches, own)}")
+            log.warn(f"FMU {name} is in {_describe_pieces(patches, own)}")
 
 
 def warn_of_scattered_patches(patches: gpd.GeoDataFrame, spec: Spec, log: Log) -> None:
     """Name the patches whose parts lie far apart, since the model takes each for one piece of land."""
-    near = max(spec.bridge_m, NEAR_PARTS if spec.patches else hexagon_spacing(spec.patch_ha) / 2)
+    near = max(spec.bridge_m, MAX_PART_GAP_M if spec.patches else hexagon_spacing(spec.patch_ha) / 2)
     gaps = {}
     for at in np.flatnonzero(shapely.get_num_geometries(patches.geometry.to_numpy()) > 1):
         parts = shapely.get_parts(patches.geometry.iloc[at])
@@ -134,7 +134,7 @@ def _widest_gap(outlines: np.ndarray) -> float:
     return widest
 
 
-def _describe(patches: gpd.GeoDataFrame, pieces: list[np.ndarray]) -> str:
+def _describe_pieces(patches: gpd.GeoDataFrame, pieces: list[np.ndarray]) -> str:
     shapes = patches.geometry.to_numpy()
     outlines = np.array([shapely.union_all(shapes[piece]) for piece in pieces])
     main, *apart = np.argsort(-shapely.area(outlines), kind="stable")
@@ -144,7 +144,7 @@ def _describe(patches: gpd.GeoDataFrame, pieces: list[np.ndarray]) -> str:
         for at in apart
     ]
     return (
-        f"{len(pieces)} pieces. Apart from the largest lie {listing(lines, MOST_PIECES)}. "
+        f"{len(pieces)} pieces. Apart from the largest lie {listing(lines, MAX_PIECES_LISTED)}. "
         "A plan may need extra pieces there. If the gaps hold no other patch and animals cross them, "
         f"give --bridge {math.floor(_widest_gap(outlines)) + 1}."
     )

@@ -1,4 +1,4 @@
-"""What a range's undisturbed share is measured from: its outline, and the footprint on and around it."""
+"""Build the layers from which the undisturbed share is measured: the range boundary and the disturbance footprint."""
 
 from __future__ import annotations
 
@@ -10,12 +10,12 @@ import pandas as pd
 import shapely
 
 from caribou_game.errors import listing
-from caribou_game.gis.shapes.buffers import Feature
+from caribou_game.gis.shapes.buffers import FeatureLayer
 from caribou_game.gis.summary import Log
 
 
 def disturbance_layers(
-    outline: shapely.Geometry | None, patches: gpd.GeoDataFrame, footprint: Sequence[Feature], log: Log
+    outline: shapely.Geometry | None, patches: gpd.GeoDataFrame, footprint: Sequence[FeatureLayer], log: Log
 ) -> dict[str, gpd.GeoDataFrame]:
     """The layer ``range``, which is ``outline`` or else the patches, and the layer ``footprint`` if there is any."""
     layers = {"range": gpd.GeoDataFrame(geometry=[outline or patches.union_all()], crs=patches.crs)}

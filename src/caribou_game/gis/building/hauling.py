@@ -1,4 +1,4 @@
-"""The cost of bringing a cubic metre to the mill (the paper's section 2.9)."""
+"""Compute the delivered wood cost per cubic metre, as in section 2.9 of the paper."""
 
 from __future__ import annotations
 
@@ -9,9 +9,9 @@ import shapely
 
 from caribou_game.errors import Fault, InputError, listing, suggestion
 from caribou_game.gis.building.roads import RoadNetwork
-from caribou_game.gis.codes import as_text, respell
+from caribou_game.gis.codes import as_text, match_spelling
 from caribou_game.gis.recipe.spec import Costs, Mill
-from caribou_game.gis.stands.land import Land
+from caribou_game.gis.stands.land import StandLayer
 from caribou_game.gis.summary import Log
 
 #: Metres from the stands beyond which a mill's coordinates must be wrong.
@@ -20,8 +20,8 @@ FARTHEST_MILL = 2_000_000
 OFF_NETWORK = 1000
 
 
-def locate_mills(mills: Sequence[Mill], land: Land) -> dict[str, np.ndarray]:
-    """By FMU, the x and y of each mill that it may deliver to. It is empty if there are no mills."""
+def locate_mills(mills: Sequence[Mill], land: StandLayer) -> dict[str, np.ndarray]:
+    """Map each FMU to the x and y of the mills that it may deliver to. The result is empty if there are no mills."""
     fmus = list(land.table["#fmu"].unique())
     named: dict[str | None, list[tuple[float, float]]] = {}
     faults = []
@@ -31,7 +31,7 @@ def locate_mills(mills: Sequence[Mill], land: Land) -> dict[str, np.ndarray]:
         if (metres := place.distance(shapely.box(*land.table.total_bounds))) > FARTHEST_MILL:
             remedy = 'Give x and y in the stands\' CRS, or longitude and latitude with crs = "EPSG:4326"'
             faults.append(Fault(source, f"the mill lies {metres / 1000:,.0f} km from the stands", remedy))
-        spelt = respell(names := [as_text(name) for name in mill.fmus], fmus)
+        spelt = match_spelling(names := [as_text(name) for name in mill.fmus], fmus)
         faults += [Fault(source, f"there is no FMU '{n}'", suggestion(n, fmus)) for n in names if n not in spelt]
         for fmu in spelt.values() if names else [None]:
             named.setdefault(fmu, []).append((place.x, place.y))
@@ -43,19 +43,19 @@ def locate_mills(mills: Sequence[Mill], land: Land) -> dict[str, np.ndarray]:
 
 
 def delivery_costs(
-    places: np.ndarray,
+    locations: np.ndarray,
     fmu: np.ndarray,
     mills: dict[str, np.ndarray],
     roads: np.ndarray,
     costs: Costs,
     log: Log,
 ) -> np.ndarray:
-    """By place, the cost per m3 of harvest, overhead and a truck's round trip to its FMU's nearest mill."""
-    hours = np.full(len(places), costs.haul_km / costs.road_kmh)
+    """Return the cost per m3 at each location: harvest, overhead and a round trip to its FMU's nearest mill."""
+    hours = np.full(len(locations), costs.haul_km / costs.road_kmh)
     roads = roads[shapely.length(roads) >= 1]
     network = RoadNetwork(roads, costs.road_kmh, costs.off_road_kmh) if mills and len(roads) else None
     for name, own in mills.items():
-        here = places[fmu == name]
+        here = locations[fmu == name]
         if network is None:
             trips = [np.linalg.norm(here - mill, axis=1) / 1000 / costs.road_kmh for mill in own]
         else:

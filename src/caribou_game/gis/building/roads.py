@@ -9,17 +9,17 @@ from scipy.sparse import csgraph
 from scipy.spatial import Delaunay, KDTree
 
 #: Metres between the points at which a truck may join a road.
-STEP = 100.0
-#: Metres by which a dead end may fall short of a road and still meet it.
-SHORTFALL = 75.0
+NODE_SPACING_M = 100.0
+#: A dangling road end within this many metres of another road is linked to it.
+MAX_UNDERSHOOT_M = 75.0
 
 
 class RoadNetwork:
-    """Roads that meet wherever they cross. Separate stretches are joined by straight links off the road."""
+    """A routable network in which roads connect wherever they cross. Gaps are closed by straight off-road links."""
 
     def __init__(self, lines: np.ndarray, road_kmh: float, off_road_kmh: float) -> None:
         self.road_speed, self.off_road_speed = 1000 * road_kmh, 1000 * off_road_kmh
-        stretches = shapely.segmentize(shapely.get_parts(shapely.union_all(lines, grid_size=0.01)), STEP)
+        stretches = shapely.segmentize(shapely.get_parts(shapely.union_all(lines, grid_size=0.01)), NODE_SPACING_M)
         points, stretch = shapely.get_coordinates(stretches, return_index=True)
         self.nodes, node = np.unique(points, axis=0, return_inverse=True)
         self.tree = KDTree(self.nodes)
@@ -36,7 +36,7 @@ class RoadNetwork:
         pairs = pairs[~np.isin(pairs @ code, roads @ code)]
         pairs = pairs[np.argsort(self._metres(pairs), kind="stable")]
         dead_end = np.bincount(roads.ravel(), minlength=len(self.nodes)) == 1
-        wanted = dead_end[pairs].any(axis=1) & (self._metres(pairs) <= SHORTFALL)
+        wanted = dead_end[pairs].any(axis=1) & (self._metres(pairs) <= MAX_UNDERSHOOT_M)
         networks, narrowest = np.unique(np.sort(piece[pairs], axis=1), axis=0, return_index=True)
         wanted[narrowest[networks[:, 0] != networks[:, 1]]] = True
         return pairs[wanted]
@@ -61,7 +61,7 @@ class RoadNetwork:
 
         A mill off the network is reached from its nearest road in a straight line, at road speed.
         """
-        last_leg, gate = self.tree.query(mill)
+        last_leg, mill_node = self.tree.query(mill)
         off_road, start = self.tree.query(places)
-        by_road = csgraph.dijkstra(self.hours, directed=False, indices=[int(gate)])[0]
+        by_road = csgraph.dijkstra(self.hours, directed=False, indices=[int(mill_node)])[0]
         return np.asarray(off_road / self.off_road_speed + by_road[start] + last_leg / self.road_speed)

@@ -1,4 +1,4 @@
-"""Sites: the forest of one stand in one patch, or of one small hexagon."""
+"""Aggregate stand fragments into hexagonal harvest sites, when the recipe sets ``site_ha``."""
 
 from __future__ import annotations
 
@@ -12,17 +12,18 @@ from caribou_game.gis.summary import Log
 
 
 def merge_sites(sites: gpd.GeoDataFrame, hectares: float, log: Log) -> gpd.GeoDataFrame:
-    """One site for each hexagon of ``hectares`` in each patch, with the same forest and harvestable area.
+    """Make one site for each hexagon of ``hectares`` in each patch, preserving the forest and harvestable areas.
 
-    It takes the commonest cover of its forest. Its curve is the commonest, and its other values are means,
-    over its harvestable area, or over all its forest if it has none.
+    A site takes the cover with the largest forest area. Its yield curve is the one with the largest harvestable area,
+    and its age, price, regeneration cost and fire rate are means weighted by harvestable area. If nothing in it is
+    harvestable, forest area is used instead.
     """
     site, zone, pieces = split(sites.geometry.to_numpy(), hexagons(sites.total_bounds, hectares, "site_ha"))
     parts = sites.iloc[site].set_geometry(pieces, crs=sites.crs).assign(zone=zone).reset_index(drop=True)
     group = parts.groupby(["patch", "zone"]).ngroup().to_numpy()
     area = parts.area.to_numpy()
-    cuttable = area * parts["harvestable"].to_numpy()
-    weight = np.where(np.bincount(group, cuttable)[group] > 0, cuttable, area)
+    harvestable_area = area * parts["harvestable"].to_numpy()
+    weight = np.where(np.bincount(group, harvestable_area)[group] > 0, harvestable_area, area)
 
     def mean(name: str, by: np.ndarray) -> np.ndarray:
         return np.bincount(group, parts[name] * by) / np.bincount(group, by)

@@ -1,4 +1,4 @@
-"""The cells of a raster: only those that are needed, and only those that hold data."""
+"""Read a window of a raster, mask its NoData cells and convert cells to polygons."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError, RasterioIOEr
 from rasterio.windows import Window
 
 from caribou_game.errors import Fault, InputError
-from caribou_game.gis.codes import likely_codes
+from caribou_game.gis.codes import likely_nodata_codes
 from caribou_game.gis.recipe.spec import Raster
 from caribou_game.gis.shapes.projection import AREA_ERROR
 from caribou_game.gis.summary import Log, in_hectares
@@ -31,14 +31,14 @@ from caribou_game.gis.summary import Log, in_hectares
 RASTER_SUFFIXES = (".tif", ".tiff", ".img", ".asc", ".vrt", ".grd", ".bil", ".adf", ".jp2", ".flt", ".rst", ".sdat")
 #: Cells are rounded to this many decimals, which removes the noise that resampling leaves.
 DECIMALS = 6
-#: Cells beyond this size are no data, whether or not the file says so.
-NO_DATA = 1e30
-#: Numbers that stand for no data in rasters of any type. The ends of an integer type's range do too.
-USUAL_CODES = (-99, -999, -9999, -32767, -32768, -99999, 32767, 65535)
+#: Values larger in magnitude than this are NoData, whether or not the file says so.
+NODATA_MAGNITUDE = 1e30
+#: Common NoData values in rasters of any type. The minimum and maximum of an integer type are candidates too.
+NODATA_CODES = (-99, -999, -9999, -32767, -32768, -99999, 32767, 65535)
 #: The most cells that are read from one raster. With data in all of them they take several gigabytes.
-MOST_CELLS = 200_000_000
-#: The most shapes that are traced. Building a landscape from more would take hours.
-MOST_SHAPES = 3_000_000
+MAX_CELLS = 200_000_000
+#: The most polygons that a raster may be converted to. Building a landscape from more would take hours.
+MAX_SHAPES = 3_000_000
 #: Cells read at a time in the search for a large raster's data.
 STRIP_CELLS = 20_000_000
 
@@ -49,8 +49,8 @@ def is_raster(path: Path) -> bool:
 
 
 @contextmanager
-def opened(raster: Raster) -> Iterator[Any]:
-    """A raster that lies on the map and has the band asked for. Errors in reading it become faults."""
+def open_raster(raster: Raster) -> Iterator[Any]:
+    """Open a raster, checking that it is georeferenced and has the band. Read errors become an ``InputError``."""
     name = raster.path.name
     try:
         with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
@@ -71,23 +71,25 @@ def opened(raster: Raster) -> Iterator[Any]:
 
 @dataclass(frozen=True)
 class Grid:
-    """The part of a raster's grid that is read."""
+    """The window of a raster that is read, with its georeferencing."""
 
     source: str
     crs: CRS
     window: Window
-    #: From a column and row of the window to x and y.
+    #: The affine transform from a column and row of the window to map coordinates.
     transform: Any
 
     @classmethod
     def around(cls, area: gpd.GeoSeries | None, dataset: Any, raster: Raster, crs: CRS) -> Grid:
-        """The cells around ``area``, or all the cells. Where those are too many, the ones around the data."""
+        """Return the window around ``area``, or the whole raster. If that is too large, crop it to the cells with
+        data.
+        """
         name = raster.path.name
         window = Window(0, 0, dataset.width, dataset.height) if area is None else _window(area, dataset, crs, name)
-        if window.width * window.height > MOST_CELLS:
+        if window.width * window.height > MAX_CELLS:
             window = _around_data(dataset, raster, window)
         whole = dataset.transform
-        x, y = moved(whole, window.col_off, window.row_off)
+        x, y = apply_affine(whole, window.col_off, window.row_off)
         return cls(name, crs, window, rasterio.Affine(whole.a, whole.b, x, whole.d, whole.e, y))
 
     @property
@@ -98,7 +100,7 @@ class Grid:
     def cell_m2(self) -> float:
         """The area of the middle cell."""
         column, row = self.window.width // 2, self.window.height // 2
-        x, y = moved(self.transform, column + np.array([0, 1, 1, 0]), row + np.array([0, 0, 1, 1]))
+        x, y = apply_affine(self.transform, column + np.array([0, 1, 1, 0]), row + np.array([0, 0, 1, 1]))
         lon, lat = Transformer.from_crs(self.crs, "EPSG:4326", always_xy=True).transform(x, y)
         true, nominal = abs(Geod(ellps="WGS84").polygon_area_perimeter(lon, lat)[0]), abs(self.transform.determinant)
         return float(true if abs(nominal - true) > AREA_ERROR * true else nominal)
@@ -107,38 +109,38 @@ class Grid:
         """The area of some cells, for a message."""
         return in_hectares(np.count_nonzero(marked) * self.cell_m2)
 
-    def trace(self, kinds: np.ndarray, mask: np.ndarray) -> tuple[list[shapely.Polygon], list[int]]:
-        """The shapes that neighbouring cells of one kind form within ``mask``, and the kind of each."""
+    def polygonise(self, classes: np.ndarray, mask: np.ndarray) -> tuple[list[shapely.Polygon], list[int]]:
+        """Convert each connected region of one class within ``mask`` to a polygon. Return the polygons and classes."""
         starts = mask.copy()  # every shape has a cell that continues neither the one above nor the one to its left
-        starts[1:] &= (kinds[1:] != kinds[:-1]) | ~mask[:-1]
-        starts[:, 1:] &= (kinds[:, 1:] != kinds[:, :-1]) | ~mask[:, :-1]
-        if (count := np.count_nonzero(starts)) > MOST_SHAPES:
-            problem = f"the cells would make up to {count:,} shapes; the limit is {MOST_SHAPES:,}"
+        starts[1:] &= (classes[1:] != classes[:-1]) | ~mask[:-1]
+        starts[:, 1:] &= (classes[:, 1:] != classes[:, :-1]) | ~mask[:, :-1]
+        if (count := np.count_nonzero(starts)) > MAX_SHAPES:
+            problem = f"the cells would make up to {count:,} shapes; the limit is {MAX_SHAPES:,}"
             raise InputError(Fault(self.source, problem, "Classify or coarsen the rasters, or give a range"))
-        found = list(rasterio.features.shapes(kinds, mask=mask, transform=self.transform))
+        found = list(rasterio.features.shapes(classes, mask=mask, transform=self.transform))
         return [shapely.geometry.shape(shape) for shape, _ in found], [int(kind) for _, kind in found]
 
 
-def moved(transform: Any, x: Any, y: Any) -> tuple[Any, Any]:
-    """Points through an affine transform. No operator for this serves both version 2 and 3 of ``affine``."""
+def apply_affine(transform: Any, x: Any, y: Any) -> tuple[Any, Any]:
+    """Apply an affine transform to points. It is written out because ``affine`` 2 and 3 use different operators."""
     return transform.a * x + transform.b * y + transform.c, transform.d * x + transform.e * y + transform.f
 
 
 def read_cells(dataset: Any, band: int, window: Window | None = None) -> np.ma.MaskedArray:
-    """A band's cells as they are stored, masked where the file says or shows that there is no data."""
+    """Read a band's stored values, masking declared NoData, NaN and impossibly large values."""
     cells = dataset.read(band, window=window, masked=True)
     if cells.dtype.kind == "f":
-        cells[~((cells.data >= -NO_DATA) & (cells.data <= NO_DATA))] = np.ma.masked
+        cells[~((cells.data >= -NODATA_MAGNITUDE) & (cells.data <= NODATA_MAGNITUDE))] = np.ma.masked
     return cells
 
 
-def mask_codes(
-    cells: np.ma.MaskedArray, dataset: Any, raster: Raster, grid: Grid, words: Collection[str], log: Log
+def mask_nodata_codes(
+    cells: np.ma.MaskedArray, dataset: Any, raster: Raster, grid: Grid, known_codes: Collection[str], log: Log
 ) -> None:
-    """Mask the numbers that look like untagged codes for no data, unless they are among the user's ``words``."""
+    """Mask values that look like undeclared NoData codes, with a warning, unless they are in ``known_codes``."""
     kind = np.dtype(dataset.dtypes[(raster.band or 1) - 1])
     ends = (np.iinfo(kind).min, np.iinfo(kind).max) if kind.kind in "iu" else ()
-    for code in likely_codes(cells.compressed(), {*USUAL_CODES, *ends} - {0}, words):
+    for code in likely_nodata_codes(cells.compressed(), {*NODATA_CODES, *ends} - {0}, known_codes):
         marked = (cells.data == code) & ~np.ma.getmaskarray(cells)
         cells[marked] = np.ma.masked
         log.warn(
@@ -148,7 +150,7 @@ def mask_codes(
 
 
 def as_values(cells: np.ma.MaskedArray, dataset: Any, band: int) -> np.ndarray:
-    """Cells as the numbers that they stand for, with NaN for no data."""
+    """Apply the band's scale and offset to the stored values. NoData becomes NaN."""
     values = np.ma.filled(cells.astype(float), np.nan) * dataset.scales[band - 1] + dataset.offsets[band - 1]
     return np.asarray(np.round(values, DECIMALS) + 0.0)
 
@@ -157,7 +159,9 @@ def _window(area: gpd.GeoSeries, dataset: Any, crs: CRS, source: str) -> Window:
     """The cells that hold the bounds of ``area``, with one to spare on each side."""
     west, south, east, north = Transformer.from_crs(area.crs, crs, always_xy=True).transform_bounds(*area.total_bounds)
     if np.isfinite([west, south, east, north]).all():
-        columns, rows = moved(~dataset.transform, np.array([west, west, east, east]), np.array([south, north] * 2))
+        columns, rows = apply_affine(
+            ~dataset.transform, np.array([west, west, east, east]), np.array([south, north] * 2)
+        )
         left, right = max(math.floor(columns.min()) - 1, 0), min(math.ceil(columns.max()) + 1, dataset.width)
         top, bottom = max(math.floor(rows.min()) - 1, 0), min(math.ceil(rows.max()) + 1, dataset.height)
         if left < right and top < bottom:
@@ -167,7 +171,7 @@ def _window(area: gpd.GeoSeries, dataset: Any, crs: CRS, source: str) -> Window:
 
 
 def _around_data(dataset: Any, raster: Raster, window: Window) -> Window:
-    """The part of ``window`` that holds data. It is refused as soon as that proves too large."""
+    """Crop ``window`` to the extent of its data, reading it in strips. Stop with an error once that is too large."""
     band, found = raster.band or 1, None
     block_rows, block_columns = dataset.block_shapes[band - 1]
     width = min(window.width, block_columns * max(1, STRIP_CELLS // (block_rows * block_columns)))
@@ -180,7 +184,7 @@ def _around_data(dataset: Any, raster: Raster, window: Window) -> Window:
             if len(rows):
                 filled = Window.from_slices((int(rows[0]), int(rows[-1]) + 1), (int(columns[0]), int(columns[-1]) + 1))
                 found = rasterio.windows.union(found or filled, filled)
-                if found.width * found.height > MOST_CELLS:
-                    problem = f"more than {MOST_CELLS:,} of its cells would have to be read, which is the limit"
+                if found.width * found.height > MAX_CELLS:
+                    problem = f"more than {MAX_CELLS:,} of its cells would have to be read, which is the limit"
                     raise InputError(Fault(raster.path.name, problem, "Give a range, or crop or coarsen the raster"))
     return found or Window(window.col_off, window.row_off, 1, 1)

@@ -30,15 +30,15 @@ def label(layer: Layer) -> str:
 
 
 def read_shapes(
-    layer: Layer, dimension: int | None, log: Log, words: Collection[str] = (), area: gpd.GeoSeries | None = None
+    layer: Layer, dimension: int | None, log: Log, known_codes: Collection[str] = (), area: gpd.GeoSeries | None = None
 ) -> gpd.GeoDataFrame:
     """A layer's valid shapes of one dimension (or of any), in its own CRS. The index counts rows from 1.
 
-    ``words`` and ``area`` serve a raster, as in :func:`read_rasters`.
+    ``known_codes`` and ``area`` are used only for a raster, as in :func:`read_rasters`.
     """
     source = label(layer)
     if is_raster(layer.path):
-        shapes = read_rasters({"value": Raster(layer.path)}, layer.crs, log, words, area)
+        shapes = read_rasters({"value": Raster(layer.path)}, layer.crs, log, known_codes, area)
     else:
         shapes = gpd.GeoDataFrame(read_vector(layer.path, layer.layer, _GDAL_KINDS[dimension], source, log))
         shapes = shapes.set_crs(resolve_crs(shapes.crs, layer.crs, source), allow_override=True)
@@ -46,20 +46,23 @@ def read_shapes(
 
 
 def read_overlay(
-    layer: Layer, dimension: int | None, land: gpd.GeoDataFrame, log: Log, reach: float = 0.0
+    layer: Layer, dimension: int | None, land: gpd.GeoDataFrame, log: Log, max_distance: float = 0.0
 ) -> gpd.GeoDataFrame:
-    """The chosen shapes of a layer that must come within ``reach`` of the land, in its CRS."""
+    """Read a layer, apply its ``where`` filter and reproject it to the CRS of ``land``.
+
+    It is an error if no feature lies within ``max_distance`` metres of the stands' extent.
+    """
     source = label(layer)
     if not is_raster(layer.path):
         shapes = read_shapes(layer, dimension, log)
     elif dimension == LINES:
         raise InputError(Fault(source, "roads cannot be a raster, which holds no lines", _NOT_LINES))
     else:
-        shapes = _repaired(read_raster_layer(layer, land, reach, log), dimension, source, log)
-    shapes = chosen(shapes, layer)
+        shapes = _repaired(read_raster_layer(layer, land, max_distance, log), dimension, source, log)
+    shapes = filter_layer(shapes, layer)
     moved = reproject(shapes, land.crs, source)
     extent = shapely.box(*land.total_bounds)
-    if not len(moved.sindex.query(extent, predicate="dwithin", distance=reach)):
+    if not len(moved.sindex.query(extent, predicate="dwithin", distance=max_distance)):
         gap = moved.distance(extent).min() / 1000
         problem = f"it does not overlap the stands: read as {shapes.crs.name}, it lies {gap:,.1f} km away"
         raise InputError(Fault(source, problem, "Check that it is the right file, or give its true crs"))
@@ -68,8 +71,8 @@ def read_overlay(
     return moved
 
 
-def chosen(shapes: gpd.GeoDataFrame, layer: Layer) -> gpd.GeoDataFrame:
-    """The shapes that the layer's ``where`` selects. There must be some."""
+def filter_layer(shapes: gpd.GeoDataFrame, layer: Layer) -> gpd.GeoDataFrame:
+    """Return the features that match the layer's ``where`` filter. It is an error if none does."""
     kept = shapes[select(shapes, layer.where, label(layer))]
     if kept.empty:
         raise InputError(Fault(label(layer), "no shape matches its 'where'", "Correct that, or leave the layer out"))

@@ -1,4 +1,4 @@
-"""Tables from codes to values: the user's own, and a raster's attribute table."""
+"""Read look-up tables from codes to values, either from a user's file or from a raster attribute table."""
 
 from __future__ import annotations
 
@@ -12,8 +12,8 @@ import rasterio
 import rasterio.shutil
 
 from caribou_game.errors import Fault, InputError, listing
-from caribou_game.gis.codes import as_text, cells, column_names, find_column, respell
-from caribou_game.gis.reading.grids import is_raster, opened
+from caribou_game.gis.codes import as_text, column_names, column_text, find_column, match_spelling
+from caribou_game.gis.reading.grids import is_raster, open_raster
 from caribou_game.gis.reading.vectors import read_vector
 from caribou_game.gis.recipe.spec import Lookup, Raster
 from caribou_game.gis.summary import Log
@@ -31,19 +31,22 @@ _VALUE, _LOWER_END = "5", "3"
 
 
 def read_lookup(lookup: Lookup, wanted: Collection[str], log: Log, band: int = 1) -> dict[str, str]:
-    """A look-up table's values by code. By default its codes are the column with most of those ``wanted``."""
+    """Read a look-up table as a mapping from code to value.
+
+    Unless the recipe names the column of codes, it is the one that contains the most of the ``wanted`` codes.
+    """
     table, source = _read(lookup, band, log), lookup.path.name
     code, value = (name and (find_column(table, name) or name) for name in (lookup.code, lookup.value))
-    spare = [name for name in column_names(table) if name not in (code, value)]
+    candidates = [name for name in column_names(table) if name not in (code, value)]
     if len(table.columns) > 2:
-        spare = _meaningful(spare)
-    held = {name: len(respell(wanted, table[name].map(as_text))) for name in spare}
-    code = code or max(held, key=held.__getitem__, default=None)
-    others = [value] if value else [name for name in spare if name != code]
+        candidates = _data_columns(candidates)
+    match_counts = {name: len(match_spelling(wanted, table[name].map(as_text))) for name in candidates}
+    code = code or max(match_counts, key=match_counts.__getitem__, default=None)
+    others = [value] if value else [name for name in candidates if name != code]
     if code is None or len(others) != 1 or table.empty:
         problem = f"it does not hold just codes and values (its columns are {listing(table.columns)})"
         raise InputError(Fault(source, problem, "Give two filled columns, or name the lookup's code and value"))
-    codes, values = cells(table, [code], source), cells(table, others, source)
+    codes, values = column_text(table, [code], source), column_text(table, others, source)
     pairs = pd.DataFrame({"code": codes, "value": values})[codes != ""].drop_duplicates()
     if (twice := pairs["code"].duplicated()).any():
         raise InputError(
@@ -53,8 +56,8 @@ def read_lookup(lookup: Lookup, wanted: Collection[str], log: Log, band: int = 1
     return dict(zip(pairs["code"], pairs["value"], strict=True))
 
 
-def own_lookups(raster: Raster, log: Log) -> dict[str, dict[str, str]]:
-    """By column of a raster's own attribute table, its values by the cells' numbers. Empty if it has none."""
+def attribute_table_lookups(raster: Raster, log: Log) -> dict[str, dict[str, str]]:
+    """Return a look-up from cell value to text for each column of the raster attribute table, if there is one."""
     table = pd.DataFrame()
     with suppress(InputError):  # nobody asked for this table, so one that cannot be read is no fault
         table = _attribute_table(raster.path, raster.band or 1, log)
@@ -62,12 +65,12 @@ def own_lookups(raster: Raster, log: Log) -> dict[str, dict[str, str]]:
         return {}
     return {
         name: dict(zip(table[code].map(as_text), table[name].map(as_text), strict=True))
-        for name in _meaningful(column_names(table))
+        for name in _data_columns(column_names(table))
         if name != code
     }
 
 
-def _meaningful(names: list[str]) -> list[str]:
+def _data_columns(names: list[str]) -> list[str]:
     return [name for name in names if name.casefold() not in (*_BOOKKEEPING, *_COLOURS)]
 
 
@@ -88,11 +91,11 @@ def _read(lookup: Lookup, band: int, log: Log) -> pd.DataFrame:
 
 
 def _attribute_table(path: Path, band: int, log: Log) -> pd.DataFrame:
-    """The table beside a raster or within it, which may be empty."""
+    """Read the raster attribute table from a sidecar .vat.dbf file or from the raster itself. It may be empty."""
     if (beside := path.with_name(f"{path.name}.vat.dbf")).is_file():
         return read_vector(beside, None, None, beside.name, log)
     # Rasterio shows no attribute tables, but GDAL lists them in a virtual copy, in the form of an .aux.xml.
-    with opened(Raster(path)) as dataset, rasterio.MemoryFile(ext=".vrt") as copy:
+    with open_raster(Raster(path)) as dataset, rasterio.MemoryFile(ext=".vrt") as copy:
         rasterio.shutil.copy(dataset, copy.name, driver="VRT")
         return _categories(copy.read(), band, path.name)
 

@@ -1,4 +1,4 @@
-"""One table of a GIS file, wherever it lies: with its feature ids, and its text as it was typed."""
+"""Read one layer or table from a vector file, which may be zipped, with its feature ids and correct text encoding."""
 
 from __future__ import annotations
 
@@ -39,14 +39,14 @@ class _Table(NamedTuple):
 
 
 def gdal_path(path: Path) -> str:
-    """A path in a form that pyogrio leaves alone. It takes what precedes a ! for an archive."""
+    """Return a path that pyogrio will not reinterpret. It would treat the part before a "!" as an archive."""
     return f"/vsicached?file={quote(str(path))}" if "!" in str(path) else str(path)
 
 
 def read_vector(path: Path, layer: str | None, kind: str | None, source: str, log: Log) -> pd.DataFrame:
-    """The layer named, or else the file's only one whose geometry is of ``kind``, such as "Polygon".
+    """Read the named layer, or else the file's only layer with the geometry type ``kind``, such as "Polygon".
 
-    The kind "" is any geometry. With None, the attributes of any table are read.
+    A ``kind`` of "" accepts any geometry. With None, any table is accepted and only its attributes are read.
     """
     with _reading(source, log):
         table = _choose(_tables(path), layer, kind, path.name, log)
@@ -56,8 +56,8 @@ def read_vector(path: Path, layer: str | None, kind: str | None, source: str, lo
         )
     shapefile = about["driver"] == "ESRI Shapefile"
     if shapefile:
-        _check_rows(path, source)
-        rows = _retyped(rows, about["encoding"] != "UTF-8", source, log)
+        _check_dbf_length(path, source)
+        rows = _fix_encoding(rows, about["encoding"] != "UTF-8", source, log)
     ids = about["fid_column"] or ("id" if about["driver"] == "GeoJSON" else "FID")
     lacks_dbf = shapefile and not column_names(rows)
     if kind is not None and not lacks_dbf and find_column(rows, ids) is None:
@@ -131,18 +131,18 @@ def _choose(tables: list[_Table], layer: str | None, kind: str | None, source: s
             raise InputError(Fault(source, f"there is no layer '{layer}'", suggestion(layer, named)))
         return named[layer]
     if kind is None:
-        fitting = [name for name, table in named.items() if table.kind is None]
+        matching = [name for name, table in named.items() if table.kind is None]
     else:
-        fitting = [name for name, table in named.items() if kind in str(table.kind) or table.kind == "Unknown"]
-    if len(fitting := fitting or list(named)) > 1:
+        matching = [name for name, table in named.items() if kind in str(table.kind) or table.kind == "Unknown"]
+    if len(matching := matching or list(named)) > 1:
         remedy = 'Choose one: --layer NAME for stands, or layer = "NAME" on its entry in a recipe'
-        raise InputError(Fault(source, f"it has several layers ({listing(fitting)})", remedy))
-    if others := [name for name in named if name != fitting[0]]:
-        log.assume(f"{source}: the layer {fitting[0]} is read, and not {listing(others)}.")
-    return named[fitting[0]]
+        raise InputError(Fault(source, f"it has several layers ({listing(matching)})", remedy))
+    if others := [name for name in named if name != matching[0]]:
+        log.assume(f"{source}: the layer {matching[0]} is read, and not {listing(others)}.")
+    return named[matching[0]]
 
 
-def _check_rows(path: Path, source: str) -> None:
+def _check_dbf_length(path: Path, source: str) -> None:
     """Refuse a Shapefile whose .dbf has more or fewer rows than it has shapes. GDAL drops the rest in silence."""
     with suppress(OSError):  # it is in a zip, or has no such files
         index, table = (path.with_suffix(end.upper() if path.suffix.isupper() else end) for end in (".shx", ".dbf"))
@@ -153,25 +153,27 @@ def _check_rows(path: Path, source: str) -> None:
             raise InputError(Fault(source, problem, "Export it again from your GIS"))
 
 
-def _retyped(rows: pd.DataFrame, undeclared: bool, source: str, log: Log) -> pd.DataFrame:
-    """A Shapefile's text as it was typed. GDAL reads it as Latin-1 unless the file says otherwise, truly or not."""
+def _fix_encoding(rows: pd.DataFrame, undeclared: bool, source: str, log: Log) -> pd.DataFrame:
+    """Decode a Shapefile's text again where GDAL, which assumes Latin-1 or trusts a wrong .cpg file, garbled it."""
     columns = [name for name in column_names(rows) if rows[name].dtype.kind == "O"]
     texts = [*rows.columns, *(text for name in columns for text in rows[name].dropna().unique())]
-    if not (odd := [text for text in dict.fromkeys(texts) if isinstance(text, str) and not text.isascii()]):
+    if not (non_ascii := [text for text in dict.fromkeys(texts) if isinstance(text, str) and not text.isascii()]):
         return rows
-    meant = {}
+    corrected = {}
     for read_as in ("latin-1", "cp1252"):
         with suppress(UnicodeError):  # the decoder forgives a last letter that the field's width cut in two
-            meant = {text: codecs.getincrementaldecoder("utf-8")().decode(text.encode(read_as)) for text in odd}
-    if example := next((text for text in meant.values() if not text.isascii()), None):
+            corrected = {
+                text: codecs.getincrementaldecoder("utf-8")().decode(text.encode(read_as)) for text in non_ascii
+            }
+    if example := next((text for text in corrected.values() if not text.isascii()), None):
         log.assume(f"{source} does not say that it is UTF-8, but reads as such, which gives '{example}'.")
     elif undeclared:
-        meant = {text: text.encode("latin-1", "replace").decode("cp1252", "replace") for text in odd}
+        corrected = {text: text.encode("latin-1", "replace").decode("cp1252", "replace") for text in non_ascii}
         log.warn(
-            f"{source} names no encoding. It was read as Windows-1252, which gives '{meant[odd[0]]}'. "
+            f"{source} names no encoding. It was read as Windows-1252, which gives '{corrected[non_ascii[0]]}'. "
             "If that is wrong, name the encoding in a .cpg file beside it."
         )
     else:
         return rows
-    retyped = {name: rows[name].map(lambda text: meant.get(text, text)) for name in columns}
-    return rows.assign(**retyped).rename(columns=meant)
+    decoded = {name: rows[name].map(lambda text: corrected.get(text, text)) for name in columns}
+    return rows.assign(**decoded).rename(columns=corrected)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from caribou_game.errors import Fault, InputError, counted, listing
-from caribou_game.gis.codes import cells, column_names, find_column, is_missing
+from caribou_game.gis.codes import column_names, column_text, find_column, is_missing
 from caribou_game.gis.recipe.spec import Yields
 from caribou_game.gis.summary import Log, in_hectares
 from caribou_game.gis.woodstock.named_curves import read_named_curves
@@ -28,10 +28,10 @@ _FORMS = (
 
 
 def read_yields(spec: Yields, stand_columns: Sequence[str], wanted: Mapping[str, float], log: Log) -> pd.DataFrame:
-    """Checked points of curve, age and volume.
+    """Read and check the yield curves, as a table of curve, age in years and volume in m3/ha.
 
-    ``stand_columns`` hold the stands' curve ids, and ``wanted`` has the square metres of each id.
-    Both help to find the curves.
+    ``stand_columns`` names the stands' columns of curve ids, and ``wanted`` maps each id that the stands use to its
+    area in square metres. Both help to identify the file's column of ids.
     """
     source, woodstock = spec.path.name, spec.path.suffix.lower() == ".yld"
     points = read_named_curves(spec, wanted, log) if woodstock else _read_table(spec, stand_columns, wanted, log)
@@ -86,15 +86,15 @@ def _read_table(spec: Yields, stand_columns: Sequence[str], wanted: Collection[s
     if ids and age and volume:
         log.assume(f"{source} is a long table: curve in {' + '.join(ids)}, age in {age}, volume in {volume}.")
         named = {"curve": ids, "age": [age], "volume": [volume]}
-        parts = [pd.DataFrame({name: cells(table, columns, source) for name, columns in named.items()})]
+        parts = [pd.DataFrame({name: column_text(table, columns, source) for name, columns in named.items()})]
     elif ids and by_age:
         log.assume(f"{source} is a wide table: curve in {' + '.join(ids)}, ages in {listing(by_age, 3)}.")
-        curve = cells(table, ids, source)
+        curve = column_text(table, ids, source)
         parts = [pd.DataFrame({"curve": curve, "age": a, "volume": table[name]}) for name, a in by_age.items()]
     elif age and not ids and table[age].is_unique and len(table.columns) > 1:
         curves = [name for name in column_names(table) if name != find_column(table, age)]
         log.assume(f"{source} has ages in {age} and a column for each curve: {listing(curves, 3)}.")
-        ages = cells(table, [age], source)
+        ages = column_text(table, [age], source)
         parts = [pd.DataFrame({"curve": name, "age": ages, "volume": table[name]}) for name in curves]
     else:
         raise InputError(Fault(source, f"no curves can be found in its columns {listing(table, 12)}", _FORMS))
@@ -110,7 +110,7 @@ def _only_like(table: pd.DataFrame, pattern: str) -> str | None:
 
 
 def _age_columns(table: pd.DataFrame, ids: Sequence[str]) -> dict[str, str]:
-    """The largest family of headers that differ only in a number, with those numbers."""
+    """Find the age columns of a wide table: the largest set of headers that differ only in a number, the age."""
     families: dict[tuple[str, str], dict[str, str]] = {}
     for name in column_names(table):
         if name not in ids and (found := _AGE_HEADER.fullmatch(name)):

@@ -14,7 +14,9 @@ from caribou_game.landscape.settings import number_fault
 
 
 class Parser:
-    """Knows where values come from and where their files may lie, and keeps their faults."""
+    """The context for checking a recipe: its name in messages, the folders to search for files, and the errors
+    found.
+    """
 
     def __init__(self, source: str, folders: Sequence[Path]) -> None:
         self.source, self.folders = source, folders
@@ -29,7 +31,7 @@ Reader = Callable[[Parser, str, Any], Any]
 
 
 def key(read: Reader, default: Any = dataclasses.MISSING) -> Any:
-    """A dataclass field that is a key of a table. With no default it is required."""
+    """Declare a dataclass field as a recipe key that is checked by ``read``. A key with no default is required."""
     return dataclasses.field(default_factory=lambda: default, metadata={"read": read, "default": default})
 
 
@@ -76,7 +78,7 @@ def file(parser: Parser, name: str, value: Any) -> Any:
 
 
 def several(read: Reader) -> Reader:
-    """A list of values, or one alone."""
+    """Make a reader for a list of values. A single value counts as a list of one."""
 
     def read_all(parser: Parser, name: str, value: Any) -> Any:
         if not isinstance(value, list | tuple):
@@ -87,7 +89,7 @@ def several(read: Reader) -> Reader:
 
 
 def named(read: Reader) -> Reader:
-    """A table whose keys are the user's own."""
+    """Make a reader for a TOML table whose keys the user chooses, such as column names."""
 
     def read_all(parser: Parser, name: str, value: Any) -> Any:
         if not isinstance(value, Mapping):
@@ -98,7 +100,10 @@ def named(read: Reader) -> Reader:
 
 
 def table(kind: type, short: Callable[[Any], str] | None = None) -> Reader:
-    """A table with the keys of the dataclass ``kind``. ``short`` names the key of a bare value."""
+    """Make a reader for a TOML table whose keys are the fields of the dataclass ``kind``.
+
+    If ``short`` is given, a single value may replace the table, and ``short(value)`` names the field that it sets.
+    """
     keys = {field.name: field.metadata for field in dataclasses.fields(kind)}
 
     def read(parser: Parser, name: str, value: Any) -> Any:

@@ -15,10 +15,42 @@ from caribou_game.landscape.storage.settings_file import read_toml
 
 
 class Recipe:
-    """The keys of docs/recipe.md as keywords, with a dict for each TOML table.
+    """The files to import as a landscape, and how to read them.
 
-    ``Recipe(stands="stands.shp", yields="yields.csv", age="AGE", curve="AU")`` is the least that will do.
-    Unknown keys, bad values and missing files are raised together in one ``InputError``.
+    The keywords are the keys of a TOML recipe, with a dict for each TOML table. The manual's recipe reference lists
+    them all, and the main ones are below. Relative paths start from the working directory. A keyword that is None
+    counts as not given. The files must exist, but only `import_landscape` reads them.
+
+    Parameters
+    ----------
+    stands : path-like, dict or list
+        The layer or layers of stand polygons. Give either this or ``rasters``.
+    rasters : dict
+        A raster for each stand attribute, by column name.
+    yields : path-like or dict
+        The yield curves, in m3/ha by age. Required unless ``woodstock`` is given.
+    age : str, number, dict or list
+        The column of stand ages in years, or rules that derive them. Required unless ``woodstock`` is given.
+    curve : str, number, dict or list
+        The column of yield curve ids, or rules that derive them. Required unless ``woodstock`` is given.
+    woodstock : path-like or dict, optional
+        A Woodstock model, which supplies the yields, operability and regeneration.
+    fmu : str, dict or list, optional
+        The column that names each stand's forest management unit.
+    patch_ha : float, default 6125
+        The area of the hexagonal patches, in hectares.
+    **values
+        Any other key of a recipe.
+
+    Raises
+    ------
+    InputError
+        If there are unknown keys, invalid values or missing files. They are all reported together.
+
+    See Also
+    --------
+    Recipe.read : Read a recipe from a TOML file.
+    import_landscape : Build the landscape. Its example makes a recipe.
     """
 
     def __init__(self, **values: Any) -> None:
@@ -26,27 +58,45 @@ class Recipe:
 
     @classmethod
     def read(cls, path: StrPath, *, data: StrPath | None = None, **changes: Any) -> Recipe:
-        """The recipe in a TOML file, with ``changes`` in place of its own keys.
+        """Read a recipe from a TOML file.
 
-        Files are looked for in the folder ``data`` if that is given, then beside the recipe.
+        Parameters
+        ----------
+        path : str or path-like
+            The TOML file. Relative paths in it start from its folder.
+        data : str or path-like, optional
+            A folder to search for the recipe's files before the recipe's own folder.
+        **changes
+            Keys that override those in the file. None removes a key. For ``stands``, ``yields`` and ``woodstock``, a
+            new path keeps the file's reading options, and new options keep its path.
+
+        Returns
+        -------
+        Recipe
+            The checked recipe.
+
+        Raises
+        ------
+        InputError
+            If the file cannot be read, or has unknown keys, invalid values or paths of missing files.
         """
         file = Path(path)
         values = read_toml(file, 'Write lines like age = "AGE", and paths with forward slashes')
         for name, change in changes.items():
             if name in ("stands", "yields", "woodstock") and name in values and change is not None:
-                change = _changed(values[name], change)
+                change = _merge_file_entry(values[name], change)
             values[name] = change
         recipe = object.__new__(cls)
         recipe._spec = _checked(values, file.name, [file.parent] if data is None else [Path(data), file.parent])
         return recipe
 
 
-def _changed(old: Any, new: Any) -> Any:
-    """A file's entry after a change. A new path keeps the way of reading it, and a new way keeps the paths."""
+def _merge_file_entry(old: Any, new: Any) -> Any:
+    """Override a file's entry. A new path keeps the old reading options, and new options keep the old paths."""
     if isinstance(new, list | tuple):
-        return new if isinstance(old, list) else [_changed(old, entry) for entry in new]
+        return new if isinstance(old, list) else [_merge_file_entry(old, entry) for entry in new]
     if isinstance(old, list):
-        return new if "path" in _with_path(new) else [_changed(entry, new) for entry in old]
+        return new if "path" in _with_path(new) else [_merge_file_entry(entry, new) for entry in old]
     return _with_path(old) | _with_path(new)
 
 

@@ -25,7 +25,7 @@ from caribou_game.gis.recipe.parsing import (
 )
 
 Scalar = str | float | bool
-#: By column, the patterns of which its cell must match one.
+#: An attribute filter. It maps each column to patterns, of which the column's value must match at least one.
 Where = Mapping[str, tuple[Scalar, ...]]
 
 _where = named(several(scalar))
@@ -84,7 +84,7 @@ class Raster:
 
 @dataclass(frozen=True)
 class Rule:
-    """One way of giving stands a value. A stand takes the first rule that gives it one."""
+    """One way to derive a stand attribute. Each stand uses the first rule in a list that gives it a value."""
 
     column: tuple[str, ...] = key(several(text), ())
     value: Scalar | None = key(scalar, None)
@@ -130,14 +130,14 @@ class Point:
 
 @dataclass(frozen=True)
 class Mill(Point):
-    """A mill. One that names no FMUs serves all that no other mill names."""
+    """A mill. If it lists no FMUs, it serves every FMU that no other mill lists."""
 
     fmus: tuple[Scalar, ...] = key(several(scalar), ())
 
 
 @dataclass(frozen=True)
 class Costs:
-    """The first five are those of the paper's section 2.9. It gives no speeds."""
+    """Harvest and hauling costs. The first five defaults are from section 2.9 of the paper; the rest are assumed."""
 
     harvest: float = key(number(), 15.0)
     overhead: float = key(number(), 4.0)

@@ -1,1 +1,1 @@
-"""Geometry with no knowledge of forests: projections, overlays and buffers."""
+"""General geoprocessing: projections, overlays and buffers."""

@@ -1,4 +1,4 @@
-"""The share of land away from disturbance and permanent roads (the paper's section 2.9), and in parks."""
+"""Measure the share of land inside parks, or inside the buffers of roads and disturbances (paper, section 2.9)."""
 
 from __future__ import annotations
 
@@ -14,19 +14,22 @@ from caribou_game.gis.summary import Log, in_hectares
 
 
 @dataclass(frozen=True)
-class Feature:
-    """The shapes of a layer, and how many metres around them they affect."""
+class FeatureLayer:
+    """The geometries of one layer, and the distance in metres by which they are buffered."""
 
     source: str
     shapes: np.ndarray
     buffer_m: float = 0.0
-    #: As disturbance it is "permanent", or a "cut" or "fire" whose shapes have ``ages`` when the plan starts.
+    #: The type of disturbance: "permanent", "cut" or "fire". The last two have ``ages`` at the start of the plan.
     kind: str = "permanent"
     ages: np.ndarray | None = None
 
 
-def share_near(land: gpd.GeoDataFrame, patch: np.ndarray, features: Sequence[Feature]) -> np.ndarray:
-    """By row of ``land``, the share of its area within the buffer of any feature."""
+def share_within_buffers(land: gpd.GeoDataFrame, patch: np.ndarray, features: Sequence[FeatureLayer]) -> np.ndarray:
+    """Return the share of each polygon of ``land`` that lies within the buffer of any feature.
+
+    ``patch`` gives each polygon's patch, which only serves to process nearby polygons together.
+    """
     if not features:
         return np.zeros(len(land))
     extent = shapely.box(*land.total_bounds)
@@ -37,11 +40,11 @@ def share_near(land: gpd.GeoDataFrame, patch: np.ndarray, features: Sequence[Fea
     return share_inside(land.geometry.to_numpy(), patch, np.concatenate(zones))
 
 
-def share_away(
-    land: gpd.GeoDataFrame, patch: np.ndarray, features: Sequence[Feature], name: str, cause: str, log: Log
+def share_outside_buffers(
+    land: gpd.GeoDataFrame, patch: np.ndarray, features: Sequence[FeatureLayer], name: str, cause: str, log: Log
 ) -> np.ndarray:
-    """By row of ``land``, the share outside every buffer. ``name`` and ``cause`` are for the summary."""
-    near = share_near(land, patch, features)
+    """Return the share of each polygon outside all buffers. ``name`` and ``cause`` word the note in the summary."""
+    near = share_within_buffers(land, patch, features)
     if features:
         zones = " or ".join(f"{feature.buffer_m:,g} m of {feature.source}" for feature in features)
         log.assume(f"{name} is the share not within {zones}; {in_hectares(near @ land.area)} are within.")

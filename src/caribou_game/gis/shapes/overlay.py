@@ -1,4 +1,4 @@
-"""Operations on arrays of shapes in metres."""
+"""Overlay operations on arrays of Shapely geometries whose coordinates are in metres."""
 
 from __future__ import annotations
 
@@ -10,9 +10,9 @@ import shapely
 from caribou_game.errors import Fault, InputError
 from caribou_game.gis.summary import M2_PER_HA
 
-#: Square metres below which a piece is only the rounding error of a cut.
-DUST = 1.0
-MOST_HEXAGONS = 2_000_000
+#: A fragment smaller than this many square metres is rounding error from an overlay, and is dropped.
+MIN_AREA_M2 = 1.0
+MAX_HEXAGONS = 2_000_000
 
 
 def parts_of_dimension(shapes: np.ndarray, dimension: int) -> np.ndarray:
@@ -36,19 +36,19 @@ def dissolve(shapes: np.ndarray, labels: np.ndarray) -> np.ndarray:
 
 
 def split(shapes: np.ndarray, zones: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Cut polygons by zones. For each piece: the position of its shape, that of its zone, and the piece."""
+    """Intersect polygons with zones. Return each fragment's polygon index, its zone index, and the fragments."""
     zone, shape = shapely.STRtree(shapes).query(zones, predicate="intersects")
     shapely.prepare(zones)
     pieces = shapes[shape]
     crossing = ~shapely.contains_properly(zones[zone], pieces)
     pieces[crossing] = parts_of_dimension(shapely.intersection(pieces[crossing], zones[zone[crossing]]), 2)
     order = np.lexsort((zone, shape))
-    order = order[shapely.area(pieces[order]) >= DUST]
+    order = order[shapely.area(pieces[order]) >= MIN_AREA_M2]
     return shape[order], zone[order], pieces[order]
 
 
 def without_overlaps(shapes: np.ndarray) -> np.ndarray:
-    """The polygons, with any ground that several cover left to the first of them."""
+    """Remove overlaps between polygons, giving each overlapping area to the first polygon that covers it."""
     later, earlier = shapely.STRtree(shapes).query(shapes)
     later, earlier = later[later > earlier], earlier[later > earlier]
     overlap = shapely.relate_pattern(shapes[later], shapes[earlier], "2********")
@@ -58,16 +58,17 @@ def without_overlaps(shapes: np.ndarray) -> np.ndarray:
     return rest
 
 
-def share_inside(shapes: np.ndarray, near: np.ndarray, cover: np.ndarray) -> np.ndarray:
-    """The share of each polygon that lies under the polygons ``cover``, which may overlap.
+def share_inside(shapes: np.ndarray, group_labels: np.ndarray, cover: np.ndarray) -> np.ndarray:
+    """Return the share of each polygon that is covered by the polygons ``cover``, which may overlap.
 
-    Shapes with the same label in ``near`` lie close together, and are measured against one cut-out.
+    Polygons with the same group label should lie close together. For speed, ``cover`` is clipped and dissolved once for
+    each group.
     """
     share, tree = np.zeros(len(shapes)), shapely.STRtree(cover)
-    for members in groups(near):
+    for members in groups(group_labels):
         window = shapely.box(*shapely.total_bounds(shapes[members]))
-        cut_outs = parts_of_dimension(shapely.intersection(cover[tree.query(window)], window), 2)
-        shape, _, pieces = split(shapes[members], shapely.get_parts(shapely.union_all(cut_outs)))
+        clipped = parts_of_dimension(shapely.intersection(cover[tree.query(window)], window), 2)
+        shape, _, pieces = split(shapes[members], shapely.get_parts(shapely.union_all(clipped)))
         share[members] = np.bincount(shape, shapely.area(pieces), len(members))
     return np.clip(share / shapely.area(shapes), 0, 1)
 
@@ -82,7 +83,7 @@ def hexagons(bounds: np.ndarray, hectares: float, setting: str) -> np.ndarray:
     # Corners lie on a lattice of half-widths and half-sides, so neighbours share them exactly.
     step = hexagon_spacing(hectares) / 2 * np.array([1, 1 / math.sqrt(3)])
     across, up = (math.ceil(n) + 1 for n in (bounds[2:] - bounds[:2]) / 2 / step / [2, 3])
-    if (count := (2 * across + 1) * (2 * up + 1)) > MOST_HEXAGONS:
+    if (count := (2 * across + 1) * (2 * up + 1)) > MAX_HEXAGONS:
         problem = f"{hectares:g} ha would take {count:,} hexagons to cover the stands"
         raise InputError(Fault(setting, problem, "Give a larger size, or remove stray stands far from the rest"))
     column, row = np.mgrid[-across : across + 1, -up : up + 1].reshape(2, -1)

@@ -1,4 +1,4 @@
-"""Coordinate systems: find a layer's, doubt it, and choose one in which areas are true."""
+"""Coordinate reference systems: find and check that of a layer, and choose a working CRS that preserves area."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from caribou_game.gis.summary import Log
 
 #: The largest error in areas that a projection may have and still be used.
 AREA_ERROR = 0.01
-#: Degrees by which data may lie outside the region of its CRS before the CRS is doubted.
+#: Degrees by which data may lie outside the region of its CRS without a warning.
 REGION_MARGIN = 10
 _OVERRIDE = 'Give its true CRS: --crs EPSG:3161 for stands, or crs = "EPSG:3161" on its entry in a recipe'
 
@@ -72,7 +72,7 @@ def reproject(shapes: gpd.GeoDataFrame, crs: CRS, source: str) -> gpd.GeoDataFra
 
 
 def check_coordinates(crs: CRS, bounds: np.ndarray, source: str) -> None:
-    """Refuse metres that claim to be degrees, and degrees that claim to be metres."""
+    """Raise an error if the coordinates look like metres in a geographic CRS, or like degrees in a projected one."""
     like_degrees = bool((np.abs(bounds) <= [360, 90, 360, 90]).all())
     if crs.is_geographic != like_degrees:
         kind = "degrees" if like_degrees else "metres"

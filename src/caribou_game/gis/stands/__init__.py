@@ -1,1 +1,1 @@
-"""The stands: their ground, and the value of each attribute that the model needs."""
+"""Prepare the stand polygons, and derive each attribute that the model needs."""

@@ -1,4 +1,4 @@
-"""Match the stands' covers with a habitat table."""
+"""Match the stands' cover types with the table of ages at which each becomes caribou habitat."""
 
 from __future__ import annotations
 
@@ -8,17 +8,17 @@ import geopandas as gpd
 import pandas as pd
 
 from caribou_game.errors import InputError, listing
-from caribou_game.gis.codes import respell
-from caribou_game.gis.stands.land import Land
-from caribou_game.gis.stands.rules import refuse
+from caribou_game.gis.codes import match_spelling
+from caribou_game.gis.stands.land import StandLayer
+from caribou_game.gis.stands.rules import refuse_values
 from caribou_game.gis.summary import Log
 from caribou_game.landscape.habitat import default_habitat_ages
 from caribou_game.landscape.schema import TABLES
 from caribou_game.landscape.validation import check_tables
 from caribou_game.tables.reading import read_table
 
-#: The cover of Table 3 whose ages stand in when no cover is known. It is the last to become habitat.
-STAND_IN = "mixedwood_conifer"
+#: If no cover type is recognised, all get the ages of this one from the paper's Table 3, the last to become habitat.
+FALLBACK_COVER = "mixedwood_conifer"
 NO_HABITAT = "other"
 
 
@@ -30,20 +30,20 @@ def read_habitat(path: Path) -> pd.DataFrame:
     return tables["habitat"]
 
 
-def match_covers(land: Land, stands: gpd.GeoDataFrame, own: pd.DataFrame | None, log: Log) -> pd.DataFrame:
-    """Spell the stands' covers as the habitat table does, and return that table with a row for each."""
+def match_covers(land: StandLayer, stands: gpd.GeoDataFrame, own: pd.DataFrame | None, log: Log) -> pd.DataFrame:
+    """Spell the stands' cover types as in the habitat table, and return that table with a row for each type."""
     ages = (default_habitat_ages() if own is None else own).set_index("cover")
     forest = stands["forest"].to_numpy()
     if (blank := forest & (stands["cover"] == "").to_numpy()).any():
         log.warn(f"With no cover, {land.describe(blank)} count as '{NO_HABITAT}'.")
     covers = stands["cover"][forest & ~blank].unique()
-    spelt = respell(covers, ages.index)
+    spelt = match_spelling(covers, ages.index)
     unknown = [cover for cover in covers if cover not in spelt]
     lacking = forest & stands["cover"].isin(unknown).to_numpy()
     if own is not None:
         remedy = "Add a row for it there, with blank ages if it is never habitat; --cover names the column"
         values = stands["cover"].to_numpy(dtype=object)
-        refuse(land, lacking, values, "cover '{}' is not in the habitat table", remedy)
+        refuse_values(land, lacking, values, "cover '{}' is not in the habitat table", remedy)
     stands["cover"] = stands["cover"].replace(spelt).mask(blank, NO_HABITAT)
     table = ages.reindex(list(dict.fromkeys([*ages.index, *unknown, *[NO_HABITAT] * int(blank.any())])))
     remedy = "Edit habitat.csv in the landscape, give --habitat, or map covers in a recipe."
@@ -57,9 +57,9 @@ def match_covers(land: Land, stands: gpd.GeoDataFrame, own: pd.DataFrame | None,
             f"{land.describe(lacking)}. {remedy}"
         )
     else:
-        table.loc[unknown] = ages.loc[STAND_IN].to_numpy()
+        table.loc[unknown] = ages.loc[FALLBACK_COVER].to_numpy()
         log.warn(
             f"No cover ({listing(unknown, 4)}) is in the paper's Table 3. As a stand-in, all forest is "
-            f"habitat from age {ages.loc[STAND_IN].min():g}, like {STAND_IN}. {remedy}"
+            f"habitat from age {ages.loc[FALLBACK_COVER].min():g}, like {FALLBACK_COVER}. {remedy}"
         )
     return table.reset_index()

@@ -1,4 +1,4 @@
-"""The layers that lie over the stands: parks, roads, human disturbance and fires."""
+"""Read the layers that are overlaid on the stands: parks, roads, human disturbance and fires."""
 
 from __future__ import annotations
 
@@ -13,32 +13,32 @@ from caribou_game.errors import Fault, InputError, counted
 from caribou_game.gis.reading.grids import is_raster
 from caribou_game.gis.reading.layers import LINES, POLYGONS, label, read_overlay
 from caribou_game.gis.recipe.spec import BufferedLayer, DatedLayer, Layer, Spec
-from caribou_game.gis.shapes.buffers import Feature
-from caribou_game.gis.stands.land import Land
+from caribou_game.gis.shapes.buffers import FeatureLayer
+from caribou_game.gis.stands.land import StandLayer
 from caribou_game.gis.stands.rules import ages
 from caribou_game.gis.summary import Log, in_hectares
 from caribou_game.landscape.settings import Settings
 
-#: Metres by which roads and disturbances, with their buffers, may miss the stands and still be theirs.
-REACH = 20_000.0
+#: A layer of roads or disturbances is an error if, with its buffer, it is more than this many metres from the stands.
+SEARCH_DISTANCE_M = 20_000.0
 #: Metres around human disturbance that the federal method counts as disturbed.
 FEDERAL_BUFFER = 500.0
 
 
 @dataclass(frozen=True)
-class Features:
+class OverlayLayers:
     """The layers by their use. One layer may have several uses, with a buffer for each."""
 
-    parks: list[Feature]
-    roads: list[Feature]
-    permanent_roads: list[Feature]
+    parks: list[FeatureLayer]
+    roads: list[FeatureLayer]
+    permanent_roads: list[FeatureLayer]
     #: What lowers the sites' intactness.
-    disturbances: list[Feature]
+    disturbances: list[FeatureLayer]
     #: What lowers the range's undisturbed share.
-    footprint: list[Feature]
+    footprint: list[FeatureLayer]
 
 
-def read_features(spec: Spec, land: Land, log: Log) -> Features:
+def read_features(spec: Spec, land: StandLayer, log: Log) -> OverlayLayers:
     """The recipe's layers in the working CRS. Faults go to the log."""
     parks = [park for _, park in _read(spec.parks, POLYGONS, 0.0, land, log)]
     if land.outline is not None:  # disturbance counts on all the range, also where there are no stands
@@ -59,11 +59,13 @@ def read_features(spec: Spec, land: Land, log: Log) -> Features:
     if spec.permanent_roads is None:
         permanent = [replace(road, buffer_m=spec.road_buffer_m) for road in roads]
     recovery = Settings.from_dict(spec.settings).recovery_years
-    recent = [f if f.ages is None else Feature(f.source, f.shapes[f.ages < recovery], f.buffer_m) for _, f in others]
-    return Features(parks, roads, permanent, roads + recent, footprint)
+    recent = [
+        f if f.ages is None else FeatureLayer(f.source, f.shapes[f.ages < recovery], f.buffer_m) for _, f in others
+    ]
+    return OverlayLayers(parks, roads, permanent, roads + recent, footprint)
 
 
-def _burnt(fire: Feature, log: Log) -> Feature:
+def _burnt(fire: FeatureLayer, log: Log) -> FeatureLayer:
     if fire.ages is not None:
         return replace(fire, kind="fire")
     log.warn(f"{fire.source} has no age, so its {in_hectares(shapely.area(fire.shapes).sum())} count as just burnt.")
@@ -75,26 +77,26 @@ def _own_buffer(layer: Layer) -> float | None:
 
 
 def _read(
-    layers: Sequence[Layer], dimension: int | None, metres: float, land: Land, log: Log
-) -> list[tuple[Layer, Feature]]:
+    layers: Sequence[Layer], dimension: int | None, metres: float, land: StandLayer, log: Log
+) -> list[tuple[Layer, FeatureLayer]]:
     """Each layer that can be read, with its shapes and their buffer, which by default is ``metres``."""
     features = []
     for layer in layers:
         own = metres if (given := _own_buffer(layer)) is None else given
         with log.collecting():
-            reach = 0.0 if dimension == POLYGONS else own + REACH
-            shapes = read_overlay(layer, dimension, land.table, log, reach)
+            max_distance = 0.0 if dimension == POLYGONS else own + SEARCH_DISTANCE_M
+            shapes = read_overlay(layer, dimension, land.table, log, max_distance)
             if dimension is None and own == 0 and not shapes.area.any():
                 raise InputError(Fault(label(layer), "its buffer is 0 and it has no area", "Give a buffer_m"))
-            feature = Feature(label(layer), shapes.geometry.to_numpy(), own)
+            feature = FeatureLayer(label(layer), shapes.geometry.to_numpy(), own)
             if isinstance(layer, DatedLayer) and layer.age:
                 feature = replace(feature, kind="cut", ages=_ages(layer, shapes, land, log))
             features.append((layer, feature))
     return features
 
 
-def _ages(layer: DatedLayer, shapes: gpd.GeoDataFrame, land: Land, log: Log) -> np.ndarray:
-    """By shape, its age. One that has none is taken to be new, which cannot overstate the undisturbed share."""
+def _ages(layer: DatedLayer, shapes: gpd.GeoDataFrame, land: StandLayer, log: Log) -> np.ndarray:
+    """Return each feature's age. A missing age is taken as 0, which cannot overstate the undisturbed share."""
     source, table = label(layer), shapes.assign(**{"#row": shapes.index})
     rows = replace(land.with_table(table), source=source, has_rows=not is_raster(layer.path))
     age = ages(rows, f"the age in {source}", layer.age, np.ones(len(shapes), dtype=bool), log)

@@ -1,4 +1,4 @@
-"""Give stands a value from a list of rules: columns, mappings and constants."""
+"""Derive a stand attribute from the recipe's list of rules, each of which reads a column or gives a constant."""
 
 from __future__ import annotations
 
@@ -10,77 +10,89 @@ import numpy as np
 import pandas as pd
 
 from caribou_game.errors import InputError, listing
-from caribou_game.gis.codes import as_number, as_text, cells, is_missing, likely_codes, matches, respell, select
-from caribou_game.gis.reading.grids import USUAL_CODES
+from caribou_game.gis.codes import (
+    as_number,
+    as_text,
+    column_text,
+    is_missing,
+    likely_nodata_codes,
+    match_spelling,
+    matches,
+    select,
+)
+from caribou_game.gis.reading.grids import NODATA_CODES
 from caribou_game.gis.reading.lookups import read_lookup
 from caribou_game.gis.recipe.spec import Rule
-from caribou_game.gis.stands.land import Land
+from caribou_game.gis.stands.land import StandLayer
 from caribou_game.gis.summary import Log, in_hectares
 
 #: Distinct wrong values that are reported one by one. More than this share a line.
-MOST_VALUES = 10
+MAX_VALUES_LISTED = 10
 #: No stand is older. Larger numbers are years of origin, or codes for no data.
-OLDEST = 1500
-#: What inventories write for "unknown" in a column of numbers.
-_USUAL_CODES = (*USUAL_CODES, -1, -9, 255, 888, 998, 999, 8888, 9998, 9999, 99999)
+MAX_AGE = 1500
+#: The codes that inventories use for "unknown" in a column of numbers.
+_INVENTORY_NODATA_CODES = (*NODATA_CODES, -1, -9, 255, 888, 998, 999, 8888, 9998, 9999, 99999)
 _FLAGS = dict.fromkeys(("true", "t", "yes", "y", "oui", "o", "vrai"), 1.0) | dict.fromkeys(
     ("false", "f", "no", "n", "non", "faux"), 0.0
 )
 
 
-def texts(
-    land: Land, name: str, rules: Sequence[Rule], needed: np.ndarray, log: Log, *, coded: bool = False
+def apply_rules(
+    land: StandLayer, name: str, rules: Sequence[Rule], needed: np.ndarray, log: Log, *, detect_nodata: bool = False
 ) -> np.ndarray:
-    """By stand, the text from the first rule that gives one. It is blank if none does, or none is needed.
+    """Return each stand's value as text, from the first rule that gives it one.
 
-    With ``coded``, a column that is read as it stands holds numbers, in which NA and codes for no data are blanks.
+    The value is blank if no rule gives one or the stand is not in the mask ``needed``. With ``detect_nodata``, a column
+    that is read without a mapping is taken to be numeric, and NA and likely NoData codes in it count as blank.
     """
     values = np.full(len(needed), "", dtype=object)
     unmapped, area = values.copy(), land.table.area.to_numpy()
     shares = []
     for rule in rules:
-        open_ = needed & (values == "") & select(land.table, rule.where, land.source)
+        unassigned = needed & (values == "") & select(land.table, rule.where, land.source)
         if rule.column:
-            codes = cells(land.table, rule.column, land.source)
-            if coded and not rule.map and rule.lookup is None:
-                codes = _without_codes(land, codes, rule, open_, log)
+            codes = column_text(land.table, rule.column, land.source)
+            if detect_nodata and not rule.map and rule.lookup is None:
+                codes = _blank_nodata(land, codes, rule, unassigned, log)
             elif any(".." in pattern for pattern in rule.map):
-                _warn_of_codes(land, codes, rule, open_, log)
+                _warn_of_mapped_nodata(land, codes, rule, unassigned, log)
             given = _mapped(codes, rule, log).to_numpy(dtype=object)
-            unmapped = np.where(open_ & (codes != "") & (given == ""), codes, unmapped)
+            unmapped = np.where(unassigned & (codes != "") & (given == ""), codes, unmapped)
         else:
             given = np.full(len(needed), as_text(rule.value), dtype=object)
         if rule.year is not None:
             given = np.array([_age(origin, rule.year) for origin in given], dtype=object)
-        values = np.where(open_, given, values)
-        shares.append(f"{_describe(rule)} on {in_hectares(area[open_ & (given != '')].sum())}")
+        values = np.where(unassigned, given, values)
+        shares.append(f"{_describe(rule)} on {in_hectares(area[unassigned & (given != '')].sum())}")
     remedy = "Add it to the mapping, or end with a rule that has only a value"
-    refuse(land, (values == "") & (unmapped != ""), unmapped, f"{name} has no mapping for '{{}}'", remedy)
+    refuse_values(land, (values == "") & (unmapped != ""), unmapped, f"{name} has no mapping for '{{}}'", remedy)
     log.assume(f"{name}: {'; '.join(shares)}.")
     return values
 
 
 def numbers(
-    land: Land, name: str, values: np.ndarray, remedy: str, high: float = math.inf, *, flags: bool = False
+    land: StandLayer, name: str, values: np.ndarray, remedy: str, high: float = math.inf, *, flags: bool = False
 ) -> np.ndarray:
     """Texts as numbers from 0 to ``high``, with NaN for blanks. With ``flags``, yes is 1 and no is 0."""
     words = _FLAGS if flags else {}
     read = {text: words.get(text.casefold(), as_number(text)) for text in set(values)}
     result = np.array([read[text] for text in values], dtype=float)
     valid = np.isfinite(result) & (result >= 0) & (result <= high)
-    refuse(land, (values != "") & ~valid, values, f"{name} is '{{}}'", remedy)
+    refuse_values(land, (values != "") & ~valid, values, f"{name} is '{{}}'", remedy)
     return result
 
 
-def ages(land: Land, name: str, rules: Sequence[Rule], needed: np.ndarray, log: Log) -> np.ndarray:
-    """By row, the age that the rules give, or NaN."""
+def ages(land: StandLayer, name: str, rules: Sequence[Rule], needed: np.ndarray, log: Log) -> np.ndarray:
+    """Return each row's age in years according to the rules, or NaN if they give none."""
     remedy = (
         "Give ages in years. For years of origin add --year with the plan's first year; "
         "a recipe can map age classes and skip no-data codes"
     )
-    age = numbers(land, name, texts(land, name, rules, needed, log, coded=True), remedy, OLDEST)
+    age = numbers(land, name, apply_rules(land, name, rules, needed, log, detect_nodata=True), remedy, MAX_AGE)
     named = {as_number(code) for rule in rules for code in rule.map}
-    if (top := np.nanmax(age, initial=0)) in set(_USUAL_CODES) - named and all(rule.year is None for rule in rules):
+    if (top := np.nanmax(age, initial=0)) in set(_INVENTORY_NODATA_CODES) - named and all(
+        rule.year is None for rule in rules
+    ):
         log.warn(
             f"{land.source}: {name} ends at {top:g}, on {land.describe(age == top)}. "
             'It is read as an age. If it is a code for no data, map it to "".'
@@ -88,10 +100,13 @@ def ages(land: Land, name: str, rules: Sequence[Rule], needed: np.ndarray, log: 
     return age
 
 
-def refuse(land: Land, wrong: np.ndarray, values: np.ndarray, problem: str, remedy: str) -> None:
-    """Raise a fault for each distinct value of the stands marked ``wrong``. It fills {} in ``problem``."""
+def refuse_values(land: StandLayer, wrong: np.ndarray, values: np.ndarray, problem: str, remedy: str) -> None:
+    """Raise an ``InputError`` if any stand is marked ``wrong``, with a fault for each distinct value among them.
+
+    The value replaces ``{}`` in ``problem``.
+    """
     distinct = list(dict.fromkeys(values[wrong]))
-    if len(distinct) > MOST_VALUES:
+    if len(distinct) > MAX_VALUES_LISTED:
         many = f"{problem.replace('{}', distinct[0])} (likewise {listing(distinct[1:], 40)})"
         raise InputError(land.fault(wrong, many, remedy))
     if distinct:
@@ -100,19 +115,19 @@ def refuse(land: Land, wrong: np.ndarray, values: np.ndarray, problem: str, reme
         )
 
 
-def _codes_in(codes: pd.Series, rule: Rule, used: np.ndarray) -> dict[int, np.ndarray]:
-    """By likely code for no data, the stands that hold it."""
+def _find_nodata(codes: pd.Series, rule: Rule, used: np.ndarray) -> dict[int, np.ndarray]:
+    """Map each likely NoData code in a column to a mask of the stands that have it."""
     values = codes.map({code: as_number(code) for code in codes.unique()}).to_numpy(dtype=float)
     known = values[used & ~np.isnan(values)]
-    found = likely_codes(known, _USUAL_CODES, rule.map)
+    found = likely_nodata_codes(known, _INVENTORY_NODATA_CODES, rule.map)
     if rule.year is not None:  # no stand began in any of these years, whatever the others did
-        found = [code for code in _USUAL_CODES if code > 0 and code in known]
+        found = [code for code in _INVENTORY_NODATA_CODES if code > 0 and code in known]
     return {code: used & (values == code) for code in found}
 
 
-def _without_codes(land: Land, codes: pd.Series, rule: Rule, used: np.ndarray, log: Log) -> pd.Series:
+def _blank_nodata(land: StandLayer, codes: pd.Series, rule: Rule, used: np.ndarray, log: Log) -> pd.Series:
     codes = codes.mask(codes.isin([code for code in codes.unique() if is_missing(code)]), "")
-    for code, marked in _codes_in(codes, rule, used).items():
+    for code, marked in _find_nodata(codes, rule, used).items():
         codes = codes.mask(marked, "")
         log.warn(
             f"{land.source}: {code} in {' + '.join(rule.column)} is likely a code for no data, and is read as a blank "
@@ -121,8 +136,8 @@ def _without_codes(land: Land, codes: pd.Series, rule: Rule, used: np.ndarray, l
     return codes
 
 
-def _warn_of_codes(land: Land, codes: pd.Series, rule: Rule, used: np.ndarray, log: Log) -> None:
-    for code, marked in _codes_in(codes, rule, used).items():
+def _warn_of_mapped_nodata(land: StandLayer, codes: pd.Series, rule: Rule, used: np.ndarray, log: Log) -> None:
+    for code, marked in _find_nodata(codes, rule, used).items():
         if pattern := next((pattern for pattern in rule.map if ".." in pattern and matches(str(code), pattern)), None):
             log.warn(
                 f"{land.source}: {code} in {' + '.join(rule.column)} is likely a code for no data, yet is mapped as "
@@ -131,7 +146,7 @@ def _warn_of_codes(land: Land, codes: pd.Series, rule: Rule, used: np.ndarray, l
 
 
 def _mapped(codes: pd.Series, rule: Rule, log: Log) -> pd.Series:
-    """Codes through a rule's map, then its look-up table. An exact key wins over a pattern."""
+    """Translate codes through a rule's map and then its look-up table. An exact key has priority over a pattern."""
     if not rule.map and rule.lookup is None:
         return codes
     mapping = {code.strip(): as_text(value) for code, value in rule.map.items()}
@@ -139,7 +154,7 @@ def _mapped(codes: pd.Series, rule: Rule, log: Log) -> pd.Series:
     if rule.lookup is not None:
         listed = read_lookup(rule.lookup, distinct, log)
         mapping |= {code: value for code, value in listed.items() if code not in mapping}
-    keys = respell(distinct, mapping)
+    keys = match_spelling(distinct, mapping)
     for code in distinct:
         if code not in keys:
             keys[code] = next((pattern for pattern in mapping if matches(code, pattern)), "")

@@ -1,4 +1,4 @@
-"""Stands that carry the themes of a Woodstock model, and count their ages in its periods."""
+"""Link stands to a Woodstock model through their theme columns, and convert their ages from periods to years."""
 
 from __future__ import annotations
 
@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from caribou_game.errors import Fault, InputError, listing
-from caribou_game.gis.codes import cells, column_names, find_column, respell
+from caribou_game.gis.codes import column_names, column_text, find_column, match_spelling
 from caribou_game.gis.recipe.spec import Rule, Spec, Woodstock
-from caribou_game.gis.stands.land import Land
-from caribou_game.gis.stands.rules import ages, refuse
+from caribou_game.gis.stands.land import StandLayer
+from caribou_game.gis.stands.rules import ages, refuse_values
 from caribou_game.gis.summary import Log
-from caribou_game.gis.woodstock.model import CLOSING_PATCHES, Model
+from caribou_game.gis.woodstock.model import HARVEST_PERIODS_HINT, Model
 from caribou_game.gis.woodstock.strata import Strata
 from caribou_game.gis.woodstock.themes import Stratum
 from caribou_game.gis.woodstock.yields import OLDEST_CURVE, PERIOD_YEARS
@@ -22,8 +22,8 @@ from caribou_game.landscape.settings import Settings
 from caribou_game.landscape.validation import check_tables
 
 
-def ages_in_periods(land: Land, spec: Woodstock, forest: np.ndarray, log: Log) -> np.ndarray:
-    """By stand, its age in years, from a column that counts periods."""
+def ages_in_periods(land: StandLayer, spec: Woodstock, forest: np.ndarray, log: Log) -> np.ndarray:
+    """Return each stand's age in years, from a column that gives it in periods."""
     column, years = spec.age or "AGE", spec.age_years or PERIOD_YEARS
     age = years * ages(land, "age in periods", [Rule(column=(column,))], forest, log)
     if spec.age is None and (old := age > OLDEST_CURVE).any():
@@ -33,7 +33,7 @@ def ages_in_periods(land: Land, spec: Woodstock, forest: np.ndarray, log: Log) -
     return age
 
 
-def apply_model(land: Land, stands: gpd.GeoDataFrame, spec: Spec, log: Log) -> tuple[pd.DataFrame, pd.DataFrame]:
+def apply_model(land: StandLayer, stands: gpd.GeoDataFrame, spec: Spec, log: Log) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Give the stands their curves and regrowth from the model, and return its yields and operability.
 
     A stand on which no clearcut is operable stops being harvestable.
@@ -68,17 +68,17 @@ def apply_model(land: Land, stands: gpd.GeoDataFrame, spec: Spec, log: Log) -> t
     return tables["yields"], tables["operability"]
 
 
-def _strata(land: Land, forest: np.ndarray, model: Model, spec: Woodstock, log: Log) -> list[Stratum]:
-    """By stand, its stratum. It is empty for land that is not forest or lacks a theme."""
+def _strata(land: StandLayer, forest: np.ndarray, model: Model, spec: Woodstock, log: Log) -> list[Stratum]:
+    """Return each stand's stratum (development type). It is empty if the stand is not forest or has a blank theme."""
     columns, codes, faults = _theme_columns(land, model, spec), [], []
     log.assume(f"The model's themes are in the columns {listing(columns, 30)}.")
     for number, (column, theme) in enumerate(zip(columns, model.themes, strict=True), 1):
-        given = cells(land.table, [column], land.source).where(forest, "")
-        spelt = respell(given.unique(), theme.codes)
+        given = column_text(land.table, [column], land.source).where(forest, "")
+        spelt = match_spelling(given.unique(), theme.codes)
         problem = f"{column} is '{{}}', which is no code of theme {number} in {model.source['LANDSCAPE']}"
         remedy = f"Use one of {listing(theme.codes.values(), 6)}, or give the themes' columns in their order"
         try:
-            refuse(land, ~given.isin(["", *spelt]).to_numpy(), given.to_numpy(dtype=object), problem, remedy)
+            refuse_values(land, ~given.isin(["", *spelt]).to_numpy(), given.to_numpy(dtype=object), problem, remedy)
         except InputError as error:
             faults += error.faults
         codes.append([spelt.get(code, "") for code in given])
@@ -90,7 +90,7 @@ def _strata(land: Land, forest: np.ndarray, model: Model, spec: Woodstock, log: 
     return strata
 
 
-def _theme_columns(land: Land, model: Model, spec: Woodstock) -> list[str]:
+def _theme_columns(land: StandLayer, model: Model, spec: Woodstock) -> list[str]:
     """The columns given, or else those that are numbered or named as the themes are."""
     count = len(model.themes)
     if spec.themes:
@@ -101,14 +101,14 @@ def _theme_columns(land: Land, model: Model, spec: Woodstock) -> list[str]:
     # ws3 counts its themes from 0.
     numbered = [[f"{stem}{first + at}" for at in range(count)] for stem in ("THEME", "TH") for first in (0, 1)]
     for names in (*numbered, [theme.title for theme in model.themes]):
-        if len(found := respell(names, column_names(land.table))) == count:
+        if len(found := match_spelling(names, column_names(land.table))) == count:
             return list(found.values())
     problem = f"it lacks the columns THEME1 to THEME{count}, for the themes of {model.source['LANDSCAPE']}"
     remedy = f"In a recipe, list those of {listing(column_names(land.table), 12)} that hold them as woodstock.themes"
     raise InputError(Fault(land.source, problem, remedy))
 
 
-def _warn_of_periods(land: Land, spec: Spec, years: float, log: Log) -> None:
+def _warn_of_periods(land: StandLayer, spec: Spec, years: float, log: Log) -> None:
     planned = Settings.from_dict(spec.settings).period_years
     if spec.woodstock is not None and spec.woodstock.age_years is None:
         log.warn(
@@ -121,6 +121,6 @@ def _warn_of_periods(land: Land, spec: Spec, years: float, log: Log) -> None:
             f"To compare their harvests, set period_years = {years:g} under [settings]."
         )
     if column := find_column(land.table, "LOCK"):
-        locked = cells(land.table, [column], land.source).str.contains("[1-9]").to_numpy(dtype=bool)
+        locked = column_text(land.table, [column], land.source).str.contains("[1-9]").to_numpy(dtype=bool)
         if locked.any():
-            log.warn(f"{land.source}: {column} is not read, and locks {land.describe(locked)}. {CLOSING_PATCHES}.")
+            log.warn(f"{land.source}: {column} is not read, and locks {land.describe(locked)}. {HARVEST_PERIODS_HINT}.")

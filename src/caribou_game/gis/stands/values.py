@@ -10,12 +10,12 @@ import numpy as np
 import shapely
 
 from caribou_game.errors import InputError, listing
-from caribou_game.gis.codes import column_names, find_column, is_missing, respell
+from caribou_game.gis.codes import column_names, find_column, is_missing, match_spelling
 from caribou_game.gis.recipe.spec import Rule, Spec
-from caribou_game.gis.stands.land import USUAL_COLUMNS, Land
-from caribou_game.gis.stands.rules import ages, numbers, refuse, texts
+from caribou_game.gis.stands.land import DEFAULT_COLUMNS, StandLayer
+from caribou_game.gis.stands.rules import ages, apply_rules, numbers, refuse_values
 from caribou_game.gis.stands.themes import ages_in_periods
-from caribou_game.gis.stands.timber import Timber, assign_curves, note_old_stands
+from caribou_game.gis.stands.yield_tables import YieldTables, assign_curves, note_old_stands
 from caribou_game.gis.summary import Log, in_hectares
 from caribou_game.landscape.periods import parse_periods
 from caribou_game.landscape.schema import ORIGINS
@@ -24,19 +24,19 @@ from caribou_game.tables.headers import name_key, resembles
 #: A forest in which no stand is older probably has its ages in periods or classes.
 FEW_PERIODS = 35
 _FLAG_REMEDY = "Use 1 or 0, yes or no, or a share from 0 to 1; a recipe can map other codes"
-#: Keys of a recipe that read no column unless they name one.
+#: Recipe keys that have no default column.
 _UNREAD_KEYS = ("price", "regen_cost", "fire_rate", "regen_curve", "harvest_periods")
 
 
-def describe_stands(land: Land, spec: Spec, log: Log) -> tuple[gpd.GeoDataFrame, Timber | None]:
-    """The stands with the model's columns, in the rows of ``land``, and their curves. Faults go to the log."""
+def describe_stands(land: StandLayer, spec: Spec, log: Log) -> tuple[gpd.GeoDataFrame, YieldTables | None]:
+    """Derive the model's attributes for each stand of ``land``, and read the yield tables. Errors go to the log."""
     everywhere = np.ones(len(land.table), dtype=bool)
     stands = land.table[["geometry"]].assign(stand=land.table["#row"].astype(str), cover="", curve="")
-    forest, share, timber = everywhere, everywhere.astype(float), None
+    forest, share, yield_tables = everywhere, everywhere.astype(float), None
     _warn_of_unread_columns(land, spec, log)
     with log.collecting():
         if spec.stand:
-            stands["stand"] = texts(land, "stand", spec.stand, everywhere, log)
+            stands["stand"] = apply_rules(land, "stand", spec.stand, everywhere, log)
     with log.collecting():
         if spec.forest:
             forest = _shares(land, "forest", spec.forest, everywhere, log) > 0
@@ -46,13 +46,13 @@ def describe_stands(land: Land, spec: Spec, log: Log) -> tuple[gpd.GeoDataFrame,
     with log.collecting():
         share = _harvestable(land, spec, forest, log)
     stands["forest"], stands["harvestable"] = forest, share * forest
-    covers = _given_or_usual(land, spec, "cover")
+    covers = _rules_or_default_column(land, spec, "cover")
     with log.collecting():
-        timber = assign_curves(land, stands, forest & (share > 0) if covers else forest, spec, log)
-        note_old_stands(land, stands, timber.yields, log)
+        yield_tables = assign_curves(land, stands, forest & (share > 0) if covers else forest, spec, log)
+        note_old_stands(land, stands, yield_tables.yields, log)
     with log.collecting():
         if covers:
-            stands["cover"] = texts(land, "cover", covers, forest, log)
+            stands["cover"] = apply_rules(land, "cover", covers, forest, log)
         else:
             stands["cover"] = stands["curve"]
             log.assume("No cover was given (--cover), so each stand's curve id stands for its cover.")
@@ -63,8 +63,8 @@ def describe_stands(land: Land, spec: Spec, log: Log) -> tuple[gpd.GeoDataFrame,
         ("fire_rate", 1, "the share burnt each year, from 0 to 1"),
     ):
         with log.collecting():
-            values = texts(land, name, getattr(spec, name), cuttable, log, coded=name == "price")
-            refuse(land, cuttable & (values == ""), values, f"{name} is missing", f"Give {wanted}")
+            values = apply_rules(land, name, getattr(spec, name), cuttable, log, detect_nodata=name == "price")
+            refuse_values(land, cuttable & (values == ""), values, f"{name} is missing", f"Give {wanted}")
             stands[name] = np.nan_to_num(numbers(land, name, values, f"Give {wanted}", high))
     with log.collecting():
         if spec.origin:
@@ -72,15 +72,15 @@ def describe_stands(land: Land, spec: Spec, log: Log) -> tuple[gpd.GeoDataFrame,
     with log.collecting():
         if spec.harvest_periods:
             stands["harvest_periods"] = _harvest_periods(land, spec, cuttable, log)
-    return stands, timber
+    return stands, yield_tables
 
 
-def assign_fmus(land: Land, spec: Spec, log: Log) -> Land:
+def assign_fmus(land: StandLayer, spec: Spec, log: Log) -> StandLayer:
     """The land with an FMU in ``#fmu`` for every stand. Stands with none take the nearest, or are dropped."""
     if spec.fmus is not None:
         fmu = land.table["#fmu"].to_numpy(dtype=object, copy=True)
-    elif rules := _given_or_usual(land, spec, "fmu"):
-        fmu = texts(land, "fmu", rules, np.ones(len(land.table), dtype=bool), log)
+    elif rules := _rules_or_default_column(land, spec, "fmu"):
+        fmu = apply_rules(land, "fmu", rules, np.ones(len(land.table), dtype=bool), log)
     else:
         log.assume("No FMUs were given (--fmu), so the whole range is one FMU, named 'all'.")
         return land.with_table(land.table.assign(**{"#fmu": "all"}))
@@ -98,53 +98,55 @@ def assign_fmus(land: Land, spec: Spec, log: Log) -> Land:
     return land.with_table(land.table.assign(**{"#fmu": fmu})[fmu != ""])
 
 
-def _given_or_usual(land: Land, spec: Spec, name: str) -> Sequence[Rule]:
+def _rules_or_default_column(land: StandLayer, spec: Spec, name: str) -> Sequence[Rule]:
     """The recipe's rules for a key, or else a column with one of its usual names."""
-    column = find_column(land.table, *USUAL_COLUMNS[name])
+    column = find_column(land.table, *DEFAULT_COLUMNS[name])
     return getattr(spec, name) or ([Rule(column=(column,))] if column else [])
 
 
-def _warn_of_unread_columns(land: Land, spec: Spec, log: Log) -> None:
+def _warn_of_unread_columns(land: StandLayer, spec: Spec, log: Log) -> None:
     """Point out columns that look meant for a key which is left at its default."""
     columns = column_names(land.table)
-    used = respell(spec.columns, columns).values()
-    settled = {"fmu"} if spec.fmus else set()
-    settled |= {"harvestable", "regen_curve"} if spec.woodstock else set()
-    for key, usual in (USUAL_COLUMNS | {key: (key,) for key in _UNREAD_KEYS}).items():
-        if key in settled or getattr(spec, key) is not getattr(Spec(), key):
+    used = match_spelling(spec.columns, columns).values()
+    supplied_elsewhere = {"fmu"} if spec.fmus else set()
+    supplied_elsewhere |= {"harvestable", "regen_curve"} if spec.woodstock else set()
+    for key, usual in (DEFAULT_COLUMNS | {key: (key,) for key in _UNREAD_KEYS}).items():
+        if key in supplied_elsewhere or getattr(spec, key) is not getattr(Spec(), key):
             continue
-        read = find_column(land.table, *usual) if key in USUAL_COLUMNS else None
+        read = find_column(land.table, *usual) if key in DEFAULT_COLUMNS else None
         alike = [c for c in columns if c not in (*used, read) and any(_looks_like(c, name) for name in usual)]
-        if rivals := [column for column in alike if read is None or respell([column], usual)]:
+        if unread := [column for column in alike if read is None or match_spelling([column], usual)]:
             log.warn(
-                f"{land.source}: {listing(rivals)} is not read, though it may hold {key}, which "
+                f"{land.source}: {listing(unread)} is not read, though it may hold {key}, which "
                 f"{f'comes from {read}' if read else 'keeps its default'} on all {in_hectares(land.table.area.sum())}. "
-                f'To use it, set {key} = "{rivals[0]}" in a recipe.'
+                f'To use it, set {key} = "{unread[0]}" in a recipe.'
             )
 
 
 def _looks_like(column: str, name: str) -> bool:
-    """Whether a column's name is a slip for ``name``, or ``name`` with another word, as in THLB_FACT."""
+    """Return whether a column's name is a misspelling of ``name``, or is ``name`` plus a word, as in THLB_FACT."""
     words = [word for word in re.split(r"[\W_\d]+", column.casefold()) if word]
     fillers = {name + word for word in ("", "id", "name", "code", "no", "type")}
     return resembles(column, name) or name_key(column) in fillers or words[:1] == [name]
 
 
-def _shares(land: Land, name: str, rules: Sequence[Rule], needed: np.ndarray, log: Log) -> np.ndarray:
-    share = numbers(land, name, texts(land, name, rules, needed, log, coded=True), _FLAG_REMEDY, 1, flags=True)
+def _shares(land: StandLayer, name: str, rules: Sequence[Rule], needed: np.ndarray, log: Log) -> np.ndarray:
+    share = numbers(
+        land, name, apply_rules(land, name, rules, needed, log, detect_nodata=True), _FLAG_REMEDY, 1, flags=True
+    )
     if (blank := needed & np.isnan(share)).any():
         log.assume(f"{name}: no, where no value is given, on {land.describe(blank)}.")
     return np.nan_to_num(share)
 
 
-def _harvestable(land: Land, spec: Spec, forest: np.ndarray, log: Log) -> np.ndarray:
-    if rules := _given_or_usual(land, spec, "harvestable"):
+def _harvestable(land: StandLayer, spec: Spec, forest: np.ndarray, log: Log) -> np.ndarray:
+    if rules := _rules_or_default_column(land, spec, "harvestable"):
         return _shares(land, "harvestable", rules, forest, log)
     log.assume("No harvestable column was given (--harvestable), so every stand with a curve may be cut.")
     return forest.astype(float)
 
 
-def _ages(land: Land, spec: Spec, forest: np.ndarray, log: Log) -> np.ndarray:
+def _ages(land: StandLayer, spec: Spec, forest: np.ndarray, log: Log) -> np.ndarray:
     if spec.age or spec.woodstock is None:
         age = ages(land, "age", spec.age, forest, log)
     else:
@@ -164,15 +166,15 @@ def _ages(land: Land, spec: Spec, forest: np.ndarray, log: Log) -> np.ndarray:
     return age
 
 
-def _origins(land: Land, spec: Spec, forest: np.ndarray, log: Log) -> np.ndarray:
-    given = texts(land, "origin", spec.origin, forest, log)
+def _origins(land: StandLayer, spec: Spec, forest: np.ndarray, log: Log) -> np.ndarray:
+    given = apply_rules(land, "origin", spec.origin, forest, log)
     origin = np.array([text.casefold().replace("unknown", "") for text in given], dtype=object)
-    refuse(land, ~np.isin(origin, ["", *ORIGINS]), given, "origin is '{}'", "Map it to cut, fire or unknown")
+    refuse_values(land, ~np.isin(origin, ["", *ORIGINS]), given, "origin is '{}'", "Map it to cut, fire or unknown")
     return origin
 
 
-def _harvest_periods(land: Land, spec: Spec, cuttable: np.ndarray, log: Log) -> np.ndarray:
-    given = texts(land, "harvest_periods", spec.harvest_periods, cuttable, log)
+def _harvest_periods(land: StandLayer, spec: Spec, cuttable: np.ndarray, log: Log) -> np.ndarray:
+    given = apply_rules(land, "harvest_periods", spec.harvest_periods, cuttable, log)
     wrong = [text for text in set(given) if parse_periods(text) is None]
-    refuse(land, np.isin(given, wrong), given, "harvest_periods is '{}'", "List periods from 1, as in 1-2;9-10")
+    refuse_values(land, np.isin(given, wrong), given, "harvest_periods is '{}'", "List periods from 1, as in 1-2;9-10")
     return given

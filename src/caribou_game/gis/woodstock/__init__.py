@@ -1,1 +1,1 @@
-"""The sections of a Woodstock model, as curves, regrowth and operability."""
+"""Read a Woodstock forest estate model as yield curves, regeneration transitions and operability limits."""

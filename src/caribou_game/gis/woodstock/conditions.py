@@ -13,9 +13,9 @@ from caribou_game.errors import InputError
 from caribou_game.gis.codes import as_number
 from caribou_game.gis.woodstock.sections import Line
 
-#: Gives a name's values by age, or None if they cannot be known.
+#: A function that returns a variable's value at each age, or None if the variable is not supported.
 Values: TypeAlias = Callable[[str], np.ndarray | None]
-#: Gives by age whether it holds. A comparison whose values cannot be known holds.
+#: A function that returns whether the condition holds at each age. A comparison with an unsupported variable is true.
 Condition: TypeAlias = Callable[[Values], np.ndarray | bool]
 
 _COMPARISONS: dict[str, np.ufunc] = {
@@ -29,7 +29,7 @@ _COMPARISONS: dict[str, np.ufunc] = {
 
 
 def read_condition(line: Line, text: str) -> Condition:
-    """Comparisons of names and numbers, joined by AND and OR, with brackets. AND binds more tightly."""
+    """Parse comparisons of names and numbers joined by AND and OR, with brackets. AND has the higher precedence."""
     tokens = re.findall(r"[<>=]+|[()]|[^\s()<>=]+", text.casefold())[::-1]
 
     def take(fits: Callable[[str], object]) -> str:

@@ -1,4 +1,4 @@
-"""A YIELDS section on its own, for stands that hold a curve's id in place of all the themes."""
+"""Read a YIELDS section without the rest of the model, for stands that have a curve id instead of all the themes."""
 
 from __future__ import annotations
 
@@ -7,24 +7,25 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from caribou_game.errors import Fault, InputError, listing
-from caribou_game.gis.codes import respell
+from caribou_game.gis.codes import match_spelling
 from caribou_game.gis.recipe.spec import Yields
 from caribou_game.gis.summary import Log
 from caribou_game.gis.woodstock.sections import Notes, Sections
-from caribou_game.gis.woodstock.themes import Masks, read_themes
-from caribou_game.gis.woodstock.yields import Block, curve_of, note_the_unused, read_blocks, volume_name
+from caribou_game.gis.woodstock.themes import MaskIndex, read_themes
+from caribou_game.gis.woodstock.yields import Block, curve_of, read_blocks, report_unused_components, volume_name
 
 
 def read_named_curves(spec: Yields, wanted: Mapping[str, float], log: Log) -> pd.DataFrame:
-    """Points of curve, age in periods and volume. A curve's id is its mask's codes of the chosen themes.
+    """Return a table of curve, age in periods and volume. A curve's id is its mask's codes for the chosen themes.
 
-    Masks with ``?`` or an aggregate in those themes serve the ids in ``wanted``, which has each one's square metres.
+    ``wanted`` maps the ids that the stands use to their areas in square metres. These ids are also matched against
+    masks that have ``?`` or an aggregate in the chosen themes.
     """
     source, notes, sections = spec.path.name, Notes(), Sections(spec.path, named_alike=True)
     themes = read_themes(sections.lines("LANDSCAPE"), notes) or None
     blocks = read_blocks(sections.lines("YIELDS"), themes, source, notes)
     with_curves = sorted((block for block in blocks if block.curves), key=lambda block: block.line.number)
-    chosen = [theme - 1 for theme in spec.themes] or _telling_themes([block.words for block in with_curves])
+    chosen = [theme - 1 for theme in spec.themes] or _distinguishing_themes([block.words for block in with_curves])
     if not chosen or max(chosen) >= min(len(block.mask) for block in blocks):
         problem = "its masks do not all have the themes that would name the curves"
         raise InputError(Fault(source, problem, "Give their positions as yields.themes in a recipe"))
@@ -34,28 +35,28 @@ def read_named_curves(spec: Yields, wanted: Mapping[str, float], log: Log) -> pd
         for block in with_curves
         if all(block.mask[at] == {block.words[at].casefold()} for at in chosen)
     }
-    spelt, land = respell(wanted, written.values()), dict.fromkeys(written.values(), 0.0)
+    spelt, land = match_spelling(wanted, written.values()), dict.fromkeys(written.values(), 0.0)
     for name, area in wanted.items():
         land[spelt.get(name, name)] = land.get(spelt.get(name, name), 0.0) + area
-    masks = Masks(blocks)
-    serving = {name: masks.fitting(stratum) for name in land if (stratum := _stratum(name, chosen))}
-    serving = {name: own for name, own in serving.items() if any(block.curves for block in own)}
-    volume = volume_name(spec.volume, blocks, serving.values(), source)
+    masks = MaskIndex(blocks)
+    matching_blocks = {name: masks.matching(stratum) for name in land if (stratum := _stratum(name, chosen))}
+    matching_blocks = {name: own for name, own in matching_blocks.items() if any(block.curves for block in own)}
+    volume = volume_name(spec.volume, blocks, matching_blocks.values(), source)
     rows = [
         (own[0].line.number, name, age, value)
-        for name, own in serving.items()
+        for name, own in matching_blocks.items()
         for age, value in curve_of(volume, own).items()
     ]
     log.assume(
         f"{source}: curve ids are theme {' + '.join(str(theme + 1) for theme in chosen)} of each mask "
         f"(yields.themes), and volume is {volume or 'the only component of each'} (yields.volume)."
     )
-    used = {name: own for name, own in serving.items() if land[name]}
-    note_the_unused(blocks, volume, source, notes, log)
+    used = {name: own for name, own in matching_blocks.items() if land[name]}
+    report_unused_components(blocks, volume, source, notes, log)
     _note_shared_ids(used, chosen, volume, land, notes)
     if themes is None:
         _note_likely_aggregates(blocks, used, chosen, land, notes)
-    notes.tell(log)
+    notes.report(log)
     if unread := [sections.files[name].name for name in ("ACTIONS", "TRANSITIONS") if name in sections.files]:
         log.warn(
             f"Only the yields of this model are read, and not {listing(unread)}. "
@@ -64,7 +65,7 @@ def read_named_curves(spec: Yields, wanted: Mapping[str, float], log: Log) -> pd
     return pd.DataFrame(rows, columns=["line", "curve", "age", "volume"]).set_index("line")
 
 
-def _telling_themes(masks: list[list[str]]) -> list[int]:
+def _distinguishing_themes(masks: list[list[str]]) -> list[int]:
     """The themes in which masks name a value, without those that are constant or repeat another."""
     themes: dict[tuple[str, ...], int] = {}
     for theme, values in enumerate(zip(*masks, strict=False)):
@@ -74,25 +75,25 @@ def _telling_themes(masks: list[list[str]]) -> list[int]:
 
 
 def _stratum(name: str, chosen: Sequence[int]) -> list[str | None]:
-    """What an id tells of its stands' themes. It is empty if the id has the wrong number of words."""
+    """Convert a curve id to a stratum with None for the other themes. It is empty if the id has the wrong length."""
     if len(words := name.casefold().split()) != len(chosen):
         return []
     return [dict(zip(chosen, words, strict=True)).get(theme) for theme in range(max(chosen) + 1)]
 
 
 def _note_shared_ids(
-    serving: dict[str, list[Block]], chosen: list[int], volume: str | None, land: dict[str, float], notes: Notes
+    matching_blocks: dict[str, list[Block]], chosen: list[int], volume: str | None, land: dict[str, float], notes: Notes
 ) -> None:
     """Warn where the themes that are not in an id would give its stands different volumes."""
-    for name, own in serving.items():
-        masks, taken = Masks(own), curve_of(volume, own)
+    for name, own in matching_blocks.items():
+        masks, taken = MaskIndex(own), curve_of(volume, own)
         others = [at for at in range(min(len(block.mask) for block in own)) if at not in chosen]
-        telling = [at for at in others if len({block.mask[at] for block in own}) > 1]
-        for block in own if telling else []:
-            # A stand that this mask fits, and that fits no other mask by chance.
-            stratum = [min(codes or "?") if at in telling else None for at, codes in enumerate(block.mask)]
-            if curve_of(volume, masks.fitting(stratum)) not in ({}, taken):
-                themes = " + ".join(str(at + 1) for at in telling)
+        distinguishing = [at for at in others if len({block.mask[at] for block in own}) > 1]
+        for block in own if distinguishing else []:
+            # Make up a stratum that matches this mask, and does not match another mask by chance.
+            stratum = [min(codes or "?") if at in distinguishing else None for at, codes in enumerate(block.mask)]
+            if curve_of(volume, masks.matching(stratum)) not in ({}, taken):
+                themes = " + ".join(str(at + 1) for at in distinguishing)
                 text = (
                     f"masks that differ in theme {themes} give different curves that share the id {name}, and all its "
                     "stands get the first. Add that theme to yields.themes and to the stands' curve, or use --woodstock"
@@ -101,13 +102,17 @@ def _note_shared_ids(
 
 
 def _note_likely_aggregates(
-    blocks: list[Block], serving: dict[str, list[Block]], chosen: list[int], land: dict[str, float], notes: Notes
+    blocks: list[Block],
+    matching_blocks: dict[str, list[Block]],
+    chosen: list[int],
+    land: dict[str, float],
+    notes: Notes,
 ) -> None:
-    """Warn where stands fall through to a ``?`` past a mask whose code no stand has, as an aggregate's name is."""
+    """Warn where stands match a ``?`` mask after skipping one whose code no stand has, which may be an aggregate."""
     for place, theme in enumerate(chosen):
-        held = {name.casefold().split()[place] for name in serving}
+        held = {name.casefold().split()[place] for name in matching_blocks}
         idle = [(at, block) for at, block in enumerate(blocks) if (codes := block.mask[theme]) and not codes & held]
-        for name, own in serving.items() if idle else ():
+        for name, own in matching_blocks.items() if idle else ():
             winners = {component: block for block in reversed(own) for component in block.components}
             fallen = {part: blocks.index(block) for part, block in winners.items() if block.mask[theme] is None}
             for at, block in idle:

@@ -1,4 +1,4 @@
-"""The files of a model, and their lines without comments and with includes and constants filled in."""
+"""Find a Woodstock model's files and read their lines, removing comments and expanding includes and constants."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from caribou_game.errors import Fault, InputError, listing
 from caribou_game.gis.summary import Log, in_hectares
 from caribou_game.tables.decoding import decode, read_bytes
 
-#: By section, the suffix of its file.
+#: The file suffix of each section.
 SUFFIXES = {
     "LANDSCAPE": ".lan",
     "YIELDS": ".yld",
@@ -31,7 +31,7 @@ _COMMENT = r";[^\r\n]*|\{[^}]*\}"
 
 @dataclass(frozen=True)
 class Line:
-    """A line of a section, with where it stands."""
+    """A line of a section, with its file name and line number."""
 
     source: str
     number: int
@@ -50,18 +50,18 @@ class Line:
 
 
 class Notes:
-    """Warnings about lines. Those that say the same of one file share a sentence, and their land counts once."""
+    """Collects warnings about a model's lines. Identical warnings in one file are merged, counting each area once."""
 
     def __init__(self) -> None:
         self._notes: dict[tuple[str, str], tuple[set[int], dict[object, float]]] = {}
 
     def add(self, line: Line, text: str, land: Mapping[object, float] | None = None) -> None:
-        """``land`` has the square metres that are affected, by anything that tells them apart."""
-        numbers, affected = self._notes.setdefault((line.source, text), (set(), {}))
+        """Record a warning. ``land`` maps a key for each affected group of stands to its area in square metres."""
+        numbers, areas = self._notes.setdefault((line.source, text), (set(), {}))
         numbers.add(line.number)
-        affected.update(land or {})
+        areas.update(land or {})
 
-    def tell(self, log: Log) -> None:
+    def report(self, log: Log) -> None:
         for (source, text), (numbers, land) in self._notes.items():
             size = f" This affects {in_hectares(sum(land.values()))}." if land else ""
             log.warn(f"{source}, line{'s' * (len(numbers) > 1)} {listing(sorted(numbers), 5)}: {text}.{size}")
@@ -73,32 +73,36 @@ class Sections:
     def __init__(self, path: Path, *, named_alike: bool = False) -> None:
         """``path`` is a folder or any file of the model. With ``named_alike`` no primary file is consulted."""
         path = _main_file(path) if path.is_dir() else path
-        primary = None if named_alike else _found(path.with_suffix(".pri"))
+        primary = None if named_alike else _find_file(path.with_suffix(".pri"))
         if primary is not None:
-            self.files = _listed(primary)
+            self.files = _files_in_primary(primary)
         else:
-            found = {name: _found(path.with_suffix(suffix)) for name, suffix in SUFFIXES.items()}
+            found = {name: _find_file(path.with_suffix(suffix)) for name, suffix in SUFFIXES.items()}
             self.files = {name: file for name, file in found.items() if file is not None}
         self.files |= {name: path for name, suffix in SUFFIXES.items() if path.suffix.lower() == suffix}
         self.name = (primary or path).name
         self._constants: dict[str, str] = {}
         for line in _lines(self.files["CONSTANTS"]) if "CONSTANTS" in self.files else ():
-            if len(words := self._filled(line.text).split()) == 2:  # lists and formulas stay unknown
+            if len(words := self._substitute_constants(line.text).split()) == 2:  # lists and formulas stay unknown
                 self._constants.setdefault(f"#{words[0].lstrip('#').casefold()}", words[1])
 
     def lines(self, section: str) -> list[Line]:
         """A section's lines, without its title. A section that the model lacks has none."""
         lines = _lines(self.files[section]) if section in self.files else ()
-        kept = [Line(one.source, one.number, self._filled(one.text)) for one in lines if one.text.upper() != section]
+        kept = [
+            Line(one.source, one.number, self._substitute_constants(one.text))
+            for one in lines
+            if one.text.upper() != section
+        ]
         if loops := [line for line in kept if line.keyword.lstrip("*") == "FOREACH"]:
             raise InputError(line.fault("FOREACH is not supported", WRITE_OUT) for line in loops)
         return kept
 
-    def _filled(self, text: str) -> str:
+    def _substitute_constants(self, text: str) -> str:
         return re.sub(r"#\w+", lambda name: self._constants.get(name[0].casefold(), name[0]), text)
 
 
-def _found(path: Path) -> Path | None:
+def _find_file(path: Path) -> Path | None:
     """The file at a path, whatever its case, as on Windows."""
     if path.is_file():
         return path
@@ -120,19 +124,19 @@ def _main_file(folder: Path) -> Path:
 
 
 def _named_file(line: Line, name: str, folder: Path) -> Path:
-    if (path := _found(folder / name.strip("\"' ").replace("\\", "/"))) is None:
+    if (path := _find_file(folder / name.strip("\"' ").replace("\\", "/"))) is None:
         raise InputError(line.fault(f"there is no file {name}", "Put it there, or correct this line"))
     return path
 
 
-def _listed(primary: Path) -> dict[str, Path]:
+def _files_in_primary(primary: Path) -> dict[str, Path]:
     files = {}
     for line in _lines(primary):
         if line.keyword in SUFFIXES:
             if not (entry := re.fullmatch(r"\S+\s*\[(.+)\]", line.text)):
                 raise InputError(line.fault("the section names no file", "Write it as in YIELDS [model.yld]"))
             needed = line.keyword in ("LANDSCAPE", "YIELDS", "ACTIONS", "TRANSITIONS")
-            if needed or _found(primary.parent / entry[1].strip().replace("\\", "/")):
+            if needed or _find_file(primary.parent / entry[1].strip().replace("\\", "/")):
                 files[line.keyword] = _named_file(line, entry[1], primary.parent)
     return files
 

@@ -1,4 +1,4 @@
-"""The strata of a stand layer as the curves, regrowth and operability of a landscape."""
+"""Convert the Woodstock strata that occur in the stands to a landscape's yield, regeneration and operability tables."""
 
 from __future__ import annotations
 
@@ -10,13 +10,13 @@ import pandas as pd
 from caribou_game.errors import counted, listing
 from caribou_game.gis.codes import as_number
 from caribou_game.gis.summary import M2_PER_HA, Log, in_hectares
-from caribou_game.gis.woodstock.model import CLOSING_PATCHES, NEVER, Asking, Model, Window
+from caribou_game.gis.woodstock.model import HARVEST_PERIODS_HINT, NEVER, AffectedAreas, Model, OperableAges
 from caribou_game.gis.woodstock.themes import Stratum
-from caribou_game.gis.woodstock.yields import Curve, note_the_unused, volume_name
+from caribou_game.gis.woodstock.yields import Curve, report_unused_components, volume_name
 
 #: The curve of a stratum that may be cut, or regrows, though the model has no volume for it.
-_BARREN: Curve = {1.0: 0.0}
-#: By section that is not read, what stands in its place.
+_ZERO_CURVE: Curve = {1.0: 0.0}
+#: For each section that is not read, what the landscape does instead.
 _UNREAD = {
     "LIFESPAN": "stands never die, and keep their last volume",
     "OPTIMIZE": "the objective is revenue, and the rules on flow and ending age are the landscape's settings",
@@ -27,9 +27,10 @@ _UNREAD = {
 
 
 class Strata:
-    """What a model says of the strata in ``forest``, of which those in ``cuttable`` are open to harvest.
+    """The yield curves, operable ages and transitions of the strata in the inventory. All ages are in periods.
 
-    Both give square metres. ``volume`` names the component to harvest. All ages count periods.
+    ``forest`` maps each stratum to its forest area, and ``cuttable`` to its harvestable area, in square metres.
+    ``volume`` names the yield component that is harvested.
     """
 
     def __init__(
@@ -38,17 +39,17 @@ class Strata:
         self._model, self._forest, self._cuttable = model, forest, cuttable
         #: For each stratum that may be cut, the one that it becomes.
         self.regrowth: dict[Stratum, Stratum] = {}
-        self._windows: dict[Stratum, Window | None] = {}
+        self._windows: dict[Stratum, OperableAges | None] = {}
         for stratum, area in cuttable.items():
             if (window := model.window(stratum, {stratum: area})) != NEVER:
                 target = model.target(stratum, {stratum: area})
                 self.regrowth[stratum] = regrowth = stratum if target is None else target.of(stratum)
                 self._windows |= {stratum: window, regrowth: model.window(regrowth, {stratum: area})}
-        blocks = {stratum: model.yields.fitting(stratum) for stratum in (*forest, *self.regrowth.values())}
-        serving = [own for own in blocks.values() if any(block.curves for block in own)]
-        self._volume = volume_name(volume, model.yields.entries, serving, model.source["YIELDS"])
+        blocks = {stratum: model.yields.matching(stratum) for stratum in (*forest, *self.regrowth.values())}
+        matching_blocks = [own for own in blocks.values() if any(block.curves for block in own)]
+        self._volume = volume_name(volume, model.yields.entries, matching_blocks, model.source["YIELDS"])
         self._curves = {stratum: model.curve(self._volume, stratum) for stratum in blocks}
-        self._naming = self._telling_themes()
+        self._naming = self._distinguishing_themes()
 
     def name(self, stratum: Stratum) -> str:
         """The id of a stratum's curve."""
@@ -57,7 +58,9 @@ class Strata:
     @property
     def points(self) -> pd.DataFrame:
         """The table of yields."""
-        curves = {self.name(s): curve or _BARREN for s, curve in self._curves.items() if curve or s in self._windows}
+        curves = {
+            self.name(s): curve or _ZERO_CURVE for s, curve in self._curves.items() if curve or s in self._windows
+        }
         rows = [(name, *point) for name, curve in curves.items() for point in curve.items()]
         return pd.DataFrame(rows, columns=["curve", "age", "volume"])
 
@@ -67,18 +70,18 @@ class Strata:
         rows = {(self.name(stratum), *window) for stratum, window in self._windows.items() if window is not None}
         return pd.DataFrame(sorted(rows), columns=["curve", "min_age", "max_age"])
 
-    def _telling_themes(self) -> list[int]:
-        """As few themes as tell all the volumes and windows apart."""
+    def _distinguishing_themes(self) -> list[int]:
+        """Choose a minimal set of themes whose codes determine a stratum's yield curve and operable ages."""
 
-        def settle(themes: list[int], values: Mapping[Stratum, object]) -> bool:
+        def determines(themes: list[int], values: Mapping[Stratum, object]) -> bool:
             first: dict[Stratum, object] = {}
             return all(first.setdefault(tuple(s[at] for at in themes), value) == value for s, value in values.items())
 
         kept = list(range(len(self._model.themes)))
         # A theme with many codes is the likeliest to name the curves, so it is the last to go.
         for theme in sorted(kept, key=lambda at: len({stratum[at] for stratum in self._curves})):
-            if (fewer := [at for at in kept if at != theme]) and settle(fewer, self._curves):
-                kept = fewer if settle(fewer, self._windows) else kept
+            if (fewer := [at for at in kept if at != theme]) and determines(fewer, self._curves):
+                kept = fewer if determines(fewer, self._windows) else kept
         return kept
 
     def report(self, log: Log) -> None:
@@ -90,11 +93,11 @@ class Strata:
             f"{self._volume or 'the only component of each'} (woodstock.volume), and curve ids are theme "
             f"{' + '.join(str(at + 1) for at in self._naming)}. {in_hectares(changing)} change curve after a cut."
         )
-        note_the_unused(model.yields.entries, self._volume, source["YIELDS"], model.notes, log)
-        if barren := {now: s for now, later in self.regrowth.items() for s in (later, now) if not curves[s]}:
+        report_unused_components(model.yields.entries, self._volume, source["YIELDS"], model.notes, log)
+        if no_yield := {now: s for now, later in self.regrowth.items() for s in (later, now) if not curves[s]}:
             log.warn(
-                f"{source['YIELDS']}: no mask gives a volume for {listing(set(map(' '.join, barren.values())), 4)}, "
-                f"so {in_hectares(sum(map(cuttable.__getitem__, barren)))} yield nothing, before or after a cut."
+                f"{source['YIELDS']}: no mask gives a volume for {listing(set(map(' '.join, no_yield.values())), 4)}, "
+                f"so {in_hectares(sum(map(cuttable.__getitem__, no_yield)))} yield nothing, before or after a cut."
             )
         everything = in_hectares(sum(map(cuttable.__getitem__, self.regrowth)))
         if "ACTIONS" in source:
@@ -111,28 +114,28 @@ class Strata:
         for stratum, regrowth in self.regrowth.items():
             self._note_later_change(regrowth, {stratum: cuttable[stratum]})
         self._compare_areas(log)
-        model.notes.tell(log)
+        model.notes.report(log)
 
-    def _note_later_change(self, regrowth: Stratum, asking: Asking) -> None:
-        """A site keeps one curve after its first cut, where a model may change it with every cut."""
+    def _note_later_change(self, regrowth: Stratum, affected: AffectedAreas) -> None:
+        """Warn if a later cut would change the curve or operable ages again. A site changes them only at its first."""
         model, chain = self._model, [regrowth]
-        while (target := model.target(chain[-1], asking)) and (later := target.of(chain[-1])) not in chain:
+        while (target := model.target(chain[-1], affected)) and (later := target.of(chain[-1])) not in chain:
             curve = model.curve(self._volume, later)
-            if (curve, model.window(later, asking)) != (self._curves[regrowth], self._windows[regrowth]):
+            if (curve, model.window(later, affected)) != (self._curves[regrowth], self._windows[regrowth]):
                 text = "a later cut changes the regrowth again, but a site keeps that of its first cut"
-                model.notes.add(target.line, text, asking)
+                model.notes.add(target.line, text, affected)
                 return
             chain.append(later)
 
     def _compare_areas(self, log: Log) -> None:
-        """The stands take the place of the AREAS section, whose total is a check on them."""
+        """Report the total of the AREAS section as a check on the stands, which replace it. Warn of its locks."""
         model, total = self._model, 0.0
         for line in model.sections.lines("AREAS"):
             hectares = "".join(line.words[len(model.themes) + 2 :][:1]) if line.keyword == "*A" else ""
             total += (area := M2_PER_HA * as_number(hectares.replace(",", "")))
             if "_LOCK" in line.text.upper():
-                asking: Asking = {} if math.isnan(area) else {line: area}
-                model.notes.add(line, f"a lock is not supported. {CLOSING_PATCHES}", asking)
+                affected: AffectedAreas = {} if math.isnan(area) else {line: area}
+                model.notes.add(line, f"a lock is not supported. {HARVEST_PERIODS_HINT}", affected)
         if total > 0:  # and not NaN, as it is for a section in another form
             forest = in_hectares(sum(self._forest.values()))
             log.assume(f"{model.source['AREAS']} holds {in_hectares(total)}. The stands replace it, with {forest}.")

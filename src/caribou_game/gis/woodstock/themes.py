@@ -11,7 +11,7 @@ from caribou_game.gis.woodstock.sections import WRITE_OUT, Line, Notes
 
 #: A code of each theme, in lower case: what Woodstock calls a development type.
 Stratum: TypeAlias = tuple[str, ...]
-#: For each theme the codes that fit, or None if all do.
+#: The codes that a mask accepts for each theme. None stands for ``?``, which accepts all.
 Mask: TypeAlias = tuple[frozenset[str] | None, ...]
 
 
@@ -66,7 +66,7 @@ def read_themes(lines: Sequence[Line], notes: Notes) -> list[Theme]:
 
 
 def read_mask(line: Line, words: Sequence[str], themes: Sequence[Theme], notes: Notes) -> Mask:
-    """The mask that the first of ``words`` spell, one for each theme."""
+    """Parse a mask from the start of ``words``, which has one word for each theme."""
     names = [word.casefold() for word in words[: len(themes)]]
     if len(names) < len(themes):
         raise InputError(wrong_length(line, len(names), themes))
@@ -88,27 +88,27 @@ class _Masked(Protocol):
 Entry = TypeVar("Entry", bound=_Masked)
 
 
-class Masks(Generic[Entry]):
-    """The entries of a section, to be looked up by stratum. Real models have thousands of both."""
+class MaskIndex(Generic[Entry]):
+    """An index that finds the entries whose masks match a stratum. Real models have thousands of each."""
 
     def __init__(self, entries: Sequence[Entry]) -> None:
         self.entries = entries
-        #: By theme and code, a bit for each entry that names the code; and by theme, for each that names any.
-        self._naming: dict[tuple[int, str], int] = {}
-        self._choosy: dict[int, int] = {}
+        #: Bit sets of the entries whose mask accepts a code of a theme, and of those that are not ``?`` in a theme.
+        self._entries_with_code: dict[tuple[int, str], int] = {}
+        self._entries_restricting: dict[int, int] = {}
         for at, entry in enumerate(entries):
             for theme, codes in enumerate(entry.mask):
                 if codes is not None:
-                    self._choosy[theme] = self._choosy.get(theme, 0) | 1 << at
+                    self._entries_restricting[theme] = self._entries_restricting.get(theme, 0) | 1 << at
                     for code in codes:
-                        self._naming[theme, code] = self._naming.get((theme, code), 0) | 1 << at
+                        self._entries_with_code[theme, code] = self._entries_with_code.get((theme, code), 0) | 1 << at
 
-    def fitting(self, stratum: Sequence[str | None]) -> list[Entry]:
-        """The entries whose masks fit, in their order. A theme that is None fits every mask."""
+    def matching(self, stratum: Sequence[str | None]) -> list[Entry]:
+        """Return the entries whose masks match, in their original order. A theme that is None matches every mask."""
         bits = (1 << len(self.entries)) - 1
         for theme, code in enumerate(stratum):
             if code is not None:
-                bits &= ~self._choosy.get(theme, 0) | self._naming.get((theme, code), 0)
+                bits &= ~self._entries_restricting.get(theme, 0) | self._entries_with_code.get((theme, code), 0)
         found = []
         while bits:
             found.append(self.entries[(bits & -bits).bit_length() - 1])

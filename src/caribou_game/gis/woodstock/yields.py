@@ -19,7 +19,7 @@ from caribou_game.gis.woodstock.themes import Mask, Theme, read_mask, wrong_leng
 PERIOD_YEARS = 10.0
 #: Ages that come to more years than this were probably in years already.
 OLDEST_CURVE = 500
-#: By age in periods, a value. It runs from the origin, is linear between its points and flat after them.
+#: A value for each age in periods. The curve starts at the origin, is linear between points and flat after the last.
 Curve = dict[float, float]
 _FORMULA = re.compile(r"(\S+)\s+_(SUM|SUBTRACT|MULTIPLY|DIVIDE)\s*\(([^()]*)\)", re.IGNORECASE)
 _TOTAL = re.compile(r"y?(tot(al)?_?vol(ume)?|vol(ume)?(_?tot(al)?)?)")
@@ -29,7 +29,9 @@ _IN_FULL = "Write the curves out in full, as numbers"
 
 @dataclass
 class Component:
-    """A curve, a formula of other components and numbers, or with neither something that is not supported."""
+    """A yield component: a ``curve``, or a ``function`` of other components and numbers. With neither, it is
+    unsupported.
+    """
 
     line: Line = field(compare=False)
     curve: Curve | None = None
@@ -58,9 +60,10 @@ class Block:
 
 
 def read_blocks(lines: Sequence[Line], themes: Sequence[Theme] | None, source: str, notes: Notes) -> list[Block]:
-    """A section's blocks by precedence: of two that define a component the first wins, but for an ``_OVERRIDE``.
+    """Parse a YIELDS section into blocks, in order of precedence.
 
-    With no ``themes``, every word of a mask is taken for a code.
+    If two blocks define a component, the earlier wins unless the later is marked ``_OVERRIDE``. If ``themes`` is None,
+    every word of a mask is treated as a code.
     """
     bodies: list[tuple[Block, list[Line]]] = []
     faults = []
@@ -91,19 +94,24 @@ def read_blocks(lines: Sequence[Line], themes: Sequence[Theme] | None, source: s
 
 
 def volume_name(
-    given: str | None, blocks: Sequence[Block], serving: Collection[list[Block]], source: str
+    given: str | None, blocks: Sequence[Block], matching_blocks: Collection[list[Block]], source: str
 ) -> str | None:
-    """The component to harvest, given the blocks that serve each stratum. None means the only curve of each."""
+    """Choose the yield component to harvest. None means that each stratum has only one curve, which is used.
+
+    ``matching_blocks`` lists, for each stratum, the blocks whose masks match it.
+    """
     known = dict.fromkeys(name for block in blocks for name in block.components)
     if given is not None:
         if given.casefold() not in known:
             raise InputError(Fault(source, f"no curve has a component '{given}'", f"Use one of: {listing(known, 12)}"))
         return given.casefold()
-    readable = [{name for block in own for name, part in block.components.items() if part.readable} for own in serving]
+    readable = [
+        {name for block in own for name, part in block.components.items() if part.readable} for own in matching_blocks
+    ]
     everywhere = set().union(*readable)
     names = [name for name in known if name in everywhere]
     totals = [name for name in names if _TOTAL.fullmatch(name)]
-    if all(map(only_curve, serving)) and not (len(totals) == 1 and all(totals[0] in own for own in readable)):
+    if all(map(only_curve, matching_blocks)) and not (len(totals) == 1 and all(totals[0] in own for own in readable)):
         return None
     if len(totals) != 1:
         problem = f"its curves have several components ({listing(names, 12)})"
@@ -117,7 +125,7 @@ def only_curve(blocks: Sequence[Block]) -> str | None:
     return names.pop() if len(names) == 1 else None
 
 
-def note_the_unused(blocks: Sequence[Block], volume: str | None, source: str, notes: Notes, log: Log) -> None:
+def report_unused_components(blocks: Sequence[Block], volume: str | None, source: str, notes: Notes, log: Log) -> None:
     """List what is not supported, and warn of terms of the volume that nothing defines."""
     defined = [(name, component) for block in blocks for name, component in block.components.items()]
     known = {name for name, _ in defined}
@@ -137,7 +145,7 @@ def note_the_unused(blocks: Sequence[Block], volume: str | None, source: str, no
 
 
 def curve_of(name: str | None, blocks: Sequence[Block], within: tuple[str, ...] = ()) -> Curve:
-    """A component for the stratum that ``blocks`` serve. It is empty if they do not define it."""
+    """Evaluate a component from the ``blocks`` that match one stratum. The curve is empty if they do not define it."""
     name = name or only_curve(blocks) or ""
     component = next((block.components[name] for block in blocks if name in block.components), None)
     if component is None:
