@@ -24,12 +24,54 @@ def _share_row(model: Model, area: Any, target: float) -> Any:
 
 
 def add_area_rule(model: Model, target: float) -> None:
-    """``area_rule``: the protected share lies within the tolerance of ``target`` [15, 22]."""
+    """Hold the protected share of the area within the setting ``tolerance`` of a target.
+
+    ``area_rule``  target - tolerance <= protected_share <= target + tolerance  [15, 22]
+
+    With the setting ``at_least``, the lower limit is the target itself.
+
+    Parameters
+    ----------
+    model : pyomo.environ.ConcreteModel
+        A model from :func:`protection_model` or :func:`leader_model`. It is changed in place.
+    target : float
+        The share of the model's area to protect, from 0 to 1.
+
+    Raises
+    ------
+    InputError
+        If ``target`` is not a number from 0 to 1.
+
+    Examples
+    --------
+    >>> import caribou_game as cg
+    >>> model = cg.model.protection_model(cg.synthetic_landscape(12, 2, sites_per_patch=1))
+    >>> cg.model.add_area_rule(model, 0.5)
+    >>> len(model.area_rule)
+    1
+    """
     model.area_rule = pyo.Constraint(expr=_share_row(model, model.landscape.area, target))
 
 
 def add_fmu_area_rule(model: Model, target: float) -> None:
-    """``fmu_area_rule[fmu]``: each FMU's protected share lies within the tolerance of ``target`` [32]."""
+    """Hold each FMU's protected share of its area within the setting ``tolerance`` of a target.
+
+    ``fmu_area_rule[fmu]``  target - tolerance <= the FMU's protected share <= target + tolerance  [32]
+
+    With the setting ``at_least``, the lower limit is the target itself.
+
+    Parameters
+    ----------
+    model : pyomo.environ.ConcreteModel
+        A model from :func:`protection_model` or :func:`leader_model`. It is changed in place.
+    target : float
+        The share of every FMU's area to protect, from 0 to 1.
+
+    Raises
+    ------
+    InputError
+        If ``target`` is not a number from 0 to 1.
+    """
     landscape = model.landscape
     model.fmu_area_rule = pyo.Constraint(
         model.fmus, rule=lambda m, fmu: _share_row(m, landscape.area * landscape.in_fmu(fmu), target)
@@ -37,14 +79,37 @@ def add_fmu_area_rule(model: Model, target: float) -> None:
 
 
 def add_habitat_quota(model: Model, level: float) -> None:
-    """``habitat_quota``: at least the share ``level`` of the habitat is protected. Land with none meets any level."""
+    """Protect at least a given share of the habitat. Land with no habitat meets any level.
+
+    ``habitat_quota``  sum_j B_j protected[j] >= level sum_j B_j
+
+    Parameters
+    ----------
+    model : pyomo.environ.ConcreteModel
+        A model from :func:`protection_model` or :func:`leader_model`. It is changed in place.
+    level : float
+        The least share of the model's habitat to protect, from 0 to 1.
+
+    Raises
+    ------
+    InputError
+        If ``level`` is not a number from 0 to 1.
+    """
     habitat, level = model.landscape.habitat, check_share("level", level)
     shares, least = (habitat / habitat.sum(), level) if habitat.any() else (habitat, 0.0)
     model.habitat_quota = pyo.Constraint(expr=protected_total(model, _PER_MILLE * shares) >= _PER_MILLE * least)
 
 
 def add_same_level(model: Model) -> None:
-    """``same_level[fmu, level]``: the leader gives every FMU the same level. It needs a leader's model."""
+    """Make the leader give every FMU the same level.
+
+    ``same_level[fmu, level]``  choose[fmu, level] <= choose[next fmu, level], taking the FMUs in a circle
+
+    Parameters
+    ----------
+    model : pyomo.environ.ConcreteModel
+        A model from :func:`leader_model`. It is changed in place.
+    """
     choose = dict(model.choose.items())
 
     def rule(m: Model, fmu: str, level: float) -> Any:
@@ -59,10 +124,18 @@ def _kept(model: Model, unprotected_revenue: Mapping[str, float]) -> dict[str, A
 
 
 def add_equal_loss(model: Model, unprotected_revenue: Mapping[str, float], tolerance: Any = None) -> None:
-    """``equal_loss[a, b]``: loss_b - loss_a <= 2 tolerance, which is [38, 39] with G eliminated.
+    """Hold the companies' losses, as shares of their revenue, within a tolerance of a common loss.
 
-    ``unprotected_revenue`` is by FMU, in currency units. An FMU with none to lose is left out.
-    ``tolerance`` defaults to the landscape's ``loss_tolerance``, and may be a variable.
+    ``equal_loss[a, b]``  loss_b - loss_a <= 2 tolerance, which is [38, 39] with the common loss G eliminated
+
+    Parameters
+    ----------
+    model : pyomo.environ.ConcreteModel
+        A model with ``revenue``, from :func:`leader_model` or after :func:`add_harvest`. It is changed in place.
+    unprotected_revenue : mapping of str to float
+        By FMU, its best revenue with nothing protected, in currency units. An FMU with none to lose is left out.
+    tolerance : float or Pyomo variable, optional
+        How far each loss may lie from the common loss, as a share. By default it is the setting ``loss_tolerance``.
     """
     kept = _kept(model, unprotected_revenue)
     width = 2 * (model.landscape.settings.loss_tolerance if tolerance is None else tolerance)
@@ -71,7 +144,22 @@ def add_equal_loss(model: Model, unprotected_revenue: Mapping[str, float], toler
 
 
 def add_smallest_kept(model: Model, unprotected_revenue: Mapping[str, float]) -> Any:
-    """Add and return ``smallest_kept`` <= 1 - loss_d for every FMU. Maximising it minimises the largest loss."""
+    """Add the smallest share of its revenue that a company keeps. Maximising it minimises the largest loss.
+
+    ``keeps_at_least[fmu]``  smallest_kept <= 1 - loss_fmu
+
+    Parameters
+    ----------
+    model : pyomo.environ.ConcreteModel
+        A model with ``revenue``, from :func:`leader_model` or after :func:`add_harvest`. It is changed in place.
+    unprotected_revenue : mapping of str to float
+        By FMU, its best revenue with nothing protected, in currency units. An FMU with none to lose is left out.
+
+    Returns
+    -------
+    pyomo.environ.Var
+        The variable ``smallest_kept``, a share of at most 1.
+    """
     kept = _kept(model, unprotected_revenue)
     lowest = [model.revenue[fmu].lb * MILLION / unprotected_revenue[fmu] for fmu in kept]
     model.smallest_kept = pyo.Var(bounds=(min([0, *lowest]), 1))
@@ -80,21 +168,53 @@ def add_smallest_kept(model: Model, unprotected_revenue: Mapping[str, float]) ->
 
 
 def add_road_access(model: Model) -> None:
-    """``road_access``: every open piece is rooted at a road entry. It needs the connectivity block."""
+    """Require a road entry in every open piece.
+
+    ``road_access``  no open piece is rooted anywhere but at a road entry
+
+    Parameters
+    ----------
+    model : pyomo.environ.ConcreteModel
+        A model from :func:`leader_model` or after :func:`add_connectivity`. It is changed in place.
+    """
     block = model.connectivity
     model.road_access = pyo.Constraint(expr=block.stranded + 0 * block.extra_open <= 0)
 
 
 def add_species_minimums(model: Model) -> None:
-    """``species_minimum[name]``: the protected habitat of each other species reaches its ``minimum``."""
+    """Protect at least the ``minimum`` of habitat that the setting ``species`` gives for each other species.
+
+    ``species_minimum[name]``  sum_j habitat_name[j] protected[j] >= minimum
+
+    Parameters
+    ----------
+    model : pyomo.environ.ConcreteModel
+        A model from :func:`protection_model` or :func:`leader_model`. It is changed in place.
+    """
     rules = [rule for rule in range_rules_of(model.landscape) if rule.component == "species_minimum"]
     model.species_minimum = _range_constraint(model, rules)
 
 
 def add_boundary(model: Model, limit: float | None = None) -> Any:
-    """Add and return ``boundary.length``, the border between protected and open patches, at most ``limit``.
+    """Add the length of the boundary between protected and open patches, and optionally limit it.
 
-    ``boundary.cut[e]`` >= ``|p_a - p_b|`` for each edge, weighted by its ``border_km`` (1 where none is given).
+    ``boundary.sides_differ``  cut[e] >= abs(protected[a] - protected[b]) for each edge e between patches a and b
+    ``boundary.measure``       length = sum_e border_km[e] cut[e]
+    ``boundary_limit``         length <= limit
+
+    The rows bound the length from below only, so it may be limited or charged for, but not rewarded.
+
+    Parameters
+    ----------
+    model : pyomo.environ.ConcreteModel
+        A model from :func:`protection_model` or :func:`leader_model`. It is changed in place.
+    limit : float, optional
+        The longest boundary allowed, in km. Where the edges have no ``border_km``, each counts as 1.
+
+    Returns
+    -------
+    pyomo.environ.Var
+        The variable ``boundary.length``, in the same unit.
     """
     landscape, protected = model.landscape, list(model.protected.values())
     edges = landscape.graph.edges.tolist()
