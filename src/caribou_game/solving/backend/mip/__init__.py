@@ -1,5 +1,1 @@
-"""The way from a Pyomo model to a solver and back: read it into a matrix, scale it, hand it over."""
-
-from caribou_game.solving.backend.startup import introduce_pyomo_to_scipy
-
-introduce_pyomo_to_scipy()
+"""The way from a Pyomo model to a MIP solver and back: read the model into a matrix, scale it, and hand it over."""
