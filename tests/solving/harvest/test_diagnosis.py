@@ -1,12 +1,17 @@
 """An empty or poor harvest gets its reason, and a sound one gets none."""
 
+import itertools
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from small_range import small_range
 
 import caribou_game as cg
 from caribou_game.landscape.prescriptions import Prescriptions
+from caribou_game.solving.backend import clock
 from caribou_game.solving.harvest.diagnosis import why_little_harvest
+from caribou_game.solving.harvest.subproblem import HarvestSubproblem
 
 
 @pytest.mark.parametrize(
@@ -37,3 +42,19 @@ def test_a_plan_far_below_its_split_value_says_so():
     [warning] = [text for text in cg.solve(landscape, 7, 0.25).warnings if "split_sites" in text]
     assert "earns 150,000, though it could earn 280,000" in warning
     assert not [text for text in cg.solve(landscape.with_settings(split_sites=True), 7, 0.25).warnings if "cut" in text]
+
+
+def test_a_slow_machine_makes_all_the_attempts_of_the_diagnosis(monkeypatch):
+    hours = itertools.count(step=3600)
+    monkeypatch.setattr(clock, "time", SimpleNamespace(time=lambda: next(hours)))
+    solutions, harvest = [], HarvestSubproblem.harvest
+
+    def recorded(*arguments, **keywords):
+        solutions.append(harvest(*arguments, **keywords))
+        return solutions[-1]
+
+    monkeypatch.setattr(HarvestSubproblem, "harvest", recorded)
+    prescriptions = Prescriptions(small_range())
+    assert "Set split_sites" in why_little_harvest(prescriptions, np.arange(4) == 3, prescriptions.untouched)
+    # Only the second attempt, a MIP, can prove that whole sites earn nothing.
+    assert solutions[0].bound == 0

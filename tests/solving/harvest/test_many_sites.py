@@ -10,8 +10,8 @@ import caribou_game as cg
 from caribou_game.landscape.prescriptions import Prescriptions
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options
-from caribou_game.solving.harvest.branching import branch, schedule_model
-from caribou_game.solving.harvest.shortlist import sort_out
+from caribou_game.solving.harvest.schedule_mip import schedule_model, solve_schedule_model
+from caribou_game.solving.harvest.shortlist import as_shortlist
 from caribou_game.solving.harvest.subproblem import QUICK, HarvestSubproblem
 
 RULES = [
@@ -34,8 +34,8 @@ def test_split_and_whole_sites_reach_the_lp(rules):
     split = subproblem(gap=0, split_sites=True, **rules)
     prescriptions = split.prescriptions
     usable = np.flatnonzero(~PROTECTED[prescriptions.patch[prescriptions.site]] | (prescriptions.sequence == 0))
-    model = schedule_model(prescriptions, sort_out(prescriptions, usable), np.inf)
-    best = prescriptions.earns(branch(model, None, 0, Options(), Clock(), 0)[0])
+    model = schedule_model(prescriptions, as_shortlist(prescriptions, usable), np.inf)
+    best = prescriptions.earns(solve_schedule_model(model, None, 0, Options(), Clock(), 0)[0])
 
     split.relax(~PROTECTED)  # what it remembers of another pattern must not mislead it
     harvest = split.harvest(PROTECTED, Clock(), 0, 1)
@@ -59,6 +59,6 @@ def test_a_first_schedule_comes_when_time_is_up_and_depends_only_on_the_seed():
     assert first.choice.tolist() == again.choice.tolist() != other.choice.tolist()
 
 
-def test_the_fast_method_does_not_load_pyomo():
-    code = "import sys, caribou_game.solving.harvest.scheduling; sys.exit('pyomo.core' in sys.modules)"
+def test_the_harvest_subproblem_does_not_load_pyomo():
+    code = "import sys, caribou_game.solving.harvest.subproblem; sys.exit('pyomo.core' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -1,8 +1,12 @@
-"""Whole-site schedules: round the LP's solution, then anneal among the prescriptions that give up least.
+"""A primal heuristic for schedules of whole sites: randomised rounding of the harvest LP, then simulated annealing.
 
-The search maximises revenue less a square penalty on each rule's row, centred by the LP's price of that row (an
-augmented Lagrangian). The penalty starts soft, so that large sites can still move, and stiffens as the search cools.
-Each row is counted in units of a typical cut, and so is revenue.
+The LP's solution and duals for one pattern of protected patches go in. One prescription, or sequence of harvests, for
+each site comes out. The caller must check it, since it may violate a row that links the sites, such as even flow.
+
+Annealing moves among the prescriptions whose reduced costs are nearest to zero. It maximises an augmented Lagrangian:
+revenue less a quadratic penalty on each linking row, shifted by the row's dual. The penalty starts weak, so that large
+sites can still move, and grows as the temperature falls. Rows and revenue are scaled so that a typical harvest of one
+site is 1. This module prepares a run, and ``annealing_kernel`` carries it out.
 """
 
 from __future__ import annotations
@@ -14,134 +18,172 @@ import numpy as np
 
 from caribou_game.landscape.prescriptions import Prescriptions, Split
 from caribou_game.landscape.prescriptions.fmu_rules import REVENUE, VOLUMES, Rows
-from caribou_game.solving.harvest.annealing_kernel import LUCKS, Candidates, Cooling, cool
-from caribou_game.solving.harvest.shortlist import Shortlist, shortlist, sort_out
+from caribou_game.solving.harvest.annealing_kernel import EXPONENTIAL_DRAWS, Candidates, CoolingSchedule, run_annealing
+from caribou_game.solving.harvest.shortlist import Shortlist, as_shortlist, shortlist
 
 
-class Attempt(NamedTuple):
-    """The effort and the manner of one search."""
+class RunParameters(NamedTuple):
+    """The parameters of one run of annealing."""
 
-    #: How many prescriptions are offered besides each site's best, and the moves made if there are so many.
-    offers: int
+    #: How many prescriptions are candidates, besides the best one of each site.
+    candidates: int
+    #: The number of moves for that many candidates. It is scaled by the square root of their actual number.
     moves: int
     #: The first and the last temperature.
-    heat: tuple[float, float]
-    #: By how much a row may stray at a cost of about one temperature, at first and at last.
-    play: tuple[float, float]
-    #: A row that ends a stage broken has its aim moved inwards by so many times its play.
-    push: float
+    temperature: tuple[float, float]
+    #: The first and the last constraint tolerance, which is the violation that costs half the temperature.
+    tolerance: tuple[float, float]
+    #: A row that is violated at the end of a stage is tightened by this multiple of the tolerance.
+    tightening: float
 
 
-#: Cool searches lose least where sites are many. Hot ones that push hard still meet the rules where they are few.
-ATTEMPTS = (
-    Attempt(400, 20_000, (0.004, 0.001), (0.3, 0.008), 0.7),
-    Attempt(600, 120_000, (0.003, 0.0005), (0.4, 0.006), 0.7),
-    Attempt(1000, 600_000, (0.006, 0.001), (0.3, 0.005), 1.0),
-    Attempt(1500, 1_500_000, (0.004, 0.001), (0.3, 0.01), 3.0),
-    Attempt(2000, 3_000_000, (0.02, 0.002), (0.2, 0.005), 2.0),
+#: The successive runs for one pattern. Low temperatures lose least revenue where sites are many. High ones with strong
+#: tightening still find a feasible schedule where sites are few.
+RUNS = (
+    RunParameters(400, 20_000, (0.004, 0.001), (0.3, 0.008), 0.7),
+    RunParameters(600, 120_000, (0.003, 0.0005), (0.4, 0.006), 0.7),
+    RunParameters(1000, 600_000, (0.006, 0.001), (0.3, 0.005), 1.0),
+    RunParameters(1500, 1_500_000, (0.004, 0.001), (0.3, 0.01), 3.0),
+    RunParameters(2000, 3_000_000, (0.02, 0.002), (0.2, 0.005), 2.0),
 )
-#: Moves in a stage, after which the temperature and the aims change.
-STAGE = 250
-#: Rows are aimed at from the inside, by this part of their play, but no more than this part of the even flow's band.
-MARGIN, WIDEST_MARGIN = 0.5, 0.25
-#: What the rules' prices add up to under even flow with no discounting. Dearer rules get less play.
-USUAL_PRICES = 2.0
-#: A search that has not met the rules goes on for so many stages, in which margin and temperature grow so many times.
-RESCUE_STAGES, RESCUE_GROWTH = 200, 50
-#: The peak follows the mean volume, and the search may shift it by one of so many amounts across that band.
-PEAK_SHIFTS = 21
-#: Sites are rounded at random, but never to a share as small as this, which may be mere rounding in a long sum.
-LEAST_DRAW = 1e-3
+#: The temperature and the penalties change after this many moves.
+MOVES_PER_STAGE = 250
+#: The search aims for a slack of this fraction of the tolerance in each row.
+MARGIN = 0.5
+#: That slack is at most this fraction of the range of volumes that even flow allows.
+MAX_MARGIN = 0.25
+#: The sum of the scaled duals under even flow with no discounting. A larger sum narrows the tolerance.
+USUAL_DUAL_SUM = 2.0
+#: A run without a feasible schedule reheats: over this many stages, its temperature and margin grow by this factor.
+REHEAT_STAGES, REHEAT_FACTOR = 200, 50
+#: Even flow keeps each period's volume in a range below a peak volume. Here the peak is a fixed multiple of the mean
+#: volume plus an offset, and the search picks the offset from this many values across that range.
+PEAK_OFFSETS = 21
+#: The random draws of the rounding stay this far from 0 and 1, as a smaller share may be an error of the running sum.
+DRAW_MARGIN = 1e-3
 
 
-class Aim(NamedTuple):
-    """What a search starts from and strives for."""
+class AnnealingInput(NamedTuple):
+    """The pattern, the LP solution that a run starts from, and the limits on its revenue."""
 
+    #: By patch, whether it is protected.
     protected: np.ndarray
-    #: The LP's solution, the prices of its rules, and those of its totals.
-    spread: Split
+    #: The LP's solution, the duals of its linking rows, and the prices that they put on volume, age and revenue.
+    lp_shares: Split
     duals: np.ndarray
     prices: np.ndarray
-    #: The revenue at which the search may stop, and that which it may not exceed.
-    goal: float
+    #: The revenue at which the run may stop, and the revenue that it must not exceed.
+    target_revenue: float
     ceiling: float
 
 
-def anneal(prescriptions: Prescriptions, aim: Aim, attempt: int, seed: int) -> np.ndarray:
-    """The best choice of whole sites that an attempt finds. If it finds none, the choice breaks a rule."""
-    rng, manner = np.random.default_rng([seed, attempt]), ATTEMPTS[attempt]
-    sites, (followed, shares) = len(prescriptions.patch), aim.spread
-    draws = np.arange(sites) + rng.uniform(LEAST_DRAW, 1 - LEAST_DRAW, sites)
-    choice = followed[np.searchsorted(np.cumsum(shares), draws)]
-    if not attempt and len(followed) - sites >= manner.offers:  # the LP itself offers enough
-        listed = sort_out(prescriptions, followed)
+def anneal(prescriptions: Prescriptions, given: AnnealingInput, run: int, seed: int) -> np.ndarray:
+    """Each site's prescription in the best feasible schedule that ``RUNS[run]`` finds, or else in the rounded LP."""
+    rng = np.random.default_rng([seed, run])
+    parameters = RUNS[run]
+    sites = len(prescriptions.patch)
+    in_lp, shares = given.lp_shares
+
+    # Round: each site draws a prescription with the probability of its share. The shares of a site add up to 1.
+    draws = np.arange(sites) + rng.uniform(DRAW_MARGIN, 1 - DRAW_MARGIN, sites)
+    choice = in_lp[np.searchsorted(np.cumsum(shares), draws)]
+
+    if run == 0 and len(in_lp) - sites >= parameters.candidates:  # the LP's solution alone has enough candidates
+        listed = as_shortlist(prescriptions, in_lp)
     else:
-        listed = shortlist(prescriptions, aim.protected, aim.prices, manner.offers, followed)
-    if len(listed.offered):
-        movable = np.unique(prescriptions.site[listed.offered])
-        task = _pose(prescriptions, aim, listed)
-        taken = np.append(np.searchsorted(listed.offered, choice[movable]), len(listed.offered) + PEAK_SHIFTS // 2)
-        slack = task.settled + task.candidates.rows[taken].sum(axis=0)
-        luck, state = rng.exponential(size=LUCKS), np.uint64(rng.integers(1, 2**63))
-        best = cool(task.candidates, _cooling(manner, task), taken.astype(np.uint32), slack, luck, state)
-        choice[movable] = listed.offered[best[:-1]]
+        listed = shortlist(prescriptions, given.protected, given.prices, parameters.candidates, in_lp)
+    if len(listed.free):
+        movable = np.unique(prescriptions.site[listed.free])
+        problem = _scaled_problem(prescriptions, given, listed)
+        no_offset = len(listed.free) + PEAK_OFFSETS // 2
+        start = np.append(np.searchsorted(listed.free, choice[movable]), no_offset)
+        slack = problem.fixed_slack + problem.candidates.rows[start].sum(axis=0)
+        exponentials = rng.exponential(size=EXPONENTIAL_DRAWS)
+        state = np.uint64(rng.integers(1, 2**63))
+        cooling = _cooling_schedule(parameters, problem)
+        best = run_annealing(problem.candidates, cooling, start.astype(np.uint32), slack, exponentials, state)
+        choice[movable] = listed.free[best[:-1]]
     return choice
 
 
-class _Task(NamedTuple):
-    """A search in units of a typical cut."""
+class _ScaledProblem(NamedTuple):
+    """The kernel's problem, in units of a typical harvest of one site."""
 
     candidates: Candidates
-    #: By row, the slack that the settled sites leave, and the LP's price.
-    settled: np.ndarray
+    #: By row, its slack with only the fixed sites counted, and its dual.
+    fixed_slack: np.ndarray
     duals: np.ndarray
-    #: How far a period's volume may lie below the peak, and the revenue of the candidates at which to stop.
-    band: float
-    goal: float
+    #: How far even flow lets a period's volume lie below the peak.
+    flow_range: float
+    #: The revenue of the chosen candidates at which the run may stop.
+    target_revenue: float
 
 
-def _pose(prescriptions: Prescriptions, aim: Aim, listed: Shortlist) -> _Task:
-    """Write the rules' rows for the prescriptions on offer. The peak's shift is one more site, and comes last."""
-    offered, settings = listed.offered, prescriptions.settings
-    movable, site = np.unique(prescriptions.site[offered], return_inverse=True)
-    sequence = np.unique(prescriptions.sequence[offered], return_inverse=True)[1]
-    yields, settled = prescriptions.yields(offered), prescriptions.totals(listed.held)
-    cuts = np.abs(yields[prescriptions.sequence[offered] > 0])
-    volume, money = cuts[:, VOLUMES].max(axis=1).mean() or 1.0, cuts[:, REVENUE].mean() or 1.0
-    age = prescriptions.area_share[movable].mean() * settings.periods * settings.period_years
+def _scaled_problem(prescriptions: Prescriptions, given: AnnealingInput, listed: Shortlist) -> _ScaledProblem:
+    """Write the linking rows over the candidates. The peak's offsets are the candidates of one extra, last site."""
+    free, settings = listed.free, prescriptions.settings
+    movable, site = np.unique(prescriptions.site[free], return_inverse=True)
+    sequence = np.unique(prescriptions.sequence[free], return_inverse=True)[1]
+    yields = prescriptions.yields(free)
+    fixed_totals = prescriptions.totals(listed.fixed)
 
-    rules, duals = _with_ceiling(prescriptions.rules, aim)
-    flow = prescriptions.totals(aim.spread)[VOLUMES]
-    band = (1 - prescriptions.flow.floor) * flow.max()
-    weights, shifts = rules.weights.copy(), np.linspace(-band / 2, band / 2, PEAK_SHIFTS)
-    weights[:, VOLUMES] += rules.on_peak[:, None] * flow.max() / (flow.sum() or 1.0)
-    scale = np.abs(rules.weights) @ np.append(np.full(settings.periods, volume), (age, money))
-    candidates = Candidates(
-        np.append(site, np.full(PEAK_SHIFTS, len(movable))).astype(np.uint32),
-        np.append(sequence, sequence.max() + 1 + np.arange(PEAK_SHIFTS)).astype(np.uint32),
-        np.vstack([yields @ weights.T, np.outer(shifts, rules.on_peak)]) / scale,
-        np.append(yields[:, REVENUE], np.zeros(PEAK_SHIFTS)) / money,
+    harvests = np.abs(yields[prescriptions.sequence[free] > 0])
+    volume_unit = harvests[:, VOLUMES].max(axis=1).mean() or 1.0
+    revenue_unit = harvests[:, REVENUE].mean() or 1.0
+    age_unit = prescriptions.area_share[movable].mean() * settings.periods * settings.period_years
+    rules, duals = _with_ceiling(prescriptions.rules, given)
+    row_scale = np.abs(rules.weights) @ np.append(np.full(settings.periods, volume_unit), (age_unit, revenue_unit))
+
+    # Substitute for the peak: it is the total volume times the LP's ratio of peak to total, plus an offset.
+    lp_volumes = prescriptions.totals(given.lp_shares)[VOLUMES]
+    flow_range = (1 - prescriptions.flow.floor) * lp_volumes.max()
+    offsets = np.linspace(-flow_range / 2, flow_range / 2, PEAK_OFFSETS)
+    weights = rules.weights.copy()
+    weights[:, VOLUMES] += rules.on_peak[:, None] * lp_volumes.max() / (lp_volumes.sum() or 1.0)
+
+    return _ScaledProblem(
+        Candidates(
+            site=np.append(site, np.full(PEAK_OFFSETS, len(movable))).astype(np.uint32),
+            sequence=np.append(sequence, sequence.max() + 1 + np.arange(PEAK_OFFSETS)).astype(np.uint32),
+            rows=np.vstack([yields @ weights.T, np.outer(offsets, rules.on_peak)]) / row_scale,
+            revenue=np.append(yields[:, REVENUE], np.zeros(PEAK_OFFSETS)) / revenue_unit,
+        ),
+        fixed_slack=(weights @ fixed_totals - rules.limits) / row_scale,
+        duals=duals * row_scale / revenue_unit,
+        flow_range=flow_range / volume_unit,
+        target_revenue=(given.target_revenue - fixed_totals[REVENUE]) / revenue_unit,
     )
-    goal = (aim.goal - settled[REVENUE]) / money
-    return _Task(candidates, (weights @ settled - rules.limits) / scale, duals * scale / money, band / volume, goal)
 
 
-def _cooling(manner: Attempt, task: _Task) -> Cooling:
-    """The stages of an attempt, and then those of its rescue, which ends at the first schedule."""
-    stages = math.ceil(manner.moves / STAGE * math.sqrt(len(task.candidates.site) / manner.offers))
-    heat, play = (np.geomspace(*ends, stages) for ends in (manner.heat, manner.play))
-    play /= max(task.duals.sum() / USUAL_PRICES, 1) ** 0.5
-    rising = np.geomspace(1, RESCUE_GROWTH, RESCUE_STAGES)
-    margin = np.minimum(np.append(MARGIN * play, manner.play[1] * rising), WIDEST_MARGIN * task.band)
-    goals = np.append(np.full(stages - 1, task.goal), np.full(RESCUE_STAGES + 1, -np.inf))
-    heat, play = np.append(heat, heat[-1] * rising), np.append(play, np.full(RESCUE_STAGES, play[-1]))
-    return Cooling(heat, play, margin, goals, manner.push * np.maximum(play, margin), task.duals, STAGE)
+def _cooling_schedule(parameters: RunParameters, problem: _ScaledProblem) -> CoolingSchedule:
+    """Geometric cooling, followed by the reheating stages, which end at the first feasible schedule."""
+    size = math.sqrt(len(problem.candidates.site) / parameters.candidates)
+    stages = math.ceil(parameters.moves / MOVES_PER_STAGE * size)
+    temperature = np.geomspace(*parameters.temperature, stages)
+    tolerance = np.geomspace(*parameters.tolerance, stages)
+    tolerance /= max(problem.duals.sum() / USUAL_DUAL_SUM, 1) ** 0.5
+
+    growth = np.geomspace(1, REHEAT_FACTOR, REHEAT_STAGES)
+    margin = np.append(MARGIN * tolerance, parameters.tolerance[1] * growth)
+    margin = np.minimum(margin, MAX_MARGIN * problem.flow_range)
+    tolerance = np.append(tolerance, np.full(REHEAT_STAGES, tolerance[-1]))
+    return CoolingSchedule(
+        temperature=np.append(temperature, temperature[-1] * growth),
+        tolerance=tolerance,
+        margin=margin,
+        target_revenue=np.append(np.full(stages - 1, problem.target_revenue), np.full(REHEAT_STAGES + 1, -np.inf)),
+        tightening=parameters.tightening * np.maximum(tolerance, margin),
+        duals=problem.duals,
+        moves_per_stage=MOVES_PER_STAGE,
+    )
 
 
-def _with_ceiling(rules: Rows, aim: Aim) -> tuple[Rows, np.ndarray]:
-    """The rules and their prices. A ceiling is one more rule, and while it binds it is the only one with a price."""
-    if aim.ceiling == np.inf:
-        return rules, aim.duals
+def _with_ceiling(rules: Rows, given: AnnealingInput) -> tuple[Rows, np.ndarray]:
+    """The linking rows and their duals. A binding ceiling on revenue is one more row, and the only one with a dual."""
+    if given.ceiling == np.inf:
+        return rules, given.duals
     row = -np.eye(rules.weights.shape[1])[REVENUE]
-    rules = Rows(np.vstack([rules.weights, row]), np.append(rules.on_peak, 0.0), np.append(rules.limits, -aim.ceiling))
-    return rules, np.append(np.zeros_like(aim.duals), 1.0)
+    extended = Rows(
+        np.vstack([rules.weights, row]), np.append(rules.on_peak, 0.0), np.append(rules.limits, -given.ceiling)
+    )
+    return extended, np.append(np.zeros_like(given.duals), 1.0)

@@ -1,4 +1,11 @@
-"""The compiled loop that anneals a schedule. It knows the rules only as rows."""
+"""The compiled inner loop of simulated annealing over harvest schedules. ``annealing`` prepares its input.
+
+The problem is a multiple-choice knapsack: each site takes one candidate, to maximise revenue while no row has negative
+slack. The rows enter the objective as a quadratic penalty. A move either changes one site's candidate, or swaps the
+harvest sequences of two sites, which disturbs each period's volume far less. Moves are accepted by the Metropolis rule.
+
+The candidates, a cooling schedule and a starting solution go in. The best feasible solution visited comes out.
+"""
 
 from __future__ import annotations
 
@@ -8,19 +15,20 @@ import numpy as np
 
 from caribou_game.solving.backend.compiling import Array, compiled
 
-#: Of every eight moves, in so many a second site takes over the cuts that the first gives up.
-TRADES = 6
-#: The share of a push that is left after a stage.
-FADING = 0.9
-#: A row may be missed by this much, as it may be met exactly.
-ROUNDING = 1e-9
-#: One random number of 64 bits makes a move: 24 bits draw each of its sites, and the highest 10 its luck.
-BITS, MASK, LUCK = np.uint64(24), np.uint64(2**24 - 1), np.uint64(54)
-LUCKS = 2**10
+#: This many of every eight moves try a swap.
+SWAPS_IN_EIGHT = 6
+#: The factor by which a row's accumulated tightening decays at each stage.
+TIGHTENING_DECAY = 0.9
+#: A slack counts as negative only below minus this, since a row may hold with equality.
+FEASIBILITY_TOLERANCE = 1e-9
+#: One 64-bit random number makes a move. Its lowest 24 bits draw the candidate, the next 24 the partner of a swap, and
+#: the highest 10 an entry of the table of exponential draws.
+INDEX_BITS, INDEX_MASK, DRAW_SHIFT = np.uint64(24), np.uint64(2**24 - 1), np.uint64(54)
+EXPONENTIAL_DRAWS = 2**10
 
 
 class Candidates(NamedTuple):
-    """By prescription on offer: its site, its sequence of cuts, what it adds to each row's slack, and its revenue."""
+    """By candidate: its site, the number of its harvest sequence, what it adds to each row's slack, and its revenue."""
 
     site: Array
     sequence: Array
@@ -28,87 +36,117 @@ class Candidates(NamedTuple):
     revenue: Array
 
 
-class Cooling(NamedTuple):
-    """The course of a search."""
+class CoolingSchedule(NamedTuple):
+    """The parameters of each stage of a run. Every array but ``duals`` has one entry per stage."""
 
-    #: By stage: the temperature, how far a row may stray, how far inside it to aim, and the revenue at which to stop.
-    heat: Array
-    play: Array
+    temperature: Array
+    #: The constraint tolerance: a violation of this size costs half the temperature.
+    tolerance: Array
+    #: The slack below which a row is penalised, so that the search aims inside the feasible region.
     margin: Array
-    goal: Array
-    #: By stage, how much further inside to aim at a row that is broken when it begins.
-    push: Array
-    #: By row, the LP's price.
+    #: The run ends after a stage if its best feasible revenue exceeds this.
+    target_revenue: Array
+    #: What is added to the margin of a row that is violated when the stage begins.
+    tightening: Array
+    #: By row, its dual in the LP relaxation.
     duals: Array
-    moves: int
+    moves_per_stage: int
 
 
 @compiled
-def cool(candidates: Candidates, cooling: Cooling, taken: Array, slack: Array, luck: Array, state: np.uint64) -> Array:
-    """Change the candidate ``taken`` by each site, and return the best that leave no row's ``slack`` negative.
+def run_annealing(
+    candidates: Candidates, cooling: CoolingSchedule, chosen: Array, slack: Array, draws: Array, state: np.uint64
+) -> Array:
+    """Return each site's candidate in the best feasible solution visited, or in the start if none was feasible.
 
-    ``luck`` holds ``LUCKS`` exponential draws: by how many temperatures a move may lose and still be made.
+    ``chosen`` holds each site's candidate at the start, and ``slack`` each row's slack. Both are overwritten. ``draws``
+    is a table of standard exponential draws, and ``state`` seeds a xorshift generator.
     """
     site, sequence, rows, revenue = candidates
-    sites, sequences, earned = len(taken), 0, 0.0
+    sites = len(chosen)
+    sequences = 0
     for k in range(len(site)):
         sequences = max(sequences, sequence[k] + 1)
-    # Each site's candidate for each sequence; the sites that follow each sequence, and each one's place among them.
-    offer, followers = np.full((sites, sequences), -1, np.int32), np.empty((sequences, sites), np.uint32)
-    count, place, best = np.zeros(sequences, np.uint32), np.empty(sites, np.uint32), np.empty(sites, np.uint32)
+    candidate_of = np.full((sites, sequences), -1, np.int32)
     for k in range(len(site)):
-        offer[site[k], sequence[k]] = k
-    for n in range(sites):
-        own, best[n] = sequence[taken[n]], taken[n]
-        place[n], followers[own, count[own]] = count[own], n
-        count[own] += 1
-        earned += revenue[taken[n]]
+        candidate_of[site[k], sequence[k]] = k
 
-    most, short, pushed = -np.inf, np.empty(len(slack)), np.zeros(len(slack))
-    for stage in range(len(cooling.heat)):
-        heat, play, penalty = cooling.heat[stage], cooling.play[stage], 0.0
-        stiffness = heat / (2 * play * play)
+    # To draw the partner of a swap, keep a list of the sites that follow each sequence, and each site's position in it.
+    members = np.empty((sequences, sites), np.uint32)
+    member_count = np.zeros(sequences, np.uint32)
+    position = np.empty(sites, np.uint32)
+    best = np.empty(sites, np.uint32)
+    current_revenue, best_revenue = 0.0, -np.inf
+    for n in range(sites):
+        own = sequence[chosen[n]]
+        position[n] = member_count[own]
+        members[own, member_count[own]] = n
+        member_count[own] += 1
+        best[n] = chosen[n]
+        current_revenue += revenue[chosen[n]]
+
+    deficit = np.empty(len(slack))  # by row, how far its slack lies below the slack at which the penalty begins
+    tightened = np.zeros(len(slack))
+    for stage in range(len(cooling.temperature)):
+        temperature, tolerance = cooling.temperature[stage], cooling.tolerance[stage]
+        penalty_weight = temperature / (2 * tolerance * tolerance)
+        penalty = 0.0
         for i in range(len(slack)):
-            pushed[i] = FADING * pushed[i] + cooling.push[stage] * (slack[i] < -ROUNDING)
-            short[i] = cooling.margin[stage] + pushed[i] + cooling.duals[i] / (2 * stiffness) - slack[i]
-            penalty += max(short[i], 0.0) * short[i]
-        for move in range(cooling.moves):
+            violated = slack[i] < -FEASIBILITY_TOLERANCE
+            tightened[i] = TIGHTENING_DECAY * tightened[i] + cooling.tightening[stage] * violated
+            deficit[i] = cooling.margin[stage] + tightened[i] + cooling.duals[i] / (2 * penalty_weight) - slack[i]
+            penalty += max(deficit[i], 0.0) * deficit[i]
+
+        for move in range(cooling.moves_per_stage):
+            # Propose that `new` replace `old`. In a swap, `partner_new` replaces `partner_old` too; otherwise those two
+            # are equal and cancel.
             state ^= state << np.uint64(13)
             state ^= state >> np.uint64(7)
             state ^= state << np.uint64(17)
-            first = np.uint32((state & MASK) * np.uint64(len(site)) >> BITS)
-            old, wanted = taken[site[first]], sequence[first]
-            second = given_up = first
-            if first == old:
+            new = np.uint32((state & INDEX_MASK) * np.uint64(len(site)) >> INDEX_BITS)
+            old, wanted = chosen[site[new]], sequence[new]
+            partner_new = partner_old = new
+            if new == old:
                 continue
-            if move % 8 < TRADES and count[wanted]:
-                partner = followers[wanted, (state >> BITS & MASK) * count[wanted] >> BITS]
-                if offer[partner, sequence[old]] < 0:
+            if move % 8 < SWAPS_IN_EIGHT and member_count[wanted]:
+                partner = members[wanted, (state >> INDEX_BITS & INDEX_MASK) * member_count[wanted] >> INDEX_BITS]
+                if candidate_of[partner, sequence[old]] < 0:
                     continue
-                second, given_up = np.uint32(offer[partner, sequence[old]]), taken[partner]
-            gain, trial = revenue[first] - revenue[old] + revenue[second] - revenue[given_up], 0.0
+                partner_new, partner_old = np.uint32(candidate_of[partner, sequence[old]]), chosen[partner]
+
+            # The Metropolis rule: reject a move that loses more than the temperature times an exponential draw.
+            gain = revenue[new] - revenue[old] + revenue[partner_new] - revenue[partner_old]
+            trial_penalty = 0.0
             for i in range(len(slack)):
-                left = short[i] - (rows[first, i] - rows[old, i] + rows[second, i] - rows[given_up, i])
-                trial += max(left, 0.0) * left
-            if stiffness * (trial - penalty) - gain > heat * luck[state >> LUCK]:
+                left = deficit[i] - (rows[new, i] - rows[old, i] + rows[partner_new, i] - rows[partner_old, i])
+                trial_penalty += max(left, 0.0) * left
+            if penalty_weight * (trial_penalty - penalty) - gain > temperature * draws[state >> DRAW_SHIFT]:
                 continue
 
-            penalty, earned, lowest = trial, earned + gain, 0.0
+            # Make the move.
+            penalty = trial_penalty
+            current_revenue += gain
+            least_slack = 0.0
             for i in range(len(slack)):
-                change = rows[first, i] - rows[old, i] + rows[second, i] - rows[given_up, i]
-                short[i], slack[i] = short[i] - change, slack[i] + change
-                lowest = min(lowest, slack[i])
-            for made in (first, second):
-                n, own, new = site[made], sequence[taken[site[made]]], sequence[made]
-                count[own] -= 1
-                last = followers[own, count[own]]
-                followers[own, place[n]], place[last] = last, place[n]
-                place[n], followers[new, count[new]], taken[n] = count[new], n, made
-                count[new] += 1
-            if lowest >= -ROUNDING and earned > most:
-                most = earned
+                change = rows[new, i] - rows[old, i] + rows[partner_new, i] - rows[partner_old, i]
+                deficit[i] -= change
+                slack[i] += change
+                least_slack = min(least_slack, slack[i])
+            for entering in (new, partner_new):
+                n = site[entering]
+                before, after = sequence[chosen[n]], sequence[entering]
+                member_count[before] -= 1
+                last = members[before, member_count[before]]
+                members[before, position[n]] = last
+                position[last] = position[n]
+                position[n] = member_count[after]
+                members[after, member_count[after]] = n
+                member_count[after] += 1
+                chosen[n] = entering
+            if least_slack >= -FEASIBILITY_TOLERANCE and current_revenue > best_revenue:
+                best_revenue = current_revenue
                 for n in range(sites):
-                    best[n] = taken[n]
-        if most > cooling.goal[stage]:
+                    best[n] = chosen[n]
+        if best_revenue > cooling.target_revenue[stage]:
             break
     return best

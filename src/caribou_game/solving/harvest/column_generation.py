@@ -1,7 +1,15 @@
-"""Take the sites out of the MIP: price an FMU's few rules and let each site choose alone.
+"""Benders cuts on revenue, from the harvest LP solved by Dantzig-Wolfe column generation with dual smoothing.
 
-For any prices, the sites' best priced earnings add up to a bound on revenue that is linear in the
-pattern. Column generation finds the prices that make it tight at a given pattern.
+The harvest LP of a forest management unit (FMU) lets each unprotected site be split among its prescriptions, or
+sequences of harvests. A few rows, such as even flow, link the sites. Given duals for those rows, the pricing problem
+separates by site (see ``pricing``), and its solution is a new column for the restricted master (see ``master``).
+
+For any non-negative duals, the Lagrangian bound on revenue is affine in the *pattern*, the vector that says which
+patches are protected. It is therefore a Benders optimality cut, valid for all patterns even if the duals are inexact.
+Column generation finds the duals that make it tight at one pattern. If the LP is infeasible there, the duals of phase
+1 give a feasibility cut in the same way.
+
+A pattern, which may be fractional, goes in. The LP's bound, duals and solution come out, and the cut is stored.
 """
 
 from __future__ import annotations
@@ -14,32 +22,37 @@ import numpy as np
 
 from caribou_game.landscape.prescriptions import Prescriptions, Split
 from caribou_game.landscape.prescriptions.fmu_rules import AGE, REVENUE, ROUNDING, VOLUMES
-from caribou_game.solving.harvest.master import Master
-from caribou_game.solving.harvest.sites import lay_out, price_sites
+from caribou_game.solving.harvest.master import RestrictedMaster
+from caribou_game.solving.harvest.pricing import batch_sites, price_sites
 
-#: The share of the best prices so far that is mixed into the next ones, which otherwise swing widely.
+#: Wentges smoothing: pricing uses this share of the duals of the best bound so far, and the rest from the master.
 SMOOTHING = 0.73
-#: That share shrinks by this factor whenever a pass does not help the LP.
-RESMOOTHING = 0.7
-#: Passes over the sites are remembered, as each is a plan and a bound for every pattern. So many are kept, and the
-#: LP of a pattern starts with so many of them, those that bound it best.
-KEPT, RECALLED = 256, 128
-#: Passes for each period after which the best cut so far is taken. Usually 1 to 6 are needed, and 12 at a gap of 0.
-PASSES = 60
-#: A cut is kept if it lowers its pattern's bound by this part of the tolerance.
-WORTHWHILE = 0.2
-#: A supply cut need only be this near to the deepest one.
-SUPPLY_TOLERANCE = 0.01
-#: Sums over the sites are blurred by this share of their size.
-NOISE = 1e-10
+#: That share is multiplied by this factor whenever a new column does not improve the master.
+SMOOTHING_DECAY = 0.7
+#: A pricing solution gives a column and a bound for every pattern, so the latest ones are kept in a pool of this size.
+POOL_SIZE = 256
+#: The master of a new pattern starts with this many columns of the pool: those that give the pattern the best bounds.
+WARM_START_COLUMNS = 128
+#: The iteration limit per planning period, at which the best cut so far is taken. Usually 1 to 6 iterations per period
+#: are needed, and 12 at a gap of 0.
+ITERATIONS_PER_PERIOD = 60
+#: An optimality cut is stored only if it lowers the bound of its pattern by this fraction of the LP's tolerance.
+MIN_CUT_IMPROVEMENT = 0.2
+#: The relative tolerance of phase 1. A feasibility cut need not be the deepest one.
+PHASE_ONE_TOLERANCE = 0.01
+#: The relative rounding error of a sum over the sites.
+RELATIVE_ERROR = 1e-10
 
-#: A solution of the LP: shares, and the prices at which the sites choose each share's plan.
-Mix = list[tuple[float, np.ndarray]]
+#: A convex combination of columns. Each is given by its weight and by the prices at which pricing generates it.
+Combination = list[tuple[float, np.ndarray]]
 
 
 @dataclass(frozen=True)
 class BendersCut:
-    """revenue <= constant + slope . protected, for every pattern. For a supply cut, the left side is 0."""
+    """An inequality that holds for every pattern ``protected``.
+
+    An optimality cut is ``revenue <= constant + slope @ protected``. A feasibility cut has 0 on the left.
+    """
 
     constant: float
     slope: np.ndarray
@@ -51,166 +64,216 @@ class BendersCut:
 
 @dataclass(frozen=True)
 class LpSolution:
-    """The harvest of one pattern when sites may be split among prescriptions."""
+    """The solution of the harvest LP for one pattern."""
 
+    #: An upper bound on the objective, in millions.
     bound: float
-    #: The prices of the rules, and what they make of each of the totals.
+    #: The duals of the linking rows, and the price of each total in the Lagrangian at those duals.
     duals: np.ndarray
     prices: np.ndarray
-    mix: Mix
-    #: Revenues that differ by less than this are the same.
-    noise: float
+    #: The primal solution. :meth:`HarvestLp.site_shares` expands it.
+    combination: Combination
+    #: Revenues that differ by less than this count as equal.
+    revenue_tolerance: float
 
 
-class _Pass(NamedTuple):
-    """One pass over the sites, or several stacked."""
+class _PricingSolution(NamedTuple):
+    """A solution of the pricing problem with no patch protected. In the pool, each field has one more, leading axis."""
 
-    #: The rules' prices, and what they make of each of the totals.
+    #: The duals of the linking rows, and the price of each total in the Lagrangian at those duals.
     duals: np.ndarray
     prices: np.ndarray
-    #: By patch, what the sites' choices add to the totals of an uncut forest.
-    gains: np.ndarray
-    #: By site, its packed cuts.
-    packed: np.ndarray
+    #: By patch, what the harvests of its sites add to the totals of an unharvested FMU.
+    patch_totals: np.ndarray
+    #: By site, a bit mask of the periods in which it is harvested.
+    harvest_masks: np.ndarray
 
 
 class HarvestLp:
-    """The cuts of one FMU. Vectors of prices and totals hold each period's volume, spare age and revenue."""
+    """The harvest LP of one FMU, and the Benders cuts that it has given so far.
+
+    A vector of *totals*, or of their *prices*, has an entry for each period's volume, then one for the mean ending age
+    above its minimum, and then one for the revenue.
+    """
 
     def __init__(self, prescriptions: Prescriptions) -> None:
-        self.prescriptions, self.rules = prescriptions, prescriptions.rules
-        self.periods, self.patches = prescriptions.settings.periods, len(prescriptions.unit.patches)
+        self.prescriptions = prescriptions
+        self.rules = prescriptions.rules
+        self.periods = prescriptions.settings.periods
+        self.patches = len(prescriptions.unit.patches)
         self.optimality_cuts: list[BendersCut] = []
         self.feasibility_cuts: list[BendersCut] = []
-        #: How many passes over the sites it has made.
-        self.passes = 0
-        self._sites = lay_out(prescriptions)
+        self._sites = batch_sites(prescriptions)
         self._uncut = prescriptions.uncut
-        self._sizes = _patch_sizes(prescriptions)
-        self._kept = _Pass(
-            np.zeros((KEPT, len(self.rules.limits))),
-            np.zeros((KEPT, len(self._uncut))),
-            np.zeros((KEPT, *self._sizes.shape)),
-            np.zeros((KEPT, len(self._sites.number)), dtype=np.min_scalar_type(2**self.periods)),
+        self._typical_totals = _typical_totals(prescriptions)
+        #: A ring buffer of pricing solutions, and how many have been written to it.
+        self._pool = _PricingSolution(
+            np.zeros((POOL_SIZE, len(self.rules.limits))),
+            np.zeros((POOL_SIZE, len(self._uncut))),
+            np.zeros((POOL_SIZE, *self._typical_totals.shape)),
+            np.zeros((POOL_SIZE, len(self._sites.number)), dtype=np.min_scalar_type(2**self.periods)),
         )
-        self._stacked = np.zeros((0, self.patches + 1))
+        self._pricing_calls = 0
+        #: The optimality cuts as rows of slope and constant, for evaluating them all at once.
+        self._cut_matrix = np.zeros((0, self.patches + 1))
 
-    def spread(self, mix: Mix, protected: np.ndarray) -> Split:
-        """The shares that a mix of plans gives the prescriptions under a whole pattern."""
-        shares = np.array([share for share, _ in mix]) / sum(share for share, _ in mix)
-        packed = np.array([self._cuts_at(prices) for _, prices in mix], dtype=np.int64)
-        opened, number, find = ~protected[self._sites.patch], self._sites.number, self.prescriptions.find
-        differ = (packed != packed[0]).any(axis=0)
-        agreed, divided = np.flatnonzero(opened & ~differ), np.flatnonzero(opened & differ)
+    def relax(self, protected: np.ndarray, tolerance: float) -> LpSolution | None:
+        """Solve the LP of a pattern to a relative ``tolerance``, and store its cut. Return None if it is infeasible."""
+        if (solved := self._solve(protected, tolerance, revenue_weight=1.0)) is None:
+            return None
+        cut, solution = solved
+        known = self.bound(protected)
+        if solution.bound < known - MIN_CUT_IMPROVEMENT * tolerance * abs(solution.bound) - solution.revenue_tolerance:
+            self.optimality_cuts.append(cut)
+        bound = min(solution.bound, known)
+        return replace(solution, bound=bound if abs(bound) > solution.revenue_tolerance else 0.0)
+
+    def minimise_revenue(self, protected: np.ndarray, tolerance: float) -> LpSolution | None:
+        """Solve the LP for the least revenue that meets the rows. The solution's bound is on minus the revenue."""
+        solved = self._solve(protected, tolerance, revenue_weight=-1.0)
+        return None if solved is None else solved[1]
+
+    def bound(self, protected: np.ndarray) -> float:
+        """The upper bound that the stored optimality cuts put on a pattern's revenue."""
+        if new := [np.append(cut.slope, cut.constant) for cut in self.optimality_cuts[len(self._cut_matrix) :]]:
+            self._cut_matrix = np.vstack([self._cut_matrix, *new])
+        return float(np.einsum("kj,j->k", self._cut_matrix, np.append(protected, 1.0)).min(initial=math.inf))
+
+    def site_shares(self, combination: Combination, protected: np.ndarray) -> Split:
+        """Expand a combination of columns into the share of each site that follows each prescription.
+
+        The pattern ``protected`` must be boolean.
+        """
+        weights = np.array([weight for weight, _ in combination]) / sum(weight for weight, _ in combination)
+        masks = np.array([self._harvest_masks(prices) for _, prices in combination], dtype=np.int64)
+        unprotected = ~protected[self._sites.patch]
+        number, find = self._sites.number, self.prescriptions.find
+
+        # A site on which all the columns agree stays whole.
+        columns_differ = (masks != masks[0]).any(axis=0)
+        agreed = np.flatnonzero(unprotected & ~columns_differ)
         whole = self.prescriptions.untouched
-        whole[number[agreed]] = find(number[agreed], packed[0, agreed])
-        parts, place = np.unique(find(number[divided, None], packed[:, divided].T).ravel(), return_inverse=True)
+        whole[number[agreed]] = find(number[agreed], masks[0, agreed])
+
+        # Any other site gives each prescription the summed weight of the columns that choose it.
+        divided = np.flatnonzero(unprotected & columns_differ)
+        parts, position = np.unique(find(number[divided, None], masks[:, divided].T).ravel(), return_inverse=True)
         followed = np.append(parts, np.delete(whole, number[divided]))
-        shares = np.append(np.bincount(place, np.tile(shares, len(divided))), np.ones(len(followed) - len(parts)))
+        shares = np.append(np.bincount(position, np.tile(weights, len(divided))), np.ones(len(followed) - len(parts)))
         order = np.argsort(followed, kind="stable")
         return Split(followed[order], shares[order])
 
-    def bound(self, protected: np.ndarray) -> float:
-        """The least that the known cuts allow a pattern."""
-        if new := [np.append(cut.slope, cut.constant) for cut in self.optimality_cuts[len(self._stacked) :]]:
-            self._stacked = np.vstack([self._stacked, *new])
-        return float(np.einsum("kj,j->k", self._stacked, np.append(protected, 1.0)).min(initial=math.inf))
+    def _solve(
+        self, protected: np.ndarray, tolerance: float, revenue_weight: float
+    ) -> tuple[BendersCut, LpSolution] | None:
+        """Maximise ``revenue_weight`` times the revenue. If that is infeasible, store a feasibility cut instead."""
+        unprotected = 1.0 - protected
+        # The master is scaled by the totals of the unprotected land or, where those are 0, of the whole FMU.
+        of_open_land = unprotected @ self._typical_totals
+        of_fmu = self._typical_totals.sum(axis=0)
+        typical = np.where(of_open_land > 0, of_open_land, np.where(of_fmu > 0, of_fmu, 1.0))
+        capacity = WARM_START_COLUMNS + 2 * (ITERATIONS_PER_PERIOD * self.periods + 1)
+        master = RestrictedMaster(self.rules, typical, self._uncut, capacity)
+        column_prices, best = self._warm_start(master, unprotected, revenue_weight)
 
-    def relax(self, protected: np.ndarray, tolerance: float) -> LpSolution | None:
-        """Solve the harvest LP of a pattern, which may be fractional, and keep its cut. None if it is infeasible."""
-        if (solved := self._solve(protected, tolerance, 1.0)) is None:
-            return None
-        cut, relaxed = solved
-        known = self.bound(protected)
-        if relaxed.bound < known - WORTHWHILE * tolerance * abs(relaxed.bound) - relaxed.noise:
-            self.optimality_cuts.append(cut)
-        bound = min(relaxed.bound, known)
-        return replace(relaxed, bound=bound if abs(bound) > relaxed.noise else 0.0)
-
-    def poorest(self, protected: np.ndarray, tolerance: float) -> LpSolution | None:
-        """As :meth:`relax`, for the least revenue that keeps the rules. Its bound is on the revenue's negative."""
-        solved = self._solve(protected, tolerance, -1.0)
-        return solved and solved[1]
-
-    def _solve(self, protected: np.ndarray, tolerance: float, earning: float) -> tuple[BendersCut, LpSolution] | None:
-        """Maximise ``earning`` times the revenue. If the rules cannot be met, keep a supply cut instead."""
-        opened = 1.0 - protected
-        own, whole = opened @ self._sizes, self._sizes.sum(axis=0)
-        sizes = np.where(own > 0, own, np.where(whole > 0, whole, 1.0))
-        master = Master(self.rules, sizes, self._uncut, RECALLED + 2 * (PASSES * self.periods + 1))
-        plans, best = self._recall(master, opened, earning)
-        if master.short:
-            unpriced = self._price(np.zeros_like(best.duals), 0.0)
-            cut = self._cut(self._converge(master, plans, opened, unpriced, SUPPLY_TOLERANCE))
+        if master.needs_phase_one:
+            start = self._price(np.zeros_like(best.duals), revenue_weight=0.0)
+            cut = self._cut(self._generate_columns(master, column_prices, unprotected, start, PHASE_ONE_TOLERANCE))
             if cut.at(protected) < -ROUNDING:
                 self.feasibility_cuts.append(cut)
                 return None
-        best = self._converge(master, plans, opened, best, tolerance)
+
+        best = self._generate_columns(master, column_prices, unprotected, best, tolerance)
         cut = self._cut(best)
-        mix = [(share, plan) for share, plan in zip(master.shares().tolist(), plans, strict=True) if share > NOISE]
+        weighted = zip(master.weights().tolist(), column_prices, strict=True)
+        combination = [(weight, prices) for weight, prices in weighted if weight > RELATIVE_ERROR]
         return cut, LpSolution(
-            cut.at(protected), best.duals, best.prices, mix or [(1.0, best.prices)], 10 * NOISE * master.money
+            bound=cut.at(protected),
+            duals=best.duals,
+            prices=best.prices,
+            combination=combination or [(1.0, best.prices)],
+            revenue_tolerance=10 * RELATIVE_ERROR * master.revenue_scale,
         )
 
-    def _recall(self, master: Master, opened: np.ndarray, earning: float) -> tuple[list[np.ndarray], _Pass]:
-        """Offer the earlier passes that bound a pattern best. Return the prices of all plans offered, and the best."""
-        if not (self._kept.prices[:, REVENUE] == earning).any():
-            self._price(np.zeros_like(self.rules.limits), earning)
-        kept = _Pass(*(stack[: self.passes] for stack in self._kept))
-        totals = opened @ kept.gains + self._uncut
-        bounds = (totals * kept.prices).sum(axis=1) - kept.duals @ self.rules.limits
-        order = np.argsort(np.where(kept.prices[:, REVENUE] == earning, bounds, np.inf), kind="stable")[:RECALLED]
-        master.add(totals[order])
-        return [np.zeros_like(self._uncut), *kept.prices[order]], _Pass(*(stack[order[0]].copy() for stack in kept))
+    def _warm_start(
+        self, master: RestrictedMaster, unprotected: np.ndarray, revenue_weight: float
+    ) -> tuple[list[np.ndarray], _PricingSolution]:
+        """Give the master the columns of the pool whose duals bound this pattern best.
 
-    def _price(self, duals: np.ndarray, earning: float) -> _Pass:
-        """Make a pass over the sites, and remember it."""
-        prices = duals @ self.rules.weights
-        prices[REVENUE] = earning
-        made = _Pass(duals, prices, *price_sites(self._sites, prices, self.patches))
-        for stack, part in zip(self._kept, made, strict=True):
-            stack[self.passes % KEPT] = part
-        self.passes += 1
-        return made
+        Return the prices that generate each of the master's columns, and the pricing solution with the best bound.
+        """
+        if not (self._pool.prices[:, REVENUE] == revenue_weight).any():
+            self._price(np.zeros_like(self.rules.limits), revenue_weight)
+        pool = _PricingSolution(*(field[: self._pricing_calls] for field in self._pool))
+        totals = unprotected @ pool.patch_totals + self._uncut
+        bounds = (totals * pool.prices).sum(axis=1) - pool.duals @ self.rules.limits
+        same_objective = pool.prices[:, REVENUE] == revenue_weight
+        order = np.argsort(np.where(same_objective, bounds, np.inf), kind="stable")[:WARM_START_COLUMNS]
+        master.add_columns(totals[order])
+        # The master's first column harvests nothing, which is what pricing gives when all prices are 0.
+        column_prices = [np.zeros_like(self._uncut), *pool.prices[order]]
+        return column_prices, _PricingSolution(*(field[order[0]].copy() for field in pool))
 
-    def _cuts_at(self, prices: np.ndarray) -> np.ndarray:
-        """By site, its packed cuts at ``prices``: from a remembered pass, if there is one."""
-        known = np.flatnonzero((self._kept.prices == prices).all(axis=1))
-        return self._kept.packed[known[0]] if len(known) else price_sites(self._sites, prices, self.patches)[1]
+    def _generate_columns(
+        self,
+        master: RestrictedMaster,
+        column_prices: list[np.ndarray],
+        unprotected: np.ndarray,
+        best: _PricingSolution,
+        tolerance: float,
+    ) -> _PricingSolution:
+        """Add columns until the master's value is within ``tolerance`` of the best Lagrangian bound.
 
-    def _converge(
-        self, master: Master, plans: list[np.ndarray], opened: np.ndarray, best: _Pass, tolerance: float
-    ) -> _Pass:
-        """Add plans until the LP meets the best bound, and return that bound's pass."""
-        earning, limits = best.prices[REVENUE], self.rules.limits
-        noise = NOISE * (master.money if earning else 1.0)
-        bound = (opened @ best.gains + self._uncut) @ best.prices - best.duals @ limits
-        smoothing, before = SMOOTHING, -math.inf
-        value, duals = master.solve(earning)
-        for _ in range(PASSES * self.periods):
-            if bound - value <= tolerance * abs(value) + noise:
+        ``best`` gives the first bound and the objective. The prices of each new column are appended to
+        ``column_prices``. Return the pricing solution with the best bound.
+        """
+        revenue_weight, limits = best.prices[REVENUE], self.rules.limits
+        rounding = RELATIVE_ERROR * (master.revenue_scale if revenue_weight else 1.0)
+        best_bound = (unprotected @ best.patch_totals + self._uncut) @ best.prices - best.duals @ limits
+        smoothing = SMOOTHING
+        previous_value = -math.inf
+        value, duals = master.solve(revenue_weight)
+        for _ in range(ITERATIONS_PER_PERIOD * self.periods):
+            if best_bound - value <= tolerance * abs(value) + rounding:
                 break
-            smoothing, before = SMOOTHING if value > before + noise else RESMOOTHING * smoothing, value
-            made = self._price(smoothing * best.duals + (1 - smoothing) * duals, earning)
-            totals = opened @ made.gains + self._uncut
-            plans.append(made.prices)
-            master.add(totals[None])
-            if (reached := totals @ made.prices - made.duals @ limits) < bound:
-                bound, best = reached, made
-            value, duals = master.solve(earning)
+            smoothing = SMOOTHING if value > previous_value + rounding else SMOOTHING_DECAY * smoothing
+            previous_value = value
+            priced = self._price(smoothing * best.duals + (1 - smoothing) * duals, revenue_weight)
+            totals = unprotected @ priced.patch_totals + self._uncut
+            column_prices.append(priced.prices)
+            master.add_columns(totals[None])
+            if (bound := totals @ priced.prices - priced.duals @ limits) < best_bound:
+                best_bound, best = bound, priced
+            value, duals = master.solve(revenue_weight)
         return best
 
-    def _cut(self, made: _Pass) -> BendersCut:
-        """The bound that a pass gives for every pattern."""
-        by_patch = made.gains @ made.prices
-        # The LP's prices on the peak add up to nothing. What rounding leaves is charged at the highest peak there is.
-        on_peak = max(made.duals @ self.rules.on_peak, 0.0) * self.periods * self._sizes[:, 0].sum()
-        constant = by_patch.sum() + self._uncut @ made.prices - made.duals @ self.rules.limits + on_peak
+    def _price(self, duals: np.ndarray, revenue_weight: float) -> _PricingSolution:
+        """Solve the pricing problem at ``duals``, and put the solution in the pool."""
+        prices = duals @ self.rules.weights
+        prices[REVENUE] = revenue_weight
+        priced = _PricingSolution(duals, prices, *price_sites(self._sites, prices, self.patches))
+        for field, value in zip(self._pool, priced, strict=True):
+            field[self._pricing_calls % POOL_SIZE] = value
+        self._pricing_calls += 1
+        return priced
+
+    def _harvest_masks(self, prices: np.ndarray) -> np.ndarray:
+        """By site, the bit mask of its best harvest periods at ``prices``. It comes from the pool if it is there."""
+        pooled = np.flatnonzero((self._pool.prices == prices).all(axis=1))
+        return self._pool.harvest_masks[pooled[0]] if len(pooled) else price_sites(self._sites, prices, self.patches)[1]
+
+    def _cut(self, priced: _PricingSolution) -> BendersCut:
+        """The Lagrangian bound of a pricing solution, as an affine function of the pattern."""
+        by_patch = priced.patch_totals @ priced.prices
+        # At feasible duals, the peak volume of even flow has no positive reduced cost. Any that rounding leaves is
+        # multiplied by the highest possible peak, so that the cut stays valid.
+        on_peak = max(priced.duals @ self.rules.on_peak, 0.0) * self.periods * self._typical_totals[:, 0].sum()
+        constant = by_patch.sum() + self._uncut @ priced.prices - priced.duals @ self.rules.limits + on_peak
         return BendersCut(float(constant), -by_patch)
 
 
-def _patch_sizes(prescriptions: Prescriptions) -> np.ndarray:
-    """By patch, the order of size of its totals: what cutting each site once, at its best, would add to them."""
+def _typical_totals(prescriptions: Prescriptions) -> np.ndarray:
+    """By patch, the order of magnitude of its totals: what the best single harvest of each site would add to them."""
     steps, periods = prescriptions.steps, prescriptions.settings.periods
     revenue = np.nan_to_num(steps.revenue)
     by_site = np.empty((periods + 2, len(prescriptions.patch)))

@@ -1,4 +1,9 @@
-"""Say why an FMU cuts nothing, or far less than it could if its sites were split."""
+"""Explain why a forest management unit (FMU) harvests nothing, or far less than it could if its sites were split.
+
+A finished plan of one FMU goes in, and a sentence for the result's warnings comes out. Simple causes are read from the
+data. Otherwise the plan is compared with the LP relaxation, in which sites may be split, and with a fresh search for
+a schedule of whole sites. That search makes a fixed number of attempts, so the sentence never depends on the clock.
+"""
 
 from __future__ import annotations
 
@@ -9,12 +14,10 @@ from caribou_game.landscape.prescriptions.fmu_rules import REVENUE, VOLUMES
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options
 
-#: A revenue below this share of that of split sites is worth a sentence.
+#: A revenue below this fraction of the LP's bound gets an explanation.
 FAR_BELOW = 0.9
 #: Whole sites lose little where no open site could yield more than this share of a period's mean volume.
 SMALL_SITE = 0.2
-#: Seconds for making sure that whole sites, and not some other rule, hold the harvest down.
-SECONDS = 1.0
 
 
 def why_little_harvest(prescriptions: Prescriptions, protected: np.ndarray, choice: Choice) -> str:
@@ -22,9 +25,12 @@ def why_little_harvest(prescriptions: Prescriptions, protected: np.ndarray, choi
 
     ``protected`` is by patch of the FMU. Nothing is solved where the open sites are small beside the harvest.
     """
-    fmu, steps, totals = prescriptions.unit.fmus[0], prescriptions.steps, prescriptions.totals(choice)
-    opened, split = ~protected[prescriptions.patch], prescriptions.settings.split_sites
-    possible = ~np.isnan(steps.revenue) & opened
+    fmu = prescriptions.unit.fmus[0]
+    steps = prescriptions.steps
+    totals = prescriptions.totals(choice)
+    split = prescriptions.settings.split_sites
+    opened = ~protected[prescriptions.patch]
+    possible = ~np.isnan(steps.revenue) & opened  # by possible harvest and site, whether it is allowed
     empty = not totals[VOLUMES].any()
     if not empty and (split or steps.volume[possible].max() <= SMALL_SITE * totals[VOLUMES].mean()):
         return ""
@@ -40,32 +46,34 @@ def why_little_harvest(prescriptions: Prescriptions, protected: np.ndarray, choi
     subproblem = HarvestSubproblem(prescriptions, Options(gap=0))
     relaxed = subproblem.relax(protected)
     if relaxed is None or relaxed.bound <= 0:
-        return f"{fmu} cuts nothing, as {_barrier(prescriptions, possible)}." if empty else ""
+        return f"{fmu} cuts nothing, as {_blocking_rule(prescriptions, possible)}." if empty else ""
     far_below = FAR_BELOW * relaxed.bound
     if split or totals[REVENUE] >= far_below:
         return ""
-    if subproblem.harvest(protected, Clock(SECONDS), 1 / FAR_BELOW - 1, QUICK).revenue >= far_below:
+    # If whole sites can come near the LP, then something else holds the plan down, such as a cap on revenue.
+    no_deadline = Clock(ignores_interrupts=True)
+    if subproblem.harvest(protected, no_deadline, gap=1 / FAR_BELOW - 1, effort=QUICK).revenue >= far_below:
         return ""
-    possibly = prescriptions.earns(subproblem.lp.spread(relaxed.mix, protected))
+    split_revenue = prescriptions.earns(subproblem.lp.site_shares(relaxed.combination, protected))
     outcome = "cuts nothing" if empty else f"earns {_money(totals[REVENUE])}"
     return (
-        f"With whole sites {fmu} {outcome}, though it could earn {_money(possibly)} by cutting parts of them:"
+        f"With whole sites {fmu} {outcome}, though it could earn {_money(split_revenue)} by cutting parts of them:"
         " its open sites are too few or too large for its harvest rules. Set split_sites (--split-sites) to allow"
         " that, as Woodstock and ws3 do."
     )
 
 
-def _barrier(prescriptions: Prescriptions, possible: np.ndarray) -> str:
-    """What keeps even split sites from earning anything, although some cut would."""
+def _blocking_rule(prescriptions: Prescriptions, possible: np.ndarray) -> str:
+    """The rule that keeps even split sites from earning anything, although some harvest would be profitable."""
     flow, steps, periods = prescriptions.flow, prescriptions.steps, prescriptions.settings.periods
     supplied = steps.period[(possible & (steps.volume > 0)).any(axis=1)]
-    bare = np.setdiff1d(np.arange(periods), supplied)
+    empty_periods = np.setdiff1d(np.arange(periods), supplied)
     if flow.most == 0:
         return "its allowable_cut is 0"
-    if flow.floor and len(bare):
+    if flow.floor and len(empty_periods):
         return (
-            f"its open land yields nothing in period {bare[0] + 1}, and even flow then allows no cut in any other;"
-            " non_declining or a flow_tolerance of 1 would"
+            f"its open land yields nothing in period {empty_periods[0] + 1}, and even flow then allows no cut in"
+            " any other; non_declining or a flow_tolerance of 1 would"
         )
     return "no harvest of its open land both pays and keeps to its rule on flow and its min_ending_age"
 

@@ -1,4 +1,8 @@
-"""The prescriptions worth a search: those that give up least at the LP's prices."""
+"""Heuristic reduced-cost fixing: shrink the search for a schedule to the prescriptions that the LP nearly chose.
+
+A prescription is one site's sequence of harvests. The protected patches and the LP's prices go in. What comes out is
+a list of prescriptions with at least one for every site. It may leave out the optimum.
+"""
 
 from __future__ import annotations
 
@@ -10,36 +14,42 @@ from caribou_game.landscape.prescriptions import Prescriptions
 
 
 class Shortlist(NamedTuple):
-    """The prescriptions of the sites that have a choice to make, and those of the sites that are settled."""
+    """The numbers of the listed prescriptions."""
 
-    offered: np.ndarray
-    held: np.ndarray
+    #: Those of the sites that have several to choose from.
+    free: np.ndarray
+    #: Those that are the only one listed for their site.
+    fixed: np.ndarray
 
 
 def count_choices(prescriptions: Prescriptions, protected: np.ndarray) -> int:
-    """How many prescriptions that cut something a pattern leaves open."""
+    """The number of prescriptions on unprotected patches that harvest something."""
     return int((np.diff(prescriptions.start) - 1)[~protected[prescriptions.patch]].sum())
 
 
 def shortlist(
-    prescriptions: Prescriptions, protected: np.ndarray, prices: np.ndarray, count: int, also: np.ndarray
+    prescriptions: Prescriptions, protected: np.ndarray, prices: np.ndarray, count: int, required: np.ndarray
 ) -> Shortlist:
-    """Each site's best prescription at ``prices``, about ``count`` that come nearest to theirs, and those ``also``."""
-    counts = np.where(protected[prescriptions.patch], 1, np.diff(prescriptions.start))
-    first = np.cumsum(counts) - counts
-    usable = np.arange(counts.sum()) + np.repeat(prescriptions.start[:-1] - first, counts)
-    worth = prescriptions.worth(prices)[usable]
-    # The root is halfway between favouring small sites and ignoring size.
-    regret = (np.repeat(np.maximum.reduceat(worth, first), counts) - worth) / np.repeat(prescriptions.area**0.5, counts)
-    rank = min(count + len(counts), len(usable)) - 1
-    listed = regret <= np.partition(regret, rank)[rank]
-    site = prescriptions.site[also]
-    listed[first[site] + also - prescriptions.start[site]] = True
-    return sort_out(prescriptions, usable[listed])
+    """List each site's best prescription at ``prices``, the ``count`` or so next best overall, and all ``required``."""
+    # A protected site has only its first prescription, which harvests nothing.
+    per_site = np.where(protected[prescriptions.patch], 1, np.diff(prescriptions.start))
+    first = np.cumsum(per_site) - per_site
+    allowed = np.arange(per_site.sum()) + np.repeat(prescriptions.start[:-1] - first, per_site)
+
+    value = prescriptions.worth(prices)[allowed]
+    reduced_cost = np.repeat(np.maximum.reduceat(value, first), per_site) - value
+    # Ranking by reduced cost would favour small sites, and ranking per hectare would ignore size. This lies between.
+    score = reduced_cost / np.repeat(prescriptions.area**0.5, per_site)
+    rank = min(count + len(per_site), len(allowed)) - 1
+    listed = score <= np.partition(score, rank)[rank]
+
+    site = prescriptions.site[required]
+    listed[first[site] + required - prescriptions.start[site]] = True
+    return as_shortlist(prescriptions, allowed[listed])
 
 
-def sort_out(prescriptions: Prescriptions, listed: np.ndarray) -> Shortlist:
-    """The shortlist of just these prescriptions, of which every site has one at least."""
+def as_shortlist(prescriptions: Prescriptions, listed: np.ndarray) -> Shortlist:
+    """The shortlist of exactly these prescriptions, which must include one for every site."""
     site = prescriptions.site[listed]
     several = np.bincount(site)[site] > 1
     return Shortlist(listed[several], listed[~several])

@@ -1,4 +1,12 @@
-"""Schedules with split sites: turn the LP's mix of plans, which splits many sites, into one that splits few."""
+"""Purify a solution of the harvest LP, so that few sites are split among prescriptions (sequences of harvests).
+
+Column generation returns a convex combination of whole schedules, which splits many sites. This is the construction in
+the proof of Carathéodory's theorem: while there are more ways to shift area within sites than there are totals (each
+period's volume, the ending age and the revenue), some combination of shifts changes no total. Following it until a
+share reaches zero removes one split.
+
+Each site's shares go in. Shares with the same totals come out, in which no more sites are split than there are totals.
+"""
 
 from __future__ import annotations
 
@@ -7,33 +15,40 @@ import numpy as np
 from caribou_game.landscape.prescriptions import Choice, Prescriptions, Split
 from caribou_game.solving.backend.compiling import Array, compiled
 
-#: Shares and pivots below this are rounding.
-DUST = 1e-12
+#: Shares and pivots below this count as zero.
+ZERO_TOLERANCE = 1e-12
 
 
-def with_few_splits(prescriptions: Prescriptions, spread: Split) -> Choice:
-    """A choice with the same totals as ``spread``, in which no more sites are split than there are totals."""
-    followed, shares = spread.followed, spread.shares.copy()
+def with_few_splits(prescriptions: Prescriptions, lp_shares: Split) -> Choice:
+    """A schedule with the same totals as ``lp_shares``, in which no more sites are split than there are totals."""
+    followed, shares = lp_shares.followed, lp_shares.shares.copy()
     site = prescriptions.site[followed]
     parts = np.flatnonzero(np.bincount(site)[site] > 1)
     if len(parts):
         yields, own = prescriptions.yields(followed[parts]), shares[parts]
         size = np.abs(yields).max(axis=0)
-        _merge_parts(yields / np.where(size > 0, size, 1.0), site[parts], own)
+        _purify(yields / np.where(size > 0, size, 1.0), site[parts], own)
         shares[parts] = own
-    kept = shares > DUST
+    kept = shares > ZERO_TOLERANCE
     site, followed, shares = site[kept], followed[kept], shares[kept]
     return prescriptions.combine(followed, shares / np.bincount(site, shares)[site])
 
 
 @compiled
-def _merge_parts(yields: Array, site: Array, shares: Array) -> None:
-    """Take in the parts one by one. Whenever shifts within sites can cancel out, shift until a part is empty."""
+def _purify(yields: Array, site: Array, shares: Array) -> None:
+    """Set as many ``shares`` to zero as possible, in place, without changing the totals or any site's sum of shares.
+
+    A *part* is the share of one site that follows one prescription. The arguments are by part, sorted by site, and
+    ``yields`` holds the totals of each part at a share of 1.
+    """
     totals = yields.shape[1]
     # Shift i moves area from part giver[i] to part taker[i] of one site. Each site has a single giver.
     giver, taker = np.empty(totals + 1, np.int64), np.empty(totals + 1, np.int64)
-    matrix, amount, change = np.empty((totals + 1, totals)), np.empty(totals + 1), np.zeros(len(site))
-    count, first = 0, 0
+    matrix = np.empty((totals + 1, totals))
+    amount = np.empty(totals + 1)
+    change = np.zeros(len(site))
+    count = 0  # the number of shifts collected
+    first = 0  # the giver of the current site
     for part in range(1, len(site)):
         if site[part] != site[first]:
             first = part
@@ -42,37 +57,47 @@ def _merge_parts(yields: Array, site: Array, shares: Array) -> None:
         count += 1
         if count <= totals:
             continue
+
+        # There are more shifts than totals, so some combination of them changes no total.
         for i in range(count):
             for t in range(totals):
                 matrix[i, t] = yields[taker[i], t] - yields[giver[i], t]
-        _cancel(matrix, amount)
+        _left_null_vector(matrix, amount)
         for i in range(count):
             change[taker[i]] = amount[i]
             change[giver[i]] -= amount[i]
+
+        # A ratio test finds the part that this combination empties first.
         step, emptied = np.inf, -1
         for i in range(count):
             for k in (giver[i], taker[i]):
                 if change[k] < 0 and shares[k] < -step * change[k]:
                     step, emptied = -shares[k] / change[k], k
-        gone = 0
+        dropped = 0
         for i in range(count):
             for k in (giver[i], taker[i]):
                 shares[k], change[k] = max(shares[k] + step * change[k], 0.0), 0.0
-                gone = i if k == emptied else gone
-        shares[emptied], heir = 0.0, taker[gone]
+                dropped = i if k == emptied else dropped
+        shares[emptied] = 0.0
+
+        # Drop one shift of the emptied part. If that part was a giver, the shift's taker becomes the site's giver.
+        new_giver = taker[dropped]
         for i in range(count):
-            giver[i] = heir if giver[i] == emptied else giver[i]
-        first = heir if first == emptied else first
+            giver[i] = new_giver if giver[i] == emptied else giver[i]
+        first = new_giver if first == emptied else first
         count -= 1
-        giver[gone], taker[gone] = giver[count], taker[count]
+        giver[dropped], taker[dropped] = giver[count], taker[count]
 
 
 @compiled
-def _cancel(matrix: Array, amount: Array) -> None:
-    """Find amounts of the rows of ``matrix``, which has more rows than columns, that add up to nothing."""
+def _left_null_vector(matrix: Array, amount: Array) -> None:
+    """Set ``amount`` to a non-zero vector with ``amount @ matrix == 0``, by Gaussian elimination.
+
+    ``matrix`` must have more rows than columns, and is overwritten.
+    """
     rows, columns = matrix.shape
     for row in range(rows):
-        pivot, largest = -1, DUST
+        pivot, largest = -1, ZERO_TOLERANCE
         for t in range(row, columns):
             if abs(matrix[row, t]) > largest:
                 pivot, largest = t, abs(matrix[row, t])

@@ -1,4 +1,15 @@
-"""The best schedule for a fixed pattern: solve the LP, make a schedule of it, and try harder while a gap remains."""
+"""The Benders subproblem: the harvest schedule that earns one forest management unit (FMU) most under a fixed pattern.
+
+A *pattern*, which says for each patch whether it is protected, goes in. An incumbent schedule and an upper bound on
+revenue come out. The LP relaxation gives the bound and the Benders cuts (see ``column_generation``). Numbered
+*attempts* of growing cost then look for a schedule, until the gap is closed or the caller's effort limit is reached:
+
+- With whole sites, the first attempts are runs of simulated annealing. Later ones solve a MIP with ever more nodes
+  and prescriptions (sequences of harvests), and tighten the bound if that MIP holds all the prescriptions.
+- Where sites may be split among prescriptions, the first attempt takes the LP's solution. Later ones call the solver.
+
+Effort is counted in attempts, so a result depends on the clock only if that has a deadline or is interrupted.
+"""
 
 from __future__ import annotations
 
@@ -12,120 +23,133 @@ from caribou_game.landscape.prescriptions import Choice, Prescriptions, Split, p
 from caribou_game.landscape.prescriptions.fmu_rules import REVENUE
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options
-from caribou_game.solving.harvest.annealing import ATTEMPTS, Aim, anneal
-from caribou_game.solving.harvest.column_generation import HarvestLp, LpSolution, Mix
+from caribou_game.solving.harvest.annealing import RUNS, AnnealingInput, anneal
+from caribou_game.solving.harvest.column_generation import Combination, HarvestLp, LpSolution
 from caribou_game.solving.harvest.shortlist import count_choices, shortlist
 from caribou_game.solving.harvest.splitting import with_few_splits
 
-#: The attempts that take only milliseconds.
-BRIEF = 2
-#: The attempts that every promising pattern gets.
+#: This many attempts take only milliseconds. Unless they need the MIP solver, they are made even after the deadline.
+ATTEMPTS_AFTER_DEADLINE = 2
+#: The effort limit for any promising pattern.
 QUICK = 3
-#: The attempts up to and including the solver's first.
-THOROUGH = len(ATTEMPTS) + 1
-#: Attempts after the quick ones are slow, and are made only for so many times the gap.
-WORTH_TOIL = 4
-#: With this few choices the solver sees them all, and so proves a bound.
-FEW = 1500
-#: With this few, it does better than annealing.
-HANDFUL = 60
-#: With more than a few, the solver first sees so many, and four times as many at each later stage.
-SHORTLISTED = 300
-#: With more than a few, ordinary effort aims no closer to the LP than this, as whole sites seldom get there.
-FINEST = 4e-4
-#: The LP of a pattern takes this part of the gap, within these limits. Closer ones are lost in rounding, and looser
-#: ones save little time.
-LP_PART, CLOSEST, LOOSEST = 1 / 20, 1e-8, 5e-4
-#: Whole sites fall short of the LP by more than this in any case.
-CLOSEST_FOR_WHOLE = 1e-6
+#: The effort limit that allows every run of annealing and then one MIP.
+THOROUGH = len(RUNS) + 1
+#: Attempts beyond ``QUICK`` are slow, and are made only while the gap is over this multiple of the one asked for.
+SLOW_ATTEMPT_GAP_FACTOR = 4
+
+#: A subproblem with at most this many prescriptions is small: the MIP holds them all, so its bound is valid.
+SMALL = 1500
+#: With at most this many it is tiny, and the MIP solver does better than annealing.
+TINY = 60
+#: The number of prescriptions in the first MIP of a subproblem that is not small. It grows fourfold with each stage.
+FIRST_SHORTLIST = 300
+#: Ordinary effort on such a subproblem aims at no smaller gap than this, as whole sites seldom come closer to the LP.
+MIN_GAP_IF_LARGE = 4e-4
+
+#: The LP is solved to this fraction of the gap in the options.
+LP_SHARE_OF_GAP = 1 / 20
+#: The limits on that tolerance. A tighter one is lost in rounding, and a looser one saves little time.
+MIN_LP_TOLERANCE, MAX_LP_TOLERANCE = 1e-8, 5e-4
+#: The lower limit with whole sites, whose integrality gap is larger than this in any case.
+MIN_LP_TOLERANCE_WHOLE_SITES = 1e-6
 
 
 @dataclass(frozen=True)
 class HarvestSolution:
-    """The best schedule known for a pattern, if any, and a bound on all of them. Money is in millions."""
+    """The incumbent schedule of a pattern, if any, its revenue, and an upper bound on revenue. Money is in millions."""
 
     choice: Choice | None = None
     revenue: float = -math.inf
+    #: It is minus infinity if the pattern is proved to have no feasible schedule.
     bound: float = math.inf
+    #: The number of attempts made so far.
     attempts: int = 0
 
     def within(self, gap: float) -> bool:
-        """Whether the schedule is proved to be within ``gap`` of the best, or there is proved to be none."""
+        """Whether the incumbent is proved to be within the relative ``gap`` of optimal, or infeasibility is proved."""
         if self.choice is None:
             return self.bound == -math.inf
-        return self.bound - self.revenue <= (gap + 10 * CLOSEST) * abs(self.revenue)
+        return self.bound - self.revenue <= (gap + 10 * MIN_LP_TOLERANCE) * abs(self.revenue)
 
 
 class HarvestSubproblem:
-    """One FMU's harvest as the fast method sees it: cuts for all patterns and schedules for some."""
+    """The subproblem of one FMU. It remembers the LP solution and the incumbent of every pattern that it has seen."""
 
     def __init__(self, prescriptions: Prescriptions, options: Options) -> None:
         self.prescriptions, self.options = prescriptions, options
+        #: The LP relaxation, which holds the Benders cuts.
         self.lp = HarvestLp(prescriptions)
-        closest = CLOSEST if prescriptions.settings.split_sites else CLOSEST_FOR_WHOLE
-        #: How closely the LP of a pattern is solved.
-        self.tolerance = min(max(LP_PART * options.gap, closest), LOOSEST)
-        #: How far the latest schedule fell short of its pattern's cuts.
+        tightest = MIN_LP_TOLERANCE if prescriptions.settings.split_sites else MIN_LP_TOLERANCE_WHOLE_SITES
+        #: The relative tolerance to which the LP is solved.
+        self.tolerance = min(max(LP_SHARE_OF_GAP * options.gap, tightest), MAX_LP_TOLERANCE)
+        #: How far the revenue of the latest schedule lay below its optimality cuts. It estimates the integrality gap.
         self.shortfall = 0.0
-        #: How many of the slow attempts, the quick ones' last and all later, it has made.
+        #: Over all patterns, how many attempts were the last of the ``QUICK`` ones or later. Callers limit this count.
         self.costly_attempts = 0
-        self._relaxed: dict[bytes, LpSolution | None] = {}
-        self._harvests: dict[tuple[bytes, float], HarvestSolution] = {}
+        self._lp_solutions: dict[bytes, LpSolution | None] = {}
+        self._incumbents: dict[tuple[bytes, float], HarvestSolution] = {}
 
     def relax(self, protected: np.ndarray) -> LpSolution | None:
-        """The LP of a whole pattern, solved once."""
+        """The LP solution for a boolean pattern, or None if the LP is infeasible. Each pattern is solved only once."""
         key = protected.tobytes()
-        if key not in self._relaxed:
-            self._relaxed[key] = self.lp.relax(protected, self.tolerance)
-        return self._relaxed[key]
+        if key not in self._lp_solutions:
+            self._lp_solutions[key] = self.lp.relax(protected, self.tolerance)
+        return self._lp_solutions[key]
 
     def harvest(
         self, protected: np.ndarray, clock: Clock, gap: float, effort: int, ceiling: float = math.inf
     ) -> HarvestSolution:
-        """The best schedule that earns no more than ``ceiling``, to within ``gap`` or ``effort`` attempts.
+        """Maximise revenue, up to ``ceiling``, until the relative ``gap`` is met or ``effort`` attempts are made.
 
-        The first attempts anneal, and later ones call the solver with ever more prescriptions and nodes.
-        Attempts made for earlier calls count. The first ones are made even when time is up.
+        A later call with the same pattern and ceiling resumes the search, and the earlier attempts count.
         """
-        relaxed, key = self.relax(protected), (protected.tobytes(), ceiling)
-        if relaxed is not None and key not in self._harvests and self._deserves_exactness(protected):
-            relaxed = self._relaxed[key[0]] = self.lp.relax(protected, CLOSEST)
+        pattern = protected.tobytes()
+        known = self._incumbents.get((pattern, ceiling))
+        relaxed = self.relax(protected)
+        if relaxed is not None and known is None and self._needs_exact_lp(protected):
+            relaxed = self._lp_solutions[pattern] = self.lp.relax(protected, MIN_LP_TOLERANCE)
         if relaxed is None:
             return HarvestSolution(bound=-math.inf)
-        search = _Search(self, protected, relaxed, ceiling, self._harvests.get(key))
+        search = _ScheduleSearch(self, protected, relaxed, ceiling, known)
         search.run(clock, gap, effort)
-        best = self._harvests[key] = search.best
+        best = self._incumbents[pattern, ceiling] = search.best
         if best.choice is not None and ceiling == math.inf:
             self.shortfall = self.lp.bound(protected) - best.revenue
         return best
 
     def earn(self, needed: float, protected: np.ndarray, clock: Clock, gap: float, effort: int) -> HarvestSolution:
-        """As :meth:`harvest`, with more work where that leaves it open whether the pattern can earn ``needed``."""
-        best, relaxed = self.harvest(protected, clock, gap, effort), self.relax(protected)
+        """Call :meth:`harvest`, and search on if the revenue ``needed`` lies between the incumbent and the bound."""
+        best = self.harvest(protected, clock, gap, effort)
+        relaxed = self.relax(protected)
         if relaxed is None or not needed or not best.revenue < needed <= best.bound:
             return best
-        if best.bound - needed <= self.tolerance * abs(needed):  # a closer LP may rule it out
-            relaxed = self.lp.relax(protected, CLOSEST_FOR_WHOLE) or relaxed
+        if best.bound - needed <= self.tolerance * abs(needed):  # a tighter LP may prove that it is out of reach
+            relaxed = self.lp.relax(protected, MIN_LP_TOLERANCE_WHOLE_SITES) or relaxed
             best = replace(best, bound=max(min(best.bound, relaxed.bound), best.revenue))
-        search = _Search(self, protected, relaxed, math.inf, best)
+        search = _ScheduleSearch(self, protected, relaxed, math.inf, best)
         if needed <= best.bound:
-            most = effort if search.choices <= FEW else min(effort, len(ATTEMPTS))
-            search.run(clock, min(gap, (best.bound - needed) / abs(needed)), most, insist=True)
-        self._harvests[protected.tobytes(), math.inf] = search.best
+            effort_limit = effort if search.size <= SMALL else min(effort, len(RUNS))
+            search.run(clock, min(gap, (best.bound - needed) / abs(needed)), effort_limit, exact_gap=True)
+        self._incumbents[protected.tobytes(), math.inf] = search.best
         return search.best
 
     def utmost(self, protected: np.ndarray, clock: Clock) -> HarvestSolution:
-        """The best schedule that annealing can find, however little it gains."""
-        return self.earn(self.harvest(protected, clock, 0.0, 1).bound, protected, clock, 0.0, len(ATTEMPTS))
+        """The best schedule after as many attempts as there are runs of annealing, however small the gap already is."""
+        bound = self.harvest(protected, clock, gap=0.0, effort=1).bound
+        return self.earn(bound, protected, clock, gap=0.0, effort=len(RUNS))
 
-    def _deserves_exactness(self, protected: np.ndarray) -> bool:
-        """Whether to solve split sites exactly at any gap: where that is cheap, or is held against other models."""
-        few = count_choices(self.prescriptions, protected) <= FEW
-        return self.prescriptions.settings.split_sites and (few or not protected.any())
+    def _needs_exact_lp(self, protected: np.ndarray) -> bool:
+        """Whether to solve the LP exactly, whatever the gap.
+
+        With split sites the LP is the whole subproblem. It is solved exactly where that is cheap, and where nothing is
+        protected, since users compare that revenue with the one from their own timber supply model.
+        """
+        small = count_choices(self.prescriptions, protected) <= SMALL
+        return self.prescriptions.settings.split_sites and (small or not protected.any())
 
 
-class _Search:
-    """The attempts at one pattern's schedule."""
+class _ScheduleSearch:
+    """The attempts to find a schedule for one pattern. ``best`` holds the incumbent and the bound."""
 
     def __init__(
         self,
@@ -135,101 +159,114 @@ class _Search:
         ceiling: float,
         known: HarvestSolution | None,
     ) -> None:
-        self.subproblem, self.prescriptions = subproblem, subproblem.prescriptions
-        self.protected, self.relaxed, self.ceiling = protected, relaxed, ceiling
-        self.choices = count_choices(self.prescriptions, protected)
+        self.subproblem = subproblem
+        self.prescriptions = subproblem.prescriptions
+        self.protected = protected
+        self.relaxed = relaxed
+        self.ceiling = ceiling
+        self.size = count_choices(self.prescriptions, protected)
         self.best = known or HarvestSolution(bound=min(relaxed.bound, ceiling))
-        self.may_idle = self.prescriptions.rules.hold(self.prescriptions.uncut)
-        if known is None and self.may_idle and ceiling >= -relaxed.noise:
+        self.no_harvest_is_feasible = self.prescriptions.rules.hold(self.prescriptions.uncut)
+        if known is None and self.no_harvest_is_feasible and ceiling >= -relaxed.revenue_tolerance:
             self.best = replace(self.best, choice=self.prescriptions.untouched, revenue=0.0)
-            self._limit(math.inf)
-        if not self.choices:
-            self._limit(self.best.revenue)
+            self._update_bound()
+        if not self.size:
+            self._update_bound(self.best.revenue)
 
-    def run(self, clock: Clock, gap: float, effort: int, insist: bool = False) -> None:
-        """Make attempts. Unless told to ``insist``, it stops where they are unlikely to pay."""
-        split, spread = self.prescriptions.settings.split_sites, None
-        if split:
+    def run(self, clock: Clock, gap: float, effort: int, exact_gap: bool = False) -> None:
+        """Make attempts. Without ``exact_gap``, stop short of ``gap`` where more attempts are unlikely to pay."""
+        split_sites = self.prescriptions.settings.split_sites
+        if split_sites:
             gap = max(gap, 2 * self.subproblem.tolerance)
-        elif self.choices > FEW and effort <= THOROUGH and not insist:
-            gap = max(gap, FINEST)
+        elif self.size > SMALL and effort <= THOROUGH and not exact_gap:
+            gap = max(gap, MIN_GAP_IF_LARGE)
+        lp_shares = None
         while not self.best.within(gap) and (attempt := self.best.attempts) < effort:
-            stage = self._solver_stage(attempt)
-            if clock.expired and (attempt >= BRIEF or stage is not None):
+            stage = self._mip_stage(attempt)
+            if clock.expired and (attempt >= ATTEMPTS_AFTER_DEADLINE or stage is not None):
                 break
-            if attempt >= QUICK and self.choices > HANDFUL and self.best.within(WORTH_TOIL * gap) and not insist:
+            slow = attempt >= QUICK and self.size > TINY
+            if slow and not exact_gap and self.best.within(SLOW_ATTEMPT_GAP_FACTOR * gap):
                 break
-            if (spread := spread or self._spread()) is None:
-                self._limit(-math.inf)
+            lp_shares = lp_shares or self._lp_shares()
+            if lp_shares is None:
+                self._update_bound(-math.inf)
             elif stage is not None:
-                self._branch(spread, stage, clock, gap)
-            elif split:
-                self._consider(with_few_splits(self.prescriptions, spread))
+                self._solve_mip(lp_shares, stage, clock, gap)
+            elif split_sites:
+                self._update_incumbent(with_few_splits(self.prescriptions, lp_shares))
             else:
-                self._anneal(spread, attempt, gap)
+                self._anneal(lp_shares, attempt, gap)
             self.best = replace(self.best, attempts=attempt + 1)
             self.subproblem.costly_attempts += attempt >= QUICK - 1
 
-    def _solver_stage(self, attempt: int) -> int | None:
-        """The solver's stage that an attempt is, or None if it needs no solver."""
+    def _mip_stage(self, attempt: int) -> int | None:
+        """How many MIPs come before this attempt's own, or None if the attempt solves none."""
         if self.prescriptions.settings.split_sites:
             return attempt - 1 if attempt else None
-        if attempt >= len(ATTEMPTS):
-            return attempt - len(ATTEMPTS) + (self.choices <= HANDFUL)
-        return 0 if attempt == 1 and self.choices <= HANDFUL else None
+        tiny = self.size <= TINY  # then the second attempt is already a MIP
+        if attempt >= len(RUNS):
+            return attempt - len(RUNS) + tiny
+        return 0 if attempt == 1 and tiny else None
 
-    def _spread(self) -> Split | None:
-        """The LP's solution, thinned evenly to the ceiling. None if even split sites must earn more than that."""
-        lp, richest = self.subproblem.lp, self.subproblem.lp.spread(self.relaxed.mix, self.protected)
-        if self.ceiling >= self.relaxed.bound or (most := self.prescriptions.earns(richest)) <= self.ceiling:
-            return richest
-        poor: Mix = [(1.0, np.zeros_like(self.relaxed.prices))]
-        if self.ceiling < 0 or not self.may_idle:
-            poorest = lp.poorest(self.protected, self.subproblem.tolerance)
-            if poorest is None or -poorest.bound > self.ceiling + self.relaxed.noise:
+    def _lp_shares(self) -> Split | None:
+        """The LP's solution by site, or None if no solution of the LP keeps to the ceiling on revenue.
+
+        A solution above the ceiling is replaced by the convex combination with one of low revenue that just meets it.
+        """
+        lp = self.subproblem.lp
+        optimal = lp.site_shares(self.relaxed.combination, self.protected)
+        if self.ceiling >= self.relaxed.bound or (most := self.prescriptions.earns(optimal)) <= self.ceiling:
+            return optimal
+        low: Combination = [(1.0, np.zeros_like(self.relaxed.prices))]  # the column that harvests nothing
+        if self.ceiling < 0 or not self.no_harvest_is_feasible:
+            minimal = lp.minimise_revenue(self.protected, self.subproblem.tolerance)
+            if minimal is None or -minimal.bound > self.ceiling + self.relaxed.revenue_tolerance:
                 return None
-            poor = poorest.mix
-        least = self.prescriptions.earns(lp.spread(poor, self.protected))
-        kept = (self.ceiling - least) / (most - least) if least < self.ceiling else 0.0
-        mix = [(kept * share, plan) for share, plan in self.relaxed.mix] + [((1 - kept) * s, plan) for s, plan in poor]
-        return lp.spread([part for part in mix if part[0] > 0], self.protected)
+            low = minimal.combination
+        least = self.prescriptions.earns(lp.site_shares(low, self.protected))
+        share = (self.ceiling - least) / (most - least) if least < self.ceiling else 0.0
+        blend = [(share * weight, prices) for weight, prices in self.relaxed.combination]
+        blend += [((1 - share) * weight, prices) for weight, prices in low]
+        return lp.site_shares([(weight, prices) for weight, prices in blend if weight > 0], self.protected)
 
-    def _anneal(self, spread: Split, attempt: int, gap: float) -> None:
-        """Anneal until the gap is met. The first attempt is so short that it runs to its end."""
+    def _anneal(self, lp_shares: Split, attempt: int, gap: float) -> None:
+        """Make one run of annealing, which stops once the gap is met. The first run is so short that it never stops."""
         relaxed, bound = self.relaxed, self.best.bound
-        goal = bound - gap / (1 + gap) * abs(bound) if attempt else math.inf
+        target = bound - gap / (1 + gap) * abs(bound) if attempt else math.inf
         ceiling = self.ceiling if self.ceiling < relaxed.bound else math.inf
-        aim = Aim(self.protected, spread, relaxed.duals, relaxed.prices, goal, ceiling)
-        self._consider(anneal(self.prescriptions, aim, attempt, self.subproblem.options.seed))
+        given = AnnealingInput(self.protected, lp_shares, relaxed.duals, relaxed.prices, target, ceiling)
+        self._update_incumbent(anneal(self.prescriptions, given, attempt, self.subproblem.options.seed))
 
-    def _branch(self, spread: Split, stage: int, clock: Clock, gap: float) -> None:
-        """Call the solver on some prescriptions. Only when it has them all is its bound a bound."""
-        from caribou_game.solving.harvest.branching import branch, schedule_model
+    def _solve_mip(self, lp_shares: Split, stage: int, clock: Clock, gap: float) -> None:
+        """Solve the MIP over a shortlist of prescriptions. Its bound is used only if the shortlist holds them all."""
+        from caribou_game.solving.harvest.schedule_mip import schedule_model, solve_schedule_model  # it loads Pyomo
 
         prescriptions, start = self.prescriptions, self.best.choice
-        count = self.choices if self.choices <= FEW else SHORTLISTED * 4**stage
-        also = np.append(spread.followed, parts_of(prescriptions.untouched if start is None else start).followed)
-        listed = shortlist(prescriptions, self.protected, self.relaxed.prices, count, also)
+        count = self.size if self.size <= SMALL else FIRST_SHORTLIST * 4**stage
+        in_start = parts_of(prescriptions.untouched if start is None else start).followed
+        required = np.append(lp_shares.followed, in_start)
+        listed = shortlist(prescriptions, self.protected, self.relaxed.prices, count, required)
         model = schedule_model(prescriptions, listed, self.ceiling)
-        found, bound = branch(model, start, stage, self.subproblem.options, clock, gap)
-        self._consider(found)
-        if count >= self.choices:
-            self._limit(bound)
+        found, bound = solve_schedule_model(model, start, stage, self.subproblem.options, clock, gap)
+        self._update_incumbent(found)
+        if count >= self.size:
+            self._update_bound(bound)
 
-    def _consider(self, choice: Choice | None) -> None:
-        """Keep a choice if it meets the rules and beats the best."""
+    def _update_incumbent(self, choice: Choice | None) -> None:
+        """Make ``choice`` the incumbent if it is feasible and earns more."""
         if choice is None or not self.prescriptions.rules.hold(totals := self.prescriptions.totals(choice)):
             return
-        if self.best.revenue < totals[REVENUE] <= self.ceiling + self.relaxed.noise:
+        if self.best.revenue < totals[REVENUE] <= self.ceiling + self.relaxed.revenue_tolerance:
             self.best = replace(self.best, choice=choice, revenue=float(totals[REVENUE]))
-            self._limit(math.inf)
+            self._update_bound()
 
-    def _limit(self, bound: float) -> None:
-        """Take in a proved bound. One that only rounding parts from the revenue is the revenue."""
-        bound, revenue = min(self.best.bound, bound), self.best.revenue
-        self.best = replace(self.best, bound=bound if bound > revenue + self.relaxed.noise else revenue)
+    def _update_bound(self, proved: float = math.inf) -> None:
+        """Lower the bound to ``proved``. A bound within rounding error of the incumbent is set equal to it."""
+        bound, revenue = min(self.best.bound, proved), self.best.revenue
+        self.best = replace(self.best, bound=bound if bound > revenue + self.relaxed.revenue_tolerance else revenue)
 
 
 def count_cuts(subproblems: Iterable[HarvestSubproblem]) -> int:
-    """How many cuts, on revenue or on supply, the forests have between them."""
+    """The total number of Benders optimality and feasibility cuts that the subproblems hold."""
     return sum(len(subproblem.lp.optimality_cuts) + len(subproblem.lp.feasibility_cuts) for subproblem in subproblems)
