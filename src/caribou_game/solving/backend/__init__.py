@@ -1,1 +1,1 @@
-"""What every solve runs on: its options, its clock and one interface to the MIP solvers."""
+"""What every solve relies on: its options, limits on time and effort, worker processes and the MIP solvers."""

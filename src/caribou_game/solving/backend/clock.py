@@ -1,4 +1,8 @@
-"""Time limits and Ctrl-C. Neither raises into the work: it looks at its clock, so that the best plan survives."""
+"""Time limits and Ctrl-C, by cooperative cancellation.
+
+Neither raises an exception inside a search. Each search polls its :class:`Clock` and returns when that has expired, so
+that its incumbent and its bound survive.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +17,7 @@ from typing import Any
 from caribou_game.errors import CaribouError, Interrupted, OutOfTime
 
 
-class _Signals:
+class _InterruptState:
     """The state of the process's Ctrl-C handler."""
 
     installed = False
@@ -27,35 +31,36 @@ class _Signals:
 
 
 def interrupt_clocks() -> None:
-    """Stop this process's clocks, as a first Ctrl-C does."""
-    _Signals.pressed = True
+    """Make this process's clocks expire, as a first Ctrl-C does."""
+    _InterruptState.pressed = True
 
 
 @contextmanager
 def catching_interrupts() -> Iterator[None]:
-    """Within this, a first Ctrl-C only stops the clocks. A second raises ``KeyboardInterrupt`` as usual."""
-    if _Signals.installed or threading.current_thread() is not threading.main_thread():
+    """In this context, a first Ctrl-C only makes the clocks expire. A second raises ``KeyboardInterrupt``."""
+    if _InterruptState.installed or threading.current_thread() is not threading.main_thread():
         yield
         return
-    before = signal.signal(signal.SIGINT, _Signals.handle)
-    _Signals.installed = True
+    before = signal.signal(signal.SIGINT, _InterruptState.handle)
+    _InterruptState.installed = True
     try:
         yield
     finally:
-        _Signals.installed = _Signals.pressed = False
+        _InterruptState.installed = _InterruptState.pressed = False
         signal.signal(signal.SIGINT, before or signal.default_int_handler)
 
 
 class Clock:
-    """A deadline. It is wall-clock time, so that it means the same in a worker process.
+    """A deadline ``seconds`` from now, or none. It is wall-clock time, so that it means the same in a worker process.
 
-    A ``stubborn`` clock ignores Ctrl-C. It is for the short steps that turn work already done into an answer.
+    Ctrl-C makes a clock expire at once, unless it ``ignores_interrupts``. That is meant for the short steps that turn
+    work already done into an answer.
     """
 
     def __init__(self, seconds: float | None = None, *, ignores_interrupts: bool = False) -> None:
         self.ignores_interrupts = ignores_interrupts
         self.deadline = math.inf if seconds is None else time.time() + seconds
-        self._from_limit = seconds is not None  # as opposed to a part of a clock that has no deadline
+        self._from_limit = seconds is not None  # false if the clock was derived from one without a deadline
 
     @property
     def limited(self) -> bool:
@@ -65,11 +70,11 @@ class Clock:
     @property
     def interrupted(self) -> bool:
         """Whether Ctrl-C was pressed."""
-        return _Signals.pressed and not self.ignores_interrupts
+        return _InterruptState.pressed and not self.ignores_interrupts
 
     @property
     def left(self) -> float:
-        """Seconds left."""
+        """The seconds left, which are infinite without a deadline."""
         return 0.0 if self.interrupted else max(self.deadline - time.time(), 0.0)
 
     @property
@@ -89,13 +94,18 @@ class Clock:
         return self.within(fraction * self.left)
 
     def reserving(self, fraction: float) -> Clock:
-        """A clock that stops early by that fraction of the time left, to leave time for writing the answer."""
-        return (
-            self.within(self.left - min(max(fraction * self.left, 1.5), 0.3 * self.left, 20)) if self.limited else self
-        )
+        """A clock that expires earlier, to leave time for writing the answer.
+
+        The reserve is ``fraction`` of the time left or 1.5 seconds, whichever is more, but never over 30% of the time
+        left or 20 seconds.
+        """
+        if not self.limited:
+            return self
+        reserve = min(max(fraction * self.left, 1.5), 0.3 * self.left, 20)
+        return self.within(self.left - reserve)
 
     def failure(self, what: str = "a plan") -> CaribouError:
-        """The error for having stopped empty-handed."""
+        """The error to raise when a search on this clock stopped before it found ``what``."""
         if self.interrupted:
             return Interrupted(f"Interrupted before {what} was found.")
         if not self._from_limit:

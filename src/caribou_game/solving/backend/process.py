@@ -1,6 +1,8 @@
-"""A worker process that takes jobs once it has started, hands in each result at once, and ends with its parent.
+"""One worker process, which takes jobs from a shared queue and sends back each result as soon as it is ready.
 
-It is loky's process, which unlike the standard one needs no main guard in the user's script and can take lambdas.
+A thread in the parent feeds the process through a pipe. The process takes no job until it has finished importing, and
+it exits when the parent does. It is started by loky, which unlike ``multiprocessing`` needs no ``__main__`` guard in
+the user's script and can pickle lambdas.
 """
 
 from __future__ import annotations
@@ -23,7 +25,7 @@ from caribou_game.solving.backend.clock import interrupt_clocks
 
 #: Each process has one core, so the numerical libraries get one thread.
 _ENVIRONMENT = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-#: The one message that is not a pickle. From the parent it is Ctrl-C, and from the worker "I am free".
+#: The one message that is not a pickle. From the parent it means Ctrl-C, and from the worker "ready for a job".
 _SIGNAL = b""
 
 
@@ -33,7 +35,10 @@ class WorkerLost(Exception):
 
 @dataclass(frozen=True)
 class Job:
-    """``results`` gets ``position`` with each item of ``work(task)``, then with an exception or ``DONE``."""
+    """A call of ``work(task)``.
+
+    Each item that it yields is put on ``results`` as ``(position, item)``. ``DONE`` or an exception follows the last.
+    """
 
     DONE: ClassVar[object] = object()
 
@@ -44,23 +49,25 @@ class Job:
 
 
 class WorkerProcess:
-    """The parent's side: a thread that passes on ``jobs`` once the process has imported the module ``preload``."""
+    """The parent's handle on a process that imports the module ``preload`` and then works on the queue ``jobs``."""
 
     def __init__(self, jobs: queue.SimpleQueue[Job | None], preload: str) -> None:
         from loky.backend import get_context
 
-        self._jobs, self._sending, self._busy = jobs, threading.Lock(), False
-        self._pipe, far_end = multiprocessing.Pipe()
+        self._jobs = jobs
+        self._sending = threading.Lock()
+        self._busy = False
+        self._pipe, worker_end = multiprocessing.Pipe()
         self._process = get_context("loky").Process(
-            target=_serve, args=(far_end, preload), env=_ENVIRONMENT, daemon=True
+            target=_serve, args=(worker_end, preload), env=_ENVIRONMENT, daemon=True
         )
-        with _interrupts_held():
+        with _interrupts_blocked():
             self._process.start()
-        far_end.close()
+        worker_end.close()
         threading.Thread(target=self._feed, daemon=True).start()
 
     def interrupt(self) -> None:
-        """Pass on Ctrl-C, so that the job hands in what it has."""
+        """Pass on Ctrl-C, so that the running job returns its incumbent."""
         with contextlib.suppress(OSError):
             self._send(_SIGNAL)
 
@@ -80,17 +87,19 @@ class WorkerProcess:
             self._pipe.send_bytes(message)
 
     def _feed(self) -> None:
+        """Wait until the process is ready, then give it one job after another. A job of None ends the loop."""
         with self._pipe, contextlib.suppress(EOFError, OSError):
             self._pipe.recv_bytes()
             while job := self._jobs.get():
                 self._busy = True
-                ending = self._pass_on(job)
+                ending = self._run_remotely(job)
                 self._busy = False
                 job.results.put((job.position, ending))
                 if isinstance(ending, WorkerLost):
                     return
 
-    def _pass_on(self, job: Job) -> object:
+    def _run_remotely(self, job: Job) -> object:
+        """Send a job to the process and queue its results. Return ``Job.DONE`` or the exception that stopped it."""
         from loky.backend.reduction import dumps
 
         try:
@@ -105,8 +114,8 @@ class WorkerProcess:
 
 
 @contextlib.contextmanager
-def _interrupts_held() -> Iterator[None]:
-    """Processes started within this never see Ctrl-C. This one sees it afterwards."""
+def _interrupts_blocked() -> Iterator[None]:
+    """Block Ctrl-C. Processes started in this context inherit the block, and this one gets the signal afterwards."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
@@ -118,7 +127,7 @@ def _interrupts_held() -> Iterator[None]:
 
 
 def _serve(pipe: Any, preload: str) -> None:
-    """The worker's side."""
+    """The main loop of the worker process."""
     from loky.backend.reduction import dumps
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -147,7 +156,7 @@ def _serve(pipe: Any, preload: str) -> None:
 
 
 def _listen(pipe: Any, jobs: queue.SimpleQueue[bytes]) -> None:
-    """Take the parent's messages. However it dies, every system closes its end of the pipe, and then this ends."""
+    """Receive the parent's messages in the worker. Exit when the pipe closes, as it does however the parent dies."""
     with contextlib.suppress(EOFError, OSError):
         while True:
             if (message := pipe.recv_bytes()) == _SIGNAL:

@@ -1,4 +1,9 @@
-"""The one door to the solvers: a model goes in, scaled, and what is really proved comes out, in its own units."""
+"""The interface through which Pyomo models are solved, whichever MIP solver the user has chosen.
+
+A :class:`Session` reads a model into a matrix, scales it, calls the solver and checks the solution against the rows.
+A model, a gap and limits on time and nodes go in. The incumbent's value and a valid upper bound come out, in the
+model's own units, and the solution is loaded into the model's variables.
+"""
 
 from __future__ import annotations
 
@@ -25,15 +30,18 @@ from caribou_game.solving.backend.solvers import HIGHS, SOLVERS, Interface, desc
 if TYPE_CHECKING:
     from caribou_game.solving.backend.mip.through_pyomo import ThroughPyomo
 
-#: A point that misses a whole number, or a row's size, by this share is no solution: ten times the widest tolerance.
-_ASTRAY = 1e-4
+#: A solver's point is rejected if it violates integrality by this much, or a row by this fraction of the row's size.
+#: It is ten times the loosest tolerance of any solver.
+_CHECK_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """The end of a maximisation. ``value`` is None without a solution; ``bound`` is -inf when there is none."""
+    """The result of a maximisation."""
 
+    #: The incumbent's objective value, or None if no solution was found.
     value: float | None = None
+    #: A proved upper bound. It is minus infinity if the model is infeasible.
     bound: float = math.inf
     #: Whether the solver said that it had met the gap, or that there is no solution, so that asking again is
     #: pointless. Unlike ``bound``, it is no proof, and is also given under options that are not safe.
@@ -46,24 +54,25 @@ class Outcome:
 
 
 def _through_pyomo() -> Any:
-    """That module, loaded only for solvers other than HiGHS, since it loads every plugin of Pyomo."""
+    """The module ``through_pyomo``. It loads every plugin of Pyomo, so only solvers other than HiGHS import it."""
     from caribou_game.solving.backend.mip import through_pyomo
 
     return through_pyomo
 
 
-def _works(interface: Interface) -> bool:
+def _is_available(interface: Interface) -> bool:
     return interface is HIGHS or _through_pyomo().create(interface) is not None
 
 
 def installed_solvers() -> list[str]:
-    """The solvers with mapped options that work on this machine."""
-    return [name for name, solver in SOLVERS.items() if any(map(_works, solver.interfaces))]
+    """The names of the solvers in ``SOLVERS`` that work on this machine."""
+    return [name for name, solver in SOLVERS.items() if any(map(_is_available, solver.interfaces))]
 
 
 @functools.cache
 def _interface(solver: str) -> Interface:
-    for interface in filter(_works, describe(solver).interfaces):
+    """The most preferred interface to a solver that works on this machine."""
+    for interface in filter(_is_available, describe(solver).interfaces):
         return interface
     installed = ", ".join(installed_solvers())
     raise SolverError(f"The solver '{solver}' is not installed. Use one of those that are: {installed}.")
@@ -83,10 +92,10 @@ def check_solver(options: Options) -> None:
 
 
 def solver_version(solver: str) -> str:
-    """The version of a solver, as far as it tells."""
+    """The version of a solver, or "unknown" if it does not report one."""
     if (interface := _interface(solver)) is HIGHS:
         return str(configured({}).version())
-    with contextlib.suppress(Exception):  # a solver that we never met may have no such method
+    with contextlib.suppress(Exception):  # an unlisted solver may have no such method
         return ".".join(map(str, _through_pyomo().create(interface).version()))
     return "unknown"
 
@@ -94,8 +103,8 @@ def solver_version(solver: str) -> str:
 class Session:
     """Repeated solves of one model. Between them, rows, bounds, fixings, domains and the objective may change.
 
-    ``proving`` says that a good solution is at hand, so that the solver should spend its time on the bound.
-    An objective that is to be minimised counts as its negative.
+    ``proving`` says that a good incumbent is known, so that the solver should spend its time on the bound.
+    An objective that is to be minimised is negated, and so are the value and the bound that are returned.
     """
 
     def __init__(self, model: Any, options: Options, *, proving: bool = False) -> None:
@@ -112,7 +121,7 @@ class Session:
 
     @contextlib.contextmanager
     def relaxed(self) -> Iterator[None]:
-        """Within this, solves take the model's integer variables as continuous."""
+        """In this context, :meth:`solve` solves the LP relaxation."""
         before, self._relaxed = self._relaxed, True
         try:
             yield
@@ -120,7 +129,10 @@ class Session:
             self._relaxed = before
 
     def solve(self, clock: Clock, gap: float = 0.0, *, nodes: int | None = None, start: bool = False) -> Outcome:
-        """Maximise, and load the solution if there is one. ``start`` offers the variables' values as a first."""
+        """Maximise to the relative ``gap`` within a limit of ``nodes``, and load the solution if there is one.
+
+        With ``start``, the variables' current values are given to the solver as a MIP start.
+        """
         try:
             if clock.expired or (matrix := self._reader.read(clock)) is None:
                 return Outcome()
@@ -130,12 +142,14 @@ class Session:
         if self._relaxed:
             continuous = dataclasses.replace(scaled.matrix, integer=np.zeros_like(matrix.integer))
             scaled = dataclasses.replace(scaled, matrix=continuous)
-        first = np.array([variable.value for variable in variables], dtype=float) / scaled.units if start else None
-        request = Request(clock, gap, nodes, self.options.solver_options, first)
-        reply = self._ask(scaled, request)
-        if reply.point is not None and (sharper := scaled.sharper(_objective(scaled, reply.point))):
-            again = self._ask(sharper, dataclasses.replace(request, start=reply.point))
-            scaled, reply = sharper, Reply(reply.point) if again.point is None else again
+        mip_start = np.array([variable.value for variable in variables], dtype=float) / scaled.units if start else None
+        request = Request(clock, gap, nodes, self.options.solver_options, mip_start)
+        reply = self._call_solver(scaled, request)
+        # An optimum that is tiny in scaled units may be an artefact of the tolerances, so rescale and solve again.
+        if reply.point is not None and (rescaled := scaled.rescaled_for(_objective(scaled, reply.point))):
+            again = self._call_solver(rescaled, dataclasses.replace(request, start=reply.point))
+            scaled = rescaled
+            reply = Reply(reply.point) if again.point is None else again
 
         value, bound = None, reply.bound
         if reply.point is not None:
@@ -146,14 +160,14 @@ class Session:
                     variable.set_value(own, skip_validation=True)
         return Outcome(
             None if value is None else value * scaled.objective_unit,
-            (bound + scaled.overlooked) * scaled.objective_unit if self.options.proves else math.inf,
+            (bound + scaled.bound_allowance) * scaled.objective_unit if self.options.proves else math.inf,
             reply.finished or reply.bound == -math.inf,
         )
 
-    def _ask(self, scaled: Scaled, request: Request) -> Reply:
-        """The solver's reply, with its point checked and cleared of noise."""
+    def _call_solver(self, scaled: Scaled, request: Request) -> Reply:
+        """Call the solver, check its point against the rows, and set values that are only rounding error to zero."""
         matrix = scaled.matrix
-        if _plainly_infeasible(matrix):
+        if _trivially_infeasible(matrix):
             return Reply(bound=-math.inf)
         if not len(matrix.cost):
             return Reply(np.zeros(0), matrix.offset, True)
@@ -161,7 +175,7 @@ class Session:
             reply = self._solver.solve(scaled, request)
             if reply.point is None:
                 return reply
-            if _is_solution(matrix, reply.point):
+            if _is_feasible(matrix, reply.point):
                 point = np.where(np.abs(reply.point) < NOISE, 0.0, reply.point)
                 return dataclasses.replace(reply, point=point.clip(matrix.lower, matrix.upper))
             if reply.finished:
@@ -179,8 +193,8 @@ def _objective(scaled: Scaled, point: np.ndarray) -> float:
     return float(scaled.matrix.cost @ point + scaled.matrix.offset)
 
 
-def _plainly_infeasible(matrix: Matrix) -> bool:
-    """Whether limits cross, or a row without terms is broken. Solvers differ in what they make of these."""
+def _trivially_infeasible(matrix: Matrix) -> bool:
+    """Whether a lower bound exceeds its upper bound, or an empty row is violated. Solvers treat these differently."""
     empty = np.diff(matrix.starts) == 0
     return bool(
         (matrix.lower > matrix.upper + NEGLIGIBLE).any()
@@ -189,8 +203,10 @@ def _plainly_infeasible(matrix: Matrix) -> bool:
     )
 
 
-def _is_solution(matrix: Matrix, point: np.ndarray) -> bool:
+def _is_feasible(matrix: Matrix, point: np.ndarray) -> bool:
+    """Whether ``point`` satisfies integrality and the rows, within the tolerance."""
     terms = matrix.value * point[matrix.column]
-    total, room = matrix.row_sums(terms), _ASTRAY * (1 + matrix.row_sums(np.abs(terms) + np.abs(matrix.value)))
-    whole = np.abs(point - point.round())[matrix.integer] <= _ASTRAY
+    total = matrix.row_sums(terms)
+    room = _CHECK_TOLERANCE * (1 + matrix.row_sums(np.abs(terms) + np.abs(matrix.value)))
+    whole = np.abs(point - point.round())[matrix.integer] <= _CHECK_TOLERANCE
     return bool(whole.all() and (total >= matrix.row_lower - room).all() and (total <= matrix.row_upper + room).all())

@@ -1,4 +1,7 @@
-"""What is known of each solver: its interfaces, and the options under which its proofs hold. It loads none."""
+"""A table of the supported MIP solvers: their Pyomo interfaces, and the options under which their bounds stay valid.
+
+This module holds only data, and loads no solver.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +15,7 @@ from typing import Literal
 class Interface:
     """A Pyomo interface, and its names for the gap, the time limit and the node limit.
 
-    A ``modern`` one, of ``pyomo.contrib.solver``, takes the gap and the time limit by itself.
+    A ``modern`` interface is one of ``pyomo.contrib.solver``, which has common arguments for the gap and time limit.
     """
 
     name: str
@@ -20,20 +23,22 @@ class Interface:
     gap: str | None = None
     seconds: str | None = None
     nodes: str | None = None
-    #: Where its bound is read. Some report the solution itself as the bound once the gap is met: then the
-    #: gap that they were given is the bound, and the log has it after a time-out if ``bound_in_log`` is set.
+    #: Where the bound comes from. Some interfaces report the incumbent as the bound once the gap is met. For those,
+    #: the bound is computed from the gap that they were given.
     bound_from: Literal["results", "gap"] = "results"
+    #: A regular expression that finds the bound in the solver's log after a time-out.
     bound_in_log: str | None = None
+    #: Options that are set unless the user sets them.
     defaults: tuple[tuple[str, str], ...] = ()
-    #: The interface that stands in for this one where a row is not linear.
+    #: The interface to use instead when the model has a nonlinear row or a special ordered set.
     nonlinear: Interface | None = None
 
 
 @dataclass(frozen=True)
 class Solver:
-    """A solver's interfaces in order of preference, its other names, and a pattern of its safe options.
+    """A solver's interfaces in order of preference, its other names, and a regular expression for its safe options.
 
-    An option is safe if it only steers the search or ends it early, and the bound that is read stays true.
+    An option is safe if it only steers the search or ends it early, and the reported bound stays valid.
     """
 
     interfaces: tuple[Interface, ...]
@@ -116,5 +121,5 @@ def describe(name: str) -> Solver:
 
 
 def unsafe_options(solver: str, names: Iterable[str]) -> list[str]:
-    """Those of a solver's options that are not known to leave its bounds true."""
+    """Those of a solver's options that are not known to leave its bounds valid."""
     return [name for name in names if not re.fullmatch(describe(solver).safe, name, re.IGNORECASE)]

@@ -1,4 +1,7 @@
-"""Finished followers on disk, each under a key made of everything that affects it."""
+"""A disk cache of the followers' best responses, so that no company's problem is solved twice.
+
+Each response is stored under a hash of everything that affects it, so an entry never needs to be invalidated.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +18,7 @@ from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.settings import Settings
 from caribou_game.results.grid import Response
 
-#: The settings that a follower's plan depends on. Habitat weights enter through the patches' worth.
+#: The settings that a follower's plan depends on. Habitat weights are covered by the patches' habitat values.
 _FOLLOWER_SETTINGS = (
     *("periods", "period_years", "min_harvest_age", "min_ending_age", "flow_tolerance", "discount_rate"),
     *("allowable_cut", "min_supply", "tolerance", "at_least", "road_access"),
@@ -25,12 +28,12 @@ _COUNTED_WHEN_SET = ("split_sites", "non_declining", "quota")
 
 
 def digest(*values: Any) -> str:
-    """A fingerprint of plain values."""
+    """The SHA-256 hash of some values, written as JSON."""
     return hashlib.sha256(json.dumps(values, sort_keys=True, default=str).encode()).hexdigest()
 
 
 def fingerprint(unit: Landscape) -> str:
-    """A fingerprint of the data and settings that one FMU's responses rest on."""
+    """A hash of the data and settings on which the responses of one forest management unit depend."""
     values = vars(unit.settings)
     changed = [(name, values[name]) for name in _COUNTED_WHEN_SET if values[name] != getattr(Settings, name)]
     return digest(unit.harvest_digest, unit.pattern_digest, [values[name] for name in _FOLLOWER_SETTINGS] + changed)
@@ -61,7 +64,7 @@ class Cache:
             return None
 
     def put(self, key: str, response: Response) -> None:
-        """Store a response whose search ran its course. A cache that cannot be written is no reason to fail."""
+        """Store a response, unless its search was cut short. A cache that cannot be written is silently skipped."""
         if self.folder is not None and not response.cut_short:
             values = response.to_dict()
             with contextlib.suppress(InputError):

@@ -1,4 +1,4 @@
-"""What a worker process loads before it takes a task."""
+"""Importing this module loads the solver's code and initialises numba. A worker does so before it takes a task."""
 
 import numpy as np
 
@@ -6,4 +6,4 @@ import caribou_game.solving.followers.task
 import caribou_game.solving.patterns.diagram.solver  # noqa: F401
 from caribou_game.solving.backend.compiling import uniform
 
-uniform(np.ones(1, dtype=np.uint64))  # the first kernel to run sets numba up
+uniform(np.ones(1, dtype=np.uint64))  # numba initialises itself on the first call of a compiled function

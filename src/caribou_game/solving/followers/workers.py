@@ -1,4 +1,8 @@
-"""Run tasks here, in worker processes or on any executor, until they are done or time is up."""
+"""Run independent tasks, such as the followers' problems, in this process, in worker processes or on an executor.
+
+A list of tasks, a function and a clock go in. Each task's results come out as they are produced. Tasks in other
+processes are abandoned shortly after the deadline or Ctrl-C.
+"""
 
 from __future__ import annotations
 
@@ -20,34 +24,35 @@ Work = Callable[[Any], Iterable[Any]]
 
 #: What a worker process imports before it takes a task.
 PRELOAD = "caribou_game.solving.followers.preload"
-#: Seconds after the deadline, or after Ctrl-C, in which running tasks may still hand in their plans.
+#: Seconds after the deadline, or after Ctrl-C, in which running tasks may still return their incumbents.
 GRACE = 0.7
-#: Seconds between looks at the clock while waiting.
+#: The seconds between checks of the clock while waiting.
 _POLL = 0.1
 #: Pyomo keeps global state while it builds and reads a model, so tasks in threads must take turns.
 _ONE_AT_A_TIME = threading.RLock()
-_LOST = (
+_WORKER_LOST = (
     "A worker process was lost, perhaps for lack of memory. "
     "Run again with fewer jobs; cached followers are not solved twice."
 )
 
 
-#: Processes started ahead of need, at most.
-MOST_EARLY = 3
-_early: list[Workers] = []
+#: The most processes that :func:`head_start` starts.
+MAX_PRESTARTED = 3
+#: The pools that it has started and that no solve has taken over yet.
+_prestarted: list[Workers] = []
 
 
 @contextlib.contextmanager
 def head_start(jobs: int | None) -> Iterator[None]:
-    """Start processes now for the next :class:`Workers` that needs some, so that they load while this one does."""
+    """Start processes for the next :class:`Workers` that needs some, so that their imports overlap with our own."""
     workers = Workers(jobs, None)
-    workers.start(MOST_EARLY + 1)
-    _early.append(workers)
+    workers.start(MAX_PRESTARTED + 1)
+    _prestarted.append(workers)
     try:
         yield
     finally:
-        while _early:
-            _early.pop().close()
+        while _prestarted:
+            _prestarted.pop().close()
 
 
 def count_cores() -> int:
@@ -58,7 +63,7 @@ def count_cores() -> int:
 
 
 class Workers:
-    """This process and ``jobs - 1`` others, which start when first needed; or the user's executor."""
+    """A pool of this process and ``jobs - 1`` others, which start when first needed, or else the user's executor."""
 
     def __init__(self, jobs: int | None, executor: futures.Executor | None) -> None:
         self._jobs, self._executor = jobs, executor
@@ -72,36 +77,38 @@ class Workers:
 
     def start(self, tasks: int) -> None:
         """Start the processes that so many tasks can keep busy, if they are not running yet. It returns at once."""
-        if self._executor is None and not self._processes and _early and min(self.jobs, tasks) > 1:
-            early = _early.pop()
+        if self._executor is None and not self._processes and _prestarted and min(self.jobs, tasks) > 1:
+            early = _prestarted.pop()
             self._queue, self._processes = early._queue, early._processes
         while self._executor is None and len(self._processes) < min(self.jobs, tasks) - 1:
             self._processes.append(WorkerProcess(self._queue, PRELOAD))
 
     def run(self, tasks: Sequence[Any], clock: Clock, here: bool, work: Work) -> Iterator[tuple[int, Any]]:
-        """Each result of each task, with the task's position, as they come. Tasks start in order.
+        """Yield ``(position, result)`` for each result of ``work(tasks[position])``. Tasks start in order.
 
-        ``here`` prefers this process to starting others. Tasks that are late for ``clock`` are abandoned.
+        With ``here``, all tasks run in this process unless there is an executor. Tasks that run elsewhere are
+        abandoned soon after ``clock`` expires.
         """
         if self._executor is not None:
             return _on_executor(self._executor, tasks, clock, work)
         if here or len(tasks) < 2 or self.jobs == 1:
             return ((k, result) for k, task in enumerate(tasks) for result in work(task))
-        return self._together(tasks, clock, work)
+        return self._in_parallel(tasks, clock, work)
 
-    def _together(self, tasks: Sequence[Any], clock: Clock, work: Work) -> Iterator[tuple[int, Any]]:
-        """All take tasks from one queue, so that nobody waits for a process to start."""
+    def _in_parallel(self, tasks: Sequence[Any], clock: Clock, work: Work) -> Iterator[tuple[int, Any]]:
+        """This process and the workers take tasks from one queue, so no task waits for a process to start."""
         self.start(len(tasks))
         results: queue.SimpleQueue[tuple[int, Any]] = queue.SimpleQueue()
         running = set(range(len(tasks)))
 
-        def handed_in(wait: float = 0.0) -> Iterator[tuple[int, Any]]:
+        def received(wait: float = 0.0) -> Iterator[tuple[int, Any]]:
+            """Yield the results that workers have sent, waiting up to ``wait`` seconds for the first."""
             with contextlib.suppress(queue.Empty):
                 while running:
                     k, result = results.get(timeout=wait)
                     wait = 0.0
                     if isinstance(result, WorkerLost):
-                        raise SolverError(_LOST)
+                        raise SolverError(_WORKER_LOST)
                     if isinstance(result, BaseException):
                         raise result
                     if result is Job.DONE:
@@ -115,8 +122,10 @@ class Workers:
             while job := self._take():
                 for result in work(job.task):
                     yield job.position, result
-                    yield from handed_in()
+                    yield from received()
                 running.remove(job.position)
+
+            # The queue is empty. Wait for the tasks that the workers are still running.
             interrupted_at = math.inf
             while running:
                 if clock.interrupted and interrupted_at == math.inf:
@@ -124,7 +133,7 @@ class Workers:
                     for process in self._processes:
                         process.interrupt()
                 over = time.time() > min(clock.deadline, interrupted_at) + GRACE
-                yield from handed_in(0.0 if over else _POLL)
+                yield from received(0.0 if over else _POLL)
                 if over:
                     break
         finally:
@@ -148,6 +157,7 @@ class Workers:
 def _on_executor(
     executor: futures.Executor, tasks: Sequence[Any], clock: Clock, work: Work
 ) -> Iterator[tuple[int, Any]]:
+    """Run the tasks on the user's executor. A task's results arrive together, when it ends."""
     waiting = {executor.submit(_all_results, work, task): k for k, task in enumerate(tasks)}
     try:
         while waiting:
@@ -173,5 +183,5 @@ def _outcome(future: futures.Future[list[Any]]) -> list[Any]:
     except Exception as error:
         # Dask gives up with its own class of error on a task that has outlived several workers.
         if isinstance(error, futures.BrokenExecutor | futures.CancelledError) or type(error).__name__ == "KilledWorker":
-            raise SolverError(_LOST) from error
+            raise SolverError(_WORKER_LOST) from error
         raise

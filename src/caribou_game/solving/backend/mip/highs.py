@@ -1,4 +1,7 @@
-"""HiGHS, called directly: it starts sooner than through Pyomo, and can be asked to stop and keep its best."""
+"""Solve a scaled matrix with HiGHS, called through highspy.
+
+That starts sooner than Pyomo's interface does, and lets a time limit or Ctrl-C stop the solver and keep its incumbent.
+"""
 
 from __future__ import annotations
 
@@ -21,7 +24,7 @@ if TYPE_CHECKING:
 Status = highspy.HighsModelStatus
 #: The feasibility jump has a fixed cost that exceeds the whole solve of most of these models.
 _DEFAULTS = {"mip_heuristic_run_feasibility_jump": False, "mip_abs_gap": ABSOLUTE_GAP}
-#: The search for solutions costs more than it gives where local search has supplied one.
+#: These primal heuristics, and restarts, cost more than they give when a good incumbent is already known.
 _PROVING = {
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_rens": False,
@@ -38,9 +41,9 @@ _STOPPED = (
 )
 _NO_SOLUTION = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
 _MOST_NODES = 2**31 - 1
-#: With more entries than this, presolve or one LP can keep HiGHS from hearing Ctrl-C for seconds.
+#: With more entries than this, presolve or one LP can keep HiGHS from noticing Ctrl-C for seconds.
 LARGE = 50_000
-#: Seconds between looks at Ctrl-C, which is also how long HiGHS has to answer it.
+#: The seconds between checks for Ctrl-C, which is also how long HiGHS is given to stop after it.
 _POLL = 0.2
 
 
@@ -72,8 +75,8 @@ class Highs:
         # Numerical trouble nearly always comes from the last basis or from presolve, so try once without them.
         for changes in ({}, {"presolve": "off"}):
             highs = self._load(scaled.matrix, request, changes)
-            if (meanwhile := _run(highs, request)) is not None:
-                return meanwhile
+            if (interrupted := _run(highs, request)) is not None:
+                return interrupted
             status = highs.getModelStatus()
             try:
                 if status in _NO_SOLUTION:
@@ -111,19 +114,19 @@ class Highs:
             matrix.integer.astype(np.int32),
         )
         if not matrix.integer.any():
-            self._offer_basis(highs, len(matrix.cost))
+            self._warm_start(highs, len(matrix.cost))
         elif request.start is not None and (given := np.flatnonzero(matrix.integer & ~np.isnan(request.start))).size:
             highs.setSolution(len(given), given.astype(np.int32), request.start[given])
         return highs
 
-    def _offer_basis(self, highs: highspy.Highs, columns: int) -> None:
+    def _warm_start(self, highs: highspy.Highs, columns: int) -> None:
         if self._basis is None:
             return
         by_column, by_row = self._basis
         basis, kinds = highspy.HighsBasis(), highspy.HighsBasisStatus
         basis.col_status = by_column + [kinds.kNonbasic] * (columns - len(by_column))
         basis.row_status = [by_row.get(row, kinds.kBasic) for row in self.reader.rows]
-        highs.setBasis(basis)  # HiGHS mends one that rows have left
+        highs.setBasis(basis)  # HiGHS repairs a basis from which rows were removed
 
     def _reply(self, highs: highspy.Highs, matrix: Matrix, finished: bool) -> Reply:
         info = highs.getInfo()
@@ -137,11 +140,17 @@ class Highs:
 
 
 def _run(highs: highspy.Highs, request: Request) -> Reply | None:
-    """Run to the end, and return None; or after Ctrl-C leave HiGHS to stop by itself, and return its best so far."""
-    clock, best, left = request.clock, Reply(), threading.Event()
+    """Run HiGHS, and return None once it has stopped.
+
+    A large model runs in a thread. If HiGHS does not stop promptly after Ctrl-C, the thread is abandoned and the
+    incumbent is returned.
+    """
+    clock = request.clock
+    best = Reply()
+    abandoned = threading.Event()
 
     def poll(event: Any) -> None:
-        if clock.expired or left.is_set():
+        if clock.expired or abandoned.is_set():
             event.interrupt()
 
     def keep(event: Any) -> None:
@@ -156,7 +165,7 @@ def _run(highs: highspy.Highs, request: Request) -> Reply | None:
         highs.run()
         return None
     highs.cbMipImprovingSolution.subscribe(keep)
-    thread = threading.Thread(target=_run_apart, args=(highs,), daemon=True)
+    thread = threading.Thread(target=_run_in_thread, args=(highs,), daemon=True)
     thread.start()
     try:
         while thread.is_alive() and not clock.interrupted:
@@ -164,9 +173,9 @@ def _run(highs: highspy.Highs, request: Request) -> Reply | None:
         thread.join(_POLL)
         return best if thread.is_alive() else None
     finally:
-        left.set()  # the clock may run again before HiGHS looks at it
+        abandoned.set()  # the Ctrl-C may be cleared before HiGHS next polls the clock
 
 
-def _run_apart(highs: highspy.Highs) -> None:
+def _run_in_thread(highs: highspy.Highs) -> None:
     highs.run()
     highspy.Highs.resetThreadScheduler(False)  # or the thread's end can hang on Windows

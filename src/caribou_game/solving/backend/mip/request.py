@@ -1,4 +1,4 @@
-"""What a solver is asked, and what it replies, both in scaled units."""
+"""The input and the output of one call to a solver, both in scaled units."""
 
 from __future__ import annotations
 
@@ -17,19 +17,19 @@ ABSOLUTE_GAP = 1e-9
 
 @dataclass(frozen=True)
 class Request:
-    """When to stop, and the user's own options, which override the rest."""
+    """The limits on time, relative gap and nodes, and the user's own solver options, which override them."""
 
     clock: Clock
     gap: float
     nodes: int | None
     options: Mapping[str, Any]
-    #: By column, a value to start from, or NaN.
+    #: The MIP start: by column, a value or NaN.
     start: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
 class Reply:
-    """The best point found, if any, and the solver's bound: -inf if it says that there is no point."""
+    """The incumbent, if any, and the solver's upper bound, which is minus infinity if the model is infeasible."""
 
     point: np.ndarray | None = None
     bound: float = math.inf

@@ -1,6 +1,8 @@
-"""Bring a matrix to the sizes that solvers' absolute tolerances are made for, whatever its units.
+"""Scale the columns, rows and objective of a MIP to the magnitudes that solvers' absolute tolerances are made for.
 
-Every factor is a power of two, so scaling rounds nothing.
+Bound propagation estimates the magnitude of each variable. Continuous columns and rows are then equilibrated, so that
+the result does not depend on the user's units. Every factor is a power of two, so scaling causes no rounding error.
+A matrix goes in. The scaled matrix comes out, with the factors that convert its solution back.
 """
 
 from __future__ import annotations
@@ -13,21 +15,26 @@ import numpy as np
 
 from caribou_game.solving.backend.mip.matrix import Matrix
 
-#: A continuous column, and a row's largest term, reach about this. A tolerance of 1e-6 is then 1e-8 of them.
+#: Continuous variables, and each row's largest term, are scaled to about this size.
+#: A tolerance of 1e-6 is then 1e-8 of them.
 SIZE = 128.0
-#: The most that the objective can gain comes to about this.
-GAIN = 1024.0
-#: How far a big M may stand above the size of its row, and a penalty above the gain, before solvers lose digits.
+#: The objective is scaled so that its positive terms can add up to about this.
+OBJECTIVE_SIZE = 1024.0
+#: The largest ratio of a big M to the size of its row, and of a cost to ``OBJECTIVE_SIZE``.
+#: Beyond these, solvers lose digits.
 BIG_M, PENALTY = 2.0**16, 2.0**30
-#: In scaled units: a row's term that solvers drop or stumble on, an objective's term that they may overlook,
-#: and a value that is only the noise of their arithmetic.
-NEGLIGIBLE, FAINT, NOISE = 2e-7, 1e-5, 1e-9
+#: In scaled units, a term of a row below this is one that solvers drop or mishandle.
+NEGLIGIBLE = 2e-7
+#: A term of the objective below this may be lost in a solver's optimality tolerance.
+SMALL_OBJECTIVE_TERM = 1e-5
+#: A variable's value below this is rounding error.
+NOISE = 1e-9
 #: A bound implied by a row is widened by this share of the row, so that cancellation cannot make a column look tiny.
-_BLUR = 1e-4
-#: Passes of bounds through the rows. Sizes need only be roughly right, and the chains in these models are short.
-_PASSES = 6
+_BOUND_SLACK = 1e-4
+#: The rounds of bound propagation. Sizes need only be roughly right, and the chains in these models are short.
+_ROUNDS = 6
 #: A limit beyond this is as good as infinite, and solvers refuse one that is infinite on the wrong side.
-_VAST = 1e15
+_INFINITE = 1e15
 
 
 @dataclass(frozen=True)
@@ -48,25 +55,27 @@ class Scaled:
         return (np.abs(self.matrix.cost) * self.sizes)[self.matrix.cost != 0]
 
     @property
-    def overlooked(self) -> float:
-        """The most that the objective's faint terms can add up to. A solver's bound may be short by this."""
-        return float(self.terms[self.terms < FAINT].sum())
+    def bound_allowance(self) -> float:
+        """The most that the objective's smallest terms can add up to. A solver's bound may be too low by this."""
+        return float(self.terms[self.terms < SMALL_OBJECTIVE_TERM].sum())
 
     def magnified(self, factor: float) -> Scaled:
         """With the objective about ``factor`` times as large, as far as its largest cost allows."""
         matrix = self.matrix
         if not matrix.cost.any():
             return self
-        factor = float(power_of_two(min(factor, GAIN * PENALTY / np.abs(matrix.cost).max(initial=abs(matrix.offset)))))
+        factor = float(
+            power_of_two(min(factor, OBJECTIVE_SIZE * PENALTY / np.abs(matrix.cost).max(initial=abs(matrix.offset))))
+        )
         matrix = dataclasses.replace(matrix, cost=factor * matrix.cost, offset=factor * matrix.offset)
         return dataclasses.replace(self, matrix=matrix, objective_unit=self.objective_unit / factor)
 
-    def sharper(self, value: float) -> Scaled | None:
-        """A larger objective, if the optimum ``value`` is made of terms too small for the solver to tell apart."""
-        seen = max(abs(value), self.overlooked)
+    def rescaled_for(self, value: float) -> Scaled | None:
+        """A copy with a magnified objective if the optimum ``value`` is too small to be resolved, or else None."""
+        seen = max(abs(value), self.bound_allowance)
         if not 0 < seen < 1 or self.terms.min(initial=1) >= 1:
             return None
-        larger = self.magnified(GAIN / seen)
+        larger = self.magnified(OBJECTIVE_SIZE / seen)
         return larger if larger.objective_unit < self.objective_unit else None
 
 
@@ -84,7 +93,7 @@ def scale(matrix: Matrix) -> Scaled:
     rows = _row_factors(matrix, sizes)
     value = matrix.value * rows[matrix.row] * units[matrix.column]
 
-    # Negligible terms go, and their rows are widened by as much, so that a bound stays a bound.
+    # Negligible terms are dropped and their rows are relaxed by as much, so that the solver's bound stays valid.
     with np.errstate(invalid="ignore"):
         extent = np.abs(value) * (np.maximum(reach, sizes) / units)[matrix.column]
     kept = (extent >= NEGLIGIBLE) & (value != 0)
@@ -113,20 +122,23 @@ def scale(matrix: Matrix) -> Scaled:
     )
     if not cost.any():
         return scaled
-    # Penalties can only lose, so they do not drown what is to be gained.
+    # Terms that can only be negative are penalties. They are left out here, or a large one would dwarf the rest.
     gain = (np.abs(cost) * scaled.sizes)[(rising & (upper > 0)) | (falling & (lower < 0))].sum()
-    return scaled.magnified(GAIN / (gain or np.median(scaled.terms) * len(scaled.terms)))
+    return scaled.magnified(OBJECTIVE_SIZE / (gain or np.median(scaled.terms) * len(scaled.terms)))
 
 
 def _limits(lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return (
-        np.where(lower < -_VAST, -math.inf, np.minimum(lower, _VAST)),
-        np.where(upper > _VAST, math.inf, np.maximum(upper, -_VAST)),
+        np.where(lower < -_INFINITE, -math.inf, np.minimum(lower, _INFINITE)),
+        np.where(upper > _INFINITE, math.inf, np.maximum(upper, -_INFINITE)),
     )
 
 
 def _implied_bounds(matrix: Matrix) -> tuple[np.ndarray, np.ndarray]:
-    """The bounds, those of continuous columns narrowed by the rows: a missing or a lavish bound tells no size."""
+    """The variables' bounds, with those of continuous ones tightened by propagation through the rows.
+
+    A missing or very loose bound would say nothing about a variable's magnitude.
+    """
     lower, upper = matrix.lower.copy(), matrix.upper.copy()
     wanted = ~matrix.integer[matrix.column] & (matrix.value != 0)
     touched = (matrix.row_sums(wanted) > 0)[matrix.row] & (matrix.value != 0)
@@ -140,20 +152,20 @@ def _implied_bounds(matrix: Matrix) -> tuple[np.ndarray, np.ndarray]:
     own = np.flatnonzero(wanted)
     own_row, own_column, own_value = row[own], column[own], value[own]
     rising = own_value > 0
-    for _ in range(_PASSES):
+    for _ in range(_ROUNDS):
         before = np.maximum(np.abs(lower), np.abs(upper))
         least = value * np.where(value > 0, lower[column], upper[column])
-        endless = np.isinf(least)
-        least[endless] = 0
-        least -= _BLUR * np.abs(least)
+        infinite = np.isinf(least)
+        least[infinite] = 0
+        least -= _BOUND_SLACK * np.abs(least)
         others = np.bincount(row, least, len(limit))[own_row] - least[own]
-        implied = (limit[own_row] + _BLUR * np.abs(limit[own_row]) - others) / own_value
-        known = np.bincount(row, endless, len(limit))[own_row] == endless[own]
-        tops, floors = upper.copy(), lower.copy()
-        np.minimum.at(tops, own_column[known & rising], implied[known & rising])
-        np.maximum.at(floors, own_column[known & ~rising], implied[known & ~rising])
-        possible = floors <= tops  # it is for the solver to find that there is no solution
-        lower[possible], upper[possible] = floors[possible], tops[possible]
+        implied = (limit[own_row] + _BOUND_SLACK * np.abs(limit[own_row]) - others) / own_value
+        known = np.bincount(row, infinite, len(limit))[own_row] == infinite[own]
+        new_upper, new_lower = upper.copy(), lower.copy()
+        np.minimum.at(new_upper, own_column[known & rising], implied[known & rising])
+        np.maximum.at(new_lower, own_column[known & ~rising], implied[known & ~rising])
+        possible = new_lower <= new_upper  # it is for the solver to find that there is no solution
+        lower[possible], upper[possible] = new_lower[possible], new_upper[possible]
         if (np.maximum(np.abs(lower), np.abs(upper)) >= before / 2).all():
             break
     return lower, upper
@@ -163,26 +175,28 @@ def _sizes(matrix: Matrix, reach: np.ndarray) -> np.ndarray:
     """By column, its size. One with no bound, or held at zero, takes the size at which it balances its rows."""
     sizes = np.where(matrix.integer, 1.0, np.where(np.isfinite(reach), reach, 0.0))
     magnitude = np.abs(matrix.value)
-    for _ in range(_PASSES):
+    for _ in range(_ROUNDS):
         if sizes.all():
             break
         rest = matrix.row_sums(magnitude * sizes[matrix.column])
         rest = np.where(rest > 0, rest, _limit_sizes(matrix))[matrix.row]
-        telling = (sizes[matrix.column] == 0) & (rest > 0) & (magnitude > 0)
-        if not telling.any():
+        informative = (sizes[matrix.column] == 0) & (rest > 0) & (magnitude > 0)
+        if not informative.any():
             break
         balance = np.full(len(sizes), math.inf)
-        np.minimum.at(balance, matrix.column[telling], rest[telling] / magnitude[telling])
+        np.minimum.at(balance, matrix.column[informative], rest[informative] / magnitude[informative])
         sizes = np.where(np.isfinite(balance), balance, sizes)
     return np.where(sizes > 0, sizes, 1.0)
 
 
 def _limit_sizes(matrix: Matrix) -> np.ndarray:
+    """By row, the largest magnitude among its finite limits and its constant."""
     limits = np.abs([matrix.row_lower, matrix.row_upper, matrix.moved])
     return np.where(np.isfinite(limits), limits, 0.0).max(axis=0)
 
 
 def _row_factors(matrix: Matrix, sizes: np.ndarray) -> np.ndarray:
+    """By row, the factor that scales it, given the ``sizes`` of the variables."""
     terms = np.abs(matrix.value) * sizes[matrix.column]
     largest = np.zeros(len(matrix.row_lower))
     np.maximum.at(largest, matrix.row, terms)
@@ -190,6 +204,6 @@ def _row_factors(matrix: Matrix, sizes: np.ndarray) -> np.ndarray:
     others = matrix.row_sums(terms) - largest
     size = np.where(others > 0, np.clip(others, largest / BIG_M, largest), largest)
     size = np.where(size > 0, size, _limit_sizes(matrix))
-    # Rows that count have no unit, and solvers recognise them best as they are.
-    counting = matrix.row_sums(~matrix.integer[matrix.column] | (matrix.value != matrix.value.round())) == 0
-    return np.where(counting & (largest > 0) & (largest <= SIZE), 1.0, SIZE / power_of_two(size))
+    # A row of integer variables with small integer coefficients is left unscaled, so that solvers see its structure.
+    combinatorial = matrix.row_sums(~matrix.integer[matrix.column] | (matrix.value != matrix.value.round())) == 0
+    return np.where(combinatorial & (largest > 0) & (largest <= SIZE), 1.0, SIZE / power_of_two(size))

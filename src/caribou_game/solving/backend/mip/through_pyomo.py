@@ -1,4 +1,8 @@
-"""Any other solver, given the scaled matrix as a flat Pyomo model."""
+"""Solve a scaled matrix with any solver other than HiGHS, by rebuilding it as a flat Pyomo model.
+
+Pyomo's interfaces differ in how they report the status and the bound. This module turns each report into a ``Reply``
+whose bound is valid, and reports no bound where it cannot be sure.
+"""
 
 from __future__ import annotations
 
@@ -59,7 +63,7 @@ class ThroughPyomo:
 
     def __init__(self, reader: MatrixReader, interface: Interface) -> None:
         self.reader, self.interface = reader, interface
-        # One object serves all solves, so that a licence is taken once. The older kind remembers its options.
+        # One object serves all solves, so that a licence is taken once. A legacy one would keep old options.
         self._modern_solver = create(interface) if interface.modern else None
 
     def solve(self, scaled: Scaled, request: Request) -> Reply:
