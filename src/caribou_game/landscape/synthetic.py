@@ -185,7 +185,8 @@ def _outline(rng: np.random.Generator, patches: int, lakes: int) -> np.ndarray:
     centres = SPACING * np.c_[column + row % 2 / 2, row * math.sqrt(3) / 2]
     distance = np.hypot(centres[:, 0] / 1.5, centres[:, 1])
     distance *= np.exp(0.1 * _random_field(rng, centres, reach * SPACING / 7))
-    order, graph = np.argsort(distance, kind="stable"), _adjacency(centres)
+    order = np.argsort(distance, kind="stable")
+    graph = _adjacency(centres)
     dry = np.ones(len(centres), dtype=bool)
     inland = order[: max(1, patches // 2)]
     for lake in rng.choice(inland, min(lakes, len(inland) // 4), replace=False):
@@ -220,7 +221,8 @@ def _with_islands(
 
 def _roughen(rng: np.random.Generator, sites: pd.DataFrame, places: np.ndarray, land: np.ndarray) -> None:
     """Lay burns and cutting areas of very unequal size over ``sites``, and thin the forest out in places."""
-    age, origin = sites["age"].to_numpy(copy=True), sites["origin"].to_numpy(dtype=object, copy=True)
+    age = sites["age"].to_numpy(copy=True)
+    origin = sites["origin"].to_numpy(dtype=object, copy=True)
     ragged = np.exp(0.3 * _random_field(rng, places, 0.3 * SPACING))
     spread = np.ptp(places, axis=0).prod() / SPACING**2
     for years in np.sort(rng.uniform(0, 160, 2 + int(spread / 4)).round())[::-1]:

@@ -72,7 +72,9 @@ class QuotaEffect:
 
 def quota_effect(comparison: Comparison, target: float) -> QuotaEffect | None:
     """What a habitat quota changes at ``target``, if the comparison holds the three plans that this takes."""
-    first, second, table = comparison.get(1, target), comparison.get(2, target), comparison.area_quota
+    first = comparison.get(1, target)
+    second = comparison.get(2, target)
+    table = comparison.area_quota
     if first is None or second is None or table is None:
         return None
     by_area = table[(table["target"] - target).abs() < 1e-9].set_index("fmu")
@@ -86,7 +88,8 @@ def quota_effect(comparison: Comparison, target: float) -> QuotaEffect | None:
             for quota, plan in (("area", by_area), ("habitat", by_habitat))
         }
     ).assign(pays=by_area["revenue"] - by_habitat["revenue"])
-    habitat, area = float(by_area["habitat"].sum()), by_habitat["area_ha"]
+    habitat = float(by_area["habitat"].sum())
+    area = by_habitat["area_ha"]
     share = float((by_area["protected_share"] * area).sum() / area.sum())
     lost = 0.0 if math.isclose(first.habitat, habitat) else first.habitat - habitat
     shares = (first.protected_share, share, second.protected_share)

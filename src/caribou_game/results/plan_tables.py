@@ -20,7 +20,9 @@ class PlanTables:
     """A plan's tables. ``protected`` is by patch, and ``schedule`` has a row for each cut."""
 
     def __init__(self, landscape: Landscape, protected: np.ndarray, schedule: pd.DataFrame) -> None:
-        self.landscape, self.protected, self.schedule = landscape, protected, schedule
+        self.landscape = landscape
+        self.protected = protected
+        self.schedule = schedule
         sites, settings = landscape.sites, landscape.settings
         self.site = pd.Index(sites["site"]).get_indexer(schedule["site"])
         self.period = schedule["period"].to_numpy(dtype=int) - 1
@@ -134,7 +136,8 @@ def piece_warnings(
         )
     else:
         causes.append("No plan that meets the rules has fewer pieces.")
-    closed, opened = graph.pieces(protected), graph.pieces(~protected)
+    closed = graph.pieces(protected)
+    opened = graph.pieces(~protected)
     warnings = []
     if len(closed) > (allowed := landscape.settings.protected_pieces):
         which = ". Apart from the largest" if allowed == 1 else f", with {allowed} allowed. The smallest"

@@ -138,7 +138,8 @@ def _read_geometry(folder: Path, data: dict[str, Any]) -> Geometry | None:
     if not lines.is_file():
         return None
     try:
-        outlines, package = dict(json.loads(lines.read_bytes())), layers.read_bytes() if layers.is_file() else None
+        outlines = dict(json.loads(lines.read_bytes()))
+        package = layers.read_bytes() if layers.is_file() else None
     except OSError as error:
         raise InputError(Fault(str(error.filename), f"it cannot be read ({error.strerror})", "Close it")) from None
     except (ValueError, TypeError):

@@ -76,7 +76,8 @@ class Run:
     def on(self, landscape: Landscape) -> Run:
         """Start a run on a changed landscape. It shares this run's clock and workers, and the responses still valid."""
         run = Run(landscape, self.options, None)
-        run.clock, run.followers.workers = self.clock, self.followers.workers
+        run.clock = self.clock
+        run.followers.workers = self.followers.workers
         own_fingerprints, own_slack, own_responses = run._related[0]
         # A hook may read any setting, so what it did on one landscape says nothing of another.
         for fingerprints, slack, known in self._related if self.options.follower_hook is None else ():
@@ -237,7 +238,8 @@ def solve(
     >>> print(f"{result.protected_share:.0%} protected, in {len(result.protected)} patches")
     50% protected, in 6 patches
     """
-    problem, target = check_problem(problem), check_share("target", target)
+    problem = check_problem(problem)
+    target = check_share("target", target)
     with running(landscape, options, grid) as run:
         levels = check_assign(landscape, problem, assign)
         keywords: dict[str, Any] = {"assign": levels} if levels else {}

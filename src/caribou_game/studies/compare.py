@@ -166,7 +166,8 @@ def _by_area_quota(run: Run, pools: dict[float, Pool]) -> tuple[pd.DataFrame | N
 
     Return a table with a row for each target and FMU, and the warnings for each target.
     """
-    by_area, clock = run.on(run.landscape.with_settings(quota="area")), run.clock.reserving(0.3)
+    by_area = run.on(run.landscape.with_settings(quota="area"))
+    clock = run.clock.reserving(0.3)
     tables, notes = [], {}
     for target in (target for target, pool in pools.items() if {(1, None), (2, None)} <= pool.answers.keys()):
         try:

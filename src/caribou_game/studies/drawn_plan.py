@@ -68,8 +68,10 @@ def read_plan(landscape: Landscape, plan: Any) -> DrawnPlan:
 
 def _from_table(landscape: Landscape, table: pd.DataFrame) -> DrawnPlan:
     source = str(table.attrs.get("source", "plan"))
-    ids, flags = _column(table, source, "patch"), _flags(table, source)
-    place, faults = pd.Index(landscape.patch_ids).get_indexer(pd.Index(ids)), []
+    ids = _column(table, source, "patch")
+    flags = _flags(table, source)
+    place = pd.Index(landscape.patch_ids).get_indexer(pd.Index(ids))
+    faults = []
     if len(unknown := np.flatnonzero(place < 0)):
         names = [f"'{name}'" for name in dict.fromkeys(ids[unknown])]
         problem = f"the landscape has no {'patches' if names[1:] else 'patch'} {listing(names, 20)}"
@@ -129,7 +131,8 @@ def _from_layer(landscape: Landscape, given: Any, source: str) -> DrawnPlan:
     else:
         notes.append(f"{source} has no column 'protected', so all its polygons count as protected.")
     cover = patch_cover(landscape, shapes, source, notes)
-    protected, partly = cover >= COVERED - 1e-9, (cover > _SLIVER) & (cover < 1 - _SLIVER)
+    protected = cover >= COVERED - 1e-9
+    partly = (cover > _SLIVER) & (cover < 1 - _SLIVER)
     notes.append(f"A patch is protected as a whole if the polygons cover at least {COVERED:.0%} of it, and else open.")
     for which, share, how in (
         (protected, 1 - cover, "protected, which adds"),

@@ -6,7 +6,7 @@ import dataclasses
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
@@ -33,6 +33,15 @@ from caribou_game.studies.drawn_plan import read_plan
 #: The part of a time limit that the plan's own harvests may take. The rest goes to the best plan of its area.
 HARVEST_SHARE = 0.5
 _BEST = ("best_habitat", "best_habitat_bound", "habitat_gain", "best_protected_share", "best_revenue")
+
+
+class _Figures(NamedTuple):
+    """The totals of a plan, and the ids of its protected patches."""
+
+    habitat: float
+    share: float
+    revenue: float
+    protected: list[str]
 
 
 @explains_options
@@ -106,7 +115,8 @@ def _harvests(run: Run, protected: np.ndarray, clock: Clock) -> tuple[Answer, li
     choices: dict[str, Choice] = {}
     revenues, bounds, broken = [], [], []
     for done, fmu in enumerate(landscape.fmus):
-        prescriptions, own = prescriptions_of(landscape, fmu), protected[landscape.in_fmu(fmu)]
+        prescriptions = prescriptions_of(landscape, fmu)
+        own = protected[landscape.in_fmu(fmu)]
         part = clock.share(1 / (len(landscape.fmus) - done))
         best = run.portfolio.best_harvest(prescriptions, own, part)
         if best.choice is None and (supply := prescriptions.settings.min_supply):
@@ -169,15 +179,15 @@ def _best_plan(run: Run, drawn: Answer, keeps_rules: bool) -> tuple[dict[str, An
     result, found, own = run.result(answer), answer.found, drawn.found.incumbent
     assert found.incumbent is not None and own is not None
     habitat = float(landscape.habitat[own.protected].sum())
-    figures = (result.habitat, result.protected_share, result.revenue, result.protected)
+    best = _Figures(result.habitat, result.protected_share, result.revenue, result.protected)
     value = landscape.worth[own.protected].sum() - settings.boundary_cost * landscape.boundary_length(own.protected)
     if keeps_rules and value >= found.incumbent.value:  # the search stops within its gap, so the drawn plan may beat it
-        figures = (habitat, share, own.value * MILLION, landscape.patches["patch"][own.protected].tolist())
-    bound = max(result.bound, figures[0]) if result.objective_name == "habitat" else None
-    best = dict(zip(_BEST, (figures[0], bound, figures[0] - habitat, figures[1], figures[2]), strict=True))
+        best = _Figures(habitat, share, own.value * MILLION, landscape.patches["patch"][own.protected].tolist())
+    bound = max(result.bound, best.habitat) if result.objective_name == "habitat" else None
+    stated = dict(zip(_BEST, (best.habitat, bound, best.habitat - habitat, best.share, best.revenue), strict=True))
     note = "The best plan of the same area is that of problem 1, protecting no more land than this plan does."
-    if figures[0] < habitat:
+    if best.habitat < habitat:
         note += " It has less habitat, as it keeps every rule and weighs all that the settings ask."
     if result.status != "optimal":
         note += " It is not proved to be within the gap, so more may be gained."
-    return best | {"best_protected": figures[3]}, [note]
+    return stated | {"best_protected": best.protected}, [note]

@@ -103,7 +103,9 @@ def sweep(
     >>> outcome.table["status"].tolist()
     ['optimal', 'optimal']
     """
-    problem, target, varied = check_problem(problem), check_share("target", target), check_vary(vary)
+    problem = check_problem(problem)
+    target = check_share("target", target)
+    varied = check_vary(vary)
     with running(landscape, options, grid) as run:
         asked = {
             "problem": problem,
@@ -143,7 +145,9 @@ def sweep(
 
 def _jobs(run: Run, asked: dict[str, Any], resumable: bool) -> list[_Job]:
     """Every scenario, checked before any is solved."""
-    options, problem, assign = run.options, asked["problem"], asked["assign"]
+    options = run.options
+    problem = asked["problem"]
+    assign = asked["assign"]
     # What a hook does cannot be told from outside, so a hooked scenario is never taken for an earlier one.
     data = data_digest(run.landscape) if resumable and not (options.hook or options.follower_hook) else ""
     recorded = {name: value for name, value in options.record().items() if name != "time_limit"}

@@ -51,7 +51,8 @@ class Prescriptions:
     def __init__(self, unit: Landscape) -> None:
         check_size(unit)
         self.unit, self.settings = unit, unit.settings
-        self.flow, self.rules = flow_rules(unit.settings), rule_rows(unit.settings)
+        self.flow = flow_rules(unit.settings)
+        self.rules = rule_rows(unit.settings)
         #: Positions in ``unit.sites`` of the sites with harvestable area.
         self.rows = harvestable(unit)
         self.patch = unit.site_patch[self.rows].astype(np.int64)
@@ -60,6 +61,7 @@ class Prescriptions:
         #: The years by which the horizon exceeds the least ending age.
         self._spare_years = self.settings.periods * self.settings.period_years - self.settings.min_ending_age
 
+        # Sites that may be cut at the same times are of one kind, and each kind's sequences are listed only once.
         windows, kind = site_kinds(unit)
         self.steps = list_steps(unit, Windows(*(flags[kind] for flags in windows)))
         self.steps.revenue[:] /= MILLION
@@ -162,7 +164,8 @@ class Prescriptions:
         owner, step, site = self._cuts(followed)
         cut = shares[owner]
         volumes = np.bincount(self.steps.period[step], cut * self.steps.volume[step, site], self.settings.periods)
-        spare_age, revenue = shares * self._spare_age(followed), cut * self.steps.revenue[step, site]
+        spare_age = shares * self._spare_age(followed)
+        revenue = cut * self.steps.revenue[step, site]
         return np.append(volumes, (spare_age.sum(), revenue.sum()))
 
     def earns(self, choice: Choice) -> float:
@@ -183,8 +186,10 @@ class Prescriptions:
         followed, place = np.unique(followed[cutting], return_inverse=True)
         shares = np.bincount(place, shares[cutting], len(followed))
         cut = np.bincount(self.site[followed], shares, len(self.rows))
-        shares, uncut = shares / np.maximum(cut, 1.0)[self.site[followed]], np.flatnonzero(cut < 1)
-        followed, shares = np.append(followed, self.start[uncut]), np.append(shares, 1 - cut[uncut])
+        shares = shares / np.maximum(cut, 1.0)[self.site[followed]]
+        uncut = np.flatnonzero(cut < 1)
+        followed = np.append(followed, self.start[uncut])
+        shares = np.append(shares, 1 - cut[uncut])
         order = np.argsort(followed)
         return followed[order] if len(followed) == len(self.rows) else Split(followed[order], shares[order])
 
@@ -194,7 +199,8 @@ class Prescriptions:
         A site that is split has 0, and its parts are in :meth:`pack_splits`.
         """
         followed, shares = parts_of(choice)
-        cuts, whole = np.zeros(len(self.unit.sites), dtype=np.int64), followed[shares == 1]
+        cuts = np.zeros(len(self.unit.sites), dtype=np.int64)
+        whole = followed[shares == 1]
         cuts[self.rows[self.site[whole]]] = self._packed[self.sequence[whole]]
         return cuts
 

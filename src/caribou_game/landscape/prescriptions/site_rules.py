@@ -57,7 +57,9 @@ def cutting_windows(unit: Landscape) -> Windows:
 
 def list_steps(unit: Landscape, windows: Windows) -> Steps:
     """The steps that any harvestable site of an FMU may take."""
-    rows, years, periods = harvestable(unit), unit.years, unit.settings.periods
+    rows = harvestable(unit)
+    years = unit.years
+    periods = unit.settings.periods
     area, price, cost, fire = (
         unit.sites[name].to_numpy(dtype=float)[rows] for name in ("area_ha", "net_price", "regen_cost", "fire_rate")
     )
@@ -98,11 +100,13 @@ def _operable(unit: Landscape, curves: np.ndarray, ages: np.ndarray) -> np.ndarr
 def _volume_on(unit: Landscape, curves: np.ndarray, ages: np.ndarray) -> np.ndarray:
     volume = np.zeros(ages.shape)
     users = pd.Series(curves, dtype=object).groupby(curves).indices
-    all_ages, all_volumes = unit.yields["age"].to_numpy(), unit.yields["volume"].to_numpy()
+    all_ages = unit.yields["age"].to_numpy()
+    all_volumes = unit.yields["volume"].to_numpy()
     for curve, points in unit.yields.groupby("curve").indices.items():
         if curve in users:
             order = np.argsort(all_ages[points])
-            age, standing = all_ages[points][order], all_volumes[points][order]
+            age = all_ages[points][order]
+            standing = all_volumes[points][order]
             if age[0] > 0:
                 age, standing = np.append(0, age), np.append(0, standing)
             volume[users[curve]] = np.interp(ages[users[curve]], age, standing)

@@ -134,7 +134,8 @@ def _describe_range(landscape: Landscape) -> Iterator[str]:
 
 
 def _figures(unit: Landscape, prescriptions: Prescriptions) -> dict[str, Any]:
-    area, age = prescriptions.sites["area_ha"].to_numpy(), prescriptions.sites["age"].to_numpy()
+    area = prescriptions.sites["area_ha"].to_numpy()
+    age = prescriptions.sites["age"].to_numpy()
     least, most = _share_limits(unit, anchors=True)
     return {
         "patches": len(unit.patches),
@@ -230,9 +231,11 @@ def _missed_levels(unit: Landscape) -> list[float]:
     gap = max(unit.settings.tolerance, 1e-4)
     starts = ends = np.array([shares[protected].sum()])
     for share in np.sort(shares[~protected & ~kept_open]):
-        starts, ends = np.sort(np.r_[starts, starts + share]), np.sort(np.r_[ends, ends + share])
+        starts = np.sort(np.r_[starts, starts + share])
+        ends = np.sort(np.r_[ends, ends + share])
         apart = starts[1:] - ends[:-1] > gap
-        starts, ends = starts[np.r_[True, apart]], ends[np.r_[apart, True]]
+        starts = starts[np.r_[True, apart]]
+        ends = ends[np.r_[apart, True]]
     bands = {level: unit.settings.band(level) for level in unit.settings.levels}
     return [
         level

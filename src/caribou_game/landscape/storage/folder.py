@@ -84,7 +84,8 @@ def _read(place: Path) -> Landscape:
         # Its faults are listed below instead, with those of the settings and with the files' row numbers.
         with contextlib.suppress(InputError):
             patches, edges, sites, yields = (tables[name] for name in ("patches", "edges", "sites", "yields"))
-            habitat, operability = tables.get("habitat"), tables.get("operability")
+            habitat = tables.get("habitat")
+            operability = tables.get("operability")
             return Landscape(patches, edges, sites, yields, habitat, settings, operability=operability, **about)
     unread = "habitat" in sources and "habitat" not in tables
     found = inspect_tables(tables, settings, about.get("own_columns", {}), covers_known=not unread)
@@ -167,7 +168,8 @@ def _read_about(place: Path) -> dict[str, Any]:
         geometry = Geometry(outlines, read_bytes(geopackage) if geopackage.is_file() else None)
     elif geopackage.is_file():
         warn(Fault(geopackage.name, "it is ignored without outlines.json", "Restore that file, or import again"))
-    name, own = str(about.get("name") or place.resolve().name), _own_columns(place, about)
+    name = str(about.get("name") or place.resolve().name)
+    own = _own_columns(place, about)
     return {"name": name, "synthetic": bool(about.get("synthetic")), "geometry": geometry, "own_columns": own}
 
 

@@ -94,7 +94,9 @@ def _outside_outlines(geometry: Geometry, patches: pd.DataFrame) -> np.ndarray:
             boxes[at] = points.min(axis=0), points.max(axis=0)
         except (ValueError, TypeError):
             raise InputError(Fault("outlines.json", "the file is damaged", "Restore it or delete it")) from None
-    centres, low, high = _centres(patches), boxes[:, 0] - _SAME_PLACE, boxes[:, 1] + _SAME_PLACE
+    centres = _centres(patches)
+    low = boxes[:, 0] - _SAME_PLACE
+    high = boxes[:, 1] + _SAME_PLACE
     # Centres that all lie off the map are in another projection, which says nothing of where they belong.
     on_map = ((centres >= np.fmin.reduce(low)) & (centres <= np.fmax.reduce(high))).all(axis=1).any()
     return on_map & ((centres < low) | (centres > high)).any(axis=1)

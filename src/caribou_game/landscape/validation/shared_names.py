@@ -71,7 +71,8 @@ def adopt_columns(
                 table.data = table.data.rename(columns={header: name})
         elif reading.in_doubt or own.get(next(iter(headers)), reading.foreign):
             carried += names
-            first, label = reading.faults[0], " and ".join(f"'{header}'" for header in headers.values())
+            first = reading.faults[0]
+            label = " and ".join(f"'{header}'" for header in headers.values())
             problem = f"{first.problem}, so the values under {label} are carried along as your own and play no part"
             table.warnings.append(replace(first, problem=problem, remedy=f"To make them count: {first.remedy}"))
         else:

@@ -18,7 +18,8 @@ def ruled_periods(landscape: Landscape) -> np.ndarray:
 
 def threshold_faults(landscape: Landscape, undisturbed: np.ndarray) -> Iterator[str]:
     """How the shares by period break ``min_undisturbed``, if they do."""
-    least, ruled = landscape.settings.min_undisturbed, np.where(ruled_periods(landscape), undisturbed, np.inf)
+    least = landscape.settings.min_undisturbed
+    ruled = np.where(ruled_periods(landscape), undisturbed, np.inf)
     if least is not None and ruled.min() < least - ROUNDING:
         yield (
             f"The range is {percent(ruled.min())} undisturbed in year {landscape.years[ruled.argmin()]:g},"

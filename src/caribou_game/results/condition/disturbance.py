@@ -63,7 +63,8 @@ class Disturbance:
         self.harvestable = _ratio(sites["area_ha"].to_numpy(), layout.stand_ha)
         #: By the period of a cut and by period, whether the cut counts then.
         self.lasts = (years >= years[:, None]) & (years - years[:, None] < recovery)
-        age, was_cut = sites["age"].to_numpy()[:, None] + years, (landscape.origins == "cut")[:, None]
+        age = sites["age"].to_numpy()[:, None] + years
+        was_cut = (landscape.origins == "cut")[:, None]
         #: By site and period: whether it is a past cut that still counts, and the chance that it is burnt.
         self.past_cut = was_cut & (age < recovery)
         expected = 1 - (1 - sites["fire_rate"].to_numpy()[:, None]) ** np.minimum(years, FIRE_YEARS)
@@ -102,7 +103,8 @@ class Disturbance:
 
     def recently_cut(self, schedule: pd.DataFrame) -> np.ndarray:
         """By site and period, the share of its harvestable area that lies in cuts which still count."""
-        site, period = self.site_ids.get_indexer(schedule["site"]), schedule["period"].to_numpy(int) - 1
+        site = self.site_ids.get_indexer(schedule["site"])
+        period = schedule["period"].to_numpy(int) - 1
         share, part = (
             schedule[name].to_numpy(float) if name in schedule else np.ones(len(site)) for name in ("share", "part")
         )
@@ -112,6 +114,7 @@ class Disturbance:
         return np.minimum(_sums(site[first], (cuts @ self.lasts > 0) * share[first, None], len(self.site_ids)), 1)
 
     def _shares(self, cut: np.ndarray) -> Shares:
+        """Add up the disturbed hectares in each period: first human disturbance, then the fire outside it."""
         layout, patches = self.layout, len(self.patch_ha)
         taken = np.where(self.past_cut, 1.0, cut * self.harvestable[:, None])
         human_ha, burnt_ha = (layout.stand_ha[:, None] * share for share in (taken, self.burnt))
@@ -132,12 +135,13 @@ class Disturbance:
                 human[:, t] += in_patches
                 if len(self._fires[t].start):
                     cover = _joined(cover, self._fires[t])
-                    with_fires = self._covered(cover)
-                    range_fire[t] += with_fires[0] - in_range
-                    fire[:, t] += with_fires[1] - in_patches
+                    range_with_fires, patches_with_fires = self._covered(cover)
+                    range_fire[t] += range_with_fires - in_range
+                    fire[:, t] += patches_with_fires - in_patches
                 outside = burnt_ha[:, t] * (1 - self._burnt_under(cover, t, in_patches / self.patch_ha))
                 range_fire[t] += outside.sum()
                 fire[:, t] += outside
+        # Turn hectares into shares. Whatever the scan lines miss, at least the land that is cut is disturbed.
         range_human = np.minimum(np.maximum(range_human, cut_ha.sum(axis=0)) / layout.range_ha, 1)
         human = np.minimum(np.maximum(human, cut_ha) / self.patch_ha[:, None], 1)
         range_fire = np.clip(range_fire / layout.range_ha, 0, 1 - range_human)
@@ -160,7 +164,9 @@ class Disturbance:
 
     def _covered(self, cover: Intervals) -> tuple[float, np.ndarray]:
         """The hectares under ``cover``: of the range, and by patch."""
-        extent, patches, count = self.layout.extent, self.layout.patches, len(self.patch_ha)
+        extent = self.layout.extent
+        patches = self.layout.patches
+        count = len(self.patch_ha)
         under, length = (np.bincount(patches.owner, metres, count) for metres in (patches.under(cover), patches.length))
         share = extent.under(cover).sum() / extent.length.sum()
         return share * self.layout.scanned_ha, _ratio(under, length) * self.patch_ha
@@ -169,7 +175,8 @@ class Disturbance:
         """By patch, the share of its burnt sites that lies under ``cover``, or ``otherwise`` if no line meets them."""
         chance = self.burnt[self._burnable, period]
         intervals = self._burnable_intervals.only((chance > 0)[self._burnable_intervals.owner])
-        patch, weight = self.patch[self._burnable[intervals.owner]], chance[intervals.owner]
+        patch = self.patch[self._burnable[intervals.owner]]
+        weight = chance[intervals.owner]
         under, length = (
             np.bincount(patch, weight * m, len(otherwise)) for m in (intervals.under(cover), intervals.length)
         )

@@ -92,7 +92,8 @@ def layout_of(landscape: Landscape) -> SpatialLayout:
 
 
 def _best_layout(landscape: Landscape) -> SpatialLayout:
-    stand_ha, notes = landscape.sites[["area_ha", "habitat_area_ha"]].to_numpy(float).max(axis=1), []
+    stand_ha = landscape.sites[["area_ha", "habitat_area_ha"]].to_numpy(float).max(axis=1)
+    notes = []
     layout = None
     for attempt in (_from_shapes, _from_positions):
         try:
@@ -118,14 +119,19 @@ def _from_shapes(landscape: Landscape, stand_ha: np.ndarray) -> SpatialLayout | 
         ends, shape, encloses = line_work(layers[name].geometry.to_numpy())
         return VectorShapes(rotated(ends, layers["patches"].total_bounds[:2]), shape, encloses, len(layers[name]))
 
-    sites, patches, outline = layer_shapes("sites"), layer_shapes("patches"), layer_shapes("range")
-    heights, footprint = [sites.heights(BUFFER), patches.heights(0.0)], None
+    sites = layer_shapes("sites")
+    patches = layer_shapes("patches")
+    outline = layer_shapes("range")
+    heights = [sites.heights(BUFFER), patches.heights(0.0)]
+    footprint = None
     if (mapped := layers.get("footprint")) is not None and len(mapped):
         age = np.where(mapped["kind"] == "permanent", -math.inf, mapped["age"].to_numpy(float))
-        fire, buffer = (mapped["kind"] == "fire").to_numpy(), mapped["buffer_m"].to_numpy(float)
+        fire = (mapped["kind"] == "fire").to_numpy()
+        buffer = mapped["buffer_m"].to_numpy(float)
         footprint = Footprint(layer_shapes("footprint"), buffer, fire, age, list(dict.fromkeys(mapped["source"])))
         heights.append(footprint.shapes.heights(buffer))
-    spacing, hectares = _spacing(*heights), float(layers["range"].area.sum()) / _M2_PER_HA
+    spacing = _spacing(*heights)
+    hectares = float(layers["range"].area.sum()) / _M2_PER_HA
     extent = all_intervals(outline, spacing).union()
     if not len(extent.start):
         raise _Unusable("The shapes in geometry.gpkg are too small to measure.")
@@ -166,9 +172,11 @@ def _from_positions(landscape: Landscape, stand_ha: np.ndarray) -> SpatialLayout
         )
     layout = SpatialLayout("positions", stand_ha, placed, landscape.area.sum(), shapes=sites, spacing=spacing)
     if outlines is not None:
-        layout.scanned_ha, layout.patches = layout.range_ha, all_intervals(outlines, spacing)
+        layout.scanned_ha = layout.range_ha
+        layout.patches = all_intervals(outlines, spacing)
     else:
-        layout.scanned_ha, intervals = (land.side**2).sum() / _M2_PER_HA, _grown_to_area(land, spacing)
+        layout.scanned_ha = (land.side**2).sum() / _M2_PER_HA
+        intervals = _grown_to_area(land, spacing)
         layout.patches = Intervals(intervals.start, intervals.end, patch[intervals.owner]).union_by_owner()
     layout.extent = layout.patches.union()
     if not len(layout.extent.start):
@@ -206,7 +214,8 @@ def _outlines(landscape: Landscape, origin: np.ndarray, centres: np.ndarray) -> 
         return None
     rings = [(j, np.array(ring)) for j, patch in enumerate(landscape.patch_ids) for ring in outlines[patch]]
     ends = rotated(np.concatenate([np.stack([ring, np.roll(ring, 1, axis=0)], axis=1) for _, ring in rings]), origin)
-    low, high = ends.min(axis=(0, 1)) - BUFFER, ends.max(axis=(0, 1)) + BUFFER
+    low = ends.min(axis=(0, 1)) - BUFFER
+    high = ends.max(axis=(0, 1)) + BUFFER
     if not ((low <= centres) & (centres <= high)).all():
         return None
     patch = np.concatenate([np.full(len(ring), j) for j, ring in rings])
@@ -237,10 +246,11 @@ def _grown_to_area(land: Squares, spacing: float) -> Intervals:
         intervals = all_intervals(land, spacing, math.exp(growth))
         if not len(intervals.start):
             break
-        short = math.log((land.side**2).sum() / (intervals.union().length.sum() * spacing))
-        if abs(short) < _FIT or (last is None and short < 0):
+        shortfall = math.log((land.side**2).sum() / (intervals.union().length.sum() * spacing))
+        if abs(shortfall) < _FIT or (last is None and shortfall < 0):
             break
         if last is not None:
-            slope = float(np.clip((last[1] - short) / (growth - last[0]), 0.1, 1))
-        last, growth = (growth, short), growth + float(np.clip(short / slope, -1, 1))
+            slope = float(np.clip((last[1] - shortfall) / (growth - last[0]), 0.1, 1))
+        last = (growth, shortfall)
+        growth = growth + float(np.clip(shortfall / slope, -1, 1))
     return intervals

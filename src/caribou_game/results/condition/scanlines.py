@@ -64,7 +64,8 @@ class Intervals:
         if not len(cover.start):
             return np.zeros(len(self.start))
         total = np.r_[0, np.cumsum(cover.length)]
-        places, covered = np.c_[cover.start, cover.end].ravel(), np.repeat(total, 2)[1:-1]
+        places = np.c_[cover.start, cover.end].ravel()
+        covered = np.repeat(total, 2)[1:-1]
         return np.interp(self.end, places, covered) - np.interp(self.start, places, covered)
 
 
@@ -91,8 +92,11 @@ class Squares:
         side, (across, up) = self.side[shapes] * np.sqrt(size), self.centre[shapes].T
         reach = side * (_COS + _SIN) / 2 + buffer
         owner, line = _lines(up - reach, up + reach, spacing)
-        side, buffer, y = side[owner], buffer[owner], line * spacing - up[owner]
-        low_x, low_y = side * (_SIN - _COS) / 2, -side * (_SIN + _COS) / 2
+        side = side[owner]
+        buffer = buffer[owner]
+        y = line * spacing - up[owner]
+        low_x = side * (_SIN - _COS) / 2
+        low_y = -side * (_SIN + _COS) / 2
 
         def right(y: np.ndarray) -> np.ndarray:
             # The square's nearest point lies so far along its two right-hand sides, from the lowest corner.
@@ -114,8 +118,11 @@ class VectorShapes:
 
     def __init__(self, ends: np.ndarray, shape: np.ndarray, encloses: np.ndarray, count: int) -> None:
         rising = (ends[:, 0, 1] <= ends[:, 1, 1])[:, None]
-        self.low, self.high = np.where(rising, ends[:, 0], ends[:, 1]), np.where(rising, ends[:, 1], ends[:, 0])
-        self.shape, self.encloses, self.edges = shape, encloses, np.bincount(shape, minlength=count)
+        self.low = np.where(rising, ends[:, 0], ends[:, 1])
+        self.high = np.where(rising, ends[:, 1], ends[:, 0])
+        self.shape = shape
+        self.encloses = encloses
+        self.edges = np.bincount(shape, minlength=count)
         length = np.hypot(*(self.high - self.low).T) + 1e-9
         moments = [np.bincount(shape, length * middle, count) for middle in ends.mean(axis=1).T]
         self.centre = np.column_stack(moments) / np.maximum(np.bincount(shape, length, count), 1e-9)[:, None]
@@ -127,7 +134,8 @@ class VectorShapes:
     def intervals(self, spacing: float, shapes: np.ndarray, size: np.ndarray, buffer: np.ndarray) -> Intervals:
         """The ``shapes`` at ``size`` times their area, buffered. An interval's owner is a position in ``shapes``."""
         owner, edge = _runs((np.cumsum(self.edges) - self.edges)[shapes], self.edges[shapes])
-        centre, scale = self.centre[shapes][owner], np.sqrt(size)[owner, None]
+        centre = self.centre[shapes][owner]
+        scale = np.sqrt(size)[owner, None]
         low, high = (centre + scale * (end[edge] - centre) for end in (self.low, self.high))
         ring, wide = self.encloses[edge], buffer[owner] > 0
         inside = _inside(low[ring], high[ring], owner[ring], spacing)
@@ -145,10 +153,14 @@ def _inside(low: np.ndarray, high: np.ndarray, owner: np.ndarray, spacing: float
 
 def _around(low: np.ndarray, high: np.ndarray, owner: np.ndarray, buffer: np.ndarray, spacing: float) -> Intervals:
     """The intervals within ``buffer`` metres of each edge."""
-    run, rise = high[:, 0] - low[:, 0], np.maximum(high[:, 1] - low[:, 1], 1e-9)
+    run = high[:, 0] - low[:, 0]
+    rise = np.maximum(high[:, 1] - low[:, 1], 1e-9)
     edge, line = _lines(low[:, 1] - buffer, high[:, 1] + buffer, spacing)
     lean = (buffer * run / np.hypot(run, rise))[edge]
-    run, rise, buffer, y = run[edge], rise[edge], buffer[edge], line * spacing - low[edge, 1]
+    run = run[edge]
+    rise = rise[edge]
+    buffer = buffer[edge]
+    y = line * spacing - low[edge, 1]
 
     def end(side: int) -> np.ndarray:
         along = np.clip((y + side * lean) / rise, 0, 1)

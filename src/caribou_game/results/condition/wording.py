@@ -28,8 +28,10 @@ def stays_from(years: np.ndarray, undisturbed: np.ndarray, least: float) -> floa
 
 def summary(table: pd.DataFrame, notes: Mapping[str, Any]) -> str:
     """The undisturbed share now and at its lowest, when it meets the threshold, and what it leaves out."""
-    years, share = table["year"].to_numpy(), table["undisturbed"].to_numpy()
-    unbuffered, since = notes.get("basis") == "unbuffered", stays_from(years, share, THRESHOLD)
+    years = table["year"].to_numpy()
+    share = table["undisturbed"].to_numpy()
+    unbuffered = notes.get("basis") == "unbuffered"
+    since = stays_from(years, share, THRESHOLD)
     if since is not None:
         when = "throughout" if since == years[0] else f"from year {since:g}"
         verdict = f"{'may stay' if unbuffered else 'stays'} at or above the federal {THRESHOLD:.0%} {when}"

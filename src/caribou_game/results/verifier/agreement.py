@@ -62,7 +62,8 @@ def _inconsistent(result: Result, first: Result) -> Iterator[str]:
         yield "periods"
     if set(result.ages["fmu"]) != fmus:
         yield "ages"
-    ids, years = set(patches["patch"]), sorted(set(result.periods["year"]))
+    ids = set(patches["patch"])
+    years = sorted(set(result.periods["year"]))
     if result.condition is not None and result.condition["year"].tolist() != years:
         yield "condition"
     if (table := result.disturbance) is not None:

@@ -69,7 +69,8 @@ def verify(landscape: Landscape, result: Result) -> list[str]:
     data = landscape_data(landscape)
     if faults := list(_missing_keys(result)) or list(_unknown_ids(data, result)):
         return faults
-    is_protected, cuts = data.pattern(result.protected), Cuts(data, result.schedule)
+    is_protected = data.pattern(result.protected)
+    cuts = Cuts(data, result.schedule)
     impossible = list(cut_faults(cuts, is_protected))
     rules = [
         *patch_faults(data, is_protected, result.problem in GAMES),
@@ -95,7 +96,8 @@ def verify_response(
 ) -> list[str]:
     """The faults of a follower's plan on its own FMU. A ``baseline`` protects nothing and has no level."""
     data = landscape_data(unit)
-    is_protected, cuts = data.pattern(response.protected), Cuts(data, schedule)
+    is_protected = data.pattern(response.protected)
+    cuts = Cuts(data, schedule)
     faults = [
         *cut_faults(cuts, is_protected),
         *flow_faults(cuts),

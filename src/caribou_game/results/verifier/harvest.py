@@ -51,7 +51,8 @@ class Cuts:
         self.area = data.site_area[site] * self.share
         self.volume = self.area * per_ha * (1 - data.fire_rate[site]) ** self.year
         discount = (1 + data.setting("discount_rate")[self.fmu]) ** self.year
-        sales, costs = data.net_price[site] * self.volume / discount, data.regen_cost[site] * self.area / discount
+        sales = data.net_price[site] * self.volume / discount
+        costs = data.regen_cost[site] * self.area / discount
         self.revenue = sales - costs
         #: The size of the sums of money behind each revenue.
         self.turnover = np.abs(sales) + np.abs(costs)
@@ -96,7 +97,8 @@ def cut_faults(cuts: Cuts, is_protected: np.ndarray) -> Iterator[str]:
 def flow_faults(cuts: Cuts) -> Iterator[str]:
     """The FMUs whose harvest breaks its flow rule, its allowable cut or its ending age."""
     data, count = cuts.data, len(cuts.data.fmus)
-    flows, span = cuts.by_fmu_and_period(cuts.volume), data.settings.period_years
+    flows = cuts.by_fmu_and_period(cuts.volume)
+    span = data.settings.period_years
     area = np.bincount(data.site_fmu, data.site_area, count)
     # Each cut takes its stand's age off the age that its hectares would have reached.
     aged = np.bincount(data.site_fmu, data.site_area * (data.age + len(data.years) * span), count)

@@ -23,7 +23,8 @@ class LandscapeData:
         self.landscape, self.settings = landscape, landscape.settings
         patches, sites = landscape.patches, landscape.sites
         self.years = np.arange(self.settings.periods) * self.settings.period_years
-        self.patch_number, self.site_number = _numbered(patches["patch"].tolist()), _numbered(sites["site"].tolist())
+        self.patch_number = _numbered(patches["patch"].tolist())
+        self.site_number = _numbered(sites["site"].tolist())
         self.fmu_number = _numbered(patches["fmu"].tolist())
         self.fmus = list(self.fmu_number)
         #: By FMU, the settings in force there.
@@ -41,9 +42,11 @@ class LandscapeData:
         self.site_area, self.age, self.net_price, self.regen_cost, self.fire_rate = (
             sites[name].to_numpy(float) for name in ("area_ha", "age", "net_price", "regen_cost", "fire_rate")
         )
-        first, later = sites["curve"].tolist(), landscape.regen_curves.tolist()
+        first = sites["curve"].tolist()
+        later = landscape.regen_curves.tolist()
         curves = _numbered(first + later)
-        self.curve, self.regen_curve = look_up(curves, first), look_up(curves, later)
+        self.curve = look_up(curves, first)
+        self.regen_curve = look_up(curves, later)
         points: dict[str, dict[float, float]] = {curve: {0.0: 0.0} for curve in curves}
         for curve, age, volume in zip(*(landscape.yields[n].tolist() for n in ("curve", "age", "volume")), strict=True):
             points.setdefault(curve, {})[age] = volume
@@ -79,7 +82,8 @@ class LandscapeData:
         Each patch gets the lowest patch number in its component.
         """
         a, b = self.ends
-        alike, first = is_protected[a] == is_protected[b], list(range(len(is_protected)))
+        alike = is_protected[a] == is_protected[b]
+        first = list(range(len(is_protected)))
         for one, other in zip(a[alike].tolist(), b[alike].tolist(), strict=True):
             while first[one] != one:
                 first[one] = one = first[first[one]]
@@ -94,12 +98,14 @@ class LandscapeData:
         """The protected and open pieces beyond those allowed."""
         is_first = self.pieces(is_protected) == np.arange(len(is_protected))
         free = self.settings.access_points or len(self.fmus)
-        closed, opened = int((is_first & is_protected).sum()), int((is_first & ~is_protected).sum())
+        closed = int((is_first & is_protected).sum())
+        opened = int((is_first & ~is_protected).sum())
         return max(closed - self.settings.protected_pieces, 0) + max(opened - free, 0)
 
     def boundary(self, is_protected: np.ndarray) -> float:
         """The length of the borders between protected and open patches, or their number."""
-        crossing, edges = is_protected[self.ends[0]] != is_protected[self.ends[1]], self.landscape.edges
+        crossing = is_protected[self.ends[0]] != is_protected[self.ends[1]]
+        edges = self.landscape.edges
         return float(edges["border_km"].to_numpy(float)[crossing].sum() if "border_km" in edges else crossing.sum())
 
     def habitat_at(self, sites: np.ndarray, ages: np.ndarray) -> np.ndarray:

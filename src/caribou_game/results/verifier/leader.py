@@ -73,13 +73,15 @@ class _MenuRows:
 
         The result's own figure may be higher, because it is raised to the plan's revenue where the plan earns more.
         """
-        baselines, stated = self.chosen["unprotected_revenue"].to_numpy(float, copy=True), self.menu["loss"].to_numpy()
+        baselines = self.chosen["unprotected_revenue"].to_numpy(float, copy=True)
+        stated = self.menu["loss"].to_numpy()
         raised = (self.chosen["loss"].to_numpy() == 0)[self.fmu] & (stated != 1)
         np.minimum.at(baselines, self.fmu[raised], self.revenue[raised] / (1 - stated[raised]))
         return baselines
 
     def row_faults(self) -> Iterator[str]:
-        data, labels = self.data, [f"{fmu} at {level:g}" for fmu, level in self.keys]
+        data = self.data
+        labels = [f"{fmu} at {level:g}" for fmu, level in self.keys]
         if len(self.row) < len(self.keys):
             yield "The menu has a level twice."
         for (fmu, level), label, is_protected in zip(self.keys, labels, self.patterns, strict=True):
@@ -118,7 +120,8 @@ class _MenuRows:
             yield "Some of the choices have a level that is not on the menu."
             return
         patterns = np.array([self.patterns[offers].any(axis=0) for offers in rows])
-        habitat, loss = patterns @ data.habitat, self.loss[rows].max(axis=1)
+        habitat = patterns @ data.habitat
+        loss = self.loss[rows].max(axis=1)
         true = {
             "habitat": habitat,
             "revenue": self.revenue[rows].sum(axis=1),

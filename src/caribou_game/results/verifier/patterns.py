@@ -38,7 +38,8 @@ def access_faults(data: LandscapeData, is_protected: np.ndarray) -> Iterator[str
 def share_faults(data: LandscapeData, where: str, share: float, target: float) -> Iterator[str]:
     """The fault of a share of area outside the band around its target."""
     settings = data.settings
-    low, high = target - (0 if settings.at_least else settings.tolerance), target + settings.tolerance
+    low = target - (0 if settings.at_least else settings.tolerance)
+    high = target + settings.tolerance
     if not low - SHARE <= share <= high + SHARE:
         yield f"The protected share of {where} is {share:.4f}, outside {low:.4f} to {high:.4f}."
 
@@ -49,7 +50,8 @@ def level_faults(data: LandscapeData, is_protected: np.ndarray, fmu: str, level:
     if data.settings.quota == "area":
         yield from share_faults(data, fmu, data.area[own & is_protected].sum() / data.area[own].sum(), level)
     else:
-        kept, whole = data.habitat[own & is_protected].sum(), data.habitat[own].sum()
+        kept = data.habitat[own & is_protected].sum()
+        whole = data.habitat[own].sum()
         if not kept >= (level - SHARE) * whole:
             yield f"{fmu} protects {kept / (whole or 1):.4f} of its habitat, less than its level of {level:.4f}."
 

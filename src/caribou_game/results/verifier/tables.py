@@ -26,7 +26,8 @@ def _patch_faults(table: pd.DataFrame, cuts: Cuts) -> Iterator[str]:
     if sorted(ids) != sorted(data.patch_number):
         yield "The table of patches does not have one row for each of the landscape's patches."
         return
-    given, rows = data.landscape.patches, look_up(data.patch_number, ids)
+    given = data.landscape.patches
+    rows = look_up(data.patch_number, ids)
     true = {name: given[name].to_numpy() for name in ("fmu", "area_ha", "road_entry", "anchor", "lock")}
     optional = ("x", "y", *(f"habitat_{name}" for name in data.species))
     true |= {name: given[name].to_numpy(float) for name in optional if name in given and name in table}
@@ -58,7 +59,8 @@ def _split_allowance(cuts: Cuts) -> float:
 
 
 def _period_faults(table: pd.DataFrame, cuts: Cuts, is_protected: np.ndarray) -> Iterator[str]:
-    data, keys = cuts.data, list(zip(table["fmu"].tolist(), table["period"].tolist(), strict=True))
+    data = cuts.data
+    keys = list(zip(table["fmu"].tolist(), table["period"].tolist(), strict=True))
     periods = np.arange(len(data.years))
     if len(keys) != len(data.fmus) * len(periods) or set(keys) != {(f, t + 1) for f in data.fmus for t in periods}:
         yield "The table of periods does not have one row for each FMU and period."
@@ -88,7 +90,8 @@ def _period_faults(table: pd.DataFrame, cuts: Cuts, is_protected: np.ndarray) ->
 
 
 def _age_faults(table: pd.DataFrame, cuts: Cuts) -> Iterator[str]:
-    data, keys = cuts.data, list(zip(table["fmu"].tolist(), table["age"].tolist(), strict=True))
+    data = cuts.data
+    keys = list(zip(table["fmu"].tolist(), table["age"].tolist(), strict=True))
     classes = np.unique(table["age"].to_numpy(float))
     whole = len(classes) and not (classes % AGE_CLASS_YEARS).any()
     if (

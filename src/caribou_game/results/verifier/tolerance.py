@@ -20,7 +20,8 @@ WHOLE = TOLERANCE / NOISE
 
 def is_wrong(stated: ArrayLike, true: ArrayLike, size: ArrayLike = 0.0) -> np.ndarray:
     """Mark the figures that differ beyond the tolerance. If ``true`` is a sum, ``size`` is the size of its terms."""
-    said, right = np.asarray(stated, dtype=float), np.asarray(true, dtype=float)
+    said = np.asarray(stated, dtype=float)
+    right = np.asarray(true, dtype=float)
     with np.errstate(invalid="ignore"):
         near = np.abs(said - right) <= TOLERANCE * np.abs(right) + NOISE * np.asarray(size)
     return ~((near & np.isfinite(right)) | (said == right) | (np.isnan(said) & np.isnan(right)))

@@ -23,11 +23,14 @@ _HABITAT_RANGE = ("worst_habitat_bound", "worst_habitat", "habitat", "best_habit
 
 def fmu_faults(result: Result, cuts: Cuts, is_protected: np.ndarray) -> Iterator[str]:
     """The faults of the table of FMUs, and of the rules on their shares and losses."""
-    data, settings, problem = cuts.data, result.settings, result.problem
+    data = cuts.data
+    settings = result.settings
+    problem = result.problem
     area, kept, habitat = (
         data.by_fmu(amounts) for amounts in (data.area, data.area * is_protected, data.habitat * is_protected)
     )
-    revenue, turnover = cuts.by_fmu(cuts.revenue), cuts.by_fmu(cuts.turnover)
+    revenue = cuts.by_fmu(cuts.revenue)
+    turnover = cuts.by_fmu(cuts.turnover)
     whole, losses = data.by_fmu(data.habitat), []
     for row in result.fmus.to_dict("records"):
         fmu, most = row["fmu"], row["unprotected_revenue"]
@@ -59,7 +62,9 @@ def _withheld_faults(result: Result, row: Mapping[Any, Any], size: float) -> Ite
     Only a solver can find the amount, so this checks that it is at most the company's loss and agrees with the warning
     that states it.
     """
-    fmu, withheld, most = row["fmu"], row.get("withheld", math.nan), row["unprotected_revenue"]
+    fmu = row["fmu"]
+    withheld = row.get("withheld", math.nan)
+    most = row["unprotected_revenue"]
     if result.problem != 5 or result.settings.no_withholding:
         if withheld != 0:
             yield f"{fmu} withholds revenue, which only problem 5 allows, and not under no_withholding."
@@ -80,8 +85,11 @@ def _withheld_faults(result: Result, row: Mapping[Any, Any], size: float) -> Ite
 def total_faults(result: Result, cuts: Cuts, is_protected: np.ndarray) -> Iterator[str]:
     """The faults of the range's figures, its objective and its proof."""
     data, settings = cuts.data, result.settings
-    share, boundary = data.area[is_protected].sum() / data.area.sum(), data.boundary(is_protected)
-    revenue, turnover, worth = cuts.revenue.sum(), cuts.turnover.sum(), data.worth[is_protected].sum()
+    share = data.area[is_protected].sum() / data.area.sum()
+    boundary = data.boundary(is_protected)
+    revenue = cuts.revenue.sum()
+    turnover = cuts.turnover.sum()
+    worth = data.worth[is_protected].sum()
     yield from share_faults(data, "the range", share, result.target)
     if data.landscape.synthetic and not result.synthetic:
         yield "The landscape is synthetic, but the result does not say so."
@@ -100,16 +108,24 @@ def total_faults(result: Result, cuts: Cuts, is_protected: np.ndarray) -> Iterat
     if result.problem == "evaluate":
         name, objective, size = "revenue", revenue, turnover
     elif result.problem == 7:
-        name, objective, size = "revenue", revenue - 1e6 * cost, turnover + 1e6 * cost
+        name = "revenue"
+        objective = revenue - 1e6 * cost
+        size = turnover + 1e6 * cost
     elif result.problem in (5, "frontier"):
         weight = settings.revenue_weight / 1e6
-        name, objective, size = "weighted", worth + weight * revenue - cost, worth + weight * turnover + cost
+        name = "weighted"
+        objective = worth + weight * revenue - cost
+        size = worth + weight * turnover + cost
     elif result.problem in (2, 6) and (settings.fair_leader or settings.habitat_slack):
         most = result.fmus["unprotected_revenue"].to_numpy()
         earned = cuts.by_fmu(cuts.revenue)[look_up(data.fmu_number, result.fmus["fmu"])]
-        name, objective, size = "smallest_kept", (earned[most > 0] / most[most > 0]).min(initial=1.0), WHOLE
+        name = "smallest_kept"
+        objective = (earned[most > 0] / most[most > 0]).min(initial=1.0)
+        size = WHOLE
     else:
-        name, objective, size = "weighted" if weighted else "habitat", worth - cost, worth + cost
+        name = "weighted" if weighted else "habitat"
+        objective = worth - cost
+        size = worth + cost
     if result.objective_name != name:
         yield f"The objective is called {result.objective_name}, but is {name}."
     yield from differs("objective", result.objective, objective, size)
@@ -144,7 +160,8 @@ def evaluation_faults(
     data: LandscapeData, result: Result, is_protected: np.ndarray, broken: list[str]
 ) -> Iterator[str]:
     """A plan drawn elsewhere may have ``broken`` rules, as long as its result names them."""
-    stated, is_first = result.evaluation, data.pieces(is_protected) == np.arange(len(is_protected))
+    stated = result.evaluation
+    is_first = data.pieces(is_protected) == np.arange(len(is_protected))
     if len(stated.get("broken_rules") or ()) < len(broken) + (result.extra_pieces > 0):
         yield " ".join(["The evaluation does not name every rule that the plan breaks.", *broken])
     yield from differs("share evaluated", result.target, result.protected_share)
@@ -155,7 +172,8 @@ def evaluation_faults(
         yield "The best plan of the same area has patches that are not in the landscape."
         return
     best = data.pattern(ids or ())
-    share, habitat = data.area[best].sum() / data.area.sum(), data.habitat[best].sum()
+    share = data.area[best].sum() / data.area.sum()
+    habitat = data.habitat[best].sum()
     true = {
         "best_habitat": habitat,
         "best_protected_share": share,
