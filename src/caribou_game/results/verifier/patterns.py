@@ -56,12 +56,12 @@ def level_faults(data: LandscapeData, is_protected: np.ndarray, fmu: str, level:
             yield f"{fmu} protects {kept / (whole or 1):.4f} of its habitat, less than its level of {level:.4f}."
 
 
-def range_faults(data: LandscapeData, is_protected: np.ndarray) -> Iterator[str]:
+def range_faults(facts: LandscapeData, inside: np.ndarray) -> Iterator[str]:
     """The regulator's rules on roads, other species and the boundary that a pattern breaks."""
-    settings = data.settings
-    yield from access_faults(data, is_protected)
+    settings = facts.settings
+    yield from access_faults(facts, inside)
     for name, rule in settings.species.items():
-        if (amount := data.species[name][is_protected].sum()) < rule.get("minimum", 0.0) * (1 - TOLERANCE):
+        if (amount := facts.species[name][inside].sum()) < rule.get("minimum", 0.0) * (1 - TOLERANCE):
             yield f"The habitat for {name} is {amount:g}, below its minimum."
-    if settings.max_boundary is not None and exceeds(boundary := data.boundary(is_protected), settings.max_boundary):
+    if settings.max_boundary is not None and exceeds(boundary := facts.boundary(inside), settings.max_boundary):
         yield f"The boundary is {boundary:g} long, above its limit."
