@@ -31,9 +31,8 @@ autodoc_typehints = "none"  # the docstrings give the types, in words
 # Windows and macOS cannot keep two files whose names differ only in case.
 autosummary_filename_map = {f"caribou_game.{name}": f"caribou_game.{name}-class" for name in ("Frontier", "Sweep")}
 napoleon_google_docstring = False
-napoleon_use_rtype = False
 napoleon_custom_sections = [("Attributes", "params_style")]
-maximum_signature_line_length = 90
+default_role = "py:obj"
 add_module_names = False
 toc_object_entries_show_parents = "hide"
 
