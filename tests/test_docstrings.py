@@ -2,7 +2,9 @@
 
 import doctest
 import importlib
+import inspect
 import re
+import typing
 from pathlib import Path
 
 import pytest
@@ -43,3 +45,33 @@ def test_the_api_reference_lists_every_public_object_once():
         module = section.split()[0]
         listed += [f"{module}.{name}" for name in re.findall(r"(?m)^   (\w+)$", section)]
     assert sorted(listed) == sorted(public_objects())
+
+
+def parameters_of(thing):
+    """The names of what a function or a class takes, or of a TypedDict's keys."""
+    if typing.is_typeddict(thing):
+        return set(thing.__annotations__)
+    if inspect.isclass(thing) and not inspect.isfunction(thing.__init__) and issubclass(thing, BaseException):
+        return set()  # it takes a message, as any exception does
+    return {name for name in inspect.signature(thing).parameters if name != "self" and not name.startswith("_")}
+
+
+def described_in(docstring):
+    """The names that have a description in a NumPy-style docstring. A dataclass may list its fields as attributes."""
+    _summary, *parts = re.split(r"(?m)^([A-Z][\w ]+)\n-{3,}\n", docstring)
+    names = set()
+    for heading, text in zip(parts[::2], parts[1::2], strict=True):
+        if heading in ("Parameters", "Other Parameters", "Attributes"):
+            for entry in re.findall(r"(?m)^([\w*\\][\w*\\, ]*)(?::.*)?\n +\S", text):
+                names.update(re.findall(r"\w+", entry))
+    return names
+
+
+def test_every_public_function_and_class_describes_its_parameters():
+    missing = {}
+    for name, thing in public_objects().items():
+        if not thing.__doc__:
+            missing[name] = "no docstring"
+        elif left_out := parameters_of(thing) - described_in(inspect.getdoc(thing)):
+            missing[name] = ", ".join(sorted(left_out))
+    assert not missing, "\n".join(f"{name}: {what}" for name, what in missing.items())
