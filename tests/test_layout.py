@@ -13,7 +13,7 @@ ROOT = Path(cg.__file__).parent
 LAYERS = [
     *("files", "tables", "landscape", "gis", "model", "results"),
     *("solving.backend", "solving.hooks", "solving.harvest", "solving.patterns", "solving.followers"),
-    *("solving.answer", "solving.leader", "solving.regulator", "solving.threshold", "solving.run"),
+    *("solving.answer", "solving.leader", "solving.game", "solving.regulator", "solving.threshold", "solving.run"),
     *("studies", "views", "report", "figures", "cli"),
 ]
 

@@ -81,7 +81,7 @@ def solve_command(
     if out is not None:
         check_result_folder(out)
     followers = api.load_followers(grid) if grid else None
-    result = api.solve(landscape, problem, target, grid=followers, **options, **({"assign": assign} if assign else {}))
+    result = api.solve(landscape, problem, target, grid=followers, **options, assign=assign or None)
     save_and_show_result(result, out, as_json, transfers)
 
 

@@ -18,15 +18,19 @@ class LinearTerms(NamedTuple):
     constant: Any
 
 
-def linear_terms(expression: Any, *, evaluate: bool = True) -> LinearTerms | None:
-    """The terms of an expression, or None if it is not linear.
+def linear_part(expression: Any, *, evaluate: bool = True) -> tuple[LinearTerms, Any]:
+    """The linear terms of an expression, and the rest of it, which is None if there is no more.
 
     Parameters and fixed variables count as numbers. Without ``evaluate``, they stay in the terms as expressions.
     """
     terms = generate_standard_repn(expression, compute_values=evaluate, quadratic=False)
-    if terms.nonlinear_expr is not None:
-        return None
-    return LinearTerms(terms.linear_vars, terms.linear_coefs, terms.constant)
+    return LinearTerms(terms.linear_vars, terms.linear_coefs, terms.constant), terms.nonlinear_expr
+
+
+def linear_terms(expression: Any, *, evaluate: bool = True) -> LinearTerms | None:
+    """The terms of an expression as :func:`linear_part` gives them, or None if it is not linear."""
+    terms, rest = linear_part(expression, evaluate=evaluate)
+    return terms if rest is None else None
 
 
 class Columns:

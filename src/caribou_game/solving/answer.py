@@ -32,7 +32,7 @@ from caribou_game.solving.patterns.plan import SearchResult
 from caribou_game.version import __version__
 
 
-@dataclass(frozen=True)
+@dataclass
 class Answer:
     """A solved problem before it becomes a ``Result``. Its incumbent plan has a harvest for every FMU."""
 
@@ -52,10 +52,33 @@ class Answer:
     evaluation: Mapping[str, Any] = field(default_factory=dict)
     #: What was asked for besides the options, such as ``assign``. It is recorded with them.
     asked: Mapping[str, Any] = field(default_factory=dict)
+    #: The result that passed the verifier, once :func:`verified` has made it. A changed copy of the answer has none.
+    checked: Result | None = field(default=None, init=False, repr=False)
+
+
+def verified(landscape: Landscape, answer: Answer, unprotected: Mapping[str, Response], options: Options) -> Answer:
+    """The answer, once the independent verifier has passed its plan. A plan that fails raises ``VerificationError``."""
+    if answer.checked is None:
+        result = _plain_result(landscape, answer, unprotected, options)
+        if faults := verify(landscape, result):
+            raise VerificationError(
+                " ".join(["The plan failed verification and is withheld. Please report this.", *faults])
+            )
+        answer.checked = result
+    return answer
 
 
 def make_result(landscape: Landscape, answer: Answer, unprotected: Mapping[str, Response], options: Options) -> Result:
-    """Build the tables and warnings of an answer, and verify it. A plan that fails raises ``VerificationError``."""
+    """The verified result of an answer, with the leader's choices, the range's condition and the shapes."""
+    result = verified(landscape, answer, unprotected, options).checked
+    assert result is not None
+    return _with_extras(result, landscape, answer)
+
+
+def _plain_result(
+    landscape: Landscape, answer: Answer, unprotected: Mapping[str, Response], options: Options
+) -> Result:
+    """The tables, figures and warnings of an answer."""
     found, settings = answer.found, landscape.settings
     plan = found.incumbent
     assert plan is not None
@@ -91,7 +114,7 @@ def make_result(landscape: Landscape, answer: Answer, unprotected: Mapping[str, 
         for fmu in landscape.fmus:
             pattern = protected[landscape.in_fmu(fmu)]
             warnings += filter(None, [why_little_harvest(prescriptions_of(landscape, fmu), pattern, plan.choices[fmu])])
-    result = Result(
+    return Result(
         problem=answer.problem,
         target=answer.target,
         status="optimal" if settled else "feasible",
@@ -127,11 +150,6 @@ def make_result(landscape: Landscape, answer: Answer, unprotected: Mapping[str, 
         algorithms=dict(answer.algorithms),
         evaluation=dict(answer.evaluation),
     )
-    if faults := verify(landscape, result):
-        raise VerificationError(
-            " ".join(["The plan failed verification and is withheld. Please report this.", *faults])
-        )
-    return _with_extras(result, landscape, answer)
 
 
 def _pattern_warnings(landscape: Landscape, answer: Answer) -> list[str]:

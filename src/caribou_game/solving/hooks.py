@@ -14,9 +14,9 @@ from typing import Any, NoReturn
 
 import pyomo.core as pyo
 from pyomo.core.expr import identify_mutable_parameters, identify_variables
-from pyomo.repn import generate_standard_repn
 
 from caribou_game.errors import Fault, InputError
+from caribou_game.model.linear import linear_part
 from caribou_game.solving.backend.options import Hook
 
 #: Each method handles these parts of a model in its own way.
@@ -30,7 +30,7 @@ class NeedsSites(InputError):
 
 @dataclass(frozen=True)
 class Effect:
-    """What the hooks came to. It is false if they changed nothing."""
+    """What the hooks added to a model. It is false if they changed nothing."""
 
     #: A fingerprint of their rows; empty if there are none.
     digest: str = ""
@@ -65,16 +65,16 @@ def apply_hooks(model: Any, hooks: Iterable[Hook | None]) -> Any:
     for hook in given:
         _call(hook, model)
     before.refuse_changes()
-    limits = list(before.take_back_limits())
+    limits = list(before.bounds_as_rows())
     rows = [row for row in _active_rows(model) if id(row) not in before.rows]
-    stray = [row for row in rows if _top_name(row) in OWN_PARTS]
+    misplaced = [row for row in rows if _top_name(row) in OWN_PARTS]
     rows = [row for row in rows if _top_name(row) not in OWN_PARTS]
-    for row in stray:
+    for row in misplaced:
         row.deactivate()
-    if limits or stray:
+    if limits or misplaced:
         if model.component("hook_rows") is None:
             model.hook_rows = pyo.ConstraintList()
-        rows += [model.hook_rows.add(expression) for expression in (*limits, *(row.expr for row in stray))]
+        rows += [model.hook_rows.add(expression) for expression in (*limits, *(row.expr for row in misplaced))]
     for row in rows:
         _check_variables(model, row, before)
     model.hook_effect = _effect(rows, effect_on(model))
@@ -127,6 +127,7 @@ class _Snapshot:
         return [(o, o.expr, o.sense) for o in self.model.component_data_objects(pyo.Objective, active=True)]
 
     def refuse_changes(self) -> None:
+        """Raise if the hooks changed the objective, or removed or rewrote a row or an expression."""
         model, now = self.model, self._objectives()
         if [[id(part) for part in each] for each in now] != [[id(part) for part in each] for each in self.objectives]:
             _refuse("it changes the objective", "Leave the objective alone, or solve a model made with the builders")
@@ -143,8 +144,8 @@ class _Snapshot:
             for other in model.component_objects(kind, active=True):
                 _refuse(f"{other.name} is a {kind.__name__}", "Write it as ordinary rows")
 
-    def take_back_limits(self) -> Iterator[Any]:
-        """Restore the built-in variables, and give as rows the limits that the hooks put on them."""
+    def bounds_as_rows(self) -> Iterator[Any]:
+        """Restore the bounds of the built-in variables, and yield as rows the bounds that the hooks gave them."""
         for variable, name, (low, high), domain in self.variables.values():
             if variable.model() is not self.model or variable.domain is not domain:
                 _refuse(f"it removes the variable {name} or changes its domain")
@@ -169,16 +170,19 @@ class _Snapshot:
 
 
 def _check_variables(model: Any, row: Any, before: _Snapshot) -> None:
-    """Refuse a row on variables that need not take their true values, unless it only holds them down."""
+    """Refuse a row that uses a formulation's own variables, or that an overstated count or length could meet.
+
+    The model bounds the counts of pieces and the boundary's length only from below, so only an upper limit binds them.
+    """
     connectivity, boundary = model.component("connectivity"), model.component("boundary")
     counts = [connectivity.extra_pieces, connectivity.extra_protected, connectivity.extra_open] if connectivity else []
-    estimates = {id(variable) for variable in (*counts, *([boundary.length] if boundary else []))}
-    terms = generate_standard_repn(row.body, quadratic=False)
-    slopes = {id(v): c for v, c in zip(terms.linear_vars, terms.linear_coefs, strict=True)}
+    bounded_from_below = {id(variable) for variable in (*counts, *([boundary.length] if boundary else []))}
+    terms, _ = linear_part(row.body)
+    slopes = dict(zip(map(id, terms.variables), terms.coefficients, strict=True))
     for variable in identify_variables(row.body):
         if id(variable) not in before.variables or _top_name(variable) not in ("connectivity", "boundary"):
             continue
-        if id(variable) not in estimates:
+        if id(variable) not in bounded_from_below:
             remedy = "Write it on protected, revenue, boundary.length or connectivity.extra_pieces"
             _refuse(f"{row.name} uses {variable.name}, which differs from method to method", remedy)
         slope = slopes.get(id(variable))
@@ -187,6 +191,7 @@ def _check_variables(model: Any, row: Any, before: _Snapshot) -> None:
 
 
 def _effect(rows: list[Any], earlier: Effect) -> Effect:
+    """The effect of these rows together with that of hooks applied earlier."""
     if not rows:
         return earlier
     variables = {id(v): v for row in rows for v in identify_variables(row.body)}.values()

@@ -30,7 +30,7 @@ from caribou_game.solving.backend.clock import Clock, catching_interrupts
 from caribou_game.solving.backend.options import Hook, Options, SolveOptions, explains_options
 from caribou_game.solving.backend.session import check_solver
 from caribou_game.solving.followers.gathering import Followers
-from caribou_game.solving.leader.game import Game
+from caribou_game.solving.game.induction import Game
 from caribou_game.solving.leader.rules import check_assign
 from caribou_game.solving.patterns.portfolio import Portfolio
 from caribou_game.solving.threshold import solve_above_threshold

@@ -1,4 +1,8 @@
-"""The patches' graph with the rules on its pieces."""
+"""The connectivity constraints of a problem: the graph, the fixed patches, and the pieces that are allowed.
+
+A *piece* is a connected component of the protected or of the open patches. A *part* is a connected component of the
+whole graph. Pieces beyond those allowed are *extra*, and a plan has as few of them as it can.
+"""
 
 from __future__ import annotations
 
@@ -12,36 +16,36 @@ from caribou_game.landscape.graph import PatchGraph
 
 @dataclass(frozen=True)
 class ConnectivityConstraints:
-    """What decides which patterns are connected enough. Arrays are by patch."""
+    """All that decides how many extra pieces a pattern has, and whether roads reach them. Arrays are by patch."""
 
     graph: PatchGraph
     must_open: np.ndarray
     must_protect: np.ndarray
-    #: The open and the protected pieces that are free of charge.
+    #: How many open pieces, and how many protected ones, are allowed before any counts as extra.
     free_pieces: tuple[int, int]
     #: Under road access, the entries: every open piece must hold one.
     entries: np.ndarray | None = None
 
     @cached_property
     def fewest_by_part(self) -> list[tuple[np.ndarray, int, int]]:
-        """Each part of the graph, with the open and protected pieces that its tied patches force on it."""
+        """Each part of the graph, with the fewest open and protected pieces that its fixed patches allow."""
         part_of, parts = np.zeros(self.graph.size, dtype=np.int64), self.graph.pieces()
         for number, part in enumerate(parts):
             part_of[part] = number
         forced = [
-            np.bincount([part_of[p[0]] for p in self.graph.pieces(~barred) if tied[p].any()], minlength=len(parts))
-            for tied, barred in ((self.must_open, self.must_protect), (self.must_protect, self.must_open))
+            np.bincount([part_of[p[0]] for p in self.graph.pieces(~barred) if fixed[p].any()], minlength=len(parts))
+            for fixed, barred in ((self.must_open, self.must_protect), (self.must_protect, self.must_open))
         ]
         return list(zip(parts, *(counts.tolist() for counts in forced), strict=True))
 
     def unavoidable_pieces(self) -> int:
-        """Extra pieces that the map itself forces: its parts, and tied patches that the other side keeps apart."""
+        """A lower bound on the extra pieces. Each part holds a piece, and so do fixed patches that cannot be joined."""
         _, opened, protected = zip(*self.fewest_by_part, strict=True)
         apart = max(sum(opened) - self.free_pieces[0], 0) + max(sum(protected) - self.free_pieces[1], 0)
         return max(apart, sum(max(a + b, 1) for a, b in zip(opened, protected, strict=True)) - sum(self.free_pieces))
 
     def extra_pieces(self, protected: np.ndarray) -> int:
-        """P1 + P2 of a pattern."""
+        """The extra pieces of a pattern: the paper's P1 + P2."""
         return self.graph.extra_pieces(protected, *self.free_pieces)
 
     def stranded(self, protected: np.ndarray) -> int:
@@ -52,6 +56,6 @@ class ConnectivityConstraints:
 
     @property
     def key(self) -> tuple[object, ...]:
-        """Equal for grounds on one graph that allow the same patterns."""
+        """A dictionary key. Two sets of constraints on one graph that have the same key allow the same patterns."""
         entries = None if self.entries is None else self.entries.tobytes()
         return self.must_open.tobytes(), self.must_protect.tobytes(), self.free_pieces, entries

@@ -1,4 +1,7 @@
-"""Read a Pyomo model's goal and rules into arrays, and ask the model itself about the rows that do not fit them."""
+"""Read a Pyomo model's objective and constraints into the arrays of a :class:`PatternProblem`.
+
+A hook can add constraints that those arrays cannot hold. :class:`ModelCheck` tests plans against them with the solver.
+"""
 
 from __future__ import annotations
 
@@ -6,9 +9,9 @@ from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
-from pyomo.repn import generate_standard_repn
 
 from caribou_game.errors import Fault, InputError
+from caribou_game.model.linear import Columns
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options
 from caribou_game.solving.backend.session import Session
@@ -18,31 +21,20 @@ from caribou_game.solving.patterns.problem import PatternProblem
 
 
 def read_pattern_problem(model: Any) -> PatternProblem:
-    """The goal and rows of a ``decomposed`` model, a hook's included."""
-    landscape, block, protected = model.landscape, model.connectivity, list(model.protected.values())
-    size, has_harvest = len(protected) + len(model.fmus) + 1, model.component("harvest") is not None
-    position = {id(v): k for k, v in enumerate([*protected, *(model.revenue.values() if has_harvest else ())])}
-    if model.component("boundary") is not None:
-        position[id(model.boundary.length)] = size - 1
+    """The objective and the constraints of a ``decomposed`` model, a hook's included."""
+    landscape, block = model.landscape, model.connectivity
+    protected = list(model.protected.values())
+    has_harvest = model.component("harvest") is not None
+    revenues = list(model.revenue.values()) if has_harvest else [None] * len(model.fmus)
+    boundary = None if model.component("boundary") is None else model.boundary.length
+    features = Columns([*protected, *revenues, boundary])
 
-    def read(expression: Any) -> tuple[np.ndarray, float] | None:
-        terms = generate_standard_repn(expression, quadratic=False)
-        if terms.nonlinear_expr is not None or any(id(v) not in position for v in terms.linear_vars):
-            return None
-        weights = np.zeros(size)
-        weights[[position[id(v)] for v in terms.linear_vars]] = terms.linear_coefs
-        return weights, float(terms.constant)
-
-    if (goal := read(model.goal.expr)) is None:
+    if (goal := features.vector(model.goal.expr)) is None:
         problem = "the decomposed method needs a goal that is linear in protection, revenue and boundary"
         raise InputError(Fault("goal", problem, "Use the direct method"))
-    rows, complete = [], True
-    for row in _rules(model):
-        if (terms := read(row.body)) is None:
-            complete = False
-            continue
-        sides = [(sign, limit) for sign, limit in ((1, row.ub), (-1, row.lb)) if limit is not None]
-        rows += [(sign * terms[0], sign * (limit - terms[1])) for sign, limit in sides]
+    by_constraint = [features.inequalities(row) for row in _side_constraints(model)]
+    rows = [row for inequalities in by_constraint for row in inequalities or ()]
+    complete = all(inequalities is not None for inequalities in by_constraint)
     connectivity = ConnectivityConstraints(
         landscape.graph,
         must_open=np.array([(v.value if v.fixed else v.ub) < 0.5 for v in protected]),
@@ -62,7 +54,8 @@ def read_pattern_problem(model: Any) -> PatternProblem:
     )
 
 
-def _rules(model: Any) -> list[Any]:
+def _side_constraints(model: Any) -> list[Any]:
+    """The active constraints outside the blocks that each method handles in its own way."""
     rows: list[Any] = []
     for component in model.component_objects((pyo.Constraint, pyo.Block), active=True, descend_into=False):
         if component.local_name in OWN_PARTS:
@@ -75,7 +68,7 @@ def _rules(model: Any) -> list[Any]:
 
 
 class ModelCheck:
-    """Checks plans against a copy of the model. Only the solver can check rows on the user's own variables."""
+    """Tests a plan by fixing it in a copy of the model, and asking the solver whether that copy is feasible."""
 
     def __init__(self, model: Any, problem: PatternProblem, options: Options) -> None:
         self.problem, self.session = problem, Session(model.clone(), options)

@@ -1,4 +1,7 @@
-"""A problem's goal and rules as plain arrays, which is all that the diagram and the local search see of it."""
+"""The problem of choosing a pattern, as plain arrays: a linear objective, linear rows and connectivity.
+
+This is all that the decision diagram and the local search see of a problem, so they obey any linear rule.
+"""
 
 from __future__ import annotations
 
@@ -17,7 +20,7 @@ ALLOWANCE = 1e-10
 
 
 class PatternProblem:
-    """Maximise ``constant + goal @ features`` while ``rows @ features <= limits``, on ``ground``.
+    """Maximise ``constant + goal @ features`` while ``rows @ features <= limits``, and the ``connectivity`` constraints hold.
 
     The *features* of a plan are each patch's protection, each FMU's revenue in millions, and the boundary's length.
     Rows are scaled so that their terms' sizes add up to 1, whatever the units. ``complete`` is False when the problem
@@ -50,14 +53,14 @@ class PatternProblem:
         sizes = np.abs(weights) @ np.maximum(self.highest, -self.lowest)
         sizes[sizes == 0] = 1.0
         self.rows, self.limits = weights / sizes[:, None], np.array([limit for _, limit in rows]) / sizes
-        self.connectivity = self._with_settled_patches(connectivity)
+        self.connectivity = self._with_implied_fixings(connectivity)
         #: By row, whether earning more can break it, as with equal loss.
         self.caps_revenue = (self.rows[:, self.revenue] > 0).any(axis=1)
         #: By row, whether revenue has any part in it.
         self.has_revenue = self.rows[:, self.revenue].any(axis=1)
 
-    def _with_settled_patches(self, connectivity: ConnectivityConstraints) -> ConnectivityConstraints:
-        """Tie the patches that a row of their own leaves no choice."""
+    def _with_implied_fixings(self, connectivity: ConnectivityConstraints) -> ConnectivityConstraints:
+        """Presolve: fix each patch that a row with no other variable forces to be open or protected."""
         rows = self.rows[:, : self.patches]
         single = (np.count_nonzero(self.rows, axis=1) == 1)[:, None] & (rows != 0)
         room = self.limits[:, None] + ALLOWANCE
@@ -84,27 +87,30 @@ class PatternProblem:
 
     @cached_property
     def counts(self) -> list[tuple[np.ndarray, int]]:
-        """Rows ``signs . protected <= limit`` that hold for whole patches: a knapsack fits only so many."""
-        tied = self.connectivity.must_protect
-        free = ~tied & ~self.connectivity.must_open
+        """Cardinality inequalities ``signs @ protected <= limit``, one for each row on patches alone.
+
+        Such a row is a knapsack, which holds no more items than it does of the smallest ones.
+        """
+        fixed = self.connectivity.must_protect
+        free = ~fixed & ~self.connectivity.must_open
         found = []
         for row, limit in zip(self.rows, self.limits, strict=True):
             weights = np.where(free, row[: self.patches], 0.0)
             if row[self.patches :].any() or not weights.any():
                 continue
-            # Turn the row so that each free patch has a cheap state and a dear one.
-            room = limit - row[: self.patches][tied].sum() - weights[weights < 0].sum() + 10 * ALLOWANCE
+            # Complement the patches with negative weights, so that all items of the knapsack have positive sizes.
+            room = limit - row[: self.patches][fixed].sum() - weights[weights < 0].sum() + 10 * ALLOWANCE
             fitting = np.searchsorted(np.sort(np.abs(weights[weights != 0])).cumsum(), room, side="right")
             found.append((np.sign(weights), int(fitting - (weights < 0).sum())))
         return found
 
     def features(self, protected: np.ndarray, revenue: Sequence[float] | np.ndarray = ()) -> np.ndarray:
-        """The features of a plan. Without ``revenue``, it earns nothing."""
+        """The features of a plan with this ``revenue`` by FMU, which is zero if it is not given."""
         earned = revenue if len(revenue) else np.zeros(len(self.landscape.fmus))
         return np.concatenate([protected, earned, [self.landscape.boundary_length(protected)]])
 
     def value(self, features: np.ndarray) -> float:
-        """The goal."""
+        """The objective of a plan with these features."""
         return self.constant + float((self.goal * features).sum())
 
     def excess(self, features: np.ndarray) -> np.ndarray:
@@ -112,7 +118,7 @@ class PatternProblem:
         return (self.rows * features).sum(axis=1) - self.limits - ALLOWANCE
 
     def capped(self, features: np.ndarray) -> np.ndarray:
-        """The features with each revenue lowered as far as the rows that cap it alone require."""
+        """The features, with revenues lowered until each row that a single revenue can break is met."""
         features, slopes = features.copy(), self.rows[:, self.revenue]
         caps = np.flatnonzero((slopes > 0).sum(axis=1) == 1)
         for _ in range(slopes.shape[1]):

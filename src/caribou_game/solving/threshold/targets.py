@@ -13,6 +13,8 @@ from caribou_game.results.condition.wording import percent
 from caribou_game.results.result import GAMES
 from caribou_game.solving.answer import Answer
 from caribou_game.solving.backend.clock import Clock
+from caribou_game.solving.game.decision import describe
+from caribou_game.solving.game.time_shares import TimeShares
 from caribou_game.solving.patterns.plan import SearchResult
 from caribou_game.solving.threshold.rule import Problem, Rule, search
 
@@ -89,7 +91,11 @@ class _Levels(_Attempts):
         """The answer, or else whether it is proved that there is none."""
         from caribou_game.solving.threshold.levels import Screen
 
-        self._note(game.solve(self.clock.reserving(0.2)))
+        # The plan without the rule is only measured. It need not keep the rule, so it is not verified.
+        time = TimeShares(self.clock.reserving(0.2), game.refinements, game.landscape.settings)
+        game.solve_followers(time)
+        decision = game.extend_menu(game.solve_leader(game.responses.menu(), time), time)
+        self._note(describe(decision, game.responses, time))
         self.screen, self.same_menu = Screen(self.rule, self.clock), game.problem != 4
         try:
             return self.make(game.target, screen=self.screen).solve(self.clock), False

@@ -1,4 +1,4 @@
-"""Ask the followers for the responses that make up a game's menu, and say which are lacking."""
+"""Collect the followers' responses for one game, build the leader's menu from them, and say which are lacking."""
 
 from __future__ import annotations
 
@@ -14,33 +14,40 @@ from caribou_game.solving.leader.menu import Menu
 
 #: An FMU and a level.
 Level = tuple[str, float]
+#: The share of a time limit that the grid takes if other levels are to be solved after it.
+GRID_SHARE = 0.7
 
 
-class Offers:
-    """The responses that one game has asked for. Of an FMU in ``assign``, only that level counts."""
+class Responses:
+    """The responses that one game has asked for.
+
+    A response is *eligible* unless ``assign`` fixes its FMU at another level. The leader is offered each best
+    response that has a plan. A cautious leader is offered instead the plan with least habitat that earns about as much.
+    """
 
     def __init__(self, followers: Followers, assign: Mapping[str, float]) -> None:
         self.followers, self.assign = followers, assign
         self.cautious = followers.landscape.settings.cautious_leader
+        #: By FMU, its revenue with nothing protected.
         self.baseline: dict[str, float] = {}
-        #: Every best response, and what the leader is offered: those with a plan, or their worst equivalents.
-        self._asked: dict[Level, Response] = {}
+        self._best: dict[Level, Response] = {}
         self._offered: dict[Level, Response] = {}
 
     def add_grid(self, levels: Sequence[float], others: Iterable[Level], clock: Clock, around: float) -> None:
         """Add every FMU's response to ``levels``, and then ``others``.
 
+        Under a time limit, the levels near ``around`` are solved first.
         Neighbouring levels are solved together, so only a whole grid gives the same responses every time.
         """
         off_grid = [(fmu, level) for fmu, level in others if level not in levels]
-        share = (0.7 if off_grid else 1.0) / (1 + self.cautious)
+        share = (GRID_SHARE if off_grid else 1.0) / (1 + self.cautious)
         self.baseline = self.followers.grid(levels, clock.share(share), around).unprotected_revenue
         on_grid = [self.followers.known["best", fmu, level] for fmu in self.baseline for level in levels]
         self._offer(on_grid + self._ask(off_grid, clock), clock)
 
     def add(self, wanted: Iterable[Level], clock: Clock) -> None:
         """Add the responses to further levels."""
-        self._offer(self._ask(set(wanted) - set(self._asked), clock), clock)
+        self._offer(self._ask(set(wanted) - set(self._best), clock), clock)
 
     def _ask(self, wanted: Iterable[Level], clock: Clock) -> list[Response]:
         return self.followers.answer(
@@ -48,7 +55,7 @@ class Offers:
         )
 
     def _offer(self, responses: list[Response], clock: Clock) -> None:
-        self._asked |= {(r.fmu, r.level): r for r in responses}
+        self._best |= {(r.fmu, r.level): r for r in responses}
         planned = [response for response in responses if response.has_plan]
         if self.cautious:  # where there was no time for a worse response, the best one is the worst found
             pairs = zip(planned, self.extremes("least", planned, clock), strict=True)
@@ -61,36 +68,44 @@ class Offers:
         """The responses within the revenue slack of these that have ``most`` or ``least`` habitat."""
         return self.followers.answer([(kind, response.fmu, response.level) for response in responses], clock)
 
-    def _counted(self, responses: Mapping[Level, Response]) -> list[Response]:
+    def _eligible(self, responses: Mapping[Level, Response]) -> list[Response]:
         return [response for (fmu, level), response in responses.items() if self.assign.get(fmu, level) == level]
 
     @property
-    def asked(self) -> list[Response]:
-        """The best responses that count."""
-        return self._counted(self._asked)
+    def best(self) -> list[Response]:
+        """The eligible best responses, those without a plan included."""
+        return self._eligible(self._best)
 
     @property
     def offered(self) -> list[Response]:
-        """The offers that count."""
-        return self._counted(self._offered)
+        """The eligible responses that the leader is offered."""
+        return self._eligible(self._offered)
+
+    def best_at(self, fmu: str, level: float) -> Response:
+        """An FMU's best response to a level that was added."""
+        return self._best[fmu, level]
+
+    def is_complete(self) -> bool:
+        """Whether the grid was added, and each eligible level is on offer or proved impossible."""
+        return bool(self.baseline) and not self.missing(None)
 
     def menu(self) -> Menu | None:
-        """Every offer, unless some FMU has none that counts."""
+        """The leader's menu, or None if some FMU has no eligible response with a plan."""
         landscape = self.followers.landscape
         if {response.fmu for response in self.offered} != set(landscape.fmus):
             return None
         return Menu(landscape, self._offered.values(), self.baseline)
 
     def missing(self, menu: Menu | None) -> list[str]:
-        """The levels that count and may be possible, but are not on ``menu``."""
+        """The eligible levels that are neither on ``menu`` (None: on offer now) nor proved impossible."""
         offered = self._offered if menu is None else {(response.fmu, response.level) for response in menu.responses}
-        return _named(r for r in self.asked if r.status != "infeasible" and (r.fmu, r.level) not in offered)
+        return _named(r for r in self.best if r.status != "infeasible" and (r.fmu, r.level) not in offered)
 
-    def impossible(self, target: float) -> list[str]:
-        """A sentence for each FMU that is proved to meet no level that counts."""
+    def fmus_without_a_level(self, target: float) -> list[str]:
+        """A sentence for each FMU that is proved to meet no eligible level."""
         sentences = []
         for fmu in self.baseline:
-            own = [response for response in self.asked if response.fmu == fmu]
+            own = [response for response in self.best if response.fmu == fmu]
             if all(response.status == "infeasible" for response in own):
                 nearest = min(own, key=lambda response: abs(response.level - target))
                 which = "the level" if len(own) == 1 else "any level, for instance"
@@ -98,8 +113,8 @@ class Offers:
         return sentences
 
     def warnings(self) -> list[str]:
-        """Which levels cannot be met, and which responses are not proved."""
-        left_off = [r for r in self.asked if r.status == "infeasible"]
+        """Sentences on the levels that cannot be met, and on the responses that are not proved."""
+        left_off = [r for r in self.best if r.status == "infeasible"]
         warnings = [
             f"{r.fmu} cannot meet the level {r.level:g}, which is left off the menu: {r.reason}." for r in left_off
         ]
@@ -108,7 +123,7 @@ class Offers:
                 f"{len(warnings)} levels cannot be met and are left off the menu: {listing(_named(left_off))}."
                 " The follower grid gives each reason."
             ]
-        if loose := _named(r for r in self.asked if r.status == "feasible"):
+        if loose := _named(r for r in self.best if r.status == "feasible"):
             warnings.append(
                 f"These followers are not proved to be within the gap, or to have the fewest pieces: {listing(loose)}."
             )

@@ -1,0 +1,127 @@
+"""Turn the leader's optimum into an answer: apply its wish for fairness, state the bound, and list the alternatives."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from caribou_game.errors import counted, listing
+from caribou_game.landscape.prescriptions import prescriptions_of
+from caribou_game.results.grid import Response
+from caribou_game.results.plan_tables import habitat_ceiling
+from caribou_game.solving.answer import Answer
+from caribou_game.solving.backend.clock import Clock
+from caribou_game.solving.followers.best_response import Kind
+from caribou_game.solving.game.responses import Responses
+from caribou_game.solving.game.time_shares import TimeShares
+from caribou_game.solving.leader.choosing import Leader, pick_of
+from caribou_game.solving.leader.menu import Pick
+from caribou_game.solving.patterns.plan import SearchResult
+
+
+@dataclass(frozen=True)
+class Decision:
+    """The leader's problem on one menu, with its incumbent and bound."""
+
+    leader: Leader
+    result: SearchResult
+
+    @property
+    def has_plan(self) -> bool:
+        """Whether some choice of levels was found that keeps the rules."""
+        return self.result.incumbent is not None
+
+    @property
+    def slack(self) -> float:
+        """The share of its objective that the leader gives up for a smaller largest loss."""
+        settings = self.leader.menu.landscape.settings
+        if self.leader.rules.problem == 4:
+            return 0.0
+        return settings.habitat_slack or (math.inf if settings.fair_leader else 0.0)
+
+
+def describe(decision: Decision, responses: Responses, time: TimeShares) -> Answer:
+    """The answer that a decision with a plan gives."""
+    leader, menu, rules = decision.leader, decision.leader.menu, decision.leader.rules
+    landscape, warnings = menu.landscape, responses.warnings()
+    proved = all(response.settled for response in responses.best + responses.offered)
+    if 0 < decision.slack < math.inf and not decision.result.is_proved(0.0):
+        proved = False
+        warnings.append("The habitat_slack is measured from the most habitat found, which is not proved the most.")
+
+    pick, bound = _fairest(decision, time.for_leader(0.5))
+    fewest_pieces = decision.result.fewest_pieces
+    if missing := responses.missing(menu):
+        # The leader saw only a part of its menu, so its own bound gives way to one that holds for any pattern.
+        any_pattern = 1.0 if decision.slack else habitat_ceiling(landscape, rules.target, landscape.worth)
+        bound, fewest_pieces, proved = max(any_pattern, bound), 0, False
+        warnings.append(
+            f"There was no time for these followers, so the leader could not choose them: {listing(missing)}."
+        )
+
+    chosen = [menu.responses[k] for k in pick.offers]
+    best = [responses.best_at(response.fmu, response.level) for response in chosen]
+    columns = {"level": [response.level for response in chosen], "gap": [response.gap for response in best]}
+    if landscape.settings.revenue_slack is not None:
+        columns |= _habitat_ranges(responses, best, time.followers, warnings)
+    alternatives = _alternatives(leader, pick, time.for_leader(0.5), warnings)
+    harvests = {r.fmu: prescriptions_of(landscape, r.fmu).unpack(r.cuts, r.splits) for r in chosen}
+    return Answer(
+        rules.problem,
+        rules.target,
+        SearchResult(dataclasses.replace(pick, choices=harvests), bound, fewest_pieces, leader.options.method),
+        columns,
+        follower_gap=max(response.gap for response in responses.best),
+        inputs_settled=proved,
+        warnings=warnings,
+        choices=menu.choices_table(alternatives),
+        menu=menu.table(),
+        algorithms={response.fmu: response.algorithm for response in best if response.algorithm},
+        asked={"assign": dict(rules.assign)} if rules.assign else {},
+    )
+
+
+def _fairest(decision: Decision, clock: Clock) -> tuple[Pick, float]:
+    """The leader's final pick and its bound. With a slack, the objective is the share of revenue that all keep.
+
+    Without one, fairness only breaks a tie.
+    """
+    optimum, bound = pick_of(decision.result), decision.result.bound
+    pick, least_loss = decision.leader.fairest(optimum, decision.slack, clock)
+    if decision.slack:
+        return dataclasses.replace(pick, value=1 - pick.largest_loss), 1 - least_loss
+    return pick, pick.value if bound <= optimum.value else max(bound, pick.value)
+
+
+def _alternatives(leader: Leader, pick: Pick, clock: Clock, warnings: list[str]) -> list[Pick]:
+    """The Pareto-optimal picks in habitat and largest loss. It warns if some are missing, or ``assign`` adds pieces."""
+    picks, complete = leader.choices(pick.extra_pieces, clock)
+    if not complete:
+        cause = "There was no time to list" if clock.expired else "The effort limit did not allow listing"
+        warnings.append(f"{cause} all the leader's choices. Fairer ones than those listed may exist.")
+    if leader.rules.assign and pick.extra_pieces:
+        with_fewer_pieces = leader.under(assign={}).any(clock, pick.extra_pieces - 1)
+        if with_fewer_pieces.incumbent is not None:
+            warnings.append(
+                "The assigned levels break the rule of the fewest extra pieces:"
+                f" they give {counted(pick.extra_pieces, 'extra piece')}, and other levels give fewer."
+            )
+    return picks
+
+
+def _habitat_ranges(
+    responses: Responses, best: list[Response], clock: Clock, warnings: list[str]
+) -> dict[str, list[float]]:
+    """Columns by FMU: the least and the most habitat that it might protect within the revenue slack, with bounds."""
+    columns = {}
+    kinds: dict[str, Kind] = {"worst": "least", "best": "most"}
+    for name, kind in kinds.items():
+        extremes = responses.extremes(kind, best, clock)
+        columns[f"{name}_habitat"] = [response.habitat for response in extremes]
+        columns[f"{name}_habitat_bound"] = [response.habitat_bound for response in extremes]
+    if np.isnan([columns[f"{name}_habitat"] for name in kinds]).any():
+        warnings.append("There was no time to find every company's best and worst habitat.")
+    return columns

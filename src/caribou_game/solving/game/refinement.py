@@ -1,0 +1,38 @@
+"""Refine the grid of levels: halve its step, and offer the levels next to the one that the leader chose."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from caribou_game.landscape.landscape import Landscape
+from caribou_game.solving.game.decision import Decision
+from caribou_game.solving.game.responses import Level
+from caribou_game.solving.game.time_shares import TimeShares
+from caribou_game.solving.leader.choosing import pick_of
+
+#: The step that is halved if the landscape has only one level.
+DEFAULT_STEP = 0.1
+#: The share of the time left that may go to finding the most nearly equal losses.
+EQUAL_LOSS_SHARE = 0.1
+
+
+def finer_levels(
+    landscape: Landscape, decision: Decision | None, target: float, done: int, time: TimeShares
+) -> set[Level]:
+    """For each FMU, a central level and two on each side of it. ``done`` rounds have halved the step before."""
+    step = float(min(np.diff(landscape.settings.levels), default=DEFAULT_STEP)) / 2 ** (done + 1)
+    centres = dict.fromkeys(landscape.fmus, target) if decision is None else _centres(decision, target, time)
+    levels = {(fmu, round(centre + k * step, 9)) for fmu, centre in centres.items() for k in range(-2, 3)}
+    return {(fmu, level) for fmu, level in levels if 0 <= level <= 1}
+
+
+def _centres(decision: Decision, target: float, time: TimeShares) -> dict[str, float]:
+    """By FMU, the level of the leader's plan. Without a plan, the level that comes nearest to giving one."""
+    leader, menu = decision.leader, decision.leader.menu
+    pick = pick_of(decision.result) if decision.has_plan else leader.most_equal(time.for_leader(EQUAL_LOSS_SHARE))[0]
+    if pick is not None:
+        return {menu.responses[k].fmu: menu.responses[k].level for k in pick.offers}
+    centre = target
+    if menu.landscape.settings.quota == "habitat":  # the common level whose area is nearest to the target
+        centre = float(min(menu.level, key=lambda level: abs(menu.share[menu.level == level].sum() - target)))
+    return dict.fromkeys(menu.landscape.fmus, centre)
