@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from caribou_game.solving.backend.clock import Clock
 
 #: The label extensions, MIP solves and nodes in each solve that finding a plan may take without a time limit.
-PLAN_EXTENSIONS, PLAN_SOLVES, PLAN_NODES = 2e9, 1000, 50_000
+#: On a hard menu of 25 FMUs, the extensions or the nodes come to about five minutes.
+PLAN_EXTENSIONS, PLAN_SOLVES, PLAN_NODES = 3e8, 1000, 10_000
 #: The same for what only accompanies a plan or an error, such as the list of choices, with a time limit or without.
-ADVICE_EXTENSIONS, ADVICE_SOLVES, ADVICE_NODES = 4e8, 200, 2000
+ADVICE_EXTENSIONS, ADVICE_SOLVES, ADVICE_NODES = 6e7, 200, 1500
 
 
 @dataclass
