@@ -182,7 +182,7 @@ def test_a_followers_arrays_are_those_of_its_model(tiny, rules):
     unit = tiny.with_settings(**rules).part("west")
     problem = FollowerProblem(unit, 0.5, None)
     for goal in (Goal(), Goal(-unit.habitat, least_revenue=3.0, most_pieces=1)):
-        direct, read = problem.rules(goal), read_pattern_problem(problem.model("decomposed", goal))
+        direct, read = problem.pattern_problem(goal), read_pattern_problem(problem.model("decomposed", goal))
         assert (direct.connectivity.key, direct.most_pieces) == (read.connectivity.key, read.most_pieces)
         for name in ("goal", "rows", "limits"):
             assert getattr(direct, name) == pytest.approx(getattr(read, name)), name
@@ -194,7 +194,7 @@ def test_under_a_time_limit_every_follower_has_a_plan_before_any_is_proved(monke
     responses = gathering.responses
 
     def hurried(task):
-        return responses(task if task.rounds == 0 else dataclasses.replace(task, clock=Clock(0)))
+        return responses(task if task.effort.stops_at_first_plan else dataclasses.replace(task, clock=Clock(0)))
 
     monkeypatch.setattr(gathering, "responses", hurried)
     result = cg.solve(landscape, 2, 0.5, gap=0, time_limit=600, jobs=1)

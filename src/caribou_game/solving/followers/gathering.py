@@ -14,13 +14,13 @@ from caribou_game.landscape.landscape import Landscape
 from caribou_game.results.gap import ROUNDING
 from caribou_game.results.grid import FollowerGrid, Response
 from caribou_game.solving.backend.clock import Clock
+from caribou_game.solving.backend.effort import FIRST_PLAN, UNLIMITED, USUAL, Effort
 from caribou_game.solving.backend.options import Options
-from caribou_game.solving.followers.best_response import Kind
 from caribou_game.solving.followers.cache import Cache, digest, fingerprint
+from caribou_game.solving.followers.follower import Kind
 from caribou_game.solving.followers.problem import FollowerProblem
 from caribou_game.solving.followers.task import Task, forget, responses
 from caribou_game.solving.followers.workers import Workers
-from caribou_game.solving.patterns.portfolio import ROUNDS
 from caribou_game.version import __version__
 
 #: A kind of task, an FMU and a level.
@@ -83,7 +83,7 @@ class Followers:
             missing: list[Question] = [
                 ("best", fmu, nearest) for fmu in self.units if not self.known["best", fmu, nearest].has_plan
             ]
-            self._solve(missing, len(missing), Clock(LAST_SECONDS, ignores_interrupts=True), True, 0, around)
+            self._solve(missing, len(missing), Clock(LAST_SECONDS, ignores_interrupts=True), True, FIRST_PLAN, around)
         return FollowerGrid(
             responses=[self.known["best", fmu, level] for fmu, level in wanted],
             unprotected=self.unprotected(clock),
@@ -116,20 +116,20 @@ class Followers:
         local = here or (len(self.landscape.sites) < FEW_SITES and self.options.jobs is None)
         unsolved = [question for question in fresh if question not in self.known]
         try:
-            self._solve(unsolved, len(fresh), clock, local, 0 if clock.limited else ROUNDS, around)
+            self._solve(unsolved, len(fresh), clock, local, FIRST_PLAN if clock.limited else USUAL, around)
             # The harvests with nothing protected are only the start of the problem that needs them.
             proving = clock.share(0.25) if here else clock
-            for rounds in (ROUNDS, None) if clock.limited else ():
-                resumable = [q for q in fresh if q[0] == "best" or (q[0] != "habitat" and rounds)]
+            for effort in (USUAL, UNLIMITED) if clock.limited else ():
+                resumable = [q for q in fresh if q[0] == "best" or (q[0] != "habitat" and effort == USUAL)]
                 still_open = [q for q in resumable if not self.known[q].settled and not proving.expired]
-                self._solve(still_open, len(fresh), proving, local, rounds, around)
+                self._solve(still_open, len(fresh), proving, local, effort, around)
         finally:
             for token in self._tokens.values():
                 forget(token)
         return [self.known[question] for question in questions]
 
     def _solve(
-        self, questions: list[Question], total: int, clock: Clock, here: bool, rounds: int | None, around: float
+        self, questions: list[Question], total: int, clock: Clock, here: bool, effort: Effort, around: float
     ) -> None:
         if not questions:
             return
@@ -142,7 +142,7 @@ class Followers:
             }
             earlier = {level: response for level, response in best.items() if response is not None}
             unit, token = self.units[fmu], self._tokens[fmu]
-            tasks.append(Task(unit, token, kind, levels, options, clock, seconds * len(levels), rounds, earlier))
+            tasks.append(Task(unit, token, kind, levels, options, clock, seconds * len(levels), effort, earlier))
         baselines = all(kind == "unprotected" for kind, _, _ in questions)
         step = "Solving the harvests with nothing protected" if baselines else "Solving the followers"
         step = step.replace("Solving", "Proving") if any(question in self.known for question in questions) else step

@@ -59,7 +59,7 @@ class FollowerProblem:
             hold_pattern(model, goal.pattern)
         return model if goal.amounts is None else base.maximise(model, base.protected_total(model, goal.amounts))
 
-    def rules(self, goal: Goal) -> PatternProblem | None:
+    def pattern_problem(self, goal: Goal) -> PatternProblem | None:
         """What ``read_rules`` would make of the model. None if a hook has changed that."""
         if self.hook_digest or goal.pattern is not None:
             return None

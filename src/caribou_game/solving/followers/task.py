@@ -10,9 +10,11 @@ from dataclasses import dataclass, field
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.results.grid import Response
 from caribou_game.solving.backend.clock import Clock
+from caribou_game.solving.backend.effort import USUAL, Effort
 from caribou_game.solving.backend.options import Options
-from caribou_game.solving.followers.best_response import BestResponse, Effort, Kind
-from caribou_game.solving.patterns.portfolio import ROUNDS, Portfolio
+from caribou_game.solving.followers.best_response import respond
+from caribou_game.solving.followers.follower import Follower, Kind
+from caribou_game.solving.patterns.portfolio import Portfolio
 
 #: A process keeps the FMUs of its latest tasks, with their diagrams, up to this many sites in all.
 KEPT_SITES = 60_000
@@ -33,7 +35,7 @@ class Task:
     clock: Clock
     #: Its fair share of the time, after which each level stops as soon as it has a plan.
     seconds: float = math.inf
-    rounds: int | None = ROUNDS
+    effort: Effort = USUAL
     #: By level, a best response to go on from.
     earlier: Mapping[float, Response] = field(default_factory=dict)
 
@@ -43,8 +45,9 @@ def responses(task: Task) -> Iterator[Response]:
     unit, portfolio = _recall(task)
     allowed = task.clock.within(task.seconds)
     for done, level in enumerate(task.levels):
-        effort = Effort(task.clock, allowed.share(1 / (len(task.levels) - done)), task.rounds)
-        yield BestResponse(unit, task.kind, level, portfolio, effort).respond(task.earlier.get(level))
+        soft_clock = allowed.share(1 / (len(task.levels) - done))
+        follower = Follower(unit, task.kind, level, portfolio, task.clock, soft_clock, task.effort)
+        yield respond(follower, task.earlier.get(level))
 
 
 def forget(token: str) -> None:

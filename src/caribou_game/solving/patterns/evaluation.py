@@ -15,8 +15,6 @@ from caribou_game.solving.patterns.problem import ALLOWANCE, PatternProblem
 
 #: Whether rows outside the matrix allow a pattern, and the revenues if given. None if time ran out.
 ModelCheck = Callable[[np.ndarray, np.ndarray | None, Clock], bool | None]
-#: The part of the gap that whole sites may take up at first.
-SCHEDULE_SHARE = 1 / 8
 #: Lowering one FMU's revenue to equal the losses can force another's down. This many such steps are taken.
 MOST_STEPS_DOWN = 40
 

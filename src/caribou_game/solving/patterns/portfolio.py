@@ -1,7 +1,15 @@
-"""Which solver a problem gets, and which takes over when its gap will not close.
+"""An algorithm portfolio: choose the solvers for a problem, and run them in turn until one closes the gap.
 
-``auto`` tries the diagram, then the search, then on small problems the direct model. Each starts from what those
-before it found. Pyomo and the compiled code load only when a solver needs them.
+In go a function that builds the problem's Pyomo model, a clock and an effort limit. Out comes a
+:class:`SearchResult`, which holds the incumbent and a proved bound. A *pattern* is the set of protected patches.
+There are three solvers:
+
+- the *diagram*, a Benders decomposition whose master problem is a longest path in a decision diagram of the patterns;
+- the *search*, a Benders decomposition whose master problem is a MIP, with simulated annealing for incumbents;
+- the *single MIP*, which hands the whole model to the MIP solver.
+
+The method ``auto`` runs the stages that :meth:`_Cascade.run` lists. Pyomo and the compiled code are imported only when
+a solver needs them.
 """
 
 from __future__ import annotations
@@ -19,7 +27,7 @@ import numpy as np
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.prescriptions import Prescriptions, prescriptions_of
 from caribou_game.solving.backend.clock import Clock
-from caribou_game.solving.backend.effort import USUAL, Effort
+from caribou_game.solving.backend.effort import EXHAUSTIVE, FIRST_PLAN, UNLIMITED, USUAL, Effort
 from caribou_game.solving.backend.options import Options
 from caribou_game.solving.patterns.plan import SearchResult
 from caribou_game.solving.patterns.problem import PatternProblem
@@ -31,58 +39,34 @@ if TYPE_CHECKING:
     from caribou_game.solving.patterns.search.loop import Search
     from caribou_game.solving.patterns.search.separators import Separation
 
+#: A function that builds one problem's model in the formulation asked for.
 Build = Callable[["Formulation"], "Model"]
 
-#: Patches and prescriptions up to which ``auto`` tries the direct model before the search, and after it.
+#: The most patches and prescriptions with which ``auto`` tries the single MIP before the search, and after it.
 TINY = (20, 300)
 SMALL = (60, 2000)
-#: The nodes that the direct model gets before the search, and after it.
-NODES_BEFORE, NODES_AFTER = 200, 300
-#: Below this gap a small problem is searched to the end.
+#: The node limits of the single MIP before the search, and after it.
+NODES_BEFORE_SEARCH, NODES_AFTER_SEARCH = 200, 300
+#: Where ``auto`` has only the single MIP left and no deadline, its node limit is this divided by its variables.
+NODES_TIMES_VARIABLES = 200_000_000
+#: A gap below this asks for an exact solution, so a small problem gets exhaustive effort.
 EXACT = 1e-3
-#: Without a time limit, a solver gives up after this many rounds, and in any case after this many seconds.
-ROUNDS = 12
+#: A diagram of more estimated nodes than this is slow to build, so the search first tries to do without it.
+LARGE_DIAGRAM = 400_000
 PATIENCE = 300.0
-#: The search gets a first try where a diagram of this estimate would be built for a single problem.
-COSTLY = 400_000
 
 
 class Portfolio:
-    """Solves problems with one set of options. It keeps each FMU's cuts, schedules and paths from one to the next."""
+    """Solves problems with one set of options, and keeps cuts, schedules and paths from one problem to the next."""
 
     def __init__(self, options: Options) -> None:
-        self.options = self._asked = options
+        self.options = options
+        #: The subproblems are shared with the copies that aim at other gaps, so they keep to the user's options.
+        self._user_options = options
         self._subproblems: dict[Prescriptions, HarvestSubproblem] = {}
-        #: By graph, the paths and separations met on it.
+        #: By patch graph, the diagram's paths and the search's connectivity cuts from earlier solves.
         self._paths: dict[object, list[np.ndarray]] = defaultdict(list)
         self._separations: dict[object, list[Separation]] = defaultdict(list)
-
-    def with_gap(self, gap: float) -> Portfolio:
-        """The same methods, with all that they keep, aiming at another gap."""
-        other = copy.copy(self)
-        other.options = self.options.replace(gap=gap)
-        return other
-
-    def subproblem(self, prescriptions: Prescriptions) -> HarvestSubproblem:
-        """An FMU's cuts and schedules."""
-        from caribou_game.solving.harvest.subproblem import HarvestSubproblem
-
-        if prescriptions not in self._subproblems:
-            self._subproblems[prescriptions] = HarvestSubproblem(prescriptions, self._asked)
-        return self._subproblems[prescriptions]
-
-    def best_harvest(
-        self, prescriptions: Prescriptions, protected: np.ndarray, clock: Clock, ceiling: float = math.inf
-    ) -> HarvestSolution:
-        """An FMU's best schedule once its pattern is fixed, among those that earn no more than ``ceiling``."""
-        from caribou_game.solving.harvest.subproblem import QUICK, THOROUGH
-
-        clock = clock if clock.limited else clock.within(PATIENCE)
-        subproblem, gap = self.subproblem(prescriptions), self.options.gap
-        subproblem.harvest(protected, Clock(max(clock.left, 0.5), ignores_interrupts=True), gap / 8, QUICK, ceiling)
-        exact = gap < EXACT and len(prescriptions) <= SMALL[1]
-        aim = 0.0 if len(prescriptions) <= TINY[1] else gap / 4  # the solver's first stage often settles a tiny one
-        return subproblem.harvest(protected, clock, aim, THOROUGH + 6 * exact, ceiling)
 
     def solve(
         self,
@@ -95,52 +79,76 @@ class Portfolio:
         effort: Effort = USUAL,
         withhold: bool = True,
     ) -> SearchResult:
-        """Solve the model that ``build`` makes. ``patience`` ends the work sooner if there is a plan by then.
+        """Solve the model that ``build`` makes, by the method in the options.
 
-        ``rules`` are that model's, if the caller has them without it. ``known`` is what was found earlier. With
-        ``rounds`` None, the work goes on until its time is up; with 0, it stops at its first plan and bound.
+        Parameters
+        ----------
+        clock, soft_clock
+            ``clock`` ends the work in any case, and ``soft_clock`` ends it sooner if there is an incumbent.
+            Neither needs a deadline.
+        problem
+            The model as arrays, if the caller has them. The diagram then needs no Pyomo model.
+        known
+            The incumbent and bound from an earlier solve, as a warm start.
+        effort
+            The effort limit. The methods ``direct`` and ``paper`` ignore it.
+        withhold
+            Whether a plan may make a company earn less than it could on its open patches.
         """
-        method, soft_clock, found = self.options.method, soft_clock or clock, known or SearchResult()
-        rounds = None if effort.is_unlimited else int(effort.rounds)
+        method = self.options.method
+        soft_clock = soft_clock or clock
+        known = known or SearchResult()
         if method in ("direct", "paper"):
-            return self._single(build, "direct" if method == "direct" else "paper", soft_clock, found)
-        if not clock.limited:
-            clock, soft_clock = clock.within(PATIENCE), soft_clock.within(PATIENCE)
-        decomposed, repeated = functools.cache(lambda: build("decomposed")), problem is not None
+            return self.single_mip(build, "direct" if method == "direct" else "paper", soft_clock, known)
+
+        decomposed_model = None
         if problem is None:
             from caribou_game.solving.hooks import NeedsSites
             from caribou_game.solving.patterns.model_reading import read_pattern_problem
 
             try:
-                problem = read_pattern_problem(decomposed())
-            except NeedsSites:
+                decomposed_model = build("decomposed")
+                problem = read_pattern_problem(decomposed_model)
+            except NeedsSites:  # a hook uses harvest variables, which no master problem has
                 if method != "auto" or not withhold:
                     raise
-                return self._single(build, "direct", soft_clock, found)
-        gap, small = self.options.gap, fits(problem.landscape, SMALL, problem.has_harvest)
-        rounds = None if gap < EXACT and small and rounds else rounds
-        rounds = ROUNDS if rounds is None and not self.options.proves else rounds
-        direct = method == "auto" and withhold and small and rounds != 0
-        own_time = soft_clock.share(0.5) if direct else soft_clock
-        own_rounds = ROUNDS if direct and rounds is None else rounds
+                return self.single_mip(build, "direct", soft_clock, known)
+        return _Cascade(self, build, problem, decomposed_model, clock, soft_clock, effort, withhold).run(known)
 
-        exhausted = False
-        if method == "auto" and (estimate := self._estimate(problem)) is not None:
-            if estimate > COSTLY and not repeated:
-                found = self.search(build("decomposed"), clock, own_time, withhold).run(found, 0)
-            if not found.is_proved(gap):
-                solver = self.on_diagram(problem, clock, own_time, withhold)
-                found, exhausted = solver.run(found, own_rounds), solver.exhausted
-        if not found.is_proved(gap) and direct and fits(problem.landscape, TINY, problem.has_harvest):
-            found = self._single(build, "direct", soft_clock.share(0.5), found, NODES_BEFORE)
-        if not found.is_proved(gap) and not exhausted and not (found.incumbent and (own_time.expired or rounds == 0)):
-            found = self.search(decomposed(), clock, own_time, withhold).run(found, own_rounds)
-        if not found.is_proved(gap) and direct:
-            found = self._single(build, "direct", soft_clock, found, None if rounds is None else NODES_AFTER)
-        return found
+    def best_harvest(
+        self, prescriptions: Prescriptions, protected: np.ndarray, clock: Clock, ceiling: float = math.inf
+    ) -> HarvestSolution:
+        """An FMU's best schedule once its pattern is fixed, among those that earn no more than ``ceiling``."""
+        from caribou_game.solving.harvest.subproblem import QUICK
+        from caribou_game.solving.patterns.solver import most_attempts
+
+        subproblem = self.subproblem(prescriptions)
+        gap = self.options.gap
+        # The quick attempts are made even when time is up, because a pattern without a schedule is no answer.
+        subproblem.harvest(protected, Clock(max(clock.left, 0.5), ignores_interrupts=True), gap / 8, QUICK, ceiling)
+
+        is_exact = gap < EXACT and len(prescriptions) <= SMALL[1]
+        attempts = most_attempts(_greatest_effort(clock) if is_exact else USUAL)
+        # The first MIP attempt often solves a tiny subproblem to optimality, so nothing is saved by a gap.
+        schedule_gap = 0.0 if len(prescriptions) <= TINY[1] else gap / 4
+        return subproblem.harvest(protected, clock, schedule_gap, attempts, ceiling)
+
+    def with_gap(self, gap: float) -> Portfolio:
+        """A portfolio that aims at another gap, and shares this one's cuts, schedules and paths."""
+        other = copy.copy(self)
+        other.options = self.options.replace(gap=gap)
+        return other
+
+    def subproblem(self, prescriptions: Prescriptions) -> HarvestSubproblem:
+        """An FMU's harvest subproblem, with the Benders cuts and schedules found so far."""
+        from caribou_game.solving.harvest.subproblem import HarvestSubproblem
+
+        if prescriptions not in self._subproblems:
+            self._subproblems[prescriptions] = HarvestSubproblem(prescriptions, self._user_options)
+        return self._subproblems[prescriptions]
 
     def search(self, model: Model, clock: Clock, soft_clock: Clock, withhold: bool = True) -> Search:
-        """The search of a ``decomposed`` model."""
+        """The solver that uses a ``decomposed`` model as its MIP master problem."""
         from caribou_game.solving.patterns.evaluation import PatternEvaluator
         from caribou_game.solving.patterns.model_reading import ModelCheck, read_pattern_problem
         from caribou_game.solving.patterns.search.loop import Search
@@ -148,48 +156,162 @@ class Portfolio:
         problem = read_pattern_problem(model)
         model_check = None if problem.complete else ModelCheck(model, problem, self.options)
         evaluator = PatternEvaluator(problem, self._subproblems_of(problem), withhold, model_check)
-        return Search(model, evaluator, self.options, clock, soft_clock, self._separations[_graph_of(problem)])
+        return Search(model, evaluator, self.options, clock, soft_clock, self._separations[_graph_key(problem)])
 
     def on_diagram(
         self, problem: PatternProblem, clock: Clock, soft_clock: Clock, withhold: bool = True
     ) -> DiagramSolver:
-        """The diagram's solver of a problem that it can express."""
+        """The solver that uses a decision diagram as its master problem. A diagram must be able to express it."""
         from caribou_game.solving.patterns.diagram.solver import DiagramSolver
         from caribou_game.solving.patterns.evaluation import PatternEvaluator
 
         evaluator = PatternEvaluator(problem, self._subproblems_of(problem), withhold)
-        return DiagramSolver(evaluator, self.options, clock, soft_clock, self._paths[_graph_of(problem)])
+        return DiagramSolver(evaluator, self.options, clock, soft_clock, self._paths[_graph_key(problem)])
 
-    def _estimate(self, problem: PatternProblem) -> float | None:
-        """The size of the problem's first diagram, if a diagram can express it."""
-        from caribou_game.solving.patterns.diagram.affine import can_express
-        from caribou_game.solving.patterns.diagram.store import MOST_ESTIMATED, store_of
+    def single_mip(
+        self, build: Build, formulation: Formulation, clock: Clock, known: SearchResult, nodes: int | None = None
+    ) -> SearchResult:
+        """Improve on ``known`` by solving the whole model as one MIP.
 
-        if not can_express(problem):
-            return None
-        estimate = store_of(problem.landscape).estimate(problem.connectivity, problem.connectivity.unavoidable_pieces())
-        return estimate if estimate <= MOST_ESTIMATED else None
+        Without ``nodes`` or a deadline, only a user who asked for a single-MIP method is kept waiting to the end.
+        """
+        from caribou_game.solving.patterns.single_mip import solve_single
+
+        if clock.expired:
+            return known
+        model = build(formulation)
+        if nodes is None and not clock.limited and self.options.method == "auto":
+            nodes = max(NODES_TIMES_VARIABLES // model.nvariables(), NODES_AFTER_SEARCH)
+        result = solve_single(model, self.options, clock, nodes, known.incumbent)
+        return known.merge(dataclasses.replace(result, method=formulation))
 
     def _subproblems_of(self, problem: PatternProblem) -> list[HarvestSubproblem]:
         landscape = problem.landscape
         return [self.subproblem(prescriptions_of(landscape, fmu)) for fmu in landscape.fmus if problem.has_harvest]
 
-    def _single(
-        self, build: Build, formulation: Formulation, clock: Clock, known: SearchResult, nodes: int | None = None
-    ) -> SearchResult:
-        from caribou_game.solving.patterns.single_mip import solve_single
 
-        if clock.expired:
-            return known
-        found = solve_single(build(formulation), self.options, clock, nodes, known.incumbent)
-        return known.merge(dataclasses.replace(found, method=formulation))
+class _Cascade:
+    """One solve by the method ``auto`` or ``decomposed``. The latter skips every stage but the search.
 
+    ``decomposed_model`` is the model from which ``problem`` was read, or None if the caller supplied ``problem``.
+    """
 
-def _graph_of(problem: PatternProblem) -> object:
-    return problem.patches, problem.connectivity.graph.edges.tobytes()
+    def __init__(
+        self,
+        portfolio: Portfolio,
+        build: Build,
+        problem: PatternProblem,
+        decomposed_model: Model | None,
+        clock: Clock,
+        soft_clock: Clock,
+        effort: Effort,
+        withhold: bool,
+    ) -> None:
+        self.portfolio = portfolio
+        self.options = portfolio.options
+        self.build = build
+        self.problem = problem
+        self.decomposed_model = decomposed_model
+        self.clock = clock
+        self.soft_clock = soft_clock
+        self.withhold = withhold
+
+        is_small = fits(problem.landscape, SMALL, problem.has_harvest)
+        self.effort = self._effort_granted(effort, is_small)
+        # A ban on withholding cannot be written in one MIP.
+        self.uses_single_mip = self.options.method == "auto" and is_small and withhold and effort != FIRST_PLAN
+        # Where the single MIP follows them, the decompositions leave it half of the time, and any exhaustive proof.
+        self.benders_clock = soft_clock.share(0.5) if self.uses_single_mip else soft_clock
+        self.benders_effort = USUAL if self.uses_single_mip and self.effort.is_exhaustive else self.effort
+        self.master_is_solved = False
+
+    def run(self, result: SearchResult) -> SearchResult:
+        """Run the stages until the gap is closed. Each starts from the result so far, or passes it on unchanged."""
+        stages = (
+            self._first_plan_before_a_large_diagram,
+            self._benders_on_a_diagram,
+            self._brief_single_mip_if_tiny,
+            self._benders_on_a_mip,
+            self._single_mip_if_small,
+        )
+        for stage in stages:
+            if result.is_proved(self.options.gap):
+                break
+            result = stage(result)
+        return result
+
+    def _first_plan_before_a_large_diagram(self, result: SearchResult) -> SearchResult:
+        """The search's first plan and bound may close the gap, and save building a diagram for a single problem.
+
+        A caller who supplies the arrays is a follower, whose diagram is worth building as it serves all its levels.
+        """
+        if self.decomposed_model is None or self._diagram_size is None or self._diagram_size <= LARGE_DIAGRAM:
+            return result
+        model = self.build("decomposed")  # a search adds rows to its model, so the later one needs its own
+        return self.portfolio.search(model, self.clock, self.benders_clock, self.withhold).run(result, FIRST_PLAN)
+
+    def _benders_on_a_diagram(self, result: SearchResult) -> SearchResult:
+        if self._diagram_size is None:
+            return result
+        solver = self.portfolio.on_diagram(self.problem, self.clock, self.benders_clock, self.withhold)
+        result = solver.run(result, self.benders_effort)
+        self.master_is_solved = solver.master_is_solved
+        return result
+
+    def _brief_single_mip_if_tiny(self, result: SearchResult) -> SearchResult:
+        if not (self.uses_single_mip and fits(self.problem.landscape, TINY, self.problem.has_harvest)):
+            return result
+        return self.portfolio.single_mip(self.build, "direct", self.soft_clock.share(0.5), result, NODES_BEFORE_SEARCH)
+
+    def _benders_on_a_mip(self, result: SearchResult) -> SearchResult:
+        if self.master_is_solved:  # the gap that remains is in the subproblems, where another master cannot help
+            return result
+        if result.incumbent is not None and (self.benders_clock.expired or self.effort.stops_at_first_plan):
+            return result
+        model = self.build("decomposed") if self.decomposed_model is None else self.decomposed_model
+        search = self.portfolio.search(model, self.clock, self.benders_clock, self.withhold)
+        return search.run(result, self.benders_effort)
+
+    def _single_mip_if_small(self, result: SearchResult) -> SearchResult:
+        if not self.uses_single_mip:
+            return result
+        nodes = None if self.effort.is_exhaustive else NODES_AFTER_SEARCH
+        return self.portfolio.single_mip(self.build, "direct", self.soft_clock, result, nodes)
+
+    def _effort_granted(self, asked: Effort, is_small: bool) -> Effort:
+        """The effort asked for, raised for an exact solve of a small problem, and finite if there is no deadline."""
+        is_exact = is_small and self.options.gap < EXACT and not asked.stops_at_first_plan
+        if not (is_exact or asked.is_unlimited):
+            return asked
+        # Under solver options that void its bounds, no amount of work would close the gap.
+        return _greatest_effort(self.clock) if self.options.proves else USUAL
+
+    @functools.cached_property
+    def _diagram_size(self) -> float | None:
+        """The estimated nodes of the problem's first diagram, or None if no diagram is to be used."""
+        if self.options.method != "auto":
+            return None
+        from caribou_game.solving.patterns.diagram.affine import can_express
+        from caribou_game.solving.patterns.diagram.store import MOST_ESTIMATED, store_of
+
+        if not can_express(self.problem):
+            return None
+        connectivity = self.problem.connectivity
+        estimate = store_of(self.problem.landscape).estimate(connectivity, connectivity.unavoidable_pieces())
+        return estimate if estimate <= MOST_ESTIMATED else None
 
 
 def fits(landscape: Landscape, size: tuple[int, int], has_harvest: bool = True) -> bool:
     """Whether a problem has no more patches and prescriptions than ``size``."""
+    most_patches, most_prescriptions = size
     prescriptions = sum(len(prescriptions_of(landscape, fmu)) for fmu in landscape.fmus if has_harvest)
-    return len(landscape.patches) <= size[0] and prescriptions <= size[1]
+    return len(landscape.patches) <= most_patches and prescriptions <= most_prescriptions
+
+
+def _greatest_effort(clock: Clock) -> Effort:
+    """The most effort that is sure to end."""
+    return UNLIMITED if clock.limited else EXHAUSTIVE
+
+
+def _graph_key(problem: PatternProblem) -> object:
+    return problem.patches, problem.connectivity.graph.edges.tobytes()

@@ -16,13 +16,16 @@ from caribou_game.solving.backend.options import Options
 from caribou_game.solving.backend.session import Session
 from caribou_game.solving.patterns.plan import Plan, SearchResult
 
+#: With a warm start and a node limit as low as this, the solver spends its nodes on the bound and not on heuristics.
+FEW_NODES = 1000
+
 
 def solve_single(
     model: Any, options: Options, clock: Clock, nodes: int | None = None, start: Plan | None = None
 ) -> SearchResult:
     """Solve a complete model whose objective puts the fewest pieces first. Its variables keep the plan."""
     session, weight, (low, high) = (
-        Session(model, options, proving=bool(start and nodes)),
+        Session(model, options, proving=start is not None and nodes is not None and nodes <= FEW_NODES),
         piece_weight(model),
         goal_range(model),
     )

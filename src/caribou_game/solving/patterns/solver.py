@@ -1,4 +1,10 @@
-"""What the solvers of patterns share. A further one subclasses :class:`PatternSolver` and is named in ``methods``."""
+"""The base class of the two Benders decompositions, ``diagram/solver.py`` and ``search/loop.py``.
+
+In both, a master problem proposes a *pattern*, the set of protected patches, and each forest management unit (FMU)
+has a subproblem that schedules its harvest on the patches left open. This class holds what does not depend on the
+master: the incumbent, the objective cutoff, the evaluation of a pattern and the effort limit on the subproblems.
+A further solver subclasses it and gets a stage in ``portfolio.py``.
+"""
 
 from __future__ import annotations
 
@@ -11,97 +17,105 @@ import numpy as np
 
 from caribou_game.landscape.prescriptions import parts_of
 from caribou_game.solving.backend.clock import Clock
+from caribou_game.solving.backend.effort import FIRST_PLAN, Effort
 from caribou_game.solving.backend.options import Options
-from caribou_game.solving.harvest.subproblem import QUICK
-from caribou_game.solving.patterns.evaluation import SCHEDULE_SHARE, Evaluation, PatternEvaluator
+from caribou_game.solving.harvest.subproblem import QUICK, THOROUGH
+from caribou_game.solving.patterns.evaluation import Evaluation, PatternEvaluator
 from caribou_game.solving.patterns.plan import Plan, SearchResult
 
 log = logging.getLogger(__name__)
 
-#: A proof aims at this part of the gap, so that rounding cannot leave it just outside.
-JUST_INSIDE = 0.99
+#: The objective cutoff uses this share of the gap, so that rounding cannot leave a proof just outside it.
+CUTOFF_SHARE = 0.99
+#: The share of the gap to which a pattern's integer subproblems are solved.
+SCHEDULE_SHARE = 1 / 8
 #: Values this close, relative to their size, are the same.
 SAME = 1e-9
-#: A solver with limited rounds also ends after this many slow attempts at each FMU's schedules.
+#: With ordinary effort, a loop ends after this many costly attempts at a schedule for each FMU.
 MOST_COSTLY_ATTEMPTS = 8
-#: Further attempts at one pattern's schedules when rounds are not limited.
-FURTHER_ATTEMPTS = 8
+#: With exhaustive effort, it ends once this many patterns have needed every attempt that is allowed.
+MOST_HARD_PATTERNS = 4
+#: The attempts at one schedule beyond the thorough ones. Each is a MIP with ten times the nodes of the one before.
+EXHAUSTIVE_ATTEMPTS, UNLIMITED_ATTEMPTS = 3, 8
+
+
+def most_attempts(effort: Effort) -> int:
+    """How many attempts at one pattern's schedule an effort allows."""
+    if effort.is_unlimited:
+        return THOROUGH + UNLIMITED_ATTEMPTS
+    return THOROUGH + EXHAUSTIVE_ATTEMPTS if effort.is_exhaustive else THOROUGH
 
 
 class PatternSolver(abc.ABC):
-    """One solve of one problem. ``clock`` ends the search for a first plan, and ``patience`` everything after that."""
+    """One solve of one problem. ``clock`` applies until there is an incumbent, and ``soft_clock`` from then on."""
 
     def __init__(self, evaluator: PatternEvaluator, options: Options, clock: Clock, soft_clock: Clock) -> None:
-        self.evaluator, self.problem, self.subproblems = evaluator, evaluator.problem, evaluator.subproblems
-        self.connectivity, self.options = self.problem.connectivity, options
-        self._clock, self.soft_clock = clock, soft_clock
+        self.evaluator = evaluator
+        self.problem = evaluator.problem
+        self.subproblems = evaluator.subproblems
+        self.connectivity = self.problem.connectivity
+        self.options = options
+        self._hard_clock = clock
+        self.soft_clock = soft_clock
+        #: The effort limit, which :meth:`run` sets.
+        self.effort = FIRST_PLAN
         self.incumbent: Plan | None = None
+        self._hard_patterns = 0
 
     @abc.abstractmethod
-    def run(self, known: SearchResult, rounds: int | None) -> SearchResult:
-        """Improve on what is ``known`` until the gap is closed, time is up, or ``rounds`` steps of proof are spent."""
+    def run(self, known: SearchResult, effort: Effort) -> SearchResult:
+        """Improve on what is ``known`` until the gap is closed, the effort is spent or time is up."""
 
     @abc.abstractmethod
     def polish(self, start: Plan) -> Plan:
-        """A plan at least as good as ``start``, with little effort and no proof."""
+        """A plan at least as good as ``start``, found with little effort and no proof."""
 
     @property
     def clock(self) -> Clock:
         """The clock in force."""
-        return self._clock if self.incumbent is None else self.soft_clock
+        return self._hard_clock if self.incumbent is None else self.soft_clock
 
     @property
     def costly_attempts(self) -> int:
-        """The slow attempts at schedules so far."""
+        """The costly attempts at schedules that the subproblems have made so far."""
         return sum(subproblem.costly_attempts for subproblem in self.subproblems)
 
+    def subproblem_effort_is_spent(self, costly_attempts_before: int) -> bool:
+        """Whether a loop must end for its work on schedules. It passes :attr:`costly_attempts` as at its start."""
+        if self.effort.is_unlimited:
+            return False
+        if self.effort.is_exhaustive:
+            return self._hard_patterns >= MOST_HARD_PATTERNS
+        return self.costly_attempts - costly_attempts_before > MOST_COSTLY_ATTEMPTS * len(self.subproblems)
+
     def cutoff(self, pieces: int) -> float:
-        """The goal that a plan with ``pieces`` extra pieces must exceed to keep the gap open."""
+        """The objective cutoff for plans with ``pieces`` extra pieces: only those above it keep the gap open."""
         if self.incumbent is None or pieces < self.incumbent.extra_pieces:
             return -math.inf
-        return self.incumbent.value + (JUST_INSIDE * self.options.gap + SAME) * abs(self.incumbent.value)
-
-    def consider(self, protected: np.ndarray, effort: int, share: float = SCHEDULE_SHARE) -> Evaluation:
-        """Appraise a pattern, with ``share`` of the gap for its schedules, and keep its plan if that is the best."""
-        if self.connectivity.extra_pieces(protected) > self.problem.most_pieces or self.connectivity.stranded(
-            protected
-        ):
-            return Evaluation()
-        if (plan := self._with_best_schedules(protected)) is not None:
-            self.keep(plan)
-            return Evaluation(plan, plan.value)
-        evaluation = self.evaluator.evaluate(protected, self.clock, share * self.options.gap, effort)
-        self.keep(evaluation.incumbent)
-        return evaluation
-
-    def _with_best_schedules(self, protected: np.ndarray) -> Plan | None:
-        """Where revenue is no goal, a pattern that leaves the best plan's cuts open can keep its schedules."""
-        best, problem = self.incumbent, self.problem
-        if best is None or not self.subproblems or problem.goal[problem.revenue].any():
-            return None
-        if (protected & self.patches_cut(best)).any():
-            return None
-        return self.evaluator.admit(
-            Plan(protected, 0.0, self.connectivity.extra_pieces(protected), best.choices), self.clock
-        )
-
-    def patches_cut(self, plan: Plan) -> np.ndarray:
-        """By patch, whether the plan's schedules cut anything in it."""
-        cut = np.zeros(self.problem.patches, dtype=bool)
-        for d, (fmu, subproblem) in enumerate(zip(self.problem.landscape.fmus, self.subproblems, strict=False)):
-            own, followed = subproblem.prescriptions, parts_of(plan.choices[fmu]).followed
-            sites = own.site[followed]
-            cut[np.flatnonzero(self.problem.fmu == d)[own.patch[sites[followed != own.start[sites]]]]] = True
-        return cut
+        return self.incumbent.value + (CUTOFF_SHARE * self.options.gap + SAME) * abs(self.incumbent.value)
 
     def keep(self, plan: Plan | None) -> None:
-        """Keep a plan if it is the best so far."""
+        """Make a plan the incumbent if it is the best so far."""
         if plan is not None and plan.beats(self.incumbent):
             self.incumbent = plan
             log.debug("plan with %d extra pieces: %.6g", plan.extra_pieces, plan.value)
 
+    def consider(self, protected: np.ndarray, attempts: int) -> Evaluation:
+        """Evaluate a pattern, with up to ``attempts`` at each FMU's schedule, and update the incumbent."""
+        connectivity = self.connectivity
+        if connectivity.extra_pieces(protected) > self.problem.most_pieces or connectivity.stranded(protected):
+            return Evaluation()
+        if (plan := self._with_incumbent_schedules(protected)) is not None:
+            self.keep(plan)
+            return Evaluation(plan, plan.value)
+        evaluation = self.evaluator.evaluate(protected, self.clock, SCHEDULE_SHARE * self.options.gap, attempts)
+        self.keep(evaluation.incumbent)
+        if any(harvest.attempts >= attempts >= most_attempts(self.effort) for harvest in evaluation.harvests):
+            self._hard_patterns += 1
+        return evaluation
+
     def estimate(self, protected: np.ndarray, withhold: bool = True) -> float:
-        """The goal of a pattern if each FMU earns what its cuts allow."""
+        """A pattern's objective value if each FMU earned all that its Benders optimality cuts allow."""
         problem = self.problem
         revenue = [
             subproblem.lp.bound(protected[problem.fmu == d]) if subproblem.lp.optimality_cuts else 0.0
@@ -111,11 +125,32 @@ class PatternSolver(abc.ABC):
         return problem.value(problem.capped(features) if withhold else features)
 
     def best_of(self, start: Plan, others: Iterable[Plan]) -> Plan:
-        """The best of ``start`` and those plans of other problems that this one admits."""
+        """The best of ``start`` and of those plans of other problems that are feasible in this one."""
         self.incumbent = start
         for other in others:
             self.keep(self.evaluator.admit(other, self.clock))
-            promise = Plan(other.protected, self.estimate(other.protected), other.extra_pieces)
-            if self.subproblems and promise.beats(self.incumbent):
+            with_new_schedules = Plan(other.protected, self.estimate(other.protected), other.extra_pieces)
+            if self.subproblems and with_new_schedules.beats(self.incumbent):
                 self.consider(other.protected, QUICK)
         return self.incumbent
+
+    def harvested_patches(self, plan: Plan) -> np.ndarray:
+        """By patch, whether the plan's schedules harvest anything in it."""
+        harvested = np.zeros(self.problem.patches, dtype=bool)
+        for d, (fmu, subproblem) in enumerate(zip(self.problem.landscape.fmus, self.subproblems, strict=False)):
+            prescriptions = subproblem.prescriptions
+            followed = parts_of(plan.choices[fmu]).followed
+            sites = prescriptions.site[followed]
+            harvested_sites = sites[followed != prescriptions.start[sites]]  # a site's first prescription is no harvest
+            harvested[np.flatnonzero(self.problem.fmu == d)[prescriptions.patch[harvested_sites]]] = True
+        return harvested
+
+    def _with_incumbent_schedules(self, protected: np.ndarray) -> Plan | None:
+        """The pattern with the incumbent's schedules, if that is feasible and the objective ignores revenue."""
+        incumbent, problem = self.incumbent, self.problem
+        if incumbent is None or not self.subproblems or problem.goal[problem.revenue].any():
+            return None
+        if (protected & self.harvested_patches(incumbent)).any():
+            return None
+        plan = Plan(protected, 0.0, self.connectivity.extra_pieces(protected), incumbent.choices)
+        return self.evaluator.admit(plan, self.clock)

@@ -1,4 +1,16 @@
-"""The ``decomposed`` method: find a plan, price it, bound the rest, cut off what misled the bound, and repeat."""
+"""Benders decomposition with a MIP as the master problem. This is the method ``decomposed``.
+
+In go a ``decomposed`` Pyomo model and an effort limit. Out come the incumbent and a proved bound.
+
+The master problem chooses the *pattern*, the set of protected patches. It is a relaxation, which gains three kinds of
+cut: connectivity cuts, Benders cuts from the LP of each FMU's harvest subproblem, and a no-good cut for each pattern
+that has been evaluated with integer schedules. A pattern that is cut off in this last way keeps a bound of its own in
+the :class:`Ledger`, so the overall bound is the highest of those and the master's. Most incumbents come from a primal
+heuristic, the :class:`Finder`, which anneals from the master's solution.
+
+The objective is lexicographic. The loop runs once to minimise the *extra pieces*, which are the connected components
+beyond those allowed, and once more to maximise the problem's own objective with that many.
+"""
 
 from __future__ import annotations
 
@@ -12,6 +24,7 @@ import numpy as np
 
 from caribou_game.results.gap import is_within, without_noise
 from caribou_game.solving.backend.clock import Clock
+from caribou_game.solving.backend.effort import USUAL, Effort
 from caribou_game.solving.backend.options import Options
 from caribou_game.solving.backend.session import Outcome
 from caribou_game.solving.harvest.subproblem import THOROUGH
@@ -21,26 +34,32 @@ from caribou_game.solving.patterns.search.finding import Finder
 from caribou_game.solving.patterns.search.ledger import Excluded, Ledger
 from caribou_game.solving.patterns.search.relaxation import Relaxation
 from caribou_game.solving.patterns.search.separators import Separation
-from caribou_game.solving.patterns.solver import FURTHER_ATTEMPTS, MOST_COSTLY_ATTEMPTS, PatternSolver
+from caribou_game.solving.patterns.solver import PatternSolver, most_attempts
 
 log = logging.getLogger(__name__)
 
-#: MIPs on this few patches are so quick that a search is allowed ten times as many.
+#: A master problem of this few patches is so quick that it is allowed ten times as many rounds.
 FEW_PATCHES = 20
-#: Annealing runs: at first, at most in a later round, and after each MIP.
+#: The annealing runs after the first LP, at most after a later LP, and after each MIP.
 FIRST_RUNS, MOST_RUNS, RUNS_AFTER_A_MIP = 4, 16, 2
-#: The LP gets a new batch of cuts once in this many rounds. The others only ask the MIP, whose patterns give better.
+#: Cuts are separated at the LP's solution once in this many rounds. Those at the MIP's solutions are stronger.
 LP_EVERY = 4
-#: The first MIP's nodes. They grow with the square of the round.
+#: The master's node limit in the first round. It grows with the square of the round.
 FIRST_NODES = 200
-#: The MIP's own gap while any plan will do.
+#: Unless effort is unlimited, the loop ends when the master finds nothing within a node limit as high as this.
+MOST_NODES = 100_000
+#: The master's own gap while there is no objective cutoff, so that any pattern will do.
 ANY_PLAN_GAP = 0.2
-#: Cutting the LP ends after this many solves, or when the last few closed less than that share of what is left.
-MOST_LP_SOLVES, STALL_SOLVES, STALL_SHARE = 60, 4, 0.1
+#: The cutting-plane loop ends after this many LPs, or when the last few closed less than this share of the gap left.
+MOST_LP_SOLVES = 60
+STALL_SOLVES, STALL_SHARE = 4, 0.1
+
+#: Returns the most extra pieces among the plans to be searched next, or None when nothing is left to prove.
+PiecesToSearch = Callable[[], int | None]
 
 
 class Search(PatternSolver):
-    """One search of a ``decomposed`` model. ``separations`` are those of earlier searches on its graph, and grow."""
+    """One solve of one model. ``separations`` are connectivity cuts from earlier solves, and are added to."""
 
     def __init__(
         self,
@@ -52,155 +71,188 @@ class Search(PatternSolver):
         separations: list[Separation],
     ) -> None:
         super().__init__(evaluator, options, clock, soft_clock)
-        self.model, self.separations = model, separations
-        self.ledger = Ledger(
-            self.connectivity.unavoidable_pieces(), self.problem.most_pieces, self.problem.goal_range[1]
-        )
-        self.finder = Finder(self)
+        self.model = model
+        self.separations = separations
+        _, highest_value = self.problem.goal_range
+        self.ledger = Ledger(self.connectivity.unavoidable_pieces(), self.problem.most_pieces, highest_value)
+        self.heuristic = Finder(self)
 
-    def run(self, known: SearchResult, rounds: int | None) -> SearchResult:
-        """A round is one MIP. ``rounds`` of them may go to the fewest pieces, and as many to the goal."""
-        self._resume(known)
-        if self._first_bound():
-            self.finder.find(self.relaxation.point, self.ledger.fewest, FIRST_RUNS)
-            whole, self.soft_clock = self.soft_clock, self.soft_clock.share(0.5)
-            self._repeat(rounds, self._pieces_in_doubt)
-            self.soft_clock = whole
-            self._repeat(rounds, self._goal_in_doubt)
-        self.relaxation.hand_on()
-        return self._found().merge(known)
+    def run(self, known: SearchResult, effort: Effort) -> SearchResult:
+        """Minimise the extra pieces, and then maximise the objective. Each gets the whole of ``effort``."""
+        self.effort = effort
+        self._warm_start(known)
+        self.master = Relaxation(self.model, self.problem, self.subproblems, self.options, self.separations)
+        if self._solve_root_lp():
+            self._run_heuristic(FIRST_RUNS)
+            # Under a time limit, half of the time is kept for the objective.
+            whole_time = self.soft_clock
+            self.soft_clock = whole_time.share(0.5)
+            self._benders_loop(self._pieces_while_fewer_may_do)
+            self.soft_clock = whole_time
+            self._benders_loop(self._pieces_while_gap_is_open)
+        self.master.hand_on()
+        return self._result().merge(known)
 
     def polish(self, start: Plan) -> Plan:
-        """By annealing alone."""
-        return self.finder.polish(start)
+        """Improve a plan by simulated annealing alone."""
+        return self.heuristic.polish(start)
 
-    def _repeat(self, rounds: int | None, in_doubt: Callable[[], int | None]) -> None:
-        """Work on the plans with as many pieces as ``in_doubt`` says, until it says None or the effort is spent."""
-        costly_attempts, limit = (
-            self.costly_attempts,
-            math.inf if rounds is None else rounds * (10 if self.problem.patches <= FEW_PATCHES else 1),
-        )
-        for step in itertools.count():
-            tired = (
-                rounds is not None
-                and step
-                and self.costly_attempts - costly_attempts > MOST_COSTLY_ATTEMPTS * len(self.subproblems)
-            )
-            if (
-                (pieces := in_doubt()) is None
-                or self.clock.expired
-                or (self.incumbent or rounds)
-                and (step > limit or tired)
-            ):
+    def _benders_loop(self, pieces_to_search: PiecesToSearch) -> None:
+        """Run rounds until nothing is left to prove, or the effort or the time is spent."""
+        costly_attempts_before = self.costly_attempts
+        for round_number in itertools.count():
+            pieces = pieces_to_search()
+            if pieces is None or self.clock.expired or self._effort_is_spent(round_number, costly_attempts_before):
                 return
-            if step % LP_EVERY == 0:
-                if self._bound_by_lp(pieces, separate=True) and in_doubt() is not None:
-                    self.finder.find(self.relaxation.point, self.ledger.fewest, min(FIRST_RUNS + step, MOST_RUNS))
-                if step == 0 and in_doubt() == pieces and self.incumbent is not None:
-                    self.consider(self.incumbent.protected, THOROUGH - 1)
-                if in_doubt() != pieces:
+            if round_number % LP_EVERY == 0:
+                self._lp_round(pieces, round_number, pieces_to_search)
+                if pieces_to_search() != pieces:
                     continue
-            if rounds == 0 and self.incumbent is not None:
+            if self.effort.stops_at_first_plan and self.incumbent is not None:
                 return
-            if self.ledger.bound_on_rest(pieces) <= self.cutoff(pieces):
-                if not self._revisit(pieces, rounds):
-                    return
-            elif (outcome := self._bound_by_mip(pieces, step)).value is None:
-                if outcome.finished and not self.options.proves:
-                    return
-            else:
-                self._cut(self.relaxation.round(), pieces)
-                if self.ledger.bound(pieces) > self.cutoff(pieces):
-                    self.finder.find(self.relaxation.point, self.ledger.fewest, RUNS_AFTER_A_MIP, noise=0.0)
+            if self.ledger.bound_on_rest(pieces) > self.cutoff(pieces):
+                can_go_on = self._mip_round(pieces, round_number)
+            else:  # only patterns that no-good cuts have taken out of the master keep the gap open
+                can_go_on = self._tighten_excluded_pattern(pieces)
+            if not can_go_on:
+                return
 
-    def _pieces_in_doubt(self) -> int | None:
-        """The extra pieces of the plans to look among next, if a plan or a proof of fewest pieces is lacking."""
+    def _pieces_while_fewer_may_do(self) -> int | None:
+        """Search all plans while there is no incumbent, and then those with fewer extra pieces than it has."""
         ledger = self.ledger
         if self.incumbent is None:
             return ledger.most if ledger.fewest <= ledger.most else None
         return self.incumbent.extra_pieces - 1 if self.incumbent.extra_pieces > ledger.fewest else None
 
-    def _goal_in_doubt(self) -> int | None:
-        """Likewise, if the gap is still open."""
-        found = self._found()
-        if found.incumbent is None or is_within(found.incumbent.value, found.bound, self.options.gap):
+    def _pieces_while_gap_is_open(self) -> int | None:
+        """Search the plans with no more extra pieces than the incumbent, until its gap is closed."""
+        result = self._result()
+        if result.incumbent is None or is_within(result.incumbent.value, result.bound, self.options.gap):
             return None
-        return found.incumbent.extra_pieces
+        return result.incumbent.extra_pieces
 
-    def _resume(self, known: SearchResult) -> None:
-        """Take up an earlier plan and its proofs, and set up the relaxation."""
-        self.keep(known.incumbent)
-        self.ledger.fewest = max(self.ledger.fewest, known.fewest_pieces)
-        self.ledger.record(self.ledger.most if known.incumbent is None else known.incumbent.extra_pieces, known.bound)
-        self.relaxation = Relaxation(self.model, self.problem, self.subproblems, self.options, self.separations)
-
-    def _first_bound(self) -> bool:
-        """Solve the LP for the fewest pieces that it allows. False if it has no solution, or time is up."""
-        ledger = self.ledger
-        for subproblem in self.subproblems:
-            if not subproblem.lp.optimality_cuts:
-                subproblem.relax(np.zeros(subproblem.lp.patches, dtype=bool))
-        while not self._bound_by_lp(tried := min(ledger.fewest, ledger.most), separate=False):
-            if not self._bound_by_lp(ledger.most, separate=False):
+    def _effort_is_spent(self, round_number: int, costly_attempts_before: int) -> bool:
+        rounds = self.effort.rounds
+        if self.effort.stops_at_first_plan and self.incumbent is None:
+            if self.clock.limited:  # a first plan may take all the time that there is
                 return False
-            if ledger.bound(tried) > -math.inf:  # the solver's word is no proof under its options
-                break
-        return True
+            rounds = USUAL.rounds
+        if self.problem.patches <= FEW_PATCHES:
+            rounds *= 10
+        return round_number > rounds or (round_number > 0 and self.subproblem_effort_is_spent(costly_attempts_before))
 
-    def _bound_by_lp(self, pieces: int, separate: bool) -> bool:
-        """Add cuts to the LP for as long as they move its bound. False if it has no solution, or time is up."""
-        relaxation, needed, history = self.relaxation, self.cutoff(pieces), []
-        with relaxation.session.relaxed():
-            for _ in range(MOST_LP_SOLVES):
-                outcome = relaxation.solve(self.clock, pieces)
-                self.ledger.record(pieces, outcome.bound)
-                log.debug("LP with %d extra pieces: %.6g", pieces, outcome.bound)
-                if outcome.value is None:
-                    return False
-                history.append(outcome.value)
-                left = outcome.value - needed if needed > -math.inf else 1e-3 * abs(outcome.value)
-                gained = history[-STALL_SOLVES - 1] - outcome.value if len(history) > STALL_SOLVES else math.inf
-                if outcome.value <= needed or (separate and gained < STALL_SHARE * left):
-                    break
-                if not ((separate and relaxation.separate()) or relaxation.price()):
-                    break
-        return True
+    def _lp_round(self, pieces: int, round_number: int, pieces_to_search: PiecesToSearch) -> None:
+        """Tighten the master's LP relaxation with cuts, and look for an incumbent near its solution."""
+        if self._cutting_plane_loop(pieces, connectivity_cuts=True) and pieces_to_search() is not None:
+            self._run_heuristic(min(FIRST_RUNS + round_number, MOST_RUNS))
+        if round_number == 0 and pieces_to_search() == pieces and self.incumbent is not None:
+            # Better schedules for the incumbent may close the gap before any MIP is solved.
+            self.consider(self.incumbent.protected, THOROUGH - 1)
 
-    def _bound_by_mip(self, pieces: int, step: int) -> Outcome:
-        """Ask the MIP for a pattern that keeps the gap open. If it has none, that is the proof."""
-        needed = self.cutoff(pieces)
-        gap = 0.5 * self.options.gap if needed > -math.inf else ANY_PLAN_GAP
-        outcome = self.relaxation.solve(self.clock, pieces, needed, gap, nodes=FIRST_NODES * (1 + step) ** 2)
-        self.ledger.record(pieces, max(outcome.bound, needed))
-        log.debug("MIP with %d extra pieces above %.6g: %s", pieces, needed, outcome)
+    def _mip_round(self, pieces: int, round_number: int) -> bool:
+        """Solve the master as a MIP and cut off its solution. Return whether another round could help."""
+        nodes = FIRST_NODES * (1 + round_number) ** 2
+        outcome = self._solve_master(pieces, nodes)
+        if outcome.value is not None:
+            self._cut_off(self.master.round(), pieces)
+            if self.ledger.bound(pieces) > self.cutoff(pieces):
+                self.heuristic.find(self.master.point, self.ledger.fewest, RUNS_AFTER_A_MIP, noise=0.0)
+            return True
+        if outcome.finished:  # nothing lies above the cutoff, but some solver options make that no proof
+            return self.options.proves
+        return nodes < MOST_NODES or self.effort.is_unlimited
+
+    def _solve_master(self, pieces: int, nodes: int) -> Outcome:
+        """Look for a pattern above the objective cutoff. If there is none, the cutoff becomes the master's bound."""
+        cutoff = self.cutoff(pieces)
+        gap = 0.5 * self.options.gap if cutoff > -math.inf else ANY_PLAN_GAP
+        outcome = self.master.solve(self.clock, pieces, cutoff, gap, nodes=nodes)
+        self.ledger.record(pieces, max(outcome.bound, cutoff))
+        log.debug("MIP with %d extra pieces above %.6g: %s", pieces, cutoff, outcome)
         return outcome
 
-    def _cut(self, protected: np.ndarray, pieces: int) -> None:
-        """Rule out the MIP's pattern: by cuts on its islands and revenue, or else by appraising and excluding it."""
-        separated, extra = self.relaxation.separate(), self.connectivity.extra_pieces(protected)
-        sound = extra <= pieces and not self.connectivity.stranded(protected)
-        if not sound and (self.relaxation.price() or separated):
-            return
-        evaluation = self.consider(protected, THOROUGH if sound else 1)
-        self.ledger.excluded.append(
-            Excluded(protected, extra, min(evaluation.bound, self.ledger.bound(extra)), THOROUGH)
-        )
-        self.relaxation.exclude(protected, evaluation.harvests)
+    def _cut_off(self, protected: np.ndarray, pieces: int) -> None:
+        """Remove the master's solution from the master.
 
-    def _revisit(self, pieces: int, rounds: int | None) -> bool:
-        """Work harder on the excluded pattern with the highest bound. False if more work is not allowed."""
+        A pattern that is not connected as required gets connectivity and Benders cuts. Any other, or one that those
+        cuts miss, is evaluated and gets a no-good cut.
+        """
+        connectivity_cuts = self.master.separate()
+        extra_pieces = self.connectivity.extra_pieces(protected)
+        is_connected = extra_pieces <= pieces and not self.connectivity.stranded(protected)
+        if not is_connected:
+            benders_cuts = self.master.price()
+            if benders_cuts or connectivity_cuts:
+                return
+        evaluation = self.consider(protected, THOROUGH if is_connected else 1)
+        bound = min(evaluation.bound, self.ledger.bound(extra_pieces))
+        self.ledger.excluded.append(Excluded(protected, extra_pieces, bound, THOROUGH))
+        self.master.exclude(protected, evaluation.harvests)
+
+    def _tighten_excluded_pattern(self, pieces: int) -> bool:
+        """Make one more attempt at the schedules of the excluded pattern with the highest bound, if effort allows."""
         excluded = self.ledger.highest_excluded(pieces)
-        if excluded is None or rounds is not None or excluded.effort >= THOROUGH + FURTHER_ATTEMPTS:
+        if excluded is None or excluded.effort >= most_attempts(self.effort):
             return False
         excluded.effort += 1
         excluded.bound = min(excluded.bound, self.consider(excluded.protected, excluded.effort).bound)
         self.ledger.record(pieces)
         return True
 
-    def _found(self) -> SearchResult:
-        ledger, best = self.ledger, self.incumbent
-        if best is None:
+    def _solve_root_lp(self) -> bool:
+        """Solve the master's LP for the fewest pieces that it allows. Return False if none do, or time is up."""
+        ledger = self.ledger
+        for subproblem in self.subproblems:
+            if not subproblem.lp.optimality_cuts:
+                subproblem.relax(np.zeros(subproblem.lp.patches, dtype=bool))
+        while True:
+            pieces = min(ledger.fewest, ledger.most)  # an infeasible LP raises ledger.fewest
+            if self._cutting_plane_loop(pieces, connectivity_cuts=False):
+                return True
+            if not self._cutting_plane_loop(ledger.most, connectivity_cuts=False):
+                return False
+            if ledger.bound(pieces) > -math.inf:  # under the user's solver options, infeasibility was not proved
+                return True
+
+    def _cutting_plane_loop(self, pieces: int, connectivity_cuts: bool) -> bool:
+        """Add cuts to the master's LP while they move its bound. Return False if it is infeasible, or time is up."""
+        cutoff = self.cutoff(pieces)
+        values: list[float] = []
+        with self.master.session.relaxed():
+            for _ in range(MOST_LP_SOLVES):
+                outcome = self.master.solve(self.clock, pieces)
+                self.ledger.record(pieces, outcome.bound)
+                log.debug("LP with %d extra pieces: %.6g", pieces, outcome.bound)
+                if outcome.value is None:
+                    return False
+                values.append(outcome.value)
+                if outcome.value <= cutoff or (connectivity_cuts and _has_stalled(values, cutoff)):
+                    break
+                # Benders cuts cost more, so they are sought only when no connectivity cut is violated.
+                if not ((connectivity_cuts and self.master.separate()) or self.master.price()):
+                    break
+        return True
+
+    def _run_heuristic(self, runs: int) -> None:
+        self.heuristic.find(self.master.point, self.ledger.fewest, runs)
+
+    def _warm_start(self, known: SearchResult) -> None:
+        self.keep(known.incumbent)
+        self.ledger.fewest = max(self.ledger.fewest, known.fewest_pieces)
+        self.ledger.record(self.ledger.most if known.incumbent is None else known.incumbent.extra_pieces, known.bound)
+
+    def _result(self) -> SearchResult:
+        ledger, incumbent = self.ledger, self.incumbent
+        if incumbent is None:
             return SearchResult(bound=ledger.bound(ledger.most), fewest_pieces=ledger.fewest, method="decomposed")
         low, high = self.problem.goal_range
-        bound = without_noise(best.value, ledger.bound(best.extra_pieces), high - low)
-        return SearchResult(best, bound, min(ledger.fewest, best.extra_pieces), "decomposed")
+        bound = without_noise(incumbent.value, ledger.bound(incumbent.extra_pieces), high - low)
+        return SearchResult(incumbent, bound, min(ledger.fewest, incumbent.extra_pieces), "decomposed")
+
+
+def _has_stalled(values: list[float], cutoff: float) -> bool:
+    """Whether the last few LP values came too little closer to the cutoff."""
+    if len(values) <= STALL_SOLVES:
+        return False
+    gap_left = values[-1] - cutoff if cutoff > -math.inf else 1e-3 * abs(values[-1])
+    return values[-STALL_SOLVES - 1] - values[-1] < STALL_SHARE * gap_left

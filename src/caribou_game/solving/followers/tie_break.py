@@ -1,0 +1,67 @@
+"""The follower's tie-break, a lexicographic second objective.
+
+A company may have several plans that earn the same. As in an optimistic bilevel problem, it is taken to choose the one
+that the leader likes best. In goes the result of maximising revenue. Revenue then becomes a constraint, and the worth
+of the protected patches to the leader becomes the objective. Out comes the same result with the plan so chosen.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+
+from caribou_game.solving.followers.follower import REVENUE_ROUNDING, SECOND_OBJECTIVE_EFFORT, Follower
+from caribou_game.solving.followers.problem import Goal
+from caribou_game.solving.patterns.plan import Plan, SearchResult
+from caribou_game.solving.patterns.portfolio import EXACT, TINY, fits
+
+#: Plans whose revenues differ by less than this share of the gap count as equally good.
+TIE_SHARE = 0.02
+
+
+def break_tie(follower: Follower, result: SearchResult) -> SearchResult:
+    """The result with its incumbent replaced by the equally good plan that the leader likes best."""
+    gap = follower.options.gap
+    plan = result.incumbent
+    assert plan is not None
+    will_be_resumed = follower.effort.stops_at_first_plan and not result.is_proved(gap)
+    if will_be_resumed or follower.soft_clock.expired:
+        return result
+    goal = Goal(follower.unit.worth, _least_tied_revenue(plan.value, result, gap), plan.extra_pieces)
+    chosen = _maximise_worth(follower, goal, plan, result.method)
+    return dataclasses.replace(result, incumbent=follower.valued_by_revenue(chosen))
+
+
+def _least_tied_revenue(revenue: float, result: SearchResult, gap: float) -> float:
+    """The least revenue that ties with ``revenue``. It is never so low that a closed gap would open again."""
+    least = revenue - (TIE_SHARE * gap + REVENUE_ROUNDING) * abs(revenue)
+    if result.is_proved(gap) and least > 0:
+        least_within_gap = min(result.bound / (1 + gap), revenue * (1 - REVENUE_ROUNDING))
+        return max(least, least_within_gap)
+    return least
+
+
+def _maximise_worth(follower: Follower, goal: Goal, plan: Plan, method: str) -> Plan:
+    """Optimise the second objective from ``plan``, which ``method`` found.
+
+    A full solve costs as much as the first one did, so the solver that found the plan usually just polishes it.
+    """
+    gap = follower.options.gap
+    is_tiny = fits(follower.unit, TINY)
+    second_gap = 0.0 if is_tiny else gap
+    start = dataclasses.replace(plan, value=goal.of(plan))
+
+    wants_exact_answer = gap == 0 or (is_tiny and gap < EXACT)
+    every_pattern_may_tie = plan.value == 0  # with no revenue at stake, the second objective is the whole problem
+    may_polish = not (wants_exact_answer or every_pattern_may_tie)
+
+    if may_polish and method == "diagram" and (problem := follower.problem.pattern_problem(goal)) is not None:
+        solver = follower.portfolio.with_gap(second_gap).on_diagram(problem, follower.clock, follower.soft_clock)
+        return solver.polish(start)
+
+    needs_single_mip = method in ("direct", "paper") or follower.problem.needs_sites
+    if may_polish and not is_tiny and not needs_single_mip:
+        model = follower.problem.model("decomposed", goal)
+        return follower.portfolio.search(model, follower.clock, follower.soft_clock).polish(start)
+
+    known = SearchResult(start, fewest_pieces=plan.extra_pieces)
+    return follower.solve(goal, known, SECOND_OBJECTIVE_EFFORT, second_gap).incumbent or start
