@@ -1,4 +1,12 @@
-"""Problems 1, 3, 5 and 7 and the frontier, in which the regulator picks the patches."""
+"""The single-level problems, in which the regulator itself picks the protected patches: 1, 3, 5, 7 and the frontier.
+
+In go a landscape, a problem and a target share to protect. The portfolio finds the best *pattern*, the set of protected
+patches. Each company then gets the best harvest that the pattern and the rules allow, and out comes an :class:`Answer`.
+
+Problems 1 and 3 maximise habitat, with the target set for the whole range or for each forest management unit (FMU).
+Problem 5 adds that all companies lose an equal share of their revenue, which may make some *withhold* timber that they
+could harvest. Problem 7 maximises revenue, and the frontier a weighted sum of habitat and revenue.
+"""
 
 from __future__ import annotations
 
@@ -30,14 +38,18 @@ from caribou_game.solving.patterns.portfolio import Build, Portfolio
 if TYPE_CHECKING:
     from caribou_game.solving.harvest.subproblem import HarvestSolution
 
-COARSE = "With few sites to cut, an even flow is hard to find; a wider flow_tolerance helps."
+FEW_SITES_ADVICE = "With few sites to cut, an even flow is hard to find; a wider flow_tolerance helps."
 #: The effort of each solve that looks for the cause of infeasibility, and its seconds if the user set a time limit.
 DIAGNOSIS_EFFORT = Effort(2)
 DIAGNOSIS_SECONDS = 10.0
 
 
 class Regulator:
-    """One problem at one target. ``weight`` is the frontier's weight on revenue."""
+    """One problem at one target.
+
+    ``unprotected`` holds each FMU's best harvest with nothing protected, against which losses are measured.
+    ``weight`` is the frontier's weight on revenue, and ``hook`` adds constraints to those of the user's own hook.
+    """
 
     def __init__(
         self,
@@ -49,8 +61,13 @@ class Regulator:
         weight: float = 0.0,
         hook: Hook | None = None,
     ) -> None:
-        self.landscape, self.problem, self.target, self.weight = landscape, problem, target, weight
-        self.unprotected, self.portfolio, self.options = unprotected, portfolio, portfolio.options
+        self.landscape = landscape
+        self.problem = problem
+        self.target = target
+        self.weight = weight
+        self.unprotected = unprotected
+        self.portfolio = portfolio
+        self.options = portfolio.options
         self.hooks = [each for each in (self.options.hook, hook) if each is not None]
         self.withhold = not (problem == 5 and landscape.settings.no_withholding)
         if not self.withhold and self.options.method in ("direct", "paper"):
@@ -58,7 +75,7 @@ class Regulator:
             raise InputError(Fault("options", cause, "Use the method auto or decomposed"))
 
     def build(self, landscape: Landscape, formulation: Formulation) -> Model:
-        """The problem's model, with the user's rows."""
+        """The problem's model, with the hooks' constraints."""
         if self.problem == 5:
             baseline = {fmu: response.revenue for fmu, response in self.unprotected.items()}
             model = problems.problem_5(landscape, self.target, baseline, formulation)
@@ -70,16 +87,16 @@ class Regulator:
         return apply_hooks(model, self.hooks)
 
     def solve(self, clock: Clock, effort: Effort = USUAL) -> Answer:
-        """Search, and give every FMU its schedule. Without a plan it raises, with the reason."""
+        """Find the best pattern and give every FMU its schedule. If there is no plan, raise an error that says why."""
         found = self.search(clock, effort)
         if found.infeasible:
-            raise Infeasible(f"Problem {self.problem} has no plan at {self.target:g}. {self._why(clock)}")
+            raise Infeasible(f"Problem {self.problem} has no plan at {self.target:g}. {self._why_infeasible(clock)}")
         if found.incumbent is None:
             raise clock.failure()
         return self.complete(found, clock)
 
     def search(self, clock: Clock, effort: Effort = USUAL) -> SearchResult:
-        """The best pattern and its proof."""
+        """The incumbent pattern and a bound. A time limit replaces the usual effort limit."""
         return self.portfolio.solve(
             lambda formulation: self.build(self.landscape, formulation),
             clock.reserving(0.05),
@@ -88,11 +105,9 @@ class Regulator:
         )
 
     def improve(self, answer: Answer, others: Iterable[Plan], clock: Clock) -> Answer:
-        """The answer, with its plan replaced by the best of ``others`` that this problem admits, if that is better."""
-        if (
-            self._effect.binds_harvest or self._effect.needs_sites
-        ):  # the others' schedules were made without the hook's rows
-            return answer
+        """The answer, with its plan replaced by the best of ``others`` that is feasible here, if that is better."""
+        if self._effect.binds_harvest or self._effect.needs_sites:
+            return answer  # the other plans' schedules were made without the hook's constraints
         search = self.portfolio.search(self.build(self.landscape, "decomposed"), clock, clock, self.withhold)
         assert answer.found.incumbent is not None
         plan = search.best_of(answer.found.incumbent, others)
@@ -110,19 +125,23 @@ class Regulator:
     def complete(self, found: SearchResult, clock: Clock) -> Answer:
         """Give the pattern the best harvests that the rules allow, and measure what equal loss withholds."""
         assert found.incumbent is not None
-        landscape, plan, gap = self.landscape, found.incumbent, self.options.gap
+        landscape = self.landscape
+        plan = found.incumbent
+        gap = self.options.gap
         prescriptions = {fmu: prescriptions_of(landscape, fmu) for fmu in landscape.fmus}
-        best = {
-            fmu: self.portfolio.best_harvest(own, plan.protected[landscape.in_fmu(fmu)], clock)
-            for fmu, own in prescriptions.items()
+        best_harvests = {
+            fmu: self.portfolio.best_harvest(fmu_prescriptions, plan.protected[landscape.in_fmu(fmu)], clock)
+            for fmu, fmu_prescriptions in prescriptions.items()
         }
         if self._effect.binds_harvest:
             plan = self._earn_under_hooks(plan, clock) if self.problem in (1, 3) else plan
         else:
-            plan = self._earn_most(plan, best, clock)
-        revenue = {fmu: own.earns(plan.choices[fmu]) for fmu, own in prescriptions.items()}
-        withheld, gaps, warnings = self._withheld(best, revenue), [], []
-        for fmu, harvest in best.items():
+            plan = self._earn_most(plan, best_harvests, clock)
+        revenue = {fmu: fmu_prescriptions.earns(plan.choices[fmu]) for fmu, fmu_prescriptions in prescriptions.items()}
+        withheld = self._withheld(best_harvests, revenue)
+        gaps = []
+        warnings = []
+        for fmu, harvest in best_harvests.items():
             low, high = prescriptions[fmu].revenue_range()
             most = max(harvest.revenue, revenue[fmu])
             gaps.append(relative_gap(most, without_noise(most, harvest.bound, high - low)))
@@ -132,31 +151,37 @@ class Regulator:
                     " The no_withholding setting forbids that."
                 )
             if gaps[-1] > gap + ROUNDING and self.problem != 7:
-                warnings.append(
-                    f"With this pattern {fmu} may be able to earn up to {amount(harvest.bound * MILLION)}. {COARSE}"
-                )
+                at_most = amount(harvest.bound * MILLION)
+                warnings.append(f"With this pattern {fmu} may be able to earn up to {at_most}. {FEW_SITES_ADVICE}")
+        # Where withholding is forbidden, the plan is known to be feasible only if each harvest is proved the best.
         settled = self.withhold or max(gaps) <= gap + ROUNDING
         found = dataclasses.replace(found, incumbent=plan, bound=max(found.bound, plan.value))
         columns = {"withheld": list(withheld.values()), "gap": gaps}
         return Answer(self.problem, self.target, found, columns, None, settled, warnings)
 
-    def _earn_most(self, plan: Plan, best: Mapping[str, HarvestSolution], clock: Clock) -> Plan:
+    def _earn_most(self, plan: Plan, best_harvests: Mapping[str, HarvestSolution], clock: Clock) -> Plan:
         """The plan with each FMU earning all that it can, or under equal loss all that it may."""
-        choices, earned = dict(plan.choices), 0.0
-        for fmu, ceiling in self._ceilings(best).items():
-            own, harvest = prescriptions_of(self.landscape, fmu), best[fmu]
+        choices = dict(plan.choices)
+        gain = 0.0
+        for fmu, ceiling in self._ceilings(best_harvests).items():
+            fmu_prescriptions = prescriptions_of(self.landscape, fmu)
+            harvest = best_harvests[fmu]
             if harvest.revenue > ceiling:
-                harvest = self.portfolio.best_harvest(own, plan.protected[self.landscape.in_fmu(fmu)], clock, ceiling)
-            before = own.earns(choices[fmu]) if fmu in choices else -math.inf
+                harvest = self.portfolio.best_harvest(
+                    fmu_prescriptions, plan.protected[self.landscape.in_fmu(fmu)], clock, ceiling
+                )
+            before = fmu_prescriptions.earns(choices[fmu]) if fmu in choices else -math.inf
             if harvest.choice is not None and harvest.revenue > before:
-                choices[fmu], earned = harvest.choice, earned + (harvest.revenue - before if fmu in choices else 0.0)
+                if fmu in choices:
+                    gain += harvest.revenue - before
+                choices[fmu] = harvest.choice
         if self.problem == 5 and not self._losses_are_equal(choices):
             return plan
         weight = {5: self.landscape.settings.revenue_weight, 7: 1.0, "frontier": self.weight}.get(self.problem, 0.0)
-        return dataclasses.replace(plan, choices=choices, value=plan.value + weight * earned)
+        return dataclasses.replace(plan, choices=choices, value=plan.value + weight * gain)
 
     def _earn_under_hooks(self, plan: Plan, clock: Clock) -> Plan:
-        """The plan with the most revenue that the hooks' rows leave its pattern."""
+        """The plan with the most revenue that the hooks' constraints leave its pattern."""
 
         def build(formulation: Formulation) -> Model:
             model = self.build(self.landscape, formulation)
@@ -168,31 +193,35 @@ class Regulator:
         return dataclasses.replace(self.portfolio.solve(build, clock, known=known).incumbent or plan, value=plan.value)
 
     @cached_property
-    def _stakes(self) -> dict[str, float]:
+    def _baselines(self) -> dict[str, float]:
         """By FMU that equal loss binds, its revenue in millions with nothing protected."""
         return {f: r.revenue / MILLION for f, r in self.unprotected.items() if r.revenue > 0 and self.problem == 5}
 
     def _losses_are_equal(self, choices: Mapping[str, Choice]) -> bool:
-        kept = [prescriptions_of(self.landscape, fmu).earns(choices[fmu]) / most for fmu, most in self._stakes.items()]
+        kept = [
+            prescriptions_of(self.landscape, fmu).earns(choices[fmu]) / baseline
+            for fmu, baseline in self._baselines.items()
+        ]
         return np.ptp(kept or [0]) <= 2 * self.landscape.settings.loss_tolerance + 1e-9
 
-    def _ceilings(self, best: Mapping[str, HarvestSolution]) -> dict[str, float]:
+    def _ceilings(self, best_harvests: Mapping[str, HarvestSolution]) -> dict[str, float]:
         """By FMU, the most that equal loss lets it earn while the hardest hit earns its best."""
-        kept = min((best[fmu].revenue / most for fmu, most in self._stakes.items()), default=0.0)
+        kept = min((best_harvests[fmu].revenue / baseline for fmu, baseline in self._baselines.items()), default=0.0)
         allowed = kept + 2 * self.landscape.settings.loss_tolerance
-        return {fmu: allowed * self._stakes[fmu] if fmu in self._stakes else math.inf for fmu in best}
+        return {fmu: allowed * self._baselines[fmu] if fmu in self._baselines else math.inf for fmu in best_harvests}
 
-    def _withheld(self, best: Mapping[str, HarvestSolution], revenue: Mapping[str, float]) -> dict[str, float]:
+    def _withheld(self, best_harvests: Mapping[str, HarvestSolution], revenue: Mapping[str, float]) -> dict[str, float]:
         """By FMU, what it could earn and does not, if equal loss forbids its best harvest."""
-        kept = {fmu: revenue[fmu] / most for fmu, most in self._stakes.items()}
-        withheld = dict.fromkeys(best, 0.0)
-        for fmu, most in self._stakes.items() if self.withhold else ():
+        kept = {fmu: revenue[fmu] / baseline for fmu, baseline in self._baselines.items()}
+        withheld = dict.fromkeys(best_harvests, 0.0)
+        for fmu, baseline in self._baselines.items() if self.withhold else ():
             others = min((share for other, share in kept.items() if other != fmu), default=math.inf)
-            if best[fmu].revenue / most > others + 2 * self.landscape.settings.loss_tolerance + 1e-9:
-                withheld[fmu] = max(best[fmu].revenue - revenue[fmu], 0.0) * MILLION
+            if best_harvests[fmu].revenue / baseline > others + 2 * self.landscape.settings.loss_tolerance + 1e-9:
+                withheld[fmu] = max(best_harvests[fmu].revenue - revenue[fmu], 0.0) * MILLION
         return withheld
 
-    def _why(self, clock: Clock) -> str:
+    def _why_infeasible(self, clock: Clock) -> str:
+        """The cause in plain words. It is found by relaxing the constraints one at a time, with little effort."""
         landscape, options = self.landscape, self.options
         units = (
             {f"In {fmu}": landscape.part(fmu) for fmu in landscape.fmus}
@@ -217,7 +246,7 @@ class Regulator:
                     for fmu, response in self.unprotected.items()
                     if response.revenue > 0
                 ]
-                works = math.ceil(1e4 * np.ptp(kept) / 2) / 1e4
+                sufficient = math.ceil(1e4 * np.ptp(kept) / 2) / 1e4
                 given = landscape.settings.loss_tolerance
-                return f"No pattern keeps the losses within the loss_tolerance of {given:g}; {works:g} works."
+                return f"No pattern keeps the losses within the loss_tolerance of {given:g}; {sufficient:g} works."
         return blame_rules(landscape, self.build, attempt, bool(self.hooks))

@@ -1,7 +1,13 @@
-"""The plans found at one target, passed among the problems that admit them."""
+"""A solution pool: the plans found at one target, each offered as an incumbent to the other problems.
+
+Problems are solved only to within a gap, so one problem's plan may be feasible in another and better than that one's
+own. The exchange removes such contradictions from a comparison. The pool also finds near-optimal alternatives to a
+plan, by modelling to generate alternatives: each must lie at some Hamming distance from all the earlier ones.
+"""
 
 from __future__ import annotations
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -20,14 +26,16 @@ from caribou_game.solving.threshold import meets_threshold
 #: A problem, and its weight on revenue if it is a point of the frontier.
 Key = tuple[int | str, float | None]
 #: An alternative is first asked to differ from every earlier plan in this share of the patches.
-DIFFERENT = 0.1
+#: The distance is halved whenever no good enough plan is found.
+FIRST_DISTANCE = 0.1
 
 
 class Pool:
     """Answers at one target. After :meth:`exchange`, none is beaten by another's plan that it could have had."""
 
     def __init__(self, run: Run, target: float) -> None:
-        self.run, self.target = run, target
+        self.run = run
+        self.target = target
         self.answers: dict[Key, Answer] = {}
         #: By problem, its near-optimal alternatives.
         self.alternatives: dict[int | str, list[Plan]] = {}
@@ -50,50 +58,49 @@ class Pool:
     def add_alternatives(self, problem: int, count: int, slack: float, clock: Clock) -> None:
         """Find up to ``count`` other patterns within ``slack`` of a problem's objective, as different as may be."""
         best = self.plan((problem, None))
-        found = self.alternatives[problem] = []
-        apart = max(1, round(DIFFERENT * len(best.protected)))
+        alternatives = self.alternatives[problem] = []
+        distance = max(1, round(FIRST_DISTANCE * len(best.protected)))
 
-        def differ(model: Model) -> None:
+        def require_distance(model: Model) -> None:
             model.differs = pyo.ConstraintList()
-            for plan in (best, *found):
-                model.differs.add(
-                    protected_total(model, np.where(plan.protected, -1, 1)) + plan.protected.sum() >= apart
-                )
+            for plan in (best, *alternatives):
+                patches_changed = protected_total(model, np.where(plan.protected, -1, 1)) + plan.protected.sum()
+                model.differs.add(patches_changed >= distance)
 
-        while len(found) < count and apart and not clock.expired:
-            self.run.options.tell(f"Finding alternatives to problem {problem} at {self.target:g}", len(found), count)
+        while len(alternatives) < count and distance and not clock.expired:
+            self.run.options.tell(
+                f"Finding alternatives to problem {problem} at {self.target:g}", len(alternatives), count
+            )
             try:
-                answer = self.run.regulator(problem, self.target, hook=differ).solve(clock, FIRST_PLAN)
+                answer = self.run.regulator(problem, self.target, hook=require_distance).solve(clock, FIRST_PLAN)
                 plan = answer.found.incumbent if meets_threshold(self.run.landscape, answer) else None
                 if plan is not None:
                     self.run.result(answer)  # an alternative passes the verifier like any plan
             except (Infeasible, OutOfTime, Interrupted):
                 plan = None
             if plan and plan.extra_pieces <= best.extra_pieces and plan.value >= best.value - slack * abs(best.value):
-                found.append(plan)
+                alternatives.append(plan)
             else:
-                apart //= 2
+                distance //= 2
 
     def exchange(self) -> None:
         """Offer every plan to each problem in which the regulator picks, until none changes."""
-        takers = [key for key in self.answers if key[0] not in GAMES]
-        offered: dict[Key, list[Plan]] = {key: [] for key in takers}
+        receivers = [key for key in self.answers if key[0] not in GAMES]
+        offered: dict[Key, list[Plan]] = {key: [] for key in receivers}
         changed = True
         while changed:
             changed = False
-            for key in takers:
-                plans = [
-                    *map(self.plan, self.answers),
-                    *(p for each in self.alternatives.values() for p in each),
-                ]
-                if fresh := [
-                    plan for plan in plans if not any(plan is seen for seen in (self.plan(key), *offered[key]))
-                ]:
-                    offered[key] += fresh
+            for key in receivers:
+                plans = [*map(self.plan, self.answers), *itertools.chain(*self.alternatives.values())]
+                seen = [self.plan(key), *offered[key]]
+                new_plans = [plan for plan in plans if not any(plan is other for other in seen)]
+                if new_plans:
+                    offered[key] += new_plans
                     regulator = self.run.regulator(key[0], self.target, key[1] or 0.0)
-                    answer = regulator.improve(self.answers[key], fresh, self.run.clock)
+                    answer = regulator.improve(self.answers[key], new_plans, self.run.clock)
                     if answer is not self.answers[key] and meets_threshold(self.run.landscape, answer):
-                        self.answers[key], changed = answer, True
+                        self.answers[key] = answer
+                        changed = True
                         self._results.pop(key, None)
 
     def results(self) -> list[Result]:

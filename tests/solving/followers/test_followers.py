@@ -1,18 +1,21 @@
 """The follower grid: reuse, the cache, and the same answer wherever it runs."""
 
 import dataclasses
+import itertools
 import json
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
 from locations import DATA
 
 import caribou_game as cg
+from caribou_game.solving.backend import clock
 from caribou_game.solving.backend.clock import Clock
-from caribou_game.solving.followers import gathering
+from caribou_game.solving.followers import follower, gathering
 from caribou_game.solving.followers.problem import FollowerProblem, Goal
 from caribou_game.solving.patterns.model_reading import read_pattern_problem
 
@@ -38,6 +41,19 @@ def reference(medium):
 def assert_same(grid, reference):
     pd.testing.assert_frame_equal(grid.table, reference.table, check_exact=True)
     assert [(r.protected, r.cuts.tolist()) for r in grid] == [(r.protected, r.cuts.tolist()) for r in reference]
+
+
+@pytest.mark.parametrize("method", ["auto", "decomposed"])
+def test_without_a_time_limit_a_slow_machine_gives_the_same_grid(medium, method, monkeypatch):
+    """Here an hour passes whenever the solvers look at the time."""
+    landscape = medium.with_settings(levels=[0.5])
+    usual = cg.solve_followers(landscape, method=method, jobs=1, cache=False)
+    slow_time = SimpleNamespace(time=itertools.count(time.time(), 3600.0).__next__)
+    for module in (clock, follower):
+        monkeypatch.setattr(module, "time", slow_time)
+    slow = cg.solve_followers(landscape, method=method, jobs=1, cache=False)
+    assert_same(slow, usual)
+    assert all(response.has_plan and not response.cut_short for response in slow)
 
 
 def test_processes_and_threads_give_the_same_grid(medium, reference):

@@ -1,4 +1,9 @@
-"""The first step of backward induction: gather responses from memory, the cache or the workers."""
+"""The first step of backward induction: collect every follower's response to each level that the leader may set.
+
+In go *questions*, each a kind of response, a forest management unit (FMU) and a protection level. Out come verified
+responses. A response is taken from memory or from the cache on disk if it is there. The other questions are independent
+of each other, so they are batched into tasks and solved in parallel.
+"""
 
 from __future__ import annotations
 
@@ -23,22 +28,28 @@ from caribou_game.solving.followers.task import Task, forget, responses
 from caribou_game.solving.followers.workers import Workers
 from caribou_game.version import __version__
 
-#: A kind of task, an FMU and a level.
+#: A kind of response, an FMU and a level.
 Question = tuple[Kind, str, float]
+#: The questions of one task, which differ in their levels alone.
 Batch = tuple[Kind, str, tuple[float, ...]]
-#: Levels in a task. More would share more cuts, and leave fewer tasks for the workers. A large FMU gets half as many.
-BATCH, LARGE_FMU = 6, 400
+#: The levels in a task. More would share more Benders cuts, but leave fewer tasks to spread over the workers.
+LEVELS_PER_TASK = 6
+#: An FMU of more patches than this gets half as many levels in a task.
+LARGE_FMU = 400
 #: After Ctrl-C, the FMUs get this long for one response each.
 LAST_SECONDS = 2.0
 #: Below this many sites in all, starting processes takes longer than solving.
 FEW_SITES = 60
+#: Under a time limit, the passes that follow the first plans: the effort of each, and the kinds that it takes up again.
+PROOF_PASSES = ((USUAL, ("unprotected", "best", "most", "least")), (UNLIMITED, ("best",)))
 
 
 class Followers:
-    """The companies of one landscape. Each question is answered once."""
+    """The companies of one landscape. Each question is answered once, and a stored ``grid`` may answer some."""
 
     def __init__(self, landscape: Landscape, options: Options, grid: FollowerGrid | None = None) -> None:
-        self.landscape, self.options = landscape, options
+        self.landscape = landscape
+        self.options = options
         self.units = {fmu: landscape.part(fmu) for fmu in landscape.fmus}
         self.fingerprints = {fmu: fingerprint(unit) for fmu, unit in self.units.items()}
         self.cache = Cache(options.cache if options.follower_hook is None else False)
@@ -57,9 +68,12 @@ class Followers:
         kinds: dict[Kind, Iterable[Response]] = {"best": fitting, "unprotected": grid.unprotected.values()}
         for kind, stored in kinds.items():
             for response in stored:
-                close = response.gap <= self.options.gap + ROUNDING and response.extra_pieces <= response.fewest_pieces
-                if close or (grid.options["gap"] <= self.options.gap and not response.cut_short):
-                    status = response.status if not response.has_plan else "optimal" if close else "feasible"
+                is_proved = (
+                    response.gap <= self.options.gap + ROUNDING and response.extra_pieces <= response.fewest_pieces
+                )
+                had_full_effort = grid.options["gap"] <= self.options.gap and not response.cut_short
+                if is_proved or had_full_effort:
+                    status = response.status if not response.has_plan else "optimal" if is_proved else "feasible"
                     self.known[kind, response.fmu, response.level] = dataclasses.replace(response, status=status)
 
     def _fits_hook(self, response: Response) -> bool:
@@ -75,15 +89,16 @@ class Followers:
     def grid(self, levels: Sequence[float], clock: Clock, around: float = 0.5) -> FollowerGrid:
         """Every FMU's response to ``levels``. Those nearest ``around`` are solved first, in case time runs out."""
         wanted = [(fmu, level) for fmu in self.units for level in levels]
-        first: list[Question] = [("unprotected", fmu, 0.0) for fmu in self.units]
-        found = self.answer(first + [("best", fmu, level) for fmu, level in wanted], clock, around=around)
-        if clock.interrupted and any(response.has_plan for response in found[len(first) :]):
+        baselines: list[Question] = [("unprotected", fmu, 0.0) for fmu in self.units]
+        answers = self.answer(baselines + [("best", fmu, level) for fmu, level in wanted], clock, around=around)
+        if clock.interrupted and any(response.has_plan for response in answers[len(baselines) :]):
             # The work so far is lost unless every FMU has some response near the target.
             nearest = min(levels, key=lambda level: abs(level - around))
             missing: list[Question] = [
                 ("best", fmu, nearest) for fmu in self.units if not self.known["best", fmu, nearest].has_plan
             ]
-            self._solve(missing, len(missing), Clock(LAST_SECONDS, ignores_interrupts=True), True, FIRST_PLAN, around)
+            last_clock = Clock(LAST_SECONDS, ignores_interrupts=True)
+            self._solve(missing, len(missing), last_clock, here=True, effort=FIRST_PLAN, around=around)
         return FollowerGrid(
             responses=[self.known["best", fmu, level] for fmu, level in wanted],
             unprotected=self.unprotected(clock),
@@ -95,34 +110,38 @@ class Followers:
 
     def unprotected(self, clock: Clock) -> dict[str, Response]:
         """By FMU, its best harvest with nothing protected. Without one for each there is no plan at all."""
-        found = self.answer([("unprotected", fmu, 0.0) for fmu in self.units], clock, here=True)
-        if reasons := [f"{r.fmu}: {r.reason}." for r in found if r.status == "infeasible"]:
+        answers = self.answer([("unprotected", fmu, 0.0) for fmu in self.units], clock, here=True)
+        if reasons := [f"{r.fmu}: {r.reason}." for r in answers if r.status == "infeasible"]:
             raise Infeasible(" ".join(["No harvest schedule keeps the rules, whatever is protected.", *reasons]))
-        if not all(response.has_plan for response in found):
+        if not all(response.has_plan for response in answers):
             raise clock.failure()
-        return {response.fmu: response for response in found}
+        return {response.fmu: response for response in answers}
 
     def answer(
         self, questions: Sequence[Question], clock: Clock, here: bool = False, around: float = 0.5
     ) -> list[Response]:
-        """The responses to ``questions``. Under a time limit, all get a plan before any gets a long proof."""
-        fresh = [
+        """The responses to ``questions``. With ``here`` they are solved in this process, as part of a larger problem.
+
+        Under a time limit there are three passes, so that every question has a plan before any gets a long proof, and
+        the levels nearest ``around`` come first.
+        """
+        new = [
             q for q in questions if q not in self.known or (self.known[q].status == "unsolved" and not clock.expired)
         ]
-        for question in fresh:
+        for question in new:
             self.known.pop(question, None)
-            if (stored := self.cache.get(self._key(question))) is not None:
-                self.known[question] = stored
-        local = here or (len(self.landscape.sites) < FEW_SITES and self.options.jobs is None)
-        unsolved = [question for question in fresh if question not in self.known]
+            if (cached := self.cache.get(self._cache_key(question))) is not None:
+                self.known[question] = cached
+        in_this_process = here or (len(self.landscape.sites) < FEW_SITES and self.options.jobs is None)
+        unsolved = [question for question in new if question not in self.known]
         try:
-            self._solve(unsolved, len(fresh), clock, local, FIRST_PLAN if clock.limited else USUAL, around)
-            # The harvests with nothing protected are only the start of the problem that needs them.
-            proving = clock.share(0.25) if here else clock
-            for effort in (USUAL, UNLIMITED) if clock.limited else ():
-                resumable = [q for q in fresh if q[0] == "best" or (q[0] != "habitat" and effort == USUAL)]
-                still_open = [q for q in resumable if not self.known[q].settled and not proving.expired]
-                self._solve(still_open, len(fresh), proving, local, effort, around)
+            self._solve(unsolved, len(new), clock, in_this_process, FIRST_PLAN if clock.limited else USUAL, around)
+            if clock.limited:
+                proof_clock = clock.share(0.25) if here else clock  # the larger problem needs most of the time
+                for effort, kinds in PROOF_PASSES:
+                    unproved = [q for q in new if q[0] in kinds and not self.known[q].settled]
+                    if not proof_clock.expired:
+                        self._solve(unproved, len(new), proof_clock, in_this_process, effort, around)
         finally:
             for token in self._tokens.values():
                 forget(token)
@@ -131,6 +150,7 @@ class Followers:
     def _solve(
         self, questions: list[Question], total: int, clock: Clock, here: bool, effort: Effort, around: float
     ) -> None:
+        """Solve ``questions`` and keep each response that improves on the known one. Progress counts to ``total``."""
         if not questions:
             return
         options = self.options.replace(executor=None, hook=None, progress=None)
@@ -141,7 +161,8 @@ class Followers:
                 level: self.known.get(("best", fmu, level)) for level in levels if kind in ("best", "most", "least")
             }
             earlier = {level: response for level, response in best.items() if response is not None}
-            unit, token = self.units[fmu], self._tokens[fmu]
+            unit = self.units[fmu]
+            token = self._tokens[fmu]
             tasks.append(Task(unit, token, kind, levels, options, clock, seconds * len(levels), effort, earlier))
         baselines = all(kind == "unprotected" for kind, _, _ in questions)
         step = "Solving the harvests with nothing protected" if baselines else "Solving the followers"
@@ -149,10 +170,11 @@ class Followers:
         done = total - len(questions)
         self.options.tell(step, done, total)
         for k, response in self.workers.run(tasks, clock, here, responses):
-            question, done = (tasks[k].kind, response.fmu, response.level), done + 1
-            if _rank(response) >= _rank(self.known.get(question, response)):
+            question = (tasks[k].kind, response.fmu, response.level)
+            done += 1
+            if _quality(response) >= _quality(self.known.get(question, response)):
                 self.known[question] = response
-                self.cache.put(self._key(question), response)
+                self.cache.put(self._cache_key(question), response)
             self.options.tell(step, done, total)
         for kind, fmu, level in questions:
             late = Response(fmu=fmu, level=level, status="unsolved", reason="there was no time for it", cut_short=True)
@@ -172,20 +194,21 @@ class Followers:
             if around is not None and len(levels) > 1:  # one level for every FMU is enough for a first plan
                 levels.remove(nearest := min(levels, key=lambda level: abs(level - around)))
                 batches.append((kind, fmu, (nearest,)))
-            size = BATCH if len(self.units[fmu].patches) <= LARGE_FMU else BATCH // 2
+            size = LEVELS_PER_TASK if len(self.units[fmu].patches) <= LARGE_FMU else LEVELS_PER_TASK // 2
             for part in np.array_split(sorted(levels), math.ceil(len(levels) / size)):
                 ordered = sorted(part.tolist(), key=None if around is None else lambda level: abs(level - around))
                 batches.append((kind, fmu, tuple(ordered)))
 
-        def place(batch: Batch) -> tuple[float, ...]:
+        def priority(batch: Batch) -> tuple[float, ...]:
             kind, fmu, levels = batch
             if around is None:
                 return kind != "unprotected", -len(self.units[fmu].patches), -levels[0]
             return kind != "unprotected", abs(levels[0] - around), len(levels)
 
-        return sorted(batches, key=place)
+        return sorted(batches, key=priority)
 
-    def _key(self, question: Question) -> str:
+    def _cache_key(self, question: Question) -> str:
+        """A digest of everything on which the response depends."""
         kind, fmu, level = question
         options = {name: value for name, value in self.options.record().items() if name != "time_limit"}
         start = None
@@ -195,5 +218,6 @@ class Followers:
         return digest(__version__, self.fingerprints[fmu], question, options, start)
 
 
-def _rank(response: Response) -> tuple[bool, bool, int, float]:
+def _quality(response: Response) -> tuple[bool, bool, int, float]:
+    """A key by which the better of two responses to one question is the greater."""
     return response.settled, response.has_plan, -response.extra_pieces, -response.gap

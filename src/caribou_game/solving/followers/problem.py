@@ -1,4 +1,9 @@
-"""A follower's problem at one level, as a Pyomo model and, where no hook has a say, as arrays that need no Pyomo."""
+"""A Stackelberg follower's problem at one protection level, in the two forms that the solvers take.
+
+The company chooses which patches to protect and how to harvest the rest. It must protect the share that the level
+sets, and keep both the protected and the open land connected. The problem is available as a Pyomo model, and as arrays,
+which spare a worker process from loading Pyomo. A user's ``follower_hook`` may add constraints to the model.
+"""
 
 from __future__ import annotations
 
@@ -22,29 +27,33 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Goal:
-    """The most of ``amounts`` by patch, or without them the most revenue, among the plans that meet the rest."""
+    """The objective of one solve, and the constraints that it adds to the follower's own."""
 
+    #: By patch, the objective's coefficient on its protection. With None, the objective is revenue.
     amounts: np.ndarray | None = None
-    #: In millions.
+    #: A floor on revenue, in millions.
     least_revenue: float = -math.inf
+    #: A limit on the connected components beyond those allowed.
     most_pieces: int | None = None
-    #: The one pattern allowed, if it is settled.
+    #: By patch, whether it is protected, if that is fixed.
     pattern: np.ndarray | None = None
 
     def of(self, plan: Plan) -> float:
-        """The amounts that a plan protects."""
+        """The objective value of a plan, where the objective is ``amounts``."""
         assert self.amounts is not None
         return float(self.amounts[plan.protected].sum())
 
 
 class FollowerProblem:
-    """``unit`` is the FMU as a landscape."""
+    """One company's problem. ``unit`` is its forest management unit (FMU) as a landscape of its own."""
 
     def __init__(self, unit: Landscape, level: float, hook: Hook | None) -> None:
-        self.unit, self.level, self.hook = unit, level, hook
+        self.unit = unit
+        self.level = level
+        self.hook = hook
 
     def model(self, formulation: Formulation, goal: Goal) -> Model:
-        """``follower_model`` with the hook's rows and the goal."""
+        """The Pyomo model, with the hook's constraints and the goal."""
         import pyomo.core as pyo
 
         from caribou_game.model import base, problems
@@ -60,30 +69,31 @@ class FollowerProblem:
         return model if goal.amounts is None else base.maximise(model, base.protected_total(model, goal.amounts))
 
     def pattern_problem(self, goal: Goal) -> PatternProblem | None:
-        """What ``read_rules`` would make of the model. None if a hook has changed that."""
+        """The same problem as arrays. None if it must be read off the model, as with a hook or a fixed pattern."""
         if self.hook_digest or goal.pattern is not None:
             return None
         unit, settings = self.unit, self.unit.settings
-        connectivity = unit.remember("follower's ground", self._connectivity)
+        connectivity = unit.remember("follower's connectivity", self._connectivity)
 
-        def form(amounts: np.ndarray | float = 0.0, revenue: float = 0.0) -> np.ndarray:
+        def coefficients(amounts: np.ndarray | float = 0.0, revenue: float = 0.0) -> np.ndarray:
+            """Coefficients on each patch's protection, on revenue and on the boundary's length."""
             return np.r_[np.broadcast_to(amounts, len(unit.area)), revenue, 0.0]
 
         if settings.quota == "habitat":
-            rows = [(form(-unit.habitat), -self.level * unit.habitat.sum())]
+            rows = [(coefficients(-unit.habitat), -self.level * unit.habitat.sum())]
         else:
             low, high = (share * unit.area.sum() for share in settings.band(self.level))
-            rows = [(form(unit.area), high), (form(-unit.area), -low)]
+            rows = [(coefficients(unit.area), high), (coefficients(-unit.area), -low)]
         if goal.least_revenue > -math.inf:
-            rows.append((form(revenue=-1.0), -goal.least_revenue))
-        aim = form(revenue=1.0) if goal.amounts is None else form(goal.amounts)
-        return PatternProblem(unit, connectivity, aim, rows, has_harvest=True, most_pieces=goal.most_pieces)
+            rows.append((coefficients(revenue=-1.0), -goal.least_revenue))
+        objective = coefficients(revenue=1.0) if goal.amounts is None else coefficients(goal.amounts)
+        return PatternProblem(unit, connectivity, objective, rows, has_harvest=True, most_pieces=goal.most_pieces)
 
     def _connectivity(self) -> ConnectivityConstraints:
         must_protect, must_open = self.unit.fixed(anchors=True)
         entries = self.unit.patches["road_entry"].to_numpy()
-        needed = self.unit.settings.road_access and entries.any()
-        return ConnectivityConstraints(self.unit.graph, must_open, must_protect, (1, 1), entries if needed else None)
+        roads = entries if self.unit.settings.road_access and entries.any() else None
+        return ConnectivityConstraints(self.unit.graph, must_open, must_protect, (1, 1), roads)
 
     @property
     def hook_digest(self) -> str:
@@ -92,12 +102,12 @@ class FollowerProblem:
 
     @property
     def binds_harvest(self) -> bool:
-        """Whether the hook has rows on revenue or harvests."""
+        """Whether the hook has constraints on revenue or harvests."""
         return self.hook is not None and self._effect.binds_harvest
 
     @property
     def needs_sites(self) -> bool:
-        """Whether the hook uses what only a complete model has."""
+        """Whether the hook uses harvest variables, which only a single-MIP model has."""
         return self.hook is not None and self._effect.needs_sites
 
     @cached_property

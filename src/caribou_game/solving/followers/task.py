@@ -1,4 +1,8 @@
-"""Some levels of one FMU, as a task that any process or machine can run."""
+"""The unit of parallel work: one follower's responses to a few neighbouring protection levels.
+
+A :class:`Task` can be pickled, so any process or machine can run it. Each level is warm-started with the Benders cuts
+of those before it.
+"""
 
 from __future__ import annotations
 
@@ -19,21 +23,22 @@ from caribou_game.solving.patterns.portfolio import Portfolio
 #: A process keeps the FMUs of its latest tasks, with their diagrams, up to this many sites in all.
 KEPT_SITES = 60_000
 _kept: dict[str, tuple[Landscape, Portfolio]] = {}
-_keeping = threading.Lock()
+_kept_lock = threading.Lock()
 
 
 @dataclass(frozen=True)
 class Task:
-    """``unit`` is the FMU as a landscape. Each level starts from the cuts and prices of those before it."""
+    """One kind of question to one company, at each of ``levels``."""
 
+    #: The company's forest management unit (FMU) as a landscape of its own.
     unit: Landscape
-    #: The same for the tasks of one run on one FMU.
+    #: It is the same for all tasks of one run on one FMU, and finds what a process has kept from earlier ones.
     token: str
     kind: Kind
     levels: tuple[float, ...]
     options: Options
     clock: Clock
-    #: Its fair share of the time, after which each level stops as soon as it has a plan.
+    #: Under a time limit, the task's share of it. After that, each level stops as soon as it has a plan.
     seconds: float = math.inf
     effort: Effort = USUAL
     #: By level, a best response to go on from.
@@ -43,27 +48,29 @@ class Task:
 def responses(task: Task) -> Iterator[Response]:
     """Solve and verify the task's levels, one after another."""
     unit, portfolio = _recall(task)
-    allowed = task.clock.within(task.seconds)
+    task_clock = task.clock.within(task.seconds)
     for done, level in enumerate(task.levels):
-        soft_clock = allowed.share(1 / (len(task.levels) - done))
+        soft_clock = task_clock.share(1 / (len(task.levels) - done))
         follower = Follower(unit, task.kind, level, portfolio, task.clock, soft_clock, task.effort)
         yield respond(follower, task.earlier.get(level))
 
 
 def forget(token: str) -> None:
-    """Let go of what this process keeps for an FMU."""
-    with _keeping:
+    """Free what this process keeps for an FMU."""
+    with _kept_lock:
         _kept.pop(token, None)
 
 
 def _recall(task: Task) -> tuple[Landscape, Portfolio]:
-    """The FMU as this process last had it. Cuts carry over from other tasks only under a time limit.
+    """The FMU with the diagrams that this process has built for it, and a portfolio to solve it with.
 
-    Without one, an answer must not depend on which tasks happened to share a process.
+    The portfolio's cuts carry over from other tasks only under a time limit. Without one, an answer must not depend on
+    which tasks happened to share a process.
     """
-    with _keeping:
+    with _kept_lock:
         entry = _kept.pop(task.token) if task.token in _kept else (task.unit, Portfolio(task.options))
         unit, portfolio = _kept[task.token] = entry
+        # Drop the FMUs least recently used. Each counts for a thousand sites more than it has, as an overhead.
         while len(_kept) > 1 and sum(len(each.sites) + 1000 for each, _ in _kept.values()) > KEPT_SITES:
             del _kept[next(iter(_kept))]
     return unit, portfolio if task.clock.limited else Portfolio(task.options)

@@ -1,4 +1,11 @@
-"""Turn a pattern into a whole plan, and bound what any plan with that pattern could reach."""
+"""Evaluate a master problem's solution by solving its integer subproblems.
+
+In goes a *pattern*, the set of protected patches. Each forest management unit (FMU) gets a harvest schedule on the
+patches left open. Out come a feasible plan, if one was found, and an upper bound on every plan with that pattern.
+
+The subproblems are independent unless a constraint caps revenue, as the rule of equal losses does. An FMU that earns
+too much is then solved again under a ceiling, so that it *withholds* timber, until all the constraints hold.
+"""
 
 from __future__ import annotations
 
@@ -13,23 +20,26 @@ from caribou_game.solving.harvest.subproblem import HarvestSolution, HarvestSubp
 from caribou_game.solving.patterns.plan import Plan
 from caribou_game.solving.patterns.problem import ALLOWANCE, PatternProblem
 
-#: Whether rows outside the matrix allow a pattern, and the revenues if given. None if time ran out.
+#: Whether a model's constraints on other variables allow a pattern, and the revenues if given. None if time ran out.
 ModelCheck = Callable[[np.ndarray, np.ndarray | None, Clock], bool | None]
-#: Lowering one FMU's revenue to equal the losses can force another's down. This many such steps are taken.
+#: Lowering one FMU's revenue to make the losses equal can force another's down. This many such steps are taken.
 MOST_STEPS_DOWN = 40
 
 
 @dataclass(frozen=True)
 class Evaluation:
-    """A pattern's best known plan, a bound on all its plans (-inf: there are none), and each FMU's best harvest."""
+    """What is known about one pattern. The defaults say that it is infeasible."""
 
+    #: The best plan found with the pattern.
     incumbent: Plan | None = None
+    #: An upper bound on all plans with the pattern.
     bound: float = -math.inf
+    #: By FMU, its best harvest without any ceiling. It is empty if no subproblem was solved.
     harvests: Sequence[HarvestSolution] = field(default_factory=list)
 
 
 class PatternEvaluator:
-    """Appraises the patterns of one problem. With ``withhold``, a company may be made to earn less than it could."""
+    """Evaluates the patterns of one problem. With ``withhold``, a company may be made to earn less than it could."""
 
     def __init__(
         self,
@@ -38,27 +48,29 @@ class PatternEvaluator:
         withhold: bool = True,
         model_check: ModelCheck | None = None,
     ) -> None:
-        self.problem, self.subproblems, self.withhold, self.model_check = problem, subproblems, withhold, model_check
+        self.problem = problem
+        self.subproblems = subproblems
+        self.withhold = withhold
+        self.model_check = model_check
         self.fmus = problem.landscape.fmus
 
-    def evaluate(self, protected: np.ndarray, clock: Clock, gap: float, effort: int) -> Evaluation:
-        """The verdict on a pattern after ``effort`` attempts to bring each schedule within ``gap``."""
+    def evaluate(self, protected: np.ndarray, clock: Clock, gap: float, attempts: int) -> Evaluation:
+        """Evaluate a pattern, with up to ``attempts`` to bring each FMU's schedule within ``gap``."""
         problem = self.problem
-        if (
-            self._breaks_ties(protected)
-            or (problem.excess(problem.features(protected))[~problem.has_revenue] > 0).any()
-        ):
+        if self._is_infeasible_whatever_is_earned(protected, clock):
             return Evaluation()
-        if self.model_check and self.model_check(protected, None, clock) is False:
-            return Evaluation()
-        own = [protected[problem.fmu == d] for d in range(len(self.subproblems))]
-        needed = problem.needed(problem.features(protected))
-        best = [subproblem.earn(needed[d], own[d], clock, gap, effort) for d, subproblem in enumerate(self.subproblems)]
-        if any(harvest.bound == -math.inf for harvest in best):
-            return Evaluation(harvests=best)
+        fmu_patterns = [protected[problem.fmu == d] for d in range(len(self.subproblems))]
+        floors = problem.needed(problem.features(protected))
+        best_harvests = [
+            subproblem.earn(floors[d], fmu_patterns[d], clock, gap, attempts)
+            for d, subproblem in enumerate(self.subproblems)
+        ]
+        if any(harvest.bound == -math.inf for harvest in best_harvests):
+            return Evaluation(harvests=best_harvests)
 
-        bound = self._bound(protected, best)
-        harvests, forced = list(best), True
+        bound = self._bound(protected, best_harvests)
+        harvests = list(best_harvests)
+        ceilings_are_valid = True
         for _ in range(MOST_STEPS_DOWN):
             if any(harvest.choice is None for harvest in harvests):
                 break
@@ -68,49 +80,63 @@ class PatternEvaluator:
                     break
                 choices = {f: h.choice for f, h in zip(self.fmus, harvests, strict=False) if h.choice is not None}
                 plan = Plan(protected, problem.value(features), problem.connectivity.extra_pieces(protected), choices)
-                return Evaluation(plan, max(bound, plan.value), best)
+                return Evaluation(plan, max(bound, plan.value), best_harvests)
+
             ceilings = problem.capped(features)[problem.revenue]
-            lowered = np.flatnonzero(ceilings < features[problem.revenue])
-            if not self.withhold or not len(lowered):
+            earning_too_much = np.flatnonzero(ceilings < features[problem.revenue])
+            if not self.withhold or not len(earning_too_much):
                 break
-            # A step down is forced on every plan only while all schedules so far are proved best.
-            forced = forced and all(harvest.within(0) for harvest in harvests)
-            for d in lowered.tolist():
-                harvests[d] = self.subproblems[d].harvest(own[d], clock, gap, effort, ceilings[d])
-            if forced:
-                possible = all(harvest.bound > -math.inf for harvest in harvests)
-                bound = min(bound, self._bound(protected, harvests)) if possible else -math.inf
-        return Evaluation(None, bound, best)
+            # The ceilings hold for every plan, and so give a bound, only while all schedules so far are optimal.
+            ceilings_are_valid = ceilings_are_valid and all(harvest.within(0) for harvest in harvests)
+            for d in earning_too_much.tolist():
+                harvests[d] = self.subproblems[d].harvest(fmu_patterns[d], clock, gap, attempts, ceilings[d])
+            if ceilings_are_valid:
+                may_be_feasible = all(harvest.bound > -math.inf for harvest in harvests)
+                bound = min(bound, self._bound(protected, harvests)) if may_be_feasible else -math.inf
+        return Evaluation(None, bound, best_harvests)
 
     def admit(self, plan: Plan, clock: Clock) -> Plan | None:
-        """Another problem's plan, schedules and all, valued by this goal. None if it breaks a row."""
+        """Another problem's plan with the same schedules, valued by this objective. None if it is infeasible here."""
         problem, protected = self.problem, plan.protected
-        revenue = [
-            f.prescriptions.earns(plan.choices[fmu]) for f, fmu in zip(self.subproblems, self.fmus, strict=False)
+        if not self.withhold:  # its schedules are not known to earn all that they could
+            return None
+        revenues = [
+            subproblem.prescriptions.earns(plan.choices[fmu])
+            for subproblem, fmu in zip(self.subproblems, self.fmus, strict=False)
         ]
-        features = problem.features(protected, revenue)
-        if not self.withhold or self._breaks_ties(protected) or (problem.excess(features) > 0).any():
+        features = problem.features(protected, revenues)
+        if self._changes_a_fixed_patch(protected) or (problem.excess(features) > 0).any():
             return None
         if self.model_check and not self.model_check(protected, features[problem.revenue], clock):
             return None
         return Plan(protected, problem.value(features), plan.extra_pieces, plan.choices)
 
-    def _breaks_ties(self, protected: np.ndarray) -> bool:
+    def _is_infeasible_whatever_is_earned(self, protected: np.ndarray, clock: Clock) -> bool:
+        problem = self.problem
+        if self._changes_a_fixed_patch(protected):
+            return True
+        if (problem.excess(problem.features(protected))[~problem.has_revenue] > 0).any():
+            return True
+        return self.model_check is not None and self.model_check(protected, None, clock) is False
+
+    def _changes_a_fixed_patch(self, protected: np.ndarray) -> bool:
         connectivity = self.problem.connectivity
         return bool(np.where(protected, connectivity.must_open, connectivity.must_protect).any())
 
     def _bound(self, protected: np.ndarray, harvests: Sequence[HarvestSolution]) -> float:
-        """The most that the goal can be when each FMU's revenue is at most its harvest's bound."""
+        """Bound the objective by interval arithmetic, with each FMU's revenue at most its harvest's bound.
+
+        The result is -inf if no revenues within those intervals meet the constraints.
+        """
         problem = self.problem
-        high = problem.capped(problem.features(protected, [harvest.bound for harvest in harvests]))
-        floors = problem.lowest[problem.revenue]
+        least_revenues = problem.lowest[problem.revenue]
         if harvests and not self.withhold:
-            floors = np.maximum(floors, [harvest.revenue for harvest in harvests])
-        low = problem.features(protected, floors)
-        too_low = high < low - 10 * ALLOWANCE * (problem.highest - problem.lowest)
-        if (
-            too_low.any()
-            or (np.minimum(problem.rows * low, problem.rows * high).sum(axis=1) > problem.limits + ALLOWANCE).any()
-        ):
+            least_revenues = np.maximum(least_revenues, [harvest.revenue for harvest in harvests])
+        low = problem.features(protected, least_revenues)
+        high = problem.capped(problem.features(protected, [harvest.bound for harvest in harvests]))
+
+        interval_is_empty = high < low - 10 * ALLOWANCE * (problem.highest - problem.lowest)
+        least_activity = np.minimum(problem.rows * low, problem.rows * high).sum(axis=1)
+        if interval_is_empty.any() or (least_activity > problem.limits + ALLOWANCE).any():
             return -math.inf
         return problem.constant + float(np.maximum(problem.goal * low, problem.goal * high).sum())

@@ -1,4 +1,8 @@
-"""What a method has found and proved for one model."""
+"""What every solver returns: an incumbent plan and a proved bound.
+
+Every problem is a maximisation with a lexicographic objective. First come the fewest *extra pieces*, which are the
+connected components of the protected and of the open land beyond those allowed. Then comes the problem's own objective.
+"""
 
 from __future__ import annotations
 
@@ -13,29 +17,36 @@ from caribou_game.results.gap import is_within
 
 @dataclass(frozen=True)
 class Plan:
-    """A pattern, with a choice of prescriptions for each FMU where the model has a harvest."""
+    """A feasible solution."""
 
+    #: The *pattern*: by patch, whether it is protected.
     protected: np.ndarray
+    #: The objective value.
     value: float
     extra_pieces: int
+    #: By FMU, the harvest prescription that each site follows. It is empty if the model has no harvest.
     choices: dict[str, Choice] = field(default_factory=dict)
 
     def beats(self, other: Plan | None) -> bool:
-        """Fewest extra pieces first, then the goal."""
-        return other is None or (-self.extra_pieces, self.value) > (
-            -other.extra_pieces,
-            other.value + 1e-12 * abs(other.value),
-        )
+        """Whether this plan has fewer extra pieces, or as many and a value that is higher by more than rounding."""
+        if other is None:
+            return True
+        if self.extra_pieces != other.extra_pieces:
+            return self.extra_pieces < other.extra_pieces
+        return self.value > other.value + 1e-12 * abs(other.value)
 
 
 @dataclass(frozen=True)
 class SearchResult:
-    """The best plan, if any. ``bound`` holds for every plan with no more extra pieces; -inf means there is none."""
+    """What has been found and proved for one problem."""
 
+    #: The best plan found, if any.
     incumbent: Plan | None = None
+    #: An upper bound on every plan with no more extra pieces than the incumbent. It is -inf if no plan exists.
     bound: float = math.inf
     #: It is proved that no plan has fewer extra pieces than this.
     fewest_pieces: int = 0
+    #: The solver that found the incumbent: ``diagram``, ``decomposed``, ``direct`` or ``paper``.
     method: str = ""
 
     @property
@@ -44,7 +55,7 @@ class SearchResult:
         return self.incumbent is None and self.bound == -math.inf
 
     def is_proved(self, gap: float) -> bool:
-        """Whether there is nothing left to prove."""
+        """Whether the problem is infeasible, or the incumbent has the fewest pieces and lies within ``gap``."""
         if self.incumbent is None:
             return self.infeasible
         return self.incumbent.extra_pieces <= self.fewest_pieces and is_within(self.incumbent.value, self.bound, gap)
@@ -52,11 +63,11 @@ class SearchResult:
     def merge(self, other: SearchResult) -> SearchResult:
         """The better plan of two searches of the same model, with all that either has proved."""
         best = other if other.incumbent is not None and other.incumbent.beats(self.incumbent) else self
-        fewest, method = max(self.fewest_pieces, other.fewest_pieces), best.method or other.method
+        fewest = max(self.fewest_pieces, other.fewest_pieces)
+        method = best.method or other.method
         if best.incumbent is None:
             return SearchResult(None, min(self.bound, other.bound), fewest, method)
-        # The best plan has the fewest pieces, so both bounds cover it. One that it disproves came of rounding.
-        bound = min(found.bound for found in (self, other) if not found.infeasible)
-        return SearchResult(
-            best.incumbent, max(bound, best.incumbent.value), min(fewest, best.incumbent.extra_pieces), method
-        )
+        # The better plan has the fewer pieces, so both bounds cover it. If it exceeds one, that is due to rounding.
+        bound = min(result.bound for result in (self, other) if not result.infeasible)
+        bound = max(bound, best.incumbent.value)
+        return SearchResult(best.incumbent, bound, min(fewest, best.incumbent.extra_pieces), method)

@@ -1,4 +1,9 @@
-"""The ``direct`` and ``paper`` methods: hand the whole model to the solver."""
+"""The methods ``direct`` and ``paper``: hand the whole model to the MIP solver, without decomposition.
+
+In goes a complete Pyomo model. Out come the incumbent and a proved bound. The model's objective is its own ``goal``
+less a big-M penalty on each *extra piece*, a connected component beyond those allowed. The solver's bound is on that
+sum, so this module splits it into a lower bound on the pieces and an upper bound on the goal.
+"""
 
 from __future__ import annotations
 
@@ -23,45 +28,69 @@ FEW_NODES = 1000
 def solve_single(
     model: Any, options: Options, clock: Clock, nodes: int | None = None, start: Plan | None = None
 ) -> SearchResult:
-    """Solve a complete model whose objective puts the fewest pieces first. Its variables keep the plan."""
-    session, weight, (low, high) = (
-        Session(model, options, proving=start is not None and nodes is not None and nodes <= FEW_NODES),
-        piece_weight(model),
-        goal_range(model),
-    )
+    """Solve a complete model, within a limit of ``nodes`` and from the warm start ``start`` if these are given.
+
+    The model's variables are left at the plan returned.
+    """
+    proving = start is not None and nodes is not None and nodes <= FEW_NODES
+    session = Session(model, options, proving=proving)
+    penalty = piece_weight(model)
+    low, high = goal_range(model)
     if start is not None:
-        _offer(model, start)
+        _set_warm_start(model, start)
     outcome = session.solve(clock, options.gap, nodes=nodes, start=start is not None)
     if outcome.value is None:
         return SearchResult(bound=-math.inf if outcome.infeasible else math.inf)
-    plan, bound = read_plan(model), outcome.bound
-    extra, most = model.connectivity.extra_pieces, model.connectivity.extra_pieces.ub
+    plan = read_plan(model)
+    penalised_bound = outcome.bound
+
     if plan.extra_pieces and options.gap * (plan.extra_pieces + 1) > 0.4:
         # So wide a gap on the penalties could hide a plan with fewer pieces.
         outcome = session.solve(clock, 0.4 / (plan.extra_pieces + 1), nodes=nodes, start=True)
-        plan, bound = plan if outcome.value is None else read_plan(model), min(bound, outcome.bound)
-    # A plan with k extra pieces would score at least low - weight * k.
-    fewest = min(max(math.ceil((low - bound) / weight - 1e-6), 0), plan.extra_pieces) if bound < math.inf else 0
-    bound = min(bound + weight * plan.extra_pieces, high)
-    if plan.extra_pieces and not (options.gap and is_within(plan.value, bound, options.gap)):
-        # The gap was measured on the penalties too. Measure it on the goal alone.
-        extra.setub(plan.extra_pieces)
-        penalised, model.objective.expr = model.objective.expr, model.goal.expr + 0 * extra
-        values = [(variable, variable.value) for variable in model.component_data_objects(pyo.Var)]
-        outcome = session.solve(clock, options.gap, nodes=nodes, start=True)
+        penalised_bound = min(penalised_bound, outcome.bound)
         if outcome.value is not None:
-            bound = min(high, outcome.bound if outcome.bound < math.inf else bound)
-            if (other := read_plan(model)).beats(plan):
-                plan, values = other, []
-        for variable, value in values:
-            variable.set_value(value, skip_validation=True)
-        extra.setub(most)
-        model.objective.expr = penalised
+            plan = read_plan(model)
+
+    # A plan with k extra pieces scores at least low - penalty * k, which cannot exceed the bound.
+    fewest = max(math.ceil((low - penalised_bound) / penalty - 1e-6), 0) if penalised_bound < math.inf else 0
+    bound = min(penalised_bound + penalty * plan.extra_pieces, high)
+
+    if plan.extra_pieces and not (options.gap and is_within(plan.value, bound, options.gap)):
+        # The solver measured its gap on the penalties too, which can leave a wide one on the goal.
+        plan, goal_bound = _solve_without_penalty(model, session, plan, clock, options.gap, nodes)
+        if goal_bound < math.inf:
+            bound = min(goal_bound, high)
     return SearchResult(plan, without_noise(plan.value, bound, high - low), min(fewest, plan.extra_pieces))
 
 
+def _solve_without_penalty(
+    model: Any, session: Session, plan: Plan, clock: Clock, gap: float, nodes: int | None
+) -> tuple[Plan, float]:
+    """Maximise the goal alone, with no more extra pieces than ``plan``. Return the better plan, and a bound."""
+    extra_pieces = model.connectivity.extra_pieces
+    most_pieces = extra_pieces.ub
+    penalised_objective = model.objective.expr
+    values_of_plan = [(variable, variable.value) for variable in model.component_data_objects(pyo.Var)]
+
+    extra_pieces.setub(plan.extra_pieces)
+    model.objective.expr = model.goal.expr + 0 * extra_pieces
+    outcome = session.solve(clock, gap, nodes=nodes, start=True)
+    if outcome.value is not None and (new_plan := read_plan(model)).beats(plan):
+        plan = new_plan
+    else:
+        for variable, value in values_of_plan:
+            variable.set_value(value, skip_validation=True)
+
+    extra_pieces.setub(most_pieces)
+    model.objective.expr = penalised_objective
+    return plan, math.inf if outcome.value is None else outcome.bound
+
+
 def solve_unless_split(model: Any, options: Options, clock: Clock) -> SearchResult:
-    """As :func:`solve_single`, for a model whose best plan is probably connected: try without the flows first."""
+    """As :func:`solve_single`, for a model whose best plan is probably connected.
+
+    The flow constraints for connectivity are lazy: they are used only if the solution without them has extra pieces.
+    """
     block = model.connectivity
     flows = [row for network in (block.protected, block.open) for row in network.component_objects(pyo.Constraint)]
     if model.component("road_access") is None:
@@ -78,7 +107,7 @@ def solve_unless_split(model: Any, options: Options, clock: Clock) -> SearchResu
     return solve_single(model, options, clock)
 
 
-def _offer(model: Any, plan: Plan) -> None:
+def _set_warm_start(model: Any, plan: Plan) -> None:
     for variable, protected in zip(model.protected.values(), plan.protected, strict=True):
         variable.set_value(int(protected))
     for fmu, block in (model.component("harvest") or {}).items():
