@@ -53,7 +53,6 @@ NODES_TIMES_VARIABLES = 200_000_000
 EXACT = 1e-3
 #: A diagram of more estimated nodes than this is slow to build, so the search first tries to do without it.
 LARGE_DIAGRAM = 400_000
-PATIENCE = 300.0
 
 
 class Portfolio:
