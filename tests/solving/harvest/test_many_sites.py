@@ -45,7 +45,7 @@ def test_split_and_whole_sites_reach_the_lp(rules):
     again = prescriptions.unpack(prescriptions.pack(harvest.choice), parts)
     assert prescriptions.totals(again) == pytest.approx(prescriptions.totals(harvest.choice), rel=1e-12)
 
-    whole = subproblem(**rules).harvest(PROTECTED, Clock(), 0.001, QUICK)
+    whole = subproblem(**rules).harvest(PROTECTED, Clock(), 0.001, QUICK + 1)
     assert 0.99 * best < whole.revenue <= best * (1 + 1e-7) <= whole.bound * (1 + 2e-7)
 
 

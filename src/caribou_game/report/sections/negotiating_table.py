@@ -27,7 +27,7 @@ def contents(subject: Subject) -> dict[str, Any] | None:
     games = [game for game in subject.games if game.menu is not None and game.choices is not None]
     if not games:
         return None
-    games.sort(key=lambda game: game is not subject.lead)
+    games.sort(key=lambda game: game is not subject.main_plan)
     tables = [_table(subject, game) for game in games]
     return {"tables": tables, "data": {"land": _land(subject), "games": [table["data"] for table in tables]}}
 
@@ -39,7 +39,7 @@ def _both_ways(patches: pd.DataFrame) -> list[Shading]:
 
 def _land(subject: Subject) -> dict[str, Any]:
     """What the script knows of the range, by patch and by edge."""
-    patches, edges = subject.lead.patches, subject.lead.edges
+    patches, edges = subject.main_plan.patches, subject.main_plan.edges
     plans = _both_ways(patches)
     return {
         "area": patches["area_ha"].tolist(),
@@ -47,7 +47,7 @@ def _land(subject: Subject) -> dict[str, Any]:
         "entry": patches["road_entry"].astype(int).tolist(),
         "classes": ["".join(map(str, plan.classes)) for plan in plans],
         "colours": plans[0].colours,
-        "edges": edge_ends(subject.lead).tolist(),
+        "edges": edge_ends(subject.main_plan).tolist(),
         "border": edges["border_km"].tolist() if "border_km" in edges else None,
         "scale": vars(subject.scale),
     }

@@ -20,7 +20,7 @@ ALLOWANCE = 1e-10
 
 
 class PatternProblem:
-    """Maximise ``constant + goal @ features`` while ``rows @ features <= limits``, and the ``connectivity`` constraints hold.
+    """Maximise ``constant + goal @ features`` while ``rows @ features <= limits`` and ``connectivity`` holds.
 
     The *features* of a plan are each patch's protection, each FMU's revenue in millions, and the boundary's length.
     Rows are scaled so that their terms' sizes add up to 1, whatever the units. ``complete`` is False when the problem
