@@ -90,7 +90,7 @@ def save_and_show_result(result: Result, out: str | None, as_json: bool, transfe
 
     def show() -> None:
         if as_json:
-            from caribou_game.results.storage import result_json
+            from caribou_game.results.writing import result_json
 
             click.echo(result_json(result), nl=False)
         else:

@@ -55,9 +55,6 @@ class Subject:
         """The plan that the page opens with. Use this only if there is at least one plan."""
         return (self.main_plans or self.results)[0]
 
-    #: The name by which the negotiating table reads the main plan.
-    lead = main_plan
-
     @cached_property
     def drawing(self) -> Drawing:
         """The patches' shapes, which every map shares."""

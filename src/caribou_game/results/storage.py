@@ -37,7 +37,6 @@ from caribou_game.results.writing import (
     read_index,
     result_files,
 )
-from caribou_game.results.writing import result_json as result_json
 
 _TEXT = ("patch", "fmu", "site", "patch_a", "patch_b", "lock", "status", "undisturbed_basis", "reason")
 _FLAGS = ("protected", "road_entry", "anchor")

@@ -10,6 +10,7 @@ from typing import Unpack
 import pandas as pd
 
 from caribou_game.landscape.landscape import Landscape
+from caribou_game.landscape.range_rules import range_rules_of
 from caribou_game.landscape.settings import Settings
 from caribou_game.results.gap import relative_gap
 from caribou_game.results.grid import FollowerGrid
@@ -19,7 +20,7 @@ from caribou_game.solving.run import running
 
 #: The settings that bind or guide the regulator, and no company.
 _RANGE_WIDE = (
-    *("protected_pieces", "max_boundary", "boundary_cost", "min_undisturbed", "no_withholding"),
+    *("protected_pieces", "boundary_cost", "min_undisturbed", "no_withholding"),
     *("habitat_slack", "fair_leader", "cautious_leader", "revenue_slack", "refine"),
 )
 
@@ -67,7 +68,9 @@ def curves(landscape: Landscape, *, grid: FollowerGrid | None = None, **options:
     """
     with running(landscape, options, grid) as run:
         settings, both = landscape.settings, landscape.settings.quota == "area"
-        if idle := [name for name in _RANGE_WIDE if getattr(settings, name) != getattr(Settings, name)]:
+        idle = [name for name in _RANGE_WIDE if getattr(settings, name) != getattr(Settings, name)]
+        idle += [rule.name for rule in range_rules_of(landscape)]
+        if idle:
             warning = "Warning: A curve is for one company alone, so these settings have no effect on it: %s."
             logging.getLogger(__name__).warning(warning, ", ".join(idle))
         solved = run.followers.grid(settings.levels, run.clock.share(0.5 if both else 1))

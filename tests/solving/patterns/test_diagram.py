@@ -18,7 +18,7 @@ from caribou_game.solving.patterns.diagram.affine import CONSTRAINT, AffineFunct
 from caribou_game.solving.patterns.diagram.best_paths import PathFinder
 from caribou_game.solving.patterns.diagram.build import Knapsack, build_diagram
 from caribou_game.solving.patterns.diagram.order import choose_order
-from caribou_game.solving.patterns.search.windows import redraw
+from caribou_game.solving.patterns.search.windows import reoptimise_window
 
 SIZE = 10
 EVERY = np.array(list(itertools.product([False, True], repeat=SIZE)))
@@ -115,7 +115,7 @@ def test_the_best_path_is_the_enumerated_one(seed):
     best = values[(values[:, 3:] >= 0).all(axis=1), :3].min(axis=1).max(initial=-math.inf)
     paths = PathFinder([diagram], [], 10_000).best(functions, -math.inf, 0.0, Clock())
     assert paths.bound == pytest.approx(best, abs=1e-8)
-    assert functions.goals(functions.values(paths.patterns[:1])).max(initial=-math.inf) == pytest.approx(best)
+    assert functions.objectives(functions.values(paths.patterns[:1])).max(initial=-math.inf) == pytest.approx(best)
 
 
 def test_a_narrow_beam_gives_a_true_bound_and_branching_closes_it(monkeypatch):
@@ -127,7 +127,7 @@ def test_a_narrow_beam_gives_a_true_bound_and_branching_closes_it(monkeypatch):
             diagram_of(random_connectivity(seed), 3),
             random_functions(np.random.default_rng(seed), SIZE),
         )
-        best = functions.goals(functions.values(EVERY[diagram.contains(EVERY)])).max(initial=-math.inf)
+        best = functions.objectives(functions.values(EVERY[diagram.contains(EVERY)])).max(initial=-math.inf)
         bound = PathFinder([diagram], [], 1).best(functions, -math.inf, 0.0, Clock()).bound
         assert bound >= best - 1e-9
         loose += bound > best + 1e-6
@@ -207,7 +207,7 @@ def test_redrawn_windows_keep_the_rules_and_only_gain():
     functions = AffineFunctions.of([(0.0, gain, 0, False), (0.5, np.full(196, -1 / 196), CONSTRAINT, False)])
     values = [gain[protected].sum()]
     for _ in range(4):
-        protected = redraw(connectivity, functions, protected, rng, Clock())
+        protected = reoptimise_window(connectivity, functions, protected, rng, Clock())
         assert (connectivity.extra_pieces(protected), protected[0], protected[195]) == (0, True, False)
         assert protected.sum() <= 98
         values.append(gain[protected].sum())

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from caribou_game.landscape.landscape import Landscape
-from caribou_game.results.condition.layout import BUFFER, SpatialLayout, layout_of
+from caribou_game.results.condition.layout import BUFFER, layout_of
 from caribou_game.results.condition.scanlines import Intervals
 
 #: Years for which burnt land counts as disturbed.
@@ -82,11 +82,6 @@ class Disturbance:
         self._burnable = np.flatnonzero(self.burnt.any(axis=1) & layout.placed)
         self._burnable_intervals = self._site_intervals(self._burnable, np.ones(len(self._burnable)), 0.0)
         self.without_harvest = self._shares(np.zeros(self.burnt.shape))
-
-    @property
-    def terrain(self) -> SpatialLayout:
-        """The same as ``layout``."""
-        return self.layout
 
     def shares(self, schedule: pd.DataFrame) -> Shares:
         """What is disturbed in each period, after that period's cuts in ``schedule``."""

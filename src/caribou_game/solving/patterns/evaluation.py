@@ -18,7 +18,7 @@ import numpy as np
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.harvest.subproblem import HarvestSolution, HarvestSubproblem
 from caribou_game.solving.patterns.plan import Plan
-from caribou_game.solving.patterns.problem import ALLOWANCE, PatternProblem
+from caribou_game.solving.patterns.problem import FEASIBILITY_TOLERANCE, PatternProblem
 
 #: Whether a model's constraints on other variables allow a pattern, and the revenues if given. None if time ran out.
 ModelCheck = Callable[[np.ndarray, np.ndarray | None, Clock], bool | None]
@@ -135,8 +135,8 @@ class PatternEvaluator:
         low = problem.features(protected, least_revenues)
         high = problem.capped(problem.features(protected, [harvest.bound for harvest in harvests]))
 
-        interval_is_empty = high < low - 10 * ALLOWANCE * (problem.highest - problem.lowest)
+        interval_is_empty = high < low - 10 * FEASIBILITY_TOLERANCE * (problem.highest - problem.lowest)
         least_activity = np.minimum(problem.rows * low, problem.rows * high).sum(axis=1)
-        if interval_is_empty.any() or (least_activity > problem.limits + ALLOWANCE).any():
+        if interval_is_empty.any() or (least_activity > problem.limits + FEASIBILITY_TOLERANCE).any():
             return -math.inf
         return problem.constant + float(np.maximum(problem.goal * low, problem.goal * high).sum())

@@ -291,13 +291,13 @@ class _Cascade:
         if self.options.method != "auto":
             return None
         from caribou_game.solving.patterns.diagram.affine import can_express
-        from caribou_game.solving.patterns.diagram.store import MOST_ESTIMATED, store_of
+        from caribou_game.solving.patterns.diagram.store import MAX_ESTIMATED_NODES, store_of
 
         if not can_express(self.problem):
             return None
         connectivity = self.problem.connectivity
         estimate = store_of(self.problem.landscape).estimate(connectivity, connectivity.unavoidable_pieces())
-        return estimate if estimate <= MOST_ESTIMATED else None
+        return estimate if estimate <= MAX_ESTIMATED_NODES else None
 
 
 def fits(landscape: Landscape, size: tuple[int, int], has_harvest: bool = True) -> bool:

@@ -16,7 +16,7 @@ from caribou_game.landscape.prescriptions import prescriptions_of
 from caribou_game.solving.patterns.connectivity import ConnectivityConstraints
 
 #: A row is met when it is over its limit by no more than this share of the sum of its terms' sizes.
-ALLOWANCE = 1e-10
+FEASIBILITY_TOLERANCE = 1e-10
 
 
 class PatternProblem:
@@ -63,7 +63,7 @@ class PatternProblem:
         """Presolve: fix each patch that a row with no other variable forces to be open or protected."""
         rows = self.rows[:, : self.patches]
         single = (np.count_nonzero(self.rows, axis=1) == 1)[:, None] & (rows != 0)
-        room = self.limits[:, None] + ALLOWANCE
+        room = self.limits[:, None] + FEASIBILITY_TOLERANCE
         protect, keep_open = (single & (room < 0)).any(axis=0), (single & (rows > room)).any(axis=0)
         free = ~connectivity.must_protect & ~connectivity.must_open & (protect != keep_open)
         if not free.any():
@@ -99,7 +99,7 @@ class PatternProblem:
             if row[self.patches :].any() or not weights.any():
                 continue
             # Complement the patches with negative weights, so that all items of the knapsack have positive sizes.
-            room = limit - row[: self.patches][fixed].sum() - weights[weights < 0].sum() + 10 * ALLOWANCE
+            room = limit - row[: self.patches][fixed].sum() - weights[weights < 0].sum() + 10 * FEASIBILITY_TOLERANCE
             fitting = np.searchsorted(np.sort(np.abs(weights[weights != 0])).cumsum(), room, side="right")
             found.append((np.sign(weights), int(fitting - (weights < 0).sum())))
         return found
@@ -115,7 +115,7 @@ class PatternProblem:
 
     def excess(self, features: np.ndarray) -> np.ndarray:
         """By row, how far it is over its limit, less the allowance."""
-        return (self.rows * features).sum(axis=1) - self.limits - ALLOWANCE
+        return (self.rows * features).sum(axis=1) - self.limits - FEASIBILITY_TOLERANCE
 
     def capped(self, features: np.ndarray) -> np.ndarray:
         """The features, with revenues lowered until each row that a single revenue can break is met."""

@@ -86,27 +86,6 @@ def _solve_without_penalty(
     return plan, math.inf if outcome.value is None else outcome.bound
 
 
-def solve_unless_split(model: Any, options: Options, clock: Clock) -> SearchResult:
-    """As :func:`solve_single`, for a model whose best plan is probably connected.
-
-    The flow constraints for connectivity are lazy: they are used only if the solution without them has extra pieces.
-    """
-    block = model.connectivity
-    flows = [row for network in (block.protected, block.open) for row in network.component_objects(pyo.Constraint)]
-    if model.component("road_access") is None:
-        for row in flows:
-            row.deactivate()
-        outcome = Session(model, options).solve(clock, options.gap)
-        for row in flows:
-            row.activate()
-        if outcome.infeasible:
-            return SearchResult(bound=-math.inf)
-        if outcome.value is not None and not (plan := read_plan(model)).extra_pieces:
-            low, high = goal_range(model)
-            return SearchResult(plan, without_noise(plan.value, min(outcome.bound, high), high - low))
-    return solve_single(model, options, clock)
-
-
 def _set_warm_start(model: Any, plan: Plan) -> None:
     for variable, protected in zip(model.protected.values(), plan.protected, strict=True):
         variable.set_value(int(protected))

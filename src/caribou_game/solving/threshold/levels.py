@@ -63,7 +63,7 @@ class Screen:
                 for key in (key for key in self._alone if key[0] == fmu):
                     widest = np.maximum(widest, self._cut([key]))
                 apart, together = apart + self.rule.added(widest), together + widest
-            buffered = self.rule.measure.terrain.shapes is not None
+            buffered = self.rule.measure.layout.shapes is not None
             self._overlap = (apart - self.rule.added(together)).clip(0) + SAMPLING * buffered
         return np.array([self._alone[key] for key in keys]).T, self._overlap
 

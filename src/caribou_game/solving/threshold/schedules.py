@@ -44,7 +44,7 @@ class Schedules:
         self.by_fmu = {fmu: prescriptions_of(landscape, fmu) for fmu in landscape.fmus}
         self.sites = np.flatnonzero(landscape.sites["area_ha"].to_numpy() > 0)
         splits = any(each.settings.split_sites for each in self.by_fmu.values())
-        measurable = rule.measure.terrain.shapes is None or (len(self.sites) <= FEW_SITES and not splits)
+        measurable = rule.measure.layout.shapes is None or (len(self.sites) <= FEW_SITES and not splits)
         self.rounds = ROUNDS if measurable and sum(map(len, self.by_fmu.values())) <= SMALL[1] else 0
         self._broken: list[np.ndarray] = []
 

@@ -10,9 +10,9 @@ import pyomo.core as pyo
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core.base.component import ActiveComponent
 from pyomo.core.expr import identify_variables
-from pyomo.repn import generate_standard_repn
 
 from caribou_game.errors import SolverError
+from caribou_game.model.linear import linear_terms
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.mip.matrix import Matrix
 
@@ -115,21 +115,21 @@ class MatrixReader:
 
     def _read_row(self, constraint: Any) -> _Row | None:
         lower, body, upper = constraint.to_bounded_expression()
-        terms = generate_standard_repn(body, compute_values=False, quadratic=False)
-        numbers = (lower, upper, terms.constant, *terms.linear_coefs)
-        settled = terms.nonlinear_expr is None and set(map(type, numbers)) - {type(None)} <= native_numeric_types
-        if not settled:
-            terms = generate_standard_repn(body, quadratic=False)
+        terms = linear_terms(body, evaluate=False)
+        numbers = () if terms is None else (lower, upper, terms.constant, *terms.coefficients)
+        is_constant = terms is not None and set(map(type, numbers)) - {type(None)} <= native_numeric_types
+        if not is_constant:  # it holds a parameter or a fixed variable, so take their present values
+            terms = linear_terms(body)
             lower, upper = constraint.lb, constraint.ub
-        if terms.nonlinear_expr is not None:
+        if terms is None:
             return None
         return _Row(
-            self.columns(terms.linear_vars),
-            list(terms.linear_coefs),
+            self.columns(terms.variables),
+            list(terms.coefficients),
             -math.inf if lower is None else lower - terms.constant,
             math.inf if upper is None else upper - terms.constant,
             terms.constant,
-            constraint.expr if settled else None,
+            constraint.expr if is_constant else None,
         )
 
     def _read_objective(self) -> tuple[np.ndarray, float]:
@@ -137,12 +137,12 @@ class MatrixReader:
         if len(objectives) != 1:
             raise SolverError(f"A model needs one active objective, and this one has {len(objectives)}.")
         objective = objectives[0]
-        terms = generate_standard_repn(objective.expr, quadratic=False)
-        if terms.nonlinear_expr is not None:
+        terms = linear_terms(objective.expr)
+        if terms is None:
             raise SolverError(f"The objective {objective.name} is not linear. Tie a variable to it by a row.")
-        columns = self.columns(terms.linear_vars)
+        columns = self.columns(terms.variables)
         cost, sign = np.zeros(len(self.variables)), 1 if objective.sense == pyo.maximize else -1
-        cost[columns] = terms.linear_coefs
+        cost[columns] = terms.coefficients
         if not math.isfinite(cost.sum() + terms.constant):
             raise SolverError(f"The objective {objective.name} holds a number that is missing or infinite.")
         return sign * cost, sign * float(terms.constant)

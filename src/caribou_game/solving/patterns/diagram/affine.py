@@ -16,7 +16,7 @@ import numpy as np
 
 from caribou_game.solving.harvest.column_generation import BendersCut
 from caribou_game.solving.harvest.subproblem import HarvestSubproblem
-from caribou_game.solving.patterns.problem import ALLOWANCE, PatternProblem
+from caribou_game.solving.patterns.problem import FEASIBILITY_TOLERANCE, PatternProblem
 
 #: The group of the functions that are constraints.
 CONSTRAINT = -1
@@ -71,10 +71,10 @@ class AffineFunctions:
         """The value of each function (columns) at each pattern (rows)."""
         return self.constant + np.einsum("pj,kj->pk", patterns.astype(float), self.slope)
 
-    def goals(self, values: np.ndarray) -> np.ndarray:
+    def objectives(self, values: np.ndarray) -> np.ndarray:
         """The objective for each row of ``values``, or minus infinity where a constraint is violated."""
         goals = np.sum([values[:, functions].min(axis=1) for functions in self.groups], axis=0)
-        return np.where((values[:, self.is_constraint] >= -ALLOWANCE).all(axis=1), goals, -np.inf)
+        return np.where((values[:, self.is_constraint] >= -FEASIBILITY_TOLERANCE).all(axis=1), goals, -np.inf)
 
 
 def can_express(problem: PatternProblem) -> bool:

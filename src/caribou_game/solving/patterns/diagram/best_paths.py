@@ -22,7 +22,7 @@ from caribou_game.solving.patterns.diagram.affine import CONSTRAINT, AffineFunct
 from caribou_game.solving.patterns.diagram.label_setting import Branch, LabelSettingSearch, label_resources
 from caribou_game.solving.patterns.diagram.lagrangian import lagrangian_function, solve_lagrangian_dual
 from caribou_game.solving.patterns.diagram.paths import Diagram
-from caribou_game.solving.patterns.problem import ALLOWANCE
+from caribou_game.solving.patterns.problem import FEASIBILITY_TOLERANCE
 
 #: So many recent paths are kept as initial columns for later Lagrangian duals.
 COLUMN_POOL_SIZE = 40
@@ -81,7 +81,7 @@ class PathFinder:
         self.memory += list(patterns[:1])
         return Paths(patterns, self._global_bound(functions, max([labelling.cutoff, *(bound for bound, _ in leaves)])))
 
-    def listing(self, functions: AffineFunctions, floor: float, distinct: np.ndarray, beam: int) -> Paths:
+    def enumerate_paths(self, functions: AffineFunctions, floor: float, distinct: np.ndarray, beam: int) -> Paths:
         """Enumerate the patterns that may exceed ``floor``, with an upper bound on those beyond the ``beam`` width.
 
         A pattern can dominate another only if they agree on the patches that are marked as ``distinct``.
@@ -131,7 +131,7 @@ class PathFinder:
         group = np.where(functions.on_revenue, 0, CONSTRAINT)
         regrouped = AffineFunctions(functions.constant, functions.slope, group, functions.on_revenue)
         slack_problem = regrouped[functions.is_constraint]
-        branch = self._bounded_branch(diagram, slack_problem, -2 * ALLOWANCE)
+        branch = self._bounded_branch(diagram, slack_problem, -2 * FEASIBILITY_TOLERANCE)
         constant, slope = lagrangian_function(slack_problem, branch.dual.multipliers)
         with_surrogate = AffineFunctions(
             np.r_[functions.constant, constant],
@@ -139,7 +139,7 @@ class PathFinder:
             np.r_[functions.group, CONSTRAINT],
             np.r_[functions.on_revenue, True],
         )
-        return branch.pruned(-2 * ALLOWANCE).diagram, with_surrogate
+        return branch.pruned(-2 * FEASIBILITY_TOLERANCE).diagram, with_surrogate
 
     def _bounded_branch(self, diagram: Diagram, functions: AffineFunctions, cutoff: float) -> Branch:
         """Solve the Lagrangian dual on a diagram, starting from those paths of the pool that it contains."""
@@ -169,4 +169,4 @@ def _branch_on_patch(branch: Branch) -> list[Diagram] | None:
     patch = diagram.order[np.searchsorted(cumulative, cumulative[-1] / 2)]
     # With weight on this patch alone, a path's length says which side the patch is on.
     indicator = 1.0 * (np.arange(len(influence)) == patch)
-    return [diagram.above(-indicator, -0.5), diagram.above(indicator, 0.5)]
+    return [diagram.longer_than(-indicator, -0.5), diagram.longer_than(indicator, 0.5)]

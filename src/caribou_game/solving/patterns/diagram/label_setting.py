@@ -21,7 +21,7 @@ from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.patterns.diagram.affine import AffineFunctions
 from caribou_game.solving.patterns.diagram.lagrangian import LagrangianDual, lagrangian_function
 from caribou_game.solving.patterns.diagram.paths import Diagram, Resources
-from caribou_game.solving.patterns.problem import ALLOWANCE
+from caribou_game.solving.patterns.problem import FEASIBILITY_TOLERANCE
 
 #: The beam width of the first pass, and the factor by which it grows while the bound stays above the cutoff.
 FIRST_BEAM, BEAM_GROWTH = 48, 6
@@ -49,7 +49,7 @@ class Branch:
         if cutoff <= self.cutoff:
             return self
         constant, slope = lagrangian_function(self.functions, self.dual.multipliers)
-        return Branch(self.diagram.above(slope, cutoff - constant), self.functions, self.dual, cutoff)
+        return Branch(self.diagram.longer_than(slope, cutoff - constant), self.functions, self.dual, cutoff)
 
 
 class LabelSettingSearch:
@@ -93,9 +93,9 @@ class LabelSettingSearch:
 
             # The active functions alone are a relaxation, which gives the bound. An incumbent must satisfy them all.
             values = functions.values(patterns)
-            relaxed_objectives = functions[active].goals(values[:, active])
+            relaxed_objectives = functions[active].objectives(values[:, active])
             bound = min(bound, relaxed_objectives.max(initial=dropped_bound))
-            objectives = functions.goals(values)
+            objectives = functions.objectives(values)
             best = objectives.max(initial=-math.inf)
             if best > self.cutoff:
                 self.incumbents.append(patterns[objectives.argmax()])
@@ -135,7 +135,7 @@ def label_resources(branch: Branch, active: np.ndarray, cutoff: float) -> Resour
         initial=np.array(constants),
         increments=np.column_stack(slopes),
         completion_bounds=np.array([branch.diagram.completion_bounds(slope) for _, slope in for_pruning]),
-        thresholds=np.r_[np.full(len(variants), cutoff), np.full(len(constraints), -ALLOWANCE)],
+        thresholds=np.r_[np.full(len(variants), cutoff), np.full(len(constraints), -FEASIBILITY_TOLERANCE)],
         objective_bounds=len(variants),
     )
 
@@ -143,6 +143,6 @@ def label_resources(branch: Branch, active: np.ndarray, cutoff: float) -> Resour
 def _to_activate(functions: AffineFunctions, values: np.ndarray, active: np.ndarray) -> list[int]:
     """Given one path's ``values``: each group's least function and the most violated constraint, if not yet active."""
     least = [group[values[group].argmin()] for group in functions.groups]
-    violated = np.flatnonzero(functions.is_constraint & (values < -ALLOWANCE))
+    violated = np.flatnonzero(functions.is_constraint & (values < -FEASIBILITY_TOLERANCE))
     most_violated = violated[np.argsort(values[violated])[:1]]
     return [k for k in (*least, *most_violated) if not active[k]]

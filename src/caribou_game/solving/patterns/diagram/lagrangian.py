@@ -19,7 +19,7 @@ import numpy as np
 
 from caribou_game.solving.patterns.diagram.affine import AffineFunctions
 from caribou_game.solving.patterns.diagram.paths import Diagram
-from caribou_game.solving.patterns.problem import ALLOWANCE
+from caribou_game.solving.patterns.problem import FEASIBILITY_TOLERANCE
 
 #: The cost of the master's artificial variable, as a multiple of the objective's span. That variable keeps the LP
 #: feasible, and its cost caps the multipliers of the constraints.
@@ -42,7 +42,7 @@ class LagrangianDual:
 
 def lagrangian_function(functions: AffineFunctions, multipliers: np.ndarray) -> tuple[float, np.ndarray]:
     """The constant and the slopes of the weighted sum of the functions. Constraints are eased by their tolerance."""
-    constant = float(multipliers @ (functions.constant + ALLOWANCE * functions.is_constraint))
+    constant = float(multipliers @ (functions.constant + FEASIBILITY_TOLERANCE * functions.is_constraint))
     return constant, np.einsum("k,kj->j", multipliers, functions.slope)
 
 

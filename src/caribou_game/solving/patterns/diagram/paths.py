@@ -114,7 +114,7 @@ class Diagram:
             _follow_decisions(self.arcs, np.ascontiguousarray(patterns[:, self.order]), contained)
         return contained
 
-    def above(self, weights: np.ndarray, floor: float) -> Diagram:
+    def longer_than(self, weights: np.ndarray, floor: float) -> Diagram:
         """The diagram of only those arcs that lie on some path longer than ``floor``.
 
         Shorter paths may remain, where each of their arcs also lies on a long one.

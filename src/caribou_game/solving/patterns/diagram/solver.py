@@ -220,7 +220,7 @@ class DiagramSolver(PatternSolver):
     def _best_with_cuts(self, functions: AffineFunctions) -> tuple[np.ndarray | None, float]:
         """The best feasible pattern of those whose LP subproblems have been solved, and its objective value."""
         patterns = np.array(list(self._with_cuts.values()), dtype=bool).reshape(-1, self.problem.patches)
-        values = functions.goals(functions.values(patterns))
+        values = functions.objectives(functions.values(patterns))
         if not (values > -math.inf).any():
             return None, -math.inf
         return patterns[values.argmax()], values.max()
@@ -244,7 +244,7 @@ class DiagramSolver(PatternSolver):
         while bound > self.cutoff(pieces) and not self.clock.expired:
             functions = affine_functions_of(self.problem, self.subproblems)
             # The listing's bound covers the patterns for which the beam had no room.
-            listing = master.listing(functions, self.cutoff(pieces), harvestable, beam_width)
+            listing = master.enumerate_paths(functions, self.cutoff(pieces), harvestable, beam_width)
             while True:
                 pattern_bounds = self._pattern_bounds(listing.patterns)
                 bound = min(bound, max(listing.bound, pattern_bounds.max(initial=-math.inf)))
@@ -292,7 +292,7 @@ class DiagramSolver(PatternSolver):
         """
         problem = self.problem
         functions = affine_functions_of(problem, self.subproblems)
-        bounds = functions.goals(functions.values(patterns))
+        bounds = functions.objectives(functions.values(patterns))
         links_revenue_to_patches = problem.rows[problem.has_revenue, : problem.patches].any()
         for protected, _, evaluation in self._scheduled.values():
             supersets = np.flatnonzero(patterns[:, protected].all(axis=1))
@@ -345,7 +345,7 @@ class DiagramSolver(PatternSolver):
         if protects_all_it_can and (self.problem.goal >= 0).all():
             return
         # With a weight of -1 on each harvested patch, the paths above -0.5 are those that protect none of them.
-        restricted = [diagram.above(-1.0 * harvested, -0.5) for diagram in diagrams]
+        restricted = [diagram.longer_than(-1.0 * harvested, -0.5) for diagram in diagrams]
         master = PathFinder(restricted, self.known_paths, USUAL_LABELS)
         paths = master.best(affine_functions_of(self.problem, []), _raised(plan.value, SAME), SAME, self.clock)
         if len(paths.patterns):

@@ -22,7 +22,7 @@ from caribou_game.solving.patterns.problem import PatternProblem
 
 #: No diagram of all patterns is begun if its estimated size is above the first limit, and none is finished if it needs
 #: more states than the second. They correspond to about 5 s and 300 MB.
-MOST_ESTIMATED, MOST_STATES = 20e6, 16_000_000
+MAX_ESTIMATED_NODES, MOST_STATES = 20e6, 16_000_000
 #: Above this estimate a diagram is worth building only on an irregular graph, where most states are pruned. Such an
 #: attempt, like one under a knapsack constraint, is allowed only this share of the states.
 DOUBTFUL_ESTIMATE, DOUBTFUL_SHARE = 6e6, 0.4
@@ -61,7 +61,7 @@ class Store:
         knapsack = _tightest_knapsack(problem) if estimate > max(KNAPSACK_ABOVE, self.order.estimate) else None
         if knapsack is not None and (smaller := self._build_once(connectivity, extra, clock, knapsack)) is not None:
             return smaller
-        return self._build_once(connectivity, extra, clock) if estimate <= MOST_ESTIMATED else None
+        return self._build_once(connectivity, extra, clock) if estimate <= MAX_ESTIMATED_NODES else None
 
     def _build_once(
         self, connectivity: ConnectivityConstraints, extra: int, clock: Clock, knapsack: Knapsack | None = None
@@ -107,8 +107,8 @@ def _by_whole_parts(diagram: Diagram, connectivity: ConnectivityConstraints, ext
     indicators = [np.isin(np.arange(connectivity.graph.size), part) * 1.0 for part in parts[: mixed + 1]]
     cases = []
     for indicator in indicators:
-        cases.append(diagram.above(-indicator, -0.5))  # no patch of the part is protected
-        cases.append(diagram.above(indicator, indicator.sum() - 0.5))  # all of them are
+        cases.append(diagram.longer_than(-indicator, -0.5))  # no patch of the part is protected
+        cases.append(diagram.longer_than(indicator, indicator.sum() - 0.5))  # all of them are
     return sorted(cases, key=len)
 
 

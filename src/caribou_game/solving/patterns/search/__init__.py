@@ -4,7 +4,7 @@ A *pattern* says which patches are protected; the others are *open* to harvest. 
 the protected or of the open patches, and *extra pieces* are those beyond the number that the settings allow. Plans are
 ranked first by fewest extra pieces and then by the objective, which is called the *goal*.
 
-``loop`` drives the method. Upper bounds come from the master problem in ``relaxation``, with the connectivity cuts of
-``separators``, and are recorded in ``ledger``. Feasible plans come from the primal heuristic in ``finding``, which uses
-``repair``, ``annealing`` and the large-neighbourhood search in ``windows``.
+``loop`` drives the method. Upper bounds come from the master problem in ``master``, with the connectivity cuts of
+``separators``, and are recorded in ``bounds``. Feasible plans come from the primal heuristic in ``primal_heuristic``,
+which uses ``repair``, ``annealing`` and the large-neighbourhood search in ``windows``.
 """

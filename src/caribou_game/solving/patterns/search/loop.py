@@ -5,8 +5,8 @@ In go a ``decomposed`` Pyomo model and an effort limit. Out come the incumbent a
 The master problem chooses the *pattern*, the set of protected patches. It is a relaxation, which gains three kinds of
 cut: connectivity cuts, Benders cuts from the LP of each FMU's harvest subproblem, and a no-good cut for each pattern
 that has been evaluated with integer schedules. A pattern that is cut off in this last way keeps a bound of its own in
-the :class:`Ledger`, so the overall bound is the highest of those and the master's. Most incumbents come from a primal
-heuristic, the :class:`Finder`, which anneals from the master's solution.
+the :class:`ProvedBounds`, so the overall bound is the highest of those and the master's. Most incumbents come from a
+primal heuristic, the :class:`PrimalHeuristic`, which anneals from the master's solution.
 
 The objective is lexicographic. The loop runs once to minimise the *extra pieces*, which are the connected components
 beyond those allowed, and once more to maximise the problem's own objective with that many.
@@ -30,9 +30,9 @@ from caribou_game.solving.backend.session import Outcome
 from caribou_game.solving.harvest.subproblem import THOROUGH
 from caribou_game.solving.patterns.evaluation import PatternEvaluator
 from caribou_game.solving.patterns.plan import Plan, SearchResult
-from caribou_game.solving.patterns.search.finding import Finder
-from caribou_game.solving.patterns.search.ledger import Excluded, Ledger
-from caribou_game.solving.patterns.search.relaxation import Relaxation
+from caribou_game.solving.patterns.search.bounds import ExcludedPattern, ProvedBounds
+from caribou_game.solving.patterns.search.master import MasterProblem
+from caribou_game.solving.patterns.search.primal_heuristic import PrimalHeuristic
 from caribou_game.solving.patterns.search.separators import Separation
 from caribou_game.solving.patterns.solver import PatternSolver, most_attempts
 
@@ -74,14 +74,14 @@ class Search(PatternSolver):
         self.model = model
         self.separations = separations
         _, highest_value = self.problem.goal_range
-        self.ledger = Ledger(self.connectivity.unavoidable_pieces(), self.problem.most_pieces, highest_value)
-        self.heuristic = Finder(self)
+        self.bounds = ProvedBounds(self.connectivity.unavoidable_pieces(), self.problem.most_pieces, highest_value)
+        self.heuristic = PrimalHeuristic(self)
 
     def run(self, known: SearchResult, effort: Effort) -> SearchResult:
         """Minimise the extra pieces, and then maximise the objective. Each gets the whole of ``effort``."""
         self.effort = effort
         self._warm_start(known)
-        self.master = Relaxation(self.model, self.problem, self.subproblems, self.options, self.separations)
+        self.master = MasterProblem(self.model, self.problem, self.subproblems, self.options, self.separations)
         if self._solve_root_lp():
             self._run_heuristic(FIRST_RUNS)
             # Under a time limit, half of the time is kept for the objective.
@@ -90,7 +90,7 @@ class Search(PatternSolver):
             self._benders_loop(self._pieces_while_fewer_may_do)
             self.soft_clock = whole_time
             self._benders_loop(self._pieces_while_gap_is_open)
-        self.master.hand_on()
+        self.master.save_separators()
         return self._result().merge(known)
 
     def polish(self, start: Plan) -> Plan:
@@ -110,7 +110,7 @@ class Search(PatternSolver):
                     continue
             if self.effort.stops_at_first_plan and self.incumbent is not None:
                 return
-            if self.ledger.bound_on_rest(pieces) > self.cutoff(pieces):
+            if self.bounds.master_bound(pieces) > self.cutoff(pieces):
                 can_go_on = self._mip_round(pieces, round_number)
             else:  # only patterns that no-good cuts have taken out of the master keep the gap open
                 can_go_on = self._tighten_excluded_pattern(pieces)
@@ -119,10 +119,10 @@ class Search(PatternSolver):
 
     def _pieces_while_fewer_may_do(self) -> int | None:
         """Search all plans while there is no incumbent, and then those with fewer extra pieces than it has."""
-        ledger = self.ledger
+        bounds = self.bounds
         if self.incumbent is None:
-            return ledger.most if ledger.fewest <= ledger.most else None
-        return self.incumbent.extra_pieces - 1 if self.incumbent.extra_pieces > ledger.fewest else None
+            return bounds.most if bounds.fewest <= bounds.most else None
+        return self.incumbent.extra_pieces - 1 if self.incumbent.extra_pieces > bounds.fewest else None
 
     def _pieces_while_gap_is_open(self) -> int | None:
         """Search the plans with no more extra pieces than the incumbent, until its gap is closed."""
@@ -155,8 +155,8 @@ class Search(PatternSolver):
         outcome = self._solve_master(pieces, nodes)
         if outcome.value is not None:
             self._cut_off(self.master.round(), pieces)
-            if self.ledger.bound(pieces) > self.cutoff(pieces):
-                self.heuristic.find(self.master.point, self.ledger.fewest, RUNS_AFTER_A_MIP, noise=0.0)
+            if self.bounds.bound(pieces) > self.cutoff(pieces):
+                self.heuristic.find(self.master.point, self.bounds.fewest, RUNS_AFTER_A_MIP, noise=0.0)
             return True
         if outcome.finished:  # nothing lies above the cutoff, but some solver options make that no proof
             return self.options.proves
@@ -167,7 +167,7 @@ class Search(PatternSolver):
         cutoff = self.cutoff(pieces)
         gap = 0.5 * self.options.gap if cutoff > -math.inf else ANY_PLAN_GAP
         outcome = self.master.solve(self.clock, pieces, cutoff, gap, nodes=nodes)
-        self.ledger.record(pieces, max(outcome.bound, cutoff))
+        self.bounds.record(pieces, max(outcome.bound, cutoff))
         log.debug("MIP with %d extra pieces above %.6g: %s", pieces, cutoff, outcome)
         return outcome
 
@@ -181,37 +181,37 @@ class Search(PatternSolver):
         extra_pieces = self.connectivity.extra_pieces(protected)
         is_connected = extra_pieces <= pieces and not self.connectivity.stranded(protected)
         if not is_connected:
-            benders_cuts = self.master.price()
+            benders_cuts = self.master.generate_benders_cuts()
             if benders_cuts or connectivity_cuts:
                 return
         evaluation = self.consider(protected, THOROUGH if is_connected else 1)
-        bound = min(evaluation.bound, self.ledger.bound(extra_pieces))
-        self.ledger.excluded.append(Excluded(protected, extra_pieces, bound, THOROUGH))
+        bound = min(evaluation.bound, self.bounds.bound(extra_pieces))
+        self.bounds.excluded.append(ExcludedPattern(protected, extra_pieces, bound, THOROUGH))
         self.master.exclude(protected, evaluation.harvests)
 
     def _tighten_excluded_pattern(self, pieces: int) -> bool:
         """Make one more attempt at the schedules of the excluded pattern with the highest bound, if effort allows."""
-        excluded = self.ledger.highest_excluded(pieces)
+        excluded = self.bounds.highest_excluded(pieces)
         if excluded is None or excluded.effort >= most_attempts(self.effort):
             return False
         excluded.effort += 1
         excluded.bound = min(excluded.bound, self.consider(excluded.protected, excluded.effort).bound)
-        self.ledger.record(pieces)
+        self.bounds.record(pieces)
         return True
 
     def _solve_root_lp(self) -> bool:
         """Solve the master's LP for the fewest pieces that it allows. Return False if none do, or time is up."""
-        ledger = self.ledger
+        bounds = self.bounds
         for subproblem in self.subproblems:
             if not subproblem.lp.optimality_cuts:
                 subproblem.relax(np.zeros(subproblem.lp.patches, dtype=bool))
         while True:
-            pieces = min(ledger.fewest, ledger.most)  # an infeasible LP raises ledger.fewest
+            pieces = min(bounds.fewest, bounds.most)  # an infeasible LP raises bounds.fewest
             if self._cutting_plane_loop(pieces, connectivity_cuts=False):
                 return True
-            if not self._cutting_plane_loop(ledger.most, connectivity_cuts=False):
+            if not self._cutting_plane_loop(bounds.most, connectivity_cuts=False):
                 return False
-            if ledger.bound(pieces) > -math.inf:  # under the user's solver options, infeasibility was not proved
+            if bounds.bound(pieces) > -math.inf:  # under the user's solver options, infeasibility was not proved
                 return True
 
     def _cutting_plane_loop(self, pieces: int, connectivity_cuts: bool) -> bool:
@@ -221,7 +221,7 @@ class Search(PatternSolver):
         with self.master.session.relaxed():
             for _ in range(MOST_LP_SOLVES):
                 outcome = self.master.solve(self.clock, pieces)
-                self.ledger.record(pieces, outcome.bound)
+                self.bounds.record(pieces, outcome.bound)
                 log.debug("LP with %d extra pieces: %.6g", pieces, outcome.bound)
                 if outcome.value is None:
                     return False
@@ -229,25 +229,25 @@ class Search(PatternSolver):
                 if outcome.value <= cutoff or (connectivity_cuts and _has_stalled(values, cutoff)):
                     break
                 # Benders cuts cost more, so they are sought only when no connectivity cut is violated.
-                if not ((connectivity_cuts and self.master.separate()) or self.master.price()):
+                if not ((connectivity_cuts and self.master.separate()) or self.master.generate_benders_cuts()):
                     break
         return True
 
     def _run_heuristic(self, runs: int) -> None:
-        self.heuristic.find(self.master.point, self.ledger.fewest, runs)
+        self.heuristic.find(self.master.point, self.bounds.fewest, runs)
 
     def _warm_start(self, known: SearchResult) -> None:
         self.keep(known.incumbent)
-        self.ledger.fewest = max(self.ledger.fewest, known.fewest_pieces)
-        self.ledger.record(self.ledger.most if known.incumbent is None else known.incumbent.extra_pieces, known.bound)
+        self.bounds.fewest = max(self.bounds.fewest, known.fewest_pieces)
+        self.bounds.record(self.bounds.most if known.incumbent is None else known.incumbent.extra_pieces, known.bound)
 
     def _result(self) -> SearchResult:
-        ledger, incumbent = self.ledger, self.incumbent
+        bounds, incumbent = self.bounds, self.incumbent
         if incumbent is None:
-            return SearchResult(bound=ledger.bound(ledger.most), fewest_pieces=ledger.fewest, method="decomposed")
+            return SearchResult(bound=bounds.bound(bounds.most), fewest_pieces=bounds.fewest, method="decomposed")
         low, high = self.problem.goal_range
-        bound = without_noise(incumbent.value, ledger.bound(incumbent.extra_pieces), high - low)
-        return SearchResult(incumbent, bound, min(ledger.fewest, incumbent.extra_pieces), "decomposed")
+        bound = without_noise(incumbent.value, bounds.bound(incumbent.extra_pieces), high - low)
+        return SearchResult(incumbent, bound, min(bounds.fewest, incumbent.extra_pieces), "decomposed")
 
 
 def _has_stalled(values: list[float], cutoff: float) -> bool:

@@ -26,7 +26,7 @@ ISLAND_PATCHES = 60
 MAX_STATES, EFFORT = 300_000, 400
 
 
-def redraw(
+def reoptimise_window(
     connectivity: ConnectivityConstraints,
     functions: AffineFunctions,
     protected: np.ndarray,
@@ -67,7 +67,7 @@ def redraw(
     slopes = np.array([np.bincount(node, slope, graph.size) for slope in functions.slope])
     on_nodes = AffineFunctions(functions.constant, slopes, functions.group, functions.on_revenue)
     current = by_node(protected)
-    cutoff = float(on_nodes.goals(on_nodes.values(current[None]))[0]) + 1e-9 * on_nodes.span
+    cutoff = float(on_nodes.objectives(on_nodes.values(current[None]))[0]) + 1e-9 * on_nodes.span
     found = PathFinder([diagram], [current], EFFORT).best(on_nodes, cutoff, 1e-5, clock).patterns
     return found[0][node] if len(found) else protected
 

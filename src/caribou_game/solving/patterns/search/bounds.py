@@ -14,7 +14,7 @@ import numpy as np
 
 
 @dataclass
-class Excluded:
+class ExcludedPattern:
     """A pattern that a no-good cut has removed from the master problem.
 
     ``bound`` is an upper bound on the objective of any plan with this pattern, and ``effort`` is the level of effort
@@ -27,7 +27,7 @@ class Excluded:
     effort: int
 
 
-class Ledger:
+class ProvedBounds:
     """Upper bounds on the objective, by number of extra pieces. A bound of -inf proves that there is no such plan.
 
     Every feasible plan has from ``fewest`` to ``most`` extra pieces. ``highest`` is a first bound on all of them.
@@ -37,15 +37,15 @@ class Ledger:
         self.fewest, self.most = fewest, most
         #: For each limit on extra pieces, the master's bound on the plans within it whose pattern is not excluded.
         self.master_bounds = {most: highest}
-        self.excluded: list[Excluded] = []
+        self.excluded: list[ExcludedPattern] = []
 
-    def bound_on_rest(self, pieces: int) -> float:
+    def master_bound(self, pieces: int) -> float:
         """Return the master's bound on plans with at most ``pieces`` extra pieces, leaving out excluded patterns."""
         return min(bound for most, bound in self.master_bounds.items() if most >= min(pieces, self.most))
 
     def bound(self, pieces: int) -> float:
         """Return a bound on all plans with at most ``pieces`` extra pieces, including the excluded patterns."""
-        return max([self.bound_on_rest(pieces), *(e.bound for e in self.excluded if e.extra_pieces <= pieces)])
+        return max([self.master_bound(pieces), *(e.bound for e in self.excluded if e.extra_pieces <= pieces)])
 
     def record(self, pieces: int, bound: float = math.inf) -> None:
         """Store a bound from the master, and raise ``fewest`` if every plan must have more than ``pieces``."""
@@ -53,6 +53,6 @@ class Ledger:
         if self.bound(pieces) == -math.inf:
             self.fewest = max(self.fewest, pieces + 1)
 
-    def highest_excluded(self, pieces: int) -> Excluded | None:
+    def highest_excluded(self, pieces: int) -> ExcludedPattern | None:
         """Return the excluded pattern with the highest bound among those with at most ``pieces`` extra pieces."""
         return max((e for e in self.excluded if e.extra_pieces <= pieces), key=lambda e: e.bound, default=None)

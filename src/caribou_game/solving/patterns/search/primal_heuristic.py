@@ -20,7 +20,7 @@ from caribou_game.solving.patterns.diagram.affine import affine_functions_of, ca
 from caribou_game.solving.patterns.plan import Plan
 from caribou_game.solving.patterns.search.annealing import Annealer
 from caribou_game.solving.patterns.search.repair import ConnectivityRepair
-from caribou_game.solving.patterns.search.windows import redraw
+from caribou_game.solving.patterns.search.windows import reoptimise_window
 from caribou_game.solving.patterns.solver import PatternSolver
 
 #: The sweeps over all patches in one annealing run. As many again are added after every ``RUNS_PER_INCREASE`` runs,
@@ -40,7 +40,7 @@ MAX_EVALUATIONS = 6
 WINDOWS_PER_RUN = 2
 
 
-class Finder:
+class PrimalHeuristic:
     """The primal heuristic of one solver. It updates ``solver.incumbent`` whenever it finds a better plan."""
 
     def __init__(self, solver: PatternSolver) -> None:
@@ -149,6 +149,6 @@ class Finder:
         )
         for _ in range(count):
             if not solver.clock.expired:
-                protected = redraw(solver.connectivity, functions, protected, self.rng, solver.clock)
+                protected = reoptimise_window(solver.connectivity, functions, protected, self.rng, solver.clock)
         if (protected != best.protected).any():
             solver.consider(protected, QUICK)

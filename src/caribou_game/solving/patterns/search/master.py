@@ -34,10 +34,11 @@ FRACTIONAL_TOLERANCE_FACTOR = 4
 OWN_WEIGHT = 3
 
 
-class Relaxation:
+class MasterProblem:
     """The master problem and its solver session. Every cut is valid for all plans whose pattern is not excluded.
 
-    ``inherited`` holds the vertex separators from earlier solves on the same graph. ``hand_on`` updates it in place.
+    ``inherited`` holds the vertex separators from earlier solves on the same graph. ``save_separators`` updates it in
+    place.
     """
 
     def __init__(
@@ -72,7 +73,8 @@ class Relaxation:
     ) -> Outcome:
         """Maximise the objective over plans with at most ``pieces`` extra pieces, and store the solution in ``point``.
 
-        ``above`` is an objective cutoff, ``gap`` the relative MIP gap and ``nodes`` a limit on branch-and-bound nodes.
+        ``longer_than`` is an objective cutoff, ``gap`` the relative MIP gap and ``nodes`` a limit on branch-and-bound
+        nodes.
         """
         low, high = self.problem.goal_range
         if above > high:
@@ -104,7 +106,7 @@ class Relaxation:
                         right = cut.constant + dot(cut.slope, [self.protected[j] for j in inside])
                         self.model.harvest[fmu].cuts.add(left <= right)
 
-    def price(self) -> bool:
+    def generate_benders_cuts(self) -> bool:
         """Generate Benders cuts at the latest solution, and return whether the next solve will have a new one.
 
         If an FMU's tightest known cut is in the pool, that cut is used and its subproblem is not solved.
@@ -150,7 +152,7 @@ class Relaxation:
             Separator(block.protected, self.protected, landscape.graph, protected_order, self.inherited),
         ]
 
-    def hand_on(self) -> None:
+    def save_separators(self) -> None:
         """Store the vertex separators in ``inherited``, for the next solve on this graph to reuse."""
         if self.separators:
             self.inherited[:] = [made for separator in self.separators for made in separator.worth_keeping()]
