@@ -67,11 +67,26 @@ def described_in(docstring):
     return names
 
 
-def test_every_public_function_and_class_describes_its_parameters():
+def assert_parameters_described(objects):
     missing = {}
-    for name, thing in public_objects().items():
+    for name, thing in objects.items():
         if not thing.__doc__:
             missing[name] = "no docstring"
         elif left_out := parameters_of(thing) - described_in(inspect.getdoc(thing)):
             missing[name] = ", ".join(sorted(left_out))
     assert not missing, "\n".join(f"{name}: {what}" for name, what in missing.items())
+
+
+def test_every_public_function_and_class_describes_its_parameters():
+    assert_parameters_described(public_objects())
+
+
+def test_every_method_in_the_api_reference_describes_its_parameters():
+    classes = {name: thing for name, thing in public_objects().items() if inspect.isclass(thing)}
+    members = {
+        f"{owner}.{name}": getattr(thing, name)
+        for owner, thing in classes.items()
+        for name in vars(thing)
+        if not name.startswith("_")
+    }
+    assert_parameters_described({name: member for name, member in members.items() if callable(member)})

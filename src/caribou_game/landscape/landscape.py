@@ -156,7 +156,20 @@ class Landscape:
         return self  # it is read-only, and a cloned Pyomo model should share it
 
     def remember(self, key: Hashable, compute: Callable[[], Derived]) -> Derived:
-        """Something derived from this landscape, computed on first use and kept under ``key``."""
+        """Something derived from this landscape, computed on first use and kept under ``key``.
+
+        Parameters
+        ----------
+        key : hashable
+            The name under which the value is kept.
+        compute : callable
+            A function without arguments that computes the value. It is called only if ``key`` is new.
+
+        Returns
+        -------
+        object
+            The kept value itself, not a copy.
+        """
         known = vars(self).setdefault("_remembered", {})
         if key not in known:
             known[key] = compute()
@@ -275,7 +288,18 @@ class Landscape:
         return list(dict.fromkeys(self.patches["fmu"]))
 
     def in_fmu(self, fmu: str) -> np.ndarray:
-        """By patch, whether it lies in ``fmu``."""
+        """By patch, whether it lies in ``fmu``.
+
+        Parameters
+        ----------
+        fmu : str
+            The name of a forest management unit.
+
+        Returns
+        -------
+        numpy.ndarray of bool
+            A flag for each patch, in the order of :attr:`patch_ids`.
+        """
         return self.remember(("in", fmu), lambda: (self.patches["fmu"] == fmu).to_numpy())
 
     @cached_property
@@ -301,7 +325,18 @@ class Landscape:
         return self.edges["border_km"].to_numpy() if "border_km" in self.edges else np.ones(len(self.edges))
 
     def boundary_length(self, protected: np.ndarray) -> float:
-        """The length of the borders between protected and open patches. The range's own outline is left out."""
+        """The length of the borders between protected and open patches. The range's own outline is left out.
+
+        Parameters
+        ----------
+        protected : numpy.ndarray of bool
+            Whether each patch is protected, in the order of :attr:`patch_ids`.
+
+        Returns
+        -------
+        float
+            The sum of :attr:`border` over the edges that join a protected patch to an open one.
+        """
         a, b = self.graph.edges.T
         return float(self.border[protected[a] != protected[b]].sum())
 
@@ -316,8 +351,17 @@ class Landscape:
         return np.arange(self.settings.periods) * self.settings.period_years
 
     def gives(self, column: str) -> bool:
-        """Whether an optional column such as ``origin`` is present with the format's meaning, and not as the user's
-        own.
+        """Whether an optional column such as ``origin`` is present, with the meaning that the format gives it.
+
+        Parameters
+        ----------
+        column : str
+            ``harvest_periods``, which is a column of the patches, or an optional column of the sites.
+
+        Returns
+        -------
+        bool
+            False if the column is absent, or is the user's own column that happens to have this name.
         """
         table = self.patches if column == "harvest_periods" else self.sites
         return column in table and column not in self.own_columns
@@ -361,7 +405,18 @@ class Landscape:
         return amount / amount.max() if amount.any() else amount
 
     def species_habitat(self, species: str) -> np.ndarray:
-        """By patch, its habitat for another species."""
+        """By patch, its habitat for another species.
+
+        Parameters
+        ----------
+        species : str
+            The name of the species, as in the setting ``species``.
+
+        Returns
+        -------
+        numpy.ndarray of float
+            A value for each patch, in the order of :attr:`patch_ids`.
+        """
         return self.patches[SPECIES_PREFIX + species].to_numpy(dtype=float)
 
     @cached_property
@@ -371,7 +426,20 @@ class Landscape:
         return self.habitat + sum(rule.get("weight", 0.0) * self.species_habitat(name) for name, rule in others)
 
     def fixed(self, *, anchors: bool = False) -> tuple[np.ndarray, np.ndarray]:
-        """By patch, whether it must be protected and whether it must stay open. Anchors bind followers only."""
+        """By patch, whether it must be protected and whether it must stay open. Anchors bind followers only.
+
+        Parameters
+        ----------
+        anchors : bool, default False
+            Whether anchor patches must be protected too, as they must in a follower's problem.
+
+        Returns
+        -------
+        protected : numpy.ndarray of bool
+            The patches locked as protected and, with ``anchors``, the anchors.
+        open : numpy.ndarray of bool
+            The patches locked as open, and the road entries.
+        """
         lock = self.patches["lock"]
         protected = (lock == "protected") | (self.patches["anchor"] & anchors)
         return protected.to_numpy(), ((lock == "open") | self.patches["road_entry"]).to_numpy()

@@ -232,11 +232,33 @@ class Settings:
         return self.from_dict(self.to_dict() | changes)  # it names the unknown settings
 
     def for_fmu(self, fmu: str) -> Settings:
-        """The settings in force in one FMU."""
+        """The settings in force in one FMU.
+
+        Parameters
+        ----------
+        fmu : str
+            The name of a forest management unit.
+
+        Returns
+        -------
+        Settings
+            These settings, with that FMU's own values in place of the general ones.
+        """
         return self.replace(**self.fmu.get(fmu, {}), fmu={}) if self.fmu else self
 
     def band(self, target: float) -> tuple[float, float]:
-        """The lowest and highest protected share that meet ``target``."""
+        """The lowest and highest protected share that meet ``target``.
+
+        Parameters
+        ----------
+        target : float
+            The share of the area to protect, from 0 to 1.
+
+        Returns
+        -------
+        low, high : float
+            The target minus and plus ``tolerance``, kept within 0 and 1. With ``at_least``, ``low`` is the target.
+        """
         low = target if self.at_least else target - self.tolerance
         return max(low, 0.0), min(target + self.tolerance, 1.0)
 

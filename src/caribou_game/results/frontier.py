@@ -32,7 +32,18 @@ class Frontier:
 
     @classmethod
     def of(cls, results: Iterable[Result]) -> Frontier:
-        """Keep the non-dominated plans among those ``results`` that have the fewest extra pieces."""
+        """Keep the non-dominated plans among those ``results`` that have the fewest extra pieces.
+
+        Parameters
+        ----------
+        results : iterable of Result
+            The plans to compare on habitat and revenue, in any order.
+
+        Returns
+        -------
+        Frontier
+            The plans kept, from the most habitat to the most revenue.
+        """
         plans = list(results)
         habitat = max((r.habitat for r in plans), default=0.0) or 1.0
         tie = _TIE * max((abs(r.revenue) for r in plans), default=0.0)

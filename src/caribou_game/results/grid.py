@@ -110,7 +110,18 @@ class Response:
 
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> Response:
-        """A response from plain values."""
+        """A response from plain values.
+
+        Parameters
+        ----------
+        values : dict
+            The fields by name, as :meth:`to_dict` returns them.
+
+        Returns
+        -------
+        Response
+            The response. It is not verified against a landscape.
+        """
         known = {key: value for key, value in values.items() if value is not None}
         known["splits"] = np.array(values.get("splits", []), float).reshape(-1, 3)
         known["protected"] = tuple(values["protected"])

@@ -65,7 +65,13 @@ def _is_available(interface: Interface) -> bool:
 
 
 def installed_solvers() -> list[str]:
-    """The names of the solvers in ``SOLVERS`` that work on this machine."""
+    """The names of the solvers in ``SOLVERS`` that work on this machine.
+
+    Returns
+    -------
+    list of str
+        The solvers' names.
+    """
     return [name for name, solver in SOLVERS.items() if any(map(_is_available, solver.interfaces))]
 
 

@@ -23,8 +23,9 @@ _FOLLOWER_SETTINGS = (
     *("periods", "period_years", "min_harvest_age", "min_ending_age", "flow_tolerance", "discount_rate"),
     *("allowable_cut", "min_supply", "tolerance", "at_least", "road_access"),
 )
-#: These count only when they are set, so that a grid stored without them keeps its fingerprint.
-_COUNTED_WHEN_SET = ("split_sites", "non_declining", "quota")
+#: These settings enter the fingerprint only when they differ from their defaults, so that responses stored without
+#: them still match it.
+_HASHED_UNLESS_DEFAULT = ("split_sites", "non_declining", "quota")
 
 
 def digest(*values: Any) -> str:
@@ -35,7 +36,7 @@ def digest(*values: Any) -> str:
 def fingerprint(unit: Landscape) -> str:
     """A hash of the data and settings on which the responses of one forest management unit depend."""
     values = vars(unit.settings)
-    changed = [(name, values[name]) for name in _COUNTED_WHEN_SET if values[name] != getattr(Settings, name)]
+    changed = [(name, values[name]) for name in _HASHED_UNLESS_DEFAULT if values[name] != getattr(Settings, name)]
     return digest(unit.harvest_digest, unit.pattern_digest, [values[name] for name in _FOLLOWER_SETTINGS] + changed)
 
 
@@ -43,12 +44,18 @@ def default_folder() -> Path:
     """The folder named by ``CARIBOU_GAME_CACHE``, or else the user's cache folder."""
     from platformdirs import user_cache_dir
 
-    named, home = os.environ.get("CARIBOU_GAME_CACHE"), os.environ.get("XDG_CACHE_HOME")
-    return Path(named) if named else Path(home, "caribou-game") if home else Path(user_cache_dir("caribou-game"))
+    if named := os.environ.get("CARIBOU_GAME_CACHE"):
+        return Path(named)
+    if cache_home := os.environ.get("XDG_CACHE_HOME"):
+        return Path(cache_home, "caribou-game")
+    return Path(user_cache_dir("caribou-game"))
 
 
 class Cache:
-    """A file of JSON for each response. Files are replaced whole, so several runs can share the folder."""
+    """A file of JSON for each response. Files are replaced whole, so several runs can share the folder.
+
+    ``folder`` is a path, True for the default folder, or False for no cache.
+    """
 
     def __init__(self, folder: bool | StrPath) -> None:
         self.folder = None if folder is False else default_folder() if folder is True else Path(folder)

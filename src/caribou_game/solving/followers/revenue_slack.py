@@ -1,8 +1,11 @@
 """The optimistic and the pessimistic response of a follower who is content with nearly the best revenue.
 
-This is the epsilon-constraint method. In goes the follower's best response. Revenue is constrained to lie within the
-setting ``revenue_slack`` of it, and habitat is maximised (the kind ``most``) or minimised (``least``). Out comes a
-verified response with a proved bound on that habitat.
+This is the epsilon-constraint method. The input is the best response of the follower, a company. Revenue may fall short
+of that response's by the fraction ``revenue_slack``, a setting. Protected habitat is then maximised if the follower's
+``kind`` is ``most``, and minimised if it is ``least``. The output is a verified response and a bound on its habitat.
+
+A *pattern* is the 0-1 vector of protected patches, and a *plan* is a pattern with a harvest schedule. The method
+``diagram`` solves the Benders master problem on a decision diagram of the patterns, instead of as a MIP.
 """
 
 from __future__ import annotations
@@ -15,9 +18,9 @@ from caribou_game.solving.followers.follower import REVENUE_ROUNDING, Follower
 from caribou_game.solving.followers.problem import Goal
 from caribou_game.solving.patterns.plan import Plan, SearchResult
 
-#: The share of the gap to which revenue is maximised again, if the first solve for habitat leaves its gap open.
+#: If the first solve for habitat leaves its gap open, revenue is maximised again to this fraction of the user's gap.
 CLOSER_GAP_SHARE = 0.1
-#: A MIP master problem seldom closes these gaps, however many rounds it gets.
+#: A MIP master problem seldom closes the gap on habitat however many rounds it gets, so it gets only one.
 EFFORT_WITHOUT_DIAGRAM = Effort(1)
 
 
@@ -26,25 +29,28 @@ def extreme_response(follower: Follower, best_response: Response) -> Response:
     gap = follower.options.gap
     sign = 1 if follower.kind == "most" else -1
     effort = follower.effort if best_response.algorithm == "diagram" else EFFORT_WITHOUT_DIAGRAM
-    on_revenue = follower.result_of(best_response)
-    assert on_revenue.incumbent is not None
+    revenue_result = follower.result_of(best_response)
+    assert revenue_result.incumbent is not None
 
     trivial_bound = SearchResult(bound=max(sign * follower.unit.habitat.sum(), 0.0))
-    on_habitat = _solve_within_slack(follower, on_revenue.incumbent, sign, trivial_bound, effort)
-    if not on_habitat.is_proved(gap) and on_habitat.method == "diagram" and not effort.stops_at_first_plan:
-        # A pattern whose LP revenue only just reaches the floor may be neither scheduled nor ruled out.
+    habitat_result = _solve_within_slack(follower, revenue_result.incumbent, sign, trivial_bound, effort)
+    if not habitat_result.is_proved(gap) and habitat_result.method == "diagram" and not effort.stops_at_first_plan:
+        # If a pattern's LP bound on revenue only just reaches the floor, the bound cannot rule the pattern out,
+        # and yet no schedule may be found that earns enough.
         # A plan that earns more raises the floor, which may rule it out.
-        on_habitat = _solve_within_slack(follower, _richer_plan(follower, on_revenue), sign, on_habitat, effort)
+        habitat_result = _solve_within_slack(
+            follower, _richer_plan(follower, revenue_result), sign, habitat_result, effort
+        )
 
-    assert on_habitat.incumbent is not None
-    plan = follower.valued_by_revenue(on_habitat.incumbent)
-    response = follower.response_of(dataclasses.replace(on_revenue, incumbent=plan, method=on_habitat.method))
-    status = "optimal" if on_habitat.is_proved(gap) else "feasible"
-    return dataclasses.replace(response, habitat_bound=float(sign * on_habitat.bound), status=status)
+    assert habitat_result.incumbent is not None
+    plan = follower.valued_by_revenue(habitat_result.incumbent)
+    response = follower.response_of(dataclasses.replace(revenue_result, incumbent=plan, method=habitat_result.method))
+    status = "optimal" if habitat_result.is_proved(gap) else "feasible"
+    return dataclasses.replace(response, habitat_bound=float(sign * habitat_result.bound), status=status)
 
 
 def _solve_within_slack(follower: Follower, best: Plan, sign: int, known: SearchResult, effort: Effort) -> SearchResult:
-    """Maximise habitat times ``sign`` within the slack of ``best``.
+    """Maximise habitat times ``sign`` among the plans whose revenue is within the slack of that of ``best``.
 
     ``known`` may come from a lower floor on revenue. Its bound then still holds, but its incumbent may not.
     """
@@ -58,10 +64,10 @@ def _solve_within_slack(follower: Follower, best: Plan, sign: int, known: Search
     return follower.solve(goal, SearchResult(start, known.bound, start.extra_pieces), effort)
 
 
-def _richer_plan(follower: Follower, on_revenue: SearchResult) -> Plan:
+def _richer_plan(follower: Follower, revenue_result: SearchResult) -> Plan:
     """Maximise revenue again to a smaller gap, and give that pattern the best schedule that annealing finds."""
     closer_gap = CLOSER_GAP_SHARE * follower.options.gap
-    plan = follower.solve(Goal(), on_revenue, FIRST_PLAN, closer_gap).incumbent or on_revenue.incumbent
+    plan = follower.solve(Goal(), revenue_result, FIRST_PLAN, closer_gap).incumbent or revenue_result.incumbent
     assert plan is not None
     harvest = follower.portfolio.subproblem(follower.prescriptions).utmost(plan.protected, follower.soft_clock)
     return follower.with_harvest(SearchResult(plan), harvest).incumbent or plan

@@ -1,7 +1,8 @@
 """The unit of parallel work: one follower's responses to a few neighbouring protection levels.
 
-A :class:`Task` can be pickled, so any process or machine can run it. Each level is warm-started with the Benders cuts
-of those before it.
+A follower is the company that harvests one forest management unit (FMU), and a level is the share of that FMU's area
+to protect. A :class:`Task` goes in, and a verified response for each level comes out. A task can be pickled, so any
+process or machine can run it. Each level is warm-started with the Benders cuts of those before it.
 """
 
 from __future__ import annotations
@@ -20,7 +21,7 @@ from caribou_game.solving.followers.best_response import respond
 from caribou_game.solving.followers.follower import Follower, Kind
 from caribou_game.solving.patterns.portfolio import Portfolio
 
-#: A process keeps the FMUs of its latest tasks, with their diagrams, up to this many sites in all.
+#: A process keeps the FMUs of its latest tasks, with their decision diagrams, up to this many sites in all.
 KEPT_SITES = 60_000
 _kept: dict[str, tuple[Landscape, Portfolio]] = {}
 _kept_lock = threading.Lock()
@@ -28,28 +29,31 @@ _kept_lock = threading.Lock()
 
 @dataclass(frozen=True)
 class Task:
-    """One kind of question to one company, at each of ``levels``."""
+    """One company's problem, to be solved at each of ``levels``."""
 
     #: The company's forest management unit (FMU) as a landscape of its own.
     unit: Landscape
-    #: It is the same for all tasks of one run on one FMU, and finds what a process has kept from earlier ones.
+    #: The key under which a process keeps this FMU's data. All tasks of one run on one FMU have the same key.
     token: str
+    #: Which response is wanted, such as that with the most or the least habitat at nearly the best revenue.
     kind: Kind
     levels: tuple[float, ...]
     options: Options
+    #: The hard deadline of the whole run.
     clock: Clock
     #: Under a time limit, the task's share of it. After that, each level stops as soon as it has a plan.
     seconds: float = math.inf
     effort: Effort = USUAL
-    #: By level, a best response to go on from.
+    #: By level, a best response found earlier, from which the solve continues.
     earlier: Mapping[float, Response] = field(default_factory=dict)
 
 
 def responses(task: Task) -> Iterator[Response]:
     """Solve and verify the task's levels, one after another."""
-    unit, portfolio = _recall(task)
+    unit, portfolio = _unit_and_portfolio(task)
     task_clock = task.clock.within(task.seconds)
     for done, level in enumerate(task.levels):
+        # Each remaining level gets an equal share of the time left. It may overrun that only to find a first plan.
         soft_clock = task_clock.share(1 / (len(task.levels) - done))
         follower = Follower(unit, task.kind, level, portfolio, task.clock, soft_clock, task.effort)
         yield respond(follower, task.earlier.get(level))
@@ -61,15 +65,15 @@ def forget(token: str) -> None:
         _kept.pop(token, None)
 
 
-def _recall(task: Task) -> tuple[Landscape, Portfolio]:
-    """The FMU with the diagrams that this process has built for it, and a portfolio to solve it with.
+def _unit_and_portfolio(task: Task) -> tuple[Landscape, Portfolio]:
+    """The FMU with the decision diagrams that this process has built for it, and the portfolio of solvers to use.
 
     The portfolio's cuts carry over from other tasks only under a time limit. Without one, an answer must not depend on
     which tasks happened to share a process.
     """
     with _kept_lock:
-        entry = _kept.pop(task.token) if task.token in _kept else (task.unit, Portfolio(task.options))
-        unit, portfolio = _kept[task.token] = entry
+        unit, portfolio = _kept.pop(task.token) if task.token in _kept else (task.unit, Portfolio(task.options))
+        _kept[task.token] = unit, portfolio  # now last, as the most recently used
         # Drop the FMUs least recently used. Each counts for a thousand sites more than it has, as an overhead.
         while len(_kept) > 1 and sum(len(each.sites) + 1000 for each, _ in _kept.values()) > KEPT_SITES:
             del _kept[next(iter(_kept))]

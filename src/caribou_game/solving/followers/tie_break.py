@@ -1,8 +1,9 @@
 """The follower's tie-break, a lexicographic second objective.
 
 A company may have several plans that earn the same. As in an optimistic bilevel problem, it is taken to choose the one
-that the leader likes best. In goes the result of maximising revenue. Revenue then becomes a constraint, and the worth
-of the protected patches to the leader becomes the objective. Out comes the same result with the plan so chosen.
+that the leader likes best. The input is the result of maximising revenue. Revenue then becomes a constraint, and the
+objective becomes the *worth* of the protected patches: their habitat plus the weighted habitat of other species. The
+output is the same result with the plan so chosen.
 """
 
 from __future__ import annotations
@@ -14,7 +15,7 @@ from caribou_game.solving.followers.problem import Goal
 from caribou_game.solving.patterns.plan import Plan, SearchResult
 from caribou_game.solving.patterns.portfolio import EXACT, TINY, fits
 
-#: Plans whose revenues differ by less than this share of the gap count as equally good.
+#: Plans tie if the relative difference in their revenues is less than this fraction of the optimality gap allowed.
 TIE_SHARE = 0.02
 
 
@@ -23,6 +24,7 @@ def break_tie(follower: Follower, result: SearchResult) -> SearchResult:
     gap = follower.options.gap
     plan = result.incumbent
     assert plan is not None
+    # A solve that stopped at its first plan is continued by a later call, so it is too early to break the tie.
     will_be_resumed = follower.effort.stops_at_first_plan and not result.is_proved(gap)
     if will_be_resumed or follower.soft_clock.expired:
         return result
@@ -43,16 +45,18 @@ def _least_tied_revenue(revenue: float, result: SearchResult, gap: float) -> flo
 def _maximise_worth(follower: Follower, goal: Goal, plan: Plan, method: str) -> Plan:
     """Optimise the second objective from ``plan``, which ``method`` found.
 
-    A full solve costs as much as the first one did, so the solver that found the plan usually just polishes it.
+    A full solve costs as much as the first one did, so the solver that found the plan usually just *polishes* it: it
+    looks for a better plan with little effort and no proof. The method ``diagram`` works on a decision diagram,
+    ``decomposed`` has a MIP master problem, and ``direct`` and ``paper`` solve a single MIP.
     """
     gap = follower.options.gap
-    is_tiny = fits(follower.unit, TINY)
+    is_tiny = fits(follower.unit, TINY)  # few enough patches and prescriptions to solve exactly
     second_gap = 0.0 if is_tiny else gap
     start = dataclasses.replace(plan, value=goal.of(plan))
 
     wants_exact_answer = gap == 0 or (is_tiny and gap < EXACT)
-    every_pattern_may_tie = plan.value == 0  # with no revenue at stake, the second objective is the whole problem
-    may_polish = not (wants_exact_answer or every_pattern_may_tie)
+    every_plan_may_tie = plan.value == 0  # with no revenue at stake, the second objective is the whole problem
+    may_polish = not (wants_exact_answer or every_plan_may_tie)
 
     if may_polish and method == "diagram" and (problem := follower.problem.pattern_problem(goal)) is not None:
         solver = follower.portfolio.with_gap(second_gap).on_diagram(problem, follower.clock, follower.soft_clock)

@@ -3,6 +3,8 @@
 A finished plan of one FMU goes in, and a sentence for the result's warnings comes out. Simple causes are read from the
 data. Otherwise the plan is compared with the LP relaxation, in which sites may be split, and with a fresh search for
 a schedule of whole sites. That search makes a fixed number of attempts, so the sentence never depends on the clock.
+
+A *site* is a stand that is cut as one. It lies in a *patch*, which is either protected or *open* to harvest.
 """
 
 from __future__ import annotations
@@ -21,24 +23,26 @@ SMALL_SITE = 0.2
 
 
 def why_little_harvest(prescriptions: Prescriptions, protected: np.ndarray, choice: Choice) -> str:
-    """A sentence on why an FMU's ``choice`` earns nothing or far less than split sites would, or "" if all is well.
+    """A sentence on why an FMU's schedule earns nothing or far less than split sites would, or "" if all is well.
 
-    ``protected`` is by patch of the FMU. Nothing is solved where the open sites are small beside the harvest.
+    ``prescriptions`` holds the sequences of harvests that the FMU's sites may follow, and ``choice`` is the schedule:
+    what each site does follow. ``protected`` says which of the FMU's patches are protected. Nothing is solved if every
+    open site's volume is small compared with a period's harvest.
     """
     fmu = prescriptions.unit.fmus[0]
-    steps = prescriptions.steps
+    steps = prescriptions.steps  # the single harvests of which prescriptions are made
     totals = prescriptions.totals(choice)
-    split = prescriptions.settings.split_sites
-    opened = ~protected[prescriptions.patch]
-    possible = ~np.isnan(steps.revenue) & opened  # by possible harvest and site, whether it is allowed
-    empty = not totals[VOLUMES].any()
-    if not empty and (split or steps.volume[possible].max() <= SMALL_SITE * totals[VOLUMES].mean()):
+    may_split = prescriptions.settings.split_sites
+    site_is_open = ~protected[prescriptions.patch]
+    possible = ~np.isnan(steps.revenue) & site_is_open  # by possible harvest and site, whether it is allowed
+    cuts_nothing = not totals[VOLUMES].any()
+    if not cuts_nothing and (may_split or steps.volume[possible].max() <= SMALL_SITE * totals[VOLUMES].mean()):
         return ""
-    if not opened.any():
+    if not site_is_open.any():
         return f"{fmu} cuts nothing, as none of its open land is harvestable."
     if not possible.any():
         return f"{fmu} cuts nothing, as no stand on its open land is of an age to be cut while its patch is open to it."
-    if empty and not (steps.revenue[possible] > 0).any():
+    if cuts_nothing and not (steps.revenue[possible] > 0).any():
         return f"{fmu} cuts nothing, as no cut on its open land earns more than it costs."
 
     from caribou_game.solving.harvest.subproblem import QUICK, HarvestSubproblem
@@ -46,16 +50,16 @@ def why_little_harvest(prescriptions: Prescriptions, protected: np.ndarray, choi
     subproblem = HarvestSubproblem(prescriptions, Options(gap=0))
     relaxed = subproblem.relax(protected)
     if relaxed is None or relaxed.bound <= 0:
-        return f"{fmu} cuts nothing, as {_blocking_rule(prescriptions, possible)}." if empty else ""
-    far_below = FAR_BELOW * relaxed.bound
-    if split or totals[REVENUE] >= far_below:
+        return f"{fmu} cuts nothing, as {_blocking_rule(prescriptions, possible)}." if cuts_nothing else ""
+    enough_revenue = FAR_BELOW * relaxed.bound
+    if may_split or totals[REVENUE] >= enough_revenue:
         return ""
     # If whole sites can come near the LP, then something else holds the plan down, such as a cap on revenue.
     no_deadline = Clock(ignores_interrupts=True)
-    if subproblem.harvest(protected, no_deadline, gap=1 / FAR_BELOW - 1, effort=QUICK).revenue >= far_below:
+    if subproblem.harvest(protected, no_deadline, gap=1 / FAR_BELOW - 1, effort=QUICK).revenue >= enough_revenue:
         return ""
     split_revenue = prescriptions.earns(subproblem.lp.site_shares(relaxed.combination, protected))
-    outcome = "cuts nothing" if empty else f"earns {_money(totals[REVENUE])}"
+    outcome = "cuts nothing" if cuts_nothing else f"earns {_money(totals[REVENUE])}"
     return (
         f"With whole sites {fmu} {outcome}, though it could earn {_money(split_revenue)} by cutting parts of them:"
         " its open sites are too few or too large for its harvest rules. Set split_sites (--split-sites) to allow"
@@ -65,7 +69,9 @@ def why_little_harvest(prescriptions: Prescriptions, protected: np.ndarray, choi
 
 def _blocking_rule(prescriptions: Prescriptions, possible: np.ndarray) -> str:
     """The rule that keeps even split sites from earning anything, although some harvest would be profitable."""
-    flow, steps, periods = prescriptions.flow, prescriptions.steps, prescriptions.settings.periods
+    flow = prescriptions.flow  # the limits on each period's volume
+    steps = prescriptions.steps
+    periods = prescriptions.settings.periods
     supplied = steps.period[(possible & (steps.volume > 0)).any(axis=1)]
     empty_periods = np.setdiff1d(np.arange(periods), supplied)
     if flow.most == 0:

@@ -23,12 +23,13 @@ def with_few_splits(prescriptions: Prescriptions, lp_shares: Split) -> Choice:
     """A schedule with the same totals as ``lp_shares``, in which no more sites are split than there are totals."""
     followed, shares = lp_shares.followed, lp_shares.shares.copy()
     site = prescriptions.site[followed]
-    parts = np.flatnonzero(np.bincount(site)[site] > 1)
+    parts = np.flatnonzero(np.bincount(site)[site] > 1)  # the entries of the sites that are split
     if len(parts):
-        yields, own = prescriptions.yields(followed[parts]), shares[parts]
+        yields = prescriptions.yields(followed[parts])
+        part_shares = shares[parts]
         size = np.abs(yields).max(axis=0)
-        _purify(yields / np.where(size > 0, size, 1.0), site[parts], own)
-        shares[parts] = own
+        _purify(yields / np.where(size > 0, size, 1.0), site[parts], part_shares)
+        shares[parts] = part_shares
     kept = shares > ZERO_TOLERANCE
     site, followed, shares = site[kept], followed[kept], shares[kept]
     return prescriptions.combine(followed, shares / np.bincount(site, shares)[site])
@@ -76,7 +77,8 @@ def _purify(yields: Array, site: Array, shares: Array) -> None:
         dropped = 0
         for i in range(count):
             for k in (giver[i], taker[i]):
-                shares[k], change[k] = max(shares[k] + step * change[k], 0.0), 0.0
+                shares[k] = max(shares[k] + step * change[k], 0.0)
+                change[k] = 0.0  # a giver may occur in several shifts, and must change only once
                 dropped = i if k == emptied else dropped
         shares[emptied] = 0.0
 

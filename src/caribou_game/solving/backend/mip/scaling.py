@@ -20,9 +20,10 @@ from caribou_game.solving.backend.mip.matrix import Matrix
 SIZE = 128.0
 #: The objective is scaled so that its positive terms can add up to about this.
 OBJECTIVE_SIZE = 1024.0
-#: The largest ratio of a big M to the size of its row, and of a cost to ``OBJECTIVE_SIZE``.
-#: Beyond these, solvers lose digits.
-BIG_M, PENALTY = 2.0**16, 2.0**30
+#: The largest ratio of a big M to the size of its row. Beyond it, solvers lose digits.
+BIG_M = 2.0**16
+#: The largest ratio of a cost, such as a penalty, to ``OBJECTIVE_SIZE``, for the same reason.
+PENALTY = 2.0**30
 #: In scaled units, a term of a row below this is one that solvers drop or mishandle.
 NEGLIGIBLE = 2e-7
 #: A term of the objective below this may be lost in a solver's optimality tolerance.
@@ -39,10 +40,12 @@ _INFINITE = 1e15
 
 @dataclass(frozen=True)
 class Scaled:
-    """A scaled matrix. The model's values are ``units`` times its own, and its objective ``objective_unit`` times."""
+    """A scaled matrix, with the factors that convert its solution back."""
 
     matrix: Matrix
+    #: By column, the original variable's value when the scaled one is 1.
     units: np.ndarray
+    #: The original objective's value when the scaled one is 1.
     objective_unit: float
     #: By column, the largest magnitude that it can have or, without bounds, is likely to have.
     sizes: np.ndarray
@@ -64,18 +67,17 @@ class Scaled:
         matrix = self.matrix
         if not matrix.cost.any():
             return self
-        factor = float(
-            power_of_two(min(factor, OBJECTIVE_SIZE * PENALTY / np.abs(matrix.cost).max(initial=abs(matrix.offset))))
-        )
+        largest_cost = np.abs(matrix.cost).max(initial=abs(matrix.offset))
+        factor = float(power_of_two(min(factor, OBJECTIVE_SIZE * PENALTY / largest_cost)))
         matrix = dataclasses.replace(matrix, cost=factor * matrix.cost, offset=factor * matrix.offset)
         return dataclasses.replace(self, matrix=matrix, objective_unit=self.objective_unit / factor)
 
     def rescaled_for(self, value: float) -> Scaled | None:
         """A copy with a magnified objective if the optimum ``value`` is too small to be resolved, or else None."""
-        seen = max(abs(value), self.bound_allowance)
-        if not 0 < seen < 1 or self.terms.min(initial=1) >= 1:
+        magnitude = max(abs(value), self.bound_allowance)
+        if not 0 < magnitude < 1 or self.terms.min(initial=1) >= 1:
             return None
-        larger = self.magnified(OBJECTIVE_SIZE / seen)
+        larger = self.magnified(OBJECTIVE_SIZE / magnitude)
         return larger if larger.objective_unit < self.objective_unit else None
 
 
@@ -87,18 +89,18 @@ def power_of_two(sizes: np.ndarray | float) -> np.ndarray:
 def scale(matrix: Matrix) -> Scaled:
     """Scale the continuous columns, then the rows, then the objective."""
     lower, upper = _implied_bounds(matrix)
-    reach = np.maximum(np.abs(lower), np.abs(upper))
-    sizes = _sizes(matrix, reach)
+    max_abs = np.maximum(np.abs(lower), np.abs(upper))
+    sizes = _sizes(matrix, max_abs)
     units = np.where(matrix.integer, 1.0, power_of_two(sizes) / SIZE)
-    rows = _row_factors(matrix, sizes)
-    value = matrix.value * rows[matrix.row] * units[matrix.column]
+    row_factors = _row_factors(matrix, sizes)
+    value = matrix.value * row_factors[matrix.row] * units[matrix.column]
 
     # Negligible terms are dropped and their rows are relaxed by as much, so that the solver's bound stays valid.
     with np.errstate(invalid="ignore"):
-        extent = np.abs(value) * (np.maximum(reach, sizes) / units)[matrix.column]
-    kept = (extent >= NEGLIGIBLE) & (value != 0)
-    room = matrix.row_sums(np.where(kept | (value == 0), 0.0, extent))
-    room[room < NEGLIGIBLE] = 0
+        term_sizes = np.abs(value) * (np.maximum(max_abs, sizes) / units)[matrix.column]
+    kept = (term_sizes >= NEGLIGIBLE) & (value != 0)
+    relaxation = matrix.row_sums(np.where(kept | (value == 0), 0.0, term_sizes))
+    relaxation[relaxation < NEGLIGIBLE] = 0
 
     fixed = matrix.lower == matrix.upper
     cost = np.where(fixed, 0.0, matrix.cost * units)
@@ -112,8 +114,8 @@ def scale(matrix: Matrix) -> Scaled:
             matrix.row[kept],
             matrix.column[kept],
             value[kept],
-            *_limits(matrix.row_lower * rows - room, matrix.row_upper * rows + room),
-            matrix.moved * rows,
+            *_limits(matrix.row_lower * row_factors - relaxation, matrix.row_upper * row_factors + relaxation),
+            matrix.moved * row_factors,
         ),
         units,
         1.0,
@@ -128,6 +130,7 @@ def scale(matrix: Matrix) -> Scaled:
 
 
 def _limits(lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The limits, with huge ones made infinite where that relaxes them, and capped where it would not."""
     return (
         np.where(lower < -_INFINITE, -math.inf, np.minimum(lower, _INFINITE)),
         np.where(upper > _INFINITE, math.inf, np.maximum(upper, -_INFINITE)),
@@ -140,30 +143,31 @@ def _implied_bounds(matrix: Matrix) -> tuple[np.ndarray, np.ndarray]:
     A missing or very loose bound would say nothing about a variable's magnitude.
     """
     lower, upper = matrix.lower.copy(), matrix.upper.copy()
-    wanted = ~matrix.integer[matrix.column] & (matrix.value != 0)
-    touched = (matrix.row_sums(wanted) > 0)[matrix.row] & (matrix.value != 0)
-    row, column, value, wanted = (each[touched] for each in (matrix.row, matrix.column, matrix.value, wanted))
+    continuous = ~matrix.integer[matrix.column] & (matrix.value != 0)
+    touched = (matrix.row_sums(continuous) > 0)[matrix.row] & (matrix.value != 0)
+    row, column, value, continuous = (each[touched] for each in (matrix.row, matrix.column, matrix.value, continuous))
     # Each row is read as two of the form sum <= limit.
     limit = np.concatenate([matrix.row_upper, -matrix.row_lower])
     row = np.concatenate([row, row + len(matrix.row_lower)])
-    column, value, wanted = np.tile(column, 2), np.concatenate([value, -value]), np.tile(wanted, 2)
+    column, value, continuous = np.tile(column, 2), np.concatenate([value, -value]), np.tile(continuous, 2)
     limited = np.isfinite(limit)[row]
-    row, column, value, wanted = (each[limited] for each in (row, column, value, wanted))
-    own = np.flatnonzero(wanted)
-    own_row, own_column, own_value = row[own], column[own], value[own]
-    rising = own_value > 0
+    row, column, value, continuous = (each[limited] for each in (row, column, value, continuous))
+    target = np.flatnonzero(continuous)  # the entries whose variables get tighter bounds
+    target_row, target_column, target_value = row[target], column[target], value[target]
+    rising = target_value > 0
     for _ in range(_ROUNDS):
         before = np.maximum(np.abs(lower), np.abs(upper))
         least = value * np.where(value > 0, lower[column], upper[column])
         infinite = np.isinf(least)
         least[infinite] = 0
         least -= _BOUND_SLACK * np.abs(least)
-        others = np.bincount(row, least, len(limit))[own_row] - least[own]
-        implied = (limit[own_row] + _BOUND_SLACK * np.abs(limit[own_row]) - others) / own_value
-        known = np.bincount(row, infinite, len(limit))[own_row] == infinite[own]
+        # A row bounds a variable by its limit less the least that its other terms can be, if that is finite.
+        others = np.bincount(row, least, len(limit))[target_row] - least[target]
+        implied = (limit[target_row] + _BOUND_SLACK * np.abs(limit[target_row]) - others) / target_value
+        is_finite = np.bincount(row, infinite, len(limit))[target_row] == infinite[target]
         new_upper, new_lower = upper.copy(), lower.copy()
-        np.minimum.at(new_upper, own_column[known & rising], implied[known & rising])
-        np.maximum.at(new_lower, own_column[known & ~rising], implied[known & ~rising])
+        np.minimum.at(new_upper, target_column[is_finite & rising], implied[is_finite & rising])
+        np.maximum.at(new_lower, target_column[is_finite & ~rising], implied[is_finite & ~rising])
         possible = new_lower <= new_upper  # it is for the solver to find that there is no solution
         lower[possible], upper[possible] = new_lower[possible], new_upper[possible]
         if (np.maximum(np.abs(lower), np.abs(upper)) >= before / 2).all():
@@ -171,9 +175,12 @@ def _implied_bounds(matrix: Matrix) -> tuple[np.ndarray, np.ndarray]:
     return lower, upper
 
 
-def _sizes(matrix: Matrix, reach: np.ndarray) -> np.ndarray:
-    """By column, its size. One with no bound, or held at zero, takes the size at which it balances its rows."""
-    sizes = np.where(matrix.integer, 1.0, np.where(np.isfinite(reach), reach, 0.0))
+def _sizes(matrix: Matrix, max_abs: np.ndarray) -> np.ndarray:
+    """By column, its likely magnitude: 1 for an integer variable, and otherwise the largest that its bounds allow.
+
+    An unbounded variable, or one held at zero, takes the least size at which its term equals the rest of a row.
+    """
+    sizes = np.where(matrix.integer, 1.0, np.where(np.isfinite(max_abs), max_abs, 0.0))
     magnitude = np.abs(matrix.value)
     for _ in range(_ROUNDS):
         if sizes.all():
@@ -200,7 +207,7 @@ def _row_factors(matrix: Matrix, sizes: np.ndarray) -> np.ndarray:
     terms = np.abs(matrix.value) * sizes[matrix.column]
     largest = np.zeros(len(matrix.row_lower))
     np.maximum.at(largest, matrix.row, terms)
-    # A term that outweighs all the others together is a big M, and it is they that must be told apart.
+    # A term that outweighs all the others together is a big M. The row is then scaled by the other terms.
     others = matrix.row_sums(terms) - largest
     size = np.where(others > 0, np.clip(others, largest / BIG_M, largest), largest)
     size = np.where(size > 0, size, _limit_sizes(matrix))

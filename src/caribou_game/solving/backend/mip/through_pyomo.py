@@ -1,4 +1,8 @@
-"""Solve a scaled matrix with any solver other than HiGHS, by rebuilding it as a flat Pyomo model.
+"""Solve a scaled MIP with any solver other than HiGHS, by rebuilding it from its matrix as a Pyomo model.
+
+The inputs are the matrix, always of a maximisation, and a ``Request`` with the limits on time, gap and nodes. The model
+is *flat*: it has one vector of variables and one list of rows. A *modern* interface to a solver is one from
+``pyomo.contrib.solver``, and a *legacy* interface is one from ``pyomo.environ.SolverFactory``.
 
 Pyomo's interfaces differ in how they report the status and the bound. This module turns each report into a ``Reply``
 whose bound is valid, and reports no bound where it cannot be sure.
@@ -33,9 +37,9 @@ from caribou_game.solving.backend.solvers import Interface
 
 #: A solver that says "optimal" and gives no bound is taken to have stopped at this gap, the usual default.
 USUAL_GAP = 1e-4
-#: The longest time limit that every solver takes.
-_LONGEST = 1e6
-#: Logs round a bound to no fewer digits than this allows for.
+#: The longest time limit, in seconds, that every solver accepts.
+_MAX_SECONDS = 1e6
+#: The largest relative error of a bound that a solver has rounded for its log.
 _LOG_ROUNDING = 1e-6
 #: Pyomo captures the whole process's output while it solves, so solves in threads must take turns.
 _ONE_AT_A_TIME = threading.RLock()
@@ -59,17 +63,20 @@ def create(interface: Interface) -> Any:
 
 
 class ThroughPyomo:
-    """Solves the successive matrices of one reader."""
+    """Solves one model again and again, each time from the matrix that its ``reader`` last extracted from it."""
 
     def __init__(self, reader: MatrixReader, interface: Interface) -> None:
-        self.reader, self.interface = reader, interface
+        self.reader = reader
+        self.interface = interface
         # One object serves all solves, so that a licence is taken once. A legacy one would keep old options.
         self._modern_solver = create(interface) if interface.modern else None
 
     def solve(self, scaled: Scaled, request: Request) -> Reply:
         """Solve the reader's latest matrix."""
         model = self._flat_model(scaled)
-        interface = (self.interface.nonlinear if self.reader.left_out else None) or self.interface
+        interface = self.interface
+        if self.reader.left_out and interface.nonlinear:  # the model has nonlinear rows or special ordered sets
+            interface = interface.nonlinear
         options = dict(interface.defaults) | dict(request.options)
         if interface.nodes and request.nodes:
             options.setdefault(interface.nodes, request.nodes)
@@ -81,7 +88,8 @@ class ThroughPyomo:
             return _solve_legacy(interface, model, scaled, request, options)
 
     def _flat_model(self, scaled: Scaled) -> Any:
-        matrix, model = scaled.matrix, pyo.ConcreteModel()
+        matrix = scaled.matrix
+        model = pyo.ConcreteModel()
         model.x = pyo.Var(range(len(matrix.cost)))
         x = list(model.x.values())
         for variable, lower, upper, integer in zip(x, matrix.lower, matrix.upper, matrix.integer, strict=True):
@@ -100,24 +108,26 @@ class ThroughPyomo:
             if end > start and (lower > -math.inf or upper < math.inf):
                 body = total(matrix.value[start:end], matrix.column[start:end])
                 model.rows.add(body == lower if lower == upper else (lower, body, upper))
-        self._add_other_rows(model, scaled)
+        self._add_nonlinear_rows_and_sets(model, scaled)
         # Some interfaces fail on a model with no row or no cost, and some leave a constant out of their bound.
         model.one = pyo.Var(bounds=(0, 1))
         model.rows.add(model.one == 1)
-        costly = np.flatnonzero(matrix.cost)
-        goal = total(matrix.cost[costly], costly) + matrix.offset * model.one
+        in_objective = np.flatnonzero(matrix.cost)
+        goal = total(matrix.cost[in_objective], in_objective) + matrix.offset * model.one
         model.objective = pyo.Objective(expr=goal, sense=pyo.maximize)
         return model
 
-    def _add_other_rows(self, model: Any, scaled: Scaled) -> None:
+    def _add_nonlinear_rows_and_sets(self, model: Any, scaled: Scaled) -> None:
         """The rows that are not linear, and the special ordered sets, on the scaled columns."""
-        reader, x = self.reader, model.x
+        reader = self.reader
+        x = model.x
         if reader.nonlinear:
             unscaled = {id(v): float(scaled.units[j]) * x[j] for j, v in enumerate(reader.variables)}
         for row in reader.nonlinear:
             body = replace_expressions(row.body, unscaled, remove_named_expressions=True)
-            terms, factor = generate_standard_repn(body), 1.0
-            if terms.is_quadratic():
+            terms = generate_standard_repn(body)
+            factor = 1.0
+            if terms.is_quadratic():  # scale the row by its largest term
                 sizes = [
                     abs(value) * math.prod(scaled.sizes[variable.index()] for variable in variables)
                     for value, variables in (
@@ -138,56 +148,60 @@ def _solve_modern(solver: Any, model: Any, scaled: Scaled, request: Request, opt
     gaps = {"rel_gap": request.gap, "abs_gap": ABSOLUTE_GAP} if "rel_gap" in solver.config else {}
     results = solver.solve(
         model,
-        time_limit=min(max(request.clock.left, 0.01), _LONGEST),
+        time_limit=min(max(request.clock.left, 0.01), _MAX_SECONDS),
         solver_options=options,
         load_solutions=False,
         raise_exception_on_nonoptimal_result=False,
         **gaps,
     )
-    ending, condition = results.termination_condition, TerminationCondition
+    ending = results.termination_condition
+    condition = TerminationCondition
     if ending == condition.interrupted and not Clock().interrupted:
         signal.raise_signal(signal.SIGINT)  # the solver took the Ctrl-C for itself
     if ending in (condition.provenInfeasible, condition.infeasibleOrUnbounded):
         return without_solution(ending != condition.provenInfeasible, scaled.bounded)
     if ending in (condition.error, condition.unbounded, condition.licensingProblems):
         raise RuntimeError(f"it ended with '{ending.name}'")
-    bound = _number(results.objective_bound)
+    bound = _bound_or_infinity(results.objective_bound)
     if results.solution_status not in (SolutionStatus.optimal, SolutionStatus.feasible):
         return Reply(bound=bound)
     results.solution_loader.load_vars()
     point, value = _solution(model, scaled)
     finished = ending == condition.convergenceCriteriaSatisfied
     if finished and bound == math.inf:
-        bound = _at_gap(value, request.gap if gaps else USUAL_GAP, scaled)
+        bound = _bound_from_gap(value, request.gap if gaps else USUAL_GAP, scaled)
     return Reply(point, bound, finished)
 
 
 def _solve_legacy(interface: Interface, model: Any, scaled: Scaled, request: Request, options: dict[str, Any]) -> Reply:
-    condition, clock = pyo.TerminationCondition, request.clock
-    gap, keywords = USUAL_GAP, {}
+    condition = pyo.TerminationCondition
+    clock = request.clock
+    gap = USUAL_GAP
+    keywords = {}
     if interface.gap:
         gap = float(options.setdefault(interface.gap, request.gap / (1 + request.gap)))
     if interface.seconds:
-        options.setdefault(interface.seconds, math.ceil(min(clock.left, _LONGEST)))
+        options.setdefault(interface.seconds, math.ceil(min(clock.left, _MAX_SECONDS)))
     elif clock.limited:
-        keywords["timelimit"] = math.ceil(min(clock.left, _LONGEST))
+        keywords["timelimit"] = math.ceil(min(clock.left, _MAX_SECONDS))
     solver = create(interface)
     if isinstance(solver, PersistentSolver):
         solver.set_instance(model)
     results = solver.solve(model, options=options, load_solutions=False, **keywords)
-    ending, log = results.solver.termination_condition, str(getattr(solver, "_log", ""))
-    none_found = ending == condition.other and ("HAS NO " in log and "FEASIBLE SOLUTION" in log)
-    if ending in (condition.infeasible, condition.infeasibleOrUnbounded) or none_found:
-        # CBC says this of a model whose presolve it had no time to finish.
+    ending = results.solver.termination_condition
+    log = str(getattr(solver, "_log", ""))
+    log_says_infeasible = ending == condition.other and ("HAS NO " in log and "FEASIBLE SOLUTION" in log)
+    if ending in (condition.infeasible, condition.infeasibleOrUnbounded) or log_says_infeasible:
+        # CBC also reports as infeasible a model whose presolve it had no time to finish.
         return Reply() if clock.expired else without_solution(ending == condition.infeasibleOrUnbounded, scaled.bounded)
     failed = ending in (condition.error, condition.solverFailure, condition.internalSolverError)
-    # This interface calls a node limit, or a time limit without a solution, an error.
+    # The interface cplex_direct calls a node limit, or a time limit without a solution, an error.
     if ending in (condition.unbounded, condition.licensingProblems, condition.invalidProblem) or (
         failed and interface.name != "cplex_direct"
     ):
         raise RuntimeError(f"it ended with '{ending}'")
     finished = ending in (condition.optimal, condition.globallyOptimal) or "MIP GAP TOLERANCE REACHED" in log
-    reported = _number(results.problem.upper_bound) if interface.bound_from == "results" else math.inf
+    reported = _bound_or_infinity(results.problem.upper_bound) if interface.bound_from == "results" else math.inf
     if len(results.solution) and ending != condition.intermediateNonInteger:
         results.solver.status = pyo.SolverStatus.ok
         results.solution(0).status = LegacySolutionStatus.feasible
@@ -197,15 +211,15 @@ def _solve_legacy(interface: Interface, model: Any, scaled: Scaled, request: Req
     point, value = _solution(model, scaled)
     if finished:
         credible = value - _LOG_ROUNDING * max(abs(value), 1) <= reported < math.inf
-        return Reply(point, reported if credible else _at_gap(value, gap, scaled), True)
+        return Reply(point, reported if credible else _bound_from_gap(value, gap, scaled), True)
     if interface.bound_in_log and (logged := re.findall(interface.bound_in_log, log)):
-        reported = _number(logged[-1]) * (1 + _LOG_ROUNDING)
-    # After a time-out, some interfaces get the sign of a maximum's bound wrong, and some give the solution.
+        reported = _bound_or_infinity(logged[-1]) * (1 + _LOG_ROUNDING)
+    # After a time-out, some interfaces get the sign of a maximum's bound wrong, and some give the incumbent's value.
     unproved = not scaled.matrix.integer.any() or abs(reported) <= abs(value) * (1 + 2 * _LOG_ROUNDING)
     return Reply(point, math.inf if unproved else abs(reported))
 
 
-def _number(bound: Any) -> float:
+def _bound_or_infinity(bound: Any) -> float:
     """A reported bound, or infinity for the many ways of reporting none."""
     try:
         return float(bound) if abs(float(bound)) < 1e19 else math.inf
@@ -213,7 +227,7 @@ def _number(bound: Any) -> float:
         return math.inf
 
 
-def _at_gap(value: float, gap: float, scaled: Scaled) -> float:
+def _bound_from_gap(value: float, gap: float, scaled: Scaled) -> float:
     """The bound that follows from a relative gap, be it measured against the solution or the bound."""
     return value + abs(value) * gap / max(1 - gap, 1e-9) if scaled.matrix.integer.any() else value
 

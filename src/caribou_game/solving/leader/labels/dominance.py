@@ -1,9 +1,11 @@
 """The dominance test of label setting, for a knapsack whose weight has both a lower and an upper limit.
 
-In go the labels of one stage; out come the numbers of those worth extending. With a single limit, a label is
-dominated by one that is lighter and worth as much. With two limits it takes two labels that are worth as much, one
-lighter and one heavier, whose weights differ by no more than the limits do. Whatever completes the dominated label
-within the limits then completes at least one of those two.
+A label is a partial solution, whose weight is the share of the area that it protects. The input is the labels of one
+stage, and the output is the indices of those worth extending.
+
+With a single limit, a label is dominated by one that is lighter and worth at least as much. With two limits it takes
+two such labels, one lighter and one heavier, whose weights differ by no more than the limits do. Whatever completes the
+dominated label within the limits then completes at least one of those two.
 """
 
 from __future__ import annotations
@@ -14,7 +16,7 @@ import numpy as np
 def undominated(
     states: list[np.ndarray], share: np.ndarray, value: np.ndarray, band: tuple[float, float]
 ) -> np.ndarray:
-    """The numbers of the labels to keep.
+    """The indices of the labels to keep.
 
     ``share`` is each label's weight, and ``band`` holds the limits on the final weight. Only labels that agree in
     every array of ``states`` are compared.

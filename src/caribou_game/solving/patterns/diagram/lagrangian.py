@@ -3,6 +3,10 @@
 The inputs are a decision diagram and the affine functions that make up the objective and the constraints. The outputs
 are a multiplier for each function, and the upper bound that they prove.
 
+Each path of the diagram is a *pattern*, a 0-1 vector of protected patches, and the functions are affine in it. The
+objective is a sum over *groups* of functions, of the minimum in each group. Typically a group holds the Benders
+optimality cuts on one company's revenue. The functions that are constraints must not be negative.
+
 Take any non-negative multipliers that add up to 1 within each group of the objective. The weighted sum of all the
 functions is then at least the objective of every feasible pattern. It is affine, so its maximum over the diagram is a
 plain longest path. A Dantzig-Wolfe master LP over the paths found so far gives the multipliers as its duals, and the
@@ -21,8 +25,8 @@ from caribou_game.solving.patterns.diagram.affine import AffineFunctions
 from caribou_game.solving.patterns.diagram.paths import Diagram
 from caribou_game.solving.patterns.problem import FEASIBILITY_TOLERANCE
 
-#: The cost of the master's artificial variable, as a multiple of the objective's span. That variable keeps the LP
-#: feasible, and its cost caps the multipliers of the constraints.
+#: The cost of the master's artificial variable, as a multiple of the objective's span (the most that it can differ
+#: between patterns). That variable keeps the LP feasible, and its cost caps the multipliers of the constraints.
 VIOLATION_PENALTY = 1e3
 #: Column generation stops at this relative gap. The label-setting search that follows does not need optimal duals.
 DUAL_TOLERANCE = 2e-4
@@ -96,7 +100,8 @@ class _RestrictedMaster:
         lp.setOptionValue("presolve", "off")
         lp.setOptionValue("simplex_strategy", 4)  # primal simplex, as a new column leaves the basis feasible
         lp.changeObjectiveSense(highspy.ObjSense.kMaximize)
-        lower, upper = np.r_[np.zeros(count), 1], np.r_[np.full(count, math.inf), 1]
+        lower = np.r_[np.zeros(count), 1]
+        upper = np.r_[np.full(count, math.inf), 1]
         no_entries = np.zeros(0, dtype=np.int32)
         lp.addRows(count + 1, lower, upper, 0, no_entries, no_entries, np.zeros(0))
         for group in functions.groups:
@@ -116,7 +121,8 @@ class _RestrictedMaster:
         self.lp.run()
         groups = self.functions.groups
         span = self.functions.span or 1.0
-        multipliers = np.nan_to_num(-np.array(self.lp.getSolution().row_dual[:-1])).clip(0) * span / self.scale
+        duals = -np.array(self.lp.getSolution().row_dual[:-1])  # without the convexity row
+        multipliers = np.nan_to_num(duals).clip(0) * span / self.scale
         for group in groups:
             total = multipliers[group].sum()
             multipliers[group] = multipliers[group] / total if total else 1 / len(group)
