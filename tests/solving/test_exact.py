@@ -12,6 +12,7 @@ import caribou_game as cg
 
 @pytest.mark.parametrize("method", ["auto", "direct", "paper", "decomposed"])
 @pytest.mark.parametrize("name", ["tiny-1", "tiny-2", "tiny-3"])
+@pytest.mark.slow
 def test_methods_match_the_stored_optima(name, method):
     landscape = cg.read_landscape(DATA / name)
     for case in json.loads((DATA / name / "expected.json").read_text()):
@@ -32,6 +33,7 @@ def test_a_loose_decomposed_solve_brackets_the_optimum(name):
 
 @pytest.mark.parametrize(("seed", "method"), [(0, "decomposed"), (1, "decomposed"), (2, "direct"), (3, "paper")])
 @pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.slow
 def test_random_landscapes_match_enumeration(shape, seed, method):
     landscape = random_landscape(seed, shape)
     truth, target = Enumeration(landscape), (0.35, 0.6)[seed % 2]
@@ -83,6 +85,7 @@ def test_ties_go_to_the_regulator_on_the_fast_path(medium):
 
 @pytest.mark.parametrize("method", ["decomposed", "direct", "paper"])
 @pytest.mark.parametrize("lack", ["edges", "sites", "one FMU's sites", "habitat", "neighbours"])
+@pytest.mark.slow
 def test_bare_landscapes(lack, method):
     full = random_landscape(0, tolerance=0.2)
     one = full.patches.query("anchor")[:1]

@@ -23,6 +23,7 @@ def scaled(landscape, money=1.0, area=1.0, habitat=1.0):
 
 @pytest.mark.parametrize("method", ["auto", "decomposed", "direct", "paper"])
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_units_change_no_optimum_and_falsify_no_bound(seed, method):
     rng = random.Random(f"{seed}{method}")
     landscape = random_landscape(seed, rng.choice(SHAPES), min_supply=rng.choice([0, 0, 5000]))

@@ -24,6 +24,7 @@ def solver(request):
 
 
 @pytest.mark.parametrize("method", ["direct", "decomposed"])
+@pytest.mark.slow
 def test_optima(tiny, solver, method):
     for case in CASES:
         result = cg.solve(tiny, case["problem"], 0.35, gap=0, solver=solver, method=method, time_limit=600)
