@@ -1,7 +1,8 @@
 """The single-level problems, in which the regulator itself picks the protected patches: 1, 3, 5, 7 and the frontier.
 
-In go a landscape, a problem and a target share to protect. The portfolio finds the best *pattern*, the set of protected
-patches. Each company then gets the best harvest that the pattern and the rules allow, and out comes an :class:`Answer`.
+In go a landscape, a problem and a target share to protect. A portfolio of solvers finds the best *pattern*, the set of
+protected patches. Each company then gets the best harvest that the pattern and the rules allow. The pattern and the
+harvests together are a *plan*, which comes out in an :class:`Answer`.
 
 Problems 1 and 3 maximise habitat, with the target set for the whole range or for each forest management unit (FMU).
 Problem 5 adds that all companies lose an equal share of their revenue, which may make some *withhold* timber that they
@@ -48,7 +49,8 @@ class Regulator:
     """One problem at one target.
 
     ``unprotected`` holds each FMU's best harvest with nothing protected, against which losses are measured.
-    ``weight`` is the frontier's weight on revenue, and ``hook`` adds constraints to those of the user's own hook.
+    ``weight`` is the frontier's weight on revenue, and a *hook* is a function that adds constraints to the model.
+    ``hook`` is applied after the user's hook in the options.
     """
 
     def __init__(
@@ -235,8 +237,8 @@ class Regulator:
         portfolio = Portfolio(options.replace(method="auto", gap=max(options.gap, 0.01)))
 
         def attempt(build: Build) -> SearchResult:
-            own_clock = Clock(DIAGNOSIS_SECONDS if clock.limited else None)
-            return portfolio.solve(build, own_clock, effort=DIAGNOSIS_EFFORT, withhold=self.withhold)
+            diagnosis_clock = Clock(DIAGNOSIS_SECONDS if clock.limited else None)
+            return portfolio.solve(build, diagnosis_clock, effort=DIAGNOSIS_EFFORT, withhold=self.withhold)
 
         if self.problem == 5:
             loose = landscape.with_settings(loss_tolerance=1)

@@ -44,7 +44,7 @@ class Outcome:
     #: A proved upper bound. It is minus infinity if the model is infeasible.
     bound: float = math.inf
     #: Whether the solver said that it had met the gap, or that there is no solution, so that asking again is
-    #: pointless. Unlike ``bound``, it is no proof, and is also given under options that are not safe.
+    #: pointless. It is no proof: it is also set under solver options that make the solver's bounds unreliable.
     finished: bool = False
 
     @property
@@ -117,7 +117,8 @@ class Session:
         from caribou_game.solving.backend.mip.reader import MatrixReader  # it loads Pyomo
 
         self.model, self.options = model, options
-        self._reader, self._relaxed = MatrixReader(model), False
+        self._reader = MatrixReader(model)
+        self._relaxed = False
         interface = _interface(options.solver)
         self._solver: Highs | ThroughPyomo = (
             Highs(self._reader, proving)
@@ -144,7 +145,8 @@ class Session:
                 return Outcome()
         except (ValueError, ArithmeticError) as error:  # such as a parameter without a value
             raise SolverError(f"The model cannot be given to a solver: {error}") from error
-        scaled, variables = scale(matrix), self._reader.variables
+        scaled = scale(matrix)
+        variables = self._reader.variables
         if self._relaxed:
             continuous = dataclasses.replace(scaled.matrix, integer=np.zeros_like(matrix.integer))
             scaled = dataclasses.replace(scaled, matrix=continuous)
@@ -161,9 +163,9 @@ class Session:
         if reply.point is not None:
             value = _objective(scaled, reply.point)
             bound = value if bound < value + NEGLIGIBLE else bound
-            for variable, own in zip(variables, (reply.point * scaled.units).tolist(), strict=True):
+            for variable, unscaled in zip(variables, (reply.point * scaled.units).tolist(), strict=True):
                 if not variable.fixed:
-                    variable.set_value(own, skip_validation=True)
+                    variable.set_value(unscaled, skip_validation=True)
         return Outcome(
             None if value is None else value * scaled.objective_unit,
             (bound + scaled.bound_allowance) * scaled.objective_unit if self.options.proves else math.inf,
@@ -213,6 +215,7 @@ def _is_feasible(matrix: Matrix, point: np.ndarray) -> bool:
     """Whether ``point`` satisfies integrality and the rows, within the tolerance."""
     terms = matrix.value * point[matrix.column]
     total = matrix.row_sums(terms)
-    room = _CHECK_TOLERANCE * (1 + matrix.row_sums(np.abs(terms) + np.abs(matrix.value)))
+    tolerance = _CHECK_TOLERANCE * (1 + matrix.row_sums(np.abs(terms) + np.abs(matrix.value)))
     whole = np.abs(point - point.round())[matrix.integer] <= _CHECK_TOLERANCE
-    return bool(whole.all() and (total >= matrix.row_lower - room).all() and (total <= matrix.row_upper + room).all())
+    rows_hold = (total >= matrix.row_lower - tolerance) & (total <= matrix.row_upper + tolerance)
+    return bool(whole.all() and rows_hold.all())

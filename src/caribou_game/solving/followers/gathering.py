@@ -1,6 +1,9 @@
 """The first step of backward induction: collect every follower's response to each level that the leader may set.
 
-In go *questions*, each a kind of response, a forest management unit (FMU) and a protection level. Out come verified
+A follower is the company that harvests one forest management unit (FMU). A *level* is the share of its FMU that it must
+protect, and its *response* is a plan: the patches that it then protects, with its harvest schedule.
+
+In go *questions*, each of which names a kind of response (see ``follower.Kind``), an FMU and a level. Out come verified
 responses. A response is taken from memory or from the cache on disk if it is there. The other questions are independent
 of each other, so they are batched into tasks and solved in parallel.
 """
@@ -45,7 +48,10 @@ PROOF_PASSES = ((USUAL, ("unprotected", "best", "most", "least")), (UNLIMITED, (
 
 
 class Followers:
-    """The companies of one landscape. Each question is answered once, and a stored ``grid`` may answer some."""
+    """The companies of one landscape. Each question is answered once.
+
+    ``grid`` holds responses by FMU and level from an earlier run, which are reused where they are good enough.
+    """
 
     def __init__(self, landscape: Landscape, options: Options, grid: FollowerGrid | None = None) -> None:
         self.landscape = landscape
@@ -54,6 +60,7 @@ class Followers:
         self.fingerprints = {fmu: fingerprint(unit) for fmu, unit in self.units.items()}
         self.cache = Cache(options.cache if options.follower_hook is None else False)
         self.workers = Workers(options.jobs, options.executor)
+        #: By FMU, the key under which a process keeps that FMU's data from one task to the next.
         self._tokens = {fmu: uuid.uuid4().hex for fmu in self.units}
         self.known: dict[Question, Response] = {}
         if grid is not None:
@@ -73,11 +80,16 @@ class Followers:
                 )
                 had_full_effort = grid.options["gap"] <= self.options.gap and not response.cut_short
                 if is_proved or had_full_effort:
-                    status = response.status if not response.has_plan else "optimal" if is_proved else "feasible"
+                    status = response.status
+                    if response.has_plan:
+                        status = "optimal" if is_proved else "feasible"
                     self.known[kind, response.fmu, response.level] = dataclasses.replace(response, status=status)
 
     def _fits_hook(self, response: Response) -> bool:
-        """Whether a response was solved under this call's hook. One that does not say is trusted only without one."""
+        """Whether a stored response was solved under the present ``follower_hook``, the user's added constraints.
+
+        A response that records another hook is an error. One with no record fits only if there is no hook now.
+        """
         hook = FollowerProblem(self.units[response.fmu], response.level, self.options.follower_hook).hook_digest
         if response.hook is not None and response.hook != hook:
             how = "without the" if not response.hook else "with another" if hook else "with a"
@@ -88,9 +100,9 @@ class Followers:
 
     def grid(self, levels: Sequence[float], clock: Clock, around: float = 0.5) -> FollowerGrid:
         """Every FMU's response to ``levels``. Those nearest ``around`` are solved first, in case time runs out."""
-        wanted = [(fmu, level) for fmu in self.units for level in levels]
+        fmu_levels = [(fmu, level) for fmu in self.units for level in levels]
         baselines: list[Question] = [("unprotected", fmu, 0.0) for fmu in self.units]
-        answers = self.answer(baselines + [("best", fmu, level) for fmu, level in wanted], clock, around=around)
+        answers = self.answer(baselines + [("best", fmu, level) for fmu, level in fmu_levels], clock, around=around)
         if clock.interrupted and any(response.has_plan for response in answers[len(baselines) :]):
             # The work so far is lost unless every FMU has some response near the target.
             nearest = min(levels, key=lambda level: abs(level - around))
@@ -98,9 +110,9 @@ class Followers:
                 ("best", fmu, nearest) for fmu in self.units if not self.known["best", fmu, nearest].has_plan
             ]
             last_clock = Clock(LAST_SECONDS, ignores_interrupts=True)
-            self._solve(missing, len(missing), last_clock, here=True, effort=FIRST_PLAN, around=around)
+            self._solve(missing, len(missing), last_clock, in_this_process=True, effort=FIRST_PLAN, around=around)
         return FollowerGrid(
-            responses=[self.known["best", fmu, level] for fmu, level in wanted],
+            responses=[self.known["best", fmu, level] for fmu, level in fmu_levels],
             unprotected=self.unprotected(clock),
             fingerprints=self.fingerprints,
             options=self.options.record(),
@@ -109,7 +121,7 @@ class Followers:
         )
 
     def unprotected(self, clock: Clock) -> dict[str, Response]:
-        """By FMU, its best harvest with nothing protected. Without one for each there is no plan at all."""
+        """By FMU, its best harvest with nothing protected. It raises an error if some FMU has none."""
         answers = self.answer([("unprotected", fmu, 0.0) for fmu in self.units], clock, here=True)
         if reasons := [f"{r.fmu}: {r.reason}." for r in answers if r.status == "infeasible"]:
             raise Infeasible(" ".join(["No harvest schedule keeps the rules, whatever is protected.", *reasons]))
@@ -148,13 +160,14 @@ class Followers:
         return [self.known[question] for question in questions]
 
     def _solve(
-        self, questions: list[Question], total: int, clock: Clock, here: bool, effort: Effort, around: float
+        self, questions: list[Question], total: int, clock: Clock, in_this_process: bool, effort: Effort, around: float
     ) -> None:
         """Solve ``questions`` and keep each response that improves on the known one. Progress counts to ``total``."""
         if not questions:
             return
         options = self.options.replace(executor=None, hook=None, progress=None)
-        seconds = clock.left * (1 if here else self.workers.jobs) / len(questions) if clock.limited else math.inf
+        jobs = 1 if in_this_process else self.workers.jobs
+        seconds = clock.left * jobs / len(questions) if clock.limited else math.inf
         tasks = []
         for kind, fmu, levels in self._batches(questions, around if clock.limited else None):
             best = {
@@ -169,7 +182,7 @@ class Followers:
         step = step.replace("Solving", "Proving") if any(question in self.known for question in questions) else step
         done = total - len(questions)
         self.options.tell(step, done, total)
-        for k, response in self.workers.run(tasks, clock, here, responses):
+        for k, response in self.workers.run(tasks, clock, in_this_process, responses):
             question = (tasks[k].kind, response.fmu, response.level)
             done += 1
             if _quality(response) >= _quality(self.known.get(question, response)):
@@ -183,8 +196,8 @@ class Followers:
     def _batches(self, questions: list[Question], around: float | None) -> list[Batch]:
         """Neighbouring levels of one FMU together, in the order in which to solve them.
 
-        With ``around``, the levels near it come first. Otherwise the largest FMUs and their slow, high levels do, so
-        that the workers finish together.
+        With ``around``, the levels nearest that value come first. Otherwise the largest FMUs and their high levels
+        come first: they are the slowest, and starting them early lets the workers finish together.
         """
         asked: dict[tuple[Kind, str], list[float]] = {}
         for kind, fmu, level in dict.fromkeys(questions):

@@ -1,4 +1,13 @@
-"""Turn the leader's optimum into an answer: apply its wish for fairness, state the bound, and list the alternatives."""
+"""The last step of the Stackelberg game: turn the solution of the leader's problem into an :class:`Answer`.
+
+The leader sets each forest management unit (FMU) a *level*, the share that its company must protect. The *menu* holds
+the companies' best responses to the levels, and a *pick* takes one response for each FMU. A company's *loss* is the
+share of its revenue that it gives up. *Extra pieces* are connected components of land beyond the number allowed.
+
+In go the leader's best pick and its bound. A second, lexicographic stage minimises the largest loss, either to break
+ties or within a slack on the leader's objective. Out come the final pick, a valid bound, the Pareto-optimal
+alternatives and the warnings.
+"""
 
 from __future__ import annotations
 
@@ -38,15 +47,17 @@ class Decision:
     def slack(self) -> float:
         """The share of its objective that the leader gives up for a smaller largest loss."""
         settings = self.leader.menu.landscape.settings
-        if self.leader.rules.problem == 4:
+        if self.leader.rules.problem == 4:  # problem 4 gives every company the same level
             return 0.0
         return settings.habitat_slack or (math.inf if settings.fair_leader else 0.0)
 
 
 def describe(decision: Decision, responses: Responses, time: TimeShares) -> Answer:
-    """The answer that a decision with a plan gives."""
-    leader, menu, rules = decision.leader, decision.leader.menu, decision.leader.rules
-    landscape, warnings = menu.landscape, responses.warnings()
+    """The answer for a ``decision``, which must have an incumbent."""
+    leader = decision.leader
+    menu, rules = leader.menu, leader.rules
+    landscape = menu.landscape
+    warnings = responses.warnings()
     proved = all(response.settled for response in responses.best + responses.offered)
     if 0 < decision.slack < math.inf and not decision.result.is_proved(0.0):
         proved = False
@@ -55,9 +66,11 @@ def describe(decision: Decision, responses: Responses, time: TimeShares) -> Answ
     pick, bound = _fairest(decision, time.for_leader(0.5))
     fewest_pieces = decision.result.fewest_pieces
     if missing := responses.missing(menu):
-        # The leader saw only a part of its menu, so its own bound gives way to one that holds for any pattern.
-        any_pattern = 1.0 if decision.slack else habitat_ceiling(landscape, rules.target, landscape.worth)
-        bound, fewest_pieces, proved = max(any_pattern, bound), 0, False
+        # The leader saw only a part of its menu, so its bound is replaced by one that holds whatever is protected.
+        general_bound = 1.0 if decision.slack else habitat_ceiling(landscape, rules.target, landscape.worth)
+        bound = max(general_bound, bound)
+        fewest_pieces = 0
+        proved = False
         warnings.append(
             f"There was no time for these followers, so the leader could not choose them: {listing(missing)}."
         )
@@ -85,9 +98,10 @@ def describe(decision: Decision, responses: Responses, time: TimeShares) -> Answ
 
 
 def _fairest(decision: Decision, clock: Clock) -> tuple[Pick, float]:
-    """The leader's final pick and its bound. With a slack, the objective is the share of revenue that all keep.
+    """The leader's final pick and its bound.
 
-    Without one, fairness only breaks a tie.
+    With a slack, the value and the bound refer to 1 minus the largest loss. Without a slack, they refer to the leader's
+    objective, and the largest loss only breaks ties.
     """
     optimum, bound = pick_of(decision.result), decision.result.bound
     pick, least_loss = decision.leader.fairest(optimum, decision.slack, clock)
@@ -97,7 +111,10 @@ def _fairest(decision: Decision, clock: Clock) -> tuple[Pick, float]:
 
 
 def _alternatives(leader: Leader, pick: Pick, clock: Clock, warnings: list[str]) -> list[Pick]:
-    """The Pareto-optimal picks in habitat and largest loss. It warns if some are missing, or ``assign`` adds pieces."""
+    """The Pareto-optimal picks in habitat and largest loss.
+
+    A warning is added if the list is incomplete, or if levels that the user fixed with ``assign`` cause extra pieces.
+    """
     picks, complete = leader.choices(pick.extra_pieces, clock)
     if not complete:
         cause = "There was no time to list" if clock.expired else "The effort limit did not allow listing"

@@ -1,4 +1,13 @@
-"""Share a user's time limit among the steps of the game. Without a time limit, none of these clocks has a deadline."""
+"""Share a user's time limit among the steps of the Stackelberg game.
+
+In goes the clock of the whole solve, and out comes a clock for each step. Without a time limit, none has a deadline.
+The steps are:
+
+- the *grid*: the followers' best responses to the initial *levels*, the shares that they may be told to protect;
+- the *refinements*: rounds of responses to more finely spaced levels;
+- the leader's choice among the responses;
+- the *habitat ranges*: the least and the most habitat that each follower might protect at nearly its best revenue.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +23,7 @@ LAST_SECONDS = 2.0
 
 
 class TimeShares:
-    """The clocks for the steps of one game, which has the clock ``whole`` and so many rounds of finer levels."""
+    """The clocks for the steps of one game, with the overall clock ``whole`` and ``refinements`` rounds."""
 
     def __init__(self, whole: Clock, refinements: int, settings: Settings) -> None:
         self.whole, self.limited = whole, whole.limited
@@ -24,7 +33,7 @@ class TimeShares:
         self._grid_share = 1 / (1 + REFINEMENT * refinements + HABITAT_RANGES * bool(settings.revenue_slack))
 
     def for_grid(self) -> Clock:
-        """The clock for the responses to the landscape's own levels."""
+        """The clock for the responses to the initial levels."""
         return self.followers.share(self._grid_share)
 
     def for_refinement(self, done: int) -> Clock:
@@ -32,7 +41,7 @@ class TimeShares:
         return self.followers.share(1 / (self._refinements - done + 1))
 
     def for_leader(self, share: float = 1.0) -> Clock:
-        """The clock for a solve of the leader's problem, which may take that share of the time left."""
+        """The clock for a solve of the leader's problem, which may take ``share`` of the time left."""
         clock = self.whole.share(share)
         if not (clock.limited or clock.expired):
             return clock

@@ -1,8 +1,10 @@
 """The restricted master LP of the Dantzig-Wolfe decomposition, solved by the revised primal simplex method.
 
-A column is a schedule of the whole forest management unit, given by its totals: each period's volume, the ending age
-and the revenue. The LP finds the convex combination of columns that earns most and meets the linking rows, such as
-even flow. Columns go in. The objective value, the duals of the linking rows and the columns' weights come out.
+A column is a harvest schedule of a whole forest management unit (FMU), given by its totals: each period's volume, the
+forest's age at the end, and the revenue. The LP finds the convex combination of columns that earns most and meets the
+linking rows, such as even flow, which keeps each period's volume near the peak volume.
+
+Columns go in. The objective value, the duals of the linking rows and the columns' weights come out.
 
 The LP has a few dozen dense rows and is solved again after every new column. At that size the overhead of a call to
 HiGHS exceeds the whole work of the compiled method here, so HiGHS takes over only if that method fails. No bound

@@ -4,8 +4,9 @@ A *pattern*, which says for each patch whether it is protected, goes in. An incu
 revenue come out. The LP relaxation gives the bound and the Benders cuts (see ``column_generation``). Numbered
 *attempts* of growing cost then look for a schedule, until the gap is closed or the caller's effort limit is reached:
 
-- With whole sites, the first attempts are runs of simulated annealing. Later ones solve a MIP with ever more nodes
-  and prescriptions (sequences of harvests), and tighten the bound if that MIP holds all the prescriptions.
+- With whole sites, each site (a forest stand) follows one *prescription*, a sequence of harvests. The first attempts
+  are runs of simulated annealing. Later ones solve a MIP with ever more nodes and prescriptions, and tighten the bound
+  if that MIP holds all the prescriptions.
 - Where sites may be split among prescriptions, the first attempt takes the LP's solution. Later ones call the solver.
 
 Effort is counted in attempts, so a result depends on the clock only if that has a deadline or is interrupted.
@@ -58,6 +59,7 @@ MIN_LP_TOLERANCE_WHOLE_SITES = 1e-6
 class HarvestSolution:
     """The incumbent schedule of a pattern, if any, its revenue, and an upper bound on revenue. Money is in millions."""
 
+    #: The schedule: the prescription that each site follows.
     choice: Choice | None = None
     revenue: float = -math.inf
     #: It is minus infinity if the pattern is proved to have no feasible schedule.
@@ -123,7 +125,7 @@ class HarvestSubproblem:
         relaxed = self.relax(protected)
         if relaxed is None or not needed or not best.revenue < needed <= best.bound:
             return best
-        if best.bound - needed <= self.tolerance * abs(needed):  # a tighter LP may prove that it is out of reach
+        if best.bound - needed <= self.tolerance * abs(needed):  # a tighter LP may prove ``needed`` unattainable
             relaxed = self.lp.relax(protected, MIN_LP_TOLERANCE_WHOLE_SITES) or relaxed
             best = replace(best, bound=max(min(best.bound, relaxed.bound), best.revenue))
         search = _ScheduleSearch(self, protected, relaxed, math.inf, best)

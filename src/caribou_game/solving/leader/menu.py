@@ -1,7 +1,9 @@
 """The leader's menu: the data of its multiple-choice knapsack, as arrays.
 
-In go the companies' best responses. Each one that has a plan is an *offer*, an item of the knapsack, and each FMU is
-a class of items. A *pick* takes one offer from every FMU. Out come each offer's figures, and each pick's plan.
+Each forest management unit (FMU) has one company, which the leader sets a *level*, the share that it must protect.
+In go the companies' best responses to the levels. Each feasible one is an *offer*, an item of the knapsack, and each
+FMU is a class of items. A *pick* takes one offer from every FMU. Out come each offer's area, habitat and revenue, and
+each pick's *plan*: the patches that it protects over the whole landscape, with their objective value.
 """
 
 from __future__ import annotations
@@ -46,22 +48,22 @@ class Menu:
         self.revenue = np.array([r.revenue for r in self.responses])
         #: By FMU, its offers.
         self.of_fmu = [np.flatnonzero(self.owner == k) for k in place.values()]
-        #: By offer and patch of the range, whether it is protected.
+        #: By offer and patch of the whole landscape, whether the offer protects the patch.
         self.patterns = np.zeros((len(self.responses), len(landscape.patches)), dtype=bool)
         position = {patch: j for j, patch in enumerate(landscape.patch_ids)}
         for pattern, response in zip(self.patterns, self.responses, strict=True):
             pattern[[position[patch] for patch in response.protected]] = True
-        #: The share of the range's area that an offer protects.
+        #: The share of the landscape's area that an offer protects.
         self.share = self.total(landscape.area) / landscape.area.sum()
         self.habitat = self.total(landscape.habitat)
         #: Habitat plus the other species' habitat at their weights.
         self.worth = self.total(landscape.worth)
         # As in a result: the best revenue known with nothing protected is at least the offer's own.
-        most = np.maximum([baseline[r.fmu] for r in self.responses], self.revenue)
-        #: Whether the FMU has revenue to lose. If not, its loss is 0 and equal loss leaves it out.
-        self.at_stake = most > 0
+        best_revenue = np.maximum([baseline[r.fmu] for r in self.responses], self.revenue)
+        #: Whether the FMU has revenue to lose. If not, its loss is 0 and the rule of equal losses ignores it.
+        self.at_stake = best_revenue > 0
         #: The share of its FMU's revenue that an offer gives up.
-        self.loss = 1 - np.divide(self.revenue, most, out=np.ones(len(most)), where=self.at_stake)
+        self.loss = 1 - np.divide(self.revenue, best_revenue, out=np.ones(len(best_revenue)), where=self.at_stake)
 
     def total(self, amounts: np.ndarray) -> np.ndarray:
         """By offer, the sum of ``amounts`` over the patches that it protects."""
@@ -127,5 +129,5 @@ class Menu:
             "largest_loss": self.loss[offers].max(axis=1),
             "protected_share": self.share[offers].sum(axis=1),
         }
-        levels = {f"level_{fmu}": self.level[own] for fmu, own in zip(self.landscape.fmus, offers.T, strict=True)}
+        levels = {f"level_{fmu}": self.level[taken] for fmu, taken in zip(self.landscape.fmus, offers.T, strict=True)}
         return pd.DataFrame(figures | levels)

@@ -1,7 +1,9 @@
 """The connectivity constraints of a problem: the graph, the fixed patches, and the pieces that are allowed.
 
+The graph's nodes are patches of land. A *pattern* says which are protected, and the others are *open* to harvest.
 A *piece* is a connected component of the protected or of the open patches. A *part* is a connected component of the
-whole graph. Pieces beyond those allowed are *extra*, and a plan has as few of them as it can.
+whole graph. Pieces beyond those allowed are *extra*, and the solvers minimise their number before anything else.
+This module counts a pattern's extra pieces, and gives a lower bound on that count for all patterns.
 """
 
 from __future__ import annotations
@@ -23,13 +25,14 @@ class ConnectivityConstraints:
     must_protect: np.ndarray
     #: How many open pieces, and how many protected ones, are allowed before any counts as extra.
     free_pieces: tuple[int, int]
-    #: Under road access, the entries: every open piece must hold one.
+    #: Under the road-access rule, the patches where a road enters. Every open piece must hold one.
     entries: np.ndarray | None = None
 
     @cached_property
     def fewest_by_part(self) -> list[tuple[np.ndarray, int, int]]:
         """Each part of the graph, with the fewest open and protected pieces that its fixed patches allow."""
-        part_of, parts = np.zeros(self.graph.size, dtype=np.int64), self.graph.pieces()
+        parts = self.graph.pieces()
+        part_of = np.zeros(self.graph.size, dtype=np.int64)
         for number, part in enumerate(parts):
             part_of[part] = number
         forced = [

@@ -1,7 +1,11 @@
-"""Explain why there is no plan, and say what is attainable instead.
+"""Explain why a problem is infeasible, and say what is attainable instead.
 
 The method is to relax one rule at a time and solve again. In goes a problem that is proved infeasible; out comes a
 sentence for the user. Each solve is limited by its nodes, so the sentence does not depend on the machine's speed.
+
+The *area rule* keeps the protected share of the area within a *band* round a target. For the company of one forest
+management unit (FMU), that target is called its *level*. *Locks* fix patches as protected or open, and *anchors* are
+patches that a company must protect. A *plan* is a feasible solution.
 """
 
 from __future__ import annotations
@@ -31,19 +35,24 @@ Rebuild = Callable[[Landscape, Formulation], Model]
 
 
 def why_no_harvest(prescriptions: Prescriptions, supply: bool = False) -> str:
-    """Why an FMU has no schedule at all, if that is plain; with ``supply``, given that it has none."""
+    """Why an FMU has no feasible harvest schedule, or an empty string if its settings show no cause.
+
+    Pass ``supply`` only if the FMU is known to have no schedule. The remaining cause is then ``min_supply``, and
+    bisection on the harvest LP finds how much supply is sustainable.
+    """
     settings = prescriptions.settings
     if (spare := prescriptions.totals(prescriptions.untouched)[AGE]) < -1e-7:
-        reached = math.floor(10 * (settings.min_ending_age + spare)) / 10
-        wanted = settings.min_ending_age
-        return f"with no cut at all its mean ending age is {reached:g}, so min_ending_age cannot be {wanted:g}"
+        uncut_age = math.floor(10 * (settings.min_ending_age + spare)) / 10
+        required = settings.min_ending_age
+        return f"with no cut at all its mean ending age is {uncut_age:g}, so min_ending_age cannot be {required:g}"
     if settings.allowable_cut is not None and settings.allowable_cut < settings.min_supply:
         return f"its allowable_cut is below its min_supply of {settings.min_supply:,.0f}"
     if not supply:
         return ""
     from caribou_game.solving.harvest.column_generation import HarvestLp
 
-    low, high, unit = 0.0, settings.min_supply, prescriptions.unit
+    unit = prescriptions.unit
+    low, high = 0.0, settings.min_supply
     for _ in range(14):
         middle = (low + high) / 2
         lp = HarvestLp(Prescriptions(unit.with_settings(min_supply=middle)))
@@ -57,7 +66,7 @@ def why_no_harvest(prescriptions: Prescriptions, supply: bool = False) -> str:
 
 
 def optimise(model: Model, goal: Any, options: Options) -> Outcome:
-    """Maximise ``goal`` on a complete model, whatever its pieces."""
+    """Maximise ``goal`` on a complete model, with no penalty on the number of connected components."""
     maximise(model, goal, piece_weights=(0, 0))
     return _solve(model, options, gap=1e-6)
 
@@ -68,7 +77,10 @@ def _solve(model: Model, options: Options, gap: float) -> Outcome:
 
 
 def missed_band(model: Model, target: float, options: Options) -> str:
-    """The shares nearest to the area rule's band, on a model without that rule. Empty if it can be met."""
+    """A phrase that gives the attainable shares nearest to the band. It is empty unless the band is proved infeasible.
+
+    ``model`` must lack the area rule. The variable that is added to it holds the share in thousandths.
+    """
     low, high = model.landscape.settings.band(target)
     share = model.share = pyo.Var(bounds=(1e3 * low, 1e3 * high))
     model.is_share = pyo.Constraint(expr=share == 1e3 * model.protected_share)
@@ -101,9 +113,9 @@ def why_no_share(landscape: Landscape, target: float, options: Options, anchors:
 def why_no_response(unit: Landscape, level: float, options: Options) -> str:
     """Why a company has no response to a level."""
     if unit.settings.quota == "habitat":
-        within_reach = unit.habitat[~unit.fixed(anchors=True)[1]].sum()
-        if within_reach < level * unit.habitat.sum():
-            share = within_reach / unit.habitat.sum()
+        protectable = unit.habitat[~unit.fixed(anchors=True)[1]].sum()
+        if protectable < level * unit.habitat.sum():
+            share = protectable / unit.habitat.sum()
             return f"road entries and locks leave at most {share:.4f} of the habitat to protect"
     elif reason := why_no_share(unit, level, options, anchors=True):
         return reason
@@ -126,7 +138,7 @@ def blame_rules(
     settings = landscape.settings
 
     def plan_with(changes: Mapping[str, Any], favouring: RangeRule | None = None) -> Plan | None:
-        """A plan under changed settings. Its goal is to go as far as it can towards meeting ``favouring``."""
+        """A plan under changed settings. Given the rule ``favouring``, it comes as near as it can to meeting it."""
 
         def build(formulation: Formulation) -> Model:
             model = rebuild(landscape.with_settings(**changes), formulation)
@@ -139,7 +151,10 @@ def blame_rules(
         active.append(rule.name)
         if plan := plan_with(rule.lifted_by, favouring=rule):
             findings.append(f"{rule.too_strict}; {rule.sign * plan.value + 0.0:.6g} is attainable.")
-    no_supply = {"min_supply": 0, "fmu": {fmu: {**own, "min_supply": 0} for fmu, own in settings.fmu.items()}}
+    no_supply = {
+        "min_supply": 0,
+        "fmu": {fmu: {**overrides, "min_supply": 0} for fmu, overrides in settings.fmu.items()},
+    }
     for name, is_set, changes in (
         ("road_access", settings.road_access, {"road_access": False}),
         ("min_supply", any(settings.for_fmu(fmu).min_supply for fmu in landscape.fmus), no_supply),

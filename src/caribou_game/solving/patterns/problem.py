@@ -1,6 +1,8 @@
 """The problem of choosing a pattern, as plain arrays: a linear objective, linear rows and connectivity.
 
-This is all that the decision diagram and the local search see of a problem, so they obey any linear rule.
+A *pattern* says which patches are protected. A *plan* is a pattern with a harvest schedule for each forest management
+unit (FMU). The arrays are all that the decision diagram and the local search see of a problem, so both obey any linear
+rule. The methods here evaluate a plan's objective and rows, and derive fixings and valid inequalities from the rows.
 """
 
 from __future__ import annotations
@@ -43,7 +45,7 @@ class PatternProblem:
         self.has_harvest, self.complete = has_harvest, complete
         self.patches = len(landscape.area)
         self.revenue = slice(self.patches, len(goal) - 1)
-        #: The most extra pieces that a plan may have.
+        #: The most *extra pieces*, connected components beyond those allowed, that a plan may have.
         self.most_pieces = self.patches if most_pieces is None else most_pieces
         ranges = [prescriptions_of(landscape, f).revenue_range() if has_harvest else (0, 0) for f in landscape.fmus]
         #: By feature, the least and the most that it can be.
@@ -54,7 +56,7 @@ class PatternProblem:
         sizes[sizes == 0] = 1.0
         self.rows, self.limits = weights / sizes[:, None], np.array([limit for _, limit in rows]) / sizes
         self.connectivity = self._with_implied_fixings(connectivity)
-        #: By row, whether earning more can break it, as with equal loss.
+        #: By row, whether earning more can break it, as when all FMUs must lose an equal share of revenue.
         self.caps_revenue = (self.rows[:, self.revenue] > 0).any(axis=1)
         #: By row, whether revenue has any part in it.
         self.has_revenue = self.rows[:, self.revenue].any(axis=1)
@@ -63,8 +65,9 @@ class PatternProblem:
         """Presolve: fix each patch that a row with no other variable forces to be open or protected."""
         rows = self.rows[:, : self.patches]
         single = (np.count_nonzero(self.rows, axis=1) == 1)[:, None] & (rows != 0)
-        room = self.limits[:, None] + FEASIBILITY_TOLERANCE
-        protect, keep_open = (single & (room < 0)).any(axis=0), (single & (rows > room)).any(axis=0)
+        limits = self.limits[:, None] + FEASIBILITY_TOLERANCE
+        protect = (single & (limits < 0)).any(axis=0)
+        keep_open = (single & (rows > limits)).any(axis=0)
         free = ~connectivity.must_protect & ~connectivity.must_open & (protect != keep_open)
         if not free.any():
             return connectivity
@@ -89,7 +92,7 @@ class PatternProblem:
     def counts(self) -> list[tuple[np.ndarray, int]]:
         """Cardinality inequalities ``signs @ protected <= limit``, one for each row on patches alone.
 
-        Such a row is a knapsack, which holds no more items than it does of the smallest ones.
+        Such a row is a knapsack, and it holds the most items when it is filled with the smallest first.
         """
         fixed = self.connectivity.must_protect
         free = ~fixed & ~self.connectivity.must_open
@@ -99,8 +102,9 @@ class PatternProblem:
             if row[self.patches :].any() or not weights.any():
                 continue
             # Complement the patches with negative weights, so that all items of the knapsack have positive sizes.
-            room = limit - row[: self.patches][fixed].sum() - weights[weights < 0].sum() + 10 * FEASIBILITY_TOLERANCE
-            fitting = np.searchsorted(np.sort(np.abs(weights[weights != 0])).cumsum(), room, side="right")
+            capacity = limit - row[: self.patches][fixed].sum() - weights[weights < 0].sum()
+            capacity += 10 * FEASIBILITY_TOLERANCE
+            fitting = np.searchsorted(np.sort(np.abs(weights[weights != 0])).cumsum(), capacity, side="right")
             found.append((np.sign(weights), int(fitting - (weights < 0).sum())))
         return found
 
@@ -114,12 +118,13 @@ class PatternProblem:
         return self.constant + float((self.goal * features).sum())
 
     def excess(self, features: np.ndarray) -> np.ndarray:
-        """By row, how far it is over its limit, less the allowance."""
+        """By row, how far it is over its limit, less the feasibility tolerance."""
         return (self.rows * features).sum(axis=1) - self.limits - FEASIBILITY_TOLERANCE
 
     def capped(self, features: np.ndarray) -> np.ndarray:
         """The features, with revenues lowered until each row that a single revenue can break is met."""
-        features, slopes = features.copy(), self.rows[:, self.revenue]
+        features = features.copy()
+        slopes = self.rows[:, self.revenue]
         caps = np.flatnonzero((slopes > 0).sum(axis=1) == 1)
         for _ in range(slopes.shape[1]):
             over = self.excess(features)[caps] > 0
@@ -131,8 +136,9 @@ class PatternProblem:
         return features
 
     def needed(self, features: np.ndarray) -> np.ndarray:
-        """By FMU, the revenue that the rows on its revenue alone ask of it. It is -inf where none does."""
-        slopes, needed = self.rows[:, self.revenue], np.full(len(self.landscape.fmus), -np.inf)
+        """By FMU, the least revenue that meets the rows in which no other revenue appears, or -inf if it has none."""
+        slopes = self.rows[:, self.revenue]
+        needed = np.full(len(self.landscape.fmus), -np.inf)
         for r in np.flatnonzero((np.count_nonzero(slopes, axis=1) == 1) & ~self.caps_revenue):
             d = slopes[r].argmin()
             short = (self.rows[r] * features).sum() - self.limits[r]

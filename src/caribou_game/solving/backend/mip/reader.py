@@ -1,4 +1,8 @@
-"""Read a Pyomo model into a matrix, and again quickly after a change."""
+"""Convert a Pyomo model to the sparse matrix form that a MIP solver takes.
+
+In goes a model, and out comes a :class:`Matrix` of its linear rows, its bounds and its objective as a maximisation.
+Rows are cached, so that reading the model again after a small change, such as a new cut, is quick.
+"""
 
 from __future__ import annotations
 
@@ -16,10 +20,10 @@ from caribou_game.model.linear import linear_terms
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.mip.matrix import Matrix
 
-#: Of the components that can be active, those that are read or that state no rule.
+#: The kinds of active Pyomo component that a model may hold. Any other kind is refused, lest it be ignored.
 _UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.SOSConstraint, pyo.Suffix)
-#: A bound this near a whole number is that number.
-_WHOLE = 1e-9
+#: An integer variable's bound is rounded inwards, unless it is within this distance of a whole number.
+_ROUNDING = 1e-9
 
 
 class _Row(NamedTuple):
@@ -47,19 +51,20 @@ class MatrixReader:
         self.nonlinear: list[Any] = []
         self.ordered_sets: list[Any] = []
         self._columns: dict[int, int] = {}
-        self._known: dict[Any, _Row] = {}
+        self._cached_rows: dict[Any, _Row] = {}
 
     @property
     def left_out(self) -> list[Any]:
-        """The rules that the latest matrix could not hold."""
+        """The constraints that the latest matrix could not hold."""
         return self.nonlinear + self.ordered_sets
 
     def read(self, clock: Clock) -> Matrix | None:
-        """The model as it stands. None if time ran out."""
+        """The matrix of the model in its present state, or None if time ran out."""
         self._check_components()
-        self.rows, self.nonlinear, rows = [], [], []
+        self.rows, self.nonlinear = [], []
+        rows = []
         for constraint in self.model.component_data_objects(pyo.Constraint, active=True):
-            row = self._known.get(constraint)
+            row = self._cached_rows.get(constraint)
             if row is None or row.source is not constraint.expr:
                 if clock.expired:
                     return None
@@ -67,7 +72,7 @@ class MatrixReader:
                     self.nonlinear.append(constraint)
                     self.columns(identify_variables(constraint.body))
                     continue
-                self._known[constraint] = row
+                self._cached_rows[constraint] = row
             self.rows.append(constraint)
             rows.append(row)
         self.ordered_sets = list(self.model.component_data_objects(pyo.SOSConstraint, active=True))
@@ -82,8 +87,8 @@ class MatrixReader:
         matrix = Matrix(
             cost=cost,
             offset=offset,
-            lower=np.where(integer, np.ceil(lower - _WHOLE), lower),  # GLPK refuses other bounds on an integer
-            upper=np.where(integer, np.floor(upper + _WHOLE), upper),
+            lower=np.where(integer, np.ceil(lower - _ROUNDING), lower),  # GLPK refuses other bounds on an integer
+            upper=np.where(integer, np.floor(upper + _ROUNDING), upper),
             integer=integer > 0,
             row=np.repeat(np.arange(len(rows)), [len(row.columns) for row in rows]),
             column=np.array(columns, dtype=np.intp),
@@ -93,12 +98,13 @@ class MatrixReader:
             moved=np.array([row.constant for row in rows], dtype=float),
         )
         faulty = ~np.isfinite(matrix.row_sums(matrix.value) + matrix.moved)
-        if (faulty := faulty | np.isnan(matrix.row_lower) | np.isnan(matrix.row_upper)).any():
+        faulty |= np.isnan(matrix.row_lower) | np.isnan(matrix.row_upper)
+        if faulty.any():
             raise SolverError(f"The row {self.rows[faulty.argmax()].name} holds a number that is missing or infinite.")
         return matrix
 
     def columns(self, variables: Any) -> list[int]:
-        """The columns of ``variables``. One that has none gets the next."""
+        """The columns of ``variables``. A variable that has no column yet is given a new one."""
         found = []
         for variable in variables:
             column = self._columns.setdefault(id(variable), len(self.variables))
@@ -141,7 +147,8 @@ class MatrixReader:
         if terms is None:
             raise SolverError(f"The objective {objective.name} is not linear. Tie a variable to it by a row.")
         columns = self.columns(terms.variables)
-        cost, sign = np.zeros(len(self.variables)), 1 if objective.sense == pyo.maximize else -1
+        sign = 1 if objective.sense == pyo.maximize else -1
+        cost = np.zeros(len(self.variables))
         cost[columns] = terms.coefficients
         if not math.isfinite(cost.sum() + terms.constant):
             raise SolverError(f"The objective {objective.name} holds a number that is missing or infinite.")

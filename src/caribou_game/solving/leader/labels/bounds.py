@@ -1,11 +1,16 @@
 """Upper bounds on the value that the remaining stages of the multiple-choice knapsack can add to a label.
 
-In go each stage's offers, with their values and their shares of the range (the knapsack's weights). Out come bounds
-for whole arrays of labels at once. There are three relaxations:
+The leader's knapsack is solved by a labelling algorithm. A *stage* is one forest management unit, its items are the
+*offers* (the company's best responses), and a *label* is a partial solution with one offer from each earlier stage. An
+offer's weight is its *share*, the part of the whole area that it protects. The total must lie in an interval, the
+*band*. There is also a limit on the connected components of each *side*: the protected land and the open land.
+
+In go each stage's offers, with their values and shares. Out come bounds for whole arrays of labels at once. There are
+three relaxations:
 
 - :class:`LinearBound` is the knapsack's linear relaxation, solved greedily. It ignores connectivity.
-- :class:`ComponentBound` keeps the connectivity of one side, and relaxes the band on the share in Lagrange's way.
-- :func:`lagrange_multipliers` moves the side constraints into the values that those two are given.
+- :class:`ComponentBound` keeps the connectivity of one side, and dualises the band with a Lagrange multiplier.
+- :func:`lagrange_multipliers` dualises any further linear constraints, which changes the values given to both bounds.
 """
 
 from __future__ import annotations
@@ -82,9 +87,12 @@ class _Stage(NamedTuple):
 
 
 class ComponentBound:
-    """A backward dynamic programme over one counter's states, for a side with at most ``most_components``.
+    """A backward dynamic programme for a side that may have at most ``most_components`` connected components.
 
-    Its table holds the most Lagrangian value that can still be added, by stage, state, allowance and multiplier. The
+    Its states are those of ``counter``, the automaton that counts that side's components. A component is *closed* when
+    no later offer can join it, and *isolated* if no other offer ever can.
+
+    The table holds the most Lagrangian value that can still be added, by stage, state, allowance and multiplier. The
     *allowance* is how many more components may be closed, besides the isolated ones that each stage cannot avoid.
     Where connectivity rules out offers that look good, this bound is far lower than :class:`LinearBound`.
     """
@@ -109,7 +117,7 @@ class ComponentBound:
         most_used = sum(stage.used.max(initial=0, where=stage.used < FORBIDDEN / 2) for stage in self._stages)
         self._largest_allowance = int(np.clip(most_components - sum(fewest_isolated), 0, most_used))
         cells = (self._largest_allowance + 1) * sum(stage.successor.size for stage in self._stages)
-        #: Whether the table was small enough to work out. If not, the bound must not be asked.
+        #: Whether the table was small enough to work out. If not, no other method may be called.
         self.available = 0 < cells <= _MOST_CELLS
         if self.available:
             self._search_multipliers(menu.share, value)
@@ -160,7 +168,7 @@ class ComponentBound:
         return (by_multiplier + self._band_term(share, self._multipliers)).min(axis=1)
 
     def by_next_offer(self, stage: int, share: np.ndarray, states: np.ndarray, allowance: np.ndarray) -> np.ndarray:
-        """The same by label and offer of ``stage``. To be cheap, it takes one multiplier for all labels."""
+        """The bound of :meth:`from_stage` by label and next offer. To be cheap, all labels share one multiplier."""
         offers, _, successor, used = self._stages[stage]
         rows = self._rows(stage, states)
         later = self._table[stage + 1][successor[rows], self._slot(allowance[:, None] - used[rows]), self._tightest]
@@ -170,7 +178,7 @@ class ComponentBound:
 def lagrange_multipliers(
     stages: Sequence[np.ndarray], share: np.ndarray, value: np.ndarray, band: tuple[float, float], slack: np.ndarray
 ) -> np.ndarray | None:
-    """Multipliers for the side constraints, each of which is a row of ``slack`` that must add up to 0 or more.
+    """Multipliers for further linear constraints, each of which is a row of ``slack`` that must add up to 0 or more.
 
     Any multipliers from 0 up give a valid bound. These are the duals of the linear relaxation, which give the lowest.
     Returns None if that relaxation is infeasible.
@@ -182,7 +190,7 @@ def lagrange_multipliers(
 
     offers = np.concatenate(stages)
     scale = np.abs(value).max() or 1.0
-    one_per_stage = np.repeat(np.eye(len(stages)), [len(own) for own in stages], axis=1)
+    one_per_stage = np.repeat(np.eye(len(stages)), [len(stage) for stage in stages], axis=1)
     rows = [(row, 1.0, 1.0) for row in one_per_stage] + [(share[offers], *band)]
     rows += [(row, 0.0, highspy.kHighsInf) for row in slack[:, offers]]
     highs = highspy.Highs()

@@ -4,11 +4,13 @@ In go a :class:`PatternProblem` and an effort limit. Out come the incumbent and 
 
 The paths of a diagram are exactly the *patterns* (sets of protected patches) with at most a given number of *extra
 pieces* (connected components beyond those allowed). Fewer pieces come before the objective, so the diagrams are tried
-in order of that number, and the first with a feasible plan is the last. On each, the method has two phases:
+in order of that number, and the first with a *plan* (a pattern with feasible schedules) is the last. On each, the
+method has two phases:
 
-1. The Benders loop. The master problem finds the longest path under the cuts so far. Each FMU's harvest subproblem is
-   solved for that pattern as an LP, in which a site may be split among prescriptions, and returns an optimality or a
-   feasibility cut. The loop ends when the master's bound meets the best LP value.
+1. The Benders loop. The master problem finds the longest path under the cuts so far. Each forest management unit
+   (FMU) has a harvest subproblem, which assigns a prescription (a sequence of harvests) to each site. Its LP relaxation
+   is solved for that pattern, and returns an optimality or a feasibility cut. The loop ends when the master's bound
+   meets the best LP value.
 2. The integer subproblems. The best pattern gets schedules of whole sites. If these fall so far below the LP that the
    gap stays open, the patterns above the objective cutoff are enumerated and scheduled, highest bound first.
 
@@ -63,7 +65,7 @@ class _Relaxed(NamedTuple):
 
 
 class _Scheduled(NamedTuple):
-    """A pattern whose integer subproblems have had so many attempts."""
+    """A pattern whose integer subproblems have had ``attempts`` attempts."""
 
     protected: np.ndarray
     attempts: int
@@ -71,7 +73,10 @@ class _Scheduled(NamedTuple):
 
 
 class DiagramSolver(PatternSolver):
-    """One solve of one problem. ``known_paths`` are from earlier solves on the same graph, and are added to."""
+    """One solve of one problem. ``known_paths`` are from earlier solves on the same graph, and are added to.
+
+    ``clock`` limits the time until there is an incumbent, and ``soft_clock`` limits it from then on.
+    """
 
     def __init__(
         self,
@@ -145,8 +150,8 @@ class DiagramSolver(PatternSolver):
             self._schedule(best_pattern, QUICK)
             if constrains_revenue and self.incumbent is None:
                 self._try_with_margins(diagrams, pieces, self._margins())
-        has_all_it_wants = self.effort.stops_at_first_plan and self.incumbent is not None
-        if self.master_is_solved and not has_all_it_wants:
+        first_plan_suffices = self.effort.stops_at_first_plan and self.incumbent is not None
+        if self.master_is_solved and not first_plan_suffices:
             bound = self._enumerate_and_schedule(diagrams, pieces, bound)
         return bound
 

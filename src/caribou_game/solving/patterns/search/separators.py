@@ -9,8 +9,8 @@ i, and N is the set of patches outside S that are adjacent to it, then
 
     member_i <= sum_{k in N} member_k + sum_{j in S, j no later than i} root_j
 
-In words, the component of i either leaves S through N or has its root in S. Every pattern satisfies these inequalities,
-however many components it has, so the master remains a relaxation.
+In words, the component of i either leaves S through N or has its root in S. Every set of patches satisfies these
+inequalities, however many components it has, so the master remains a relaxation.
 """
 
 from __future__ import annotations
@@ -71,7 +71,8 @@ class Separator:
         self._added: dict[tuple[int, bytes], Separation] = {}
         # Split each patch j into an arc from node j to node size + j, so that a minimum cut is a set of patches.
         # The last node is the source, which supplies each patch with the value of its root variable.
-        size, (a, b) = graph.size, graph.edges.T
+        size = graph.size
+        a, b = graph.edges.T
         nodes = np.arange(size)
         tails, heads = (
             np.r_[nodes, np.full(size, 2 * size), size + a, size + b],
@@ -105,7 +106,8 @@ class Separator:
     def _add(self, separation: Separation, member: np.ndarray, root: np.ndarray) -> bool:
         """Add the inequality of a separation if it is new and violated, and return whether it was added."""
         _, patch, cut, inside = separation
-        roots, key = np.flatnonzero(inside & (self.rank <= self.rank[patch])), (patch, cut.tobytes())
+        roots = np.flatnonzero(inside & (self.rank <= self.rank[patch]))
+        key = (patch, cut.tobytes())
         if key in self._added or member[patch] <= member[cut].sum() + root[roots].sum() + _MIN_VIOLATION:
             return False
         self._added[key] = separation
