@@ -1,8 +1,9 @@
 """Run the user's hooks on a model, and obey or refuse each thing that they did.
 
-A hook may narrow the problem: add rows and variables, tighten bounds and fix variables. All of that ends up as plain
-rows outside the built-in blocks, where every method reads it. A hook may not lift a rule or change the objective,
-since the verifier and the result's figures would then describe another problem.
+A *hook* is a user's function that edits the Pyomo model before it is solved. It may narrow the problem: add rows and
+variables, tighten bounds and fix variables. Comparing the model with an earlier snapshot finds these edits. They end up
+as plain rows outside the built-in blocks, where every solution method reads them. A hook may not relax a constraint or
+change the objective, since the verifier and the result's figures would then describe another problem.
 """
 
 from __future__ import annotations
@@ -19,24 +20,24 @@ from caribou_game.errors import Fault, InputError
 from caribou_game.model.linear import linear_part
 from caribou_game.solving.backend.options import Hook
 
-#: Each method handles these parts of a model in its own way.
+#: The built-in blocks of a model, which each solution method formulates in its own way.
 OWN_PARTS = ("connectivity", "harvest", "boundary", "road_access")
 _ONLY_NARROW = "A hook may add rows, tighten bounds and fix variables; use the settings or the builders for the rest"
 
 
 class NeedsSites(InputError):
-    """A hook reached for an FMU's sites or volumes, which the ``decomposed`` model lacks."""
+    """A hook used harvest variables of sites or volumes, which the ``decomposed`` (Benders master) model lacks."""
 
 
 @dataclass(frozen=True)
 class Effect:
-    """What the hooks added to a model. It is false if they changed nothing."""
+    """What the hooks added to a model. An effect is falsy if they changed nothing."""
 
     #: A fingerprint of their rows; empty if there are none.
     digest: str = ""
-    #: Whether a row holds revenue or a harvest variable, so that it can forbid a pattern's best harvest.
+    #: Whether a row holds revenue or a harvest variable, and so can forbid the harvest that would earn most.
     binds_harvest: bool = False
-    #: Whether they use what the ``decomposed`` model lacks.
+    #: Whether the hooks use variables that the ``decomposed`` model lacks.
     needs_sites: bool = False
 
     def __bool__(self) -> bool:
@@ -65,16 +66,16 @@ def apply_hooks(model: Any, hooks: Iterable[Hook | None]) -> Any:
     for hook in given:
         _call(hook, model)
     before.refuse_changes()
-    limits = list(before.bounds_as_rows())
+    bound_rows = list(before.bounds_as_rows())
     rows = [row for row in _active_rows(model) if id(row) not in before.rows]
     misplaced = [row for row in rows if _top_name(row) in OWN_PARTS]
     rows = [row for row in rows if _top_name(row) not in OWN_PARTS]
     for row in misplaced:
         row.deactivate()
-    if limits or misplaced:
+    if bound_rows or misplaced:
         if model.component("hook_rows") is None:
             model.hook_rows = pyo.ConstraintList()
-        rows += [model.hook_rows.add(expression) for expression in (*limits, *(row.expr for row in misplaced))]
+        rows += [model.hook_rows.add(expression) for expression in (*bound_rows, *(row.expr for row in misplaced))]
     for row in rows:
         _check_variables(model, row, before)
     model.hook_effect = _effect(rows, effect_on(model))
@@ -82,7 +83,7 @@ def apply_hooks(model: Any, hooks: Iterable[Hook | None]) -> Any:
 
 
 def hold_pattern(model: Any, protected: Iterable[bool]) -> None:
-    """Allow the model one pattern only."""
+    """Fix which patches are protected, by setting the bounds of their variables."""
     for variable, value in zip(model.protected.values(), protected, strict=True):
         variable.bounds = (int(value), int(value))
 
@@ -128,8 +129,10 @@ class _Snapshot:
 
     def refuse_changes(self) -> None:
         """Raise if the hooks changed the objective, or removed or rewrote a row or an expression."""
-        model, now = self.model, self._objectives()
-        if [[id(part) for part in each] for each in now] != [[id(part) for part in each] for each in self.objectives]:
+        model = self.model
+        ids_before = [[id(part) for part in objective] for objective in self.objectives]
+        ids_now = [[id(part) for part in objective] for objective in self._objectives()]
+        if ids_now != ids_before:
             _refuse("it changes the objective", "Leave the objective alone, or solve a model made with the builders")
         active = {id(row) for row in _active_rows(model)}
         for row, name, expression in self.rows.values():
@@ -151,28 +154,30 @@ class _Snapshot:
                 _refuse(f"it removes the variable {name} or changes its domain")
             if not variable.fixed and variable.bounds == (low, high):
                 continue
-            (new_low, new_high), value = variable.bounds, variable.value if variable.fixed else None
+            new_low, new_high = variable.bounds
+            value = variable.value if variable.fixed else None
             if variable.fixed and value is None:
                 _refuse(f"it fixes {name} without a value", "Give one, as in fix(1)")
-            lower = low is not None and (new_low is None or new_low < low)
-            higher = high is not None and (new_high is None or new_high > high)
-            # The bounds of revenue are no rule: no harvest lies beyond them.
-            if (lower or higher) and _top_name(variable) != "revenue":
+            widened_below = low is not None and (new_low is None or new_low < low)
+            widened_above = high is not None and (new_high is None or new_high > high)
+            # Widening the bounds of revenue is harmless, as no harvest lies beyond them.
+            if (widened_below or widened_above) and _top_name(variable) != "revenue":
                 _refuse(f"it widens the bounds of {name}")
             variable.unfix()
             variable.bounds = (low, high)
             if value is not None:
                 yield variable <= value if value == low else variable == value
-            if new_low != low and not lower:
+            if new_low != low and not widened_below:
                 yield variable >= new_low
-            if new_high != high and not higher:
+            if new_high != high and not widened_above:
                 yield variable <= new_high
 
 
 def _check_variables(model: Any, row: Any, before: _Snapshot) -> None:
-    """Refuse a row that uses a formulation's own variables, or that an overstated count or length could meet.
+    """Refuse a row that uses a formulation's auxiliary variables, or that an overstated count or length could meet.
 
-    The model bounds the counts of pieces and the boundary's length only from below, so only an upper limit binds them.
+    The model bounds the counts of connected components (pieces) and the boundary's length only from below. A solver
+    could overstate them, so only an upper limit on them has any force.
     """
     connectivity, boundary = model.component("connectivity"), model.component("boundary")
     counts = [connectivity.extra_pieces, connectivity.extra_protected, connectivity.extra_open] if connectivity else []

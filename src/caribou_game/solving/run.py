@@ -1,4 +1,10 @@
-"""The library's entry points, and the state that several solves on one landscape share."""
+"""The library's entry points, and the state that several solves on one landscape share.
+
+:func:`solve` takes a landscape, a problem's number and a target share to protect, and returns a verified *plan*: the
+protected patches and the harvest schedule. It hands the Stackelberg games to :class:`Game`, and the other problems to
+:class:`Regulator`. In a game, each forest management unit (FMU) has one company, a *follower*, whose *response* is its
+best plan for a *level*, the share that it must protect.
+"""
 
 from __future__ import annotations
 
@@ -39,7 +45,7 @@ if TYPE_CHECKING:
     from caribou_game.solving.regulator import Regulator
 
 PROBLEMS = (1, 2, 3, 4, 5, 6, 7)
-#: The ways to end without a plan that do not stop a study, and the status that each gives its row.
+#: The ways to end without a plan that do not stop a series of solves, and the status that each is reported as.
 NO_PLAN: dict[type[CaribouError], str] = {Infeasible: "infeasible", OutOfTime: "unsolved", Interrupted: "interrupted"}
 #: The settings that some problems have no use for, and the problems that use them.
 _ONLY_FOR = {
@@ -70,7 +76,8 @@ class Run:
         self.landscape, self.options = landscape, options
         self.followers = Followers(landscape, options, grid)
         self.portfolio = Portfolio(options)
-        #: Of this run and those made by :meth:`on`: the fingerprints, the revenue slack and the responses known.
+        #: For this run and each one made by :meth:`on`: the hash of each FMU's data, the setting ``revenue_slack`` and
+        #: the responses found so far.
         self._related = [(self.followers.fingerprints, landscape.settings.revenue_slack, self.followers.known)]
 
     def on(self, landscape: Landscape) -> Run:
@@ -78,14 +85,16 @@ class Run:
         run = Run(landscape, self.options, None)
         run.clock = self.clock
         run.followers.workers = self.followers.workers
-        own_fingerprints, own_slack, own_responses = run._related[0]
-        # A hook may read any setting, so what it did on one landscape says nothing of another.
-        for fingerprints, slack, known in self._related if self.options.follower_hook is None else ():
+        new_fingerprints, new_slack, new_responses = run._related[0]
+        # A user's hook (a function that edits the model) may read any setting, so with one no response is reused.
+        reusable = self._related if self.options.follower_hook is None else []
+        for fingerprints, slack, known in reusable:
             for (kind, fmu, level), response in known.items():
-                same_data = fingerprints[fmu] == own_fingerprints[fmu]
-                same_question = slack == own_slack or kind not in ("most", "least")
+                same_data = fingerprints[fmu] == new_fingerprints[fmu]
+                # Only the responses with most or least habitat depend on the revenue slack.
+                same_question = slack == new_slack or kind not in ("most", "least")
                 if same_data and same_question and response.status != "unsolved":
-                    own_responses[kind, fmu, level] = response
+                    new_responses[kind, fmu, level] = response
         self._related += run._related
         return run
 
@@ -111,9 +120,9 @@ class Run:
         may_raise: bool = False,
         **keywords: Any,
     ) -> Answer:
-        """Solve one of the seven problems, or the frontier at ``weight``.
+        """Solve one of the seven problems, or find the point at ``weight`` on the habitat-revenue frontier.
 
-        With ``may_raise``, a higher target is tried if this one cannot keep ``min_undisturbed``.
+        With ``may_raise``, a higher target is tried if ``target`` cannot meet the setting ``min_undisturbed``.
         """
         if problem not in GAMES:
             self.followers.unprotected(self.clock)

@@ -11,14 +11,14 @@ class Effort:
     """How much work a solver may spend on closing its gap, as a number of rounds.
 
     A round is one solve of a MIP master problem. The other solvers derive their limits on iterations, labels and
-    nodes from it. Whatever the effort, a solver stops as soon as its gap is closed or its clock has expired.
+    nodes from it. Whatever the effort, a solver stops as soon as its gap is closed or its time is up.
     """
 
     rounds: float
 
     @property
     def stops_at_first_plan(self) -> bool:
-        """Whether a first plan and a first bound are all that is wanted."""
+        """Whether a first feasible solution and a first bound are all that is wanted."""
         return self.rounds == 0
 
     @property
@@ -32,7 +32,7 @@ class Effort:
         return self.rounds == math.inf
 
 
-#: Stop at the first plan, and leave the proof to a later call.
+#: Stop at the first feasible solution, and leave the proof to a later call.
 FIRST_PLAN = Effort(0)
 #: What a solve gets when the user has set no time limit.
 USUAL = Effort(12)

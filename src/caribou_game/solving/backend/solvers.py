@@ -58,8 +58,8 @@ SOLVERS = {
     ),
     "scip": Solver(
         (
-            Interface("scip_direct", True, nodes="limits/totalnodes"),
-            Interface("scip", False, "limits/gap", "limits/time", "limits/totalnodes", "gap"),
+            Interface("scip_direct", modern=True, nodes="limits/totalnodes"),
+            Interface("scip", gap="limits/gap", seconds="limits/time", nodes="limits/totalnodes", bound_from="gap"),
         ),
         ("scip_persistent",),
         "limits/(gap|time|nodes|totalnodes|stallnodes|memory|solutions)|(display|randomization|heuristics)/.*"
@@ -69,11 +69,11 @@ SOLVERS = {
         (
             Interface(
                 "gurobi_direct",
-                True,
+                modern=True,
                 nodes="NodeLimit",
-                nonlinear=Interface("gurobi_persistent", False, "MIPGap", "TimeLimit", "NodeLimit"),
+                nonlinear=Interface("gurobi_persistent", gap="MIPGap", seconds="TimeLimit", nodes="NodeLimit"),
             ),
-            Interface("gurobi", False, "MIPGap", "TimeLimit", "NodeLimit"),
+            Interface("gurobi", gap="MIPGap", seconds="TimeLimit", nodes="NodeLimit"),
         ),
         ("gurobi_persistent", "appsi_gurobi"),
         "Threads|Seed|MIPGap|(Time|Node|Work|Solution|SoftMem)Limit|MIPFocus|Heuristics|Cuts|Presolve|Method|Symmetry"
@@ -81,8 +81,8 @@ SOLVERS = {
     ),
     "cplex": Solver(
         (
-            Interface("cplex_direct", False, "mip_tolerances_mipgap", "timelimit", "mip_limits_nodes"),
-            Interface("cplex", False, "mipgap", "timelimit", "mip_limits_nodes", "gap"),
+            Interface("cplex_direct", gap="mip_tolerances_mipgap", seconds="timelimit", nodes="mip_limits_nodes"),
+            Interface("cplex", gap="mipgap", seconds="timelimit", nodes="mip_limits_nodes", bound_from="gap"),
         ),
         ("cplex_persistent", "appsi_cplex"),
         "threads|parallel|randomseed|(mip_tolerances_)?mipgap|timelimit|mip_limits_nodes|emphasis_(mip|numerical)"
@@ -97,7 +97,7 @@ SOLVERS = {
                 nodes="maxNodes",
                 bound_from="gap",
                 bound_in_log=r"Partial search - best objective \S+ \(best possible (\S+)\)",
-                defaults=(("timeMode", "elapsed"),),  # or its limit is in CPU seconds
+                defaults=(("timeMode", "elapsed"),),  # by default, CBC's time limit is in CPU seconds
             ),
         ),
         ("appsi_cbc",),
@@ -112,8 +112,8 @@ SOLVERS = {
 
 def describe(name: str) -> Solver:
     """What is known of the solver with this name. The name of one interface stands for that interface alone."""
-    for own, solver in SOLVERS.items():
-        if name.lower() in (own, *solver.aliases):
+    for main_name, solver in SOLVERS.items():
+        if name.lower() in (main_name, *solver.aliases):
             return solver
         if named := tuple(interface for interface in solver.interfaces if interface.name == name.lower()):
             return Solver(named, safe=solver.safe)

@@ -1,4 +1,4 @@
-"""Importing this module loads the solver's code and initialises numba. A worker does so before it takes a task."""
+"""Warm up a worker process before its first task: importing this module loads the solving code and starts numba."""
 
 import numpy as np
 

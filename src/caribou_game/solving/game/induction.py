@@ -1,10 +1,12 @@
 """Solve the Stackelberg game of problems 2, 4 and 6 by backward induction.
 
-The game is a bilevel programme. The regulator leads, by giving each company a level; each company follows, by
-protecting the patches that cost it least. The levels are few, so each follower's problem is solved for all of them
-first. The leader then picks one response for each FMU.
+The game is a bilevel programme. Each forest management unit (FMU) has one company. The regulator leads, by giving each
+company a *level*, the share that it must protect. Each company follows, by protecting the patches that cost it least.
+The levels are few, so each follower's problem is first solved for all of them (the *grid*). The feasible responses form
+the *menu*, from which the leader takes one for each FMU. Together, those taken are a *plan* for the whole landscape.
 
-In: the followers of a landscape, a problem and a target. Out: a verified :class:`Answer`.
+The inputs are the followers of a landscape, the problem's number and the *target*, the share of the landscape to
+protect. The output is a verified :class:`Answer`.
 """
 
 from __future__ import annotations
@@ -30,8 +32,8 @@ from caribou_game.solving.leader.rules import Rules, Screen
 class Game:
     """One of the three leader-follower problems at one target.
 
-    ``also`` lists levels to offer besides the landscape's. ``assign`` fixes the levels of some FMUs. ``screen`` is a
-    further rule of the leader's, whose rows are generated as they are needed.
+    ``also`` lists pairs of an FMU and a level to solve besides the grid. ``assign`` fixes the levels of some FMUs.
+    ``screen`` is a lazy constraint of the leader's problem: its rows are generated as they are needed.
     """
 
     def __init__(
@@ -43,9 +45,12 @@ class Game:
         screen: Screen | None = None,
         assign: Mapping[str, float] | None = None,
     ) -> None:
-        self.followers, self.landscape, self.options = followers, followers.landscape, followers.options
+        self.followers = followers
+        self.landscape, self.options = followers.landscape, followers.options
         self.problem, self.target = problem, target
-        self.also, self.screen, self.assign = also, screen, dict(assign or {})
+        self.also = also
+        self.screen = screen
+        self.assign = dict(assign or {})
         self.responses = Responses(followers, self.assign)
         settings = self.landscape.settings
         #: Whether the target is itself every FMU's level.
@@ -70,7 +75,7 @@ class Game:
             self._solve_grid(time.for_grid())
 
     def solve_leader(self, menu: Menu | None, time: TimeShares) -> Decision | None:
-        """The leader's best choice from the menu. None if there is no menu, as some FMU has nothing to offer."""
+        """The leader's best choice from the menu. None if there is no menu, as some FMU has no response."""
         if menu is None:
             return None
         self.options.tell("Solving the leader")
@@ -81,8 +86,8 @@ class Game:
     def extend_menu(self, decision: Decision | None, time: TimeShares) -> Decision:
         """Solve further followers where they are needed or asked for, and let the leader choose again.
 
-        They are needed if a time limit left the menu too sparse for any plan. The setting ``refine`` asks for finer
-        levels around the leader's choice. This raises if there is still no plan.
+        More responses are needed if a time limit left the menu too sparse for any plan. The setting ``refine`` asks for
+        finer levels around the leader's choice. An error is raised if there is still no plan.
         """
         if time.limited and not _has_plan(decision) and not self.responses.is_complete():
             self._solve_grid(time.whole)
@@ -99,15 +104,15 @@ class Game:
 
     def _solve_grid(self, clock: Clock) -> None:
         levels = [round(self.target, 9)] if self.target_is_level else self.landscape.settings.levels
-        others = [*self.assign.items(), *self.also]
+        extra_levels = [*self.assign.items(), *self.also]
         if self.problem == 4 and self.assign:
-            common = {*self.assign.values(), *(levels if self.target_is_level else ())}
-            if len(common) > 1:
+            distinct_levels = {*self.assign.values(), *(levels if self.target_is_level else ())}
+            if len(distinct_levels) > 1:
                 rule = f"the level {self.target:g}" if self.target_is_level else "the same level"
                 raise Infeasible(f"The assigned levels break equal shares: problem 4 gives every FMU {rule}.")
-            others = [(fmu, level) for fmu in self.landscape.fmus for level in common]
+            extra_levels = [(fmu, level) for fmu in self.landscape.fmus for level in distinct_levels]
         likeliest_level = float(np.mean(list(self.assign.values()) or self.target))
-        self.responses.add_grid(levels, others, clock, likeliest_level)
+        self.responses.add_grid(levels, extra_levels, clock, likeliest_level)
 
     def _failure(self, decision: Decision | None, clock: Clock) -> CaribouError:
         """The error for a game without a plan. It says "infeasible" only if that is proved on the whole menu."""
@@ -118,7 +123,8 @@ class Game:
             return Infeasible(" ".join([opening, *reasons]))
         if decision is None or self.responses.missing(decision.leader.menu) or not decision.result.infeasible:
             return clock.failure()
-        return Infeasible(opening) if self.screen else refusal(decision.leader)  # a screen's owner gives the reason
+        # With a lazy constraint, the caller that supplied it explains the infeasibility.
+        return Infeasible(opening) if self.screen else refusal(decision.leader)
 
 
 def _has_plan(decision: Decision | None) -> bool:

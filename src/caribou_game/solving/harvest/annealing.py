@@ -1,7 +1,8 @@
-"""A primal heuristic for schedules of whole sites: randomised rounding of the harvest LP, then simulated annealing.
+"""A primal heuristic for integer harvest schedules: randomised rounding of the harvest LP, then simulated annealing.
 
-The LP's solution and duals for one pattern of protected patches go in. One prescription, or sequence of harvests, for
-each site comes out. The caller must check it, since it may violate a row that links the sites, such as even flow.
+The inputs are a *pattern* (which patches are protected) and the LP's solution and duals for it. The output is a
+*schedule*: one prescription, or sequence of harvests, for each site (forest stand). The caller must check the schedule,
+since it may violate a row that links the sites, such as even flow, which limits how much the periods' volumes differ.
 
 Annealing moves among the prescriptions whose reduced costs are nearest to zero. It maximises an augmented Lagrangian:
 revenue less a quadratic penalty on each linking row, shifted by the row's dual. The penalty starts weak, so that large
@@ -77,32 +78,33 @@ class AnnealingInput(NamedTuple):
     ceiling: float
 
 
-def anneal(prescriptions: Prescriptions, given: AnnealingInput, run: int, seed: int) -> np.ndarray:
+def anneal(prescriptions: Prescriptions, inputs: AnnealingInput, run: int, seed: int) -> np.ndarray:
     """Each site's prescription in the best feasible schedule that ``RUNS[run]`` finds, or else in the rounded LP."""
     rng = np.random.default_rng([seed, run])
     parameters = RUNS[run]
     sites = len(prescriptions.patch)
-    in_lp, shares = given.lp_shares
+    in_lp, shares = inputs.lp_shares
 
     # Round: each site draws a prescription with the probability of its share. The shares of a site add up to 1.
     draws = np.arange(sites) + rng.uniform(DRAW_MARGIN, 1 - DRAW_MARGIN, sites)
     choice = in_lp[np.searchsorted(np.cumsum(shares), draws)]
 
     if run == 0 and len(in_lp) - sites >= parameters.candidates:  # the LP's solution alone has enough candidates
-        listed = as_shortlist(prescriptions, in_lp)
+        shortlisted = as_shortlist(prescriptions, in_lp)
     else:
-        listed = shortlist(prescriptions, given.protected, given.prices, parameters.candidates, in_lp)
-    if len(listed.free):
-        movable = np.unique(prescriptions.site[listed.free])
-        problem = _scaled_problem(prescriptions, given, listed)
-        no_offset = len(listed.free) + PEAK_OFFSETS // 2
-        start = np.append(np.searchsorted(listed.free, choice[movable]), no_offset)
+        shortlisted = shortlist(prescriptions, inputs.protected, inputs.prices, parameters.candidates, in_lp)
+    if len(shortlisted.free):
+        movable = np.unique(prescriptions.site[shortlisted.free])
+        problem = _scaled_problem(prescriptions, inputs, shortlisted)
+        # The start lists a candidate for each movable site, and then the middle one of the peak's offsets, which is 0.
+        no_offset = len(shortlisted.free) + PEAK_OFFSETS // 2
+        start = np.append(np.searchsorted(shortlisted.free, choice[movable]), no_offset)
         slack = problem.fixed_slack + problem.candidates.rows[start].sum(axis=0)
         exponentials = rng.exponential(size=EXPONENTIAL_DRAWS)
-        state = np.uint64(rng.integers(1, 2**63))
+        random_state = np.uint64(rng.integers(1, 2**63))
         cooling = _cooling_schedule(parameters, problem)
-        best = run_annealing(problem.candidates, cooling, start.astype(np.uint32), slack, exponentials, state)
-        choice[movable] = listed.free[best[:-1]]
+        best = run_annealing(problem.candidates, cooling, start.astype(np.uint32), slack, exponentials, random_state)
+        choice[movable] = shortlisted.free[best[:-1]]
     return choice
 
 
@@ -119,23 +121,24 @@ class _ScaledProblem(NamedTuple):
     target_revenue: float
 
 
-def _scaled_problem(prescriptions: Prescriptions, given: AnnealingInput, listed: Shortlist) -> _ScaledProblem:
+def _scaled_problem(prescriptions: Prescriptions, inputs: AnnealingInput, shortlisted: Shortlist) -> _ScaledProblem:
     """Write the linking rows over the candidates. The peak's offsets are the candidates of one extra, last site."""
-    free, settings = listed.free, prescriptions.settings
+    free = shortlisted.free
+    settings = prescriptions.settings
     movable, site = np.unique(prescriptions.site[free], return_inverse=True)
     sequence = np.unique(prescriptions.sequence[free], return_inverse=True)[1]
     yields = prescriptions.yields(free)
-    fixed_totals = prescriptions.totals(listed.fixed)
+    fixed_totals = prescriptions.totals(shortlisted.fixed)
 
     harvests = np.abs(yields[prescriptions.sequence[free] > 0])
     volume_unit = harvests[:, VOLUMES].max(axis=1).mean() or 1.0
     revenue_unit = harvests[:, REVENUE].mean() or 1.0
     age_unit = prescriptions.area_share[movable].mean() * settings.periods * settings.period_years
-    rules, duals = _with_ceiling(prescriptions.rules, given)
+    rules, duals = _with_ceiling(prescriptions.rules, inputs)
     row_scale = np.abs(rules.weights) @ np.append(np.full(settings.periods, volume_unit), (age_unit, revenue_unit))
 
     # Substitute for the peak: it is the total volume times the LP's ratio of peak to total, plus an offset.
-    lp_volumes = prescriptions.totals(given.lp_shares)[VOLUMES]
+    lp_volumes = prescriptions.totals(inputs.lp_shares)[VOLUMES]
     flow_range = (1 - prescriptions.flow.floor) * lp_volumes.max()
     offsets = np.linspace(-flow_range / 2, flow_range / 2, PEAK_OFFSETS)
     weights = rules.weights.copy()
@@ -151,14 +154,14 @@ def _scaled_problem(prescriptions: Prescriptions, given: AnnealingInput, listed:
         fixed_slack=(weights @ fixed_totals - rules.limits) / row_scale,
         duals=duals * row_scale / revenue_unit,
         flow_range=flow_range / volume_unit,
-        target_revenue=(given.target_revenue - fixed_totals[REVENUE]) / revenue_unit,
+        target_revenue=(inputs.target_revenue - fixed_totals[REVENUE]) / revenue_unit,
     )
 
 
 def _cooling_schedule(parameters: RunParameters, problem: _ScaledProblem) -> CoolingSchedule:
     """Geometric cooling, followed by the reheating stages, which end at the first feasible schedule."""
-    size = math.sqrt(len(problem.candidates.site) / parameters.candidates)
-    stages = math.ceil(parameters.moves / MOVES_PER_STAGE * size)
+    length_factor = math.sqrt(len(problem.candidates.site) / parameters.candidates)
+    stages = math.ceil(parameters.moves / MOVES_PER_STAGE * length_factor)
     temperature = np.geomspace(*parameters.temperature, stages)
     tolerance = np.geomspace(*parameters.tolerance, stages)
     tolerance /= max(problem.duals.sum() / USUAL_DUAL_SUM, 1) ** 0.5
@@ -178,12 +181,12 @@ def _cooling_schedule(parameters: RunParameters, problem: _ScaledProblem) -> Coo
     )
 
 
-def _with_ceiling(rules: Rows, given: AnnealingInput) -> tuple[Rows, np.ndarray]:
+def _with_ceiling(rules: Rows, inputs: AnnealingInput) -> tuple[Rows, np.ndarray]:
     """The linking rows and their duals. A binding ceiling on revenue is one more row, and the only one with a dual."""
-    if given.ceiling == np.inf:
-        return rules, given.duals
+    if inputs.ceiling == np.inf:
+        return rules, inputs.duals
     row = -np.eye(rules.weights.shape[1])[REVENUE]
     extended = Rows(
-        np.vstack([rules.weights, row]), np.append(rules.on_peak, 0.0), np.append(rules.limits, -given.ceiling)
+        np.vstack([rules.weights, row]), np.append(rules.on_peak, 0.0), np.append(rules.limits, -inputs.ceiling)
     )
-    return extended, np.append(np.zeros_like(given.duals), 1.0)
+    return extended, np.append(np.zeros_like(inputs.duals), 1.0)

@@ -1,4 +1,4 @@
-"""The pricing problem of column generation, solved for each site by dynamic programming.
+"""The pricing problem of column generation, solved for each site (forest stand) by dynamic programming.
 
 With the rows that link the sites dualised, each site maximises the priced value of its own harvests. That is a longest
 path in an acyclic network whose nodes are the periods. An arc, called a *step*, is a harvest in one period that follows
@@ -25,10 +25,11 @@ BATCH = 128
 class SiteBatches(NamedTuple):
     """The data of the sites, arranged in batches of equal size. The last batch is filled up with repeated sites."""
 
-    #: By site, its number in the FMU's prescriptions, and its patch.
+    #: By site, its number in the forest management unit's prescriptions, and its patch.
     number: Array
     patch: Array
-    #: By step, the period of the previous harvest (-1 if there is none) and that of its own, latest ``before`` first.
+    #: By step, the period of the previous harvest (-1 if there is none) and the period of the step's harvest.
+    #: The steps are sorted by descending ``before``.
     before: Array
     period: Array
     #: By batch, step and site within the batch. The revenue is NaN where the site may not take the step.

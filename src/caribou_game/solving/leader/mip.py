@@ -1,8 +1,11 @@
 """Solve the leader's problem as a MIP, with a binary for each offer and network flows for connectivity.
 
-In go the rules on a menu; out come the best pick and a bound. The model is the public one of ``model/problems.py``,
-so it holds every rule. It serves the methods ``direct`` and ``paper``, and whatever label setting cannot express
-or finish.
+An *offer* is a company's best response to one *level*, or share to protect, in its forest management unit (FMU). The
+*menu* lists all offers, and a *pick* takes one from each FMU. The input is a menu with the leader's constraints
+(``Rules``), and the output is the best pick and an upper bound.
+
+The model is the public one of ``model/problems.py``, so it holds every constraint. It serves the methods ``direct`` and
+``paper``, and any problem that the label-setting algorithm in ``labels`` cannot express or finish.
 """
 
 from __future__ import annotations
@@ -37,7 +40,7 @@ class LeaderMip:
         self.rules, self.options, self.formulation = rules, options, formulation
 
     def build(self, landscape: Landscape, formulation: Formulation) -> Model:
-        """The model with the hook's rows and with the assigned levels fixed."""
+        """The model with the rows that the user's hook (a function that edits it) adds, and assigned levels fixed."""
         rules, menu = self.rules, self.rules.menu
         if rules.problem == 6:
             landscape = landscape.with_settings(loss_tolerance=rules.loss_tolerance)
@@ -54,17 +57,21 @@ class LeaderMip:
 
     @cached_property
     def _model_and_goal(self) -> tuple[Model, object]:
-        """The model, and its own goal, which a search for another objective replaces."""
+        """The model and its original objective, which is kept because ``best`` may set another."""
         model = self.build(self.rules.menu.landscape, self.formulation)
         return model, model.goal.expr
 
     def best(
         self, allowed: np.ndarray, objective: Objective, most_pieces: float, budget: Budget, gap: float = 0.0
     ) -> SearchResult:
-        """The best pick of ``allowed`` offers with the fewest extra pieces, if those are at most ``most_pieces``."""
+        """The best pick of ``allowed`` offers with the fewest extra pieces, if those are at most ``most_pieces``.
+
+        Extra pieces are the connected components of protected or open land beyond the number allowed.
+        """
         if not budget.allows_mip:
             return SearchResult()
-        menu, lazy_rule = self.rules.menu, self.rules.screen
+        menu = self.rules.menu
+        lazy_rule = self.rules.screen
         model, goal = self._model_and_goal
         _forbid(model, ~allowed)
         block = model.connectivity
@@ -92,7 +99,7 @@ class LeaderMip:
         return solve_single(model, options, budget.clock, budget.nodes)
 
     def hook_rows(self) -> list[SideConstraint] | None:
-        """The hook's rows as side constraints of the knapsack. None if one of them is not linear in the offers."""
+        """The hook's rows as side constraints for label setting. None if one of them is not linear in the offers."""
         model, menu = self._model_and_goal[0], self.rules.menu
         columns = Columns([*model.choose.values(), *model.protected.values(), *model.revenue.values()])
         # Each of those variables is a sum over the offers taken. Here is what each offer adds to each.
@@ -109,7 +116,7 @@ class LeaderMip:
 
 
 def _solve_without_flows(model: Model, options: Options, budget: Budget) -> SearchResult | None:
-    """Solve the relaxation without connectivity, whose optimum is often connected. None if that settles nothing."""
+    """Solve the relaxation without flows, whose optimum is often connected. None if the flows are needed."""
     networks = (model.connectivity.protected, model.connectivity.open)
     flow_rows = [row for network in networks for row in network.component_objects(pyo.Constraint)]
     for row in flow_rows:

@@ -1,6 +1,8 @@
 """Read a Pyomo model's objective and constraints into the arrays of a :class:`PatternProblem`.
 
-A hook can add constraints that those arrays cannot hold. :class:`ModelCheck` tests plans against them with the solver.
+The arrays are linear in the *pattern* (which patches are protected), the revenue of each forest management unit and the
+length of the protected land's boundary. A *hook*, a user's function that edits the model, can add constraints that the
+arrays cannot hold. :class:`ModelCheck` uses the MIP solver to test a candidate solution against those constraints.
 """
 
 from __future__ import annotations
@@ -21,7 +23,7 @@ from caribou_game.solving.patterns.problem import PatternProblem
 
 
 def read_pattern_problem(model: Any) -> PatternProblem:
-    """The objective and the constraints of a ``decomposed`` model, a hook's included."""
+    """The objective and the constraints of a ``decomposed`` (Benders master) model, including a hook's."""
     landscape, block = model.landscape, model.connectivity
     protected = list(model.protected.values())
     has_harvest = model.component("harvest") is not None
@@ -68,22 +70,29 @@ def _side_constraints(model: Any) -> list[Any]:
 
 
 class ModelCheck:
-    """Tests a plan by fixing it in a copy of the model, and asking the solver whether that copy is feasible."""
+    """Tests a candidate solution by fixing it in a copy of the model, and asking the solver if the copy is feasible."""
 
     def __init__(self, model: Any, problem: PatternProblem, options: Options) -> None:
         self.problem, self.session = problem, Session(model.clone(), options)
 
     def __call__(self, protected: np.ndarray, revenue: np.ndarray | None, clock: Clock) -> bool | None:
         """Whether the model allows the pattern, and the revenues if given. None if time ran out."""
-        model, problem, connectivity = self.session.model, self.problem, self.problem.connectivity
+        model = self.session.model
+        problem = self.problem
+        connectivity = problem.connectivity
         hold_pattern(model, protected)
-        block = model.connectivity
-        for count, side, free in zip(
-            (block.extra_open, block.extra_protected), (0, 1), connectivity.free_pieces, strict=True
-        ):
-            count.setlb(max(len(connectivity.graph.pieces(protected == side)) - free, 0))
+
+        # Count the connected components beyond those allowed, for the open land (side 0) and the protected land.
+        extra_counts = (model.connectivity.extra_open, model.connectivity.extra_protected)
+        for side, (count, allowed) in enumerate(zip(extra_counts, connectivity.free_pieces, strict=True)):
+            components = len(connectivity.graph.pieces(protected == side))
+            count.setlb(max(components - allowed, 0))
+
+        # Fix each revenue if it is given, and otherwise restore its full range.
         ranges = zip(problem.lowest[problem.revenue].tolist(), problem.highest[problem.revenue].tolist(), strict=True)
-        for d, (fmu, widest) in enumerate(zip(model.fmus, ranges, strict=True) if problem.has_harvest else ()):
-            model.revenue[fmu].bounds = widest if revenue is None else (float(revenue[d]),) * 2
+        for d, (fmu, full_range) in enumerate(zip(model.fmus, ranges, strict=True) if problem.has_harvest else ()):
+            model.revenue[fmu].bounds = full_range if revenue is None else (float(revenue[d]),) * 2
         outcome = self.session.solve(clock, 1.0)
-        return True if outcome.value is not None else False if outcome.infeasible else None
+        if outcome.value is not None:
+            return True
+        return False if outcome.infeasible else None

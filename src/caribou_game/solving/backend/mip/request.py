@@ -1,4 +1,7 @@
-"""The input and the output of one call to a solver, both in scaled units."""
+"""The input and the output of one call to a MIP solver.
+
+The model is a maximisation, scaled for numerical stability. Values and bounds here are in the scaled model's units.
+"""
 
 from __future__ import annotations
 
@@ -38,7 +41,10 @@ class Reply:
 
 
 def without_solution(unbounded_too: bool, bounded: bool) -> Reply:
-    """The reply to "infeasible", or with ``unbounded_too`` to "infeasible or unbounded"."""
+    """The reply when the solver reports "infeasible" or, if ``unbounded_too``, "infeasible or unbounded".
+
+    The second report proves infeasibility only if the model is known to be ``bounded``. Otherwise it is an error.
+    """
     if unbounded_too and not bounded:
         raise RuntimeError("the model is infeasible or unbounded; give its variables bounds")
     return Reply(bound=-math.inf)

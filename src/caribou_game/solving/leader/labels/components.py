@@ -1,12 +1,15 @@
 """Count the connected components of the protected or the open land while offers are added one FMU at a time.
 
+An *offer* is one candidate set of protected patches in one forest management unit (FMU); the rest of the FMU is open to
+harvest. The *menu* lists all offers, and the leader's *choice* takes one from each FMU.
+
 The method is a frontier-based dynamic programme: a finite automaton whose input is one offer at each stage. In go a
 state and an offer; out come the next state and the number of components that were closed, that is, can grow no more.
 
 It works on a small graph with a *node* for each component of each offer. Two nodes of different FMUs are adjacent if
 they join up when both offers are taken. A set of nodes is a bit mask. A component that may still grow is stored as
 its *reach*, the set of nodes of later stages that would join it, and a *state* is the sorted tuple of those reaches.
-Labels with the same state and as many closed components end with the same count, whatever offers follow.
+Partial choices with the same state and as many closed components end with the same count, whatever offers follow.
 """
 
 from __future__ import annotations
@@ -21,9 +24,10 @@ import numpy as np
 from caribou_game.landscape.graph import PatchGraph
 from caribou_game.solving.leader.menu import Menu
 
-#: The lowest bit of a reach marks a component that has a road entry. Every higher bit is a node.
+#: The lowest bit of a reach marks a component with a road entry (a patch where a road comes in).
+#: Every higher bit is a node.
 _ENTRY = 1
-#: What an open component counts for if it lacks a road entry that it needs. No limit allows so many components.
+#: An unprotected component that lacks a required road entry counts as this many components, which no limit allows.
 FORBIDDEN = 10**6
 #: The most transitions that are worked out for a whole table, which takes about half a second.
 TABLE_TRANSITIONS = 50_000
@@ -46,19 +50,19 @@ class _Region(NamedTuple):
 
 
 class ComponentCounter:
-    """The automaton for one side of the pattern, protected or open, with a stage for each FMU in ``order``."""
+    """The automaton for one side, the protected or the open land, with a stage for each FMU in ``order``."""
 
     def __init__(self, menu: Menu, order: Sequence[int], protected: bool) -> None:
         landscape = menu.landscape
         #: Whether every component must hold a road entry.
         self.needs_entries = landscape.settings.road_access and not protected
-        #: The components that this side may have before they count as extra pieces.
+        #: The components that this side may have before further ones count against the choice, as extra pieces.
         self.free = landscape.settings.protected_pieces if protected else landscape.access_points
 
         stage_of_fmu = np.argsort(order)
         self._stage_of_offer = stage_of_fmu[menu.owner]
         on_this_side = (menu.patterns == protected) & (menu.owner[:, None] == menu.patch_owner)
-        pieces = [(offer, piece) for offer, own in enumerate(on_this_side) for piece in landscape.graph.pieces(own)]
+        pieces = [(offer, piece) for offer, mask in enumerate(on_this_side) for piece in landscape.graph.pieces(mask)]
         nodes = [_Node(2 << number, offer, piece) for number, (offer, piece) in enumerate(pieces)]
         adjacent = _adjacent_nodes(menu, on_this_side, nodes)
         #: By stage, the nodes of the stages after it.
@@ -144,24 +148,25 @@ class ComponentCounter:
         return transition
 
     def _count_of(self, reach: int) -> int:
-        """What a closed component counts for."""
+        """How many components a closed one counts as: 1, or :data:`FORBIDDEN` if it lacks a required road entry."""
         return FORBIDDEN if self.needs_entries and not reach & _ENTRY else 1
 
 
-def _merged(reaches: list[int], nodes: int, own_reach: int) -> list[int]:
-    """The components after adding ``nodes``, which have ``own_reach`` and absorb every component that reaches them."""
+def _merged(reaches: list[int], nodes: int, new_reach: int) -> list[int]:
+    """The components after adding ``nodes``, which have ``new_reach`` and absorb every component that reaches them."""
     others = []
     for reach in reaches:
         if reach & nodes:
-            own_reach |= reach
+            new_reach |= reach
         else:
             others.append(reach)
-    return [*others, own_reach]
+    return [*others, new_reach]
 
 
 def _adjacent_nodes(menu: Menu, on_this_side: np.ndarray, nodes: list[_Node]) -> list[int]:
     """By node, the other FMUs' nodes that are in one component with it if both are taken."""
-    edges, owner = menu.landscape.graph.edges, menu.patch_owner
+    edges = menu.landscape.graph.edges
+    owner = menu.patch_owner
     nodes_at_patch = [0] * len(owner)
     nodes_of_fmu = [0] * len(menu.of_fmu)
     for node in nodes:
@@ -174,15 +179,16 @@ def _adjacent_nodes(menu: Menu, on_this_side: np.ndarray, nodes: list[_Node]) ->
         reach_of_patch[a] |= nodes_at_patch[b]
         reach_of_patch[b] |= nodes_at_patch[a]
 
-    # Patches that every offer of their FMU holds, such as anchors, connect FMUs whatever the choice. Making all the
-    # nodes so connected adjacent makes it irrelevant where else they touch, which leaves far fewer states.
+    # Patches that every offer of their FMU holds, such as fixed ones, connect FMUs whatever the choice. All nodes
+    # connected through such patches are made adjacent. Where else they touch then no longer matters, which leaves far
+    # fewer states.
     in_every_offer = on_this_side.sum(axis=0) == np.bincount(menu.owner)[owner]
     inseparable = defaultdict(list)
     for patch in np.flatnonzero(in_every_offer).tolist():
         inseparable[nodes_at_patch[patch]].append(patch)
     links = [(patches[0], other) for patches in inseparable.values() for other in patches[1:]]
-    sure_graph = PatchGraph(len(owner), np.r_[crossing, np.reshape(links, (-1, 2))])
-    for always_connected in sure_graph.pieces(in_every_offer):
+    guaranteed_links = PatchGraph(len(owner), np.r_[crossing, np.reshape(links, (-1, 2))])
+    for always_connected in guaranteed_links.pieces(in_every_offer):
         clique = _union(nodes_at_patch, always_connected)
         for patch in always_connected.tolist():
             reach_of_patch[patch] |= clique
@@ -207,7 +213,8 @@ def _regions(menu: Menu, undecided: np.ndarray, nodes: list[_Node]) -> list[_Reg
         if (part := part_of_patch[node.patches[0]]) >= 0:
             nodes_in[part] |= node.bit
             offers_in[part].add(node.offer)
-    return [
-        _Region(nodes_in[part], always_used=any(offers_in[part].issuperset(own.tolist()) for own in menu.of_fmu))
-        for part in nodes_in
-    ]
+    regions = []
+    for part in nodes_in:
+        always_used = any(offers_in[part].issuperset(fmu_offers.tolist()) for fmu_offers in menu.of_fmu)
+        regions.append(_Region(nodes_in[part], always_used))
+    return regions

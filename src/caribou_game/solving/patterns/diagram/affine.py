@@ -1,9 +1,9 @@
 """Write the Benders master problem as affine functions of the pattern, the 0-1 vector of protected patches.
 
-The inputs are a pattern problem and the harvest subproblem of each forest management unit (FMU). The outputs are
+The inputs are a ``PatternProblem`` and the harvest subproblem of each forest management unit (FMU). The outputs are
 functions in which each FMU's revenue is replaced by the minimum of its Benders optimality cuts, so that only the
 patches remain as variables. The cuts overestimate revenue, so this is a relaxation. Connectivity is left to the
-decision diagram.
+decision diagram, a layered graph whose paths are the patterns that satisfy it.
 """
 
 from __future__ import annotations
@@ -80,11 +80,11 @@ class AffineFunctions:
 def can_express(problem: PatternProblem) -> bool:
     """Whether affine functions of the pattern can express the problem.
 
-    Its only other variables must be the revenues, with at most one in each constraint. More revenue must never be
-    worse, because the cuts bound it only from above.
+    Besides the pattern, its only variables must be the revenues, with at most one in each constraint. More revenue must
+    never be worse, because the cuts bound it only from above.
     """
     several_revenues = np.count_nonzero(problem.rows[:, problem.revenue], axis=1) > 1
-    uses_boundary = problem.goal[-1] or problem.rows[:, -1].any()
+    uses_boundary = problem.goal[-1] or problem.rows[:, -1].any()  # the last column is the boundary's length
     return problem.complete and not (
         uses_boundary or several_revenues.any() or problem.caps_revenue.any() or problem.goal[problem.revenue].min() < 0
     )
@@ -112,8 +112,8 @@ def affine_functions_of(
     for group, d in enumerate(np.flatnonzero(problem.goal[problem.revenue]).tolist()):
         weight = problem.goal[size + d]
         functions += [
-            (constant + weight * c.constant, gain + weight * full_slope(d, c), group, False)
-            for c in subproblems[d].lp.optimality_cuts
+            (constant + weight * cut.constant, gain + weight * full_slope(d, cut), group, False)
+            for cut in subproblems[d].lp.optimality_cuts
         ]
         constant, gain = 0.0, np.zeros(size)
     if not functions:
@@ -129,8 +129,8 @@ def affine_functions_of(
         deduction = 0.0 if margin is None else margin[d]
         cuts = subproblems[d].lp.optimality_cuts if subproblems else []
         functions += [
-            (limit + weight * (c.constant - deduction), weight * full_slope(d, c) - row[:size], CONSTRAINT, True)
-            for c in cuts
+            (limit + weight * (cut.constant - deduction), weight * full_slope(d, cut) - row[:size], CONSTRAINT, True)
+            for cut in cuts
         ]
 
     # Cardinality inequalities: only so many whole patches fit within a limit on area. Where patches are of similar

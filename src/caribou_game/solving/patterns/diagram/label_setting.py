@@ -1,5 +1,7 @@
 """Label-setting search for a resource-constrained longest path in a decision diagram.
 
+The diagram is a layered graph in which each path is a *pattern*, a 0-1 vector of protected patches.
+
 The input is a node of the branch-and-bound tree: a diagram, the affine functions of the objective and the constraints,
 and Lagrangian multipliers for them. The outputs are improving feasible patterns, and an upper bound on the rest of the
 node.
@@ -79,9 +81,10 @@ class LabelSettingSearch:
         """
         functions = branch.functions
         bound = branch.dual.bound
-        beam_width, widest_beam = FIRST_BEAM, max(widest_beam, WIDEST_BEAM)
+        beam_width = FIRST_BEAM
+        widest_beam = max(widest_beam, WIDEST_BEAM)
         active = branch.dual.multipliers > 0
-        active[-1] |= functions.on_revenue[-1]  # the surrogate of the constraints on revenue, if there is one
+        active[-1] |= functions.on_revenue[-1]  # the surrogate (weighted sum) of the revenue constraints, if any
         while bound > self.cutoff:
             if self.cutoff > functions.lowest:
                 branch = branch.pruned(self.cutoff)
@@ -115,8 +118,8 @@ class LabelSettingSearch:
 def label_resources(branch: Branch, active: np.ndarray, cutoff: float) -> Resources:
     """The resources of labels that track the functions marked as ``active`` and must beat ``cutoff``."""
     functions, multipliers = branch.functions, branch.dual.multipliers
-    # Any valid multipliers bound the objective. Besides the scaled ones, take those that put a whole group's weight on
-    # one of its active functions.
+    # The objective is a sum over groups of each group's least function, and any valid multipliers bound it. Besides the
+    # scaled multipliers, take those that put a whole group's weight on one of its active functions.
     factors = MULTIPLIER_FACTORS if multipliers[functions.is_constraint].any() else (1.0,)
     variants = [np.where(functions.is_constraint, factor * multipliers, multipliers) for factor in factors]
     for group in functions.groups:

@@ -1,8 +1,9 @@
-"""Simulated annealing over protection patterns, where a move flips one patch between protected and open.
+"""Simulated annealing over *patterns*, the 0-1 vectors of protected patches. A move flips one patch.
 
 It takes a ``PatternProblem``, the Benders cuts found so far and a starting pattern. It returns the best pattern visited
-that satisfies the problem's constraints when each FMU's revenue is estimated from its optimality cuts. The cuts may
-overestimate revenue, so the caller must still evaluate that pattern.
+that satisfies the problem's constraints when the revenue of each forest management unit (FMU) is estimated from its
+optimality cuts. The cuts may overestimate revenue, so the caller must still evaluate that pattern. Patterns are ranked
+first by fewest *extra pieces*, the connected components of protected or open land beyond the number allowed.
 
 This module builds and scales the arrays. The compiled Metropolis loop is in ``annealing_kernel``.
 """
@@ -43,9 +44,9 @@ def marginal_effects(
     """
     revenue = np.zeros(problem.patches)
     for d, subproblem in enumerate(subproblems):
-        own = protected[problem.fmu == d]
+        fmu_pattern = protected[problem.fmu == d]
         if subproblem.lp.optimality_cuts:
-            tightest = np.argmin([cut.at(own) for cut in subproblem.lp.optimality_cuts])
+            tightest = np.argmin([cut.at(fmu_pattern) for cut in subproblem.lp.optimality_cuts])
             revenue[problem.fmu == d] = subproblem.lp.optimality_cuts[tightest].slope
     functions = np.vstack([problem.goal, problem.rows])
     return functions[:, : problem.patches] + functions[:, problem.revenue][:, problem.fmu] * revenue
@@ -64,7 +65,8 @@ class Annealer:
         self.subproblems = subproblems
         self.rng = rng
         self.connectivity = problem.connectivity
-        size, edges = problem.patches, self.connectivity.graph.edges
+        size = problem.patches
+        edges = self.connectivity.graph.edges
         entries = self.connectivity.entries
         self.arcs = _adjacency(size, edges, problem.landscape.border)
         # Road access is checked on a second graph, in which an extra node that is always open joins all road entries.
@@ -99,15 +101,18 @@ class Annealer:
         return state.best.astype(bool) if anneal_pattern(state, moves, revenue_cuts, rows, buffers) else None
 
     def _revenue_cuts(self, start: np.ndarray) -> RevenueCuts:
-        """Pack the optimality cuts into rectangular arrays. An FMU with fewer cuts than the others repeats its own."""
+        """Pack the optimality cuts into rectangular arrays. An FMU with fewer cuts than the others repeats some."""
         problem = self.problem
         width = max([len(subproblem.lp.optimality_cuts) for subproblem in self.subproblems] + [1])
-        slope, value = np.zeros((problem.patches, width)), np.zeros((len(problem.landscape.fmus), width))
+        slope = np.zeros((problem.patches, width))
+        value = np.zeros((len(problem.landscape.fmus), width))
         for d, subproblem in enumerate(self.subproblems):
-            inside, cuts = problem.fmu == d, subproblem.lp.optimality_cuts
+            inside = problem.fmu == d
+            cuts = subproblem.lp.optimality_cuts
             for c in range(width if cuts else 0):
                 cut = cuts[c % len(cuts)]
-                slope[inside, c], value[d, c] = cut.slope, cut.at(start[inside]) - subproblem.shortfall
+                slope[inside, c] = cut.slope
+                value[d, c] = cut.at(start[inside]) - subproblem.shortfall
         return RevenueCuts(problem.fmu, slope, value, value.min(axis=1))
 
     def _rows(self, start: np.ndarray, revenue_cuts: RevenueCuts, withhold: bool) -> LinearRows:
@@ -138,6 +143,7 @@ class Annealer:
             ]
         )
         unit = np.abs(effect).sum(axis=1) / np.maximum((effect != 0).sum(axis=1), 1)
+        # The last column is the boundary's length. A flip is taken to change it by two borders of mean length.
         unit += np.abs(functions[:, -1]) * 2 * problem.landscape.border.sum() / max(len(problem.landscape.border), 1)
         unit[0] = max(
             unit[0],
@@ -145,8 +151,14 @@ class Annealer:
         )
         unit[unit == 0] = 1.0
         scaled = functions / unit[:, None]
-        by_patch, by_revenue = scaled[:, :size].T.copy(), scaled[:, problem.revenue].T.copy()
-        return LinearRows(value / unit, by_patch, by_revenue, scaled[:, -1].copy(), *np.zeros((2, len(value))))
+        return LinearRows(
+            value=value / unit,
+            by_patch=scaled[:, :size].T.copy(),
+            by_revenue=scaled[:, problem.revenue].T.copy(),
+            by_boundary=scaled[:, -1].copy(),
+            multiplier=np.zeros(len(value)),
+            change=np.zeros(len(value)),
+        )
 
 
 def _adjacency(size: int, edges: np.ndarray, length: np.ndarray) -> Adjacency:

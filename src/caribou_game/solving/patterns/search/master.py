@@ -1,9 +1,11 @@
-"""The Benders master problem, a Pyomo model with one binary variable per patch and one revenue variable per FMU.
+"""The Benders master problem, a Pyomo model with a binary per patch and a revenue per forest management unit (FMU).
 
 It takes the ``decomposed`` formulation of a problem and the FMUs' harvest subproblems. Solved as an LP or a MIP, it
-gives an upper bound on the objective and a pattern to try next. Three families of cuts tighten it:
+gives an upper bound on the objective and a *pattern*, or 0-1 vector of protected patches, to try next.
 
-* Benders optimality and feasibility cuts from the LP relaxations of the harvest subproblems (``price``).
+Three families of cuts tighten the master:
+
+* Benders optimality and feasibility cuts from the subproblems' LP relaxations (``generate_benders_cuts``).
 * Vertex-separator inequalities, which enforce connectivity (``separate``).
 * No-good cuts and logic-based Benders cuts for patterns whose integer harvest has been evaluated (``exclude``).
 """
@@ -31,11 +33,11 @@ INITIAL_CUTS = 12
 #: At a fractional pattern, a subproblem is solved to a tolerance this many times looser than at an integer one.
 FRACTIONAL_TOLERANCE_FACTOR = 4
 #: In the mean protection over a patch and its neighbours, the patch itself counts as this many neighbours.
-OWN_WEIGHT = 3
+CENTRE_WEIGHT = 3
 
 
 class MasterProblem:
-    """The master problem and its solver session. Every cut is valid for all plans whose pattern is not excluded.
+    """The master problem and its solver session. Every cut is valid for all solutions whose pattern is not excluded.
 
     ``inherited`` holds the vertex separators from earlier solves on the same graph. ``save_separators`` updates it in
     place.
@@ -63,18 +65,22 @@ class MasterProblem:
         search.excluded = pyo.ConstraintList()
         self.session = Session(model, options, proving=True)
         self.separators: list[Separator] = []
-        self._added = {id(cut) for subproblem in subproblems for cut in subproblem.lp.optimality_cuts[1:-INITIAL_CUTS]}
-        self._cut_pool = set(self._added)
+        # The ids of the cuts not to be added: those already in the master, and those that wait in the pool.
+        self._added_or_pooled = {
+            id(cut) for subproblem in subproblems for cut in subproblem.lp.optimality_cuts[1:-INITIAL_CUTS]
+        }
+        self._cut_pool = set(self._added_or_pooled)
         #: The value of each patch's protection variable in the latest solution.
         self.point = np.zeros(len(self.protected))
 
     def solve(
         self, clock: Clock, pieces: int, above: float = -math.inf, gap: float = 0.0, nodes: int | None = None
     ) -> Outcome:
-        """Maximise the objective over plans with at most ``pieces`` extra pieces, and store the solution in ``point``.
+        """Maximise the objective and store the solution in ``point``.
 
-        ``longer_than`` is an objective cutoff, ``gap`` the relative MIP gap and ``nodes`` a limit on branch-and-bound
-        nodes.
+        ``pieces`` limits the *extra pieces*, the connected components of protected or open land beyond the number
+        allowed. ``above`` is an objective cutoff, ``gap`` the relative MIP gap and ``nodes`` a limit on
+        branch-and-bound nodes.
         """
         low, high = self.problem.goal_range
         if above > high:
@@ -101,8 +107,8 @@ class MasterProblem:
                 (subproblem.lp.feasibility_cuts, 0),
             ):
                 for cut in cuts:
-                    if id(cut) not in self._added:
-                        self._added.add(id(cut))
+                    if id(cut) not in self._added_or_pooled:
+                        self._added_or_pooled.add(id(cut))
                         right = cut.constant + dot(cut.slope, [self.protected[j] for j in inside])
                         self.model.harvest[fmu].cuts.add(left <= right)
 
@@ -111,19 +117,20 @@ class MasterProblem:
 
         If an FMU's tightest known cut is in the pool, that cut is used and its subproblem is not solved.
         """
-        before, taken_from_pool = count_cuts(self.subproblems), False
+        cuts_before = count_cuts(self.subproblems)
+        taken_from_pool = False
         for fmu, inside, subproblem in zip(self.model.fmus, self.patches_of_fmu, self.subproblems, strict=False):
             point = self.point[inside]
             tightest = id(min(subproblem.lp.optimality_cuts, key=lambda cut, at=point: cut.at(at), default=None))  # type: ignore[misc]
             if tightest in self._cut_pool:
                 self._cut_pool.remove(tightest)
-                self._added.remove(tightest)
+                self._added_or_pooled.remove(tightest)
                 taken_from_pool = True
             elif np.abs(point - point.round()).max() < 1e-6:
                 subproblem.relax(point > 0.5)
             elif self.model.revenue[fmu].value is not None:
                 subproblem.lp.relax(point, FRACTIONAL_TOLERANCE_FACTOR * subproblem.tolerance)
-        return taken_from_pool or count_cuts(self.subproblems) > before
+        return taken_from_pool or count_cuts(self.subproblems) > cuts_before
 
     def separate(self) -> int:
         """Add the vertex-separator inequalities that the latest solution violates, and return their number."""
@@ -140,9 +147,9 @@ class MasterProblem:
         """
         landscape, block, connectivity = self.model.landscape, self.model.connectivity, self.problem.connectivity
         gain_per_hectare = marginal_effects(self.problem, self.subproblems, self.point > 0.5)[0] / landscape.area
-        around = landscape.graph.matrix @ self.point + OWN_WEIGHT * self.point
-        local_protection = (around / (landscape.graph.matrix.sum(axis=1) + OWN_WEIGHT)).round(1)
-        # Road entries come before all else, so that an open piece that holds an entry has an entry as its root.
+        weighted_protection = landscape.graph.matrix @ self.point + CENTRE_WEIGHT * self.point
+        local_protection = (weighted_protection / (landscape.graph.matrix.sum(axis=1) + CENTRE_WEIGHT)).round(1)
+        # Road entries come before all else, so that an open component that holds an entry has an entry as its root.
         open_order = np.lexsort(
             (gain_per_hectare, local_protection, ~connectivity.must_open, ~landscape.patches["road_entry"].to_numpy())
         )
@@ -155,10 +162,10 @@ class MasterProblem:
     def save_separators(self) -> None:
         """Store the vertex separators in ``inherited``, for the next solve on this graph to reuse."""
         if self.separators:
-            self.inherited[:] = [made for separator in self.separators for made in separator.worth_keeping()]
+            self.inherited[:] = [cut for separator in self.separators for cut in separator.worth_keeping()]
 
     def exclude(self, protected: np.ndarray, harvests: Sequence[HarvestSolution]) -> None:
-        """Add a no-good cut that forbids one pattern. The caller must keep that pattern's own bound.
+        """Add a no-good cut that forbids one pattern. Later bounds omit that pattern, so the caller must bound it.
 
         ``harvests`` holds each FMU's integer solution at the pattern. Where its bound is below that of the optimality
         cuts, a logic-based Benders cut is added too.
@@ -177,5 +184,5 @@ class MasterProblem:
         """
         closed = [self.protected[j] for j in self.patches_of_fmu[d] if protected[j]]
         revenue = list(self.model.revenue.values())[d]
-        opened = len(closed) - pyo.quicksum(closed) + 0 * revenue
+        opened = len(closed) - pyo.quicksum(closed) + 0 * revenue  # an expression even if none is closed
         self.block.excluded.add(opened >= 1 if bound == -math.inf else revenue <= bound + (revenue.ub - bound) * opened)

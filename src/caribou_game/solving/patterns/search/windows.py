@@ -1,8 +1,11 @@
 """One move of a large-neighbourhood search: fix a pattern outside a random window, and re-optimise it inside.
 
 The inputs are a pattern (which patches are protected), the connectivity constraints, and the affine functions of the
-Benders master problem. The output is a pattern that is at least as good under those functions. The window is small
-enough for a decision diagram even where the whole graph is not. This is a heuristic, and gives no bound.
+Benders master problem. The output is a pattern that is at least as good under those functions. The move is a
+heuristic, and gives no bound.
+
+The *window* is a set of patches. It is small enough for a decision diagram, a layered graph with a path for each
+pattern that meets the connectivity constraints, even where the whole landscape is not.
 """
 
 from __future__ import annotations
@@ -18,7 +21,7 @@ from caribou_game.solving.patterns.diagram.build import build_diagram
 from caribou_game.solving.patterns.diagram.order import choose_order
 from caribou_game.solving.patterns.diagram.paths import Diagram
 
-#: A window has so many clusters of about so many patches. With several, protection can move between distant places.
+#: A window has CLUSTERS clusters of about CLUSTER_PATCHES patches. Several let protection move between distant places.
 CLUSTERS, CLUSTER_PATCHES = 3, 30
 #: Islands (components of the graph no larger than a cluster) are added to each window, up to this many patches.
 ISLAND_PATCHES = 60
@@ -33,7 +36,10 @@ def reoptimise_window(
     rng: np.random.Generator,
     clock: Clock,
 ) -> np.ndarray:
-    """A better pattern that differs only within a random window and has no more extra pieces, or else ``protected``."""
+    """A better pattern that differs only within a random window if one is found, or else ``protected``.
+
+    The result has no more extra pieces, which are the connected components beyond the number allowed.
+    """
     window = _random_window(connectivity.graph, protected, rng)
 
     # Contract each protected or open component outside the window to one fixed node. ``node`` maps patches to nodes.
