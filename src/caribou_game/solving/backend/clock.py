@@ -53,7 +53,7 @@ def catching_interrupts() -> Iterator[None]:
 class Clock:
     """A deadline ``seconds`` from now, or none. It is wall-clock time, so that it means the same in a worker process.
 
-    Ctrl-C makes a clock expire at once, unless it ``ignores_interrupts``. That is meant for the short steps that turn
+    Ctrl-C makes a clock expire at once, unless it ``ignores_interrupts``. Ignoring it suits the short steps that turn
     work already done into an answer.
     """
 
@@ -83,7 +83,7 @@ class Clock:
         return self.left <= 0
 
     def within(self, seconds: float) -> Clock:
-        """A clock that stops after ``seconds``, or when this one does."""
+        """A clock that stops after ``seconds``, or when ``self`` does if that is sooner."""
         clock = Clock(seconds, ignores_interrupts=self.ignores_interrupts)
         clock.deadline = min(clock.deadline, self.deadline)
         clock._from_limit = self._from_limit

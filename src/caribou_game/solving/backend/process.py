@@ -108,14 +108,14 @@ class WorkerProcess:
                 job.results.put((job.position, pickle.loads(message)))
         except (EOFError, OSError):
             return WorkerLost()
-        except Exception as error:  # such as a hook that cannot be pickled
+        except Exception as error:  # such as a user's function that cannot be pickled
             return error
         return Job.DONE
 
 
 @contextlib.contextmanager
 def _interrupts_blocked() -> Iterator[None]:
-    """Block Ctrl-C. Processes started in this context inherit the block, and this one gets the signal afterwards."""
+    """Block Ctrl-C. Processes started in this context inherit the block, and the caller gets the signal later."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return

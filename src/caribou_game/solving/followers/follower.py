@@ -1,7 +1,9 @@
 """One Stackelberg follower at one protection level: the state and steps that its kinds of response share.
 
-A follower is the company that holds one forest management unit (FMU). This module calls the portfolio on its problem,
-and converts between a solver's :class:`SearchResult`, with money in millions, and a verified :class:`Response`.
+A follower is the company that holds one forest management unit (FMU). The leader sets its *level*, the share of the
+FMU to protect. The follower answers with a *plan*: the patches that it protects and a harvest schedule for the rest.
+This module runs the portfolio of solvers on the follower's problem. It also converts between a solver's
+:class:`SearchResult`, with money in millions, and a verified :class:`Response`.
 """
 
 from __future__ import annotations
@@ -32,27 +34,28 @@ if TYPE_CHECKING:
 #:
 #: - ``unprotected``: its best harvest with nothing protected.
 #: - ``best``: its best response to a level.
-#: - ``most`` and ``least``: of the responses within the revenue slack of the best, that with most or least habitat.
-#: - ``habitat``: the pattern with most habitat at any cost, with its best harvest.
+#: - ``most`` and ``least``: the response with most or least habitat, among those that give up no more than the share
+#:   ``revenue_slack`` of the best revenue.
+#: - ``habitat``: the protected patches with most habitat at any cost, with the best harvest on the rest.
 Kind = Literal["unprotected", "best", "most", "least", "habitat"]
 
 #: Revenues this close, relative to their size, differ by rounding alone.
 REVENUE_ROUNDING = 1e-9
 #: The effort for a second objective, once the first has been optimised.
 SECOND_OBJECTIVE_EFFORT = Effort(2)
-#: A solve that used this share of its time may have had a stage stopped by the clock, as some get half of a half.
+#: Some stages get only this share of a solve's time, so a solve that used more may have had one stopped by the clock.
 HURRIED_SHARE = 0.25
 
 
 @dataclasses.dataclass
 class Follower:
-    """One question to one follower."""
+    """One follower's problem at one ``level``, where ``kind`` says which response is sought."""
 
     #: The FMU as a landscape of its own.
     unit: Landscape
     kind: Kind
     level: float
-    #: It keeps the cuts and schedules from this follower's earlier levels.
+    #: The solvers, which keep the Benders cuts and schedules from this follower's earlier levels.
     portfolio: Portfolio
     #: ``clock`` ends the work in any case, and ``soft_clock`` ends it sooner if there is an incumbent.
     clock: Clock
@@ -68,7 +71,7 @@ class Follower:
 
     @cached_property
     def prescriptions(self) -> Prescriptions:
-        """The harvest prescriptions of the FMU's sites."""
+        """The sequences of harvests that each of the FMU's sites may follow."""
         return prescriptions_of(self.unit, self.fmu)
 
     def solve(self, goal: Goal, known: SearchResult | None, effort: Effort, gap: float | None = None) -> SearchResult:
@@ -88,7 +91,7 @@ class Follower:
         return dataclasses.replace(plan, value=self.prescriptions.earns(plan.choices[self.fmu]))
 
     def with_harvest(self, result: SearchResult, harvest: HarvestSolution) -> SearchResult:
-        """A result on revenue, with the better of its own schedule and that of ``harvest``, and the latter's bound."""
+        """Give ``result``, whose objective is revenue, the bound of ``harvest``, and its schedule if that is better."""
         plan = result.incumbent
         assert plan is not None
         if harvest.choice is not None and harvest.revenue > plan.value:
@@ -105,7 +108,7 @@ class Follower:
         return SearchResult(plan, max(response.bound / MILLION, plan.value), response.fewest_pieces, method)
 
     def response_of(self, result: SearchResult) -> Response:
-        """A result on revenue as a response, once the independent verifier has passed it."""
+        """Convert ``result``, whose objective is revenue, to a response, and check it with the independent verifier."""
         unit, plan = self.unit, result.incumbent
         assert plan is not None
         is_proved = result.is_proved(self.options.gap)

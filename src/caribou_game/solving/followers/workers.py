@@ -38,7 +38,7 @@ _WORKER_LOST = (
 
 #: The most processes that :func:`head_start` starts.
 MAX_PRESTARTED = 3
-#: The pools that it has started and that no solve has taken over yet.
+#: The pools that :func:`head_start` has started and that no solve has taken over yet.
 _prestarted: list[Workers] = []
 
 
@@ -76,10 +76,10 @@ class Workers:
         return self._jobs or count_cores()
 
     def start(self, tasks: int) -> None:
-        """Start the processes that so many tasks can keep busy, if they are not running yet. It returns at once."""
+        """Start the processes that this number of ``tasks`` can keep busy, unless they run already. Do not wait."""
         if self._executor is None and not self._processes and _prestarted and min(self.jobs, tasks) > 1:
-            early = _prestarted.pop()
-            self._queue, self._processes = early._queue, early._processes
+            prestarted = _prestarted.pop()
+            self._queue, self._processes = prestarted._queue, prestarted._processes
         while self._executor is None and len(self._processes) < min(self.jobs, tasks) - 1:
             self._processes.append(WorkerProcess(self._queue, PRELOAD))
 
@@ -132,9 +132,9 @@ class Workers:
                     interrupted_at = time.time()
                     for process in self._processes:
                         process.interrupt()
-                over = time.time() > min(clock.deadline, interrupted_at) + GRACE
-                yield from received(0.0 if over else _POLL)
-                if over:
+                time_is_up = time.time() > min(clock.deadline, interrupted_at) + GRACE
+                yield from received(0.0 if time_is_up else _POLL)
+                if time_is_up:
                     break
         finally:
             if running:
@@ -161,11 +161,11 @@ def _on_executor(
     waiting = {executor.submit(_all_results, work, task): k for k, task in enumerate(tasks)}
     try:
         while waiting:
-            over = clock.interrupted or time.time() > clock.deadline + GRACE
-            for future in futures.wait(waiting, 0 if over else _POLL, futures.FIRST_COMPLETED).done:
+            time_is_up = clock.interrupted or time.time() > clock.deadline + GRACE
+            for future in futures.wait(waiting, 0 if time_is_up else _POLL, futures.FIRST_COMPLETED).done:
                 k = waiting.pop(future)
                 yield from ((k, result) for result in _outcome(future))
-            if over:
+            if time_is_up:
                 break
     finally:
         for future in waiting:

@@ -1,4 +1,9 @@
-"""Collect the followers' responses for one game, build the leader's menu from them, and say which are lacking."""
+"""Collect the followers' responses for one Stackelberg game, build the leader's menu, and say which are lacking.
+
+Each follower holds a forest management unit (FMU). A *level* is the share of an FMU to protect, and the *grid* is the
+list of levels to which every follower responds. A response has a *plan*, its protected patches and harvest schedule,
+unless the level is infeasible or was not solved. The *menu* holds the responses of which the leader takes one per FMU.
+"""
 
 from __future__ import annotations
 
@@ -22,39 +27,42 @@ class Responses:
     """The responses that one game has asked for.
 
     A response is *eligible* unless ``assign`` fixes its FMU at another level. The leader is offered each best
-    response that has a plan. A cautious leader is offered instead the plan with least habitat that earns about as much.
+    response that has a plan. A *cautious* (pessimistic) leader is offered instead the response with least habitat
+    among those that give up no more than the share ``revenue_slack`` of the best revenue.
     """
 
     def __init__(self, followers: Followers, assign: Mapping[str, float]) -> None:
         self.followers, self.assign = followers, assign
         self.cautious = followers.landscape.settings.cautious_leader
+        #: A cautious leader needs two solves for each level, the best response and the worst, which share the time.
+        self._solves_per_level = 2 if self.cautious else 1
         #: By FMU, its revenue with nothing protected.
         self.baseline: dict[str, float] = {}
         self._best: dict[Level, Response] = {}
         self._offered: dict[Level, Response] = {}
 
     def add_grid(self, levels: Sequence[float], others: Iterable[Level], clock: Clock, around: float) -> None:
-        """Add every FMU's response to ``levels``, and then ``others``.
+        """Add every FMU's response to ``levels``, and then the responses to the pairs of FMU and level in ``others``.
 
         Under a time limit, the levels near ``around`` are solved first.
         Neighbouring levels are solved together, so only a whole grid gives the same responses every time.
         """
         off_grid = [(fmu, level) for fmu, level in others if level not in levels]
-        share = (GRID_SHARE if off_grid else 1.0) / (1 + self.cautious)
+        share = (GRID_SHARE if off_grid else 1.0) / self._solves_per_level
         self.baseline = self.followers.grid(levels, clock.share(share), around).unprotected_revenue
         on_grid = [self.followers.known["best", fmu, level] for fmu in self.baseline for level in levels]
-        self._offer(on_grid + self._ask(off_grid, clock), clock)
+        self._record(on_grid + self._solve_best(off_grid, clock), clock)
 
-    def add(self, wanted: Iterable[Level], clock: Clock) -> None:
+    def add(self, fmu_levels: Iterable[Level], clock: Clock) -> None:
         """Add the responses to further levels."""
-        self._offer(self._ask(set(wanted) - set(self._best), clock), clock)
+        self._record(self._solve_best(set(fmu_levels) - set(self._best), clock), clock)
 
-    def _ask(self, wanted: Iterable[Level], clock: Clock) -> list[Response]:
-        return self.followers.answer(
-            [("best", *level) for level in sorted(wanted)], clock.share(1 / (1 + self.cautious))
-        )
+    def _solve_best(self, fmu_levels: Iterable[Level], clock: Clock) -> list[Response]:
+        requests: list[tuple[Kind, str, float]] = [("best", fmu, level) for fmu, level in sorted(fmu_levels)]
+        return self.followers.answer(requests, clock.share(1 / self._solves_per_level))
 
-    def _offer(self, responses: list[Response], clock: Clock) -> None:
+    def _record(self, responses: list[Response], clock: Clock) -> None:
+        """Store best responses, and the offer to the leader that each of them gives."""
         self._best |= {(r.fmu, r.level): r for r in responses}
         planned = [response for response in responses if response.has_plan]
         if self.cautious:  # where there was no time for a worse response, the best one is the worst found
@@ -65,7 +73,7 @@ class Responses:
         self._offered |= {(r.fmu, r.level): r for r in planned}
 
     def extremes(self, kind: Kind, responses: list[Response], clock: Clock) -> list[Response]:
-        """The responses within the revenue slack of these that have ``most`` or ``least`` habitat."""
+        """For each of ``responses``, the one with ``most`` or ``least`` habitat within its revenue slack."""
         return self.followers.answer([(kind, response.fmu, response.level) for response in responses], clock)
 
     def _eligible(self, responses: Mapping[Level, Response]) -> list[Response]:
@@ -97,7 +105,10 @@ class Responses:
         return Menu(landscape, self._offered.values(), self.baseline)
 
     def missing(self, menu: Menu | None) -> list[str]:
-        """The eligible levels that are neither on ``menu`` (None: on offer now) nor proved impossible."""
+        """Name the eligible levels that are neither on ``menu`` nor proved impossible.
+
+        Without a ``menu``, the responses that are now on offer take its place.
+        """
         offered = self._offered if menu is None else {(response.fmu, response.level) for response in menu.responses}
         return _named(r for r in self.best if r.status != "infeasible" and (r.fmu, r.level) not in offered)
 
@@ -105,10 +116,10 @@ class Responses:
         """A sentence for each FMU that is proved to meet no eligible level."""
         sentences = []
         for fmu in self.baseline:
-            own = [response for response in self.best if response.fmu == fmu]
-            if all(response.status == "infeasible" for response in own):
-                nearest = min(own, key=lambda response: abs(response.level - target))
-                which = "the level" if len(own) == 1 else "any level, for instance"
+            of_fmu = [response for response in self.best if response.fmu == fmu]
+            if all(response.status == "infeasible" for response in of_fmu):
+                nearest = min(of_fmu, key=lambda response: abs(response.level - target))
+                which = "the level" if len(of_fmu) == 1 else "any level, for instance"
                 sentences.append(f"{fmu} cannot meet {which} {nearest.level:g}: {nearest.reason}.")
         return sentences
 
@@ -123,9 +134,10 @@ class Responses:
                 f"{len(warnings)} levels cannot be met and are left off the menu: {listing(_named(left_off))}."
                 " The follower grid gives each reason."
             ]
-        if loose := _named(r for r in self.best if r.status == "feasible"):
+        if unproved := _named(r for r in self.best if r.status == "feasible"):
             warnings.append(
-                f"These followers are not proved to be within the gap, or to have the fewest pieces: {listing(loose)}."
+                "These followers are not proved to be within the gap, or to have the fewest pieces: "
+                f"{listing(unproved)}."
             )
         if self.cautious and not all(response.settled for response in self.offered):
             warnings.append(

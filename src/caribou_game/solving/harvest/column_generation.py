@@ -10,6 +10,9 @@ Column generation finds the duals that make it tight at one pattern. If the LP i
 1 give a feasibility cut in the same way.
 
 A pattern, which may be fractional, goes in. The LP's bound, duals and solution come out, and the cut is stored.
+
+The linking rows and the objective depend only on a few *totals* over the sites: each period's volume, the mean ending
+age and the revenue. A column is a vector of those totals, and their *prices* are their coefficients in the Lagrangian.
 """
 
 from __future__ import annotations
@@ -104,6 +107,7 @@ class HarvestLp:
         self.optimality_cuts: list[BendersCut] = []
         self.feasibility_cuts: list[BendersCut] = []
         self._sites = batch_sites(prescriptions)
+        #: The totals of the FMU if nothing is harvested.
         self._uncut = prescriptions.uncut
         self._typical_totals = _typical_totals(prescriptions)
         #: A ring buffer of pricing solutions, and how many have been written to it.
@@ -122,10 +126,11 @@ class HarvestLp:
         if (solved := self._solve(protected, tolerance, revenue_weight=1.0)) is None:
             return None
         cut, solution = solved
-        known = self.bound(protected)
-        if solution.bound < known - MIN_CUT_IMPROVEMENT * tolerance * abs(solution.bound) - solution.revenue_tolerance:
+        stored_bound = self.bound(protected)
+        min_improvement = MIN_CUT_IMPROVEMENT * tolerance * abs(solution.bound)
+        if solution.bound < stored_bound - min_improvement - solution.revenue_tolerance:
             self.optimality_cuts.append(cut)
-        bound = min(solution.bound, known)
+        bound = min(solution.bound, stored_bound)
         return replace(solution, bound=bound if abs(bound) > solution.revenue_tolerance else 0.0)
 
     def minimise_revenue(self, protected: np.ndarray, tolerance: float) -> LpSolution | None:
@@ -147,7 +152,8 @@ class HarvestLp:
         weights = np.array([weight for weight, _ in combination]) / sum(weight for weight, _ in combination)
         masks = np.array([self._harvest_masks(prices) for _, prices in combination], dtype=np.int64)
         unprotected = ~protected[self._sites.patch]
-        number, find = self._sites.number, self.prescriptions.find
+        number = self._sites.number
+        find = self.prescriptions.find  # from sites and their harvest masks to prescriptions
 
         # A site on which all the columns agree stays whole.
         columns_differ = (masks != masks[0]).any(axis=0)
@@ -267,7 +273,8 @@ class HarvestLp:
         by_patch = priced.patch_totals @ priced.prices
         # At feasible duals, the peak volume of even flow has no positive reduced cost. Any that rounding leaves is
         # multiplied by the highest possible peak, so that the cut stays valid.
-        on_peak = max(priced.duals @ self.rules.on_peak, 0.0) * self.periods * self._typical_totals[:, 0].sum()
+        peak_reduced_cost = max(priced.duals @ self.rules.on_peak, 0.0)
+        on_peak = peak_reduced_cost * self.periods * self._typical_totals[:, 0].sum()
         constant = by_patch.sum() + self._uncut @ priced.prices - priced.duals @ self.rules.limits + on_peak
         return BendersCut(float(constant), -by_patch)
 

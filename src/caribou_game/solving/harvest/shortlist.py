@@ -1,7 +1,8 @@
 """Heuristic reduced-cost fixing: shrink the search for a schedule to the prescriptions that the LP nearly chose.
 
-A prescription is one site's sequence of harvests. The protected patches and the LP's prices go in. What comes out is
-a list of prescriptions with at least one for every site. It may leave out the optimum.
+A prescription is one site's sequence of harvests. In go the protected patches and the harvest LP's prices, which value
+volume, ending age and revenue at its duals. Out comes a list with at least one prescription for every site. The list
+may leave out the optimum.
 """
 
 from __future__ import annotations
@@ -34,11 +35,13 @@ def shortlist(
     # A protected site has only its first prescription, which harvests nothing.
     per_site = np.where(protected[prescriptions.patch], 1, np.diff(prescriptions.start))
     first = np.cumsum(per_site) - per_site
+    # The numbers of the allowed prescriptions, site after site. Each site's run begins at its entry of ``first``.
     allowed = np.arange(per_site.sum()) + np.repeat(prescriptions.start[:-1] - first, per_site)
 
     value = prescriptions.worth(prices)[allowed]
     reduced_cost = np.repeat(np.maximum.reduceat(value, first), per_site) - value
-    # Ranking by reduced cost would favour small sites, and ranking per hectare would ignore size. This lies between.
+    # Ranking by reduced cost would favour small sites, and ranking per hectare would ignore size. The square root
+    # of the area is a compromise.
     score = reduced_cost / np.repeat(prescriptions.area**0.5, per_site)
     rank = min(count + len(per_site), len(allowed)) - 1
     listed = score <= np.partition(score, rank)[rank]

@@ -1,8 +1,13 @@
-"""The leader's questions to its menu: the best pick, the fairest good one, and the Pareto front of choices.
+"""Optimise the Stackelberg leader's decision: the best one, the fairest good one, and the Pareto front.
 
-In go the rules on a menu; out come picks, with what is proved about them. Each question is a series of
-multiple-choice knapsack problems. Label setting tries each first, and the MIP takes over whenever the labels cannot
-express the rules or leave a gap. Every question ends when its :class:`Budget` of counted work is spent.
+The *menu* lists *offers*, each a company's response to one protection level on its forest management unit (FMU). A
+*pick* takes one offer from every FMU. Picks are ranked first by their *extra pieces*, the connected components of
+protected or open land beyond those allowed. Second comes the *goal*, which is weighted habitat less a boundary cost.
+An offer's *loss* is the share of revenue that the company gives up, and a pick is fairer if its largest loss is less.
+
+In go the rules on a menu. Out come picks, with what is proved about them. Each query is a series of multiple-choice
+knapsack problems. Label setting tries each first, and the MIP takes over whenever the labels cannot express the rules
+or leave a gap. Every query ends when its :class:`Budget` of counted work is spent.
 """
 
 from __future__ import annotations
@@ -26,7 +31,7 @@ if TYPE_CHECKING:
     from caribou_game.model.base import Formulation
     from caribou_game.solving.leader.mip import LeaderMip
 
-#: A MIP for the best pick is solved exactly for this many FMUs, and beyond that to a tenth of the gap.
+#: A MIP for the best pick is solved exactly for up to this many FMUs, and beyond that to a tenth of the gap.
 FEW_FMUS = 6
 
 
@@ -93,9 +98,10 @@ class Leader:
             return relaxed
         pick = pick_of(relaxed)
         proved_fewest = 0
-        part = budget.share(0.7)
+        pieces_budget = budget.share(0.7)
         while pick.extra_pieces > proved_fewest:
-            fewer = labels.best(rules, allowed, "feasibility", pick.extra_pieces - 1, cutoff=-math.inf, budget=part)
+            most_pieces = pick.extra_pieces - 1
+            fewer = labels.best(rules, allowed, "feasibility", most_pieces, cutoff=-math.inf, budget=pieces_budget)
             if fewer.incumbent is not None:
                 pick = self.menu.pick(pick_of(fewer).offers)
             elif fewer.infeasible:
@@ -130,8 +136,9 @@ class Leader:
         return SearchResult(bound=found.bound if found.bound > cutoff else -math.inf)
 
     def fairest(self, pick: Pick, slack: float, clock: Clock) -> tuple[Pick, float]:
-        """Minimise the largest loss, with as few pieces as ``pick`` and a goal within the share ``slack`` of its own.
+        """Minimise the largest loss, giving up at most the share ``slack`` of the goal of ``pick``.
 
+        No more extra pieces are allowed than ``pick`` has.
         The method is bisection on the offers' losses. Returns the pick with the highest goal at the smallest largest
         loss found, and a proved lower bound on that loss.
         """
@@ -141,7 +148,7 @@ class Leader:
         cutoff = np.nextafter(pick.value - given_up - TIE * menu.landscape.worth.sum(), -math.inf)
         losses = np.unique(menu.loss[allowed])
         low, high = 0, int(np.searchsorted(losses, pick.largest_loss))
-        trial = high - 1  # most often there is nothing fairer, which this one search shows
+        trial = high - 1  # most often there is nothing fairer, which a single search then shows
         while low < high:
             found = self._solve(allowed & (menu.loss <= losses[trial]), "goal", budget, pick.extra_pieces, cutoff)
             if found.incumbent is not None:
@@ -169,14 +176,14 @@ class Leader:
                 return picks, found.infeasible
             pick = pick_of(found)
             if picks and pick.value >= picks[-1].value * (1 - TIE):
-                picks.pop()  # it has no more habitat than this fairer pick
+                picks.pop()  # the previous pick is dominated: the new one is fairer and has as much habitat
             picks.append(pick)
             allowed = allowed & (self.menu.loss < pick.largest_loss - TIE)
 
     def most_equal(self, clock: Clock) -> tuple[Pick | None, bool]:
         """Problem 6's plan at the smallest loss tolerance that gives one, and whether that is proved the smallest.
 
-        The method is bisection on the tolerance.
+        Problem 6 requires the companies' losses to be equal within a tolerance. The method is bisection on it.
         """
         if self.rules.problem != 6:
             return None, False
@@ -200,7 +207,7 @@ class Leader:
         return pick, low >= high
 
     def nearest_target(self, clock: Clock) -> tuple[float, Pick] | None:
-        """The nearest target in whole per cent at which a feasible pick is found, and that pick."""
+        """The nearest target for the protected share, in whole per cent, with a feasible pick found, and that pick."""
         budget = Budget.for_advice(clock)
         targets = [percent / 100 for percent in range(1, 100)]
         for target in sorted(targets, key=lambda other: abs(other - self.rules.target)):

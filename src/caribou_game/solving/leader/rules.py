@@ -1,7 +1,12 @@
 """The constraints of the leader's multiple-choice knapsack, stated on its menu without a Pyomo model.
 
-In go the problem, its target and the landscape's settings. Out come the band on the protected share, the windows of
-offers that may go together, the linear side constraints, and a check of any pick against all the rules.
+The *menu* holds the knapsack's items, or *offers*. Each is a company's response to one *level*, the share of its
+forest management unit (FMU) to protect. A *pick* takes one offer from every FMU. In problem 2 the levels are free, and
+in problem 4 they are equal. In problem 6 the *losses*, or shares of revenue given up, are equal within a tolerance.
+
+In go the problem, its target and the landscape's settings. Out come the limits on the protected share of the *range*
+(the whole landscape), the subsets of offers that may go together, the linear side constraints, and a check of any pick
+against all the rules.
 """
 
 from __future__ import annotations
@@ -34,7 +39,7 @@ SETTINGS_KNOWN_TO_LABELS = {
     *FMU_SETTINGS,
     *("fmu", "periods", "period_years", "levels", "refine", "quota", "revenue_slack", "cautious_leader"),
     *("revenue_weight", "no_withholding"),
-    # These are expressed here, in the labels, or in the leader's questions.
+    # These are expressed here, in the labels, or in ``choosing.py``.
     *("tolerance", "at_least", "loss_tolerance", "access_points", "protected_pieces", "road_access"),
     *("species", "boundary_cost", "habitat_slack", "fair_leader"),
     # These reach the leader as a lazy constraint or as a hook.
@@ -77,7 +82,11 @@ class SideConstraint:
 
 @dataclass(frozen=True)
 class Rules:
-    """Problem 2, 4 or 6 on a menu. ``assign`` fixes the levels of some FMUs, and ``screen`` is a lazy constraint."""
+    """The rules of problem 2, 4 or 6 on a menu.
+
+    ``target`` is the share of the range to protect. ``assign`` fixes the levels of some FMUs. ``screen`` is a lazy
+    constraint, and ``hook_rows`` are the linear rows that the user's hook function adds to the model.
+    """
 
     menu: Menu
     problem: int
@@ -107,12 +116,12 @@ class Rules:
 
     @property
     def allowed(self) -> np.ndarray:
-        """By offer, whether the assigned levels leave it open."""
+        """By offer, whether it agrees with the levels that ``assign`` fixes."""
         return np.array([self.assign.get(r.fmu, r.level) == r.level for r in self.menu.responses], dtype=bool)
 
     @property
     def band(self) -> tuple[float, float]:
-        """The lowest and highest protected share of the range, with room for rounding."""
+        """The lowest and highest protected share of the range, widened by a rounding tolerance."""
         low, high = self.menu.landscape.settings.band(self.target)
         return low - TIE, high + TIE
 
@@ -120,14 +129,15 @@ class Rules:
         """Split the ``allowed`` offers into overlapping sets, the windows, which are the rows of the result.
 
         A pick meets equal levels (problem 4) or equal loss (problem 6) if and only if all its offers lie in one window.
-        Windows that cannot meet the area rule are left out.
+        Windows that cannot bring the protected share within :attr:`band` are left out.
         """
         menu = self.menu
         windows = allowed[None]
         if self.problem == 4:
             windows = allowed & (menu.level == np.unique(menu.level)[:, None])
         elif self.problem == 6 and len(losses := np.unique(menu.loss[allowed & menu.at_stake])):
-            # A window runs from each loss to the highest that it tolerates. Of those that end alike, keep the widest.
+            # A window runs from each loss to the highest that it tolerates. Of those with the same upper end, only
+            # the widest is kept. FMUs with no revenue at stake are exempt, so their offers are in every window.
             highest = losses[np.searchsorted(losses, losses + 2 * self.loss_tolerance + TIE, side="right") - 1]
             highest, widest = np.unique(highest, return_index=True)
             in_window = (menu.loss >= losses[widest, None]) & (menu.loss <= highest[:, None])

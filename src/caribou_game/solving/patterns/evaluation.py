@@ -1,10 +1,13 @@
 """Evaluate a master problem's solution by solving its integer subproblems.
 
 In goes a *pattern*, the set of protected patches. Each forest management unit (FMU) gets a harvest schedule on the
-patches left open. Out come a feasible plan, if one was found, and an upper bound on every plan with that pattern.
+patches left open. Out come a feasible *plan* (the pattern with its schedules), if one was found, and an upper bound
+on every plan with that pattern. The objective and the constraints are linear in a plan's *features*: the pattern, each
+FMU's revenue and the length of the boundary.
 
-The subproblems are independent unless a constraint caps revenue, as the rule of equal losses does. An FMU that earns
-too much is then solved again under a ceiling, so that it *withholds* timber, until all the constraints hold.
+The subproblems are independent unless a constraint caps revenue, as does the rule that all companies lose an equal
+share of it. An FMU that earns too much is then solved again under a ceiling, so that it *withholds* timber, until all
+the constraints hold.
 """
 
 from __future__ import annotations
@@ -20,9 +23,10 @@ from caribou_game.solving.harvest.subproblem import HarvestSolution, HarvestSubp
 from caribou_game.solving.patterns.plan import Plan
 from caribou_game.solving.patterns.problem import FEASIBILITY_TOLERANCE, PatternProblem
 
-#: Whether a model's constraints on other variables allow a pattern, and the revenues if given. None if time ran out.
+#: Checks a pattern, and the revenues if given, against the model's constraints on variables other than the features.
+#: It returns whether they can be met, or None if time ran out.
 ModelCheck = Callable[[np.ndarray, np.ndarray | None, Clock], bool | None]
-#: Lowering one FMU's revenue to make the losses equal can force another's down. This many such steps are taken.
+#: Lowering one FMU's revenue to make the losses equal can force another's down. At most this many such steps are taken.
 MOST_STEPS_DOWN = 40
 
 
@@ -60,9 +64,9 @@ class PatternEvaluator:
         if self._is_infeasible_whatever_is_earned(protected, clock):
             return Evaluation()
         fmu_patterns = [protected[problem.fmu == d] for d in range(len(self.subproblems))]
-        floors = problem.needed(problem.features(protected))
+        revenue_floors = problem.needed(problem.features(protected))
         best_harvests = [
-            subproblem.earn(floors[d], fmu_patterns[d], clock, gap, attempts)
+            subproblem.earn(revenue_floors[d], fmu_patterns[d], clock, gap, attempts)
             for d, subproblem in enumerate(self.subproblems)
         ]
         if any(harvest.bound == -math.inf for harvest in best_harvests):
@@ -96,7 +100,7 @@ class PatternEvaluator:
         return Evaluation(None, bound, best_harvests)
 
     def admit(self, plan: Plan, clock: Clock) -> Plan | None:
-        """Another problem's plan with the same schedules, valued by this objective. None if it is infeasible here."""
+        """Value another problem's plan by this problem's objective. Return None if it is infeasible here."""
         problem, protected = self.problem, plan.protected
         if not self.withhold:  # its schedules are not known to earn all that they could
             return None

@@ -1,15 +1,17 @@
 """An algorithm portfolio: choose the solvers for a problem, and run them in turn until one closes the gap.
 
 In go a function that builds the problem's Pyomo model, a clock and an effort limit. Out comes a
-:class:`SearchResult`, which holds the incumbent and a proved bound. A *pattern* is the set of protected patches.
-There are three solvers:
+:class:`SearchResult`, which holds the incumbent and a proved bound. A *pattern* is the set of protected patches. A
+*plan* adds a harvest schedule for each forest management unit (FMU), with a *prescription*, or sequence of harvests,
+for each site. There are three solvers:
 
 - the *diagram*, a Benders decomposition whose master problem is a longest path in a decision diagram of the patterns;
 - the *search*, a Benders decomposition whose master problem is a MIP, with simulated annealing for incumbents;
 - the *single MIP*, which hands the whole model to the MIP solver.
 
-The method ``auto`` runs the stages that :meth:`_Cascade.run` lists. Pyomo and the compiled code are imported only when
-a solver needs them.
+The method ``auto`` runs the stages that :meth:`_Cascade.run` lists, and ``decomposed`` runs only the search. The
+methods ``direct`` and ``paper`` run only the single MIP, on the formulation of that name. Pyomo and the compiled code
+are imported only when a solver needs them.
 """
 
 from __future__ import annotations
@@ -47,7 +49,7 @@ TINY = (20, 300)
 SMALL = (60, 2000)
 #: The node limits of the single MIP before the search, and after it.
 NODES_BEFORE_SEARCH, NODES_AFTER_SEARCH = 200, 300
-#: Where ``auto`` has only the single MIP left and no deadline, its node limit is this divided by its variables.
+#: Where ``auto`` has only the single MIP left and no deadline, the node limit times the number of variables.
 NODES_TIMES_VARIABLES = 200_000_000
 #: A gap below this asks for an exact solution, so a small problem gets exhaustive effort.
 EXACT = 1e-3
@@ -128,7 +130,7 @@ class Portfolio:
 
         is_exact = gap < EXACT and len(prescriptions) <= SMALL[1]
         attempts = most_attempts(_greatest_effort(clock) if is_exact else USUAL)
-        # The first MIP attempt often solves a tiny subproblem to optimality, so nothing is saved by a gap.
+        # The first MIP attempt often solves a tiny subproblem to optimality, so allowing a gap would save nothing.
         schedule_gap = 0.0 if len(prescriptions) <= TINY[1] else gap / 4
         return subproblem.harvest(protected, clock, schedule_gap, attempts, ceiling)
 
@@ -160,7 +162,7 @@ class Portfolio:
     def on_diagram(
         self, problem: PatternProblem, clock: Clock, soft_clock: Clock, withhold: bool = True
     ) -> DiagramSolver:
-        """The solver that uses a decision diagram as its master problem. A diagram must be able to express it."""
+        """The solver that uses a decision diagram as its master problem. ``problem`` must suit a diagram."""
         from caribou_game.solving.patterns.diagram.solver import DiagramSolver
         from caribou_game.solving.patterns.evaluation import PatternEvaluator
 
@@ -172,7 +174,7 @@ class Portfolio:
     ) -> SearchResult:
         """Improve on ``known`` by solving the whole model as one MIP.
 
-        Without ``nodes`` or a deadline, only a user who asked for a single-MIP method is kept waiting to the end.
+        Without ``nodes`` or a deadline, the method ``auto`` sets a node limit, and the other methods run to the end.
         """
         from caribou_game.solving.patterns.single_mip import solve_single
 
@@ -242,7 +244,8 @@ class _Cascade:
     def _first_plan_before_a_large_diagram(self, result: SearchResult) -> SearchResult:
         """The search's first plan and bound may close the gap, and save building a diagram for a single problem.
 
-        A caller who supplies the arrays is a follower, whose diagram is worth building as it serves all its levels.
+        A caller who supplies the arrays solves one company's problem for many protection targets. They all use the
+        same diagram, so there it is always built.
         """
         if self.decomposed_model is None or self._diagram_size is None or self._diagram_size <= LARGE_DIAGRAM:
             return result
@@ -282,7 +285,7 @@ class _Cascade:
         is_exact = is_small and self.options.gap < EXACT and not asked.stops_at_first_plan
         if not (is_exact or asked.is_unlimited):
             return asked
-        # Under solver options that void its bounds, no amount of work would close the gap.
+        # If the user's solver options make the MIP solver's bounds invalid, no effort would close the gap.
         return _greatest_effort(self.clock) if self.options.proves else USUAL
 
     @functools.cached_property

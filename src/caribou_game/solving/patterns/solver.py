@@ -1,9 +1,13 @@
 """The base class of the two Benders decompositions, ``diagram/solver.py`` and ``search/loop.py``.
 
 In both, a master problem proposes a *pattern*, the set of protected patches, and each forest management unit (FMU)
-has a subproblem that schedules its harvest on the patches left open. This class holds what does not depend on the
+has a subproblem that schedules its harvest on the patches left open. The class holds what does not depend on the
 master: the incumbent, the objective cutoff, the evaluation of a pattern and the effort limit on the subproblems.
 A further solver subclasses it and gets a stage in ``portfolio.py``.
+
+A *plan* is a pattern with its schedules. Plans are ranked first by their *extra pieces*, the connected components
+beyond those allowed, and then by the objective. A subproblem is solved in a series of ever slower *attempts*: first
+heuristics, then MIPs. All but the first few count as *costly*.
 """
 
 from __future__ import annotations
@@ -81,7 +85,10 @@ class PatternSolver(abc.ABC):
         return sum(subproblem.costly_attempts for subproblem in self.subproblems)
 
     def subproblem_effort_is_spent(self, costly_attempts_before: int) -> bool:
-        """Whether a loop must end for its work on schedules. It passes :attr:`costly_attempts` as at its start."""
+        """Whether a Benders loop has used up the effort allowed on the subproblems.
+
+        ``costly_attempts_before`` is the value that :attr:`costly_attempts` had when the loop started.
+        """
         if self.effort.is_unlimited:
             return False
         if self.effort.is_exhaustive:
@@ -110,7 +117,8 @@ class PatternSolver(abc.ABC):
             return Evaluation(plan, plan.value)
         evaluation = self.evaluator.evaluate(protected, self.clock, SCHEDULE_SHARE * self.options.gap, attempts)
         self.keep(evaluation.incumbent)
-        if any(harvest.attempts >= attempts >= most_attempts(self.effort) for harvest in evaluation.harvests):
+        all_attempts_allowed = attempts >= most_attempts(self.effort)
+        if all_attempts_allowed and any(harvest.attempts >= attempts for harvest in evaluation.harvests):
             self._hard_patterns += 1
         return evaluation
 
@@ -125,7 +133,7 @@ class PatternSolver(abc.ABC):
         return problem.value(problem.capped(features) if withhold else features)
 
     def best_of(self, start: Plan, others: Iterable[Plan]) -> Plan:
-        """The best of ``start`` and of those plans of other problems that are feasible in this one."""
+        """The best of ``start`` and of those ``others``, the plans of other problems, that are feasible here."""
         self.incumbent = start
         for other in others:
             self.keep(self.evaluator.admit(other, self.clock))
@@ -142,7 +150,8 @@ class PatternSolver(abc.ABC):
             followed = parts_of(plan.choices[fmu]).followed
             sites = prescriptions.site[followed]
             harvested_sites = sites[followed != prescriptions.start[sites]]  # a site's first prescription is no harvest
-            harvested[np.flatnonzero(self.problem.fmu == d)[prescriptions.patch[harvested_sites]]] = True
+            fmu_patches = np.flatnonzero(self.problem.fmu == d)
+            harvested[fmu_patches[prescriptions.patch[harvested_sites]]] = True
         return harvested
 
     def _with_incumbent_schedules(self, protected: np.ndarray) -> Plan | None:

@@ -1,4 +1,4 @@
-"""A linear model as arrays."""
+"""A mixed-integer linear programme as NumPy arrays."""
 
 from __future__ import annotations
 
@@ -11,7 +11,8 @@ import numpy as np
 class Matrix:
     """Maximise ``cost @ x + offset`` for ``row_lower <= A x <= row_upper`` and ``lower <= x <= upper``.
 
-    A has the entries ``value`` at ``row`` and ``column``, sorted by row.
+    The sparse matrix A is in coordinate form, sorted by row: ``A[row[k], column[k]] = value[k]``. ``integer`` says
+    which variables must be integers.
     """
 
     cost: np.ndarray
@@ -33,5 +34,5 @@ class Matrix:
         return np.searchsorted(self.row, np.arange(len(self.row_lower) + 1))
 
     def row_sums(self, by_entry: np.ndarray) -> np.ndarray:
-        """The sum over each row of a figure given by entry."""
+        """Sum ``by_entry``, which has a number for each stored entry of A, over each row."""
         return np.bincount(self.row, by_entry, len(self.row_lower))

@@ -1,10 +1,15 @@
 """Solve the leader's problem, a multiple-choice knapsack over the companies' responses, by label setting.
 
-In go a menu, the leader's rules, an objective and a cutoff. Out come the best pick above the cutoff and an upper
-bound, which are equal unless the search ran out of room or effort. Three things surround the dynamic programme
-itself, which is in ``knapsack``:
+The *menu* holds the knapsack's items, or *offers*. Each is a company's response to one protection level on its forest
+management unit (FMU). A solution, or *pick*, takes one offer from every FMU. Its *extra pieces* are the connected
+components of protected or open land beyond those allowed.
 
-- Equal loss and equal levels are disjunctions. Each alternative is a *window* of offers, which is solved on its own.
+In go a menu, the leader's rules, an objective and a cutoff. Out come the best pick above the cutoff and an upper
+bound. The bound equals the pick's value unless the widest beam overflowed, the budget ran out, or the labels could not
+express a rule. Three things surround the dynamic programme itself, which is in ``knapsack``:
+
+- The rules that all companies get equal levels, or lose equal shares of revenue, are disjunctions. Each alternative is
+  a subset of the offers, called a *window*, which is solved on its own.
 - Connectivity and the side constraints are lazy: each is activated only after a solution has violated it.
 - A first, narrow pass is a beam search for an incumbent. Each later pass sets a trial cutoff just below the upper
   bound, which prunes most labels. It either finds the optimum above that cutoff, or lowers the bound to it.
@@ -77,7 +82,7 @@ class LabelSearch:
         knapsack = relaxation()
         incumbent, bound = None, knapsack.upper_bound
         widths = list(WIDTHS)
-        step = 0.0
+        step = 0.0  # how far the trial cutoff lies below the bound, or 0 in the first pass, which has none
         while widths and bound > cutoff and budget.allows_labels:
             trial_cutoff = max(cutoff, bound - step) if step and cutoff > -math.inf else cutoff
             offers, bound_of_dropped = knapsack.solve(widths[0], trial_cutoff, budget)
@@ -104,10 +109,13 @@ class LabelSearch:
         """Activate the lazy constraints that a pick violates. Returns whether any of them was inactive."""
         landscape = self.menu.landscape
         broken = rules.broken(pick)
+        # The sides whose connectivity is violated. Road access concerns the open land, whose side is False.
         sides = {False} if broken.pop("road_access", None) else set()
         if pick.extra_pieces > most_pieces:
-            free = {True: landscape.settings.protected_pieces, False: landscape.access_points}
-            sides |= {side for side in free if len(landscape.graph.pieces(pick.protected == side)) > free[side]}
+            allowed_pieces = {True: landscape.settings.protected_pieces, False: landscape.access_points}
+            for side, most in allowed_pieces.items():
+                if len(landscape.graph.pieces(pick.protected == side)) > most:
+                    sides.add(side)
         new_sides = sides - set(self._counters)
         for side in new_sides:
             self._counters[side] = ComponentCounter(self.menu, self._order, protected=side)
@@ -120,7 +128,7 @@ class LabelSearch:
 def _fmu_order(menu: Menu) -> list[int]:
     """An order of the FMUs with a small frontier, that is, few borders between decided and undecided FMUs.
 
-    The number of states can double with each such border. The order is the best of a greedy one from each FMU.
+    The number of states can double with each such border. A greedy order is built from each FMU, and the best is kept.
     """
     count = len(menu.of_fmu)
     adjacent = np.zeros((count, count), dtype=bool)

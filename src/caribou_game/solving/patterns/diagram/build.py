@@ -1,8 +1,9 @@
 """Construct a binary decision diagram of the connected patterns by frontier-based search.
 
+A *pattern* says which patches are protected. The others are *open* to harvest.
 The inputs are the connectivity constraints, a variable order, and a limit on the *extra pieces*: the connected
-components of protected or of open patches beyond those that are free of charge. The output is a reduced diagram whose
-paths are exactly the patterns that meet them.
+components of protected or of open patches beyond the *free* ones, which are always allowed. The output is a
+reduced diagram whose paths are exactly the patterns that meet the constraints and the limit.
 
 The patches are decided one at a time, each in a layer of the diagram. The *frontier* is the decided patches that still
 have an undecided neighbour. A *state* holds all that matters for the remaining decisions: the *side* of each frontier
@@ -265,14 +266,16 @@ def _expand_layer(
             slots[width] = new_slot
 
             # 3. Pack the slots that stay in the frontier. Components are renumbered in order of appearance, so that
-            # equal states have equal words. ``seen`` and ``sides`` are bit sets of the components and sides met.
-            low_word = high_word = seen = components = sides = place = 0
+            # equal states have equal words.
+            low_word = high_word = 0
+            visited = sides = 0  # bit sets of the components and of the sides met so far
+            components = place = 0  # how many components and slots have been packed
             for i in range(width + 1):
                 if stays[i]:
                     slot = new_slot if (merged >> (slots[i] >> _COMPONENT_SHIFT)) & 1 else slots[i]
                     component = slot >> _COMPONENT_SHIFT
-                    if not (seen >> component) & 1:
-                        seen |= 1 << component
+                    if not (visited >> component) & 1:
+                        visited |= 1 << component
                         renumbered[component] = components
                         components += 1
                     sides |= 1 << (slot & _SIDE)
@@ -291,8 +294,8 @@ def _expand_layer(
             lacks_road = False
             for i in range(width + 1):
                 slot = new_slot if (merged >> (slots[i] >> _COMPONENT_SHIFT)) & 1 else slots[i]
-                if not (seen >> (slot >> _COMPONENT_SHIFT)) & 1:
-                    seen |= 1 << (slot >> _COMPONENT_SHIFT)
+                if not (visited >> (slot >> _COMPONENT_SHIFT)) & 1:
+                    visited |= 1 << (slot >> _COMPONENT_SHIFT)
                     lacks_road = lacks_road or not slot & _ROAD_ACCESS
                     if slot & _SIDE == 0 and closed_open < limits.free_open:
                         closed_open += 1

@@ -36,7 +36,7 @@ class Resources(NamedTuple):
     #: By pruning resource and node, the most that any path from the node can still add.
     completion_bounds: Array
     thresholds: Array
-    #: So many of the pruning resources, from the first, are upper bounds on the objective.
+    #: The number of leading pruning resources that are upper bounds on the objective.
     objective_bounds: int
 
 
@@ -142,8 +142,17 @@ class Diagram:
             predecessors=np.empty((layers, beam_width), np.int32),
             last_at_node=np.zeros(len(self) + 2, np.int32),
         )
-        integers, reals = np.empty((5, 2 * beam_width), np.int64), np.empty((2, 2 * beam_width))
-        extensions = _Extensions(np.empty((2 * beam_width, resource_count)), *integers[:2], *reals, *integers[2:])
+        most_extensions = 2 * beam_width
+        extensions = _Extensions(
+            values=np.empty((most_extensions, resource_count)),
+            nodes=np.empty(most_extensions, np.int64),
+            predecessor=np.empty(most_extensions, np.int64),
+            bound=np.empty(most_extensions),
+            sort_key=np.empty(most_extensions),
+            previous_at_node=np.empty(most_extensions, np.int64),
+            ranking=np.empty(most_extensions, np.int64),
+            sort_buffer=np.empty(most_extensions, np.int64),
+        )
         by_layer = resources._replace(increments=np.ascontiguousarray(resources.increments[self.order]))
         count, dropped_bound = _extend_labels(self.arcs, by_layer, labels, extensions)
         decisions = np.empty((count, layers), dtype=bool)

@@ -1,8 +1,9 @@
-"""The record of the upper bounds that the decomposed method has proved.
+"""The record of the upper bounds that a Benders decomposition with a MIP master problem has proved.
 
-Plans are ranked first by their number of extra pieces (surplus connected components), so a bound is kept for each limit
-on that number. A no-good cut removes a pattern from the master problem, after which the master's bound no longer covers
-it. A valid bound is therefore the larger of the master's and those of the excluded patterns.
+The master chooses a *pattern*, the set of protected patches, and a *plan* is a pattern with its harvest schedules.
+Plans are ranked first by their number of *extra pieces* (surplus connected components), so a bound is kept for each
+limit on that number. A no-good cut removes a pattern from the master problem, after which the master's bound no longer
+covers it. A valid bound is therefore the larger of the master's and those of the excluded patterns.
 """
 
 from __future__ import annotations
@@ -17,8 +18,8 @@ import numpy as np
 class ExcludedPattern:
     """A pattern that a no-good cut has removed from the master problem.
 
-    ``bound`` is an upper bound on the objective of any plan with this pattern, and ``effort`` is the level of effort
-    with which its harvest subproblems were last solved.
+    ``bound`` is an upper bound on the objective of any plan with this pattern, and ``effort`` is the number of attempts
+    that its harvest subproblems were last allowed.
     """
 
     protected: np.ndarray
@@ -41,7 +42,8 @@ class ProvedBounds:
 
     def master_bound(self, pieces: int) -> float:
         """Return the master's bound on plans with at most ``pieces`` extra pieces, leaving out excluded patterns."""
-        return min(bound for most, bound in self.master_bounds.items() if most >= min(pieces, self.most))
+        # A bound proved under a looser limit holds under a tighter one too.
+        return min(bound for limit, bound in self.master_bounds.items() if limit >= min(pieces, self.most))
 
     def bound(self, pieces: int) -> float:
         """Return a bound on all plans with at most ``pieces`` extra pieces, including the excluded patterns."""

@@ -1,9 +1,10 @@
 """A repair heuristic: round a fractional solution at random, then restore its connectivity.
 
-It takes a protection value from 0 to 1 for each patch, usually the master LP's solution, and returns a pattern with as
-few surplus connected components (*pieces*) as it can reach. Each surplus piece is either joined to another by a
-shortest path (a *corridor*) or flipped to the other side. A patch's *side* is 0 if it is open and 1 if it is protected.
-The linear constraints are ignored here and left to simulated annealing.
+In goes a protection value from 0 to 1 for each patch, usually the master LP's solution. Out comes a *pattern*, which
+gives each patch a *side*: 0 if it is open to harvest and 1 if it is protected. A *piece* is a connected component of
+one side, and the pieces beyond the allowed number are *surplus*, or *extra*. Each of those is either joined to another
+by a shortest path (a *corridor*) or flipped to the other side. Under the rule of *road access*, every open piece must
+also hold a patch where a road enters. The linear constraints are ignored here and left to simulated annealing.
 """
 
 from __future__ import annotations
@@ -17,7 +18,7 @@ from caribou_game.solving.patterns.connectivity import ConnectivityConstraints
 #: The number of roundings to try, and how much the standard deviation of the noise grows with each.
 ATTEMPTS = 8
 NOISE_INCREMENT = 0.1
-#: The first attempts join each piece that is worth a corridor. Later ones join only pieces that hold a fixed patch.
+#: The first attempts join each piece whose corridor is short. Later ones join only pieces that hold a fixed patch.
 JOINING_ATTEMPTS = 3
 #: A corridor for one side can split the other, so the two sides are repaired in turn, this many times in all.
 ALTERNATIONS = 6
@@ -52,18 +53,16 @@ class ConnectivityRepair:
                     perturbed[island] = self.rng.integers(2)
             pattern = np.where(self.fixed[0] | self.fixed[1], self.fixed[1], perturbed > 0.5)
             crossing_cost = np.zeros(len(fractional))
+            length_factor = 1.0 if attempt < JOINING_ATTEMPTS else 0.0
             side = int(self.rng.integers(2))
             for _ in range(ALTERNATIONS):
-                self._join_surplus_pieces(
-                    pattern, side, crossing_cost, length_factor=1.0 if attempt < JOINING_ATTEMPTS else 0.0
-                )
+                self._join_surplus_pieces(pattern, side, crossing_cost, length_factor)
                 side = 1 - side
                 trial = pattern.copy()
                 self._flip_surplus_pieces(trial, side)
                 self._flip_surplus_pieces(trial, 1 - side)
-                if (
-                    violations := (self.connectivity.stranded(trial), self.connectivity.extra_pieces(trial))
-                ) < best_violations:
+                violations = (self.connectivity.stranded(trial), self.connectivity.extra_pieces(trial))
+                if violations < best_violations:
                     best, best_violations = trial, violations
                 if best_violations <= (0, target_pieces):
                     return best
@@ -72,7 +71,7 @@ class ConnectivityRepair:
     def _ranked_pieces(self, pattern: np.ndarray, side: int) -> tuple[list[np.ndarray], int]:
         """List the pieces of a side, and say how many at the head of the list may be kept. The rest are surplus.
 
-        Pieces that hold a fixed patch come first. Under road access, the open pieces that hold a road entry do.
+        Pieces that hold a fixed patch come first. Under road access, the open pieces with a road entry lead.
         """
         pieces = self.graph.pieces(pattern == side)
         entries = self.connectivity.entries
@@ -84,7 +83,7 @@ class ConnectivityRepair:
         return pieces, free
 
     def _flip_surplus_pieces(self, pattern: np.ndarray, side: int) -> None:
-        """Flip a side's surplus pieces in place, except those that hold a fixed patch or where nothing is gained."""
+        """Flip a side's surplus pieces in place, except those that hold a fixed patch or would stay a piece apart."""
         pieces, kept = self._ranked_pieces(pattern, side)
         for piece in pieces[kept:]:
             stranded = side == 0 and self.connectivity.entries is not None
@@ -101,7 +100,7 @@ class ConnectivityRepair:
         """Join each surplus piece of a side to the kept pieces by a shortest path, or flip it if that is too long.
 
         ``pattern`` is changed in place. So is ``crossing_cost``, which rises along the new corridors so that the other
-        side's corridors avoid them. ``length_factor`` scales the longest path that a piece is worth.
+        side's corridors avoid them. ``length_factor`` scales the longest corridor that is built to save a piece.
         """
         pieces, kept = self._ranked_pieces(pattern, side)
         if len(pieces) <= kept or not kept:
@@ -119,9 +118,8 @@ class ConnectivityRepair:
             if self._is_island(piece):
                 continue
             # A corridor is worth building if it flips no more patches than the piece has, roughly.
-            if not self.fixed[side][piece].any() and distance[node] > length_factor * self.rng.uniform(0.3, 2) * len(
-                piece
-            ):
+            may_flip = not self.fixed[side][piece].any()
+            if may_flip and distance[node] > length_factor * self.rng.uniform(0.3, 2) * len(piece):
                 pattern[piece] = not side
                 continue
             while node >= 0:
