@@ -1,4 +1,10 @@
-"""Put a plan and its proof together as a verified result."""
+"""Turn a solver's output into the verified ``Result`` that the user gets.
+
+In goes an :class:`Answer`, which holds the best *plan* found (the protected patches and the harvest of the others) and
+a proved bound. ``unprotected`` gives the best harvest of each forest management unit (FMU) with nothing protected,
+against which its loss is measured. This module builds the tables and warnings, and has an independent verifier check
+the plan. It then adds the parts that a result can do without, such as the shapes for maps.
+"""
 
 from __future__ import annotations
 
@@ -45,12 +51,13 @@ class Answer:
     #: Whether the followers or best harvests that the objective rests on are within the gap too.
     inputs_settled: bool = True
     warnings: Sequence[str] = field(default_factory=list)
-    #: These four become the result's fields of the same names.
+    #: These four become the result's fields of the same names. ``menu`` lists the companies' responses to the
+    #: protection levels, and ``choices`` the leader's undominated combinations of levels.
     choices: pd.DataFrame | None = None
     menu: pd.DataFrame | None = None
     algorithms: Mapping[str, str] = field(default_factory=dict)
     evaluation: Mapping[str, Any] = field(default_factory=dict)
-    #: What was asked for besides the options, such as ``assign``. It is recorded with them.
+    #: The call's other arguments, such as ``assign``, which the result records with the options.
     asked: Mapping[str, Any] = field(default_factory=dict)
     #: The result that passed the verifier, once :func:`verified` has made it. A changed copy of the answer has none.
     checked: Result | None = field(default=None, init=False, repr=False)
@@ -89,7 +96,7 @@ def _plain_result(
     fmus = _fmu_table(landscape, protected, [part["revenue"].sum() for part in schedules], unprotected, answer.columns)
 
     name = _objective_name(landscape, answer.problem)
-    unit = MILLION if name == "revenue" else 1.0
+    scale = MILLION if name == "revenue" else 1.0
     gap = relative_gap(plan.value, found.bound)
     losses_settled = answer.problem not in (5, 6) or all(response.settled for response in unprotected.values())
     settled = found.is_proved(options.gap) and answer.inputs_settled and losses_settled
@@ -98,7 +105,8 @@ def _plain_result(
         warnings.append("The revenues with nothing protected, and so the losses, are not proved to be within the gap.")
     if gap > options.gap + ROUNDING:
         whose = "leader's gap" if answer.problem in GAMES else "gap"
-        # No time will tighten a bound that is not taken, or that under min_undisturbed is a looser problem's.
+        # More time does not help if the solver's bounds are not trusted, or under min_undisturbed, where the bound
+        # is that of a relaxation.
         advice = " A longer time limit may narrow it." if options.proves and settings.min_undisturbed is None else ""
         warnings.append(f"The {whose} is {gap_text(gap)}, not the {options.gap:.2%} asked for.{advice}")
     if not (settled or options.proves):
@@ -119,8 +127,8 @@ def _plain_result(
         target=answer.target,
         status="optimal" if settled else "feasible",
         objective_name=name,
-        objective=plan.value * unit,
-        bound=found.bound * unit,
+        objective=plan.value * scale,
+        bound=found.bound * scale,
         gap=gap,
         follower_gap=answer.follower_gap,
         habitat=float(landscape.habitat[protected].sum()),
@@ -170,8 +178,8 @@ def _objective_name(landscape: Landscape, problem: int | str) -> str:
         return "revenue"
     if problem in (2, 6) and (settings.fair_leader or settings.habitat_slack):
         return "smallest_kept"
-    others = settings.boundary_cost or any(rule.get("weight") for rule in settings.species.values())
-    return "weighted" if problem in (5, "frontier") or others else "habitat"
+    has_other_terms = settings.boundary_cost or any(rule.get("weight") for rule in settings.species.values())
+    return "weighted" if problem in (5, "frontier") or has_other_terms else "habitat"
 
 
 def _fmu_table(
@@ -185,7 +193,7 @@ def _fmu_table(
     for fmu, revenue in zip(landscape.fmus, revenues, strict=True):
         inside = landscape.in_fmu(fmu)
         # Any schedule is open to an FMU with nothing protected, so the best known is at least this one.
-        most = max(unprotected[fmu].revenue, revenue)
+        best_known = max(unprotected[fmu].revenue, revenue)
         rows.append(
             {
                 "fmu": fmu,
@@ -193,8 +201,8 @@ def _fmu_table(
                 "protected_share": landscape.area[inside & protected].sum() / landscape.area[inside].sum(),
                 "habitat": landscape.habitat[inside & protected].sum(),
                 "revenue": float(revenue),
-                "unprotected_revenue": most,
-                "loss": 1 - revenue / most if most > 0 else 0.0,
+                "unprotected_revenue": best_known,
+                "loss": 1 - revenue / best_known if best_known > 0 else 0.0,
                 "area_ha": landscape.area[inside].sum(),
                 "withheld": 0.0,
                 "gap": np.nan,

@@ -1,7 +1,8 @@
 """A Stackelberg follower's best response: the plan that earns a company most at the level that the leader sets.
 
-In goes a :class:`Follower`, which is one company, one protection level and one kind of question. Out comes a verified
-:class:`Response`. A plan is a *pattern*, the set of protected patches, with a harvest schedule for the other patches.
+In goes a :class:`Follower`, which is one company, one *level* (the share that it must protect) and the kind of response
+sought. Out comes a verified :class:`Response`. A *plan* is a *pattern*, the set of protected patches, with a harvest
+schedule for the other patches. The follower's own methods do the solving; this module chooses the objectives.
 """
 
 from __future__ import annotations
@@ -25,7 +26,15 @@ FIRST_PLAN_GAP = 0.01
 
 
 def respond(follower: Follower, earlier: Response | None) -> Response:
-    """Answer the follower's question. ``earlier`` is a best response to go on from; ``most`` and ``least`` need one."""
+    """Solve the follower for what its ``kind`` asks.
+
+    - ``best``: the plan with most revenue.
+    - ``unprotected``: the best harvest with nothing protected.
+    - ``most`` and ``least``: of the plans with nearly the best revenue, the one with most or least habitat.
+    - ``habitat``: the pattern with most habitat at any cost, with its best harvest.
+
+    ``earlier`` is a response already found, which serves as a warm start. ``most`` and ``least`` need one.
+    """
     if follower.clock.expired:
         return follower.unsolved("there was no time for it")
     if follower.kind == "unprotected":
@@ -55,19 +64,19 @@ def _gap_to_seek(follower: Follower) -> float:
 def _harvest_with_nothing_protected(follower: Follower) -> Response:
     """The baseline against which a company's loss is measured."""
     prescriptions = follower.prescriptions
-    nothing = np.zeros(len(follower.unit.patches), dtype=bool)
+    nothing_protected = np.zeros(len(follower.unit.patches), dtype=bool)
     harvest = None
-    # Harvesting only makes the forest younger, so the rule on its final age must at least hold without any.
+    # Harvesting only makes the forest younger, so if the rule on its final age fails with no harvest, it always fails.
     if prescriptions.totals(prescriptions.untouched)[AGE] > -1e-7:
         portfolio = follower.portfolio.with_gap(_gap_to_seek(follower))
-        harvest = portfolio.best_harvest(prescriptions, nothing, follower.soft_clock)
+        harvest = portfolio.best_harvest(prescriptions, nothing_protected, follower.soft_clock)
     if harvest is None or harvest.bound == -math.inf:
         from caribou_game.solving.patterns.infeasibility import why_no_harvest
 
         return follower.infeasible(why_no_harvest(prescriptions, supply=True))
     if harvest.choice is None:
         return follower.unsolved("no schedule that meets the minimum supply was found in time")
-    without_schedule = SearchResult(Plan(nothing, -math.inf, 0))
+    without_schedule = SearchResult(Plan(nothing_protected, -math.inf, 0))
     return follower.response_of(follower.with_harvest(without_schedule, harvest))
 
 
@@ -76,7 +85,7 @@ def _with_best_harvest(follower: Follower, on_habitat: SearchResult) -> Response
     assert on_habitat.incumbent is not None
     plan = follower.valued_by_revenue(on_habitat.incumbent)
     harvest = follower.portfolio.best_harvest(follower.prescriptions, plan.protected, follower.soft_clock)
-    if follower.problem.binds_harvest:  # the hook may forbid that harvest, so only its bound can be used
+    if follower.problem.binds_harvest:  # the user's constraints may forbid that harvest, so use only its bound
         known = dataclasses.replace(on_habitat, incumbent=plan, bound=harvest.bound)
         on_revenue = follower.solve(Goal(pattern=plan.protected), known, SECOND_OBJECTIVE_EFFORT)
     else:

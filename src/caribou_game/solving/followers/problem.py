@@ -27,19 +27,19 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Goal:
-    """The objective of one solve, and the constraints that it adds to the follower's own."""
+    """The objective of one solve, and the constraints that it adds to the follower's usual ones."""
 
     #: By patch, the objective's coefficient on its protection. With None, the objective is revenue.
     amounts: np.ndarray | None = None
     #: A floor on revenue, in millions.
     least_revenue: float = -math.inf
-    #: A limit on the connected components beyond those allowed.
+    #: A limit on the *extra pieces*: the connected components of protected or open land beyond those allowed.
     most_pieces: int | None = None
     #: By patch, whether it is protected, if that is fixed.
     pattern: np.ndarray | None = None
 
     def of(self, plan: Plan) -> float:
-        """The objective value of a plan, where the objective is ``amounts``."""
+        """The sum of ``amounts`` over the patches that a solution protects."""
         assert self.amounts is not None
         return float(self.amounts[plan.protected].sum())
 
@@ -79,6 +79,7 @@ class FollowerProblem:
             """Coefficients on each patch's protection, on revenue and on the boundary's length."""
             return np.r_[np.broadcast_to(amounts, len(unit.area)), revenue, 0.0]
 
+        # Each row is a pair (coefficients, upper limit). The level is a share of the habitat, or else of the area.
         if settings.quota == "habitat":
             rows = [(coefficients(-unit.habitat), -self.level * unit.habitat.sum())]
         else:
@@ -97,7 +98,7 @@ class FollowerProblem:
 
     @property
     def hook_digest(self) -> str:
-        """A fingerprint of what the hook does to the model. It is empty if that is nothing."""
+        """A fingerprint of what the hook does to the model. It is empty if the hook changes nothing."""
         return "" if self.hook is None else self._effect.digest
 
     @property

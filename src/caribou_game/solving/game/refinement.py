@@ -1,4 +1,9 @@
-"""Refine the grid of levels: halve its step, and offer the levels next to the one that the leader chose."""
+"""Refine the grid of protection levels: halve its step around the levels that the leader chose.
+
+A *level* is the share of a forest management unit (FMU) that the leader tells its company to protect. In go the
+leader's decision on the present grid, if any, and the ``target``, the share of the whole range to protect. Out come the
+pairs of FMU and level at which to solve the followers next.
+"""
 
 from __future__ import annotations
 
@@ -9,6 +14,7 @@ from caribou_game.solving.game.decision import Decision
 from caribou_game.solving.game.responses import Level
 from caribou_game.solving.game.time_shares import TimeShares
 from caribou_game.solving.leader.choosing import pick_of
+from caribou_game.solving.leader.menu import Pick
 
 #: The step that is halved if the landscape has only one level.
 DEFAULT_STEP = 0.1
@@ -19,7 +25,7 @@ EQUAL_LOSS_SHARE = 0.1
 def finer_levels(
     landscape: Landscape, decision: Decision | None, target: float, done: int, time: TimeShares
 ) -> set[Level]:
-    """For each FMU, a central level and two on each side of it. ``done`` rounds have halved the step before."""
+    """For each FMU, a central level and two on each side of it. ``done`` counts the earlier refinements."""
     step = float(min(np.diff(landscape.settings.levels), default=DEFAULT_STEP)) / 2 ** (done + 1)
     centres = dict.fromkeys(landscape.fmus, target) if decision is None else _centres(decision, target, time)
     levels = {(fmu, round(centre + k * step, 9)) for fmu, centre in centres.items() for k in range(-2, 3)}
@@ -27,9 +33,17 @@ def finer_levels(
 
 
 def _centres(decision: Decision, target: float, time: TimeShares) -> dict[str, float]:
-    """By FMU, the level of the leader's plan. Without a plan, the level that comes nearest to giving one."""
-    leader, menu = decision.leader, decision.leader.menu
-    pick = pick_of(decision.result) if decision.has_plan else leader.most_equal(time.for_leader(EQUAL_LOSS_SHARE))[0]
+    """By FMU, the level that the leader chose.
+
+    If no combination of levels was feasible, take the one with the most nearly equal losses of revenue. Failing that,
+    take one level for all FMUs, at or near the target.
+    """
+    menu = decision.leader.menu  # the companies' responses to the levels so far
+    pick: Pick | None  # one response for each FMU
+    if decision.has_plan:
+        pick = pick_of(decision.result)
+    else:
+        pick, _ = decision.leader.most_equal(time.for_leader(EQUAL_LOSS_SHARE))
     if pick is not None:
         return {menu.responses[k].fmu: menu.responses[k].level for k in pick.offers}
     centre = target

@@ -1,6 +1,7 @@
 """The compiled inner loop of simulated annealing over harvest schedules. ``annealing`` prepares its input.
 
-The problem is a multiple-choice knapsack: each site takes one candidate, to maximise revenue while no row has negative
+A *site* is an area that is harvested as one, and a *candidate* is one site with one sequence of harvests. The problem
+is a multiple-choice knapsack: each site takes one candidate, to maximise revenue while no row (constraint) has negative
 slack. The rows enter the objective as a quadratic penalty. A move either changes one site's candidate, or swaps the
 harvest sequences of two sites, which disturbs each period's volume far less. Moves are accepted by the Metropolis rule.
 
@@ -78,10 +79,10 @@ def run_annealing(
     best = np.empty(sites, np.uint32)
     current_revenue, best_revenue = 0.0, -np.inf
     for n in range(sites):
-        own = sequence[chosen[n]]
-        position[n] = member_count[own]
-        members[own, member_count[own]] = n
-        member_count[own] += 1
+        first_sequence = sequence[chosen[n]]
+        position[n] = member_count[first_sequence]
+        members[first_sequence, member_count[first_sequence]] = n
+        member_count[first_sequence] += 1
         best[n] = chosen[n]
         current_revenue += revenue[chosen[n]]
 
@@ -104,12 +105,14 @@ def run_annealing(
             state ^= state >> np.uint64(7)
             state ^= state << np.uint64(17)
             new = np.uint32((state & INDEX_MASK) * np.uint64(len(site)) >> INDEX_BITS)
-            old, wanted = chosen[site[new]], sequence[new]
+            old = chosen[site[new]]
+            new_sequence = sequence[new]
             partner_new = partner_old = new
             if new == old:
                 continue
-            if move % 8 < SWAPS_IN_EIGHT and member_count[wanted]:
-                partner = members[wanted, (state >> INDEX_BITS & INDEX_MASK) * member_count[wanted] >> INDEX_BITS]
+            if move % 8 < SWAPS_IN_EIGHT and member_count[new_sequence]:
+                partner_bits = state >> INDEX_BITS & INDEX_MASK
+                partner = members[new_sequence, partner_bits * member_count[new_sequence] >> INDEX_BITS]
                 if candidate_of[partner, sequence[old]] < 0:
                     continue
                 partner_new, partner_old = np.uint32(candidate_of[partner, sequence[old]]), chosen[partner]
@@ -118,8 +121,8 @@ def run_annealing(
             gain = revenue[new] - revenue[old] + revenue[partner_new] - revenue[partner_old]
             trial_penalty = 0.0
             for i in range(len(slack)):
-                left = deficit[i] - (rows[new, i] - rows[old, i] + rows[partner_new, i] - rows[partner_old, i])
-                trial_penalty += max(left, 0.0) * left
+                trial_deficit = deficit[i] - (rows[new, i] - rows[old, i] + rows[partner_new, i] - rows[partner_old, i])
+                trial_penalty += max(trial_deficit, 0.0) * trial_deficit
             if penalty_weight * (trial_penalty - penalty) - gain > temperature * draws[state >> DRAW_SHIFT]:
                 continue
 
@@ -132,7 +135,7 @@ def run_annealing(
                 deficit[i] -= change
                 slack[i] += change
                 least_slack = min(least_slack, slack[i])
-            for entering in (new, partner_new):
+            for entering in (new, partner_new):  # move each site to the list of its new sequence
                 n = site[entering]
                 before, after = sequence[chosen[n]], sequence[entering]
                 member_count[before] -= 1

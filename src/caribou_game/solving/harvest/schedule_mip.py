@@ -1,8 +1,8 @@
 """Harvest schedules by branch and bound, for when the heuristics leave a gap.
 
 A shortlist of prescriptions (sequences of harvests) for each site, an incumbent and a node limit go in. The MIP
-solver's best schedule and its bound come out. That bound holds only for the shortlist. This is the only module of the
-package that loads Pyomo.
+solver's best schedule and its bound come out. That bound holds only for the shortlist. This is the only module in
+``harvest`` that loads Pyomo.
 """
 
 from __future__ import annotations
@@ -19,7 +19,8 @@ from caribou_game.solving.backend.options import Options
 from caribou_game.solving.backend.session import Session
 from caribou_game.solving.harvest.shortlist import Shortlist
 
-#: The node limit of stage 0. It grows tenfold with each stage, up to the last.
+#: A *stage* is a degree of effort. This is the node limit of stage 0.
+#: The limit grows tenfold with each stage, up to the last.
 FIRST_NODE_LIMIT, LAST_STAGE = 300, 6
 #: From this stage on, the solver runs its costly primal heuristics too. Earlier stages concentrate on the bound.
 FIRST_STAGE_WITH_HEURISTICS = 2
@@ -38,10 +39,14 @@ def schedule_model(prescriptions: Prescriptions, listed: Shortlist, ceiling: flo
 def solve_schedule_model(
     model: Any, start: Choice | None, stage: int, options: Options, clock: Clock, gap: float
 ) -> tuple[Choice | None, float]:
-    """Solve a :func:`schedule_model` within the node limit of ``stage``. Return a schedule, if any, and a bound."""
+    """Solve a :func:`schedule_model` within the node limit of ``stage``. Return a schedule, if any, and a bound.
+
+    A schedule is given as a ``Choice``, the prescription of each site. ``start`` is a warm start.
+    """
     if start is not None:
         offer_choice(model, start)
     session = Session(model, options, proving=stage < FIRST_STAGE_WITH_HEURISTICS)
     nodes = FIRST_NODE_LIMIT * 10 ** min(stage, LAST_STAGE)
     outcome = session.solve(clock, gap, nodes=nodes, start=start is not None)
-    return None if outcome.value is None else read_choice(model, model.fixed_prescriptions), outcome.bound
+    schedule = None if outcome.value is None else read_choice(model, model.fixed_prescriptions)
+    return schedule, outcome.bound

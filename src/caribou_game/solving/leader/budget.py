@@ -1,4 +1,9 @@
-"""Limit the work on one question to the leader by counting it, so that no answer depends on the machine's speed."""
+"""Limit the work on the leader's problem by counting it, so that no answer depends on the machine's speed.
+
+The leader's problem is solved by label setting (a dynamic programme) or as a MIP, and both charge a :class:`Budget`.
+There is a large budget for finding the *plan*, the solution itself. A smaller one is for *advice*, which only
+accompanies a plan or an error, such as a list of the alternatives.
+"""
 
 from __future__ import annotations
 
@@ -8,9 +13,9 @@ from dataclasses import dataclass
 from caribou_game.solving.backend.clock import Clock
 
 #: The label extensions, MIP solves and nodes in each solve that finding a plan may take without a time limit.
-#: On a hard menu of 25 FMUs, the extensions or the nodes come to about five minutes.
+#: On a hard problem with 25 companies, the extensions or the nodes come to about five minutes.
 PLAN_EXTENSIONS, PLAN_SOLVES, PLAN_NODES = 3e8, 1000, 10_000
-#: The same for what only accompanies a plan or an error, such as the list of choices, with a time limit or without.
+#: The same limits for advice. They apply with a time limit or without.
 ADVICE_EXTENSIONS, ADVICE_SOLVES, ADVICE_NODES = 6e7, 200, 1500
 
 
@@ -20,7 +25,7 @@ class Budget:
 
     #: The user's time limit and Ctrl-C.
     clock: Clock
-    #: An extension is one offer added to one label.
+    #: An extension adds one company's response to one label, a partial solution of the dynamic programme.
     extensions: float
     solves: float
     #: The branch-and-bound nodes for each MIP solve, or None for no limit.
@@ -37,7 +42,7 @@ class Budget:
 
     @classmethod
     def for_advice(cls, clock: Clock) -> Budget:
-        """The smaller budget for what only accompanies a plan or an error."""
+        """The smaller budget for advice."""
         return cls(clock, ADVICE_EXTENSIONS, ADVICE_SOLVES, ADVICE_NODES)
 
     def share(self, fraction: float) -> Budget:

@@ -1,7 +1,9 @@
 """Explain why the leader's problem is infeasible, by relaxing one rule at a time and solving again.
 
-In goes a leader that is proved to have no plan on its whole menu. Out comes the error, which says what to change. It
-tries equal loss first, then the area rule, and then the optional rules.
+The leader sets a protection *level* for each company. Its *menu* holds the *offers*, the companies' responses to the
+levels, and a *plan* takes one offer from each company. In goes a leader that is proved to have no plan. Out comes the
+error, which says what to change. The rules are examined in this order: equal loss (the companies lose similar shares of
+their revenue), the area rule (the protected share is near the target), and the optional rules.
 """
 
 from __future__ import annotations
@@ -32,9 +34,12 @@ def refusal(leader: Leader) -> Infeasible:
     given = f"the companies' responses{f' and with {assigned}' if assigned else ''}"
     opening = f"Given {given}, problem {rules.problem} has no plan at {rules.target:g}."
 
+    # Is there a plan if the losses may differ by more?
     nearest, proved = leader.most_equal(Clock())
     if nearest is not None:
         return Infeasible(f"{opening} {_unequal_losses(leader, nearest, proved)}")
+
+    # Does the area rule fail by itself? In problem 4 all companies must have the same level.
     model = leader_model(landscape, [menu.responses[k] for k in offers])
     if rules.problem == 4:
         add_same_level(model)
@@ -45,6 +50,7 @@ def refusal(leader: Leader) -> Infeasible:
             " or widen the tolerance."
         )
 
+    # Otherwise, find which optional rules are at fault.
     def attempt(build: Build) -> SearchResult:
         return solve_single(build("direct"), leader.options, Clock(), ADVICE_NODES)
 
@@ -54,16 +60,18 @@ def refusal(leader: Leader) -> Infeasible:
 
 
 def _unequal_losses(leader: Leader, nearest: Pick, proved: bool) -> str:
-    """What to change when equal loss is at fault. ``nearest`` is the pick with the most nearly equal losses."""
+    """What to change when equal loss is at fault. ``nearest`` holds the offers with the most equal losses."""
     rules, menu = leader.rules, leader.menu
-    works = f"{tolerance_steps(menu, nearest) / STEPS:g}"
+    tolerance = f"{tolerance_steps(menu, nearest) / STEPS:g}"
     sentences = [
         f"No choice of levels keeps the losses within the loss_tolerance of {rules.loss_tolerance:g}.",
         f"The most nearly equal losses {'that can be had' if proved else 'that were found'} are"
         f" {losses_in_words(menu, nearest)}, with {menu.share[nearest.offers].sum():.1%} protected"
         f" and a habitat of {menu.habitat[nearest.offers].sum():.4g}.",
-        f"The smallest loss tolerance that works is {works}." if proved else f"A loss tolerance of {works} works.",
-        f"For that plan, give --loss-tolerance {works}.",
+        f"The smallest loss tolerance that works is {tolerance}."
+        if proved
+        else f"A loss tolerance of {tolerance} works.",
+        f"For that plan, give --loss-tolerance {tolerance}.",
     ]
     if (other_target := leader.nearest_target(Clock())) is not None:
         target, pick = other_target

@@ -24,7 +24,7 @@ class Plan:
     #: The objective value.
     value: float
     extra_pieces: int
-    #: By FMU, the harvest prescription that each site follows. It is empty if the model has no harvest.
+    #: By forest management unit, the sequence of harvests that each site follows. Empty if the model has no harvest.
     choices: dict[str, Choice] = field(default_factory=dict)
 
     def beats(self, other: Plan | None) -> bool:
@@ -67,7 +67,7 @@ class SearchResult:
         method = best.method or other.method
         if best.incumbent is None:
             return SearchResult(None, min(self.bound, other.bound), fewest, method)
-        # The better plan has the fewer pieces, so both bounds cover it. If it exceeds one, that is due to rounding.
+        # The better plan has the fewer pieces, so both bounds cover it. Only rounding can put it above either.
         bound = min(result.bound for result in (self, other) if not result.infeasible)
         bound = max(bound, best.incumbent.value)
         return SearchResult(best.incumbent, bound, min(fewest, best.incumbent.extra_pieces), method)

@@ -1,6 +1,8 @@
-"""Solve a scaled matrix with HiGHS, called through highspy.
+"""Solve an LP or a MIP with HiGHS, called directly through highspy.
 
-That starts sooner than Pyomo's interface does, and lets a time limit or Ctrl-C stop the solver and keep its incumbent.
+In go the model as a scaled sparse matrix, and a request with the gap, the limits and any warm start. Out come the best
+solution, a bound, and whether the solve finished. Calling highspy starts sooner than Pyomo's interface does, and lets a
+time limit or Ctrl-C stop the solver and keep its incumbent.
 """
 
 from __future__ import annotations
@@ -48,7 +50,7 @@ _POLL = 0.2
 
 
 def configured(options: Mapping[str, Any]) -> highspy.Highs:
-    """A silent HiGHS with these options. By itself it would ignore those that it does not know."""
+    """A silent HiGHS with these options. An option that HiGHS would ignore raises ``SolverError``."""
     highs = highspy.Highs()
     highs.silent()
     for name, value in options.items():
@@ -58,7 +60,10 @@ def configured(options: Mapping[str, Any]) -> highspy.Highs:
 
 
 class Highs:
-    """Solves the successive matrices of one reader. Each LP starts from the basis of the one before."""
+    """Solves the successive matrices that ``reader`` makes of one Pyomo model. Each LP starts from the last basis.
+
+    ``proving`` says that a good incumbent is known, so that the effort should go to the bound.
+    """
 
     def __init__(self, reader: MatrixReader, proving: bool) -> None:
         self.reader = reader
@@ -67,9 +72,9 @@ class Highs:
 
     def solve(self, scaled: Scaled, request: Request) -> Reply:
         """Solve the reader's latest matrix."""
-        if others := self.reader.left_out:
+        if nonlinear := self.reader.left_out:
             raise SolverError(
-                f"HiGHS takes only linear rows, and {others[0].name} is not one. "
+                f"HiGHS takes only linear rows, and {nonlinear[0].name} is not one. "
                 "Write it with binaries, or use a solver that takes it, such as scip or gurobi."
             )
         # Numerical trouble nearly always comes from the last basis or from presolve, so try once without them.
@@ -89,7 +94,7 @@ class Highs:
         raise RuntimeError(f"it ended with '{highs.modelStatusToString(status)}'")
 
     def _load(self, matrix: Matrix, request: Request, changes: Mapping[str, Any]) -> highspy.Highs:
-        # A fresh instance each time, as HiGHS counts an LP's time limit over all runs of one.
+        # A fresh instance each time, as HiGHS counts an LP's time limit over all runs of the same instance.
         limits = {
             "mip_rel_gap": float(request.gap),
             "mip_max_nodes": min(request.nodes or _MOST_NODES, _MOST_NODES),
@@ -153,18 +158,18 @@ def _run(highs: highspy.Highs, request: Request) -> Reply | None:
         if clock.expired or abandoned.is_set():
             event.interrupt()
 
-    def keep(event: Any) -> None:
+    def keep_incumbent(event: Any) -> None:
         nonlocal best
         best = Reply(np.array(event.data_out.mip_solution))
 
     for callback in (highs.cbMipInterrupt, highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
         callback.subscribe(poll)
-    if "threads" in request.options:  # otherwise the first solve of a process fixes their number
+    if "threads" in request.options:  # otherwise the first solve of a process fixes the number of threads
         highspy.Highs.resetGlobalScheduler(True)
     if highs.getNumNz() <= LARGE:
         highs.run()
         return None
-    highs.cbMipImprovingSolution.subscribe(keep)
+    highs.cbMipImprovingSolution.subscribe(keep_incumbent)
     thread = threading.Thread(target=_run_in_thread, args=(highs,), daemon=True)
     thread.start()
     try:

@@ -1,8 +1,10 @@
 """One pass of label setting, a forward dynamic programme, on the leader's multiple-choice knapsack.
 
-The problem is to take one offer at each *stage*, which is an FMU, for the highest value. The knapsack's weight is the
-protected share of the range, which must end within a band. There may also be linear side constraints, a cost on
-the boundary, and a limit on the connected components (pieces) of the protected and the open land.
+Each *stage* is a forest management unit (FMU), and its items are *offers*: the company's responses to the protection
+levels. The *menu* holds all offers. The problem is to take one offer at each stage, for the highest value. The weight
+is the protected share of the range, which must end within an interval, the *band*. There may also be linear side
+constraints, a cost on the boundary, and a limit on the *extra pieces*: the connected components, beyond those allowed,
+of the two *sides*, which are the protected and the open land.
 
 A *label* is a choice of offers for the first few stages. It is pruned when it can no longer meet a constraint, when
 its upper bound does not exceed the objective cutoff, or when it is dominated. If more labels remain than the beam
@@ -55,7 +57,7 @@ class _Labels:
 
 
 class Knapsack:
-    """The knapsack over the offers in ``window``, with a stage for each FMU in ``order``.
+    """The knapsack over the offers that the mask ``window`` allows, with a stage for each FMU in ``order``.
 
     Besides the band of ``rules``, it knows only the given ``side_constraints`` and the connectivity of the sides that
     have one of the ``counters``. Those sides may have ``most_pieces`` extra pieces between them.
@@ -79,6 +81,7 @@ class Knapsack:
         self.stages = [menu.of_fmu[fmu][window[menu.of_fmu[fmu]]] for fmu in order]
         self._drop_offers_with_too_many_pieces()
 
+        # An offer's worth is its habitat plus the weighted habitat of other species.
         self.value = {"goal": menu.worth, "habitat": menu.habitat, "feasibility": 0 * menu.habitat}[objective]
         self.boundary_cost = menu.landscape.settings.boundary_cost if objective == "goal" else 0.0
         #: By side constraint and offer, the offer's term; and by side constraint, what a unit of boundary uses up.
@@ -94,7 +97,8 @@ class Knapsack:
         best_slack = self.slack - np.outer(self.boundary_use, least_boundary)
         #: The scale against which differences in value are judged.
         self.objective_size = sum(np.abs(best_value[offers]).max() for offers in self.stages)
-        #: By stage, the most slack and the fewest isolated components that it and the later stages can add.
+        #: By stage, the most slack and the fewest isolated components that it and the later stages can add. A component
+        #: is isolated if it joins no other, whichever offers are taken.
         self.most_slack_from = _suffix_sums(best_slack[:, offers].max(axis=1) for offers in self.stages)
         self.fewest_isolated_from = _suffix_sums(
             [counter.isolated[offers].min() for counter in self.counters] for offers in self.stages
@@ -139,7 +143,7 @@ class Knapsack:
         """Make one pass that keeps at most ``width`` labels after each stage.
 
         Returns the offers of the best choice found above ``cutoff``, if any, and the highest upper bound of a label
-        that was dropped for want of room or effort. If that is -inf, the pass was exact.
+        that was dropped because of the beam width or the budget. If that bound is -inf, the pass was exact.
         """
         if not (self.objective_size or self.boundary_cost):
             cutoff = max(cutoff, -TIE)  # every choice is worth 0, so a Lagrangian bound below 0 proves infeasibility
@@ -162,7 +166,8 @@ class Knapsack:
                     bound_of_dropped = max(bound_of_dropped, labels.upper_bound[kept[width:]].max())
                 labels = labels.take(kept[:width])
         best = np.lexsort((labels.components, -labels.value))[0]
-        return labels.offers[best] if labels.value[best] > cutoff else None, bound_of_dropped
+        best_offers = labels.offers[best] if labels.value[best] > cutoff else None
+        return best_offers, bound_of_dropped
 
     def _empty_label(self) -> _Labels:
         """The one label that has taken no offer yet."""
@@ -210,7 +215,7 @@ class Knapsack:
         )
 
     def _added_boundary(self, labels: _Labels, stage: int) -> np.ndarray:
-        """By label and offer of ``stage``, the boundary inside the offer's FMU and against the label's own offers."""
+        """By label and offer of ``stage``, the boundary inside the offer's FMU and against the label's offers."""
         offers = self.stages[stage]
         within, between = self.menu.boundaries
         against_earlier = sum(between[:, offers][labels.offers[:, earlier]] for earlier in self.neighbours[stage])
@@ -256,8 +261,10 @@ class Knapsack:
 
     def _dominance_states(self, labels: _Labels, stage: int) -> list[np.ndarray]:
         """All that bears on a label's completions besides its share: components, slack, and offers on the frontier."""
+        # The frontier is the stages so far that can share some boundary with a later one.
         frontier = {earlier for later in self.neighbours[stage + 1 :] for earlier in later if earlier <= stage}
-        return [*labels.states.T, *labels.closed.T, *labels.slack.T, *(labels.offers[:, own] for own in frontier)]
+        frontier_offers = [labels.offers[:, earlier] for earlier in frontier]
+        return [*labels.states.T, *labels.closed.T, *labels.slack.T, *frontier_offers]
 
 
 def _most_promising_first(labels: _Labels, rows: np.ndarray, width: int) -> np.ndarray:

@@ -1,8 +1,10 @@
 """Solve a resource-constrained longest path problem on decision diagrams by branch and bound.
 
-The inputs are diagrams of the connected patterns, and the affine functions that make up the objective and the
-constraints. The outputs are the best feasible patterns found, and an upper bound on the objective that holds even if
-the effort runs out.
+A *pattern* says which patches are protected. A decision diagram has a layer for each patch, and its paths are the
+patterns that meet the connectivity constraints. The inputs are such diagrams, and affine functions of the pattern. Some
+functions are constraints. The rest are in *groups*, typically the Benders cuts of one company, and the objective is the
+sum of the groups' minima. The outputs are the best feasible patterns found, and an upper bound on the objective that
+holds even if the effort runs out.
 
 At each node of the tree, Lagrangian relaxation gives a bound, reduced-cost fixing removes arcs, and a label-setting
 search looks for paths in what is left. If the bound stays above the cutoff, the node is branched on one patch. The node
@@ -41,8 +43,8 @@ class Paths:
 class PathFinder:
     """Solves a sequence of Benders master problems over the paths of ``diagrams``.
 
-    From one call to the next, functions may only be added and the objective cutoff ``floor`` only rises, because arcs
-    that are pruned stay pruned. ``memory`` is a pool of earlier paths, which is updated in place. ``effort`` limits
+    From one call to the next, functions may only be added and the objective cutoff ``floor`` may only rise, because
+    pruned arcs stay pruned. ``memory`` is a pool of earlier paths, which is updated in place. ``effort`` limits
     each call, and is about the sum of the beam widths of its label-setting passes.
     """
 
@@ -58,7 +60,7 @@ class PathFinder:
 
         Unless the effort or the time runs out, the first pattern is optimal to within the relative ``gap``.
         """
-        # Later cuts may lower the objectives of the paths found here, so their cutoff holds for this call only.
+        # Later cuts may lower the objectives of the paths found here, so these raise the cutoff for this call only.
         labelling = LabelSettingSearch(max(self.floor, floor, functions.lowest), gap, self.effort, clock)
         leaves = [(labelling.search(branch), branch) for branch in self._root_branches(functions, floor)]
         while leaves and not labelling.must_stop:
@@ -79,10 +81,11 @@ class PathFinder:
                     leaves.append((min(bound, labelling.search(child)), child))
         patterns = np.array(labelling.incumbents[::-1], dtype=bool).reshape(-1, functions.slope.shape[1])
         self.memory += list(patterns[:1])
-        return Paths(patterns, self._global_bound(functions, max([labelling.cutoff, *(bound for bound, _ in leaves)])))
+        tree_bound = max([labelling.cutoff, *(bound for bound, _ in leaves)])
+        return Paths(patterns, self._global_bound(functions, tree_bound))
 
     def enumerate_paths(self, functions: AffineFunctions, floor: float, distinct: np.ndarray, beam: int) -> Paths:
-        """Enumerate the patterns that may exceed ``floor``, with an upper bound on those beyond the ``beam`` width.
+        """Enumerate the patterns that may exceed ``floor``, and bound those that do not fit in the ``beam`` width.
 
         A pattern can dominate another only if they agree on the patches that are marked as ``distinct``.
         """
@@ -92,7 +95,8 @@ class PathFinder:
         bound = -math.inf
         for branch in self._root_branches(functions, floor):
             active = (branch.dual.multipliers > 0) | branch.functions.is_constraint
-            active[[k for group in branch.functions.groups for k in group[-ENUMERATION_CUTS:]]] = True
+            newest_cuts = [k for group in branch.functions.groups for k in group[-ENUMERATION_CUTS:]]
+            active[newest_cuts] = True
             resources = label_resources(branch, active, max(self.floor, functions.lowest))
             places = [len(resources.thresholds)] * 2  # ahead of the other resources for dominance
             resources = resources._replace(
@@ -150,7 +154,10 @@ class PathFinder:
         return Branch(diagram, functions, dual)
 
     def _global_bound(self, functions: AffineFunctions, bound: float) -> float:
-        """Extend a bound to the paths pruned earlier. One below every pattern's objective proves infeasibility."""
+        """Extend a bound to cover the paths that were pruned earlier.
+
+        No pattern's objective is as low as ``functions.lowest``, so such a bound proves that no feasible path is left.
+        """
         return max(bound if bound > functions.lowest else -math.inf, self.floor)
 
 

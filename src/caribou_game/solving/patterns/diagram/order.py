@@ -167,7 +167,7 @@ def _beam_search(
     kept = 1
     candidate_count[0, 0] = 1
     for step in range(size):
-        old, new = step % 2, 1 - step % 2
+        old, new = step % 2, 1 - step % 2  # the halves of the arrays that hold this step's beam and the next
 
         # 1. Score each extension of a partial order b by one of its candidates j.
         count = 0
@@ -199,7 +199,7 @@ def _beam_search(
             extension = ranking[place]
             b, j = new_parent[extension], new_patch[extension]
             new_hash = decided_hash[old, b] ^ hash_keys[j]
-            duplicate = kept - 1
+            duplicate = kept - 1  # search backwards for a kept order with the same decided patches
             while duplicate >= 0 and decided_hash[new, duplicate] != new_hash:
                 duplicate -= 1
             if duplicate >= 0:

@@ -1,9 +1,12 @@
 """Decide which decision diagrams are small enough to build, and cache them with their landscape.
 
-The inputs are a pattern problem and a limit on the *extra pieces*: the connected components of protected or of open
-patches beyond those that are free of charge. The outputs are diagrams that together contain every feasible pattern, or
-None if they would be too large. A diagram depends on the connectivity constraints but not on the objective, so one
-usually serves all protection levels. Here a *part* is a connected component of the whole graph, such as an island.
+A *pattern* puts each patch on one of two *sides*, protected or open, and is a path in a decision diagram. A *piece* is
+a connected component of one side, and the *extra pieces* are those beyond the number allowed. A *part* is a connected
+component of the whole graph, such as an island.
+
+The inputs are a problem over patterns and a limit on the extra pieces. The outputs are diagrams that together contain
+every feasible pattern, or None if they would be too large. A diagram depends on the connectivity constraints but not on
+the objective, so one usually serves whatever share is to be protected.
 """
 
 from __future__ import annotations
@@ -30,8 +33,8 @@ DOUBTFUL_ESTIMATE, DOUBTFUL_SHARE = 6e6, 0.4
 PLANARITY_PRUNING_ABOVE = 1e6
 #: Each further piece that is allowed multiplies the diagram's size by about this factor.
 GROWTH_PER_PIECE = 3.5
-#: A diagram that further pieces enlarge beyond this estimate is built for one problem alone, under a knapsack
-#: constraint, if the problem has one whose scaled capacity is below the second number.
+#: If further pieces raise the estimate above the first number, the diagram is made smaller by building one of the
+#: problem's knapsack constraints into it. That constraint's scaled capacity must be below the second number.
 KNAPSACK_ABOVE, TIGHT_CAPACITY = 300_000, 0.2
 #: A diagram is divided by a disjunction on whole parts if at most so many parts can hold both sides, and each part in
 #: the disjunction has at least this share of the patches.
@@ -98,11 +101,9 @@ def _by_whole_parts(diagram: Diagram, connectivity: ConnectivityConstraints, ext
     diagram for each case has a tighter Lagrangian bound than their union. They are returned smallest first.
     """
     parts = [part for part, _, _ in connectivity.fewest_by_part]
-    mixed = sum(connectivity.free_pieces) + extra - len(parts)
-    if (
-        not 0 < mixed < min(len(parts), MAX_MIXED_PARTS + 1)
-        or len(parts[mixed]) < LARGE_PART_SHARE * connectivity.graph.size
-    ):
+    mixed = sum(connectivity.free_pieces) + extra - len(parts)  # the most parts that can hold both sides
+    few_are_mixed = 0 < mixed < min(len(parts), MAX_MIXED_PARTS + 1)
+    if not few_are_mixed or len(parts[mixed]) < LARGE_PART_SHARE * connectivity.graph.size:
         return [diagram]
     indicators = [np.isin(np.arange(connectivity.graph.size), part) * 1.0 for part in parts[: mixed + 1]]
     cases = []

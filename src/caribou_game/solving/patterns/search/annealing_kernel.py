@@ -1,6 +1,9 @@
 """The Metropolis loop of simulated annealing over protection patterns, compiled by numba.
 
-It takes the arrays that ``annealing`` prepares and writes the best feasible pattern that it visits into the state.
+A *pattern* says which patches are protected, and a move flips one patch. The number of *extra pieces*, the connected
+components beyond those allowed, is minimised first, and then the objective is maximised.
+
+The loop takes the arrays that ``annealing`` prepares and writes the best feasible pattern that it visits to the state.
 Linear constraints are soft: an augmented Lagrangian penalises their violation. Connectivity is hard: a local
 breadth-first search tells how a flip changes the number of connected components (*pieces*), and rejects the flip if
 there would be too many. A patch's *side* is 0 if it is open and 1 if it is protected.
@@ -56,7 +59,8 @@ class MoveRules(NamedTuple):
 class RevenueCuts(NamedTuple):
     """The Benders optimality cuts, whose minimum at the current pattern is each FMU's estimated ``revenue``.
 
-    ``fmu`` gives each patch's FMU. ``cut_slope`` is indexed by patch and cut, and ``cut_value`` by FMU and cut.
+    ``fmu`` gives each patch's forest management unit (FMU). ``cut_slope`` is indexed by patch and cut, and
+    ``cut_value`` by FMU and cut.
     """
 
     fmu: Array
@@ -100,7 +104,7 @@ class SearchBuffers(NamedTuple):
     """Working arrays for a breadth-first search from several patches at once. Each source starts its own group."""
 
     #: For each patch, the id of the last search that reached it, and the group that it joined in that search.
-    seen: Array
+    last_search: Array
     group: Array
     queue: Array
     #: For each group, the number of its patches that are still queued, and its parent in a union-find forest.
@@ -118,13 +122,15 @@ def _count_components(
     one is still growing. Returns -1 if that takes more than ``visit_limit`` visits. ``search_id`` must differ from that
     of every earlier call, which saves clearing the buffers.
     """
-    seen, group, queue, waiting, merged = buffers
+    last_search, group, queue, waiting, merged = buffers
     first, head, _ = arcs
     size = 0
     for e in range(first[j], first[j + 1]):
         k = head[e]
         if pattern[k] == side:
-            seen[k], group[k], queue[size], waiting[size], merged[size] = search_id, size, k, 1, size
+            last_search[k], group[k] = search_id, size
+            queue[size] = k
+            waiting[size], merged[size] = 1, size
             size += 1
     groups = growing = size
     done = 0
@@ -133,28 +139,29 @@ def _count_components(
             return -1
         node = queue[done]
         done += 1
-        own = group[node]
-        while merged[own] != own:
-            own = merged[own]
+        root = group[node]
+        while merged[root] != root:
+            root = merged[root]
         for e in range(first[node], first[node + 1]):
             k = head[e]
             if pattern[k] != side or k == j:
                 continue
-            if seen[k] != search_id:
-                seen[k], group[k], queue[size] = search_id, own, k
-                waiting[own] += 1
+            if last_search[k] != search_id:
+                last_search[k], group[k] = search_id, root
+                queue[size] = k
+                waiting[root] += 1
                 size += 1
                 continue
-            other = group[k]
-            while merged[other] != other:
-                other = merged[other]
-            if other != own:
-                merged[other] = own
-                waiting[own] += waiting[other]
+            other_root = group[k]
+            while merged[other_root] != other_root:
+                other_root = merged[other_root]
+            if other_root != root:
+                merged[other_root] = root
+                waiting[root] += waiting[other_root]
                 groups -= 1
                 growing -= 1
-        waiting[own] -= 1
-        if waiting[own] == 0:
+        waiting[root] -= 1
+        if waiting[root] == 0:
             growing -= 1
     return groups
 
@@ -172,7 +179,8 @@ def anneal_pattern(
     first, head, length = moves.arcs
     fmu, cut_slope, cut_value, revenue = revenue_cuts
     value, by_patch, by_revenue, by_boundary, multiplier, change = rows
-    allowed_pieces, search_id = moves.allowed_pieces, np.int64(0)
+    allowed_pieces = moves.allowed_pieces
+    search_id = np.int64(0)
     extra = max(pieces[0] - allowed_pieces[0], 0) + max(pieces[1] - allowed_pieces[1], 0)
     best_extra, best_value = len(pattern) + 1, -np.inf
     changed = True
@@ -190,7 +198,7 @@ def anneal_pattern(
                         best[k] = pattern[k]
             changed = False
 
-            # Skip the flip if it would start a new piece for which there is no room.
+            # Skip the flip if it would start a new piece and exceed the limit on extra pieces.
             side = np.int64(pattern[j])
             sign = 1.0 - 2.0 * side
             boundary_change, touches_other_side = 0.0, False
@@ -205,7 +213,8 @@ def anneal_pattern(
                 continue
 
             # Apply the Metropolis test to the change in the augmented Lagrangian.
-            d, new_revenue = fmu[j], np.inf
+            d = fmu[j]
+            new_revenue = np.inf
             for c in range(cut_value.shape[1]):
                 new_revenue = min(new_revenue, cut_value[d, c] + sign * cut_slope[j, c])
             gain = 0.0
@@ -241,12 +250,12 @@ def anneal_pattern(
             new_extra += max(pieces_on_new_side - allowed_pieces[1 - side], 0)
             if merged < 0 or new_extra > extra_limit:
                 continue
-            if len(moves.road_arcs.first):
-                reached = _count_components(
+            if len(moves.road_arcs.first):  # the flip may not cut more open land off from the roads
+                road_pieces = _count_components(
                     j, np.int64(0), pattern, moves.road_arcs, buffers, search_id + 2, visit_limit
                 )
-                newly_stranded = reached - 1 if side == 0 else 1 - reached
-                if reached < 0 or newly_stranded > 0:
+                newly_stranded = road_pieces - 1 if side == 0 else 1 - road_pieces
+                if road_pieces < 0 or newly_stranded > 0:
                     continue
                 stranded += newly_stranded
 

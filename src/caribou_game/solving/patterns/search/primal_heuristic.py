@@ -1,7 +1,10 @@
 """The primal heuristic of the decomposed method, which turns solutions of the master problem into feasible plans.
 
-It takes a fractional or integer solution of the master and offers the plans that it finds to the solver, which keeps
-the best as its incumbent. It never yields a bound. There are four steps:
+The Benders master chooses a *pattern*, the set of protected patches. A *plan* is a pattern with its harvest schedules.
+Plans are ranked first by fewest *extra pieces*, the connected components beyond those allowed, and then by objective.
+
+The heuristic takes a fractional or integer solution of the master and passes the plans that it finds to the solver,
+which keeps the best as its incumbent. It never yields a bound. There are four steps:
 
 1. Round the solution and repair its connectivity, several times with different noise (``repair``).
 2. Improve each pattern by simulated annealing, with revenue estimated from the Benders cuts (``annealing``).
@@ -63,10 +66,13 @@ class PrimalHeuristic:
         is_later_call = self._runs > 0
         count = runs * (2 if self.repairer.islands else 1)
         starts = [self.repairer.repair(fractional, target_pieces, noise * min(k, 2)) for k in range(count)]
-        candidates = self._anneal_all(
-            starts if solver.incumbent is None else [*starts, solver.incumbent.protected], target_pieces
-        )
-        for candidate in candidates[:CANDIDATES_EVALUATED] if self.problem.complete else candidates:
+        if solver.incumbent is not None:
+            starts.append(solver.incumbent.protected)
+        candidates = self._anneal_all(starts, target_pieces)
+        # If the problem has constraints that annealing does not see, any candidate may turn out infeasible.
+        if self.problem.complete:
+            candidates = candidates[:CANDIDATES_EVALUATED]
+        for candidate in candidates:
             if self._evaluate(candidate) or solver.clock.expired:
                 break
         if is_later_call and solver.incumbent is not None and can_express(self.problem):
@@ -88,18 +94,19 @@ class PrimalHeuristic:
         solver = self.solver
         candidates = []
         max_extra_pieces = target_pieces
-        most = self.problem.most_pieces if solver.incumbent is None else solver.incumbent.extra_pieces
+        highest_limit = self.problem.most_pieces if solver.incumbent is None else solver.incumbent.extra_pieces
         while True:
             for start in starts:
                 temperature = START_TEMPERATURES[self._runs % len(START_TEMPERATURES)]
                 if (candidate := self._anneal(start, max_extra_pieces, temperature)) is not None:
                     candidates.append(candidate)
                 self._runs += 1
+                # The soft clock is an earlier deadline, which applies once there is something to return.
                 if solver.clock.expired or (candidates and solver.soft_clock.expired):
                     break
-            if candidates or max_extra_pieces >= most or solver.clock.expired:
+            if candidates or max_extra_pieces >= highest_limit or solver.clock.expired:
                 return sorted(candidates, key=lambda candidate: (candidate.extra_pieces, -candidate.value))
-            max_extra_pieces = min(most, max_extra_pieces + max(1, max_extra_pieces - target_pieces))
+            max_extra_pieces = min(highest_limit, max_extra_pieces + max(1, max_extra_pieces - target_pieces))
 
     def _anneal(self, start: np.ndarray, max_extra_pieces: int, temperature: float) -> Plan | None:
         """Run annealing once. The candidate has no schedules, and its value is only the estimate from the cuts."""
@@ -144,9 +151,9 @@ class PrimalHeuristic:
         Each move re-optimises a random window of patches with the rest fixed, which single flips could seldom do.
         """
         solver, protected = self.solver, best.protected
-        functions = affine_functions_of(
-            self.problem, self.subproblems, np.array([max(subproblem.shortfall, 0) for subproblem in self.subproblems])
-        )
+        # By subproblem, how far the revenue of its latest schedule fell below its cuts.
+        shortfalls = np.array([max(subproblem.shortfall, 0) for subproblem in self.subproblems])
+        functions = affine_functions_of(self.problem, self.subproblems, shortfalls)
         for _ in range(count):
             if not solver.clock.expired:
                 protected = reoptimise_window(solver.connectivity, functions, protected, self.rng, solver.clock)
