@@ -1,7 +1,9 @@
 """Explain why a problem is infeasible, and say what is attainable instead.
 
-The method is to relax one rule at a time and solve again. In goes a problem that is proved infeasible; out comes a
-sentence for the user. Each solve is limited by its nodes, so the sentence does not depend on the machine's speed.
+Each function tests one possible cause and returns a clause for the user, which is empty if that is not the cause.
+The timber rules are tested by arithmetic and by bisection on the harvest LP, and the area rule by small MIPs.
+:func:`blame_rules` lifts the optional rules one at a time and solves again.
+Each solve is limited by its nodes, so the sentence does not depend on the machine's speed.
 
 The *area rule* keeps the protected share of the area within a *band* round a target. For the company of one forest
 management unit (FMU), that target is called its *level*. *Locks* fix patches as protected or open, and *anchors* are
