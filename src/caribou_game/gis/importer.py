@@ -27,7 +27,8 @@ from caribou_game.gis.inputs import Inputs, read_inputs
 from caribou_game.gis.recipe.recipe import Recipe
 from caribou_game.gis.recipe.spec import Spec
 from caribou_game.gis.shapes.buffers import FeatureLayer, share_outside_buffers, share_within_buffers
-from caribou_game.gis.summary import M2_PER_HA, Log, Summary, in_hectares
+from caribou_game.gis.summary import M2_PER_HA, Log, Summary, Topic, in_hectares
+from caribou_game.landscape.assumptions import NO_FIRE
 from caribou_game.landscape.graph import PatchGraph
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.schema import SHARED_NAMES, TABLES
@@ -167,13 +168,16 @@ def import_landscape(recipe: Recipe | StrPath, *, progress: Callable[[str], None
         geometry=landscape_geometry(patches, sites, disturbance, inputs.land.projection.user),
     )
     _warn_of_coarse_patches(landscape, log)
+    _disclose_defaults(landscape, spec, log)
+    stated = [text.strip() for text in spec.assumed if text.strip()]
+    landscape.assumptions = list(dict.fromkeys([*stated, *log.disclosures()]))
     summary = Summary(
         read_ha=float(inputs.land.read_ha),
         left_out=log.left_out,
         non_forest_ha=float(pieces.area[~pieces["forest"]].sum() / M2_PER_HA),
         unharvestable_ha=float((sites["habitat_area_ha"] - sites["area_ha"]).sum()),
         harvestable_ha=float(sites["area_ha"].sum()),
-        assumptions=tuple(dict.fromkeys(log.assumptions)),
+        assumptions=tuple(dict.fromkeys([*stated, *log.assumptions])),
         warnings=tuple(dict.fromkeys(log.warnings)),
     )
     return Imported(landscape, summary)
@@ -261,6 +265,21 @@ def _make_sites(
     carried = ["stand"] if inputs.land.has_rows and spec.site_ha is None else []
     carried += [column.name for column in SHARED_NAMES["sites"] if column.name in sites]
     return sites[[*(column.name for column in TABLES["sites"]), *carried, "geometry"]].reset_index(drop=True)
+
+
+def _disclose_defaults(landscape: Landscape, spec: Spec, log: Log) -> None:
+    """Disclose that no fire is expected, and the prices and costs that the recipe leaves at their defaults."""
+    if not landscape.sites["fire_rate"].any():
+        log.disclose(Topic.DISTURBANCE, NO_FIRE)
+    defaults, amounts = Spec(), []
+    if spec.price is defaults.price:
+        amounts.append(f"a price of {spec.price[0].value} per m3 at the mill")
+    if (spec.costs.harvest, spec.costs.overhead) == (defaults.costs.harvest, defaults.costs.overhead):
+        amounts.append(f"harvest and overhead costs of {spec.costs.harvest + spec.costs.overhead:g} per m3")
+    if spec.regen_cost is defaults.regen_cost:
+        amounts.append(f"a regeneration cost of {spec.regen_cost[0].value} per ha")
+    if amounts:
+        log.disclose(Topic.TIMBER, f"Revenue rests on the import's defaults: {', '.join(amounts)}.")
 
 
 def _warn_of_coarse_patches(landscape: Landscape, log: Log) -> None:

@@ -5,10 +5,20 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from enum import IntEnum, auto
 
-from caribou_game.errors import Fault, InputError
+from caribou_game.errors import Fault, InputError, counted
 
 M2_PER_HA = 1e4
+
+
+class Topic(IntEnum):
+    """The figures of a result on which an assumption bears. A result lists its assumptions in this order."""
+
+    HABITAT = auto()
+    DISTURBANCE = auto()
+    LAND = auto()
+    TIMBER = auto()
 
 
 @dataclass(frozen=True)
@@ -89,12 +99,29 @@ class Log:
         self.warnings: list[str] = []
         self.left_out: dict[str, float] = {}
         self.faults: list[Fault] = []
+        self._disclosed: dict[str, Topic] = {}
+        self._disclosed_warnings: set[str] = set()
 
     def assume(self, text: str) -> None:
         self.assumptions.append(text)
 
-    def warn(self, text: str) -> None:
+    def warn(self, text: str, topic: Topic | None = None, brief: str | None = None) -> None:
+        """Record a warning. One with a ``topic`` is also disclosed, in the words of ``brief`` if that is given."""
         self.warnings.append(text)
+        if topic is not None:
+            self.disclose(topic, brief or text)
+            self._disclosed_warnings.add(text)
+
+    def disclose(self, topic: Topic, text: str) -> None:
+        """Record a short sentence that every result must carry, because its figures rest on it."""
+        self._disclosed[text] = topic
+
+    def disclosures(self) -> list[str]:
+        """The sentences for every result, by topic. The last one counts the warnings that they leave out."""
+        sentences = sorted(self._disclosed, key=self._disclosed.__getitem__)
+        if others := set(self.warnings) - self._disclosed_warnings:
+            sentences.append(f"The import gave {counted(len(others), 'other warning')}: see import-summary.txt.")
+        return sentences
 
     def leave_out(self, reason: str, square_metres: float) -> None:
         """Record an area that is excluded from the landscape. Less than 1 m2 is rounding error and is ignored."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from caribou_game.errors import Fault, InputError, suggestion, warn
+from caribou_game.landscape.assumptions import still_true
 from caribou_game.landscape.graph import PatchGraph
 from caribou_game.landscape.habitat import default_habitat_ages, site_habitat
 from caribou_game.landscape.periods import period_flags
@@ -69,6 +70,8 @@ class Landscape:
         What to do when a column named ``regen_curve``, ``origin``, ``x``, ``y`` or ``harvest_periods`` holds something
         other than the format means by it. True keeps it as your own column, with a warning, and False makes it an
         error. For a name that is not listed, the column's values decide.
+    assumptions : list of str, optional
+        What the data assumes, in a short sentence each, with the most important first. Every result repeats them.
 
     Attributes
     ----------
@@ -102,6 +105,7 @@ class Landscape:
         geometry: Geometry | None = None,
         operability: pd.DataFrame | None = None,
         own_columns: Mapping[str, bool] | None = None,
+        assumptions: Sequence[str] = (),
     ) -> None:
         raw = {"patches": patches, "edges": edges, "sites": sites, "yields": yields}
         self.settings = settings or Settings()
@@ -127,6 +131,8 @@ class Landscape:
         self.source = ""
         self.synthetic = synthetic
         self.geometry = geometry
+        #: What the data assumes, such as stand-in habitat or prices. An import fills it in.
+        self.assumptions = still_true(assumptions, self.sites, self.habitat_ages)
 
     def _parts(self) -> dict[str, Any]:
         names = (
@@ -141,6 +147,7 @@ class Landscape:
             "geometry",
             "operability",
             "own_columns",
+            "assumptions",
         )
         return {name: getattr(self, name) for name in names}
 

@@ -91,6 +91,8 @@ class Result:
         The landscape's name, and the path that it was read from, if any.
     synthetic : bool
         Whether the landscape is made up.
+    assumptions : list of str
+        What the landscape's data assumes, such as stand-in habitat or prices, with the most important first.
     fmus : pandas.DataFrame
         A row for each forest management unit (FMU), with its level, protected share, habitat, revenue and loss.
     patches, edges : pandas.DataFrame
@@ -160,6 +162,7 @@ class Result:
     menu: pd.DataFrame | None = None
     algorithms: dict[str, str] = field(default_factory=dict)
     evaluation: dict[str, Any] = field(default_factory=dict)
+    assumptions: list[str] = field(default_factory=list)
 
     @property
     def title(self) -> str:
@@ -227,6 +230,7 @@ class Result:
         table = self.fmus[columns].to_html(index=False, formatters=formats, na_rep="", border=0)
         notes = [] if self.condition is None else [summary(self.condition, self.condition_notes)]
         notes += [f"Broken rule: {rule}" for rule in self.evaluation.get("broken_rules") or ()]
+        notes += [f"Assumed: {assumption}" for assumption in self.assumptions]
         notes += [f"Warning: {warning}" for warning in self.warnings]
         below = "".join(f"<p>{html.escape(note)}</p>" for note in notes)
         return f"<p><b>{html.escape(self.title)}</b><br>{html.escape(self._figures())}</p>{table}{below}"

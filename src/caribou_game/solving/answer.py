@@ -148,6 +148,7 @@ def _plain_result(
         versions=dict(_versions(options.solver)),
         landscape=landscape.name,
         synthetic=landscape.synthetic,
+        assumptions=list(landscape.assumptions),
         fmus=fmus,
         patches=tables.patches(),
         edges=landscape.edges.filter(["patch_a", "patch_b", "border_km"]).copy(),

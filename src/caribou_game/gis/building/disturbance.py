@@ -11,7 +11,7 @@ import shapely
 
 from caribou_game.errors import listing
 from caribou_game.gis.shapes.buffers import FeatureLayer
-from caribou_game.gis.summary import Log
+from caribou_game.gis.summary import Log, Topic
 
 
 def disturbance_layers(
@@ -40,4 +40,6 @@ def disturbance_layers(
         f"The undisturbed share is measured over {'the range' if outline else 'the patches'}, "
         f"from the sites' ages and from layers ({'; '.join(known)})."
     )
+    if not any(feature.kind == "permanent" for feature in footprint):
+        log.disclose(Topic.DISTURBANCE, "No roads are mapped as disturbance, so the undisturbed share may be too high.")
     return layers

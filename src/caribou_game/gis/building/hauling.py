@@ -12,7 +12,7 @@ from caribou_game.gis.building.roads import RoadNetwork
 from caribou_game.gis.codes import as_text, match_spelling
 from caribou_game.gis.recipe.spec import Costs, Mill
 from caribou_game.gis.stands.land import StandLayer
-from caribou_game.gis.summary import Log
+from caribou_game.gis.summary import Log, Topic
 
 #: Metres from the stands beyond which a mill's coordinates must be wrong.
 FARTHEST_MILL = 2_000_000
@@ -67,9 +67,12 @@ def delivery_costs(
                 )
         hours[fmu == name] = np.min(trips, axis=0)
     if not mills:
-        log.warn(f"No mill was given, so every site hauls {costs.haul_km:g} km. A recipe can add mills and roads.")
+        same_haul = f"No mill was given, so every site hauls {costs.haul_km:g} km."
+        log.warn(f"{same_haul} A recipe can add mills and roads.", Topic.TIMBER, same_haul)
     elif network is None:
-        log.warn("No roads were given, so timber is hauled in straight lines, which understates the cost.")
+        log.warn(
+            "No roads were given, so timber is hauled in straight lines, which understates the cost.", Topic.TIMBER
+        )
     else:
         log.assume(f"Timber goes from a site's centre to the nearest road at {costs.off_road_kmh:g} km/h.")
         if network.pieces > 1:

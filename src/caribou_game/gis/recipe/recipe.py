@@ -39,6 +39,8 @@ class Recipe:
         The column that names each stand's forest management unit.
     patch_ha : float, default 6125
         The area of the hexagonal patches, in hectares.
+    assumed : list of str, optional
+        What in real data is assumed, in a short sentence each. Every result and report repeats them.
     **values
         Any other key of a recipe.
 

@@ -233,6 +233,7 @@ class Spec:
 
     settings: Mapping[str, Any] = key(of_type(Mapping, "a [settings] table"), {})
     synthetic: bool = key(flag, False)
+    assumed: tuple[str, ...] = key(several(text), ())
 
     @property
     def rules(self) -> list[Rule]:

@@ -11,15 +11,12 @@ from caribou_game.errors import InputError, listing
 from caribou_game.gis.codes import match_spelling
 from caribou_game.gis.stands.land import StandLayer
 from caribou_game.gis.stands.rules import refuse_values
-from caribou_game.gis.summary import Log
+from caribou_game.gis.summary import Log, Topic, in_hectares
+from caribou_game.landscape.assumptions import FALLBACK_COVER, NO_HABITAT, stand_in_habitat
 from caribou_game.landscape.habitat import default_habitat_ages
 from caribou_game.landscape.schema import TABLES
 from caribou_game.landscape.validation import check_tables
 from caribou_game.tables.reading import read_table
-
-#: If no cover type is recognised, all get the ages of this one from the paper's Table 3, the last to become habitat.
-FALLBACK_COVER = "mixedwood_conifer"
-NO_HABITAT = "other"
 
 
 def read_habitat(path: Path) -> pd.DataFrame:
@@ -35,7 +32,11 @@ def match_covers(land: StandLayer, stands: gpd.GeoDataFrame, own: pd.DataFrame |
     ages = (default_habitat_ages() if own is None else own).set_index("cover")
     forest = stands["forest"].to_numpy()
     if (blank := forest & (stands["cover"] == "").to_numpy()).any():
-        log.warn(f"With no cover, {land.describe(blank)} count as '{NO_HABITAT}'.")
+        log.warn(
+            f"With no cover, {land.describe(blank)} count as '{NO_HABITAT}'.",
+            Topic.HABITAT,
+            f"The import found no cover type for {in_hectares(stands.area[blank].sum())} of forest, and took it as no habitat.",
+        )
     covers = stands["cover"][forest & ~blank].unique()
     spelt = match_spelling(covers, ages.index)
     unknown = [cover for cover in covers if cover not in spelt]
@@ -54,12 +55,17 @@ def match_covers(land: StandLayer, stands: gpd.GeoDataFrame, own: pd.DataFrame |
     elif set(spelt.values()) - {NO_HABITAT}:
         log.warn(
             f"Covers that are not in the paper's Table 3 ({listing(unknown)}) are never habitat: "
-            f"{land.describe(lacking)}. {remedy}"
+            f"{land.describe(lacking)}. {remedy}",
+            Topic.HABITAT,
+            f"The import did not recognise the cover of {in_hectares(stands.area[lacking].sum())} of forest "
+            f"({listing(unknown, 3)}), and took it as no habitat.",
         )
     else:
         table.loc[unknown] = ages.loc[FALLBACK_COVER].to_numpy()
         log.warn(
             f"No cover ({listing(unknown, 4)}) is in the paper's Table 3. As a stand-in, all forest is "
-            f"habitat from age {ages.loc[FALLBACK_COVER].min():g}, like {FALLBACK_COVER}. {remedy}"
+            f"habitat from age {ages.loc[FALLBACK_COVER].min():g}, like {FALLBACK_COVER}. {remedy}",
+            Topic.HABITAT,
+            stand_in_habitat(),
         )
     return table.reset_index()

@@ -16,7 +16,7 @@ from caribou_game.gis.recipe.spec import BufferedLayer, DatedLayer, Layer, Spec
 from caribou_game.gis.shapes.buffers import FeatureLayer
 from caribou_game.gis.stands.land import StandLayer
 from caribou_game.gis.stands.rules import ages
-from caribou_game.gis.summary import Log, in_hectares
+from caribou_game.gis.summary import Log, Topic, in_hectares
 from caribou_game.landscape.settings import Settings
 
 #: A layer of roads or disturbances is an error if, with its buffer, it is more than this many metres from the stands.
@@ -68,7 +68,10 @@ def read_features(spec: Spec, land: StandLayer, log: Log) -> OverlayLayers:
 def _burnt(fire: FeatureLayer, log: Log) -> FeatureLayer:
     if fire.ages is not None:
         return replace(fire, kind="fire")
-    log.warn(f"{fire.source} has no age, so its {in_hectares(shapely.area(fire.shapes).sum())} count as just burnt.")
+    log.warn(
+        f"{fire.source} has no age, so its {in_hectares(shapely.area(fire.shapes).sum())} count as just burnt.",
+        Topic.DISTURBANCE,
+    )
     return replace(fire, kind="fire", ages=np.zeros(len(fire.shapes)))
 
 
@@ -102,5 +105,5 @@ def _ages(layer: DatedLayer, shapes: gpd.GeoDataFrame, land: StandLayer, log: Lo
     age = ages(rows, f"the age in {source}", layer.age, np.ones(len(shapes), dtype=bool), log)
     if (blank := np.isnan(age)).any():
         size = f"{counted(blank.sum(), 'shape')} ({in_hectares(shapes.area[blank].sum())})"
-        log.warn(f"{source}: with no age, {size} count as new when the plan starts.")
+        log.warn(f"{source}: with no age, {size} count as new when the plan starts.", Topic.DISTURBANCE)
     return np.nan_to_num(age)

@@ -16,7 +16,7 @@ from caribou_game.gis.stands.land import DEFAULT_COLUMNS, StandLayer
 from caribou_game.gis.stands.rules import ages, apply_rules, numbers, refuse_values
 from caribou_game.gis.stands.themes import ages_in_periods
 from caribou_game.gis.stands.yield_tables import YieldTables, assign_curves, note_old_stands
-from caribou_game.gis.summary import Log, in_hectares
+from caribou_game.gis.summary import Log, Topic, in_hectares
 from caribou_game.landscape.periods import parse_periods
 from caribou_game.landscape.schema import ORIGINS
 from caribou_game.tables.headers import name_key, resembles
@@ -94,7 +94,11 @@ def assign_fmus(land: StandLayer, spec: Spec, log: Log) -> StandLayer:
         log.warn(f'With no FMU, {land.describe(blank)} joined the nearest; no_fmu = "drop" leaves them out.')
     elif blank.any():
         log.leave_out("in no FMU", shapely.area(shapes[blank]).sum())
-        log.warn(f'With no FMU, {land.describe(blank)} were left out; no_fmu = "nearest" keeps them.')
+        log.warn(
+            f'With no FMU, {land.describe(blank)} were left out; no_fmu = "nearest" keeps them.',
+            Topic.LAND,
+            f"With no FMU, {in_hectares(shapely.area(shapes[blank]).sum())} were left out of the landscape.",
+        )
     return land.with_table(land.table.assign(**{"#fmu": fmu})[fmu != ""])
 
 
@@ -143,6 +147,7 @@ def _harvestable(land: StandLayer, spec: Spec, forest: np.ndarray, log: Log) -> 
     if rules := _rules_or_default_column(land, spec, "harvestable"):
         return _shares(land, "harvestable", rules, forest, log)
     log.assume("No harvestable column was given (--harvestable), so every stand with a curve may be cut.")
+    log.disclose(Topic.TIMBER, "The data does not say what is harvestable, so any stand with a yield curve may be cut.")
     return forest.astype(float)
 
 
@@ -156,7 +161,9 @@ def _ages(land: StandLayer, spec: Spec, forest: np.ndarray, log: Log) -> np.ndar
     if (blank := forest & np.isnan(age)).any():
         log.warn(
             f"With no age, {land.describe(blank)} count as not forest: no timber and no habitat. "
-            "A recipe can give them an age."
+            "A recipe can give them an age.",
+            Topic.LAND,
+            f"With no age, {in_hectares(land.table.area[blank].sum())} count as not forest: no timber and no habitat.",
         )
     if np.nanmax(age) <= FEW_PERIODS and any(rule.column and not rule.year for rule in spec.age):
         log.warn(

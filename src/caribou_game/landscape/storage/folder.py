@@ -145,7 +145,9 @@ def landscape_files(landscape: Landscape) -> dict[str, bytes | str]:
         "synthetic": landscape.synthetic,
         "own_columns": [*landscape.own_columns],
     }
-    return files | {"landscape.json": json.dumps(about) + "\n"}
+    if landscape.assumptions:
+        about["assumptions"] = landscape.assumptions
+    return files | {"landscape.json": json.dumps(about, indent=2) + "\n"}
 
 
 @contextlib.contextmanager
@@ -157,7 +159,7 @@ def _collecting(faults: list[Fault]) -> Iterator[None]:
 
 
 def _read_about(place: Path) -> dict[str, Any]:
-    """The landscape's name, whether it is synthetic, its geometry, and which columns are the user's own."""
+    """The landscape's name, whether it is synthetic, its geometry and assumptions, and which columns are the user's own."""
     if not place.is_dir():
         return {"name": place.stem}
     about = _read_json(place / "landscape.json")
@@ -169,8 +171,17 @@ def _read_about(place: Path) -> dict[str, Any]:
     elif geopackage.is_file():
         warn(Fault(geopackage.name, "it is ignored without outlines.json", "Restore that file, or import again"))
     name = str(about.get("name") or place.resolve().name)
-    own = _own_columns(place, about)
-    return {"name": name, "synthetic": bool(about.get("synthetic")), "geometry": geometry, "own_columns": own}
+    assumptions = about.get("assumptions", [])
+    if not isinstance(assumptions, list) or not all(isinstance(text, str) for text in assumptions):
+        remedy = 'Write it as "assumptions": ["First sentence.", "Second sentence."]'
+        raise InputError(Fault("landscape.json", "assumptions is not a list of texts", remedy))
+    return {
+        "name": name,
+        "synthetic": bool(about.get("synthetic")),
+        "geometry": geometry,
+        "own_columns": _own_columns(place, about),
+        "assumptions": assumptions,
+    }
 
 
 def _own_columns(folder: Path, about: dict[str, Any]) -> dict[str, bool]:
