@@ -31,18 +31,20 @@ def test_the_band_holds_about_95_percent_of_simulated_herds():
 @pytest.mark.parametrize(
     ("shares", "words"),
     [
-        ([0.7, 0.65, 0.8], "70.0% of the range now and 65.0% at its lowest, in year 10; it stays at or above"),
-        ([0.7, 0.6499, 0.8], "64.9% at its lowest, in year 10; it stays at or above the federal 65% from year 20"),
-        ([0.7, 0.8, 0.6], "ends below it"),
-        ([0.5, 0.6, 0.64], "never reaches the federal 65%"),
+        ([0.7, 0.65, 0.8], "90.0% of the range today and 65.0% at the plan's lowest, in year 10; it stays at or above"),
+        ([0.7, 0.6499, 0.8], "64.9% at the plan's lowest, in year 10; it is below the federal 65% from year 10 until"),
+        ([0.6, 0.8, 0.6], "from year 0 until year 10 and from year 20 to the end"),
+        ([0.5, 0.6, 0.64], "is below the federal 65% in every year"),
     ],
 )
 def test_the_summary_sets_the_shares_against_the_threshold(shares, words):
-    line = summary(pd.DataFrame({"year": [0, 10, 20], "undisturbed": shares}), {"basis": "shapes", "footprint": True})
+    table = pd.DataFrame({"year": [0, 10, 20], "undisturbed": shares, "undisturbed_no_harvest": 0.9})
+    line = summary(table, {"basis": "shapes", "footprint": True})
     assert words in line
     assert line.endswith("It leaves out future roads.")
 
 
 def test_an_unbuffered_share_never_passes_for_meeting_the_threshold():
-    line = summary(pd.DataFrame({"year": [0], "undisturbed": [0.9]}), {"basis": "unbuffered"})
-    assert "at most 90.0%" in line and "may stay" in line and "upper limit" in line
+    table = pd.DataFrame({"year": [0], "undisturbed": [0.8], "undisturbed_no_harvest": [0.9]})
+    line = summary(table, {"basis": "unbuffered"})
+    assert "at most 90.0%" in line and "may or may not stay" in line and "upper limit" in line

@@ -13,6 +13,7 @@ from caribou_game.errors import listing
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.results.condition.disturbance import FIRE_YEARS, Disturbance, disturbance_of
 from caribou_game.results.condition.herd import herd
+from caribou_game.results.condition.wording import NO_FUTURE_FIRE
 
 #: Decimals kept in the shares of each patch, which serve maps.
 PATCH_DECIMALS = 4
@@ -31,7 +32,8 @@ class Condition:
     """``table`` has a row for each period, and ``by_patch`` one for each patch and period."""
 
     table: pd.DataFrame
-    #: Plain values: the ``basis``, whether a permanent ``footprint`` is counted, and ``notes`` as sentences.
+    #: Plain values: the ``basis``, whether a permanent ``footprint`` is counted, the ``human`` and ``fire`` shares
+    #: ``today``, before any planned cut, and ``notes`` as sentences.
     notes: dict[str, Any]
     by_patch: pd.DataFrame
 
@@ -61,7 +63,8 @@ def assess(landscape: Landscape, schedule: pd.DataFrame) -> Condition:
     )
     permanent = layout.footprint is not None and bool(np.isinf(layout.footprint.age).any())
     notes = [*_measured(landscape, measure, schedule), *_left_out(landscape, measure, permanent)]
-    return Condition(table, {"basis": layout.basis, "footprint": permanent, "notes": notes}, by_patch)
+    today = {"human": float(measure.without_harvest.human[0]), "fire": float(measure.without_harvest.fire[0])}
+    return Condition(table, {"basis": layout.basis, "footprint": permanent, "today": today, "notes": notes}, by_patch)
 
 
 def _measured(landscape: Landscape, measure: Disturbance, schedule: pd.DataFrame) -> Iterator[str]:
@@ -101,7 +104,7 @@ def _left_out(landscape: Landscape, measure: Disturbance, permanent: bool) -> It
     if landscape.sites["fire_rate"].any():
         yield "Future fire is the expectation from the sites' fire_rate. Real fires come in a few bad years."
     else:
-        yield "The sites have no fire_rate, so future fire is left out."
+        yield NO_FUTURE_FIRE
     yield (
         "Recruitment, survival and growth are national averages (Johnson et al. 2020), not a forecast for this herd."
         " About 95% of single herds lie within the range shown (growth_low to growth_high). Being 65%"

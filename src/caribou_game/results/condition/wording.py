@@ -13,6 +13,8 @@ import pandas as pd
 THRESHOLD = 0.65
 #: A share meets a threshold that it misses by no more than this, which is rounding.
 ROUNDING = 1e-9
+#: The note by which a result, however old, tells that it expects no fire.
+NO_FUTURE_FIRE = "The sites have no fire_rate, so future fire is left out."
 
 
 def percent(share: float) -> str:
@@ -26,22 +28,35 @@ def stays_from(years: np.ndarray, undisturbed: np.ndarray, least: float) -> floa
     return float(years[holds.argmax()]) if holds.any() else None
 
 
+def today(table: pd.DataFrame) -> float:
+    """The undisturbed share before any planned cut. A plan's own share in year 0 already holds its first cuts."""
+    return float(table["undisturbed_no_harvest"].iloc[0])
+
+
+def years_below(years: np.ndarray, undisturbed: np.ndarray, least: float) -> str:
+    """When the share is below ``least``, in words such as ``from year 0 until year 30``."""
+    below = undisturbed < least - ROUNDING
+    if below.all():
+        return "in every year"
+    changes = np.flatnonzero(np.diff(below, prepend=False, append=False))
+    return " and ".join(
+        f"from year {years[first]:g} " + (f"until year {years[after]:g}" if after < len(years) else "to the end")
+        for first, after in changes.reshape(-1, 2)
+    )
+
+
 def summary(table: pd.DataFrame, notes: Mapping[str, Any]) -> str:
-    """The undisturbed share now and at its lowest, when it meets the threshold, and what it leaves out."""
+    """The undisturbed share today and at its lowest, when it is below the threshold, and what it leaves out."""
     years = table["year"].to_numpy()
     share = table["undisturbed"].to_numpy()
     unbuffered = notes.get("basis") == "unbuffered"
-    since = stays_from(years, share, THRESHOLD)
-    if since is not None:
-        when = "throughout" if since == years[0] else f"from year {since:g}"
-        verdict = f"{'may stay' if unbuffered else 'stays'} at or above the federal {THRESHOLD:.0%} {when}"
-    elif share.max() >= THRESHOLD - ROUNDING:
-        verdict = f"does not stay at the federal {THRESHOLD:.0%}, and ends below it"
+    if when := years_below(years, share, THRESHOLD):
+        verdict = f"is below the federal {THRESHOLD:.0%} {when}"
     else:
-        verdict = f"never reaches the federal {THRESHOLD:.0%}"
+        verdict = f"{'may or may not stay' if unbuffered else 'stays'} at or above the federal {THRESHOLD:.0%}"
     roads = "future roads" if notes.get("footprint") else "present and future roads"
     caveat = f"An upper limit: it leaves out the 500 m buffers and {roads}" if unbuffered else f"It leaves out {roads}"
     return (
-        f"Undisturbed: {'at most ' * unbuffered}{percent(share[0])} of the range now and {percent(share.min())} at its"
-        f" lowest, in year {years[share.argmin()]:g}; it {verdict}. {caveat}."
+        f"Undisturbed: {'at most ' * unbuffered}{percent(today(table))} of the range today and {percent(share.min())}"
+        f" at the plan's lowest, in year {years[share.argmin()]:g}; it {verdict}. {caveat}."
     )

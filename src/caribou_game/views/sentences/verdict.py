@@ -1,0 +1,200 @@
+"""The verdict that opens the terminal's output and the report: how the range fares under a plan.
+
+*Today* is the range before any planned cut, so it is the same for every plan. The *threshold* is the least undisturbed
+share that was asked for, or else the federal 65%. Everything is derived from what a saved result holds.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from caribou_game.results.condition import THRESHOLD
+from caribou_game.results.condition.disturbance import FIRE_YEARS
+from caribou_game.results.condition.wording import NO_FUTURE_FIRE, ROUNDING, today, years_below
+from caribou_game.results.result import Result
+from caribou_game.views.sentences.condition import UNRECORDED, is_upper_limit, left_out, undisturbed
+from caribou_game.views.wording import counted, percent, stated
+
+#: Leaving out future fire deserves a sentence if this share of the range counts as burnt.
+_MUCH_BURNT = 0.05
+
+
+@dataclass(frozen=True)
+class KeyFigure:
+    """A number as it is printed, the words that follow it, and whether it misses a threshold."""
+
+    value: str
+    label: str
+    failing: bool = False
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What a reader must know first about a plan."""
+
+    headline: str
+    #: Whether the range is ever below the threshold or the federal 65%, or an evaluated plan breaks a rule.
+    fails: bool
+    #: Whether it is shown not to fail. A share that is unrecorded, or only an upper limit, can never pass.
+    passes: bool
+    figures: list[KeyFigure]
+    sentences: list[str]
+
+    @property
+    def label(self) -> str:
+        """The outcome in a word or two, for where colour cannot show it."""
+        return "Fails" if self.fails else "Passes" if self.passes else "Not shown to pass"
+
+
+@dataclass(frozen=True)
+class _Threshold:
+    share: float
+    name: str
+
+
+def verdict_of(result: Result) -> Verdict:
+    """Judge a plan by the range's undisturbed share, and say what was asked for."""
+    broken = len(result.evaluation.get("broken_rules") or ())
+    breaks = f" The plan breaks {counted(broken, 'rule')}." if broken else ""
+    if result.condition is None:
+        headline = f"The range's undisturbed share under this plan is not known.{breaks}"
+        return Verdict(headline, bool(broken), False, [], [*_asked_for(result), UNRECORDED])
+    missed = [threshold for threshold in _thresholds(result) if _periods_below(result, threshold).any()]
+    fails = bool(missed or broken)
+    return Verdict(
+        headline=_headline(result, missed) + breaks,
+        fails=fails,
+        passes=not fails and not is_upper_limit(result),
+        figures=list(_figures(result, missed)),
+        sentences=[*_asked_for(result), *_without_harvest(result, missed), *future_fire(result), left_out(result)],
+    )
+
+
+def is_failing(result: Result, share: float) -> bool:
+    """Whether an undisturbed share is below the federal threshold or the least share that was asked for."""
+    return any(share < threshold.share - ROUNDING for threshold in _thresholds(result))
+
+
+def _thresholds(result: Result) -> list[_Threshold]:
+    """The least share that was asked for, if any, and then the federal one."""
+    federal = _Threshold(THRESHOLD, f"the federal {stated(THRESHOLD)}")
+    least = result.settings.min_undisturbed
+    if least is None or least == THRESHOLD:
+        return [federal]
+    return [_Threshold(least, f"the {stated(least)} asked for"), federal]
+
+
+def _column(result: Result, name: str) -> np.ndarray:
+    assert result.condition is not None
+    return result.condition[name].to_numpy()
+
+
+def _periods_below(result: Result, threshold: _Threshold, column: str = "undisturbed") -> np.ndarray:
+    return _column(result, column) < threshold.share - ROUNDING
+
+
+def _headline(result: Result, missed: list[_Threshold]) -> str:
+    assert result.condition is not None
+    years, shares = _column(result, "year"), _column(result, "undisturbed")
+    now = today(result.condition)
+    now_text, lowest_text = (undisturbed(result, share).replace("≤", "at most") for share in (now, shares.min()))
+    if lowest_text == now_text:
+        course = "and that is its lowest under this plan"
+    else:
+        course = f"and under this plan it falls to {lowest_text} {_when_lowest(result)}"
+    clauses = []
+    for threshold in _thresholds(result):
+        if threshold in missed:
+            clauses.append(f"is below {threshold.name} {years_below(years, shares, threshold.share)}")
+        elif is_upper_limit(result):
+            clauses.append(f"may or may not keep {threshold.name}")
+        else:
+            clauses.append(f"stays at or above {threshold.name}")
+    return f"The range is {now_text} undisturbed today, {course}. It {', and '.join(clauses)}."
+
+
+def _when_lowest(result: Result) -> str:
+    year = _column(result, "year")[_column(result, "undisturbed").argmin()]
+    return f"in year {year:g}" if year else "after the first period's cuts"
+
+
+def _figures(result: Result, missed: list[_Threshold]) -> Iterator[KeyFigure]:
+    assert result.condition is not None
+    now, lowest = today(result.condition), _column(result, "undisturbed").min()
+    yield KeyFigure(undisturbed(result, now), "undisturbed today, before any planned cut", is_failing(result, now))
+    yield KeyFigure(undisturbed(result, lowest), f"at the plan's lowest, {_when_lowest(result)}", bool(missed))
+    for threshold in _thresholds(result):
+        if threshold in missed or threshold == _thresholds(result)[0]:
+            below, length = _periods_below(result, threshold), result.settings.period_years
+            value = f"{'≥ ' * is_upper_limit(result)}{below.sum() * length:g} of {len(below) * length:g}"
+            yield KeyFigure(value, f"years below {threshold.name}", threshold in missed)
+
+
+def _asked_for(result: Result) -> Iterator[str]:
+    """The target, whether it was raised, and the rule on the undisturbed share."""
+    settings, protected = result.settings, percent(result.protected_share)
+    least = settings.min_undisturbed
+    start = f"from year {settings.undisturbed_from:g} on" if settings.undisturbed_from else "in every year"
+    if result.evaluation:
+        yield f"The plan was drawn elsewhere, and protects {protected} of the range."
+    elif least is not None and (asked := result.options.get("asked_target")) is not None:
+        yield (
+            f"A target of {stated(asked)} was asked for, and it was raised to {stated(result.target)} to keep"
+            f" {stated(least)} undisturbed. The plan protects {protected} of the range."
+        )
+    else:
+        yield f"A target of {stated(result.target)} was asked for, and the plan protects {protected} of the range."
+    if least is None:
+        yield "No least undisturbed share was asked for: --min-undisturbed sets one."
+    else:
+        basis = ", which is checked only against the upper limit" if is_upper_limit(result) else ""
+        yield f"The rule asked for is at least {stated(least)} undisturbed {start}{basis}."
+
+
+def _without_harvest(result: Result, missed: list[_Threshold]) -> Iterator[str]:
+    """How much of a shortfall is the harvest's doing, and that any recovery is not the plan's."""
+    if not missed:
+        return
+    threshold = missed[0]
+    years, uncut = _column(result, "year"), _column(result, "undisturbed_no_harvest")
+    if _periods_below(result, threshold, "undisturbed_no_harvest").any():
+        when = years_below(years, uncut, threshold.share)
+        yield f"Even with no harvest the range would be below {threshold.name} {when}."
+    elif not is_upper_limit(result):
+        yield f"With no harvest the range would never be below {threshold.name}: the planned cuts take it there."
+    if not _periods_below(result, threshold)[-1]:
+        yield "The later rise is not the plan's doing: burns and cuts stop counting as they age."
+
+
+def future_fire(result: Result) -> Iterator[str]:
+    """Say so if the share relies on less fire than the range has had, and name the rate that its burns imply."""
+    human, fire = _column(result, "human"), _column(result, "fire")
+    # Older results hold only the shares after the first period's cuts.
+    start = result.condition_notes.get("today") or {"human": human[0], "fire": fire[0]}
+    if start["fire"] <= 0:
+        return
+    # Fire is measured only outside human disturbance, so its rate comes from that land.
+    unburnt = max(1 - start["fire"] / (1 - start["human"]), 0)
+    shares, with_past_fire = _column(result, "undisturbed"), (1 - human) * unburnt
+    none_expected = NO_FUTURE_FIRE in result.condition_notes.get("notes", ())
+    expected = "no fire is expected" if none_expected else "less fire is expected than in the past"
+    burnt = f"{percent(start['fire'], 0 if start['fire'] >= _MUCH_BURNT else 1)} of the range counts as burnt"
+    rate = (
+        f"The past {FIRE_YEARS:g} years imply a fire_rate of about {1 - unburnt ** (1 / FIRE_YEARS):.2g} a year,"
+        " which can be given in sites.csv."
+    )
+    for threshold in _thresholds(result):
+        least = threshold.share - ROUNDING
+        if (relies := (shares >= least) & (with_past_fire < least)).any() and (none_expected or fire[-1] < fire[0] / 2):
+            years = _column(result, "year")
+            if relies.sum() == (shares >= least).sum() and shares[0] < least:
+                claim = f"reaches {threshold.name} in year {years[relies][0]:g}"
+            else:
+                claim = f"meets {threshold.name} {years_below(years, np.where(relies, 0, 1), 1)}"
+            yield f"The range {claim} only because {expected}, though {burnt}. {rate}"
+            return
+    if none_expected and start["fire"] >= _MUCH_BURNT:
+        yield f"Later shares are too high because {expected}, though {burnt}. {rate}"
