@@ -138,10 +138,27 @@ def test_what_cannot_be_obeyed_is_refused(tiny, said):
         )
 
 
+def open_another(model):
+    if OPENED in model.patches:
+        model.protected["P9"].fix(0)
+
+
+def test_a_grid_brings_its_hook_along_until_a_further_response_is_needed(tiny):
+    grid = cg.solve_followers(tiny, follower_hook=open_one, gap=0)
+    repeated = cg.solve(tiny, 2, 0.35, follower_hook=open_one, gap=0)
+    for hook in (None, nothing):
+        result = cg.solve(tiny, 2, 0.35, grid=grid, follower_hook=hook, gap=0)
+        assert OPENED not in result.protected and result.habitat == pytest.approx(repeated.habitat)
+    cg.solve_followers(tiny.with_settings(levels=[0.42]))  # the cache now holds this level without the hook
+    for settings in ({"levels": [0.35, 0.42]}, {"refine": 1}, {"revenue_slack": 0.05, "cautious_leader": True}):
+        with pytest.raises(cg.InputError, match="west was solved with a follower_hook"):
+            cg.solve(tiny.with_settings(**settings), 2, 0.35, grid=grid)
+
+
 def test_a_grid_fits_only_the_hook_that_it_was_solved_with(tiny, tmp_path):
     cg.solve_followers(tiny, follower_hook=open_one, gap=0).save(tmp_path)
     hooked, plain = cg.load_followers(tmp_path), cg.solve_followers(tiny, gap=0)
-    for grid, hook in ((hooked, None), (plain, open_one)):
+    for grid, hook in ((hooked, open_another), (plain, open_one)):
         with pytest.raises(cg.InputError, match="follower_hook"):
             cg.solve(tiny, 2, 0.65, grid=grid, follower_hook=hook)
     assert OPENED not in cg.solve(tiny, 2, 0.35, grid=hooked, follower_hook=open_one).protected

@@ -10,23 +10,21 @@ of each other, so they are batched into tasks and solved in parallel.
 
 from __future__ import annotations
 
-import dataclasses
 import math
 import uuid
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from caribou_game.errors import Fault, Infeasible, InputError, listing
+from caribou_game.errors import Infeasible
 from caribou_game.landscape.landscape import Landscape
-from caribou_game.results.gap import ROUNDING
 from caribou_game.results.grid import FollowerGrid, Response
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.effort import FIRST_PLAN, UNLIMITED, USUAL, Effort
 from caribou_game.solving.backend.options import Options
 from caribou_game.solving.followers.cache import Cache, digest, fingerprint
 from caribou_game.solving.followers.follower import Kind
-from caribou_game.solving.followers.problem import FollowerProblem
+from caribou_game.solving.followers.stored_grid import StoredGrid
 from caribou_game.solving.followers.task import Task, forget, responses
 from caribou_game.solving.followers.workers import Workers
 from caribou_game.version import __version__
@@ -63,40 +61,9 @@ class Followers:
         #: By FMU, the key under which a process keeps that FMU's data from one task to the next.
         self._tokens = {fmu: uuid.uuid4().hex for fmu in self.units}
         self.known: dict[Question, Response] = {}
-        if grid is not None:
-            self._adopt(grid)
-
-    def _adopt(self, grid: FollowerGrid) -> None:
-        """Take over the responses of a grid that are good enough, or refuse it if it answers other questions."""
-        if changed := [fmu for fmu in self.units if grid.fingerprints.get(fmu) != self.fingerprints[fmu]]:
-            problem = f"it was solved for other data or settings of {listing(changed)}"
-            raise InputError(Fault("follower grid", problem, "Solve the followers again, or leave the grid out"))
-        fitting = [r for r in grid.responses if r.fmu in self.units and r.status != "unsolved" and self._fits_hook(r)]
-        kinds: dict[Kind, Iterable[Response]] = {"best": fitting, "unprotected": grid.unprotected.values()}
-        for kind, stored in kinds.items():
-            for response in stored:
-                is_proved = (
-                    response.gap <= self.options.gap + ROUNDING and response.extra_pieces <= response.fewest_pieces
-                )
-                had_full_effort = grid.options["gap"] <= self.options.gap and not response.cut_short
-                if is_proved or had_full_effort:
-                    status = response.status
-                    if response.has_plan:
-                        status = "optimal" if is_proved else "feasible"
-                    self.known[kind, response.fmu, response.level] = dataclasses.replace(response, status=status)
-
-    def _fits_hook(self, response: Response) -> bool:
-        """Whether a stored response was solved under the present ``follower_hook``, the user's added constraints.
-
-        A response that records another hook is an error. One with no record fits only if there is no hook now.
-        """
-        hook = FollowerProblem(self.units[response.fmu], response.level, self.options.follower_hook).hook_digest
-        if response.hook is not None and response.hook != hook:
-            how = "without the" if not response.hook else "with another" if hook else "with a"
-            problem = f"{response.fmu} at {response.level:g} was solved {how} follower_hook"
-            remedy = "Give solve_followers and this call the same follower_hook, or leave the grid out"
-            raise InputError(Fault("follower grid", problem, remedy))
-        return response.hook is not None or not hook
+        self._stored = None if grid is None else StoredGrid(grid, self.units, self.fingerprints, options)
+        if self._stored is not None:
+            self.known |= {(kind, r.fmu, r.level): r for kind, r in self._stored.reusable()}
 
     def grid(self, levels: Sequence[float], clock: Clock, around: float = 0.5) -> FollowerGrid:
         """Every FMU's response to ``levels``. Those nearest ``around`` are solved first, in case time runs out."""
@@ -140,6 +107,8 @@ class Followers:
         new = [
             q for q in questions if q not in self.known or (self.known[q].status == "unsolved" and not clock.expired)
         ]
+        if self._stored is not None:
+            self._stored.refuse_mixing(new)
         for question in new:
             self.known.pop(question, None)
             if (cached := self.cache.get(self._cache_key(question))) is not None:
