@@ -1,5 +1,6 @@
 """Worker processes share the tasks, hand in what they have, and do not outlive their parent."""
 
+import multiprocessing
 import os
 import signal
 import subprocess
@@ -125,3 +126,45 @@ def test_a_busy_worker_ends_in_silence_with_a_killed_parent():
     while alive() and not clock.expired:
         time.sleep(0.02)
     assert not alive()
+
+
+def processes_used(jobs):
+    with workers.head_start(jobs):
+        results = workers.Workers(jobs, None).run("abc", Clock(), False, lambda task: [os.getpid()])
+        return [pid for _, pid in results], os.getpid()
+
+
+@pytest.mark.parametrize("jobs", [None, 3])
+def test_a_worker_of_the_users_own_pool_does_the_tasks_itself(jobs):
+    with multiprocessing.get_context("spawn").Pool(1) as users_pool:
+        used, caller = users_pool.apply(processes_used, [jobs])
+    assert used == [caller] * 3
+
+
+#: Ends a busy worker, which has started a stand-in for a solver, when no program can be found on the path.
+NO_PGREP = """
+import os, queue, subprocess, sys, time
+if sys.argv[1] == "without psutil":
+    sys.modules["psutil"] = None
+from caribou_game.solving.backend.process import Job, WorkerProcess
+
+def work(has_solver):
+    if has_solver:
+        subprocess.Popen([sys.executable, "-c", "import time; time.sleep(120)"])
+    yield "begun"
+    time.sleep(120)
+
+jobs, results = queue.SimpleQueue(), queue.SimpleQueue()
+jobs.put(Job(work, sys.argv[1] == "with psutil", 0, results))
+worker = WorkerProcess(jobs, "math")
+assert results.get()[1] == "begun"
+os.environ["PATH"] = "nowhere"
+worker.end()
+"""
+
+
+@pytest.mark.parametrize("install", ["with psutil", "without psutil"])
+def test_a_busy_worker_is_ended_in_silence_without_pgrep(install):
+    # A process that survived would hold the pipes open until the time-out.
+    done = subprocess.run([sys.executable, "-c", NO_PGREP, install], capture_output=True, timeout=PATIENCE / 2)
+    assert (done.returncode, done.stderr) == (0, b"")

@@ -14,6 +14,7 @@ import multiprocessing
 import os
 import pickle
 import queue
+import shutil
 import signal
 import threading
 import traceback
@@ -73,10 +74,11 @@ class WorkerProcess:
 
     def end(self) -> None:
         """End the process, and any solver that it is running."""
-        from loky.backend.utils import kill_process_tree
+        from loky.backend import utils
 
-        if self._busy:
-            kill_process_tree(self._process)
+        # loky finds a process's children with psutil, or else with one of these programs.
+        if self._busy and (utils.psutil or shutil.which("taskkill" if os.name == "nt" else "pgrep")):
+            utils.kill_process_tree(self._process)
         else:
             self._process.terminate()
             self._process.join()

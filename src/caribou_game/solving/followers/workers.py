@@ -9,6 +9,7 @@ from __future__ import annotations
 import concurrent.futures as futures
 import contextlib
 import math
+import multiprocessing
 import queue
 import threading
 import time
@@ -73,6 +74,8 @@ class Workers:
     @property
     def jobs(self) -> int:
         """How many tasks are expected to run at once."""
+        if self._executor is None and multiprocessing.current_process().daemon:
+            return 1  # a daemonic process, such as a worker of the user's own pool, may not start others
         return self._jobs or count_cores()
 
     def start(self, tasks: int) -> None:
