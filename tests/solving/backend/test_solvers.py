@@ -2,6 +2,7 @@
 
 import json
 import math
+import sys
 
 import numpy as np
 import pyomo.environ as pyo
@@ -191,3 +192,24 @@ def test_the_number_of_threads_can_change(tiny):
     for threads in (2, 4, 1):
         result = cg.solve(tiny, 1, 0.35, gap=0, method="decomposed", cache=False, solver_options={"threads": threads})
         assert (result.status, result.objective) == ("optimal", pytest.approx(FIRST["objective"]))
+
+
+@pytest.mark.parametrize("step", ["__init__", "available"])
+def test_a_solver_that_fails_to_start_gives_its_own_reason(tiny, step):
+    def fail(self, **keywords):
+        raise OSError("the licence server is down")
+
+    pyo.SolverFactory.register("broken")(type("Broken", (), {step: fail}))
+    try:
+        with pytest.raises(cg.SolverError, match="'broken' failed to start: the licence server is down.*highs"):
+            cg.solve(tiny, 1, 0.35, solver="broken")
+    finally:
+        pyo.SolverFactory.unregister("broken")
+
+
+def test_a_solvers_package_that_fails_to_load_gives_its_own_reason(tiny, tmp_path, monkeypatch):
+    (tmp_path / "pyscipopt.py").write_text("raise ImportError('DLL load failed')")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "pyscipopt", raising=False)
+    with pytest.raises(cg.SolverError, match="failed to start: DLL load failed"):
+        cg.solve(tiny, 1, 0.35, solver="scip_direct")

@@ -81,6 +81,8 @@ def _interface(solver: str) -> Interface:
     for interface in filter(_is_available, describe(solver).interfaces):
         return interface
     installed = ", ".join(installed_solvers())
+    for reason in filter(None, map(_through_pyomo().start_failure, describe(solver).interfaces)):
+        raise SolverError(f"The solver '{solver}' failed to start: {reason}. Repair it, or use one of: {installed}.")
     raise SolverError(f"The solver '{solver}' is not installed. Use one of those that are: {installed}.")
 
 

@@ -32,6 +32,8 @@ class Interface:
     defaults: tuple[tuple[str, str], ...] = ()
     #: The interface to use instead when the model has a nonlinear row or a special ordered set.
     nonlinear: Interface | None = None
+    #: The Python package that holds the solver, if it is not a separate program.
+    package: str | None = None
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,7 @@ SOLVERS = {
     ),
     "scip": Solver(
         (
-            Interface("scip_direct", modern=True, nodes="limits/totalnodes"),
+            Interface("scip_direct", modern=True, nodes="limits/totalnodes", package="pyscipopt"),
             Interface("scip", gap="limits/gap", seconds="limits/time", nodes="limits/totalnodes", bound_from="gap"),
         ),
         ("scip_persistent",),
@@ -71,6 +73,7 @@ SOLVERS = {
                 "gurobi_direct",
                 modern=True,
                 nodes="NodeLimit",
+                package="gurobipy",
                 nonlinear=Interface("gurobi_persistent", gap="MIPGap", seconds="TimeLimit", nodes="NodeLimit"),
             ),
             Interface("gurobi", gap="MIPGap", seconds="TimeLimit", nodes="NodeLimit"),
@@ -81,7 +84,13 @@ SOLVERS = {
     ),
     "cplex": Solver(
         (
-            Interface("cplex_direct", gap="mip_tolerances_mipgap", seconds="timelimit", nodes="mip_limits_nodes"),
+            Interface(
+                "cplex_direct",
+                gap="mip_tolerances_mipgap",
+                seconds="timelimit",
+                nodes="mip_limits_nodes",
+                package="cplex",
+            ),
             Interface("cplex", gap="mipgap", seconds="timelimit", nodes="mip_limits_nodes", bound_from="gap"),
         ),
         ("cplex_persistent", "appsi_cplex"),

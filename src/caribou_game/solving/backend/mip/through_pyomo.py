@@ -11,6 +11,7 @@ whose bound is valid, and reports no bound where it cannot be sure.
 from __future__ import annotations
 
 import contextlib
+import importlib.util
 import logging
 import math
 import re
@@ -22,10 +23,12 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
+from pyomo.contrib.solver.common.base import Availability
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 from pyomo.core.expr import LinearExpression, MonomialTermExpression, replace_expressions
 from pyomo.opt import SolutionStatus as LegacySolutionStatus
+from pyomo.opt import UnknownSolver
 from pyomo.repn import generate_standard_repn
 from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
@@ -52,14 +55,42 @@ def _quietly() -> Iterator[None]:
 
 
 def create(interface: Interface) -> Any:
-    """The solver object, or None if it is not installed."""
-    factory = SolverFactory if interface.modern else pyo.SolverFactory
-    with _quietly(), contextlib.suppress(Exception):
-        if interface.name in factory:
-            solver = factory(interface.name)
-            if solver.available() if interface.modern else solver.available(exception_flag=False):
-                return solver
+    """The solver object, or None if it is not installed or fails to start."""
+    with contextlib.suppress(Exception):
+        return _start(interface)
     return None
+
+
+def start_failure(interface: Interface) -> str | None:
+    """The solver's own reason for failing to start, or None if it starts or is not installed."""
+    try:
+        _start(interface)
+    except Exception as error:
+        return " ".join(str(error).split()).rstrip(".") or type(error).__name__
+    return None
+
+
+def _start(interface: Interface) -> Any:
+    """Return the solver object, or None if it is not installed. If it fails to start, raise its own error."""
+    factory = SolverFactory if interface.modern else pyo.SolverFactory
+    if interface.name not in factory:
+        return None
+    with _quietly():
+        if interface.package:
+            if importlib.util.find_spec(interface.package) is None:
+                return None
+            importlib.import_module(interface.package)  # Pyomo takes a package that fails to load for a missing one
+        solver = factory(interface.name)
+        if isinstance(solver, UnknownSolver):  # the factory has hidden an error of the solver's constructor
+            solver = factory.get_class(interface.name)()
+        availability = solver.available() if interface.modern else solver.available(exception_flag=False)
+        if availability:
+            return solver
+        if not interface.modern or availability == Availability.NotFound:
+            return None
+        if hasattr(solver, "env"):
+            solver.env()  # Gurobi says here what is wrong with its licence
+        raise RuntimeError(f"Pyomo reports it as {availability}")
 
 
 class ThroughPyomo:
