@@ -18,6 +18,7 @@ from caribou_game.files import (
     csv_bytes,
     escape_cell,
     json_text,
+    optional,
     settle,
     unescape_cell,
     write_files,
@@ -230,3 +231,32 @@ def test_permissions_are_tried_rather_than_asked_for(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "mkdir", denied)
     with pytest.raises(InputError, match="cannot be written"):
         check_destination(tmp_path / "out", [], None)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no modes")
+@pytest.mark.parametrize("names", ["a", "ab"])
+@pytest.mark.parametrize("mode", [0o600, 0o664, 0o444])
+def test_a_replaced_file_keeps_its_mode_and_a_new_one_gets_the_usual_mode(tmp_path, names, mode):
+    for name in ("a", "usual"):
+        (tmp_path / name).write_text("old")
+    (tmp_path / "a").chmod(mode)
+    write_files(tmp_path, dict.fromkeys(names, "new"))
+    assert ((tmp_path / "a").read_text(), (tmp_path / "a").stat().st_mode & 0o777) == ("new", mode)
+    if "b" in names:
+        assert (tmp_path / "b").stat().st_mode == (tmp_path / "usual").stat().st_mode
+
+
+def test_the_failure_of_an_optional_output_is_logged_with_its_traceback(caplog):
+    warnings = []
+    with caplog.at_level("DEBUG", "caribou_game"), optional("No map", warnings.append):
+        raise KeyError("west")
+    assert warnings == ["No map (KeyError: 'west')."]
+    assert "Traceback" in caplog.text and 'raise KeyError("west")' in caplog.text
+
+
+@pytest.mark.parametrize("development_mode", ["", "1"])
+def test_development_mode_prints_the_traceback_of_an_optional_output(development_mode):
+    program = "from caribou_game.files import optional\nwith optional('No map', print): 1 / 0"
+    environment = os.environ | {"PYTHONDEVMODE": development_mode}
+    done = subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True, check=True)
+    assert (b"Traceback" in done.stderr) == bool(development_mode)

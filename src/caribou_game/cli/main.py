@@ -65,7 +65,8 @@ class _Commands(click.Group):
     commands=[grouped(command) for command in _COMMANDS],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     epilog="Exit status: 0 a plan, 1 verify found a fault, 2 bad input, 3 proved infeasible, "
-    "4 no plan found in time, 130 interrupted.",
+    "4 no plan found in time, 130 interrupted.\n\n"
+    "To see the traceback behind a warning that some output is left out, set the environment variable PYTHONDEVMODE=1.",
 )
 @click.version_option(__version__, prog_name="caribou-game")
 def main() -> None:

@@ -13,6 +13,7 @@ import glob
 import json
 import os
 import shutil
+import stat
 import sys
 import time
 import uuid
@@ -61,8 +62,8 @@ class Swap:
 
     def begin(self, contents: Iterable[bytes]) -> None:
         """Stage every new file, and then write the journal, whose presence shows that staging is complete."""
-        for (_, staged, _), content in zip(self._paths(), contents, strict=False):
-            staged.write_bytes(content)
+        for (target, staged, _), content in zip(self._paths(), contents, strict=False):
+            _stage(staged, content, target)
         journal = {name: value for name, value in vars(self).items() if name != "folder"}
         replace_file(self.folder / STAGING_FOLDER / _JOURNAL, json.dumps(journal).encode())
 
@@ -176,11 +177,25 @@ def replace_file(target: Path, content: bytes) -> None:
     """Replace one file by an atomic rename, which needs no lock even if several processes write it at once."""
     staged = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.tmp")
     try:
-        staged.write_bytes(content)
+        _stage(staged, content, target)
         _move(staged, target)
     except BaseException:
         _discard(staged)
         raise
+
+
+def _stage(staged: Path, content: bytes, target: Path) -> None:
+    """Write the file that will replace ``target``, with the mode and the group of ``target`` if that exists."""
+    if sys.platform == "win32" or not os.path.isfile(target):  # on Windows, files take their folder's permissions
+        staged.write_bytes(content)
+        return
+    old = target.stat()
+    staged.touch(mode=0o600)  # no one else may read it before it has its mode
+    staged.write_bytes(content)
+    with contextlib.suppress(OSError):  # the user may not belong to that group
+        os.chown(staged, -1, old.st_gid)
+    with contextlib.suppress(OSError):  # some drives have no modes
+        staged.chmod(stat.S_IMODE(old.st_mode))
 
 
 def _move(source: Path, destination: Path) -> None:

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import contextlib
 import errno
+import logging
 import os
+import sys
+import traceback
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
@@ -20,15 +23,22 @@ Files: TypeAlias = "Mapping[str, bytes | str | Files]"
 
 @contextlib.contextmanager
 def optional(warning_prefix: str, warn: Callable[[str], object]) -> Iterator[None]:
-    """Guard the writing of optional output: any failure, or Ctrl-C, becomes a warning instead of an error."""
+    """Guard the writing of optional output: any failure, or Ctrl-C, becomes a warning instead of an error.
+
+    The traceback is logged at the level DEBUG. In Python's development mode (``PYTHONDEVMODE=1``) it is also printed.
+    """
     try:
         yield
     except BrokenPipeError:  # whoever was reading has left, as `head` does
         raise
-    except CaribouError as error:
-        warn(f"{warning_prefix}. {error}")
     except (Exception, KeyboardInterrupt) as error:
-        warn(f"{warning_prefix} ({': '.join(filter(None, [type(error).__name__, str(error)]))}).")
+        logging.getLogger(__name__).debug("%s", warning_prefix, exc_info=True)
+        if sys.flags.dev_mode:
+            traceback.print_exc()
+        if isinstance(error, CaribouError):
+            warn(f"{warning_prefix}. {error}")
+        else:
+            warn(f"{warning_prefix} ({': '.join(filter(None, [type(error).__name__, str(error)]))}).")
 
 
 def check_destination(folder: StrPath, names: Iterable[str], marker: str | None) -> None:
