@@ -29,17 +29,19 @@ def test_a_game_s_gap_is_named_as_the_leader_s(printed):
     assert "leader" not in "".join(printed(show_result, plan(1)))
 
 
-def test_the_condition_takes_one_line_and_stands_beside_every_protected_share(printed):
+def test_the_verdict_comes_first_and_the_condition_stands_beside_every_protected_share(printed):
     result = with_condition(plan(), [0.6, 0.6497, 0.7])
-    (line,) = [line for line in printed(show_result, result) if "ndisturbed" in line]
-    assert "60.0% of the range now" in line and "from year 20" in line and "future roads" in line
+    lines = printed(show_result, result)
+    assert lines[0].startswith("FAILS. The range is 90.0% undisturbed today") and "until year 20" in lines[0]
+    assert lines[1].startswith("90.0%") and lines[2].startswith("FAILS 60.0%") and "future roads" in "".join(lines)
     result = with_condition(plan(1), [0.7, 0.6497, 0.7])
     for show, study in (
         (show_comparison, cg.Comparison(results=[result], failures=[])),
         (show_frontier, cg.Frontier([result])),
     ):
         text = "\n".join(printed(show, study))
-        assert f"{result.protected_share:.1%} 64.9%" in text and "not the same as undisturbed" in text
+        assert f"{result.protected_share:.1%} 64.9% FAILS" in text and "not the same as undisturbed" in text
+        assert text.startswith("FAILS. The range is 90.0% undisturbed today, and 64.9% at the lowest")
     assert any("saved without its undisturbed" in line for line in printed(show_result, plan(condition=None)))
 
 
@@ -96,3 +98,10 @@ def test_the_terminal_and_the_terms_list_the_rules_on_the_range(printed):
         *rules,
     ]
     assert "Rule in force" not in "".join(printed(show_result, free))
+
+
+def test_real_data_is_labelled_with_what_it_assumes(printed):
+    lines = printed(show_result, plan(synthetic=False, landscape="north", assumptions=["Prices are assumed."]))
+    at = lines.index("Landscape: north (real data with assumed parts)")
+    assert lines[at + 1] == "Assumed: Prices are assumed."
+    assert "Landscape: north (synthetic data)" in printed(show_result, plan(landscape="north", assumptions=["Any."]))

@@ -64,16 +64,17 @@ class NotebookFigure(Figure):
 
 @contextmanager
 def titled_figure(
-    title: str, synthetic: bool, count: int = 1, size: tuple[float, float] = (6.4, 3.6), columns: int = 3
+    title: str, data: str, count: int = 1, size: tuple[float, float] = (6.4, 3.6), columns: int = 3
 ) -> Iterator[tuple[Figure, list[Axes]]]:
     """Create a titled figure with ``count`` panels of ``size`` inches. The style applies only inside the ``with``
-    block.
+    block. ``data`` says what kind of data is shown, if that needs saying.
     """
     rows = math.ceil(count / columns)
     columns = math.ceil(count / rows)
     width = max(columns * size[0], 6.4)
     heading = "\n".join(textwrap.fill(line, int(11.5 * width)) for line in title.splitlines())
-    heading += "\nSynthetic data" * synthetic
+    if data:
+        heading += f"\n{data.capitalize()}"
     with matplotlib.rc_context(_STYLE):
         height = rows * size[1] + 0.7 + 0.2 * heading.count("\n")
         figure = NotebookFigure(figsize=(width, height), layout="constrained")

@@ -14,6 +14,7 @@ from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.prescriptions import standing_volume
 from caribou_game.views import palette
 from caribou_game.views.map.layout import lay_out
+from caribou_game.views.wording import data_label
 
 _NO_DATA = "#c4c4c4"
 
@@ -49,7 +50,8 @@ def input_maps(landscape: Landscape) -> Figure:
     check_type(landscape, Landscape)
     painter, layers = MapPainter(lay_out(landscape), 3.6), _layers(landscape)
     title = f"The inputs of {landscape.name}"
-    with titled_figure(title, landscape.synthetic, 1 + len(layers), painter.panel(0.95)) as (figure, grid):
+    data = data_label(landscape.synthetic, landscape.assumptions)
+    with titled_figure(title, data, 1 + len(layers), painter.panel(0.95)) as (figure, grid):
         lock = landscape.patches["lock"]
         shading = palette.plan_shading(landscape.patches.assign(protected=lock == "protected"))
         painter.draw(grid[0], np.array(shading.colours)[shading.classes])

@@ -17,7 +17,7 @@ from caribou_game.views.map.layout import lay_out
 from caribou_game.views.palette import Shading, common_legend, importance_shading, plan_shading
 from caribou_game.views.sentences.condition import caution, left_out, lowest
 from caribou_game.views.series import disturbance_maps, importance_at
-from caribou_game.views.wording import NAMES, amount, money, percent, plan_name, problem_name, stated
+from caribou_game.views.wording import NAMES, amount, data_label, money, percent, plan_name, problem_name, stated
 
 
 def protection_map(subject: Result | Comparison, target: float | None = None) -> Figure:
@@ -140,7 +140,8 @@ def _maps(title: str, result: Result, panels: list[tuple[str, Shading]], note: s
     alone = len(panels) == 1
     painter = MapPainter(lay_out(result), 6.4 if alone else 3.9)
     width, height = painter.panel(0.2 if alone else 0.65)
-    with titled_figure(title, result.synthetic, len(panels), (max(width, 3.8), height)) as (figure, grid):
+    data = data_label(result.synthetic, result.assumptions)
+    with titled_figure(title, data, len(panels), (max(width, 3.8), height)) as (figure, grid):
         for axes, (heading, shading) in zip(grid, panels, strict=True):
             painter.draw(axes, np.array(shading.colours)[shading.classes])
             axes.set_title(heading, size=8.5)

@@ -16,7 +16,7 @@ from caribou_game.results.frontier import Frontier
 from caribou_game.results.result import GAMES
 from caribou_game.views import palette
 from caribou_game.views.series import TradeOff, label_places, trade_offs, who_picks
-from caribou_game.views.wording import NAMES, Scale, shortened, stated
+from caribou_game.views.wording import NAMES, Scale, data_label, shortened, stated
 
 _CURVES = {
     "revenue": ("Patches picked for revenue", palette.ORANGE, "o-"),
@@ -54,7 +54,8 @@ def trade_off(subject: Frontier | Comparison) -> Figure:
     if not (panels := trade_offs(subject)):
         raise InputError(Fault("trade_off", "there is no plan to draw", "Solve a problem that has one"))
     size = (6.4 if len(panels) == 1 else 4.8, 4.4)
-    with titled_figure("Habitat against revenue", subject.results[0].synthetic, len(panels), size) as (figure, grid):
+    data = data_label(subject.results[0].synthetic, subject.results[0].assumptions)
+    with titled_figure("Habitat against revenue", data, len(panels), size) as (figure, grid):
         handles: dict[str, Artist] = {}
         for axes, panel in zip(grid, panels, strict=True):
             handles |= _draw_trade_off(axes, panel)
@@ -117,8 +118,8 @@ def revenue_curves(curves: pd.DataFrame) -> Figure:
         raise InputError(Fault("revenue_curves", "the table is empty", "Give the rows of at least one FMU"))
     fmus, scale = curves.groupby("fmu", sort=False), Scale.of(curves["revenue"].abs().max())
     objectives = [objective for objective in _CURVES if objective in set(curves["maximises"])]
-    synthetic = "synthetic" in curves and bool(curves["synthetic"].any())
-    with titled_figure("What protection costs each company", synthetic, len(fmus), (3.3, 3.0), 4) as (figure, grid):
+    data = data_label("synthetic" in curves and bool(curves["synthetic"].any()))
+    with titled_figure("What protection costs each company", data, len(fmus), (3.3, 3.0), 4) as (figure, grid):
         handles = {}
         for axes, (fmu, rows) in zip(grid, fmus, strict=True):
             for objective in objectives:

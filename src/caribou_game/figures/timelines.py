@@ -21,7 +21,7 @@ from caribou_game.views.series import (
     herd_series,
     undisturbed_series,
 )
-from caribou_game.views.wording import plan_name
+from caribou_game.views.wording import data_label, plan_name
 
 
 def harvest_volume(result: Result) -> Figure:
@@ -122,8 +122,8 @@ def undisturbed_share(result: Result) -> Figure:
     Returns
     -------
     matplotlib.figure.Figure
-        Lines of the share under the plan and with no harvest, in percent. Dashed lines mark the federal threshold of
-        65%, and ``min_undisturbed`` if it is set.
+        Lines of the share under the plan and with no harvest, in percent. Dashed lines mark today's share, before
+        any planned cut, the federal threshold of 65%, and ``min_undisturbed`` if it is set.
 
     Raises
     ------
@@ -168,10 +168,8 @@ def _figure(
     """Chart the series that ``make`` returns. ``draw`` plots one of its columns and returns the legend handle."""
     check_type(result, Result)
     series = make(result)
-    with titled_figure(f"{series.title}\n{plan_name(result.problem, result.target)}", result.synthetic) as (
-        figure,
-        (axes,),
-    ):
+    title = f"{series.title}\n{plan_name(result.problem, result.target)}"
+    with titled_figure(title, data_label(result.synthetic, result.assumptions)) as (figure, (axes,)):
         handles = [(draw(axes, series, k), name) for k, name in enumerate(series.table.columns)]
         years = series.table.index
         if (band := series.band) is not None:

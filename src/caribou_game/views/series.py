@@ -10,15 +10,17 @@ import pandas as pd
 from caribou_game.errors import Fault, InputError
 from caribou_game.results.comparison import Comparison
 from caribou_game.results.condition import THRESHOLD
+from caribou_game.results.condition.wording import today
 from caribou_game.results.frontier import Frontier
 from caribou_game.results.plan_tables import AGE_CLASS_YEARS
 from caribou_game.results.result import GAMES, Result
 from caribou_game.views import palette
-from caribou_game.views.sentences.condition import is_upper_limit, undisturbed
+from caribou_game.views.sentences.condition import herd_today, is_upper_limit, undisturbed
 from caribou_game.views.wording import Scale, shortened, stated
 
 #: Stands of this age or more share the last class.
 _OLDEST_CLASS = 200
+_YEAR_AFTER_CUTS = "Year (after that period's cuts)"
 HABITAT = "Protected habitat (score)"
 
 
@@ -118,17 +120,19 @@ def age_series(result: Result) -> Series:
 
 
 def undisturbed_series(result: Result) -> Series:
-    """The undisturbed share under the plan and with no harvest, against the threshold and the run's own minimum."""
+    """The undisturbed share under the plan and with no harvest, against today's, the threshold and any minimum."""
     settings, names = result.settings, {"undisturbed_no_harvest": "With no harvest", "undisturbed": "Under the plan"}
     reference_lines = [ReferenceLine(100 * THRESHOLD, f"Federal threshold, {stated(THRESHOLD)}")]
     if (least := settings.min_undisturbed) is not None:
         start = min(settings.undisturbed_from // settings.period_years, settings.periods - 1) * settings.period_years
         reference_lines.append(ReferenceLine(100 * least, f"Minimum asked for, {stated(least)}", palette.ORANGE, start))
+    now = today(_condition(result))
+    reference_lines.append(ReferenceLine(100 * now, f"Today, {undisturbed(result, now)}", palette.GREEN))
     return Series(
         "Undisturbed share over time",
         100 * _condition(result).set_index("year")[list(names)].rename(columns=names),
         (palette.GREY, palette.BLUE),
-        "Year",
+        _YEAR_AFTER_CUTS,
         f"Undisturbed (% of the range{', upper limit' * is_upper_limit(result)})",
         settings.period_years,
         limits=(0, 102),
@@ -140,15 +144,18 @@ def herd_series(result: Result) -> Series:
     """The yearly growth of the average herd at the plan's disturbance, with the scatter of single herds."""
     table = _condition(result).set_index("year")
     low, high = table["growth_low"].to_numpy(), table["growth_high"].to_numpy()
+    reference_lines = [ReferenceLine(1, "Stable")]
+    if (now := herd_today(result.condition_notes)) is not None:
+        reference_lines.append(ReferenceLine(now["growth"], f"Today, {now['growth']:.2f}", palette.GREEN))
     return Series(
         "Herd growth: a national average, not a forecast",
         table[["growth"]].rename(columns={"growth": "Average herd"}),
         (palette.BLUE,),
-        "Year",
+        _YEAR_AFTER_CUTS,
         "Yearly growth (λ)",
         result.settings.period_years,
-        limits=(low.min() - 0.03, max(high.max(), 1) + 0.03),
-        reference_lines=(ReferenceLine(1, "Stable"),),
+        limits=(low.min() - 0.03, max(high.max(), *(line.height for line in reference_lines)) + 0.03),
+        reference_lines=tuple(reference_lines),
         band=Band(low, high, "95% of single herds"),
     )
 
@@ -168,7 +175,8 @@ def disturbance_maps(result: Result) -> list[tuple[str, palette.Shading]]:
     for year in sorted({share.index[0], worst, share.index[-1]}):
         rows = result.disturbance[np.isclose(result.disturbance["year"], year)].set_index("patch")
         disturbed = (rows["human"] + rows["fire"]).reindex(result.patches["patch"], fill_value=0).to_numpy()
-        title = f"Year {year:g}{', the lowest' * int(year == worst)}: {undisturbed(result, share[year])} undisturbed"
+        when = f"Year {year:g}{' after its cuts' * int(year == 0)}{', the lowest' * int(year == worst)}"
+        title = f"{when}: {undisturbed(result, share[year])} undisturbed"
         maps.append((title, palette.disturbance_shading(disturbed)))
     return maps
 

@@ -19,17 +19,17 @@ from rich.text import Text
 from caribou_game.landscape.range_rules import range_rules
 from caribou_game.results.choices import quota_effect
 from caribou_game.results.comparison import Comparison
-from caribou_game.results.condition import summary
 from caribou_game.results.condition.wording import percent as undisturbed_percent
 from caribou_game.results.frontier import Frontier
 from caribou_game.results.result import GAMES, Result
 from caribou_game.results.sweep import Sweep
 from caribou_game.views.sentences import evaluation
 from caribou_game.views.sentences.choices import fairer, who_pays, won_back
-from caribou_game.views.sentences.condition import caution
+from caribou_game.views.sentences.condition import DISTINCTION, caution
 from caribou_game.views.sentences.findings import range_loss
+from caribou_game.views.sentences.verdict import Verdict, verdict_of, verdict_of_several
 from caribou_game.views.shells import for_terminal
-from caribou_game.views.wording import Scale, amount, counted, percent, stated
+from caribou_game.views.wording import Scale, amount, counted, data_label, percent, stated
 
 Format = Callable[[Any], str]
 _SHARE: Format = percent
@@ -45,6 +45,7 @@ _COLUMNS: Mapping[str, tuple[str, Format | str]] = {
     "habitat_level": ("level of habitat", stated),
     "protected_share": ("protected", _SHARE),
     "lowest_undisturbed": ("undisturbed at lowest", undisturbed_percent),
+    "verdict": ("verdict", str),
     "habitat": ("habitat", "habitat"),
     "worst_habitat": ("worst", "habitat"),
     "best_habitat": ("best", "habitat"),
@@ -69,6 +70,8 @@ _COLUMNS: Mapping[str, tuple[str, Format | str]] = {
 _HABITAT_EXTREMES = ["worst_habitat", "best_habitat", "worst_habitat_bound", "best_habitat_bound"]
 #: The characters that rich puts between two columns, and at a table's edges.
 _PADDING = 2
+#: The most assumptions that are printed. The report lists them all.
+_MOST_ASSUMPTIONS = 6
 _UNITS = {"thousand": " (thousand)", "million": " (M)", "trillion": " (trillion)", "": ""}
 
 
@@ -129,11 +132,34 @@ def _format(table: pd.DataFrame, name: str) -> tuple[str, Format]:
     return heading + _UNITS[scale.word], lambda value: format(value / scale.size, style)
 
 
+def _show_verdict(verdict: Verdict) -> None:
+    """Print a verdict. What fails is red, and is also marked in words for where there is no colour."""
+    console = Console(highlight=False, soft_wrap=True)
+    console.print(Text(f"{verdict.label.upper()}. {verdict.headline}", "bold red" if verdict.fails else "bold"))
+    values = [figure.value.replace("≤", "at most").replace("≥", "at least") for figure in verdict.figures]
+    for value, figure in zip(values, verdict.figures, strict=True):
+        line = f"{'FAILS' if figure.failing else '':>7}  {value:>{max(map(len, values))}}  {figure.label}"
+        console.print(Text(line, "red" if figure.failing else ""))
+    print(*verdict.sentences, "", sep="\n")
+
+
+def _show_subject(subject: str, results: Sequence[Result]) -> None:
+    """Print what the output is about, with the kind of data that it rests on and what that data assumes."""
+    assumptions = list(dict.fromkeys(text for result in results for text in result.assumptions))
+    label = data_label(any(result.synthetic for result in results), assumptions)
+    print(f"{subject} ({label})" if label else subject)
+    for assumption in assumptions[:_MOST_ASSUMPTIONS]:
+        print(f"  Assumed: {assumption}")
+    if hidden := assumptions[_MOST_ASSUMPTIONS:]:
+        print(f"  The report lists {counted(len(hidden), 'more assumption')}.")
+
+
 def show_result(result: Result, transfers: bool = False) -> None:
-    """Print a result: what was asked, a row for each FMU and the range, and what is proved."""
+    """Print a result: the verdict, what was asked, a row for each FMU and the range, and what is proved."""
     fmus = result.fmus
+    _show_verdict(verdict_of(result))
     print(result.title)
-    print(f"Landscape: {result.landscape}{_synthetic_label(result.synthetic)}")
+    _show_subject(f"Landscape: {result.landscape}", [result])
     whole = {name: getattr(result, name) for name in ("protected_share", "habitat", "revenue")}
     whole |= {"fmu": "whole range", "loss": range_loss(result)}
     table = pd.DataFrame([*fmus.to_dict("records"), whole]).drop(columns=_HABITAT_EXTREMES, errors="ignore")
@@ -151,7 +177,7 @@ def show_result(result: Result, transfers: bool = False) -> None:
         print(*broken, evaluation.gain(result), *result.evaluation["notes"], sep="\n")
     else:
         print(f"{patches}, {counted(result.extra_pieces, 'extra piece')}. The plan passed the verifier.")
-    print(caution([result]) if result.condition is None else summary(result.condition, result.condition_notes))
+    print(DISTINCTION)
     _show_fairer(result)
     for rule in range_rules(result.settings, result.patches):
         print(f"Rule in force: {rule.sentence}")
@@ -187,20 +213,26 @@ def _status_line(result: Result) -> str:
 
 
 def _show_plans(table: pd.DataFrame, plans: Sequence[Result | None], first: Sequence[str] = ()) -> None:
-    """Print a table that has a row for each of ``plans``, adding each plan's lowest undisturbed share.
+    """Print a table that has a row for each of ``plans``, adding each plan's lowest undisturbed share and verdict.
 
     A game's gap goes in a column of its own, because it is only the leader's gap.
     """
     game = np.array([plan is not None and plan.follower_gap is not None for plan in plans])
     lowest = [np.nan if p is None or p.condition is None else p.condition["undisturbed"].min() for p in plans]
     gaps = {"gap": table["gap"].mask(game), "leader_gap": table["gap"].where(game)}
-    show_table(table.assign(**gaps, lowest_undisturbed=lowest), first)
+    verdicts = [None if plan is None else _verdict_cell(verdict_of(plan)) for plan in plans]
+    show_table(table.assign(**gaps, lowest_undisturbed=lowest, verdict=verdicts), first)
     if results := list(filter(None, plans)):
         print(caution(results))
 
 
-def _synthetic_label(synthetic: bool) -> str:
-    return " (synthetic data)" if synthetic else ""
+def _verdict_cell(verdict: Verdict) -> str:
+    return "FAILS" if verdict.fails else "passes" if verdict.passes else "unknown"
+
+
+def _show_verdict_of_several(plans: Mapping[int | str, Result], noun: str) -> None:
+    if plans:
+        _show_verdict(verdict_of_several(plans, noun))
 
 
 def show_comparison(comparison: Comparison, transfers: bool = False) -> None:
@@ -208,7 +240,8 @@ def show_comparison(comparison: Comparison, transfers: bool = False) -> None:
     table = comparison.table
     table["largest_loss"] = table.filter(regex="^loss_").max(axis=1)
     for target in comparison.targets:
-        print(f"Target {stated(target)}{_synthetic_label(any(result.synthetic for result in comparison.results))}")
+        _show_verdict_of_several({r.problem: r for r in comparison.results if r.target == target}, "problem")
+        _show_subject(f"Target {stated(target)}", comparison.results)
         rows = table[table["target"] == target]
         _show_plans(rows, [comparison.get(problem, target) for problem in rows["problem"]])
         for failure in comparison.failures:
@@ -227,15 +260,17 @@ def show_comparison(comparison: Comparison, transfers: bool = False) -> None:
 
 def show_frontier(frontier: Frontier) -> None:
     """Print a row for each plan of a frontier."""
-    first = frontier.results[0]
-    print(f"Frontier at {stated(first.target)}{_synthetic_label(first.synthetic)}")
+    _show_verdict_of_several(dict(enumerate(frontier.results, 1)), "row")
+    _show_subject(f"Frontier at {stated(frontier.results[0].target)}", frontier.results)
     _show_plans(frontier.table, frontier.results)
 
 
 def show_sweep(sweep: Sweep) -> None:
     """Print a row for each scenario, the reasons of those without a plan, and what the plans agree on."""
     table = sweep.table
-    print(f"Problem {sweep.problem} on {sweep.landscape}{_synthetic_label(sweep.synthetic)}")
+    plans: dict[int | str, Result] = {number: plan for number, plan in enumerate(sweep.results, 1) if plan}
+    _show_verdict_of_several(plans, "scenario")
+    _show_subject(f"Problem {sweep.problem} on {sweep.landscape}", list(plans.values()))
     _show_plans(table, sweep.results, ["scenario", *sweep.varied])
     for row, result in zip(table.to_dict("records"), sweep.results, strict=True):
         if result is None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from caribou_game import errors
@@ -33,6 +33,13 @@ def problem_name(problem: int | str) -> str:
 def plan_name(problem: int | str, target: float) -> str:
     """``Problem 2 at 65%``. An evaluated plan had no target."""
     return problem_name(problem) + ("" if problem == "evaluate" else f" at {stated(target)}")
+
+
+def data_label(synthetic: bool, assumptions: Sequence[str] = ()) -> str:
+    """What kind of data a landscape holds. It is empty for data that is neither made up nor partly assumed."""
+    if synthetic:
+        return "synthetic data"
+    return "real data with assumed parts" if assumptions else ""
 
 
 def percent(share: float, decimals: int = 1) -> str:

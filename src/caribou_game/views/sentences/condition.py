@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from caribou_game.results.condition import THRESHOLD
 from caribou_game.results.condition import wording as shares
+from caribou_game.results.condition.herd import herd as herd_rates
 from caribou_game.results.result import Result
 from caribou_game.views.wording import stated
 
@@ -45,17 +48,28 @@ def caution(results: Sequence[Result]) -> str:
     return f"{DISTINCTION} {left_out(measured[0]) if measured else UNRECORDED}"
 
 
-def herd(condition: pd.DataFrame) -> str:
-    """Yearly growth now and at its lowest, each with its uncertainty."""
+def herd_today(notes: Mapping[str, Any]) -> pd.Series | None:
+    """The herd's rates before any planned cut, from a result's ``condition_notes``. Older results lack them."""
+    if not (today := notes.get("today")):
+        return None
+    return pd.DataFrame(herd_rates(np.array([today["human"]]), np.array([today["fire"]]))).iloc[0]
+
+
+def herd(condition: pd.DataFrame, notes: Mapping[str, Any] | None = None) -> str:
+    """Yearly growth at the start and at the plan's lowest, each with its uncertainty."""
 
     def growth(row: pd.Series) -> str:
         return f"{row['growth']:.2f} (95% of herds: {row['growth_low']:.2f} to {row['growth_high']:.2f})"
 
-    now, worst = condition.iloc[0], condition.iloc[condition["growth"].argmin()]
+    first, worst = condition.iloc[0], condition.iloc[condition["growth"].argmin()]
     then = f"and {growth(worst)} at its lowest, in year {worst['year']:g}"
-    if worst["year"] == now["year"]:
-        then = "which is its lowest"
+    if (today := herd_today(notes or {})) is not None:
+        start = f"{growth(today)} today, before any planned cut"
+    else:
+        start = f"{growth(first)} after the first period's cuts"
+        if worst["year"] == first["year"]:
+            then = "which is its lowest"
     return (
-        f"At this disturbance the average boreal herd has a yearly growth of {growth(now)} now, {then}."
+        f"At this disturbance the average boreal herd has a yearly growth of {start}, {then}."
         f" Below 1 a herd shrinks. {NATIONAL_AVERAGE}"
     )

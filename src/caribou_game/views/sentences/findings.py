@@ -75,7 +75,10 @@ def finding(target: float, results: Sequence[Result], failures: Sequence[Failure
 def _protection(result: Result, total: float) -> str:
     low, high = result.settings.band(result.target)
     area = result.patches["area_ha"][result.patches["protected"]].sum()
-    allowed = "" if result.evaluation else f", where the target allows {stated(low)} to {stated(high)}"
+    target = "the target"
+    if (asked := result.options.get("asked_target")) is not None:
+        target = f"the target, raised from {stated(asked)} to {stated(result.target)},"
+    allowed = "" if result.evaluation else f", where {target} allows {stated(low)} to {stated(high)}"
     return (
         f"The plan protects {whole(area)} ha, or {percent(result.protected_share)} of the range{allowed}."
         f" That land holds a habitat score of {amount(result.habitat)} out of {amount(total)}."

@@ -6,7 +6,7 @@ share that was asked for, or else the federal 65%. Everything is derived from wh
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +16,8 @@ from caribou_game.results.condition.disturbance import FIRE_YEARS
 from caribou_game.results.condition.wording import NO_FUTURE_FIRE, ROUNDING, today, years_below
 from caribou_game.results.result import Result
 from caribou_game.views.sentences.condition import UNRECORDED, is_upper_limit, left_out, undisturbed
-from caribou_game.views.wording import counted, percent, stated
+from caribou_game.views.sentences.parts import parts_left_open
+from caribou_game.views.wording import counted, joined, percent, stated
 
 #: Leaving out future fire deserves a sentence if this share of the range counts as burnt.
 _MUCH_BURNT = 0.05
@@ -59,9 +60,10 @@ def verdict_of(result: Result) -> Verdict:
     """Judge a plan by the range's undisturbed share, and say what was asked for."""
     broken = len(result.evaluation.get("broken_rules") or ())
     breaks = f" The plan breaks {counted(broken, 'rule')}." if broken else ""
+    parts = filter(None, [parts_left_open(result)])
     if result.condition is None:
         headline = f"The range's undisturbed share under this plan is not known.{breaks}"
-        return Verdict(headline, bool(broken), False, [], [*_asked_for(result), UNRECORDED])
+        return Verdict(headline, bool(broken), False, [], [*_asked_for(result), *parts, UNRECORDED])
     missed = [threshold for threshold in _thresholds(result) if _periods_below(result, threshold).any()]
     fails = bool(missed or broken)
     return Verdict(
@@ -69,8 +71,52 @@ def verdict_of(result: Result) -> Verdict:
         fails=fails,
         passes=not fails and not is_upper_limit(result),
         figures=list(_figures(result, missed)),
-        sentences=[*_asked_for(result), *_without_harvest(result, missed), *future_fire(result), left_out(result)],
+        sentences=[
+            *_asked_for(result),
+            *_without_harvest(result, missed),
+            *future_fire(result),
+            *parts,
+            left_out(result),
+        ],
     )
+
+
+def verdict_of_several(plans: Mapping[int | str, Result], noun: str) -> Verdict:
+    """Judge one or more plans in brief. Each is named by ``noun`` and its key, as in ``problem 2``."""
+
+    def named(keys: list[int | str]) -> str:
+        return f"{noun}{'s' * (len(keys) > 1)} {joined(keys)}"
+
+    by_sentence: dict[str, list[int | str]] = {}
+    for key, plan in plans.items():
+        by_sentence.setdefault(parts_left_open(plan), []).append(key)
+    parts = [f"{named(keys).capitalize()}: {sentence}" for sentence, keys in by_sentence.items() if sentence]
+    measured = {key: plan for key, plan in plans.items() if plan.condition is not None}
+    if not measured:
+        return Verdict("The range's undisturbed share under these plans is not known.", False, False, [], parts)
+    worst = min(measured.values(), key=lambda plan: _column(plan, "undisturbed").min())
+    starts = sorted(_column(plan, "undisturbed_no_harvest")[0] for plan in measured.values())
+    now = " to ".join(dict.fromkeys(_in_words(worst, share) for share in (starts[0], starts[-1])))
+    lowest = _in_words(worst, _column(worst, "undisturbed").min())
+    headline = f"The range is {now} undisturbed today, and {lowest} at the lowest of any plan."
+    below: dict[str, list[int | str]] = {}
+    for key, plan in measured.items():
+        for threshold in _thresholds(plan):
+            if _periods_below(plan, threshold).any():
+                below.setdefault(threshold.name, []).append(key)
+    for name, keys in below.items():
+        which = "every plan" if len(keys) == len(plans) else named(keys)
+        headline += f" It is below {name} in some or all years under {which}."
+    passes = not below and len(measured) == len(plans) and not any(map(is_upper_limit, measured.values()))
+    if not below:
+        headline += f" It {'stays at or above' if passes else 'may or may not keep'} {_thresholds(worst)[-1].name}."
+    rules = dict.fromkeys(map(_rule, plans.values()))
+    fire = [f"Under the plan with the lowest share: {sentence}" for sentence in future_fire(worst)]
+    return Verdict(headline, bool(below), passes, [], [*rules, *fire, *parts])
+
+
+def _in_words(result: Result, share: float) -> str:
+    return undisturbed(result, share).replace("≤", "at most")
 
 
 def is_failing(result: Result, share: float) -> bool:
@@ -100,7 +146,7 @@ def _headline(result: Result, missed: list[_Threshold]) -> str:
     assert result.condition is not None
     years, shares = _column(result, "year"), _column(result, "undisturbed")
     now = today(result.condition)
-    now_text, lowest_text = (undisturbed(result, share).replace("≤", "at most") for share in (now, shares.min()))
+    now_text, lowest_text = _in_words(result, now), _in_words(result, shares.min())
     if lowest_text == now_text:
         course = "and that is its lowest under this plan"
     else:
@@ -135,9 +181,8 @@ def _figures(result: Result, missed: list[_Threshold]) -> Iterator[KeyFigure]:
 
 def _asked_for(result: Result) -> Iterator[str]:
     """The target, whether it was raised, and the rule on the undisturbed share."""
-    settings, protected = result.settings, percent(result.protected_share)
-    least = settings.min_undisturbed
-    start = f"from year {settings.undisturbed_from:g} on" if settings.undisturbed_from else "in every year"
+    protected = percent(result.protected_share)
+    least = result.settings.min_undisturbed
     if result.evaluation:
         yield f"The plan was drawn elsewhere, and protects {protected} of the range."
     elif least is not None and (asked := result.options.get("asked_target")) is not None:
@@ -147,11 +192,16 @@ def _asked_for(result: Result) -> Iterator[str]:
         )
     else:
         yield f"A target of {stated(result.target)} was asked for, and the plan protects {protected} of the range."
+    yield _rule(result)
+
+
+def _rule(result: Result) -> str:
+    least, first_year = result.settings.min_undisturbed, result.settings.undisturbed_from
     if least is None:
-        yield "No least undisturbed share was asked for: --min-undisturbed sets one."
-    else:
-        basis = ", which is checked only against the upper limit" if is_upper_limit(result) else ""
-        yield f"The rule asked for is at least {stated(least)} undisturbed {start}{basis}."
+        return "No least undisturbed share was asked for: --min-undisturbed sets one."
+    when = f"from year {first_year:g} on, so it does not bind before then" if first_year else "in every year"
+    basis = " It is checked only against the upper limit." if is_upper_limit(result) else ""
+    return f"The rule asked for is at least {stated(least)} undisturbed {when}.{basis}"
 
 
 def _without_harvest(result: Result, missed: list[_Threshold]) -> Iterator[str]:
@@ -166,7 +216,7 @@ def _without_harvest(result: Result, missed: list[_Threshold]) -> Iterator[str]:
     elif not is_upper_limit(result):
         yield f"With no harvest the range would never be below {threshold.name}: the planned cuts take it there."
     if not _periods_below(result, threshold)[-1]:
-        yield "The later rise is not the plan's doing: burns and cuts stop counting as they age."
+        yield "The later rise is not the plan's doing: burns and cuts merely stop counting as they age."
 
 
 def future_fire(result: Result) -> Iterator[str]:
