@@ -27,21 +27,29 @@ def _with_optional_landscape(command: Command) -> Command:
 
 
 @click.command("evaluate")
+@click.option(
+    "--where",
+    multiple=True,
+    metavar="COLUMN[=VALUES]",
+    help="What counts as protected, such as solution_2, zone=1,2, value=50.., layer=Reserves or all. May be repeated.",
+)
 @click.option("--out", metavar="DIR", help="Write the result and its report here.")
 @click.option("--json", "as_json", is_flag=True, help="Print result.json and nothing else.")
 @_with_optional_landscape
 @solving_command
 @click.argument("plan", required=False, metavar="PLAN")
-def evaluate_command(landscape: Landscape, options: dict[str, Any], plan: str, out: str | None, as_json: bool) -> None:
+def evaluate_command(
+    landscape: Landscape, options: dict[str, Any], plan: str, where: tuple[str, ...], out: str | None, as_json: bool
+) -> None:
     """Score a plan drawn elsewhere, on LANDSCAPE or the synthetic example.
 
-    PLAN is a table with the columns patch and protected, a layer of polygons, or a result's folder. It gives the
-    plan's habitat, pieces and undisturbed share, each company's best harvest and loss, any rule that the plan
-    breaks, and what the best plan of the same area would gain.
+    PLAN is a table with the columns patch and protected, a solution from Marxan or prioritizr, a layer of polygons,
+    a raster, or a result's folder. It gives the plan's habitat, pieces and undisturbed share, each company's best
+    harvest and loss, any rule that the plan breaks, and what the best plan of the same area would gain.
     """
     from caribou_game.results.storage import check_result_folder
     from caribou_game.studies.evaluate import evaluate
 
     if out is not None:
         check_result_folder(out)
-    save_and_show_result(evaluate(landscape, plan, **options), out, as_json)
+    save_and_show_result(evaluate(landscape, plan, where=where, **options), out, as_json)

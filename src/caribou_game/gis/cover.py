@@ -2,57 +2,16 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-from typing import Any
-
 import geopandas as gpd
 import numpy as np
-import pyogrio
 import shapely
-from pyogrio.errors import DataLayerError, DataSourceError
 
 from caribou_game.errors import Fault, InputError, listing
 from caribou_game.gis.geopackage import layers_in_metres
-from caribou_game.gis.reading.grids import is_raster
-from caribou_game.gis.reading.layers import POLYGONS, read_shapes
-from caribou_game.gis.recipe.spec import Layer
-from caribou_game.gis.shapes.overlay import parts_of_dimension, share_inside
+from caribou_game.gis.shapes.overlay import share_inside
 from caribou_game.gis.shapes.projection import reproject
-from caribou_game.gis.summary import M2_PER_HA, Log, in_hectares
+from caribou_game.gis.summary import M2_PER_HA, in_hectares
 from caribou_game.landscape.landscape import Landscape
-
-#: The layer to read from a file that has several: a plan's own, or the patches in a result's ``plan.gpkg``.
-_PLAN_LAYERS = ("plan", "protected", "patches")
-
-
-def read_polygons(given: Any) -> tuple[gpd.GeoDataFrame, list[str]]:
-    """The valid polygons of a file or a GeoDataFrame, and notes on what was repaired or left out."""
-    if not isinstance(given, Path):
-        frame = gpd.GeoDataFrame(geometry=given) if isinstance(given, gpd.GeoSeries) else given
-        shapes = parts_of_dimension(shapely.make_valid(frame.geometry.fillna(shapely.Polygon()).to_numpy()), POLYGONS)
-        if len(shapes) and shapely.is_empty(shapes).all():
-            raise InputError(Fault("plan", "it holds no polygons", "Give the protected land as polygons"))
-        return frame.set_geometry(shapes, crs=frame.crs), []
-    log, layer = Log(), Layer(given)
-    if is_raster(given):
-        shapes = read_shapes(layer, POLYGONS, log)
-        shapes = shapes.assign(protected=shapes["value"] != 0)
-    else:
-        shapes = read_shapes(Layer(given, layer=_plan_layer(given)), POLYGONS, log)
-    return shapes, [*log.assumptions, *log.warnings]
-
-
-def _plan_layer(path: Path) -> str | None:
-    try:
-        names = [str(name) for name, kind in pyogrio.list_layers(path) if "Polygon" in str(kind) or kind == "Unknown"]
-    except (DataSourceError, DataLayerError):
-        return None  # the reader says what is wrong
-    if len(names) < 2:
-        return None
-    for name in (name for wanted in _PLAN_LAYERS for name in names if name.lower() == wanted):
-        return name
-    remedy = "Name the right one 'plan', or save it as a file of its own"
-    raise InputError(Fault(path.name, f"it has several layers ({listing(names)})", remedy))
 
 
 def patch_cover(landscape: Landscape, shapes: gpd.GeoDataFrame, source: str, notes: list[str]) -> np.ndarray:

@@ -1,12 +1,13 @@
-"""Read a plan drawn elsewhere: a table of patches, a list of their ids, or a layer of polygons."""
+"""Read a plan drawn elsewhere: a table of patches, a list of their ids, a layer of polygons or a raster."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -14,62 +15,156 @@ import pandas as pd
 from caribou_game.errors import Fault, InputError, counted, listing, suggestion
 from caribou_game.files import settle
 from caribou_game.landscape.landscape import Landscape
-from caribou_game.landscape.validation.cells import cell_texts
 from caribou_game.results.result import Result
-from caribou_game.tables.columns import FLAGS, Column
-from caribou_game.tables.headers import proper_names
+from caribou_game.studies.selection import (
+    Remarks,
+    Where,
+    choice_columns,
+    chosen_cells,
+    chosen_rows,
+    column_cells,
+    first_column,
+    matching,
+    unclear_choice,
+    varying_columns,
+)
+from caribou_game.tables.columns import Column
 from caribou_game.tables.reading import read_table
 
+if TYPE_CHECKING:
+    import geopandas as gpd
+
+    from caribou_game.gis.summary import Log
+
 COLUMNS = (Column("patch", "text", "the patch's id"), Column("protected", "flag", "1 where it is protected"))
-#: Files with these endings hold shapes. Any other is read as a table.
-LAYERS = (".shp", ".gpkg", ".geojson", ".json", ".gdb", ".zip", ".kml", ".kmz", ".gml", ".fgb", ".tif", ".tiff")
+#: The column of the patches' ids: our name for it, and then those of Marxan and prioritizr.
+ID_COLUMNS = ("patch", "puid", "planning_unit", "pu", "id")
+#: Files with these endings are tables, and are read without loading the GIS libraries.
+_TABLES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".ods", "")
+#: Files with these endings are GIS data, so one that cannot be opened is reported as such and not as a bad table.
+_LAYERS = (".shp", ".dbf", ".gpkg", ".geojson", ".json", ".gdb", ".zip", ".kml", ".kmz", ".gml", ".fgb")
+#: The layer to read from a file that has several: a plan's own, or the patches in a result's ``plan.gpkg``.
+_PLAN_LAYERS = ("plan", "protected", "patches")
 #: A patch is protected when polygons cover at least this share of it.
 COVERED = 0.5
+#: Polygons that protect more than this share of the range are likely a map of all of it, rather than of its reserves.
+_WHOLE_RANGE = 0.9
 #: Shares this near to none or all of a patch come from rounded coordinates.
 _SLIVER = 1e-3
 
 
 @dataclass(frozen=True)
 class DrawnPlan:
-    """By patch, whether it is protected, with ``notes`` on how that was read."""
+    """By patch, whether it is protected, with ``notes`` on how that was read and ``warnings`` of doubts."""
 
     protected: np.ndarray
     notes: list[str]
+    warnings: list[str]
 
 
-def read_plan(landscape: Landscape, plan: Any) -> DrawnPlan:
-    """The pattern in a file, a result's folder, a result, a DataFrame, a GeoDataFrame, or a collection of ids."""
+def read_plan(landscape: Landscape, plan: Any, where: str | Sequence[str] | None = None) -> DrawnPlan:
+    """The pattern in a file, a result's folder, a result, a DataFrame, a GeoDataFrame, or a collection of ids.
+
+    ``where`` says which rows, polygons or cells count, as in :func:`evaluate`.
+    """
+    remarks = Remarks()
     if isinstance(plan, str | os.PathLike):
-        path = Path(plan)
-        if not path.exists():
-            raise InputError(
-                Fault(str(path), "there is no such file", "Give a table of patches or a layer of polygons")
-            )
-        if path.suffix.lower() in LAYERS:
-            return _from_layer(landscape, path, path.name)
-        if path.is_dir():
-            settle(path)
-        if (table := read_table(path / "patches.csv" if path.is_dir() else path, COLUMNS)).empty:
-            raise InputError(Fault(path.name, "the table has no rows", "List the patches under its header"))
-        return _from_table(landscape, table)
+        protected = _from_file(landscape, Path(plan), Where.parse(where), remarks)
+    else:
+        protected = _from_object(landscape, plan, Where.parse(where), remarks)
+    return DrawnPlan(protected, remarks.notes, remarks.warnings)
+
+
+def _from_object(landscape: Landscape, plan: Any, where: Where, remarks: Remarks) -> np.ndarray:
     if isinstance(plan, Result):
         plan = plan.patches
     elif isinstance(plan, Mapping) or (isinstance(plan, pd.Series) and plan.dtype == bool):
         plan = pd.DataFrame(plan.items(), columns=["patch", "protected"])
     if hasattr(plan, "geometry") and hasattr(plan, "crs"):
-        return _from_layer(landscape, plan, "plan")
+        from caribou_game.gis.plan_files import valid_polygons
+
+        return _from_polygons(landscape, [valid_polygons(plan)], where, "plan", remarks)
     if isinstance(plan, pd.DataFrame):
-        return _from_table(landscape, plan if "patch" in plan or plan.index.name != "patch" else plan.reset_index())
+        if plan.index.name is not None and plan.index.name not in plan:
+            plan = plan.reset_index()
+        return _from_table(landscape, plan, where, str(plan.attrs.get("source", "plan")), remarks)
     if not isinstance(plan, Iterable):
         raise InputError(Fault("plan", f"it is {plan!r}", "Give a file, a DataFrame or a list of patches' ids"))
     ids = pd.DataFrame({"patch": pd.Series(list(plan), dtype=object), "protected": True})
-    return DrawnPlan(_from_table(landscape, ids).protected, [])
+    return _from_table(landscape, ids, where, "plan", Remarks())
 
 
-def _from_table(landscape: Landscape, table: pd.DataFrame) -> DrawnPlan:
-    source = str(table.attrs.get("source", "plan"))
-    ids = _column(table, source, "patch")
-    flags = _flags(table, source)
+def _from_file(landscape: Landscape, path: Path, where: Where, remarks: Remarks) -> np.ndarray:
+    if not path.exists():
+        raise InputError(Fault(str(path), "there is no such file", "Give a table of patches or a layer of polygons"))
+    if path.is_dir():
+        settle(path)
+        if (path / "patches.csv").exists():
+            return _from_table_file(landscape, path / "patches.csv", where, remarks)
+    elif path.suffix.lower() in _TABLES:
+        return _from_table_file(landscape, path, where, remarks)
+
+    try:
+        from caribou_game.gis.plan_files import layer_kinds, read_attributes
+    except ImportError:  # without the gis extra, a file with an unusual ending may still be a table
+        if path.suffix.lower() not in (*_LAYERS, ".tif", ".tiff"):
+            with suppress(InputError):
+                return _from_table_file(landscape, path, where, remarks)
+        raise
+    from caribou_game.gis.reading.grids import is_raster
+    from caribou_game.gis.summary import Log
+
+    log = Log()
+    if is_raster(path):
+        protected = _from_raster(landscape, path, where, log, remarks)
+    elif not (kinds := layer_kinds(path)) and path.suffix.lower() not in _LAYERS:
+        protected = _from_table_file(landscape, path / "patches.csv" if path.is_dir() else path, where, remarks)
+    elif kinds and not any(kinds.values()):
+        names, where = _chosen_layers(list(kinds), where, path.name)
+        table = pd.concat([read_attributes(path, name, log) for name in names])
+        protected = _from_table(landscape, table, where, path.name, remarks)
+    else:
+        protected = _from_layers(landscape, path, where, log, remarks)
+    remarks.notes[:0] = [*log.assumptions, *log.warnings]
+    return protected
+
+
+def _from_table_file(landscape: Landscape, path: Path, where: Where, remarks: Remarks) -> np.ndarray:
+    sheet, where = where.take("sheet") if path.suffix.lower().startswith(".xls") else ((), where)
+    table = _read_table(path, where, ",".join(sheet) or None)
+    if table.empty:
+        raise InputError(Fault(path.name, "the table has no rows", "List the patches under its header"))
+    return _from_table(landscape, table, where, table.attrs["source"], remarks)
+
+
+def _read_table(path: Path, where: Where, sheet: str | None) -> pd.DataFrame:
+    """Read the table that has our own columns. If there is none, find its header and sheet by other tools' names."""
+    if not where.conditions:
+        with suppress(InputError):  # the second reading reports it
+            if {"patch", "protected"} <= set(table := read_table(path, COLUMNS, sheet=sheet)):
+                return table
+    names = dict.fromkeys([*ID_COLUMNS, "solution", "solution_1", *where.conditions])
+    others = [Column(name, "text", "", False, tentative=True) for name in names if name not in ("patch", "protected")]
+    return read_table(path, [*COLUMNS, *others], sheet=sheet)
+
+
+def _from_table(landscape: Landscape, table: pd.DataFrame, where: Where, source: str, remarks: Remarks) -> np.ndarray:
+    if (id_column := first_column(table, ID_COLUMNS)) is None:
+        problem = f"there is no column 'patch' among {listing(table.columns, 12)}"
+        raise InputError(Fault(source, problem, "Add it or rename one of those, to hold the patch's id"))
+    if first_column(table, ["patch"]) is None:
+        remarks.notes.append(f"The column {id_column} of {source} is taken to hold the patches' ids.")
+    if (flags := chosen_rows(table, where, source, remarks)) is None:
+        columns = [name for name in choice_columns(table) or varying_columns(table) if name != id_column]
+        raise unclear_choice(table, columns, source, "there is no column 'protected'")
+    return _by_ids(landscape, table, id_column, flags, source, remarks)
+
+
+def _by_ids(
+    landscape: Landscape, table: pd.DataFrame, id_column: str, flags: np.ndarray, source: str, remarks: Remarks
+) -> np.ndarray:
+    """By patch, whether a row that ``flags`` marks has its id."""
+    ids = column_cells(table, id_column).to_numpy(dtype=object)
     place = pd.Index(landscape.patch_ids).get_indexer(pd.Index(ids))
     faults = []
     if len(unknown := np.flatnonzero(place < 0)):
@@ -81,55 +176,107 @@ def _from_table(landscape: Landscape, table: pd.DataFrame) -> DrawnPlan:
     if faults:
         raise InputError(faults)
     protected, listed = (np.isin(np.arange(len(landscape.patches)), each) for each in (place[flags], place))
-    notes = []
     if not listed.all():
         missing = landscape.patches["patch"][~listed]
-        notes.append(
+        remarks.notes.append(
             f"{source} does not list {counted(len(missing), 'patch', 'patches')}, taken as open: {listing(missing)}."
         )
-    return DrawnPlan(protected, notes)
+    return protected
 
 
-def _names(table: pd.DataFrame) -> list[str]:
-    return proper_names([str(name) for name in table.columns], COLUMNS)
+def _from_raster(landscape: Landscape, path: Path, where: Where, log: Log, remarks: Remarks) -> np.ndarray:
+    from caribou_game.gis.plan_files import band_count, read_band
+
+    bands = [str(band + 1) for band in range(band_count(path))]
+    asked, where = where.take("band")
+    if asked and (len(asked) > 1 or asked[0] not in bands):
+        raise InputError(Fault(path.name, f"there is no band {','.join(asked)}", f"Give one of {listing(bands)}"))
+    if not asked and len(bands) > 1:
+        remarks.warnings.append(
+            f"{path.name} has {len(bands)} bands, and only the first is scored. For another, give --where band=2."
+        )
+    named_values = [value for values in where.conditions.values() for value in values]
+    cells = read_band(path, int(asked[0]) if asked else 1, named_values, log)
+    chosen = cells[chosen_cells(cells, where, path.name, remarks)]
+    return _covered_patches(landscape, chosen, path.name, remarks.notes)
 
 
-def _column(table: pd.DataFrame, source: str, name: str) -> np.ndarray:
-    """The cells of a column, as text."""
-    if name not in _names(table):
-        meaning = next(column.meaning for column in COLUMNS if column.name == name)
-        problem = f"there is no column '{name}' among {listing(table.columns, 12)}"
-        raise InputError(Fault(source, problem, f"Add it or rename one of those, to hold {meaning}"))
-    return cell_texts(table.iloc[:, _names(table).index(name)]).to_numpy(dtype=object)
+def _from_layers(landscape: Landscape, path: Path, where: Where, log: Log, remarks: Remarks) -> np.ndarray:
+    from caribou_game.gis.plan_files import layer_kinds, polygon_layers, read_layer
 
-
-def _flags(table: pd.DataFrame, source: str) -> np.ndarray:
-    """By row, whether ``protected`` says so. A lock's words, ``protected`` and ``open``, serve as well."""
-    cells = _column(table, source, "protected")
-    words = pd.Series(cells, dtype=str).str.lower().str.replace(r"(?<=\d)[.,]0*$", "", regex=True)
-    flags = words.map(FLAGS | {"protected": True, "open": False, "unprotected": False})
-    if len(wrong := np.flatnonzero(flags.isna())):
-        problem = f"protected is '{cells[wrong[0]]}'"
-        problem += f" (rows {listing(table.index[wrong[1:]])} are unclear too)" if len(wrong) > 1 else ""
-        raise InputError(Fault(source, problem, "Use 1 or 0, or yes or no", table.index[wrong[0]]))
-    return flags.to_numpy(dtype=bool)
-
-
-def _from_layer(landscape: Landscape, given: Any, source: str) -> DrawnPlan:
-    from caribou_game.gis.cover import patch_cover, read_polygons
-
-    shapes, notes = read_polygons(given)
-    has_shapes = landscape.geometry is not None and landscape.geometry.geopackage is not None
-    if not has_shapes and {"patch", "protected"} <= set(_names(shapes)):
-        shapes.attrs["source"] = source
-        drawn = _from_table(landscape, shapes)
-        return DrawnPlan(drawn.protected, [f"{source} is read by its columns patch and protected.", *drawn.notes])
-    if "protected" in _names(shapes):
-        flags = _flags(shapes, source)
-        notes.append(f"Of {counted(len(flags), 'polygon')} in {source}, the {flags.sum():,} marked protected count.")
-        shapes = shapes[flags]
+    available = polygon_layers(path)
+    if not available and (kinds := layer_kinds(path)):
+        problem = f"it holds no polygons in {listing(kinds)}"
+        raise InputError(Fault(path.name, problem, "Give the protected land as polygons, not as lines or points"))
+    if len(available) > 1:
+        names, where = _chosen_layers(available, where, path.name)
+        layers = [read_layer(path, name, log) for name in names]
     else:
-        notes.append(f"{source} has no column 'protected', so all its polygons count as protected.")
+        names = available
+        layers = [read_layer(path, names[0] if names else None, log)]  # with no name, the reader says what is wrong
+        if first_column(layers[0], ["layer"]) is None:  # QGIS adds such a column when it merges layers
+            where = _chosen_layers(available, where, path.name)[1]
+    if others := [name for name in layer_kinds(path) if name not in names]:
+        remarks.notes.append(
+            f"Of the layers of {path.name}, the plan is taken from {listing(names)}, and not from {listing(others)}."
+        )
+    return _from_polygons(landscape, layers, where, path.name, remarks)
+
+
+def _chosen_layers(names: list[str], where: Where, source: str) -> tuple[list[str], Where]:
+    """The layers to read, and the conditions that remain for their rows."""
+    asked, where = where.take("layer")
+    if asked:
+        layers = pd.Series(names)
+        return list(layers[matching(layers, asked, "the layer", source)]), where
+    if usual := [name for wanted in _PLAN_LAYERS for name in names if name.lower() == wanted]:
+        return usual[:1], where
+    if len(names) > 1 and not where.everything:
+        remedy = f'Say which count, as in --where "layer={names[0]}" or --where "layer={names[0]},{names[1]}"'
+        raise InputError(Fault(source, f"it has several layers or folders ({listing(names)})", remedy))
+    return names, where
+
+
+def _from_polygons(
+    landscape: Landscape, layers: list[gpd.GeoDataFrame], where: Where, source: str, remarks: Remarks
+) -> np.ndarray:
+    from caribou_game.gis.plan_files import joined
+
+    if where.conditions:  # a value may occur in only one of the layers
+        layers = [joined(layers)]
+    choices = [chosen_rows(layer, where, source, remarks) for layer in layers]
+    has_shapes = landscape.geometry is not None and landscape.geometry.geopackage is not None
+    id_column = first_column(layers[0], ["patch"])
+    if not has_shapes and len(layers) == 1 and id_column is not None and choices[0] is not None:
+        remarks.notes.append(f"{source} is read by the ids in its column {id_column}, and not by its shapes.")
+        return _by_ids(landscape, layers[0], id_column, choices[0], source, remarks)
+
+    kept, unmarked = [], []
+    for layer, flags in zip(layers, choices, strict=True):
+        if flags is not None:
+            total = counted(len(flags), "polygon")
+            remarks.notes.append(f"Of {total} in {source}, the {flags.sum():,} marked protected count.")
+            kept.append(layer[flags])
+        elif columns := choice_columns(layer):
+            raise unclear_choice(layer, columns, source, "there is no column 'protected'")
+        else:
+            unmarked.append(layer)
+    if unmarked:
+        remarks.notes.append(f"{source} has no column 'protected', so all its polygons count as protected.")
+    protected = _covered_patches(landscape, joined([*kept, *unmarked]), source, remarks.notes)
+    share = landscape.area[protected].sum() / landscape.area.sum()
+    for layer in unmarked:
+        if (columns := varying_columns(layer)) and share > _WHOLE_RANGE:
+            raise unclear_choice(layer, columns, source, f"all its polygons would protect {share:.0%} of the range")
+        if columns:
+            remarks.notes.append(f"Its polygons differ in {listing(columns)}, by which --where can choose among them.")
+    return protected
+
+
+def _covered_patches(landscape: Landscape, shapes: gpd.GeoDataFrame, source: str, notes: list[str]) -> np.ndarray:
+    """By patch, whether ``shapes`` cover enough of it. What that adds or drops is appended to ``notes``."""
+    from caribou_game.gis.cover import patch_cover
+
     cover = patch_cover(landscape, shapes, source, notes)
     protected = cover >= COVERED - 1e-9
     partly = (cover > _SLIVER) & (cover < 1 - _SLIVER)
@@ -143,4 +290,4 @@ def _from_layer(landscape: Landscape, given: Any, source: str) -> DrawnPlan:
                 f"{counted(int(some.sum()), 'partly covered patch is', 'partly covered patches are')} counted as {how}"
                 f" {share[some] @ landscape.area[some]:,.0f} ha: {listing(landscape.patches['patch'][some])}."
             )
-    return DrawnPlan(protected, notes)
+    return protected

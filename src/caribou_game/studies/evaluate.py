@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, Unpack
 
@@ -29,6 +29,7 @@ from caribou_game.solving.patterns.plan import Plan, SearchResult
 from caribou_game.solving.run import Run, running
 from caribou_game.solving.threshold import solve_above_threshold
 from caribou_game.studies.drawn_plan import read_plan
+from caribou_game.studies.selection import Where
 
 #: The part of a time limit that the plan's own harvests may take. The rest goes to the best plan of its area.
 HARVEST_SHARE = 0.5
@@ -45,7 +46,9 @@ class _Figures(NamedTuple):
 
 
 @explains_options
-def evaluate(landscape: Landscape, plan: Any, **options: Unpack[SolveOptions]) -> Result:
+def evaluate(
+    landscape: Landscape, plan: Any, *, where: str | Sequence[str] | None = None, **options: Unpack[SolveOptions]
+) -> Result:
     """Score a plan that was drawn elsewhere: its habitat, its connectivity and each company's best harvest under it.
 
     A plan that breaks a rule is scored all the same.
@@ -57,7 +60,12 @@ def evaluate(landscape: Landscape, plan: Any, **options: Unpack[SolveOptions]) -
     plan : path, DataFrame, GeoDataFrame, Result or collection of str
         The land to protect. Give a table with the columns ``patch`` and ``protected``, or a layer of polygons, either
         as a file or in memory. A result, a result's folder or the protected patches' ids will also do. Polygons protect
-        each patch of which they cover at least half.
+        each patch of which they cover at least half. Rasters and the solutions of Marxan and prioritizr are read too.
+    where : str or list of str, optional
+        What counts as protected, if the plan does not say so plainly. Name a column of yes and no (``"solution_2"``),
+        or a column and its values (``"zone=1,2"``, or ``"number=50.."`` for 50 or more). A raster's column is
+        ``value``. ``"layer=North,South"``, ``"band=2"`` and ``"sheet=Draft"`` choose parts of a file, and ``"all"``
+        counts every row or polygon. All the conditions of a list must hold.
     **options
         How to solve: the keywords of :class:`SolveOptions`. A ``hook`` is refused.
 
@@ -70,7 +78,7 @@ def evaluate(landscape: Landscape, plan: Any, **options: Unpack[SolveOptions]) -
     Raises
     ------
     InputError
-        If an argument or an option is not valid.
+        If an argument or an option is not valid, or if it is unclear which parts of the plan are protected.
     SolverError
         If the solver is missing, refuses an option or fails.
     OutOfTime, Interrupted
@@ -87,7 +95,7 @@ def evaluate(landscape: Landscape, plan: Any, **options: Unpack[SolveOptions]) -
     if options.get("hook") is not None:
         raise InputError(Fault("hook", "a plan drawn elsewhere has no model to add rows to", "Leave the hook out"))
     with running(landscape, options) as run:
-        drawn = read_plan(landscape, plan)
+        drawn = read_plan(landscape, plan, where)
         run.followers.unprotected(run.clock)
         run.options.tell("Finding each company's best harvest")
         answer, broken = _harvests(run, drawn.protected, run.clock.share(HARVEST_SHARE))
@@ -102,10 +110,12 @@ def evaluate(landscape: Landscape, plan: Any, **options: Unpack[SolveOptions]) -
             **best,
             "notes": [*drawn.notes, *notes],
         }
-        asked = {}
+        asked: dict[str, Any] = {}
         if isinstance(plan, str | os.PathLike):
             asked["plan"] = Path(plan).name if Path(plan).is_absolute() else Path(plan).as_posix()
-        warnings = [*broken, *answer.warnings]
+        if conditions := Where.parse(where).texts():
+            asked["where"] = conditions
+        warnings = [*drawn.warnings, *broken, *answer.warnings]
         return run.result(dataclasses.replace(answer, evaluation=evaluation, asked=asked, warnings=warnings))
 
 
@@ -161,6 +171,8 @@ def _broken_rules(landscape: Landscape, plan: Plan) -> Iterator[str]:
 
 def _best_plan(run: Run, drawn: Answer, keeps_rules: bool) -> tuple[dict[str, Any], list[str]]:
     """Solve problem 1 with no more protected area than the drawn plan has. Return its figures, and notes on it."""
+    if run.landscape.settings.at_least:  # the plan's share is a ceiling here, so the search must reach below its target
+        run = run.on(run.landscape.with_settings(at_least=False))
     landscape, settings, share = run.landscape, run.landscape.settings, drawn.target
 
     def make(target: float, hook: Hook | None = None) -> Any:
