@@ -77,11 +77,16 @@ def solve_command(
     7  patches are picked for the most revenue
     """
     from caribou_game.results.storage import check_result_folder
+    from caribou_game.solving.answer import MenuError
 
     if out is not None:
         check_result_folder(out)
     followers = api.load_followers(grid) if grid else None
-    result = api.solve(landscape, problem, target, grid=followers, **options, assign=assign or None)
+    try:
+        result = api.solve(landscape, problem, target, grid=followers, **options, assign=assign or None)
+    except MenuError as error:
+        save_and_show_result(error.result, out, as_json, transfers)
+        raise
     save_and_show_result(result, out, as_json, transfers)
 
 

@@ -17,6 +17,20 @@ from caribou_game.tables.columns import MISSING
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?\d+,(\d{1,2}|\d{4,})", re.IGNORECASE)
 #: A candidate NoData code counts as one only if this share of it still lies outside the range of the other values.
 NODATA_MARGIN = 0.9
+#: From this size on, a float32 holds only whole numbers.
+_FLOAT32_WHOLE = 2**23
+
+
+def as_typed(number: float) -> float:
+    """Undo the error of single precision, in which 35.3 is stored as 35.29999923706055.
+
+    A long fraction that a float32 holds exactly becomes the shortest decimal that gives that float32. Any other number
+    is returned unchanged.
+    """
+    if not abs(number) < _FLOAT32_WHOLE or float(f"{number:.10g}") == number:
+        return number
+    single = np.float32(number)
+    return float(str(single)) if float(single) == number else number
 
 
 def as_text(value: object) -> str:
@@ -25,12 +39,12 @@ def as_text(value: object) -> str:
         return ""
     if isinstance(value, bool | np.bool_):
         return "true" if value else "false"
-    return f"{value:.15g}" if isinstance(value, float | np.floating) else str(value).strip()
+    return f"{as_typed(float(value)):.15g}" if isinstance(value, float | np.floating) else str(value).strip()
 
 
 def as_number(text: str) -> float:
     """The number that ``text`` spells, or NaN."""
-    return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else math.nan
+    return as_typed(float(text.replace(",", "."))) if _NUMBER.fullmatch(text) else math.nan
 
 
 def is_missing(text: str) -> bool:

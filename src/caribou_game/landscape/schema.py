@@ -64,12 +64,14 @@ SHARED_NAMES: dict[str, tuple[Column, ...]] = {
     "patches": (Column("harvest_periods", "text", "the periods in which it may be cut", False, tentative=True),),
     "sites": (
         Column("regen_curve", "text", "its yield curve after a cut", False, tentative=True),
-        Column("origin", "text", "what started its stand: cut, fire or blank", False, tentative=True),
+        Column("origin", "text", "what started its stand: cut, fire, or unknown or blank", False, tentative=True),
         Column("x", "number", "its centre's easting in metres", False, tentative=True),
         Column("y", "number", "its centre's northing in metres", False, tentative=True),
     ),
 }
 ORIGINS = ("cut", "fire")
+#: The ways to say, in lower case, that a stand's origin is not known. Each is read as a blank.
+UNKNOWN_ORIGINS = ("unknown", "unk", "not known", "undetermined", "inconnu", "inconnue", "none", "?", "-")
 
 
 def species_columns(species: Iterable[str]) -> tuple[Column, ...]:

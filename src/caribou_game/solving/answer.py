@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import math
 import platform
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -36,6 +37,13 @@ from caribou_game.solving.backend.session import solver_version
 from caribou_game.solving.harvest.diagnosis import why_little_harvest
 from caribou_game.solving.patterns.plan import SearchResult
 from caribou_game.version import __version__
+
+
+class MenuError(VerificationError):
+    """The leader's menu or choices failed verification, though the plan passed."""
+
+    #: The verified plan, without the menu and choices, and with no claim to be the best.
+    result: Result
 
 
 @dataclass
@@ -224,14 +232,18 @@ def _versions(solver: str) -> dict[str, str]:
 
 
 def _with_extras(result: Result, landscape: Landscape, answer: Answer) -> Result:
-    """Add the choices, the condition and the shapes to a verified result. One that fails is replaced by a warning."""
+    """Add the choices, the condition and the shapes to a verified result.
+
+    One that cannot be made is replaced by a warning. A menu that fails verification raises :class:`MenuError`.
+    """
     warnings, geometry = list(result.warnings), landscape.geometry
     extras: dict[str, Any] = {"warnings": warnings}
+    faults: list[str] = []
     with optional("The leader's menu and choices are left out", warnings.append):
         offered: dict[str, Any] = {"menu": answer.menu, "choices": answer.choices}
-        if faults := menu_faults(landscape_data(landscape), dataclasses.replace(result, **offered)):
-            raise VerificationError(" ".join(["They failed verification. Please report this.", *faults]))
-        extras |= offered
+        faults += menu_faults(landscape_data(landscape), dataclasses.replace(result, **offered))
+        if not faults:
+            extras |= offered
     with optional("The range's condition is not measured, so the undisturbed share is unknown", warnings.append):
         condition = assess(landscape, result.schedule)
         extras |= {"condition": condition.table, "condition_notes": condition.notes, "disturbance": condition.by_patch}
@@ -243,4 +255,11 @@ def _with_extras(result: Result, landscape: Landscape, answer: Answer) -> Result
 
             package = result_geopackage(geometry.geopackage, result.patches, result.schedule)
             extras["geometry"] = Geometry(geometry.outlines, package)
-    return dataclasses.replace(result, **extras)
+    if not faults:
+        return dataclasses.replace(result, **extras)
+    # The leader chose from that menu, so neither its bound nor its proof can be trusted.
+    warnings.append("The leader's menu and choices failed verification and are left out. A better plan may exist.")
+    summary = "The leader's menu and choices failed verification. The plan itself passed. Please report this."
+    error = MenuError(" ".join([summary, *faults]))
+    error.result = dataclasses.replace(result, **extras, status="feasible", bound=math.inf, gap=math.inf)
+    raise error

@@ -13,6 +13,7 @@ from typing import Any
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import rasterio
 import rasterio.features
 import rasterio.windows
@@ -23,7 +24,7 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError, RasterioIOEr
 from rasterio.windows import Window
 
 from caribou_game.errors import Fault, InputError
-from caribou_game.gis.codes import likely_nodata_codes
+from caribou_game.gis.codes import as_typed, likely_nodata_codes
 from caribou_game.gis.recipe.spec import Raster
 from caribou_game.gis.shapes.projection import AREA_ERROR
 from caribou_game.gis.summary import Log, in_hectares
@@ -151,7 +152,11 @@ def mask_nodata_codes(
 
 def as_values(cells: np.ma.MaskedArray, dataset: Any, band: int) -> np.ndarray:
     """Apply the band's scale and offset to the stored values. NoData becomes NaN."""
-    values = np.ma.filled(cells.astype(float), np.nan) * dataset.scales[band - 1] + dataset.offsets[band - 1]
+    stored = np.ma.filled(cells.astype(float), np.nan)
+    fractional = np.isfinite(stored) & (stored != np.round(stored))
+    which, distinct = pd.factorize(stored[fractional])
+    stored[fractional] = np.array([as_typed(number) for number in distinct.tolist()])[which]
+    values = stored * as_typed(dataset.scales[band - 1]) + as_typed(dataset.offsets[band - 1])
     return np.asarray(np.round(values, DECIMALS) + 0.0)
 
 

@@ -39,8 +39,8 @@ class _Table(NamedTuple):
 
 
 def gdal_path(path: Path) -> str:
-    """Return a path that pyogrio will not reinterpret. It would treat the part before a "!" as an archive."""
-    return f"/vsicached?file={quote(str(path))}" if "!" in str(path) else str(path)
+    """Return a path that pyogrio will not reinterpret as a URL, in which "!", ";" and "?" end a file's name."""
+    return f"/vsicached?file={quote(str(path))}" if re.search("[!;?]", str(path)) else str(path)
 
 
 def read_vector(path: Path, layer: str | None, kind: str | None, source: str, log: Log) -> pd.DataFrame:
@@ -153,6 +153,16 @@ def _check_dbf_length(path: Path, source: str) -> None:
             raise InputError(Fault(source, problem, "Export it again from your GIS"))
 
 
+def _looks_western(text: str) -> bool:
+    """Whether Latin-1 text is free of control codes, and of the runs of accents that another alphabet turns into."""
+    return not re.search("[\x80-\x9f]|[\xc0-\xff]{4}", text)
+
+
+def _misread_as_latin_1(texts: list[str]) -> bool:
+    """Whether texts in a Windows code page were decoded as Latin-1, as GDAL does if a .dbf is marked as ANSI."""
+    return all(max(text) <= "\xff" for text in texts) and not all(map(_looks_western, texts))
+
+
 def _fix_encoding(rows: pd.DataFrame, undeclared: bool, source: str, log: Log) -> pd.DataFrame:
     """Decode a Shapefile's text again where GDAL, which assumes Latin-1 or trusts a wrong .cpg file, garbled it."""
     columns = [name for name in column_names(rows) if rows[name].dtype.kind == "O"]
@@ -167,10 +177,11 @@ def _fix_encoding(rows: pd.DataFrame, undeclared: bool, source: str, log: Log) -
             }
     if example := next((text for text in corrected.values() if not text.isascii()), None):
         log.assume(f"{source} does not say that it is UTF-8, but reads as such, which gives '{example}'.")
-    elif undeclared:
+    elif undeclared or _misread_as_latin_1(non_ascii):
         corrected = {text: text.encode("latin-1", "replace").decode("cp1252", "replace") for text in non_ascii}
         log.warn(
-            f"{source} names no encoding. It was read as Windows-1252, which gives '{corrected[non_ascii[0]]}'. "
+            f"{source} {'names no encoding' if undeclared else 'is marked as ANSI or Latin-1'}. "
+            f"It was read as Windows-1252, which gives '{corrected[min(non_ascii, key=_looks_western)]}'. "
             "If that is wrong, name the encoding in a .cpg file beside it."
         )
     else:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -23,6 +22,7 @@ from caribou_game.gis.codes import (
 from caribou_game.gis.reading.grids import NODATA_CODES
 from caribou_game.gis.reading.lookups import read_lookup
 from caribou_game.gis.recipe.spec import Rule
+from caribou_game.gis.stands.dates import year_of
 from caribou_game.gis.stands.land import StandLayer
 from caribou_game.gis.summary import Log, in_hectares
 
@@ -61,7 +61,7 @@ def apply_rules(
         else:
             given = np.full(len(needed), as_text(rule.value), dtype=object)
         if rule.year is not None:
-            given = np.array([_age(origin, rule.year) for origin in given], dtype=object)
+            given = _ages_from_dates(land, name, given, unassigned, rule.year)
         values = np.where(unassigned, given, values)
         shares.append(f"{_describe(rule)} on {in_hectares(area[unassigned & (given != '')].sum())}")
     remedy = "Add it to the mapping, or end with a rule that has only a value"
@@ -161,12 +161,19 @@ def _mapped(codes: pd.Series, rule: Rule, log: Log) -> pd.Series:
     return codes.map({code: mapping.get(key, "") if key or not code else "" for code, key in keys.items()})
 
 
-def _age(origin: str, year: float) -> str:
-    """The age from a year or date of origin. Inventories write 0 or less where that is unknown."""
-    number = as_number(origin[:4] if re.match(r"\d{4}[-/]\d\d[-/]\d\d", origin) else origin)
-    if math.isnan(number):
-        return origin
-    return as_text(year - number) if number > 0 else ""
+def _ages_from_dates(land: StandLayer, name: str, dates: np.ndarray, used: np.ndarray, start: float) -> np.ndarray:
+    """The ages, as text, in the year ``start``. Inventories write 0 or less where the year of origin is unknown."""
+    read = {text: year_of(text) for text in set(dates)}
+    years = np.array([read[text] for text in dates], dtype=float)
+    unknown = (dates == "") | ((years <= 0) & (years >= min(NODATA_CODES)))
+    readable = (years >= start - MAX_AGE) & (years < 10_000)
+    problem = f"{name} comes from '{{}}', which is not a year or a form of date that is read"
+    remedy = "Write it as 2011, 2011-06-04 or 20110604. If the column holds ages, give no year"
+    refuse_values(land, used & ~unknown & ~readable, dates, problem, remedy)
+    problem = f"{name} comes from '{{}}', which lies after the plan's first year, {start:g}"
+    remedy = "Correct the date or the year, or leave those rows out with 'where' in a recipe"
+    refuse_values(land, used & (years > start), dates, problem, remedy)
+    return np.array([as_text(age) for age in np.where(unknown, np.nan, start - years)], dtype=object)
 
 
 def _describe(rule: Rule) -> str:

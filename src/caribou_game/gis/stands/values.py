@@ -18,7 +18,8 @@ from caribou_game.gis.stands.themes import ages_in_periods
 from caribou_game.gis.stands.yield_tables import YieldTables, assign_curves, note_old_stands
 from caribou_game.gis.summary import Log, Topic, in_hectares
 from caribou_game.landscape.periods import parse_periods
-from caribou_game.landscape.schema import ORIGINS
+from caribou_game.landscape.schema import ORIGINS, UNKNOWN_ORIGINS
+from caribou_game.tables.columns import MISSING
 from caribou_game.tables.headers import name_key, resembles
 
 #: A forest in which no stand is older probably has its ages in periods or classes.
@@ -175,7 +176,8 @@ def _ages(land: StandLayer, spec: Spec, forest: np.ndarray, log: Log) -> np.ndar
 
 def _origins(land: StandLayer, spec: Spec, forest: np.ndarray, log: Log) -> np.ndarray:
     given = apply_rules(land, "origin", spec.origin, forest, log)
-    origin = np.array([text.casefold().replace("unknown", "") for text in given], dtype=object)
+    origin = np.array([text.casefold() for text in given], dtype=object)
+    origin[np.isin(origin, [*UNKNOWN_ORIGINS, *MISSING])] = ""
     refuse_values(land, ~np.isin(origin, ["", *ORIGINS]), given, "origin is '{}'", "Map it to cut, fire or unknown")
     return origin
 

@@ -118,6 +118,7 @@ def _describe_range(landscape: Landscape) -> Iterator[str]:
     )
     if landscape.synthetic:
         yield "This landscape is synthetic: its figures describe no real place."
+    yield from (f"Assumed: {assumption}" for assumption in landscape.assumptions)
     yield (
         f"{counted(settings.periods, 'period')} of {settings.period_years:g} years; "
         f"{counted(len(settings.levels), 'level')}{' of habitat' * (settings.quota == 'habitat')}; "

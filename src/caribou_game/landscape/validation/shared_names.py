@@ -17,7 +17,7 @@ import pandas as pd
 
 from caribou_game.errors import Fault, suggestion
 from caribou_game.landscape.periods import LAST_PERIOD, parse_periods
-from caribou_game.landscape.schema import ORIGINS
+from caribou_game.landscape.schema import ORIGINS, UNKNOWN_ORIGINS
 from caribou_game.landscape.settings import Settings
 from caribou_game.landscape.validation.cells import CheckedTable, cell_numbers, cell_texts
 
@@ -25,6 +25,8 @@ from caribou_game.landscape.validation.cells import CheckedTable, cell_numbers, 
 FOREIGN_SHARE = 0.2
 #: Positions in metres span about the root of the sites' area. Degrees and kilometres span under a thousandth of it.
 LEAST_SPAN = 0.02
+#: A site at x = y = 0 is taken to be misplaced if no other site lies within this many metres.
+FAR_FROM_ZERO_M = 20_000
 _MONTHS = "jan|f[eé][bv]|mar|a[pv]r|ma[iy]|jun|jui|jul|aug|ao[uû]|sep|oct|nov|d[eé]c"
 _DATE = re.compile(rf"(?i)\d+[- ]({_MONTHS})\w*\.?([- ]\d+)?|({_MONTHS})\w*\.?[- ]\d+|\d+[-/.]\d+[-/.]\d+( [\d:]+)?")
 
@@ -50,7 +52,7 @@ def adopt_columns(
     """
     readers: list[tuple[CheckedTable, tuple[str, ...], Callable[..., _Reading]]] = [
         (patches, ("harvest_periods",), lambda cells: _periods(patches, cells, settings.periods)),
-        (sites, ("origin",), lambda cells: _origins(sites, cells)),
+        (sites, ("origin",), lambda cells: _origins(sites, cells, own.get("origin", False))),
         (sites, ("x", "y"), lambda x, y: _positions(sites, x, y)),
     ]
     if sites.has("curve", "area_ha") and yields.has("curve"):
@@ -132,12 +134,14 @@ def _periods(patches: CheckedTable, cells: pd.Series, periods: int) -> _Reading:
     return _Reading({"harvest_periods": text}, faults, _mostly(wrong & ~attempts, text != "", 1))
 
 
-def _origins(sites: CheckedTable, cells: pd.Series) -> _Reading:
+def _origins(sites: CheckedTable, cells: pd.Series, is_own: bool) -> _Reading:
     given = cell_texts(cells, missing=True)
     text = given.str.lower()
+    if not is_own:  # a column that was stored as the user's own stays so, or its stored results would not verify
+        text = text.mask(text.isin(UNKNOWN_ORIGINS), "")
     wrong = ~text.isin(["", *ORIGINS])
     faults = sites.describe(wrong, lambda at: f"origin is '{given[at]}'", "Use cut, fire or a blank")
-    foreign = bool(faults) and _mostly(_unlike(text, wrong, ORIGINS), text != "", FOREIGN_SHARE)
+    foreign = bool(faults) and _mostly(_unlike(text, wrong, [*ORIGINS, "unknown"]), text != "", FOREIGN_SHARE)
     return _Reading({"origin": text}, faults, foreign)
 
 
@@ -157,7 +161,17 @@ def _positions(sites: CheckedTable, x: pd.Series, y: pd.Series) -> _Reading:
             problem = f"x and y span only {span:.3g}, which as metres cannot hold {hectares:,.0f} ha of sites"
             reading.faults = [Fault(sites.source, problem, "Give metres in a projection such as UTM, and hectares")]
             reading.in_doubt = True
+    if not reading.faults:
+        _warn_of_zero_positions(sites, east, north)
     return reading
+
+
+def _warn_of_zero_positions(sites: CheckedTable, east: pd.Series, north: pd.Series) -> None:
+    """Warn of sites at x = y = 0, far from all the others. A spreadsheet or GIS writes that for a missing position."""
+    at_zero = (east == 0) & (north == 0)
+    if at_zero.any() and np.hypot(east, north)[~at_zero].min() > FAR_FROM_ZERO_M:
+        problem = "x and y are both 0, far from every other site, which misplaces its disturbance"
+        sites.warn_of(at_zero, problem, "Give its true position, or leave both blank")
 
 
 def _coordinates(sites: CheckedTable, name: str, cells: pd.Series) -> tuple[pd.Series, list[Fault], bool]:
