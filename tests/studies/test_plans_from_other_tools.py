@@ -65,6 +65,7 @@ def kml(path, **folders):
         ('"planning_unit","number"\n1,100\n2,49\n3,50\n4,0\n', "number=50.."),
         ("PUID,SOLUTION\n1,2\n2,1\n3,3\n4,1\n", "solution=2,3"),
         ("patch,zone,stage\n1,core,a\n2,core,b\n3,Core,a\n4,cut,a\n", ["zone=core", "stage=a"]),
+        ("id,solution_1\n1.0,1\n2.0,0\n3e+00,1\n", None),
         ("PUID\n1\n3\n", "all"),
     ],
 )
@@ -127,9 +128,15 @@ def test_a_choice_in_another_column_is_named_and_can_be_used(land, name, values,
 
 
 def test_reserves_with_ordinary_attributes_all_count(land, tmp_path):
-    columns = {"id": [0, 1], "NAME": ["Elk", "Owl"], "STATUS": "Designated", "MARINE": 0, "IUCN": ["Ia", "II"]}
-    assert protected(land, save(tmp_path / "parks.geojson", squares(2), **columns, YEAR=[1983, 2001])) == "12"
+    columns = {"id": [0, 1], "NAME": ["Elk", "Owl"], "MARINE": [0, 1], "IUCN": ["Ia", "II"], "ECOZONE": [6, 9]}
+    columns |= {"STATUS": ["Designated", "Inscribed"], "STATUS_YR": [1983, 2001], "FEE": 0}
+    assert protected(land, save(tmp_path / "parks.geojson", squares(2), **columns)) == "12"
     assert protected(land, save(tmp_path / "all.shp", squares(4), id=[1, 2, 3, 4])) == "1234"
+
+
+def test_an_empty_choice_is_not_the_whole_range(land):
+    assert "pick (0)" in refusal(land, layer(squares(4), pick=[0] * 4))
+    assert protected(land, layer(squares(4), solution_1=[0] * 4)) == ""
 
 
 def test_the_folders_of_google_earth(land, tmp_path):

@@ -23,6 +23,7 @@ from caribou_game.studies.selection import (
     chosen_cells,
     chosen_rows,
     column_cells,
+    denying_columns,
     first_column,
     matching,
     unclear_choice,
@@ -164,7 +165,11 @@ def _by_ids(
     landscape: Landscape, table: pd.DataFrame, id_column: str, flags: np.ndarray, source: str, remarks: Remarks
 ) -> np.ndarray:
     """By patch, whether a row that ``flags`` marks has its id."""
-    ids = column_cells(table, id_column).to_numpy(dtype=object)
+    cells = column_cells(table, id_column)
+    # R and spreadsheets may write a whole number as 1e+05 or 7.0.
+    respelt = cells.str.fullmatch(r"\d+(\.0+|(\.\d+)?[eE]\+\d+)") & ~cells.isin(landscape.patch_ids)
+    ids = cells.to_numpy(dtype=object, copy=True)
+    ids[respelt] = [f"{float(cell):.15g}" for cell in cells[respelt]]
     place = pd.Index(landscape.patch_ids).get_indexer(pd.Index(ids))
     faults = []
     if len(unknown := np.flatnonzero(place < 0)):
@@ -266,8 +271,9 @@ def _from_polygons(
     protected = _covered_patches(landscape, joined([*kept, *unmarked]), source, remarks.notes)
     share = landscape.area[protected].sum() / landscape.area.sum()
     for layer in unmarked:
-        if (columns := varying_columns(layer)) and share > _WHOLE_RANGE:
-            raise unclear_choice(layer, columns, source, f"all its polygons would protect {share:.0%} of the range")
+        columns = varying_columns(layer)
+        if share > _WHOLE_RANGE and (doubtful := columns or denying_columns(layer)):
+            raise unclear_choice(layer, doubtful, source, f"all its polygons would protect {share:.0%} of the range")
         if columns:
             remarks.notes.append(f"Its polygons differ in {listing(columns)}, by which --where can choose among them.")
     return protected

@@ -29,10 +29,14 @@ _CHOICE = re.compile(
     r".*(zon(e|ing|age)|statu[st]|solut|soln|select|chosen|choice|choix|decision|scenario|locked|freq|priorit).*"
     r"|best.*|protect(ion)?|prot[eé]g[eé]e?|(is|in)(protected|reserve|plan)|reserved?|keep|included?"
 )
+#: Ordinary attributes of reserves that could be mistaken for a choice, such as STATUS_YR, ECOZONE and MARINE.
+_DESCRIPTIVE = re.compile(r".*(yr|year|date)|(eco|bio|bec|bgc|utm|mtm|time|climate)zone.*|marine")
+#: The statuses that registers of protected areas give to those that are in force.
+_IN_FORCE = {"designated", "established", "inscribed", "adopted", "gazetted"}
 #: Columns that number or measure the shapes, or that tell Google Earth how to draw them.
 _BOOKKEEPING = re.compile(
     r"(f|o|g|u|pu|object|ogcf|origf|feature|poly|site|park|reserve|wdpa)?id\d*|index|patch|planningunit|geometry"
-    r"|(shape|gis)?(area|leng|length|perimeter)(ha|km2|m2)?|ha|hectares"
+    r"|x|y|(shape|gis)?(area|leng|length|perimeter)(ha|km2|m2)?|ha|hectares"
     r"|tessellate|extrude|visibility|draworder|altitudemode|icon"
 )
 #: Values that say that a polygon is not protected.
@@ -154,9 +158,10 @@ def choice_columns(table: pd.DataFrame) -> list[str]:
     found = []
     for name in _attributes(table):
         words = set(_words(_cells(table, name)))
+        if _DESCRIPTIVE.fullmatch(name_key(name)) or words <= _IN_FORCE:
+            continue
         flags = {_YES_OR_NO.get(word) for word in words}
-        says_no = flags == {False} and words != {""}
-        named_as_choice = _CHOICE.fullmatch(name_key(name)) and (len(words) > 1 or says_no)
+        named_as_choice = _CHOICE.fullmatch(name_key(name)) and (len(words) > 1 or _says_no(table, name))
         if named_as_choice or flags == {True, False} or any(_OPEN_LAND.fullmatch(name_key(word)) for word in words):
             found.append(name)
     return found
@@ -165,6 +170,11 @@ def choice_columns(table: pd.DataFrame) -> list[str]:
 def varying_columns(table: pd.DataFrame) -> list[str]:
     """The columns whose values differ between rows, other than ids and measurements."""
     return [name for name in _attributes(table) if _cells(table, name).nunique() > 1]
+
+
+def denying_columns(table: pd.DataFrame) -> list[str]:
+    """The columns that say no in every row, as the choice of an empty plan does."""
+    return [name for name in _attributes(table) if _says_no(table, name)]
 
 
 def unclear_choice(table: pd.DataFrame, columns: Sequence[str], source: str, finding: str) -> InputError:
@@ -216,6 +226,11 @@ def _named_column(table: pd.DataFrame, name: str, source: str) -> str:
 def _words(cells: pd.Series) -> pd.Series:
     """Cells in lower case, with whole numbers written without decimals."""
     return cells.str.lower().str.replace(r"(?<=\d)[.,]0*$", "", regex=True).replace("-0", "0")
+
+
+def _says_no(table: pd.DataFrame, name: str) -> bool:
+    words = set(_words(_cells(table, name))) - {""}
+    return {_YES_OR_NO.get(word) for word in words} == {False}
 
 
 def _flags(table: pd.DataFrame, name: str, source: str, remarks: Remarks) -> np.ndarray:
