@@ -84,7 +84,8 @@ def test_the_timelines_add_up_to_the_plan():
 def test_the_undisturbed_share_is_drawn_against_the_threshold_and_no_harvest():
     settings = plan().settings.replace(min_undisturbed=0.5, undisturbed_from=15)
     figure = figures.undisturbed_share(with_condition(plan(settings=settings), [0.6, 0.4, 0.7], "unbuffered"))
-    uncut, planned, threshold, minimum = figure.axes[0].lines
+    uncut, planned, threshold, minimum, today = figure.axes[0].lines
+    assert list(today.get_ydata()) == [90, 90] and "Today, ≤ 90.0%" in texts(figure)
     assert uncut.get_ydata().tolist() == [90] * 3 and planned.get_ydata().tolist() == [60, 40, 70]
     assert threshold.get_xydata()[0].tolist() == [0, 65] and minimum.get_xydata()[0].tolist() == [10, 50]
     assert "upper limit" in figure.axes[0].get_ylabel() and "future roads" in " ".join(" ".join(texts(figure)).split())

@@ -65,7 +65,8 @@ def test_a_recovery_that_needs_no_fire_names_the_rate_of_the_past():
     assert "fire_rate of about 0.0092" in text  # 0.9908 to the power of 40 is 0.69
     del notes["today"]  # as version 1.1.0 saved it
     assert "only because no fire" in text_of(dataclasses.replace(result, condition=table, condition_notes=notes))
-    assert "fire" not in text_of(with_condition(plan(), [0.9, 0.9, 0.9]))
+    unburnt = text_of(with_condition(plan(), [0.9, 0.9, 0.9]))
+    assert "fire_rate" not in unburnt and "65%, not counting roads or future fire." in unburnt
 
 
 def test_a_result_without_its_condition_neither_passes_nor_fails():

@@ -106,10 +106,11 @@ def verdict_of_several(plans: Mapping[int | str, Result], noun: str) -> Verdict:
                 below.setdefault(threshold.name, []).append(key)
     for name, keys in below.items():
         which = "every plan" if len(keys) == len(plans) else named(keys)
-        headline += f" It is below {name} in some or all years under {which}."
+        headline += f" Under {which} it spends years below {name}."
     passes = not below and len(measured) == len(plans) and not any(map(is_upper_limit, measured.values()))
     if not below:
-        headline += f" It {'stays at or above' if passes else 'may or may not keep'} {_thresholds(worst)[-1].name}."
+        keeps = "stays at or above" if passes else "may or may not keep"
+        headline += f" It {keeps} {_thresholds(worst)[-1].name}{_not_counting(worst)}."
     rules = dict.fromkeys(map(_rule, plans.values()))
     fire = [f"Under the plan with the lowest share: {sentence}" for sentence in future_fire(worst)]
     return Verdict(headline, bool(below), passes, [], [*rules, *fire, *parts])
@@ -159,7 +160,19 @@ def _headline(result: Result, missed: list[_Threshold]) -> str:
             clauses.append(f"may or may not keep {threshold.name}")
         else:
             clauses.append(f"stays at or above {threshold.name}")
-    return f"The range is {now_text} undisturbed today, {course}. It {', and '.join(clauses)}."
+    proviso = "" if missed else _not_counting(result)
+    return f"The range is {now_text} undisturbed today, {course}. It {', and '.join(clauses)}{proviso}."
+
+
+def _not_counting(result: Result) -> str:
+    """The words that must follow a claim that the range keeps a threshold, if much is not measured."""
+    missing = [] if result.condition_notes.get("footprint") else ["roads"]
+    missing += ["future fire"] * _expects_no_fire(result)
+    return f", not counting {' or '.join(missing)}" if missing and not is_upper_limit(result) else ""
+
+
+def _expects_no_fire(result: Result) -> bool:
+    return NO_FUTURE_FIRE in result.condition_notes.get("notes", ())
 
 
 def _when_lowest(result: Result) -> str:
@@ -229,7 +242,7 @@ def future_fire(result: Result) -> Iterator[str]:
     # Fire is measured only outside human disturbance, so its rate comes from that land.
     unburnt = max(1 - start["fire"] / (1 - start["human"]), 0)
     shares, with_past_fire = _column(result, "undisturbed"), (1 - human) * unburnt
-    none_expected = NO_FUTURE_FIRE in result.condition_notes.get("notes", ())
+    none_expected = _expects_no_fire(result)
     expected = "no fire is expected" if none_expected else "less fire is expected than in the past"
     burnt = f"{percent(start['fire'], 0 if start['fire'] >= _MUCH_BURNT else 1)} of the range counts as burnt"
     rate = (
