@@ -66,7 +66,7 @@ def test_woodstock_masks_of_two_themes_late_starts_and_short_periods(tmp_path):
         ("y.csv", "AU,age,vol1,vol2\n7,10,2,3\n", "no curves can be found"),
         ("y.yld", "*Y 7\nsw 1 5\nhw 1 6\n", "several components (sw, hw)"),
         ("y.yld", "*Y 7\nv 1 #top\n", "row 2: '#top' is not a number"),
-        ("y.yld", "FOREACH x IN (7)\n*Y x\nv 1 5\nENDFOR\n", "row 1: FOREACH is not supported"),
+        ("y.yld", "FOREACH x IN (7)\n*Y x\nv 1 5\n", "row 1: this loop is never closed"),
         ("y.yld", "*YT 7\nv 1 5\n", "no age-based curves"),
         (
             "y.yld",

@@ -102,7 +102,7 @@ def test_regrowth_that_is_not_operable_is_never_cut(tmp_path):
             "m.trn, line 3: a later cut",
             300,
         ),
-        ({"trn": SECTIONS["trn"] + "*CASE _DEATH\n*SOURCE ? ?"}, "m.trn, line 4: _DEATH is no action", None),
+        ({"trn": SECTIONS["trn"] + "*CASE _DEATH\n*SOURCE ? ?"}, "m.trn, line 4: _DEATH is not read", None),
         ({"yld": "*Y ? wild\nvol 1 5\n*Y SB ?\nvol 1 6"}, "m.yld: no mask gives a volume for pj sown", 200),
         ({"lan": SECTIONS["lan"] + "*AGGREGATE all\nwild tame"}, "m.lan, line 12: 'tame' is no code", None),
         ({"are": "*A SB wild 3 1,250.0 _LOCK 2"}, "m.are, line 1: a lock is not supported", 1250),
@@ -119,17 +119,24 @@ def test_what_a_landscape_cannot_follow_is_warned_of_by_line(tmp_path, changes, 
     ("changes", "words"),
     [
         (
-            {"act": SECTIONS["act"] + "*ACTION plant Y"},
+            {"act": SECTIONS["act"] + "*ACTION plant Y\n*OPERABLE plant\n? ? _AGE = 1"},
             r"several actions reset the age \(cut on line 1, plant on line 4",
         ),
         ({"act": SECTIONS["act"] + "SB _AGE >= 3"}, "m.act, row 4: the condition '>= 3' cannot be read"),
         ({"act": SECTIONS["act"] + "? ? _AGE >= 3 XOR vol > 1"}, "m.act, row 4: .* at 'xor'"),
         ({"act": SECTIONS["act"] + "? ? volm > 1"}, "m.act, row 4: the yields have no component 'volm'"),
-        ({"act": SECTIONS["act"] + "*OPERABLE cat\n? ? _AGE > 1"}, "m.act, row 4: there is no action 'cat'"),
+        ({"act": "*ACTION cut Y\n*OPERABLE cat\n? ? _AGE > 1"}, "m.act, row 2: there is no action 'cat'"),
         ({"trn": "*CASE cut\n*SOURCE ? ?\n*TARGET conifer ? 100"}, "m.trn, row 3: 'conifer' is no code of theme 1"),
         ({"trn": "*CASE cut\n*SOURCE ? ?\n*TARGET ? 100"}, "m.trn, row 3: a target needs"),
         ({"trn": "*CASE cut\n*SOURCE ? ?"}, r"m.trn, row 2: the source has no \*TARGET"),
-        ({"trn": "FOREACH s IN (SB, PJ)"}, "m.trn, row 1: FOREACH is not supported"),
+        ({"trn": "FOREACH s IN (SB, PJ)"}, "m.trn, row 1: this loop is never closed"),
+        ({"trn": "FOREACH s IN (_TH3)\nENDFOR"}, "m.trn, row 1: there is no theme 3"),
+        ({"trn": "FOREACH s IN (#some)\nENDFOR"}, "m.trn, row 1: this loop cannot be read at '#some'"),
+        ({"yld": "*YM SB ?\nvol _PRED(a)\n" + SECTIONS["yld"]}, "m.yld, row 2: component 'vol' is not"),
+        (
+            {"yld": SECTIONS["yld"] + "*Y ? ?\ntop 1 x", "act": SECTIONS["act"] + "? ? top > 9"},
+            "m.yld, row 8: 'x' is not a number",
+        ),
         ({"yld": "*Y SB ? ?\nvol 1 5"}, "m.yld, row 1: the mask has 3 themes, but the landscape 2"),
         ({"yld": None}, r"no section YIELDS \(.yld\)"),
         ({"pri": "LANDSCAPE [m.lan]\nYIELDS [gone.yld]"}, "m.pri, row 2: there is no file gone.yld"),
@@ -138,6 +145,181 @@ def test_what_a_landscape_cannot_follow_is_warned_of_by_line(tmp_path, changes, 
 def test_what_cannot_be_read_is_refused_by_line(tmp_path, changes, words):
     with pytest.raises(InputError, match=words):
         resolved(tmp_path, **changes)
+
+
+def tables(strata):
+    """By stratum that may be cut: its regrowth, its volumes before and after a cut, and its first operable age."""
+    volumes = strata.points.groupby("curve")["volume"].agg(list)
+    first_ages = strata.operability.set_index("curve")["min_age"]
+    return {
+        now: (later, volumes[strata.name(now)], volumes[strata.name(later)], first_ages[strata.name(now)])
+        for now, later in strata.regrowth.items()
+    }
+
+
+PLAIN = {
+    ("sb", "wild"): (("sb", "sown"), [10, 20, 30, 40], [30, 60, 90], 3),
+    ("pj", "wild"): (("pj", "sown"), [15, 25], [30, 60, 90], 3),
+}
+SPECIES, STATES = "*THEME\nSB\nPJ\nPO\n", "*THEME\nwild\nsown\n"
+OPERABLE = "*ACTION cut Y\n*OPERABLE cut\n"
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"yld": SECTIONS["yld"].replace("conifer sown", "!PO !wild")},
+        {"yld": "*Y !conifer ?\nvol 1 999\n" + SECTIONS["yld"]},
+        {"act": OPERABLE + "!po ? _AGE >= 3", "trn": "*CASE cut\n*SOURCE !PO ?\n*TARGET ? sown 100"},
+        {"lan": SPECIES + STATES + "*AGGREGATE (_TH1) conifer\nSB PJ"},
+        {"lan": SPECIES + "FOR forest\n*AGGREGATE conifer\nFOREACH xx IN (SB,\nPJ)\nxx\nENDFOR\n" + STATES},
+        {"lan": SPECIES + STATES + "*AGGREGATE (_TH1) conifer\nFOREACH xx IN (_TH1(SB))\nxx PJ\nENDFOR"},
+        {"act": OPERABLE + "FOREACH s IN (_TH1(conifer))\nFOREACH t IN (_TH2)\ns t _AGE >= 3\nENDFOR\nENDFOR"},
+        {"act": OPERABLE + "FOREACH xx IN (SB PJ)\nxx ? _AGE >= #minxx\nENDFOR", "con": "minSB 3\nminPJ 3"},
+        {"trn": "*CASE cut\nforeach s in (SB, PJ)\n*SOURCE s ?\n*TARGET s sown 100\nendfor"},
+        {
+            "yld": "*Y PJ wild\nFOR i := 1 TO 5\nv_i 1 i 5\nENDFOR\nvol _SUM(v_1, v_2, v_3, v_4, v_5)\n"
+            + SECTIONS["yld"]
+        },
+        {
+            "trn": "*CASE cut\n*SOURCE ? ? @AGE(1..2)\n*TARGET PO ? 100\n"
+            "*SOURCE ? ? @AGE(3.._MAXAGE)\n*TARGET ? sown 100"
+        },
+    ],
+)
+def test_negations_aggregates_and_loops_mean_what_they_would_written_out(tmp_path, changes):
+    strata, warnings = resolved(tmp_path, **changes)
+    assert (tables(strata), warnings) == (PLAIN, "")
+
+
+@pytest.mark.parametrize(
+    ("section", "more", "words"),
+    [
+        ("act", "*OPERABLE _DEATH\n? ? _AGE >= 30", "m.act, line 4: _DEATH is not read, so stands never die"),
+        ("act", "*OPERABLE thin\n? ? _AGE >= 3", "m.act, line 4: there is no action 'thin'"),
+        ("act", "*ACTION plant Y", "m.act, line 4: plant is operable nowhere"),
+        ("act", "*ACTION thin", "m.act, line 4: the line is incomplete"),
+        ("act", "*ACTION thin N\n*OPERABLE thin\n?", "m.act, line 6: the mask has 1 themes"),
+        ("act", "PO sown _AGE >= 3 XOR 1", "m.act, line 4: the condition"),
+        ("trn", "*SOURCE PO ?\n*TARGET fir ? 100", "m.trn, line 5: 'fir' is no code"),
+        ("lan", "*INDEX site\n12", "m.lan, line 11: '*INDEX site' cannot be read"),
+        ("yld", "*YM ? ?\nopenness _PRED(canopy, vol)", "skipped 1 component (openness)"),
+        ("yld", "*YT ? ? ?\nprice 1 50", "m.yld, line 7: the mask has 3 themes"),
+        ("yld", "*Y ? ?\nheight 1 #tall", "m.yld, line 8: '#tall' is not a number"),
+        ("yld", "*Y ? ?\n_AGE height\n1 2 3", "m.yld, line 9: these numbers fit no component"),
+        ("yld", "*YC ? ?\ncarbon _SUM(vol", "m.yld, line 8: a bracket is never closed"),
+        ("yld", "*YC PO ? _OVERRIDE\nvol _EQUATION(2 * vol)", "m.yld, line 8: component 'vol' is not"),
+        ("are", "*INCLUDE gone.are", "m.are, line 1: there is no file gone.are"),
+    ],
+)
+def test_what_the_harvest_does_not_use_is_skipped_and_listed(tmp_path, section, more, words):
+    model = Model(Woodstock(write(tmp_path, **{section: SECTIONS.get(section, "") + more})))
+    strata, log = Strata(model, FOREST, FOREST, None), Log()
+    strata.report(log)
+    assert tables(strata) == PLAIN and words in "\n".join([*log.warnings, *log.assumptions])
+
+
+@pytest.mark.parametrize(
+    ("yld", "volumes", "words"),
+    [
+        ("*Y ? ?\nvol 1 100 240\n*YC PJ ? _OVERRIDE\nvol _MULTIPLY(vol, 0.9)", [90, 216], ""),
+        ("*Y ? ?\nvol 1 100 240\n" + "*YC PJ ? _OVERRIDE\nvol _DIVIDE(vol, 2)\n" * 2, [25, 60], ""),
+        (
+            "*Y ? ?\nall 1 100 240\n*YC ? ?\nsw _SUM(all)\nvol _SUM(sw)\n*YC PJ ? _OVERRIDE\nsw _DIVIDE(all, 2)",
+            [100, 240],
+            "m.yld, line 6: this override of sw does not reach the formulas above it",
+        ),
+        (
+            "*Y ? ?\nall 1 100 240\n*YC ? ?\nsw _SUM(all)\n*YC PJ ? _OVERRIDE\nsw _DIVIDE(all, 2)\n"
+            "*YC ? ?\nvol _SUM(sw)",
+            [50, 120],
+            "",
+        ),
+        ("*Y ? ?\n_AGE vol\n8 160\n10 200", [160, 200], "m.yld, line 2: stands may be cut before this table's first"),
+    ],
+)
+def test_overrides_and_tables_follow_fmt_and_warn_where_that_matters(tmp_path, yld, volumes, words):
+    strata, warnings = resolved(tmp_path, yld=yld)
+    assert tables(strata)["pj", "wild"][1] == approx(volumes)
+    assert warnings.startswith(words) and bool(warnings) == bool(words)
+
+
+def test_lines_that_ws3_would_read_otherwise_are_warned_of(tmp_path):
+    act, trn = SECTIONS["act"] + "PJ ? _AGE >= 9", SECTIONS["trn"] + "*SOURCE PJ wild\n*TARGET ? wild 100"
+    strata, warnings = resolved(tmp_path, act=act, trn=trn)
+    operability, transitions = warnings.splitlines()
+    assert tables(strata) == PLAIN
+    assert operability.startswith("m.act, lines 3, 4") and "ws3 takes only the last. This affects 200 ha" in operability
+    assert transitions.startswith("m.trn, lines 2, 4") and "ws3 takes the last. This affects 200 ha" in transitions
+
+
+ROW = "*Y ? ?\nvol 1 0 5 20 45 75 100 120 135 145 150\n"
+TABLE_IN_YEARS = "*Y ? ?\n_AGE vol\n10 0\n45 60\n80 135\n100 150\n"
+
+
+def aged(folder, ages=(12, 9, 14), woodstock=None, limits="_AGE >= 8 AND _AGE <= 40", **changes):
+    columns = {"THEME1": ["SB", "PJ", "SB"], "THEME2": ["wild"] * 3, "AGE": list(ages)}
+    return imported(write(folder, **{"yld": ROW, "act": f"{OPERABLE}? ? {limits}"} | changes), columns, woodstock)
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"limits": "_AGE >= 80 AND _AGE <= 400"}, "m.act, line 3: in periods of 10 years, a limit of 80 is 800 years"),
+        ({"limits": "vol >= 135 AND _AGE >= 60 AND _AGE <= 400"}, "so the ages of operability are read as years"),
+        ({"ages": (120, 90, 140)}, "AGE reaches 140, which is too old for periods of 10 years, so it is read as years"),
+        ({"yld": TABLE_IN_YEARS}, "m.yld, line 2: in periods of 10 years, the curves grow until about age 800"),
+        (
+            {"trn": "*CASE cut\n*SOURCE ? ? @AGE(0..79)\n*TARGET PO ? 100\n*SOURCE ? ? @AGE(80..400)\n*TARGET ? ? 100"},
+            "m.trn, line 4: in periods of 10 years, a limit of 80",
+        ),
+        ({"limits": "_AGE >= 80 AND _AGE <= 400", "woodstock": {"age_units": {"operability": "years"}}}, ""),
+        ({"yld": TABLE_IN_YEARS, "woodstock": {"age_units": {"yields": "years"}}}, ""),
+    ],
+)
+def test_ages_that_can_only_be_years_are_read_as_years(tmp_path, changes, words):
+    made = aged(tmp_path, **changes)
+    landscape = made.landscape
+    assert landscape.sites["age"].tolist() == [120, 90, 140]
+    assert not landscape.sites["regen_curve"].str.contains("PO").any()
+    assert set(landscape.yields.query("age == 80")["volume"]) == {135}
+    assert landscape.operability[["min_age", "max_age"]].drop_duplicates().to_numpy().tolist() == [[80, 400]]
+    assert words in warnings_of(made) and bool(warnings_of(made)) == bool(words)
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"limits": "_AGE >= 25"}, "m.act, row 3: .* may be in years already.*age_units.operability"),
+        ({"limits": "_AGE >= 80\nPJ ? _AGE >= 6"}, "m.act, row 3: .* on line 4 seems to count periods"),
+        ({"yld": "*Y ? ?\n_AGE vol\n10 5\n40 200\n60 210"}, "m.yld, row 2: .*age_units.yields"),
+        ({"limits": "_AGE >= 80", "woodstock": {"age_years": 1}}, "m.act, row 3: .* the curves end at 10"),
+        ({"ages": (45, 35, 48)}, "half of the stands are 450 years or older.*--age AGE"),
+    ],
+)
+def test_ages_that_fit_neither_unit_for_certain_are_refused(tmp_path, changes, words):
+    with pytest.raises(InputError, match=words):
+        aged(tmp_path, **changes)
+
+
+@pytest.mark.parametrize(
+    ("changes", "first_ages"),
+    [
+        ({"act": OPERABLE + "SB ? _AGE >= 8\nPJ ? _AGE >= 99"}, {80, 990}),
+        ({"limits": "_AGE >= 8 AND _AGE <= 999", "yld": ROW + "150 " * 90}, {80}),
+        ({"limits": "_AGE >= 80", "woodstock": {"age_units": {"operability": "periods"}}}, {800}),
+    ],
+)
+def test_great_ages_in_periods_stay_in_periods(tmp_path, changes, first_ages):
+    landscape = aged(tmp_path, **changes).landscape
+    assert set(landscape.operability["min_age"]) == first_ages
+    assert set(landscape.yields.query("age == 80")["volume"]) == {135}
+
+
+def test_stands_that_are_said_to_count_periods_are_warned_of_if_too_old(tmp_path):
+    made = aged(tmp_path, ages=(120, 90, 140), woodstock={"age": "AGE"})
+    assert made.landscape.sites["age"].tolist() == [1200, 900, 1400]
+    assert "half of the stands are 1200 years or older" in warnings_of(made)
 
 
 def test_the_recipe_chooses_among_actions_and_their_aggregates(tmp_path):

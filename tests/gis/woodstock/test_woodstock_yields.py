@@ -38,6 +38,19 @@ def test_overrides_formulas_constants_and_includes(tmp_path, more, volumes):
     assert (curves["PJ"], warnings) == (volumes, "")
 
 
+def test_negations_loops_and_faulty_curves_that_no_stand_has(tmp_path):
+    text = "*Y !PJ\nv 1 7\nFOREACH xx IN (PJ, SB)\n*Y xx\nv 1 9\nENDFOR\n*Y PO\nv 1 lots\n"
+    curves, warnings = read(tmp_path, text)
+    assert curves == {"PJ": [9], "SB": [7]} and "line 8: 'lots' is not a number" in warnings
+
+
+def test_a_table_that_can_only_be_in_years_is_read_in_years(tmp_path):
+    (tmp_path / "m.yld").write_text("*Y PJ\n_AGE v\n10 20\n100 180\n")
+    log = Log()
+    assert read_yields(Yields(tmp_path / "m.yld"), (), {"PJ": 1e4}, log)["age"].tolist() == [10, 100]
+    assert "its ages are taken to be years already" in log.warnings[0]
+
+
 def test_an_aggregate_is_resolved_by_the_landscape_section_or_else_suspected(tmp_path):
     curves, warnings = read(tmp_path, FALLING)
     assert curves["SB"] == [0, 0]
@@ -54,7 +67,8 @@ def test_an_aggregate_is_resolved_by_the_landscape_section_or_else_suspected(tmp
             {"themes": (2,)},
             "line 3: masks that differ in theme 3 give different curves that share the id PJ",
         ),
-        ("*Y PJ\n_AGE v\n10 20\n100 180\n", {}, "run to age 1,000. If its ages are years"),
+        ("*Y PJ\n_AGE v\n10 20\n100 180\n", {"age_years": 10}, "run to age 1,000. If its ages are years"),
+        ("*Y !conifer\nv 1 5\n*Y PO\nv 1 6\n", {}, "line 1: '!conifer' excludes no stand"),
         ("*Y PJ\nsw 1 5\nhw 1 5\n*YC ?\nvol _SUM(sw, hwd)\n", {}, "line 5: no mask defines 'hwd'"),
         ("*Y PJ\nv 1 5\n*Y PJ\nv 1 6\n", {}, "line 4: the same mask defines this component earlier"),
         ("v 1 9\n*Y PJ\nv 1 5\n", {}, "line 1: this stands before the first mask"),

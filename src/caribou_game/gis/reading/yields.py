@@ -12,14 +12,12 @@ from caribou_game.errors import Fault, InputError, counted, listing
 from caribou_game.gis.codes import column_names, column_text, find_column, is_missing
 from caribou_game.gis.recipe.spec import Yields
 from caribou_game.gis.summary import Log, in_hectares
+from caribou_game.gis.woodstock.age_units import FEW_YEARS, OLDEST_CURVE, PERIOD_YEARS, mature_age
 from caribou_game.gis.woodstock.named_curves import read_named_curves
-from caribou_game.gis.woodstock.yields import OLDEST_CURVE, PERIOD_YEARS
 from caribou_game.landscape.validation import check_tables
 from caribou_game.tables.columns import Column
 from caribou_game.tables.reading import read_table
 
-#: Curves that all end by this age probably count periods, not years.
-FEW_YEARS = 40
 _AGE_HEADER = re.compile(r"(\D*?)(\d+)(?:[.,]0+)?(\D*)")
 _FORMS = (
     "Give the columns curve, age and volume; or a curve column and one for each age, such as X10, X20; "
@@ -45,6 +43,13 @@ def read_yields(spec: Yields, stand_columns: Sequence[str], wanted: Mapping[str,
     if faults:
         raise InputError(dict.fromkeys(faults))
     yields, years = tables["yields"], spec.age_years or (PERIOD_YEARS if woodstock else 1.0)
+    curves = [dict(zip(own["age"], own["volume"], strict=True)) for _, own in yields.groupby("curve") if woodstock]
+    if spec.age_years is None and years * mature_age(curves) > OLDEST_CURVE:
+        log.warn(
+            f"{source}: in periods of {years:g} years, its curves would run to age {years * yields['age'].max():,g}, "
+            "so its ages are taken to be years already. Confirm or change that with yields.age_years in a recipe."
+        )
+        years = 1.0
     yields["age"] *= years
     log.assume(
         f"{source}: {counted(yields['curve'].nunique(), 'curve')} in m3/ha, up to age {yields['age'].max():g}"

@@ -107,6 +107,18 @@ class Yields:
     age_years: float | None = key(number(0.01), None)
 
 
+_age_unit = one_of("periods", "years")
+
+
+@dataclass(frozen=True)
+class AgeUnits:
+    """What the ages count in each part of a Woodstock model. A unit that is not given is judged from the ages."""
+
+    yields: str | None = key(_age_unit, None)
+    operability: str | None = key(_age_unit, None)
+    transitions: str | None = key(_age_unit, None)
+
+
 @dataclass(frozen=True)
 class Woodstock:
     """A Woodstock model, and where the stands hold its themes."""
@@ -117,6 +129,7 @@ class Woodstock:
     age_years: float | None = key(number(0.01), None)
     volume: str | None = key(text, None)
     actions: tuple[str, ...] = key(several(text), ())
+    age_units: AgeUnits = key(table(AgeUnits), AgeUnits())
 
 
 @dataclass(frozen=True)

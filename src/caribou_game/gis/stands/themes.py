@@ -14,23 +14,58 @@ from caribou_game.gis.recipe.spec import Rule, Spec, Woodstock
 from caribou_game.gis.stands.land import StandLayer
 from caribou_game.gis.stands.rules import ages, refuse_values
 from caribou_game.gis.summary import Log
+from caribou_game.gis.woodstock.age_units import FEW_YEARS, OLD_FOREST, OLDEST_CURVE, PERIOD_YEARS
 from caribou_game.gis.woodstock.model import HARVEST_PERIODS_HINT, Model
 from caribou_game.gis.woodstock.strata import Strata
 from caribou_game.gis.woodstock.themes import Stratum
-from caribou_game.gis.woodstock.yields import OLDEST_CURVE, PERIOD_YEARS
 from caribou_game.landscape.settings import Settings
 from caribou_game.landscape.validation import check_tables
 
+_STAND_UNITS = 'If it holds years, give --age AGE. If it holds periods, say so with woodstock.age = "AGE"'
+
 
 def ages_in_periods(land: StandLayer, spec: Woodstock, forest: np.ndarray, log: Log) -> np.ndarray:
-    """Return each stand's age in years, from a column that gives it in periods."""
-    column, years = spec.age or "AGE", spec.age_years or PERIOD_YEARS
-    age = years * ages(land, "age in periods", [Rule(column=(column,))], forest, log)
-    if spec.age is None and (old := age > OLDEST_CURVE).any():
-        problem = f"{column} reaches {np.nanmax(age) / years:g}, which is too old for periods of {years:g} years"
-        remedy = f'If it holds years, give --age {column}. If not, say so with woodstock.age = "{column}"'
-        raise InputError(land.fault(old, problem, remedy))
-    return age
+    """Return each stand's age in years, from a column that gives it in periods.
+
+    If the recipe names no column and most stands would be impossibly old, the column AGE is read as years.
+    """
+    years = spec.age_years or PERIOD_YEARS
+    age = _written_ages(land, spec, forest, log)
+    if spec.age is None and (old := years * age > OLDEST_CURVE).any():
+        problem = f"AGE reaches {np.nanmax(age):g}, which is too old for periods of {years:g} years"
+        if years <= 1 or years * np.nanmedian(age) <= OLDEST_CURVE:
+            raise InputError(land.fault(old, problem, _STAND_UNITS))
+        log.warn(f"{land.source}: {problem}, so it is read as years. {_STAND_UNITS}.")
+        return age
+    return years * age
+
+
+def _written_ages(land: StandLayer, spec: Woodstock, forest: np.ndarray, log: Log) -> np.ndarray:
+    return ages(land, "age in periods", [Rule(column=(spec.age or "AGE",))], forest, log)
+
+
+def _check_stand_ages(
+    land: StandLayer, stands: gpd.GeoDataFrame, spec: Spec, model: Model, curve_end: float, log: Log
+) -> None:
+    """Refuse, or warn of, stands that are mostly so far past the end of the curves that a unit is in doubt."""
+    assert spec.woodstock is not None
+    forest = stands["forest"].to_numpy()
+    if "age" not in stands or (typical := stands["age"][forest].median()) <= curve_end:
+        return
+    finding = f"half of the stands are {typical:g} years or older, and the curves end at {curve_end:g}"
+    if model.years == 1 and curve_end <= FEW_YEARS < typical:
+        log.warn(f"{land.source}: {finding}. If the curves count longer periods, correct woodstock.age_years.")
+    if spec.woodstock.age and typical > OLDEST_CURVE:
+        log.warn(f"{land.source}: {finding}. If {spec.woodstock.age} holds years, name it as age, not woodstock.age.")
+    if spec.age or spec.woodstock.age or model.years <= 1 or typical <= OLD_FOREST:
+        return
+    written = np.nanmedian(_written_ages(land, spec.woodstock, forest, Log()))
+    if written * model.years > OLDEST_CURVE:  # they have been read as years already
+        return
+    problem = f"with AGE in periods of {model.years:g} years, {finding}"
+    if model.in_years or written > FEW_YEARS:
+        raise InputError(land.fault(forest & (stands["age"] >= typical).to_numpy(), problem, _STAND_UNITS))
+    log.warn(f"{land.source}: {problem}. {_STAND_UNITS}.")
 
 
 def apply_model(land: StandLayer, stands: gpd.GeoDataFrame, spec: Spec, log: Log) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -60,8 +95,11 @@ def apply_model(land: StandLayer, stands: gpd.GeoDataFrame, spec: Spec, log: Log
         problem = f"its volume is negative for {listing(points['curve'][points['volume'] < 0].unique())}"
         problem = "it has no volume for any stand" if points.empty else problem
         raise InputError(Fault(model.source["YIELDS"], problem, "Check its masks and formulas"))
-    points["age"] *= years
-    operability[["min_age", "max_age"]] = years * operability[["min_age", "max_age"]].replace(math.inf, math.nan)
+    # Rounding restores the ages that were written in years, which have been divided by the length of a period.
+    points["age"] = (years * points["age"]).round(9)
+    limits = operability[["min_age", "max_age"]].replace(math.inf, math.nan)
+    operability[["min_age", "max_age"]] = (years * limits).round(9)
+    _check_stand_ages(land, stands, spec, model, points["age"].max(), log)
     tables, faults = check_tables({"yields": points, "operability": operability})
     if faults:
         raise InputError(faults)
@@ -112,7 +150,7 @@ def _warn_of_periods(land: StandLayer, spec: Spec, years: float, log: Log) -> No
     planned = Settings.from_dict(spec.settings).period_years
     if spec.woodstock is not None and spec.woodstock.age_years is None:
         log.warn(
-            f"The model does not record the length of its periods, so every age assumes {years:g} years. "
+            f"The model does not record the length of its periods, so they are assumed to last {years:g} years. "
             "Confirm or change that with woodstock.age_years in a recipe."
         )
     if planned != years:

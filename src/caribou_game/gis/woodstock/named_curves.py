@@ -12,7 +12,7 @@ from caribou_game.gis.recipe.spec import Yields
 from caribou_game.gis.summary import Log
 from caribou_game.gis.woodstock.sections import Notes, Sections
 from caribou_game.gis.woodstock.themes import MaskIndex, read_themes
-from caribou_game.gis.woodstock.yields import Block, curve_of, read_blocks, report_unused_components, volume_name
+from caribou_game.gis.woodstock.yields import Block, Trace, curve_of, read_blocks, report_unused_components, volume_name
 
 
 def read_named_curves(spec: Yields, wanted: Mapping[str, float], log: Log) -> pd.DataFrame:
@@ -22,9 +22,10 @@ def read_named_curves(spec: Yields, wanted: Mapping[str, float], log: Log) -> pd
     masks that have ``?`` or an aggregate in the chosen themes.
     """
     source, notes, sections = spec.path.name, Notes(), Sections(spec.path, named_alike=True)
-    themes = read_themes(sections.lines("LANDSCAPE"), notes) or None
-    blocks = read_blocks(sections.lines("YIELDS"), themes, source, notes)
-    with_curves = sorted((block for block in blocks if block.curves), key=lambda block: block.line.number)
+    themes = read_themes(sections, notes) or None
+    codes = {code for name in wanted for code in name.casefold().split()}
+    blocks = read_blocks(sections.lines("YIELDS", themes or ()), themes, source, notes, codes)
+    with_curves = sorted((block for block in blocks if block.curves), key=lambda block: block.position)
     chosen = [theme - 1 for theme in spec.themes] or _distinguishing_themes([block.words for block in with_curves])
     if not chosen or max(chosen) >= min(len(block.mask) for block in blocks):
         problem = "its masks do not all have the themes that would name the curves"
@@ -42,16 +43,22 @@ def read_named_curves(spec: Yields, wanted: Mapping[str, float], log: Log) -> pd
     matching_blocks = {name: masks.matching(stratum) for name in land if (stratum := _stratum(name, chosen))}
     matching_blocks = {name: own for name, own in matching_blocks.items() if any(block.curves for block in own)}
     volume = volume_name(spec.volume, blocks, matching_blocks.values(), source)
-    rows = [
-        (own[0].line.number, name, age, value)
-        for name, own in matching_blocks.items()
-        for age, value in curve_of(volume, own).items()
-    ]
+    rows = []
+    for name, own in matching_blocks.items():
+        try:
+            rows += [(own[0].line.number, name, *point) for point in curve_of(volume, own).items()]
+        except InputError as error:
+            if land[name]:
+                raise
+            notes.skip(error.faults)
     log.assume(
         f"{source}: curve ids are theme {' + '.join(str(theme + 1) for theme in chosen)} of each mask "
         f"(yields.themes), and volume is {volume or 'the only component of each'} (yields.volume)."
     )
     used = {name: own for name, own in matching_blocks.items() if land[name]}
+    for name, own in used.items():
+        curve_of(volume, own, trace := Trace())
+        trace.note_overrides(notes, {name: land[name]})
     report_unused_components(blocks, volume, source, notes, log)
     _note_shared_ids(used, chosen, volume, land, notes)
     if themes is None:

@@ -1,15 +1,21 @@
-"""Find a Woodstock model's files and read their lines, removing comments and expanding includes and constants."""
+"""Find a Woodstock model's files and read their lines, without comments and expanding includes, loops and constants."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from caribou_game.errors import Fault, InputError, listing
 from caribou_game.gis.summary import Log, in_hectares
+from caribou_game.gis.woodstock.loops import expand_loops
 from caribou_game.tables.decoding import decode, read_bytes
+
+if TYPE_CHECKING:
+    from caribou_game.gis.woodstock.themes import Theme
 
 #: The file suffix of each section.
 SUFFIXES = {
@@ -61,6 +67,11 @@ class Notes:
         numbers.add(line.number)
         areas.update(land or {})
 
+    def skip(self, faults: Iterable[Fault]) -> None:
+        """Record errors in parts of the model that the harvest does not use."""
+        for fault in faults:
+            self.add(Line(fault.source, int(fault.row or 0), ""), f"{fault.problem}. The harvest does not use this")
+
     def report(self, log: Log) -> None:
         for (source, text), (numbers, land) in self._notes.items():
             size = f" This affects {in_hectares(sum(land.values()))}." if land else ""
@@ -82,21 +93,16 @@ class Sections:
         self.files |= {name: path for name, suffix in SUFFIXES.items() if path.suffix.lower() == suffix}
         self.name = (primary or path).name
         self._constants: dict[str, str] = {}
-        for line in _lines(self.files["CONSTANTS"]) if "CONSTANTS" in self.files else ():
-            if len(words := self._substitute_constants(line.text).split()) == 2:  # lists and formulas stay unknown
-                self._constants.setdefault(f"#{words[0].lstrip('#').casefold()}", words[1])
+        with suppress(InputError):  # a constant that could not be read is refused where the harvest needs it
+            for line in self.lines("CONSTANTS"):
+                if len(words := line.words) == 2:  # lists and formulas stay unknown
+                    self._constants.setdefault(f"#{words[0].lstrip('#').casefold()}", words[1])
 
-    def lines(self, section: str) -> list[Line]:
-        """A section's lines, without its title. A section that the model lacks has none."""
+    def lines(self, section: str, themes: Sequence[Theme] = ()) -> Iterator[Line]:
+        """Yield a section's lines, without its title. Its loops may run over the codes of ``themes``."""
         lines = _lines(self.files[section]) if section in self.files else ()
-        kept = [
-            Line(one.source, one.number, self._substitute_constants(one.text))
-            for one in lines
-            if one.text.upper() != section
-        ]
-        if loops := [line for line in kept if line.keyword.lstrip("*") == "FOREACH"]:
-            raise InputError(line.fault("FOREACH is not supported", WRITE_OUT) for line in loops)
-        return kept
+        kept = (line for line in lines if line.text.upper() != section)
+        return expand_loops(kept, themes, self._substitute_constants)
 
     def _substitute_constants(self, text: str) -> str:
         return re.sub(r"#\w+", lambda name: self._constants.get(name[0].casefold(), name[0]), text)
@@ -133,9 +139,11 @@ def _files_in_primary(primary: Path) -> dict[str, Path]:
     files = {}
     for line in _lines(primary):
         if line.keyword in SUFFIXES:
-            if not (entry := re.fullmatch(r"\S+\s*\[(.+)\]", line.text)):
-                raise InputError(line.fault("the section names no file", "Write it as in YIELDS [model.yld]"))
             needed = line.keyword in ("LANDSCAPE", "YIELDS", "ACTIONS", "TRANSITIONS")
+            if not (entry := re.fullmatch(r"\S+\s*\[(.+)\]", line.text)):
+                if not needed:
+                    continue
+                raise InputError(line.fault("the section names no file", "Write it as in YIELDS [model.yld]"))
             if needed or _find_file(primary.parent / entry[1].strip().replace("\\", "/")):
                 files[line.keyword] = _named_file(line, entry[1], primary.parent)
     return files

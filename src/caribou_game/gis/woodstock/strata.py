@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 
 import pandas as pd
 
-from caribou_game.errors import counted, listing
+from caribou_game.errors import InputError, counted, listing
 from caribou_game.gis.codes import as_number
 from caribou_game.gis.summary import M2_PER_HA, Log, in_hectares
 from caribou_game.gis.woodstock.model import HARVEST_PERIODS_HINT, NEVER, AffectedAreas, Model, OperableAges
@@ -37,6 +38,7 @@ class Strata:
         self, model: Model, forest: Mapping[Stratum, float], cuttable: Mapping[Stratum, float], volume: str | None
     ) -> None:
         self._model, self._forest, self._cuttable = model, forest, cuttable
+        model.settle_age_units(cuttable)
         #: For each stratum that may be cut, the one that it becomes.
         self.regrowth: dict[Stratum, Stratum] = {}
         self._windows: dict[Stratum, OperableAges | None] = {}
@@ -48,8 +50,18 @@ class Strata:
         blocks = {stratum: model.yields.matching(stratum) for stratum in (*forest, *self.regrowth.values())}
         matching_blocks = [own for own in blocks.values() if any(block.curves for block in own)]
         self._volume = volume_name(volume, model.yields.entries, matching_blocks, model.source["YIELDS"])
-        self._curves = {stratum: model.curve(self._volume, stratum) for stratum in blocks}
+        self._curves = {stratum: self._curve(stratum) for stratum in blocks}
         self._naming = self._distinguishing_themes()
+
+    def _curve(self, stratum: Stratum) -> Curve:
+        """A stratum's volume. One that cannot be read is an error only if the stratum is cut or regrows."""
+        try:
+            return self._model.curve(self._volume, stratum)
+        except InputError as error:
+            if stratum in self._windows:
+                raise
+            self._model.notes.skip(error.faults)
+            return {}
 
     def name(self, stratum: Stratum) -> str:
         """The id of a stratum's curve."""
@@ -113,24 +125,46 @@ class Strata:
                 log.warn(f"{source[name]} is not read: {instead}. This bears on all {everything} that may be cut.")
         for stratum, regrowth in self.regrowth.items():
             self._note_later_change(regrowth, {stratum: cuttable[stratum]})
-        self._compare_areas(log)
+            model.note_last_source(stratum, regrowth, {stratum: cuttable[stratum]})
+            for own in (stratum, regrowth):
+                self._note_volume_differences(own, {stratum: cuttable[stratum]})
+        model.note_unused_faults()
+        try:
+            self._compare_areas(log)
+        except InputError as error:
+            model.notes.skip(error.faults)
         model.notes.report(log)
+
+    def _note_volume_differences(self, stratum: Stratum, affected: AffectedAreas) -> None:
+        """Warn where another reader of the model would give a stratum another volume at an operable age."""
+        model, window = self._model, self._windows[stratum]
+        trace = model.trace(self._volume, stratum)
+        trace.note_overrides(model.notes, affected)
+        first_cut = max(window[0], 1) if window else 1
+        for table in trace.tables:
+            if table.curve and first_cut < min(table.curve) and table.curve[min(table.curve)] > 0:
+                text = (
+                    "stands may be cut before this table's first age. Their volume rises from 0 at age 0, as in FMT, "
+                    "whereas ws3 gives them none. Add a row to settle it"
+                )
+                model.notes.add(table.line, text, affected)
 
     def _note_later_change(self, regrowth: Stratum, affected: AffectedAreas) -> None:
         """Warn if a later cut would change the curve or operable ages again. A site changes them only at its first."""
         model, chain = self._model, [regrowth]
-        while (target := model.target(chain[-1], affected)) and (later := target.of(chain[-1])) not in chain:
-            curve = model.curve(self._volume, later)
-            if (curve, model.window(later, affected)) != (self._curves[regrowth], self._windows[regrowth]):
-                text = "a later cut changes the regrowth again, but a site keeps that of its first cut"
-                model.notes.add(target.line, text, affected)
-                return
-            chain.append(later)
+        with suppress(InputError):  # the landscape does not use a second change, so its errors stop nothing
+            while (target := model.target(chain[-1], affected)) and (later := target.of(chain[-1])) not in chain:
+                curve = model.curve(self._volume, later)
+                if (curve, model.window(later, affected)) != (self._curves[regrowth], self._windows[regrowth]):
+                    text = "a later cut changes the regrowth again, but a site keeps that of its first cut"
+                    model.notes.add(target.line, text, affected)
+                    return
+                chain.append(later)
 
     def _compare_areas(self, log: Log) -> None:
         """Report the total of the AREAS section as a check on the stands, which replace it. Warn of its locks."""
         model, total = self._model, 0.0
-        for line in model.sections.lines("AREAS"):
+        for line in model.sections.lines("AREAS", model.themes):
             hectares = "".join(line.words[len(model.themes) + 2 :][:1]) if line.keyword == "*A" else ""
             total += (area := M2_PER_HA * as_number(hectares.replace(",", "")))
             if "_LOCK" in line.text.upper():

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Generic, Protocol, TypeAlias, TypeVar
 
 from caribou_game.errors import Fault, InputError
-from caribou_game.gis.woodstock.sections import WRITE_OUT, Line, Notes
+from caribou_game.gis.woodstock.sections import Line, Notes, Sections
 
 #: A code of each theme, in lower case: what Woodstock calls a development type.
 Stratum: TypeAlias = tuple[str, ...]
 #: The codes that a mask accepts for each theme. None stands for ``?``, which accepts all.
 Mask: TypeAlias = tuple[frozenset[str] | None, ...]
+#: The part of an ``*AGGREGATE`` line that names its theme, such as ``(_TH1)``.
+_OF_THEME = re.compile(r"\(\s*_th(\d+)\s*\)|(?<!\S)_th(\d+)(?!\S)")
 
 
 @dataclass
@@ -37,43 +40,62 @@ class Theme:
         return name in self.codes or name in self.aggregates
 
 
-def read_themes(lines: Sequence[Line], notes: Notes) -> list[Theme]:
-    """The themes of a LANDSCAPE section."""
+def read_themes(sections: Sections, notes: Notes) -> list[Theme]:
+    """The themes of a model's LANDSCAPE section."""
     themes: list[Theme] = []
-    aggregate, members, faults = None, [], []
-    for line in lines:
+    members = []
+    aggregate: tuple[Theme, str] | None = None  # the theme and name of the aggregate being read
+    skipping = False
+    for line in sections.lines("LANDSCAPE", themes):
         keyword, words = line.keyword, line.text.casefold().split()
         if keyword == "*THEME":
             themes.append(Theme(" ".join(line.words[1:])))
-            aggregate = None
+            aggregate, skipping = None, False
         elif not themes:
             notes.add(line, "this stands before the first *THEME, and is skipped")
-        elif keyword == "*AGGREGATE" and len(words) > 1:
-            aggregate = themes[-1].aggregates.setdefault(words[1], set())
         elif keyword.startswith("*"):
-            faults.append(line.fault(f"{line.words[0]} is not supported", WRITE_OUT))
+            aggregate = _start_aggregate(line, themes)
+            if skipping := aggregate is None:
+                notes.add(line, f"'{line.text}' cannot be read, and is skipped with the lines under it")
         elif aggregate is not None:
-            aggregate.update(words)
-            members += [(line, themes[-1], word) for word in words]
-        else:
+            theme, name = aggregate
+            theme.aggregates[name].update(words)
+            members += [(line, theme, word) for word in words]
+        elif not skipping:
             themes[-1].codes[words[0]] = line.words[0]
-    if faults:
-        raise InputError(faults)
     for line, theme, word in members:
         if not theme.knows(word):
             notes.add(line, f"'{word}' is no code of its theme, and adds nothing to the aggregate")
     return themes
 
 
+def _start_aggregate(line: Line, themes: Sequence[Theme]) -> tuple[Theme, str] | None:
+    """Add the aggregate that a line declares to the theme that it names, or else to the latest. Return both."""
+    text = line.text.casefold()
+    named = _OF_THEME.search(text)
+    number = int(named[1] or named[2]) if named else len(themes)
+    keyword, *names = _OF_THEME.sub(" ", text).split()
+    if keyword != "*aggregate" or not names or not 1 <= number <= len(themes):
+        return None
+    themes[number - 1].aggregates.setdefault(names[0], set())
+    return themes[number - 1], names[0]
+
+
 def read_mask(line: Line, words: Sequence[str], themes: Sequence[Theme], notes: Notes) -> Mask:
-    """Parse a mask from the start of ``words``, which has one word for each theme."""
-    names = [word.casefold() for word in words[: len(themes)]]
-    if len(names) < len(themes):
-        raise InputError(wrong_length(line, len(names), themes))
-    for number, (name, theme) in enumerate(zip(names, themes, strict=True), 1):
-        if name != "?" and not theme.knows(name):
-            notes.add(line, f"a mask has '{name}', which is no code or aggregate of theme {number}, and fits nothing")
-    return tuple(None if name == "?" else theme.members(name) for name, theme in zip(names, themes, strict=True))
+    """Parse a mask from the start of ``words``, which has one word for each theme. ``!SB`` is every code but SB."""
+    if len(words) < len(themes):
+        raise InputError(wrong_length(line, len(words), themes))
+    mask: list[frozenset[str] | None] = []
+    for number, (word, theme) in enumerate(zip(words, themes, strict=False), 1):
+        name = word.casefold()
+        if negated := name.startswith("!") and not theme.knows(name):
+            name = name[1:]
+        if word != "?" and not theme.knows(name):
+            outcome = "excludes nothing" if negated else "fits nothing"
+            notes.add(line, f"a mask has '{name}', which is no code or aggregate of theme {number}, and {outcome}")
+        codes = frozenset(theme.codes) - theme.members(name) if negated else theme.members(name)
+        mask.append(None if word == "?" else codes)
+    return tuple(mask)
 
 
 def wrong_length(line: Line, length: int, themes: Sequence[Theme]) -> Fault:

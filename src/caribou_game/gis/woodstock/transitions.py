@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-from caribou_game.errors import InputError
+from caribou_game.errors import Fault, InputError
 from caribou_game.gis.codes import as_number
-from caribou_game.gis.woodstock.actions import Actions
+from caribou_game.gis.woodstock.actions import NO_DEATH, Actions
 from caribou_game.gis.woodstock.sections import WRITE_OUT, Line, Notes
 from caribou_game.gis.woodstock.themes import Mask, Stratum, Theme, read_mask
+
+_AGE_RANGE = re.compile(r"@AGE\s*\(\s*(\d+)\s*(?:(?:\.\.|,)\s*(\d+|_MAXAGE)\s*)?\)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -37,9 +40,19 @@ class Source:
     #: What follows the mask, such as ``@AGE(5..8)``.
     condition: str
     targets: list[Target] = field(default_factory=list)
+    #: What cannot be read in it. These are errors only if a stratum regrows by this source.
+    faults: list[Fault] = field(default_factory=list)
+
+    @property
+    def ages(self) -> tuple[float, float] | None:
+        """The first and last age that the source serves, as written, if its condition is a range of ages."""
+        if not (found := _AGE_RANGE.fullmatch(self.condition)):
+            return None
+        last = found[2] or found[1]
+        return float(found[1]), float(last) if last.isdigit() else math.inf
 
 
-def read_sources(lines: Sequence[Line], themes: Sequence[Theme], actions: Actions, notes: Notes) -> list[Source]:
+def read_sources(lines: Iterable[Line], themes: Sequence[Theme], actions: Actions, notes: Notes) -> list[Source]:
     """The sources of the clearcuts. Those of other actions are skipped, as the actions are."""
     sources: list[Source] = []
     clearcuts, source = None, None
@@ -47,7 +60,9 @@ def read_sources(lines: Sequence[Line], themes: Sequence[Theme], actions: Action
         words = line.words[1:] if line.keyword.startswith("*") else line.words
         if line.keyword == "*CASE" and words:
             clearcuts, source = [name for name in actions.members(words[0]) if name in actions.clearcuts], None
-            if not actions.members(words[0]):
+            if words[0].upper() == "_DEATH":
+                notes.add(line, NO_DEATH)
+            elif not actions.members(words[0]):
                 notes.add(line, f"{words[0]} is no action of the model, so its transitions are not read")
         elif clearcuts is None:
             notes.add(line, "this stands before the first *CASE, and is skipped")
@@ -57,11 +72,18 @@ def read_sources(lines: Sequence[Line], themes: Sequence[Theme], actions: Action
             source = Source(line, clearcuts, read_mask(line, words, themes, notes), " ".join(words[len(themes) :]))
             sources.append(source)
         elif source is not None and (line.keyword == "*TARGET" or (source.targets and words == line.words)):
-            source.targets.append(_target(line, words, themes))
+            try:
+                source.targets.append(_target(line, words, themes))
+            except InputError as error:
+                source.faults.extend(error.faults)
         else:
-            raise InputError(line.fault(f"{line.words[0]} is not supported here", WRITE_OUT))
-    if bare := [source for source in sources if not source.targets]:
-        raise InputError(source.line.fault("the source has no *TARGET", "Add one") for source in bare)
+            fault = line.fault(f"{line.words[0]} is not supported here", WRITE_OUT)
+            if source is None:
+                raise InputError(fault)
+            source.faults.append(fault)
+    for source in sources:
+        if not source.targets and not source.faults:
+            source.faults.append(source.line.fault("the source has no *TARGET", "Add one"))
     return sources
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,16 +15,17 @@ from caribou_game.gis.summary import Log
 from caribou_game.gis.woodstock.sections import Line, Notes
 from caribou_game.gis.woodstock.themes import Mask, Theme, read_mask, wrong_length
 
-#: Years in a period, unless the recipe says otherwise. The sections do not record it.
-PERIOD_YEARS = 10.0
-#: Ages that come to more years than this were probably in years already.
-OLDEST_CURVE = 500
 #: A value for each age in periods. The curve starts at the origin, is linear between points and flat after the last.
 Curve = dict[float, float]
 _FORMULA = re.compile(r"(\S+)\s+_(SUM|SUBTRACT|MULTIPLY|DIVIDE)\s*\(([^()]*)\)", re.IGNORECASE)
 _TOTAL = re.compile(r"y?(tot(al)?_?vol(ume)?|vol(ume)?(_?tot(al)?)?)")
 _SUPPORTED = "Only *Y curves are read, with their sums, differences and multiples"
+_STRAY_NUMBERS = "these numbers fit no component or _AGE heading above them"
 _IN_FULL = "Write the curves out in full, as numbers"
+
+
+class UnsupportedComponentError(InputError):
+    """A component is valid in Woodstock, but cannot be turned into a curve by age."""
 
 
 @dataclass
@@ -37,6 +38,10 @@ class Component:
     curve: Curve | None = None
     function: str = ""
     terms: tuple[str, ...] = ()
+    #: Whether the curve is a column of an ``_AGE`` table, as opposed to a row.
+    in_table: bool = field(default=False, compare=False)
+    #: What is wrong with it or with its mask. These are errors only if the harvest uses the component.
+    faults: list[Fault] = field(default_factory=list, compare=False)
 
     @property
     def readable(self) -> bool:
@@ -52,6 +57,8 @@ class Block:
     words: list[str]
     mask: Mask
     overrides: bool
+    #: Its place in the section, from 0.
+    position: int
     components: dict[str, Component] = field(default_factory=dict)
 
     @property
@@ -59,36 +66,45 @@ class Block:
         return [name for name, component in self.components.items() if component.curve is not None]
 
 
-def read_blocks(lines: Sequence[Line], themes: Sequence[Theme] | None, source: str, notes: Notes) -> list[Block]:
+def read_blocks(
+    lines: Iterable[Line], themes: Sequence[Theme] | None, source: str, notes: Notes, codes: Collection[str] = ()
+) -> list[Block]:
     """Parse a YIELDS section into blocks, in order of precedence.
 
     If two blocks define a component, the earlier wins unless the later is marked ``_OVERRIDE``. If ``themes`` is None,
-    every word of a mask is treated as a code.
+    every word of a mask is treated as a code, and a negated one stands for the others among ``codes``.
     """
-    bodies: list[tuple[Block, list[Line]]] = []
-    faults = []
-    for line in _joined(lines):
-        if line.keyword in ("*Y", "*YC", "*YT", "*YP", "*YE"):
-            bodies.append((_block(line, themes, notes), []))
-        elif line.keyword.startswith("*"):
-            faults.append(line.fault(f"{line.words[0]} is not supported", _IN_FULL))
+    bodies: list[tuple[Line, list[Line]]] = []
+    for line in _joined(list(lines)):
+        if line.keyword.startswith("*"):
+            bodies.append((line, []))
         elif bodies:
             bodies[-1][1].append(line)
         else:
             notes.add(line, "this stands before the first mask, and is skipped")
-    for block, body in bodies:
-        faults += _fill(block, body)
-    if faults:
-        raise InputError(faults)
-    blocks = [block for block, _ in reversed(bodies) if block.overrides]
-    blocks += [block for block, _ in bodies if not block.overrides]
+    written = []
+    for position, (heading, body) in enumerate(bodies):
+        block, faults = _block(heading, position, themes, codes, notes)
+        _fill(block, body)
+        for component in block.components.values():
+            component.faults += faults
+        if block.components:
+            written.append(block)
+        elif not heading.keyword.startswith("*Y"):
+            notes.add(heading, f"{heading.words[0]} is not supported, and is skipped")
+    width = max((len(block.mask) for block in written if block.curves), default=0)
+    for block in written:
+        if not block.curves:
+            block.mask += (None,) * (width - len(block.mask))
+    blocks = [block for block in reversed(written) if block.overrides]
+    blocks += [block for block in written if not block.overrides]
     if not any(block.curves for block in blocks):
         raise InputError(Fault(source, "it has no age-based curves (*Y)", f"{_SUPPORTED}; add some"))
     first: dict[tuple[Mask, str], tuple[Block, Component]] = {}
     for block in blocks:
         for name, component in block.components.items():
             winner, used = first.setdefault((block.mask, name), (block, component))
-            if used != component and not winner.overrides:
+            if used != component and not winner.overrides and name not in used.terms:
                 notes.add(component.line, "the same mask defines this component earlier, and that one is used")
     return blocks
 
@@ -133,36 +149,90 @@ def report_unused_components(blocks: Sequence[Block], volume: str | None, source
         log.assume(f"{source}: skipped {counted(len(skipped), 'component')} ({listing(skipped)}). {_SUPPORTED}.")
     for name in filter(_TOTAL.fullmatch, skipped if volume is None else ()):
         notes.add(skipped[name].line, f"{name} is not supported, so it is not the volume that is harvested")
-    needed, seen = [volume], set()
-    while needed:
-        seen.add(wanted := needed.pop())
-        for component in (component for name, component in defined if name == wanted):
-            for term in component.terms:
-                if term in known and term not in seen:
-                    needed.append(term)
-                elif term not in known and math.isnan(as_number(term)):
-                    notes.add(component.line, f"no mask defines '{term}', so it counts as 0 in {wanted}")
+    notes.skip(fault for _, component in defined for fault in component.faults)
+    needed = _with_terms({volume or ""}, blocks)
+    for name, component in defined:
+        for term in component.terms if name in needed else ():
+            if term not in known and math.isnan(as_number(term)):
+                notes.add(component.line, f"no mask defines '{term}', so it counts as 0 in {name}")
 
 
-def curve_of(name: str | None, blocks: Sequence[Block], within: tuple[str, ...] = ()) -> Curve:
+def _with_terms(names: set[str], blocks: Sequence[Block]) -> set[str]:
+    """Some components' names, with all the terms on which their formulas depend."""
+    terms = {
+        term for block in blocks for name in names & block.components.keys() for term in block.components[name].terms
+    }
+    return names if terms <= names else _with_terms(names | terms, blocks)
+
+
+def volume_curves(given: str | None, blocks: Sequence[Block]) -> list[Component]:
+    """The curves of which the volume is made. If neither ``given`` nor a name tells which that is, all the curves."""
+    totals = {name for block in blocks for name in block.components if _TOTAL.fullmatch(name)}
+    names = _with_terms({given.casefold()} if given else totals, blocks)
+    curves = [(name, part) for block in blocks for name, part in block.components.items() if part.curve]
+    return [part for name, part in curves if name in names] or [part for _, part in curves]
+
+
+@dataclass
+class Trace:
+    """What the evaluation of a component met on its way."""
+
+    #: The ``_AGE`` tables that it read.
+    tables: list[Component] = field(default_factory=list)
+    #: Each override that a formula above it did not take, with the name of the term.
+    ignored_overrides: list[tuple[Block, str]] = field(default_factory=list)
+
+    def note_overrides(self, notes: Notes, affected: Mapping[object, float]) -> None:
+        for block, name in self.ignored_overrides:
+            text = (
+                f"this override of {name} does not reach the formulas above it, which keep the earlier {name}, "
+                "as in FMT. If it should reach them, repeat them below it under _OVERRIDE"
+            )
+            notes.add(block.line, text, affected)
+
+
+def curve_of(name: str | None, blocks: Sequence[Block], trace: Trace | None = None) -> Curve:
     """Evaluate a component from the ``blocks`` that match one stratum. The curve is empty if they do not define it."""
-    name = name or only_curve(blocks) or ""
-    component = next((block.components[name] for block in blocks if name in block.components), None)
-    if component is None:
+    return _evaluate(name or only_curve(blocks) or "", blocks, (), trace or Trace())
+
+
+def _evaluate(name: str, blocks: Sequence[Block], within: tuple[tuple[Block, str], ...], trace: Trace) -> Curve:
+    """``within`` lists the formulas that are being evaluated, by block and name. The last has ``name`` as a term."""
+    defining = [block for block in blocks if name in block.components]
+    if not defining:
         return {}
+    # A formula that names itself means the next definition.
+    candidates = [block for block in defining if (block, name) not in within]
+    if not candidates:
+        raise _unsupported(name, defining[0].components[name])
+    block = candidates[0]
+    if within:
+        below = within[-1][0].position
+        reaching = [b for b in candidates if not (b.overrides and b.line.keyword == "*YC" and b.position > below)]
+        if reaching and reaching[0] is not block:
+            trace.ignored_overrides.append((block, name))
+            block = reaching[0]
+    component = block.components[name]
+    if component.faults:
+        raise InputError(dict.fromkeys(component.faults))
     if component.curve is not None:
+        if component.in_table:
+            trace.tables.append(component)
         return component.curve
-    plain = all(re.fullmatch(r"[+-]?[\w.]+", term) for term in component.terms)
-    if component.function and plain and name not in within:
+    if component.function and all(re.fullmatch(r"[+-]?[\w.]+", term) for term in component.terms):
         numbers = [as_number(term) for term in component.terms]
         terms = [
-            curve_of(term, blocks, (*within, name)) if math.isnan(number) else number
+            _evaluate(term, blocks, (*within, (block, name)), trace) if math.isnan(number) else number
             for term, number in zip(component.terms, numbers, strict=True)
         ]
         if (curve := _combined(component.function, terms)) is not None:
             return curve
+    raise _unsupported(name, component)
+
+
+def _unsupported(name: str, component: Component) -> UnsupportedComponentError:
     problem = f"component '{name}' is not an age-based curve or a sum of them"
-    raise InputError(component.line.fault(problem, f"{_SUPPORTED}; write it out as a *Y curve"))
+    return UnsupportedComponentError(component.line.fault(problem, f"{_SUPPORTED}; write it out as a *Y curve"))
 
 
 def values_at(curve: Curve, ages: Sequence[float] | np.ndarray) -> np.ndarray:
@@ -184,65 +254,115 @@ def _combined(function: str, terms: list[Curve | float]) -> Curve | None:
 
 
 def _joined(lines: Sequence[Line]) -> Iterator[Line]:
-    """The lines, with a formula that runs over several as one."""
-    rest = iter(lines)
-    for line in rest:
-        while line.text.count("(") > line.text.count(")"):
-            if (more := next(rest, None)) is None or more.keyword.startswith("*"):
-                raise InputError(line.fault("a bracket is never closed", "Close it"))
-            line = Line(line.source, line.number, f"{line.text} {more.text}")
-        yield line
+    """The lines, with a formula that runs over several as one. A line whose bracket is never closed stays alone."""
+    at = 0
+    while at < len(lines):
+        line, text, end = lines[at], lines[at].text, at + 1
+        while _is_open(text) and end < len(lines) and not lines[end].keyword.startswith("*"):
+            text += f" {lines[end].text}"
+            end += 1
+        yield line if _is_open(text) else Line(line.source, line.number, text)
+        at = at + 1 if _is_open(text) else end
 
 
-def _block(line: Line, themes: Sequence[Theme] | None, notes: Notes) -> Block:
-    words = [word for word in line.words[1:] if word.upper() != "_OVERRIDE"]
-    if odd := [word for word in words if word.startswith(("_", "#", "@", "["))]:
-        raise InputError(line.fault(f"{odd[0]} is not supported in a mask", "Give one code, aggregate or ? a theme"))
+def _is_open(text: str) -> bool:
+    return text.count("(") > text.count(")")
+
+
+def _block(
+    line: Line, position: int, themes: Sequence[Theme] | None, codes: Collection[str], notes: Notes
+) -> tuple[Block, list[Fault]]:
+    """Read a block's heading. What cannot be read of its mask matches every stratum, and is returned as a fault."""
+    given = [word for word in line.words[1:] if word.upper() != "_OVERRIDE"]
+    odd = [word for word in given if word.startswith(("_", "#", "@", "["))]
+    faults = [line.fault(f"{word} is not supported in a mask", "Give one code, aggregate or ? a theme") for word in odd]
+    words = ["?" if word in odd else word for word in given if not word.startswith("_")]
     if themes is None:
-        mask: Mask = tuple(None if word == "?" else frozenset([word.casefold()]) for word in words)
-    elif len(words) != len(themes):
-        raise InputError(wrong_length(line, len(words), themes))
-    else:
+        mask: Mask = tuple(_codes_without_themes(line, word.casefold(), codes, notes) for word in words)
+    elif len(words) == len(themes):
         mask = read_mask(line, words, themes, notes)
-    return Block(line, words, mask, overrides=len(words) < len(line.words) - 1)
+    else:
+        faults = faults or [wrong_length(line, len(words), themes)]
+        words, mask = ["?"] * len(themes), (None,) * len(themes)
+    return Block(line, words, mask, len(given) < len(line.words) - 1, position), faults
 
 
-def _fill(block: Block, lines: list[Line]) -> Iterator[Fault]:
-    """Add the components in a block's lines."""
-    columns: list[Curve] = []  # the curves of the _AGE table being read
-    running: Curve = {}  # the curve that a line of bare numbers continues
+def _codes_without_themes(line: Line, word: str, codes: Collection[str], notes: Notes) -> frozenset[str] | None:
+    if not word.startswith("!"):
+        return None if word == "?" else frozenset([word])
+    if word[1:] not in codes:
+        notes.add(line, f"'{word}' excludes no stand. If it negates an aggregate, put the .lan file beside this one")
+    return frozenset(codes) - {word[1:]}
 
-    def define(name: str, component: Component) -> Iterator[Fault]:
-        if block.components.setdefault(name.casefold(), component) is not component and component.curve is not None:
-            yield component.line.fault(f"{name} is defined twice under this mask", "Keep one of the two")
+
+def _fill(block: Block, lines: list[Line]) -> None:
+    """Add the components in a block's lines. A faulty line is recorded with the components that it belongs to."""
+    latest: list[Component] = []  # the columns of a table, or the row, that a line of numbers continues
+
+    def define(name: str, component: Component) -> Component:
+        first = block.components.setdefault(name.casefold(), component)
+        if first is not component and component.curve is not None:
+            first.faults.append(component.line.fault(f"{name} is defined twice under this mask", "Keep one of the two"))
+        return component
 
     for line in lines:
         first, *rest = line.words
-        lead, *values = map(as_number, line.words)
-        if (found := _FORMULA.fullmatch(line.text)) and (terms := found[3].casefold().replace(",", " ").split()):
-            yield from define(found[1], Component(line, None, found[2].upper(), tuple(terms)))
+        named = math.isnan(as_number(first))
+        if _is_open(line.text):
+            unclosed = line.fault("a bracket is never closed", "Close it")
+            define(first, Component(line, function="SUM", faults=[unclosed]))
+        elif (found := _FORMULA.fullmatch(line.text)) and (terms := found[3].casefold().replace(",", " ").split()):
+            define(found[1], Component(line, None, found[2].upper(), tuple(terms)))
         elif block.line.keyword != "*Y" or (rest and rest[0].startswith("_")):
-            for name in rest if first.startswith("_") else [first] * math.isnan(lead):
-                yield from define(name, Component(line))
+            for name in rest if first.startswith("_") else [first] * named:
+                define(name, Component(line))
         elif line.keyword == "_AGE":
-            columns = [{} for _ in rest]
-            for name, column in zip(rest, columns, strict=True):
-                yield from define(name, Component(line, column))
-        elif odd := [word for word, value in zip(rest, values, strict=True) if math.isnan(value)]:
-            yield line.fault(f"'{odd[0]}' is not a number, nor a constant of the model that stands for one", _IN_FULL)
-        elif math.isnan(lead):
-            columns = []
-            if len(values) < 2:
-                yield line.fault(f"{first} needs a first period and volumes", _IN_FULL)
-                continue
-            running = {values[0] - 1: 0.0} if values[0] > 1 else {}
-            running |= {values[0] + at: value for at, value in enumerate(values[1:])}
-            yield from define(first, Component(line, running))
-        elif columns and len(values) == len(columns):
-            if any(column.setdefault(lead, value) != value for column, value in zip(columns, values, strict=True)):
-                yield line.fault(f"age {lead:g} has a second row", "Keep one of the two")
-        elif running and not columns:
-            last = max(running)
-            running |= {last + at: value for at, value in enumerate([lead, *values], 1)}
+            latest = [define(name, Component(line, {}, in_table=True)) for name in rest]
+        elif first.startswith("_"):  # a table by something other than age
+            latest = [define(name, Component(line)) for name in rest]
+        elif named and not (first.startswith("#") and latest):
+            latest = [define(first, _row(line))]
+        elif latest:
+            _continue(latest, line)
         else:
-            yield line.fault("these numbers fit no component or _AGE heading above them", _IN_FULL)
+            raise InputError(line.fault(_STRAY_NUMBERS, _IN_FULL))
+
+
+def _not_numbers(line: Line, words: Sequence[str]) -> list[Fault]:
+    """A fault for the first of some words that is not a number, if there is one."""
+    odd = [word for word in words if math.isnan(as_number(word))][:1]
+    return [
+        line.fault(f"'{word}' is not a number, nor a constant of the model that stands for one", _IN_FULL)
+        for word in odd
+    ]
+
+
+def _row(line: Line) -> Component:
+    """Read a curve that is written as its name, its first period and its values."""
+    name, *words = line.words
+    if faults := _not_numbers(line, words):
+        return Component(line, {}, faults=faults)
+    if len(words) < 2:
+        return Component(line, {}, faults=[line.fault(f"{name} needs a first period and volumes", _IN_FULL)])
+    start, *values = map(as_number, words)
+    curve = {start - 1: 0.0} if start > 1 else {}
+    return Component(line, curve | {start + at: value for at, value in enumerate(values)})
+
+
+def _continue(components: list[Component], line: Line) -> None:
+    """Add a line of numbers to the columns of a table, or to the end of a row."""
+    for column, component in enumerate(components, 1):
+        if (curve := component.curve) is None or component.faults:
+            continue
+        if component.in_table and len(line.words) != len(components) + 1:
+            component.faults.append(line.fault(_STRAY_NUMBERS, _IN_FULL))
+            continue
+        words = [line.words[0], line.words[column]] if component.in_table else line.words
+        values = [as_number(word) for word in words]
+        if faults := _not_numbers(line, words):
+            component.faults += faults
+        elif not component.in_table:
+            last = max(curve)
+            curve |= {last + at: value for at, value in enumerate(values, 1)}
+        elif curve.setdefault(values[0], values[1]) != values[1]:
+            component.faults.append(line.fault(f"age {values[0]:g} has a second row", "Keep one of the two"))
