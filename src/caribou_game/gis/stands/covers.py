@@ -35,7 +35,7 @@ def match_covers(land: StandLayer, stands: gpd.GeoDataFrame, own: pd.DataFrame |
         log.warn(
             f"With no cover, {land.describe(blank)} count as '{NO_HABITAT}'.",
             Topic.HABITAT,
-            f"The import found no cover type for {in_hectares(stands.area[blank].sum())} of forest, and took it as no habitat.",
+            f"With no cover type, {in_hectares(stands.area[blank].sum())} of forest count as no habitat.",
         )
     covers = stands["cover"][forest & ~blank].unique()
     spelt = match_spelling(covers, ages.index)

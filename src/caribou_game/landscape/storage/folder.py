@@ -159,7 +159,7 @@ def _collecting(faults: list[Fault]) -> Iterator[None]:
 
 
 def _read_about(place: Path) -> dict[str, Any]:
-    """The landscape's name, whether it is synthetic, its geometry and assumptions, and which columns are the user's own."""
+    """The landscape's name, whether it is synthetic, its geometry, its assumptions and the user's own columns."""
     if not place.is_dir():
         return {"name": place.stem}
     about = _read_json(place / "landscape.json")
