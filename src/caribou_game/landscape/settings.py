@@ -7,6 +7,7 @@ import math
 import numbers
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Any
 
 from caribou_game.errors import Fault, InputError, listing, suggestion
@@ -23,6 +24,8 @@ FMU_SETTINGS = (
     "non_declining",
 )
 DEFAULT_LEVELS = tuple(round(0.05 * step, 2) for step in range(1, 19))
+#: Levels that are closer than this differ by floating-point error alone.
+_LEVEL_NOISE = 1e-14
 
 
 def _setting(
@@ -295,9 +298,22 @@ def check_share(name: str, value: Any) -> float:
     return float(value)
 
 
+def exact_level(level: float) -> float:
+    """A protection level without the noise of floating-point arithmetic, so that equal levels compare equal.
+
+    A level within noise of a short decimal or a simple fraction becomes that number: 0.1 + 0.2 becomes 0.3, and
+    1 - 2/3 becomes 1/3. No level moves by more than noise, as that could change which patches meet it.
+    """
+    level = float(level)
+    for simple in (round(level, 9), float(Fraction(level).limit_denominator(10_000))):
+        if abs(simple - level) < _LEVEL_NOISE:
+            return simple + 0.0  # the sum turns -0.0 into 0.0
+    return level
+
+
 def _plain(value: Any, kind: type) -> Any:
     if kind is tuple:
-        return tuple(sorted({round(float(level), 9) for level in value}))
+        return tuple(sorted({exact_level(level) for level in value}))
     return value if value is None else kind(value)
 
 

@@ -15,7 +15,7 @@ import pandas as pd
 
 from caribou_game.errors import Fault, InputError
 from caribou_game.files import StrPath, csv_bytes, write_files
-from caribou_game.results.gap import relative_gap
+from caribou_game.results.gap import ROUNDING, relative_gap
 from caribou_game.results.storage import read_json
 from caribou_game.results.writing import FORMAT_VERSION, check_own_folder, plain
 
@@ -33,8 +33,8 @@ class Response:
     level : float
         The share of its area, or under a habitat quota of its habitat, that it must protect.
     status : str
-        With a plan, ``optimal`` (within the gap asked for) or ``feasible``. Without one, ``infeasible`` (proved) or
-        ``unsolved``.
+        With a plan, ``optimal`` (within the gap asked for, and with no step cut short) or ``feasible``. Without one,
+        ``infeasible`` (proved) or ``unsolved``.
     reason : str
         Why there is no plan, if there is none.
     protected : tuple of str
@@ -53,7 +53,7 @@ class Response:
         The number of connected components beyond one of protected and one of open land, and a proved lower bound on
         that number.
     cut_short : bool
-        Whether a time limit or Ctrl-C ended the search.
+        Whether a time limit or Ctrl-C ended the search, or its tie-break.
     algorithm : str
         How it was solved: ``diagram``, ``search``, ``direct`` or ``paper``.
     hook : str or None
@@ -127,6 +127,16 @@ class Response:
         known["protected"] = tuple(values["protected"])
         known["cuts"] = np.array(values["cuts"], np.int64)
         return cls(**known)
+
+
+def is_unfinished(response: Response) -> bool:
+    """Whether a time limit or Ctrl-C left work undone on a response, so that solving it again may change it."""
+    return response.cut_short and not response.settled
+
+
+def has_proved_revenue(response: Response, gap: float) -> bool:
+    """Whether a response is proved to have the fewest pieces and a revenue within ``gap``, or to be impossible."""
+    return response.gap <= gap + ROUNDING and response.extra_pieces <= response.fewest_pieces
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -158,5 +158,6 @@ def road_warnings(landscape: Landscape, protected: np.ndarray) -> list[str]:
     """Which of a pattern's open pieces no road enters."""
     entry = landscape.patches["road_entry"].to_numpy()
     if entry.any() and (stranded := [piece for piece in landscape.graph.pieces(~protected) if not entry[piece].any()]):
-        return [f"No road enters this open land: {_places(landscape, stranded)}. The road_access setting forbids that."]
+        advice = "That breaks road_access." if landscape.settings.road_access else "To rule that out, set road_access."
+        return [f"No road enters this open land: {_places(landscape, stranded)}. {advice}"]
     return []

@@ -150,13 +150,19 @@ class Regulator:
             if withheld[fmu]:
                 warnings.append(
                     f"To keep losses equal, {fmu} leaves timber worth {amount(withheld[fmu])} standing on open land."
-                    " The no_withholding setting forbids that."
+                    " To rule that out, set no_withholding."
                 )
             if gaps[-1] > gap + ROUNDING and self.problem != 7:
                 at_most = amount(harvest.bound * MILLION)
-                warnings.append(f"With this pattern {fmu} may be able to earn up to {at_most}. {FEW_SITES_ADVICE}")
+                cause = "The search for its harvest was cut short." if clock.expired else FEW_SITES_ADVICE
+                warnings.append(f"With this pattern {fmu} may be able to earn up to {at_most}. {cause}")
         # Where withholding is forbidden, the plan is known to be feasible only if each harvest is proved the best.
-        settled = self.withhold or max(gaps) <= gap + ROUNDING
+        # Nor is a plan optimal if the clock ended the search for a harvest, unless its own gap covers the revenue.
+        cut_short = clock.expired and self.problem != 7
+        settled = (self.withhold and not cut_short) or max(gaps) <= gap + ROUNDING
+        if cut_short and self._effect.binds_harvest and self.problem in (1, 3):
+            settled = False
+            warnings.append("The search for the best harvests that the hook allows was cut short.")
         found = dataclasses.replace(found, incumbent=plan, bound=max(found.bound, plan.value))
         columns = {"withheld": list(withheld.values()), "gap": gaps}
         return Answer(self.problem, self.target, found, columns, None, settled, warnings)

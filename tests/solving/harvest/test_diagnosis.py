@@ -31,6 +31,12 @@ def test_an_empty_harvest_has_a_reason(settings, sites, reason):
     assert reason in why_little_harvest(prescriptions, np.arange(4) == 3, prescriptions.untouched)
 
 
+def test_land_that_is_all_protected_is_not_called_unharvestable():
+    prescriptions = Prescriptions(small_range({}))
+    reason = why_little_harvest(prescriptions, np.ones(4, dtype=bool), prescriptions.untouched)
+    assert reason.endswith("cuts nothing, as all of it is protected.")
+
+
 def test_a_harvest_held_down_for_another_reason_is_not_blamed_on_whole_sites():
     prescriptions = Prescriptions(small_range({"flow_tolerance": 1, "min_ending_age": 0}))
     assert why_little_harvest(prescriptions, np.zeros(4, dtype=bool), prescriptions.untouched) == ""

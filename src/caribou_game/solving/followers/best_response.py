@@ -44,7 +44,10 @@ def respond(follower: Follower, earlier: Response | None) -> Response:
 
     goal = Goal(follower.unit.habitat) if follower.kind == "habitat" else Goal()
     known = follower.result_of(earlier) if earlier is not None and earlier.has_plan else None
-    result = follower.solve(goal, known, follower.effort, _gap_to_seek(follower))
+    if known is not None and known.is_proved(follower.options.gap):  # only its tie-break is left to do
+        result = known
+    else:
+        result = follower.solve(goal, known, follower.effort, _gap_to_seek(follower))
     if result.infeasible:
         from caribou_game.solving.patterns.infeasibility import why_no_response
 
@@ -53,7 +56,8 @@ def respond(follower: Follower, earlier: Response | None) -> Response:
         return follower.unsolved("no plan was found in time")
     if follower.kind == "habitat":
         return _with_best_harvest(follower, result)
-    return follower.response_of(break_tie(follower, result))
+    result, tie_break_cut_short = break_tie(follower, result)
+    return follower.response_of(result, tie_break_cut_short)
 
 
 def _gap_to_seek(follower: Follower) -> float:
@@ -81,7 +85,7 @@ def _harvest_with_nothing_protected(follower: Follower) -> Response:
 
 
 def _with_best_harvest(follower: Follower, on_habitat: SearchResult) -> Response:
-    """Fix the pattern with most habitat, and maximise revenue on it. The status is that of the solve for habitat."""
+    """Fix the pattern with most habitat, and maximise revenue on it. The proof sought is that on habitat."""
     assert on_habitat.incumbent is not None
     plan = follower.valued_by_revenue(on_habitat.incumbent)
     harvest = follower.portfolio.best_harvest(follower.prescriptions, plan.protected, follower.soft_clock)
@@ -90,5 +94,7 @@ def _with_best_harvest(follower: Follower, on_habitat: SearchResult) -> Response
         on_revenue = follower.solve(Goal(pattern=plan.protected), known, SECOND_OBJECTIVE_EFFORT)
     else:
         on_revenue = follower.with_harvest(dataclasses.replace(on_habitat, incumbent=plan), harvest)
-    status = "optimal" if on_habitat.is_proved(follower.options.gap) else "feasible"
-    return dataclasses.replace(follower.response_of(on_revenue), habitat_bound=on_habitat.bound, status=status)
+    cut_short = follower.was_cut_short(on_habitat) or follower.was_cut_short(on_revenue)
+    status = "optimal" if on_habitat.is_proved(follower.options.gap) and not cut_short else "feasible"
+    response = follower.response_of(on_revenue, cut_short)
+    return dataclasses.replace(response, habitat_bound=on_habitat.bound, status=status)

@@ -107,8 +107,12 @@ class Follower:
         method = "decomposed" if response.algorithm == "search" else response.algorithm
         return SearchResult(plan, max(response.bound / MILLION, plan.value), response.fewest_pieces, method)
 
-    def response_of(self, result: SearchResult) -> Response:
-        """Convert ``result``, whose objective is revenue, to a response, and check it with the independent verifier."""
+    def response_of(self, result: SearchResult, step_cut_short: bool = False) -> Response:
+        """Convert ``result``, whose objective is revenue, to a response, and check it with the independent verifier.
+
+        ``step_cut_short`` says that a further step, such as the tie-break, was skipped or stopped early. The response
+        is then not optimal, however small its gap.
+        """
         unit, plan = self.unit, result.incumbent
         assert plan is not None
         is_proved = result.is_proved(self.options.gap)
@@ -116,7 +120,7 @@ class Follower:
         response = Response(
             fmu=self.fmu,
             level=self.level,
-            status="optimal" if is_proved else "feasible",
+            status="optimal" if is_proved and not step_cut_short else "feasible",
             protected=tuple(unit.patch_ids[j] for j in np.flatnonzero(plan.protected)),
             revenue=float(plan.value) * MILLION,
             bound=float(max(result.bound, plan.value)) * MILLION,
@@ -124,7 +128,7 @@ class Follower:
             protected_share=float(unit.area[plan.protected].sum() / unit.area.sum()),
             extra_pieces=plan.extra_pieces,
             fewest_pieces=int(result.fewest_pieces),
-            cut_short=self.soft_clock.expired or (not is_proved and self._was_hurried()),
+            cut_short=step_cut_short or self.soft_clock.expired or self.was_cut_short(result),
             algorithm="search" if result.method == "decomposed" else result.method,
             hook=self.problem.hook_digest,
             cuts=self.prescriptions.pack(choice),
@@ -144,9 +148,13 @@ class Follower:
         """The response when a plan was neither found nor ruled out."""
         return Response(fmu=self.fmu, level=self.level, status="unsolved", reason=reason, cut_short=True, hook="")
 
-    def _was_hurried(self) -> bool:
-        """Whether the user's time limit may have left this solve with less than the usual effort."""
-        if self.effort.stops_at_first_plan:
-            return True
-        seconds_allowed = self.soft_clock.deadline - self._started
-        return self.soft_clock.limited and time.time() - self._started > HURRIED_SHARE * seconds_allowed
+    def was_cut_short(self, result: SearchResult) -> bool:
+        """Whether ``result`` is unproved, and may have had less than the usual effort for lack of time."""
+        if result.is_proved(self.options.gap):
+            return False
+        return self.effort.stops_at_first_plan or self.was_hurried(self._started)
+
+    def was_hurried(self, since: float) -> bool:
+        """Whether a time limit or Ctrl-C may have stopped a stage of the solve that began at the time ``since``."""
+        seconds_allowed = self.soft_clock.deadline - since
+        return self.soft_clock.expired or time.time() - since > HURRIED_SHARE * seconds_allowed

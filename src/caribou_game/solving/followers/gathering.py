@@ -18,7 +18,7 @@ import numpy as np
 
 from caribou_game.errors import Infeasible
 from caribou_game.landscape.landscape import Landscape
-from caribou_game.results.grid import FollowerGrid, Response
+from caribou_game.results.grid import FollowerGrid, Response, is_unfinished
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.effort import FIRST_PLAN, UNLIMITED, USUAL, Effort
 from caribou_game.solving.backend.options import Options
@@ -62,8 +62,11 @@ class Followers:
         self._tokens = {fmu: uuid.uuid4().hex for fmu in self.units}
         self.known: dict[Question, Response] = {}
         self._stored = None if grid is None else StoredGrid(grid, self.units, self.fingerprints, options)
+        #: The stored responses that were cut short. Each is taken up again when it is first asked for.
+        self._to_resume: set[Question] = set()
         if self._stored is not None:
             self.known |= {(kind, r.fmu, r.level): r for kind, r in self._stored.reusable()}
+            self._to_resume = {q for q, r in self.known.items() if is_unfinished(r) and self._stored.may_solve(r.fmu)}
 
     def grid(self, levels: Sequence[float], clock: Clock, around: float = 0.5) -> FollowerGrid:
         """Every FMU's response to ``levels``. Those nearest ``around`` are solved first, in case time runs out."""
@@ -102,7 +105,7 @@ class Followers:
         """The responses to ``questions``. With ``here`` they are solved in this process, as part of a larger problem.
 
         Under a time limit there are three passes, so that every question has a plan before any gets a long proof, and
-        the levels nearest ``around`` come first.
+        the levels nearest ``around`` come first. Any time that is then left goes to those that were cut short.
         """
         new = [
             q for q in questions if q not in self.known or (self.known[q].status == "unsolved" and not clock.expired)
@@ -114,7 +117,10 @@ class Followers:
             if (cached := self.cache.get(self._cache_key(question))) is not None:
                 self.known[question] = cached
         in_this_process = here or (len(self.landscape.sites) < FEW_SITES and self.options.jobs is None)
-        unsolved = [question for question in new if question not in self.known]
+        resumed = [question for question in questions if question in self._to_resume]
+        self._to_resume -= set(resumed)
+        unsolved = [question for question in new if question not in self.known] + resumed
+        new += resumed
         try:
             self._solve(unsolved, len(new), clock, in_this_process, FIRST_PLAN if clock.limited else USUAL, around)
             if clock.limited:
@@ -123,22 +129,38 @@ class Followers:
                     unproved = [q for q in new if q[0] in kinds and not self.known[q].settled]
                     if not proof_clock.expired:
                         self._solve(unproved, len(new), proof_clock, in_this_process, effort, around)
+                unfinished = [question for question in new if is_unfinished(self.known[question])]
+                if not proof_clock.expired:
+                    self._solve(unfinished, len(new), proof_clock, in_this_process, USUAL, around, shares_time=False)
         finally:
             for token in self._tokens.values():
                 forget(token)
         return [self.known[question] for question in questions]
 
     def _solve(
-        self, questions: list[Question], total: int, clock: Clock, in_this_process: bool, effort: Effort, around: float
+        self,
+        questions: list[Question],
+        total: int,
+        clock: Clock,
+        in_this_process: bool,
+        effort: Effort,
+        around: float,
+        shares_time: bool = True,
     ) -> None:
-        """Solve ``questions`` and keep each response that improves on the known one. Progress counts to ``total``."""
+        """Solve ``questions`` and keep each response that improves on the known one. Progress counts to ``total``.
+
+        With ``shares_time`` each question has an equal share of the time left, and otherwise each may use all of it.
+        """
         if not questions:
             return
         options = self.options.replace(executor=None, hook=None, progress=None)
         jobs = 1 if in_this_process else self.workers.jobs
-        seconds = clock.left * jobs / len(questions) if clock.limited else math.inf
+        seconds = clock.left * jobs / len(questions) if clock.limited and shares_time else math.inf
+        batches = self._batches(questions, around if clock.limited else None)
+        if not shares_time:  # the levels of one task would share its time
+            batches = [(kind, fmu, (level,)) for kind, fmu, levels in batches for level in levels]
         tasks = []
-        for kind, fmu, levels in self._batches(questions, around if clock.limited else None):
+        for kind, fmu, levels in batches:
             best = {
                 level: self.known.get(("best", fmu, level)) for level in levels if kind in ("best", "most", "least")
             }
@@ -154,7 +176,7 @@ class Followers:
         for k, response in self.workers.run(tasks, clock, in_this_process, responses):
             question = (tasks[k].kind, response.fmu, response.level)
             done += 1
-            if _quality(response) >= _quality(self.known.get(question, response)):
+            if question not in self.known or _replaces(response, self.known[question]):
                 self.known[question] = response
                 self.cache.put(self._cache_key(question), response)
             self.options.tell(step, done, total)
@@ -200,6 +222,17 @@ class Followers:
         return digest(__version__, self.fingerprints[fmu], question, options, start)
 
 
+def _replaces(later: Response, earlier: Response) -> bool:
+    """Whether to keep the later of two responses to one question.
+
+    A finished response replaces one that was cut short, even if its tie-break has widened the gap a little.
+    """
+    finishes = is_unfinished(earlier) and later.has_plan and not later.cut_short
+    return (finishes and later.extra_pieces <= earlier.extra_pieces) or _quality(later) >= _quality(earlier)
+
+
 def _quality(response: Response) -> tuple[bool, bool, int, float]:
     """A key by which the better of two responses to one question is the greater."""
-    return response.settled, response.has_plan, -response.extra_pieces, -response.gap
+    seeks_habitat = not math.isnan(response.habitat_bound)
+    gap = abs(response.habitat_bound - response.habitat) if seeks_habitat else response.gap
+    return response.settled, response.has_plan, -response.extra_pieces, -gap

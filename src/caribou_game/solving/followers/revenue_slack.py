@@ -46,7 +46,9 @@ def extreme_response(follower: Follower, best_response: Response) -> Response:
     plan = follower.valued_by_revenue(habitat_result.incumbent)
     response = follower.response_of(dataclasses.replace(revenue_result, incumbent=plan, method=habitat_result.method))
     status = "optimal" if habitat_result.is_proved(gap) else "feasible"
-    return dataclasses.replace(response, habitat_bound=float(sign * habitat_result.bound), status=status)
+    cut_short = follower.soft_clock.expired or follower.was_cut_short(habitat_result)
+    habitat_bound = float(sign * habitat_result.bound)
+    return dataclasses.replace(response, habitat_bound=habitat_bound, status=status, cut_short=cut_short)
 
 
 def _solve_within_slack(follower: Follower, best: Plan, sign: int, known: SearchResult, effort: Effort) -> SearchResult:

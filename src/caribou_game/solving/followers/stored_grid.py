@@ -13,8 +13,7 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from caribou_game.errors import Fault, InputError, listing
 from caribou_game.landscape.landscape import Landscape
-from caribou_game.results.gap import ROUNDING
-from caribou_game.results.grid import FollowerGrid, Response
+from caribou_game.results.grid import FollowerGrid, Response, has_proved_revenue
 from caribou_game.solving.backend.options import Options
 from caribou_game.solving.followers.follower import Kind
 from caribou_game.solving.followers.problem import FollowerProblem
@@ -47,20 +46,23 @@ class StoredGrid:
         kinds: dict[Kind, Iterable[Response]] = {"best": self._fitting, "unprotected": self.grid.unprotected.values()}
         for kind, stored in kinds.items():
             for response in stored:
-                is_proved = (
-                    response.gap <= self.options.gap + ROUNDING and response.extra_pieces <= response.fewest_pieces
-                )
+                is_proved = has_proved_revenue(response, self.options.gap)
                 had_full_effort = self.grid.options["gap"] <= self.options.gap and not response.cut_short
                 if is_proved or had_full_effort:
                     status = response.status
                     if response.has_plan:
-                        status = "optimal" if is_proved else "feasible"
+                        tie_may_be_open = kind == "best" and response.cut_short
+                        status = "optimal" if is_proved and not tie_may_be_open else "feasible"
                     yield kind, dataclasses.replace(response, status=status)
+
+    def may_solve(self, fmu: str) -> bool:
+        """Whether this call can solve an FMU under the same hook as its stored responses."""
+        return fmu not in self._under_absent_hook
 
     def refuse_mixing(self, questions: Iterable[tuple[Kind, str, float]]) -> None:
         """Raise if one of ``questions`` would be solved without the hook that the FMU's stored responses keep."""
         for kind, fmu, level in questions:
-            if kind != "unprotected" and fmu in self._under_absent_hook:
+            if kind != "unprotected" and not self.may_solve(fmu):
                 problem = (
                     f"{fmu} was solved with a follower_hook, and this call needs a further response"
                     f" at the level {level:g}, which would be solved without it"

@@ -9,6 +9,7 @@ output is the same result with the plan so chosen.
 from __future__ import annotations
 
 import dataclasses
+import time
 
 from caribou_game.solving.followers.follower import REVENUE_ROUNDING, SECOND_OBJECTIVE_EFFORT, Follower
 from caribou_game.solving.followers.problem import Goal
@@ -19,18 +20,20 @@ from caribou_game.solving.patterns.portfolio import EXACT, TINY, fits
 TIE_SHARE = 0.02
 
 
-def break_tie(follower: Follower, result: SearchResult) -> SearchResult:
-    """The result with its incumbent replaced by the equally good plan that the leader likes best."""
+def break_tie(follower: Follower, result: SearchResult) -> tuple[SearchResult, bool]:
+    """The result with the equally good plan that the leader likes best, and whether that search was cut short."""
     gap = follower.options.gap
     plan = result.incumbent
     assert plan is not None
     # A solve that stopped at its first plan is continued by a later call, so it is too early to break the tie.
     will_be_resumed = follower.effort.stops_at_first_plan and not result.is_proved(gap)
     if will_be_resumed or follower.soft_clock.expired:
-        return result
+        return result, True
     goal = Goal(follower.unit.worth, _least_tied_revenue(plan.value, result, gap), plan.extra_pieces)
-    chosen = _maximise_worth(follower, goal, plan, result.method)
-    return dataclasses.replace(result, incumbent=follower.valued_by_revenue(chosen))
+    chosen, was_hurried = _maximise_worth(follower, goal, plan, result.method)
+    return dataclasses.replace(
+        result, incumbent=follower.valued_by_revenue(chosen)
+    ), was_hurried or follower.soft_clock.expired
 
 
 def _least_tied_revenue(revenue: float, result: SearchResult, gap: float) -> float:
@@ -42,8 +45,8 @@ def _least_tied_revenue(revenue: float, result: SearchResult, gap: float) -> flo
     return least
 
 
-def _maximise_worth(follower: Follower, goal: Goal, plan: Plan, method: str) -> Plan:
-    """Optimise the second objective from ``plan``, which ``method`` found.
+def _maximise_worth(follower: Follower, goal: Goal, plan: Plan, method: str) -> tuple[Plan, bool]:
+    """Optimise the second objective from ``plan``, which ``method`` found, and say if a stage may have lacked time.
 
     A full solve costs as much as the first one did, so the solver that found the plan usually just *polishes* it: it
     looks for a better plan with little effort and no proof. The method ``diagram`` works on a decision diagram,
@@ -60,12 +63,14 @@ def _maximise_worth(follower: Follower, goal: Goal, plan: Plan, method: str) -> 
 
     if may_polish and method == "diagram" and (problem := follower.problem.pattern_problem(goal)) is not None:
         solver = follower.portfolio.with_gap(second_gap).on_diagram(problem, follower.clock, follower.soft_clock)
-        return solver.polish(start)
+        return solver.polish(start), False
 
     needs_single_mip = method in ("direct", "paper") or follower.problem.needs_sites
     if may_polish and not is_tiny and not needs_single_mip:
         model = follower.problem.model("decomposed", goal)
-        return follower.portfolio.search(model, follower.clock, follower.soft_clock).polish(start)
+        return follower.portfolio.search(model, follower.clock, follower.soft_clock).polish(start), False
 
     known = SearchResult(start, fewest_pieces=plan.extra_pieces)
-    return follower.solve(goal, known, SECOND_OBJECTIVE_EFFORT, second_gap).incumbent or start
+    started = time.time()
+    found = follower.solve(goal, known, SECOND_OBJECTIVE_EFFORT, second_gap)
+    return found.incumbent or start, not found.is_proved(second_gap) and follower.was_hurried(started)

@@ -15,19 +15,16 @@ import dataclasses
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from caribou_game.errors import counted, listing
 from caribou_game.landscape.prescriptions import prescriptions_of
-from caribou_game.results.grid import Response
+from caribou_game.results.grid import Response, is_unfinished
 from caribou_game.results.plan_tables import habitat_ceiling
 from caribou_game.solving.answer import Answer
 from caribou_game.solving.backend.clock import Clock
-from caribou_game.solving.followers.best_response import Kind
 from caribou_game.solving.game.responses import Responses
 from caribou_game.solving.game.time_shares import TimeShares
 from caribou_game.solving.leader.choosing import Leader, pick_of
-from caribou_game.solving.leader.menu import Pick
+from caribou_game.solving.leader.menu import TIE, Pick
 from caribou_game.solving.patterns.plan import SearchResult
 
 
@@ -37,6 +34,8 @@ class Decision:
 
     leader: Leader
     result: SearchResult
+    #: Whether a time limit or Ctrl-C ended this choice of levels, or an earlier one around which they were refined.
+    cut_short: bool = False
 
     @property
     def has_plan(self) -> bool:
@@ -63,7 +62,9 @@ def describe(decision: Decision, responses: Responses, time: TimeShares) -> Answ
         proved = False
         warnings.append("The habitat_slack is measured from the most habitat found, which is not proved the most.")
 
-    pick, bound = _fairest(decision, time.for_leader(0.5))
+    # A sentence for each step that was left unfinished. With any, the answer is not called optimal.
+    unfinished = ["The leader's choice of levels was cut short."] if decision.cut_short else []
+    pick, bound = _fairest(decision, time.for_leader(0.5), unfinished)
     fewest_pieces = decision.result.fewest_pieces
     if missing := responses.missing(menu):
         # The leader saw only a part of its menu, so its bound is replaced by one that holds whatever is protected.
@@ -79,7 +80,7 @@ def describe(decision: Decision, responses: Responses, time: TimeShares) -> Answ
     best = [responses.best_at(response.fmu, response.level) for response in chosen]
     columns = {"level": [response.level for response in chosen], "gap": [response.gap for response in best]}
     if landscape.settings.revenue_slack is not None:
-        columns |= _habitat_ranges(responses, best, time.followers, warnings)
+        columns |= _habitat_ranges(responses, best, time.followers, unfinished)
     alternatives = _alternatives(leader, pick, time.for_leader(0.5), warnings)
     harvests = {r.fmu: prescriptions_of(landscape, r.fmu).unpack(r.cuts, r.splits) for r in chosen}
     return Answer(
@@ -88,8 +89,8 @@ def describe(decision: Decision, responses: Responses, time: TimeShares) -> Answ
         SearchResult(dataclasses.replace(pick, choices=harvests), bound, fewest_pieces, leader.options.method),
         columns,
         follower_gap=max(response.gap for response in responses.best),
-        inputs_settled=proved,
-        warnings=warnings,
+        inputs_settled=proved and not unfinished,
+        warnings=warnings + unfinished,
         choices=menu.choices_table(alternatives),
         menu=menu.table(),
         algorithms={response.fmu: response.algorithm for response in best if response.algorithm},
@@ -97,14 +98,18 @@ def describe(decision: Decision, responses: Responses, time: TimeShares) -> Answ
     )
 
 
-def _fairest(decision: Decision, clock: Clock) -> tuple[Pick, float]:
+def _fairest(decision: Decision, clock: Clock, unfinished: list[str]) -> tuple[Pick, float]:
     """The leader's final pick and its bound.
 
     With a slack, the value and the bound refer to 1 minus the largest loss. Without a slack, they refer to the leader's
-    objective, and the largest loss only breaks ties.
+    objective, and the largest loss only breaks ties. A sentence is added to ``unfinished`` if the search did not end.
     """
     optimum, bound = pick_of(decision.result), decision.result.bound
     pick, least_loss = decision.leader.fairest(optimum, decision.slack, clock)
+    tie_is_open = not decision.slack and least_loss < pick.largest_loss - TIE
+    if clock.expired or tie_is_open:
+        cause = "There was no time to finish" if clock.expired else "The effort limit ended"
+        unfinished.append(f"{cause} the search for the fairest of the leader's best choices.")
     if decision.slack:
         return dataclasses.replace(pick, value=1 - pick.largest_loss), 1 - least_loss
     return pick, pick.value if bound <= optimum.value else max(bound, pick.value)
@@ -130,15 +135,17 @@ def _alternatives(leader: Leader, pick: Pick, clock: Clock, warnings: list[str])
 
 
 def _habitat_ranges(
-    responses: Responses, best: list[Response], clock: Clock, warnings: list[str]
+    responses: Responses, best: list[Response], clock: Clock, unfinished: list[str]
 ) -> dict[str, list[float]]:
-    """Columns by FMU: the least and the most habitat that it might protect within the revenue slack, with bounds."""
+    """Columns by FMU: the least and the most habitat that it might protect within the revenue slack, with bounds.
+
+    A sentence is added to ``unfinished`` if a time limit or Ctrl-C ended any of these searches.
+    """
+    both = responses.extremes(("least", "most"), best, clock)
     columns = {}
-    kinds: dict[str, Kind] = {"worst": "least", "best": "most"}
-    for name, kind in kinds.items():
-        extremes = responses.extremes(kind, best, clock)
+    for name, extremes in (("worst", both[: len(best)]), ("best", both[len(best) :])):
         columns[f"{name}_habitat"] = [response.habitat for response in extremes]
         columns[f"{name}_habitat_bound"] = [response.habitat_bound for response in extremes]
-    if np.isnan([columns[f"{name}_habitat"] for name in kinds]).any():
-        warnings.append("There was no time to find every company's best and worst habitat.")
+    if any(is_unfinished(response) for response in both):
+        unfinished.append("There was no time to find every company's best and worst habitat.")
     return columns

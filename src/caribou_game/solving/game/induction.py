@@ -12,11 +12,13 @@ protect. The output is a verified :class:`Answer`.
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from caribou_game.errors import CaribouError, Infeasible, OutOfTime
+from caribou_game.landscape.settings import exact_level
 from caribou_game.solving.answer import Answer, verified
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.followers.gathering import Followers
@@ -27,6 +29,9 @@ from caribou_game.solving.game.time_shares import TimeShares
 from caribou_game.solving.leader.choosing import Leader
 from caribou_game.solving.leader.menu import Menu
 from caribou_game.solving.leader.rules import Rules, Screen
+
+#: The share of the time left that may go to finding the levels around which to refine.
+CENTRES_SHARE = 0.1
 
 
 class Game:
@@ -81,7 +86,9 @@ class Game:
         self.options.tell("Solving the leader")
         loss_tolerance = self.landscape.settings.loss_tolerance
         leader = Leader(Rules(menu, self.problem, self.target, loss_tolerance, self.assign, self.screen), self.options)
-        return Decision(leader, leader.best(time.for_leader()))
+        clock = time.for_leader()
+        result = leader.best(clock)
+        return Decision(leader, result, cut_short=clock.expired and not result.is_proved(0.0))
 
     def extend_menu(self, decision: Decision | None, time: TimeShares) -> Decision:
         """Solve further followers where they are needed or asked for, and let the leader choose again.
@@ -92,18 +99,21 @@ class Game:
         if time.limited and not _has_plan(decision) and not self.responses.is_complete():
             self._solve_grid(time.whole)
             decision = self.solve_leader(self.responses.menu(), time)
+        centres_cut_short = False
         for done in range(self.refinements):
-            levels = finer_levels(self.landscape, decision, self.target, done, time)
+            clock = time.for_leader(CENTRES_SHARE)
+            levels = finer_levels(self.landscape, decision, self.target, done, clock)
+            centres_cut_short |= clock.expired or (decision is not None and decision.cut_short)
             self.responses.add((pair for pair in levels if pair[0] not in self.assign), time.for_refinement(done))
             refined = self.solve_leader(self.responses.menu(), time)
             if _has_plan(refined) or not _has_plan(decision):  # running out of time must not cost the earlier plan
                 decision = refined
         if decision is None or not decision.has_plan:
             raise self._failure(decision, time.whole)
-        return decision
+        return dataclasses.replace(decision, cut_short=True) if centres_cut_short else decision
 
     def _solve_grid(self, clock: Clock) -> None:
-        levels = [round(self.target, 9)] if self.target_is_level else self.landscape.settings.levels
+        levels = [exact_level(self.target)] if self.target_is_level else self.landscape.settings.levels
         extra_levels = [*self.assign.items(), *self.also]
         if self.problem == 4 and self.assign:
             distinct_levels = {*self.assign.values(), *(levels if self.target_is_level else ())}

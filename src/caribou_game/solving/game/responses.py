@@ -11,7 +11,7 @@ import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 
 from caribou_game.errors import listing
-from caribou_game.results.grid import Response
+from caribou_game.results.grid import Response, has_proved_revenue, is_unfinished
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.followers.best_response import Kind
 from caribou_game.solving.followers.gathering import Followers
@@ -66,15 +66,15 @@ class Responses:
         self._best |= {(r.fmu, r.level): r for r in responses}
         planned = [response for response in responses if response.has_plan]
         if self.cautious:  # where there was no time for a worse response, the best one is the worst found
-            pairs = zip(planned, self.extremes("least", planned, clock), strict=True)
+            pairs = zip(planned, self.extremes(["least"], planned, clock), strict=True)
             planned = [
                 worst if worst.has_plan else dataclasses.replace(best, status="feasible") for best, worst in pairs
             ]
         self._offered |= {(r.fmu, r.level): r for r in planned}
 
-    def extremes(self, kind: Kind, responses: list[Response], clock: Clock) -> list[Response]:
-        """For each of ``responses``, the one with ``most`` or ``least`` habitat within its revenue slack."""
-        return self.followers.answer([(kind, response.fmu, response.level) for response in responses], clock)
+    def extremes(self, kinds: Sequence[Kind], responses: list[Response], clock: Clock) -> list[Response]:
+        """Kind by kind, the plans with ``most`` or ``least`` habitat within the revenue slack of ``responses``."""
+        return self.followers.answer([(kind, r.fmu, r.level) for kind in kinds for r in responses], clock)
 
     def _eligible(self, responses: Mapping[Level, Response]) -> list[Response]:
         return [response for (fmu, level), response in responses.items() if self.assign.get(fmu, level) == level]
@@ -134,10 +134,16 @@ class Responses:
                 f"{len(warnings)} levels cannot be met and are left off the menu: {listing(_named(left_off))}."
                 " The follower grid gives each reason."
             ]
-        if unproved := _named(r for r in self.best if r.status == "feasible"):
+        gap = self.followers.options.gap
+        if unproved := _named(r for r in self.best if r.status == "feasible" and not has_proved_revenue(r, gap)):
             warnings.append(
                 "These followers are not proved to be within the gap, or to have the fewest pieces: "
                 f"{listing(unproved)}."
+            )
+        if cut_short := _named(r for r in self.best if r.has_plan and is_unfinished(r)):
+            warnings.append(
+                "These followers were cut short, so a plan that earns as much may protect more habitat: "
+                f"{listing(cut_short)}. A longer time limit lets them finish."
             )
         if self.cautious and not all(response.settled for response in self.offered):
             warnings.append(

@@ -38,6 +38,8 @@ def why_little_harvest(prescriptions: Prescriptions, protected: np.ndarray, choi
     cuts_nothing = not totals[VOLUMES].any()
     if not cuts_nothing and (may_split or steps.volume[possible].max() <= SMALL_SITE * totals[VOLUMES].mean()):
         return ""
+    if protected.all():
+        return f"{fmu} cuts nothing, as all of it is protected."
     if not site_is_open.any():
         return f"{fmu} cuts nothing, as none of its open land is harvestable."
     if not possible.any():

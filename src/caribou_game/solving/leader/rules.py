@@ -21,7 +21,7 @@ import numpy as np
 from caribou_game.errors import Fault, InputError, listing, suggestion
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.range_rules import RangeRule, range_rules_of
-from caribou_game.landscape.settings import FMU_SETTINGS, number_fault
+from caribou_game.landscape.settings import FMU_SETTINGS, exact_level, number_fault
 from caribou_game.results.grid import Response
 from caribou_game.results.result import GAMES
 from caribou_game.solving.leader.menu import TIE, Menu, Pick
@@ -65,7 +65,7 @@ def check_assign(landscape: Landscape, problem: int, assign: Mapping[str, float]
     ]
     if any(faults):
         raise InputError(fault for fault in faults if fault)
-    return {fmu: round(float(given[fmu]), 9) for fmu in landscape.fmus if fmu in given}
+    return {fmu: exact_level(given[fmu]) for fmu in landscape.fmus if fmu in given}
 
 
 @dataclass(frozen=True, eq=False)

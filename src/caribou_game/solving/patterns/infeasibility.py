@@ -29,6 +29,7 @@ from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options
 from caribou_game.solving.backend.session import Outcome, Session
 from caribou_game.solving.patterns.plan import Plan, SearchResult
+from caribou_game.solving.patterns.problem import FEASIBILITY_TOLERANCE
 
 #: The branch-and-bound nodes that each search for an attainable share may take.
 SHARE_NODES = 20_000
@@ -116,18 +117,21 @@ def why_no_response(unit: Landscape, level: float, options: Options) -> str:
     """Why a company has no response to a level."""
     if unit.settings.quota == "habitat":
         protectable = unit.habitat[~unit.fixed(anchors=True)[1]].sum()
-        if protectable < level * unit.habitat.sum():
+        if protectable < (level - FEASIBILITY_TOLERANCE) * unit.habitat.sum():
             share = protectable / unit.habitat.sum()
             return f"road entries and locks leave at most {share:.4f} of the habitat to protect"
     elif reason := why_no_share(unit, level, options, anchors=True):
         return reason
     rules = {
         "keeps up its min_supply": unit.settings.min_supply > 0,
-        "leaves every open piece a road entry": unit.settings.road_access,
+        "leaves every open piece a road entry": unit.settings.road_access and unit.patches["road_entry"].any(),
         "meets the hook's rows": options.follower_hook is not None,
     }
-    broken = " and ".join(rule for rule, active in rules.items() if active)
-    return f"no pattern of that share {broken or 'has a harvest that keeps the rules'}"
+    if broken := " and ".join(rule for rule, active in rules.items() if active):
+        return f"no pattern of that share {broken}"
+    # Without those rules every pattern may go unharvested, so the share itself is the cause, if only by a hair.
+    low, high = unit.settings.band(level)
+    return f"whole patches cannot make a share from {low:.12g} to {high:.12g}; widen the tolerance"
 
 
 def blame_rules(

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 import time
 from collections.abc import Callable
 from typing import Any
 
-from caribou_game.errors import Infeasible, OutOfTime
+import numpy as np
+
+from caribou_game.errors import Infeasible, OutOfTime, listing
 from caribou_game.landscape.landscape import Landscape
-from caribou_game.results.condition.wording import percent
+from caribou_game.landscape.settings import exact_level
+from caribou_game.results.condition.wording import percent, stays_from
 from caribou_game.results.result import GAMES
 from caribou_game.solving.answer import Answer
 from caribou_game.solving.backend.clock import Clock
@@ -38,15 +42,24 @@ def solve_above_threshold(
     if answer is not None:
         return answer
 
-    lowest = percent((rule.least + rule.allowance - attempts.first_excess).min())
+    shares = attempts.first_shares
+    lowest = f"{percent(shares.min())} in year {attempts.years[shares.argmin()]:g}"
+    assign = solver.assign if solver.problem in GAMES else {}
+    if len(assign) == len(landscape.fmus) and not rule.allows(attempts.first_excess):
+        raise Infeasible(
+            f"The assigned levels break min_undisturbed: the range falls to {lowest}. {attempts.later_start()}"
+            " Assign other levels, or lower min_undisturbed."
+        )
     kind = "choice of the levels on offer" if solver.problem in GAMES else "plan"
+    if assign:
+        kind += f" with {listing(f'{fmu} at {level:g}' for fmu, level in assign.items())}"
     verdict = (
         f"no {kind} keeps {rule}" if proved else f"the search found no plan that keeps {rule}, though one may exist"
     )
     reason = f"At the target {target:g} {verdict}. The best plan without that rule falls to {lowest}."
     raised = target
     while may_raise and attempts.rises and raised < 1 and not clock.expired:
-        raised = min(round(raised + max(STEP, round(attempts.step(raised), 2)), 9), 1.0)
+        raised = min(exact_level(raised + max(STEP, round(attempts.step(raised), 2))), 1.0)
         solver.options.tell(f"Trying the target {raised:g} to keep {rule}")
         if (answer := attempts.at_higher_target(raised)) is not None:
             warning = (
@@ -57,7 +70,7 @@ def solve_above_threshold(
             return dataclasses.replace(answer, inputs_settled=False, warnings=[warning, *answer.warnings], asked=asked)
     if clock.expired and not proved:
         raise clock.failure()
-    remedy = "Lower min_undisturbed or make undisturbed_from later"
+    remedy = f"{attempts.later_start()} Otherwise lower min_undisturbed"
     if attempts.rises:
         remedy += "; no higher target that was tried gave a plan" if raised > target else ", or protect more"
     raise (Infeasible if proved else OutOfTime)(f"{reason} {remedy}.")
@@ -72,6 +85,33 @@ class _Attempts:
         self.rule, self.make, self.clock = rule, make, clock
         #: By period, what the best plan without the rule adds.
         self.first_excess = rule.allowance
+        #: The years in which the rule holds.
+        self.years = rule.landscape.years[rule.ruled]
+
+    @property
+    def first_shares(self) -> np.ndarray:
+        """In each of those years, the share of the range that the best plan without the rule leaves undisturbed."""
+        return self.rule.least + self.rule.allowance - self.first_excess
+
+    def later_start(self) -> str:
+        """A sentence on the earliest ``undisturbed_from`` that is known to give a plan at the target asked for."""
+        year = stays_from(self.years, self.first_shares, self.rule.least)
+        is_first = False
+        for earlier in self.years[self.years < (math.inf if year is None else year)][::-1]:
+            works = self._works_from(float(earlier))
+            if not works:
+                is_first = works is not None
+                break
+            year = earlier
+        if year is None:
+            return f"No later undisturbed_from {'works' if is_first else 'is known to work'}."
+        if is_first:
+            return f"The first year from which it can be kept is {year:g}: set undisturbed_from to {year:g}."
+        return f"It can be kept from year {year:g}, and perhaps sooner: set undisturbed_from to {year:g}."
+
+    def _works_from(self, year: float) -> bool | None:
+        """Whether some plan keeps the rule from ``year`` on, or None if that is not known."""
+        return None
 
     def step(self, target: float) -> float:
         """How much more to protect, if disturbance goes with the open area."""
@@ -96,11 +136,22 @@ class _Levels(_Attempts):
         game.solve_followers(time)
         decision = game.extend_menu(game.solve_leader(game.responses.menu(), time), time)
         self._note(describe(decision, game.responses, time))
+        self.leader = decision.leader
+        self.menu_is_complete = not game.responses.missing(decision.leader.menu)
         self.screen, self.same_menu = Screen(self.rule, self.clock), game.problem != 4
         try:
             return self.make(game.target, screen=self.screen).solve(self.clock), False
         except (Infeasible, OutOfTime) as error:
             return None, isinstance(error, Infeasible)
+
+    def _works_from(self, year: float) -> bool | None:
+        from caribou_game.solving.threshold.levels import Screen
+
+        rule = Rule(self.rule.landscape.with_settings(undisturbed_from=year))
+        found = self.leader.under(screen=Screen(rule, self.clock)).any(self.clock)
+        if found.incumbent is not None:
+            return True
+        return False if found.infeasible and self.menu_is_complete else None
 
     def step(self, target: float) -> float:
         return 0.0 if self.same_menu else super().step(target)
