@@ -86,7 +86,8 @@ def test_every_position_shows_the_figures_and_pieces_that_assign_gives(browser, 
         for levels, table in positions(page, solved()):
             result = cg.solve(land(), 2, float(table["share"][:-1]) / 100, assign=levels, grid=grid(), jobs=1)
             assert set(result.patches["patch"][table["green"]]) == set(result.protected)
-            assert table["share"] == f"{result.protected_share:.1%}" and table["habitat"] == amount(result.habitat)
+            assert table["share"] == f"{result.protected_share:.1%}"
+            assert table["habitat"] == f"{result.habitat / land().habitat.sum():.1%}"
             assert table["revenue"] == f"{amount(result.revenue / 1e6)} million"
             assert table["revenues"] == [f"{amount(revenue / 1e6)} million" for revenue in result.fmus["revenue"]]
             assert table["losses"] == [f"{loss:.1%}" for loss in result.fmus["loss"]]
@@ -191,5 +192,26 @@ def test_with_scripts_off_the_choices_are_listed_and_no_dead_control_shows(brows
     with opened(browser, report, java_script_enabled=False) as page:
         assert page.locator("#levels :is(input, button, select):visible").count() == 0
         rows = page.locator(".levels tbody tr").all_inner_texts()
-        assert [row.split()[0] for row in rows] == [amount(habitat) for habitat in solved().choices["habitat"]]
+        shares = solved().choices["habitat"] / land().habitat.sum()
+        assert [row.split()[0] for row in rows] == [f"{share:.1%}" for share in shares]
         assert page.locator(".choices svg").is_visible() and "the solved plan" in rows[0]
+
+
+def test_each_slider_gives_the_shares_that_meet_its_level(browser, report):
+    with opened(browser, report) as page:
+        page.get_by_role("slider").first.fill("2")
+        low, high = (round(100 * (0.5 + sign * solved().settings.tolerance)) for sign in (-1, 1))
+        assert f"protected ({low}% to {high}% allowed)" in page.locator(".slider").first.inner_text()
+
+
+@pytest.mark.parametrize(("count", "folded"), [(9, False), (40, True)])
+def test_no_choice_is_cut_off_and_each_fmu_has_a_column(count, folded, browser, tmp_path):
+    choices = solved().choices.iloc[[0] * count].reset_index(drop=True)
+    with opened(browser, cg.write_report(dataclasses.replace(solved(), choices=choices), tmp_path)) as page:
+        assert page.locator(".levels").is_visible() != folded
+        page.evaluate("dispatchEvent(new Event('beforeprint'))")
+        assert page.locator(".levels tbody tr:visible").count() == count
+        assert page.locator(".scroll:has(.levels)").evaluate("box => box.scrollHeight <= box.clientHeight")
+        for k, fmu in enumerate(solved().fmus["fmu"], start=5):
+            heading, level, *_ = page.locator(f".levels tr > :nth-child({k})").all_inner_texts()
+            assert (heading, level) == (fmu, f"{choices[f'level_{fmu}'][0]:.0%}")

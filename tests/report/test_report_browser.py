@@ -1,6 +1,6 @@
 import pytest
 from browsing import launched, needs_chromium, opened
-from report_cases import DOLLARS, MARKUP, plan, study
+from report_cases import DOLLARS, MARKUP, awkward_landscape, plan, study
 
 import caribou_game as cg
 from caribou_game.views.palette import GREEN
@@ -14,7 +14,14 @@ def report(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def browser(report):  # the study is solved before Playwright starts its event loop
+def sweep_report(tmp_path_factory):
+    vary = {"target": [0.35, 0.65], "price": [0.9], "loss_tolerance": [0.1], "min_harvest_age": [60]}
+    sweep = cg.sweep(awkward_landscape().with_settings(levels=[0.35, 0.65]), 2, vary, jobs=1)
+    return cg.write_report(sweep, tmp_path_factory.mktemp("sweep"))
+
+
+@pytest.fixture(scope="module")
+def browser(report, sweep_report):  # the plans are solved before Playwright starts its event loop
     yield from launched()
 
 
@@ -54,6 +61,8 @@ def test_hover_gives_a_patch_s_figures_in_the_chosen_plan(page):
 
 
 def test_the_command_is_copied_as_one_line(page):
+    assert page.locator("pre:visible").count() == 0
+    page.locator("#repeat summary").first.click()
     page.locator("#command").click()
     assert page.evaluate("getSelection().toString()").strip() == page.locator("#command").text_content()
 
@@ -91,3 +100,10 @@ def test_a_comparison_has_a_negotiating_table_for_each_game(page):
         assert table.locator("h3").first.inner_text() == game.title
         assert table.locator("[data-figure=share]").inner_text() == f"{game.protected_share:.1%}"
         assert table.locator(".verdict").inner_text().startswith("Keeps")
+
+
+def test_on_a_phone_every_figure_of_a_sweep_and_a_comparison_is_on_the_screen(browser, report, sweep_report):
+    for path, cells in ((sweep_report, "#scenarios td"), (report, ".problems td")):
+        with opened(browser, path, viewport={"width": 340, "height": 640}) as page:
+            edges = page.locator(cells).evaluate_all("all => all.map(cell => cell.getBoundingClientRect().right)")
+            assert len(edges) > 12 and max(edges) <= 340

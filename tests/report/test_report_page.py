@@ -81,9 +81,11 @@ def test_negotiation_features_show_only_when_asked_for(tmp_path):
 def test_the_range_of_responses_is_summed_unless_a_part_is_unknown(tmp_path):
     ends = {"worst_habitat_bound": 1.0, "worst_habitat": 2.0, "habitat": 3.0, "best_habitat": 4.0}
     fmus = plan().fmus.assign(**ends, best_habitat_bound=[4.5, math.nan])
-    text = report_text(plan(fmus=fmus, settings=cg.Settings(revenue_slack=0.01)), tmp_path, "negotiation")
-    assert f"Never below Worst Planned Best Never above {MARKUP} 1.00 2.00 3.00 4.00 4.50" in text
-    assert "Whole range 2.00 4.00 6.00 8.00 unknown" in text
+    patches = plan().patches.assign(habitat=10 / 12)
+    result = plan(fmus=fmus, patches=patches, settings=cg.Settings(revenue_slack=0.01))
+    text = report_text(result, tmp_path, "negotiation")
+    assert f"Never below Worst Planned Best Never above {MARKUP} 10.0% 20.0% 30.0% 40.0% 45.0%" in text
+    assert "Whole range 20.0% 40.0% 60.0% 80.0% unknown" in text
 
 
 def test_transfers_and_compensation(tmp_path):

@@ -142,3 +142,15 @@ def test_a_sweep_sets_its_scenarios_side_by_side_and_maps_what_all_protect(tmp_p
     assert "price=0.9" in command_in(tmp_path / "a" / "scenario-2")
     run("report", "a")
     assert (tmp_path / "a" / "report.html").read_text("utf-8") == page
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"tolerance": 0.05}, "miss its level by the tolerance of 5 percentage points: 65% to 75% meets a level of 70%"),
+        ({"tolerance": 0.01, "at_least": True}, "exceed its level by the tolerance of 1 percentage point: 70% to 71%"),
+        ({"quota": "habitat"}, "the least share of its FMU's habitat"),
+    ],
+)
+def test_the_sliders_explain_the_tolerance(settings, words, tmp_path):
+    assert words in report_text(plan(settings=plan().settings.replace(**settings)), tmp_path, "levels")

@@ -8,6 +8,7 @@ import jinja2
 
 from caribou_game.errors import Fault, InputError
 from caribou_game.files import StrPath, write_files
+from caribou_game.report import habitat
 from caribou_game.report.sections import (
     condition,
     evaluation,
@@ -119,5 +120,7 @@ def _environment() -> jinja2.Environment:
     formats = ("percent", "stated", "amount", "whole", "money", "counted", "problem_name")
     environment.filters |= {name: getattr(wording, name) for name in formats}
     environment.filters |= {"range_loss": range_loss, "lowest_undisturbed": lowest, "caution": caution}
+    environment.filters["habitat_share"] = habitat.habitat_share
+    environment.globals["HABITAT"] = habitat.HEADING
     environment.globals |= {"palette": palette, "NAMES": wording.NAMES, "TITLES": TITLES, "GAMES": GAMES}
     return environment

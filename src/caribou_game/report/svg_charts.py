@@ -8,8 +8,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from caribou_game.report import habitat
 from caribou_game.views import palette
-from caribou_game.views.series import HABITAT, Series, TradeOff, label_places, who_picks
+from caribou_game.views.series import Series, TradeOff, label_places, who_picks
 from caribou_game.views.wording import NAMES, is_legible, problem_name
 
 #: Room for the axes' text: left, right, top and bottom.
@@ -126,14 +127,15 @@ def _scatter(title: str, labels: tuple[str, str], points: np.ndarray, least: flo
     return _chart(title, labels, low - margin, high + margin, size)
 
 
-def choices_chart(choices: pd.DataFrame, plan: complex) -> Chart:
+def choices_chart(choices: pd.DataFrame, plan: complex, percent_per_score: float) -> Chart:
     """A chart of habitat against the largest loss, with a line through the leader's choices.
 
     ``plan`` marks the solved plan. Its real part is the largest loss, and its imaginary part is the habitat.
+    ``percent_per_score`` turns a habitat score into a percentage of the range's.
     """
     points = np.r_[choices["largest_loss"] + 1j * choices["habitat"], plan]
-    points = 100 * points.real + 1j * points.imag
-    labels = ("Largest loss of any company (%)", HABITAT)
+    points = 100 * points.real + 1j * percent_per_score * points.imag
+    labels = ("Largest loss of any company (%)", habitat.AXIS)
     chart = _scatter("Habitat against the largest loss", labels, points, 0.5 if len(choices) < 2 else 0.1, (420, 270))
     *pixels, planned = map(chart.place, points)
     chart.lines.append((palette.BLUE, pixels))
@@ -141,20 +143,23 @@ def choices_chart(choices: pd.DataFrame, plan: complex) -> Chart:
     return chart
 
 
-def trade_off_chart(trade_off: TradeOff) -> Chart:
+def trade_off_chart(trade_off: TradeOff, percent_per_score: float) -> Chart:
     """A chart of habitat against revenue, with the frontier and a numbered point for each problem's plan."""
-    points = np.r_[list(trade_off.plans.values()), trade_off.frontier]
-    chart = _scatter("Habitat against revenue", (trade_off.x_label, trade_off.y_label), points, 0.01, (420, 320))
-    chart.legend = list(dict.fromkeys(map(who_picks, trade_off.plans)))
-    if len(trade_off.frontier):
-        chart.lines.append((palette.GREY, [chart.place(point) for point in trade_off.frontier]))
-    marks = [(who_picks(k)[0], point, str(k), f"{problem_name(k)}: {NAMES[k]}") for k, point in trade_off.plans.items()]
+    plans = {k: complex(point.real, percent_per_score * point.imag) for k, point in trade_off.plans.items()}
+    frontier = trade_off.frontier.real + 1j * percent_per_score * trade_off.frontier.imag
+    points = np.r_[list(plans.values()), frontier]
+    chart = _scatter("Habitat against revenue", (trade_off.x_label, habitat.AXIS), points, 0.01, (420, 320))
+    chart.legend = list(dict.fromkeys(map(who_picks, plans)))
+    if len(frontier):
+        chart.lines.append((palette.GREY, [chart.place(point) for point in frontier]))
+    marks = [(who_picks(k)[0], point, str(k), f"{problem_name(k)}: {NAMES[k]}") for k, point in plans.items()]
     return _numbered(chart, marks)
 
 
 def scenario_chart(plans: dict[int, complex], x_label: str) -> Chart:
-    """A chart of a sweep's plans. ``plans`` maps each scenario's number to the point revenue + i habitat."""
-    chart = _scatter("Habitat against revenue", (x_label, HABITAT), np.array([*plans.values()]), 0.01, (420, 320))
+    """A chart of a sweep's plans. ``plans`` maps a scenario's number to revenue + i (percentage of habitat)."""
+    points = np.array([*plans.values()])
+    chart = _scatter("Habitat against revenue", (x_label, habitat.AXIS), points, 0.01, (420, 320))
     chart.legend = [(palette.BLUE, "A scenario's plan. The axes do not start at zero")]
     return _numbered(chart, [(palette.BLUE, point, str(k), f"Scenario {k}") for k, point in plans.items()])
 

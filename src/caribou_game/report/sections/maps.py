@@ -6,9 +6,9 @@ import functools
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from caribou_game.report import svg_charts
+from caribou_game.report.habitat import percent_per_score
 from caribou_game.report.subject import Subject
 from caribou_game.report.svg_maps import View, frequency_view, importance_view
 from caribou_game.results.result import Result
@@ -44,7 +44,7 @@ def contents(subject: Subject) -> dict[str, Any] | None:
         "views": views,
         "shown": views[0] if subject.sweep else next(view for view in views if view.result is subject.main_plan),
         "timelines": functools.partial(_timelines, with_condition=len(subject.results) > 1),
-        "hover": _hover(subject.main_plan.patches, views),
+        "hover": _hover(subject.main_plan, views),
     }
 
 
@@ -73,8 +73,10 @@ def _timelines(result: Result, with_condition: bool) -> list[svg_charts.Chart]:
     return drawn
 
 
-def _hover(patches: pd.DataFrame, views: list[View]) -> dict[str, Any]:
+def _hover(result: Result, views: list[View]) -> dict[str, Any]:
     """The data with which the page's script switches views and describes the patch under the pointer."""
+    patches = result.patches
+    habitat_shares = patches["habitat"] * percent_per_score(result)
     roles = {"road_entry": "road entry", "anchor": "anchor"}
     return {
         "ids": patches["patch"].tolist(),
@@ -82,7 +84,7 @@ def _hover(patches: pd.DataFrame, views: list[View]) -> dict[str, Any]:
             ("FMU", patches["fmu"].tolist()),
             ("Role", [", ".join(np.compress(row, list(roles.values()))) for row in patches[list(roles)].to_numpy()]),
             ("Area", [f"{whole(area)} ha" for area in patches["area_ha"]]),
-            ("Habitat", [amount(habitat) for habitat in patches["habitat"]]),
+            ("Habitat", [f"{amount(share)}% of the range's" for share in habitat_shares]),
         ],
         "views": [
             {

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from caribou_game.landscape.range_rules import range_rules
+from caribou_game.landscape.settings import Settings
+from caribou_game.report.habitat import percent_per_score
 from caribou_game.report.subject import Subject
 from caribou_game.report.svg_charts import choices_chart
 from caribou_game.results.result import Result
@@ -20,6 +22,10 @@ from caribou_game.views.shells import spellings
 from caribou_game.views.wording import percent, stated
 
 ANCHOR, LINK = "levels", "Try other levels"
+#: A longer list of choices is folded away under its heading.
+MOST_CHOICES_SHOWN = 15
+#: The level with which the tolerance is explained.
+_EXAMPLE_LEVEL = 0.7
 
 
 def contents(subject: Subject) -> dict[str, Any] | None:
@@ -44,6 +50,7 @@ def _land(subject: Subject) -> dict[str, Any]:
     return {
         "area": patches["area_ha"].tolist(),
         "habitat": patches["habitat"].tolist(),
+        "percentPerScore": percent_per_score(subject.main_plan),
         "entry": patches["road_entry"].astype(int).tolist(),
         "classes": ["".join(map(str, plan.classes)) for plan in plans],
         "colours": plans[0].colours,
@@ -63,7 +70,7 @@ def _table(subject: Subject, game: Result) -> dict[str, Any]:
 
     levels = game.choices[[f"level_{fmu}" for fmu in fmus]].to_numpy()
     start, choices = position(game.fmus["level"]), [position(row) for row in levels]
-    chart = choices_chart(game.choices, complex(game.fmus["loss"].max(), game.habitat))
+    chart = choices_chart(game.choices, complex(game.fmus["loss"].max(), game.habitat), percent_per_score(game))
     data = {
         "fmus": [_fmu(subject, game, fmu, menu) for fmu, menu in zip(game.fmus.to_dict("records"), menus, strict=True)],
         "start": start,
@@ -76,8 +83,41 @@ def _table(subject: Subject, game: Result) -> dict[str, Any]:
         row | {"levels": [stated(level) for level in own], "planned": place == start}
         for row, own, place in zip(game.choices.to_dict("records"), levels, choices, strict=True)
     ]
-    legend = common_legend(_both_ways(game.patches))
-    return {"game": game, "data": data, "chart": chart, "choices": rows, "legend": legend, "fairer": fairer(game)}
+    return {
+        "game": game,
+        "data": data,
+        "chart": chart,
+        "choices": rows,
+        "folded": len(rows) > MOST_CHOICES_SHOWN,
+        "decimals": _decimals_to_tell_apart(game.choices["habitat"] * percent_per_score(game)),
+        "legend": common_legend(_both_ways(game.patches)),
+        "fairer": fairer(game),
+        "level_meaning": _level_meaning(game.settings),
+    }
+
+
+def _decimals_to_tell_apart(percentages: pd.Series) -> int:
+    """The fewest decimals, from one to three, with which different percentages are printed differently."""
+    return next((decimals for decimals in (1, 2) if percentages.round(decimals).nunique() == percentages.nunique()), 3)
+
+
+def _level_meaning(settings: Settings) -> str:
+    """What a level asks of a company, and why the share that it protects may differ from its level."""
+    if settings.quota == "habitat":
+        return (
+            "A level is the least share of its FMU's habitat that a company must protect."
+            " The share of its area that this takes is given under the slider."
+        )
+    text = "A level is the share of its FMU's area that a company is asked to protect."
+    if not settings.tolerance:
+        return f"{text} The tolerance is 0, so it must protect exactly that share."
+    low, high = settings.band(_EXAMPLE_LEVEL)
+    points = f"{100 * settings.tolerance:g} percentage point{'' if settings.tolerance == 0.01 else 's'}"
+    text += (
+        f" Patches are protected whole, so it may {'exceed' if settings.at_least else 'miss'} its level by the"
+        f" tolerance of {points}: {stated(low)} to {stated(high)} meets a level of {stated(_EXAMPLE_LEVEL)}."
+    )
+    return text if settings.at_least else f"{text} A company usually earns most near the lower end."
 
 
 def _fmu(subject: Subject, game: Result, fmu: dict[str, Any], menu: pd.DataFrame) -> dict[str, Any]:
@@ -91,6 +131,7 @@ def _fmu(subject: Subject, game: Result, fmu: dict[str, Any], menu: pd.DataFrame
             "loss": offer["loss"],
             "text": {
                 "level": stated(offer["level"]),
+                "allowed": _allowed(game.settings, offer["level"]),
                 "share": percent(offer["protected_share"]),
                 "revenue": f"{subject.scale.text(offer['revenue'])} {subject.scale.word}".strip(),
                 "loss": percent(offer["loss"]) if most > 0 else "nothing to lose",
@@ -99,6 +140,11 @@ def _fmu(subject: Subject, game: Result, fmu: dict[str, Any], menu: pd.DataFrame
         for offer in menu.to_dict("records")
     ]
     return {"name": fmu["fmu"], "members": members.tolist(), "most": most, "offers": offers}
+
+
+def _allowed(settings: Settings, level: float) -> str:
+    """The shares of its area with which a company meets a level. A quota of habitat sets no such limits."""
+    return "" if settings.quota == "habitat" else f"({' to '.join(map(stated, settings.band(level)))} allowed)"
 
 
 def _rules(game: Result) -> dict[str, Any]:

@@ -53,7 +53,7 @@ function outcomeOf({ fmus, rules }, position) {
   return {
     offers, pattern, held, open, closed, revenue, losses,
     share: held(land.area) / sum(land.area),
-    habitat: held(land.habitat),
+    habitatPercent: held(land.habitat) * land.percentPerScore,
     loss: most > 0 ? 1 - revenue / most : 0,
     largest: Math.max(0, ...losses),
     extra: Math.max(closed.length - rules.protectedPieces, 0) + Math.max(open.length - rules.openPieces, 0),
@@ -112,7 +112,7 @@ function copyOfMap() {
 
 // Put the chart's ring at an outcome, or at the chart's edge if the outcome lies beyond it.
 function mark(ring, axes, now) {
-  const along = [100 * now.largest, now.habitat].map((value, k) => (value - axes[k][0]) / (axes[k][1] - axes[k][0]));
+  const along = [100 * now.largest, now.habitatPercent].map((value, k) => (value - axes[k][0]) / (axes[k][1] - axes[k][0]));
   const within = along.map((part) => Math.min(Math.max(part, 0), 1));
   const [x, y] = within.map((part, k) => axes[k][2] + part * (axes[k][3] - axes[k][2]));
   ring.setAttribute("transform", `translate(${x} ${y})`);
@@ -137,7 +137,7 @@ function setUp(panel, game) {
     patches.forEach((patch, j) => patch.setAttribute("fill", land.colours[land.classes[now.pattern[j]][j]]));
     const figures = {
       share: percent(now.share),
-      habitat: amount(now.habitat),
+      habitat: land.percentPerScore ? percent(now.habitatPercent / 100) : "–",
       largest: percent(now.largest),
       pieces: now.closed.length,
       piecesWord: `protected ${now.closed.length === 1 ? "piece" : "pieces"}`,
