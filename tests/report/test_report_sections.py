@@ -34,7 +34,7 @@ def test_a_comparison_gives_each_plan_s_undisturbed_share_and_marks_an_upper_lim
     both = cg.Comparison(results=plans, failures=[])
     assert f"{plans[0].protected_share:.1%} ≤ 50.0%" in report_text(both, tmp_path, "table")
     text = report_text(both, tmp_path, "condition")
-    assert "≤ 70.0% ≤ 50.0% at best year 20" in text and "≤ 70.0% ≤ 65.0% at best year 0" in text
+    assert "≤ 90.0% ≤ 70.0% ≤ 50.0% at best year 20" in text and "≤ 90.0% ≤ 70.0% ≤ 65.0% at best year 0" in text
 
 
 def test_a_study_of_the_release_has_a_report_that_says_what_it_lacks(tmp_path):

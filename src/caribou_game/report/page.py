@@ -9,6 +9,7 @@ import jinja2
 from caribou_game.errors import Fault, InputError
 from caribou_game.files import StrPath, write_files
 from caribou_game.report import habitat
+from caribou_game.report.overall_verdict import falls_short
 from caribou_game.report.sections import (
     condition,
     evaluation,
@@ -29,8 +30,9 @@ from caribou_game.results.result import GAMES, TITLES, Result
 from caribou_game.results.sweep import Sweep
 from caribou_game.views import palette, wording
 from caribou_game.views.replaceable import check_own_files
-from caribou_game.views.sentences.condition import caution, lowest
+from caribou_game.views.sentences.condition import caution, undisturbed
 from caribou_game.views.sentences.findings import range_loss
+from caribou_game.views.sentences.verdict import is_failing
 
 #: The sections, in the order of the page. Each module has an ``ANCHOR`` (its HTML id), a ``LINK`` (its text in the
 #: navigation) and ``contents(subject)``, which returns its template's variables, or None to leave it out.
@@ -119,8 +121,9 @@ def _environment() -> jinja2.Environment:
     )
     formats = ("percent", "stated", "amount", "whole", "money", "counted", "problem_name")
     environment.filters |= {name: getattr(wording, name) for name in formats}
-    environment.filters |= {"range_loss": range_loss, "lowest_undisturbed": lowest, "caution": caution}
+    environment.filters |= {"range_loss": range_loss, "undisturbed": undisturbed, "caution": caution}
     environment.filters["habitat_share"] = habitat.habitat_share
+    environment.tests |= {"failing_with": is_failing, "falling_short": falls_short}
     environment.globals["HABITAT"] = habitat.HEADING
     environment.globals |= {"palette": palette, "NAMES": wording.NAMES, "TITLES": TITLES, "GAMES": GAMES}
     return environment

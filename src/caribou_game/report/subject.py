@@ -70,6 +70,21 @@ class Subject:
         """The builder of the commands that reproduce these plans."""
         return CommandBuilder(self.main_plan, self.transfers)
 
+    @cached_property
+    def assumptions(self) -> list[str]:
+        """The import's warnings and assumed parts, on which any of the plans rests."""
+        return list(dict.fromkeys(text for result in self.results for text in result.assumptions))
+
+    @cached_property
+    def warnings(self) -> dict[str, list[str]]:
+        """Each warning of the run besides broken rules, with the names of the plans that have it."""
+        warned: dict[str, list[str]] = {}
+        for result in self.results:
+            for warning in result.warnings:
+                if warning not in result.evaluation.get("broken_rules", []):
+                    warned.setdefault(warning, []).append(self.name(result))
+        return warned
+
     def name(self, result: Result) -> str:
         """A name that distinguishes a plan from the others on the page."""
         if self.sweep is None:

@@ -8,7 +8,7 @@ from caribou_game.report.subject import Subject
 from caribou_game.report.svg_charts import line_chart
 from caribou_game.report.svg_maps import View
 from caribou_game.results.condition import THRESHOLD, summary
-from caribou_game.results.condition.wording import stays_from
+from caribou_game.results.condition.wording import stays_from, today
 from caribou_game.results.result import Result
 from caribou_game.views import series
 from caribou_game.views.palette import common_legend
@@ -48,4 +48,4 @@ def _row(result: Result) -> dict[str, Any]:
     share = result.condition["undisturbed"].to_numpy()
     since = stays_from(result.condition["year"].to_numpy(), share, THRESHOLD)
     when = "never" if since is None else f"{'at best ' * words.is_upper_limit(result)}year {since:g}"
-    return {"result": result, "now": words.undisturbed(result, share[0]), "since": when}
+    return {"result": result, "today": today(result.condition), "after_first_cuts": share[0], "since": when}

@@ -1,19 +1,28 @@
-"""The opening: what the plan protects, what it costs and who pays."""
+"""The opening: the verdict, what it rests on, and then what the plan protects, what it costs and who pays."""
 
 from __future__ import annotations
 
 from typing import Any
 
+from caribou_game.report.overall_verdict import overall_verdict
 from caribou_game.report.subject import Subject
-from caribou_game.views.sentences.findings import finding
+from caribou_game.views.sentences.findings import finding, main_plan_of
+from caribou_game.views.sentences.verdict import verdict_of
 
 ANCHOR, LINK = "finding", ""
 
 
 def contents(subject: Subject) -> dict[str, Any] | None:
-    """A finding for each target."""
-    return {
-        "findings": [
-            finding(at_target.target, at_target.results, at_target.failures) for at_target in subject.by_target
-        ]
-    }
+    """The verdict, and a finding for each target. Among several plans, a finding has its own plan's verdict too."""
+    several = len(subject.results) > 1
+    findings = []
+    for at_target in subject.by_target:
+        own_verdict = verdict_of(main_plan_of(at_target.results)) if several and at_target.results else None
+        findings.append((finding(at_target.target, at_target.results, at_target.failures), own_verdict))
+    if several:
+        verdict, kicker = overall_verdict(subject), f"A comparison of {len(subject.results)} plans"
+    elif subject.results:
+        verdict, kicker = verdict_of(subject.main_plan), subject.main_plan.title
+    else:
+        verdict, kicker = None, ""
+    return {"verdict": verdict, "kicker": kicker, "findings": findings}

@@ -12,9 +12,4 @@ ANCHOR, LINK = "proof", "Warnings and gaps"
 
 def contents(subject: Subject) -> dict[str, Any] | None:
     """List each warning once, with the names of the plans that have it."""
-    warnings: dict[str, list[str]] = {}
-    for result in subject.results:
-        for warning in result.warnings:
-            if warning not in result.evaluation.get("broken_rules", []):
-                warnings.setdefault(warning, []).append(subject.name(result))
-    return {"warnings": warnings, "of_evaluation": evaluation.PROOF} if subject.results else None
+    return {"warnings": subject.warnings, "of_evaluation": evaluation.PROOF} if subject.results else None
