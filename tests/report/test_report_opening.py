@@ -50,7 +50,8 @@ def test_a_sweep_opens_with_its_verdict_and_assumptions(tmp_path):
         dataclasses.replace(with_condition(result, [0.8, lowest, 0.8]), assumptions=["A guessed price."])
         for result, lowest in zip(sweep.results, (0.4, 0.7), strict=True)
     ]
-    text = report_text(dataclasses.replace(sweep, results=plans), tmp_path, "scenarios")
+    scenarios = [dataclasses.replace(own, outcome=result) for own, result in zip(sweep.scenarios, plans, strict=True)]
+    text = report_text(dataclasses.replace(sweep, scenarios=scenarios), tmp_path, "scenarios")
     assert text.startswith("Some plans fail") and "fall short: Scenario 1." in text
     assert text.count("A guessed price.") == 1 and failing_figures(tmp_path) == ["40.0%", "1 of 2"]
 

@@ -24,7 +24,7 @@ def test_the_condition_is_set_apart_from_the_protected_share_and_gives_its_limit
     finding = report_text(result, tmp_path, "finding")
     assert "44.9% of the range is undisturbed, at the lowest" in finding and "not the same as undisturbed" in finding
     text = report_text(result, tmp_path, "condition")
-    for words in ("With no harvest", "Federal threshold, 65%", "from year 20", "future roads", "Year 10, the lowest"):
+    for words in ("With no harvest", "Federal threshold, 65%", "until year 20", "future roads", "Year 10, the lowest"):
         assert words in text
     assert "0.95 (95% of herds: 0.85 to 1.15) at its lowest" in text and "national average, not a forecast" in text
 

@@ -9,6 +9,7 @@ from caribou_game.results.condition import THRESHOLD
 from caribou_game.results.condition.wording import today
 from caribou_game.results.result import Result
 from caribou_game.views.sentences.condition import UNRECORDED, left_out, undisturbed
+from caribou_game.views.sentences.parts import parts_left_open
 from caribou_game.views.sentences.verdict import KeyFigure, Verdict, future_fire, is_failing, verdict_of
 from caribou_game.views.wording import counted, joined, stated
 
@@ -59,7 +60,7 @@ def overall_verdict(subject: Subject) -> Verdict:
         figures.append(KeyFigure(f"{len(failing)} of {len(plans)}", f"plans are at times below {threshold}", True))
         if len(failing) < len(plans):
             sentences.append(f"The plans that fall short: {_names(subject, failing)}.")
-    sentences += [*_asked_for(subject), *_future_fire(subject, measured), left_out(first)]
+    sentences += [*_asked_for(subject), *_caveats(subject, measured), left_out(first)]
     headline = f"The range is {now_text.replace('≤', 'at most')} undisturbed today. {outcome}"
     return Verdict(headline, bool(failing), passes, figures, sentences)
 
@@ -101,9 +102,9 @@ def _asked_for(subject: Subject) -> Iterator[str]:
         yield f"{counted(missing, 'other run')} ended with no plan."
 
 
-def _future_fire(subject: Subject, measured: list[Result]) -> Iterator[str]:
-    """The caveat on future fire of the first plan that has one."""
-    for plan in measured:
-        for caveat in future_fire(plan):
-            yield f"{_short_name(subject, plan)}: {caveat}"
-            return
+def _caveats(subject: Subject, measured: list[Result]) -> Iterator[str]:
+    """The caveats on parts of the range left open and on future fire, each for the first plan that has it."""
+    on_parts = [(plan, parts_left_open(plan)) for plan in measured]
+    on_fire = [(plan, " ".join(future_fire(plan))) for plan in measured]
+    for caveats in (on_parts, on_fire):
+        yield from [f"{_short_name(subject, plan)}: {text}" for plan, text in caveats if text][:1]

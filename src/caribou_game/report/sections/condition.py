@@ -36,7 +36,7 @@ def _details(result: Result) -> dict[str, Any]:
     return {
         "result": result,
         "summary": summary(result.condition, result.condition_notes),
-        "herd": words.herd(result.condition),
+        "herd": words.herd(result.condition, result.condition_notes),
         "charts": [line_chart(make(result), (420, 260)) for make in (series.undisturbed_series, series.herd_series)],
         "maps": maps,
         "legend": maps and common_legend(view.shading for view in maps),
