@@ -16,7 +16,7 @@ def failing_figures(folder):
 def test_the_verdict_comes_first_and_marks_only_the_figures_that_fail(tmp_path):
     text = report_text(with_condition(plan(), [0.58, 0.6, 0.7]), tmp_path, "finding")
     assert text.startswith("Fails") and text.index("90.0% undisturbed today") < text.index("Protecting")
-    assert failing_figures(tmp_path) == ["58.0%", "20 of 30"]
+    assert failing_figures(tmp_path) == ["58.0%", "20 of 30", "58.0%"]
     assert report_text(with_condition(plan(), [0.8, 0.65, 0.7]), tmp_path, "finding").startswith("Passes")
     assert failing_figures(tmp_path) == []
 
@@ -24,9 +24,9 @@ def test_the_verdict_comes_first_and_marks_only_the_figures_that_fail(tmp_path):
 @pytest.mark.parametrize(
     ("lowest", "basis", "label", "words"),
     [
-        ((0.5, 0.7), "shapes", "Some plans fail", "The plans that fall short: Problem 1."),
-        ((0.5, 0.6), "shapes", "Fails", "Under 2 of 2 plans it is below the federal 65%"),
-        ((0.65, 0.7), "shapes", "Passes", "stays at or above the federal 65% under every plan"),
+        ((0.5, 0.7), "shapes", "Some plans fail", "in some or all years under problem 1."),
+        ((0.5, 0.6), "shapes", "Fails", "in some or all years under every plan"),
+        ((0.65, 0.7), "shapes", "Passes", "stays at or above the federal 65%"),
         ((0.65, 0.7), "unbuffered", "Not shown to pass", "at most 90.0% undisturbed today"),
     ],
 )
@@ -37,7 +37,10 @@ def test_a_comparison_is_judged_by_all_its_plans(lowest, basis, label, words, tm
 
 
 def test_a_raised_target_is_named_before_the_finding(tmp_path):
-    asked = {"settings": plan().settings.replace(min_undisturbed=0.7), "options": plan().options | {"asked_target": 0.3}}
+    asked = {
+        "settings": plan().settings.replace(min_undisturbed=0.7),
+        "options": plan().options | {"asked_target": 0.3},
+    }
     plans = [with_condition(plan(k, **asked), [0.8, 0.7, 0.8]) for k in (1, 2)]
     for subject in (plans[1], cg.Comparison(results=plans, failures=[])):
         opening = report_text(subject, tmp_path, "finding").partition("Protecting")[0]
@@ -50,9 +53,9 @@ def test_a_sweep_opens_with_its_verdict_and_assumptions(tmp_path):
         dataclasses.replace(with_condition(result, [0.8, lowest, 0.8]), assumptions=["A guessed price."])
         for result, lowest in zip(sweep.results, (0.4, 0.7), strict=True)
     ]
-    scenarios = [dataclasses.replace(own, outcome=result) for own, result in zip(sweep.scenarios, plans, strict=True)]
+    scenarios = [dataclasses.replace(own, result=result) for own, result in zip(sweep.scenarios, plans, strict=True)]
     text = report_text(dataclasses.replace(sweep, scenarios=scenarios), tmp_path, "scenarios")
-    assert text.startswith("Some plans fail") and "fall short: Scenario 1." in text
+    assert text.startswith("Some plans fail") and "under scenario 1." in text
     assert text.count("A guessed price.") == 1 and failing_figures(tmp_path) == ["40.0%", "1 of 2"]
 
 

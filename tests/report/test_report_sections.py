@@ -147,7 +147,10 @@ def test_a_sweep_sets_its_scenarios_side_by_side_and_maps_what_all_protect(tmp_p
 @pytest.mark.parametrize(
     ("settings", "words"),
     [
-        ({"tolerance": 0.05}, "miss its level by the tolerance of 5 percentage points: 65% to 75% meets a level of 70%"),
+        (
+            {"tolerance": 0.05},
+            "miss its level by the tolerance of 5 percentage points: 65% to 75% meets a level of 70%",
+        ),
         ({"tolerance": 0.01, "at_least": True}, "exceed its level by the tolerance of 1 percentage point: 70% to 71%"),
         ({"quota": "habitat"}, "the least share of its FMU's habitat"),
     ],

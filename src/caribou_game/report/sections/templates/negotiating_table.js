@@ -154,8 +154,10 @@ function setUp(panel, game) {
     });
 
     const broken = [...breaches(game.rules, now, fewestExtra)];
-    let kept = game.rules.undisturbed ? "Undisturbed share not checked; keeps the other rules" : "Keeps the regulator's rules";
-    if (now.extra) kept += `, with ${counted(now.extra, "extra piece")}`;
+    const extra = now.extra ? `, with ${counted(now.extra, "extra piece")}` : "";
+    const kept = game.rules.undisturbed
+      ? `Undisturbed share not checked; keeps the other rules${extra}`
+      : `Keeps the rules${extra}; undisturbed not checked`;
     const names = broken.map(([name]) => name);
     one(".verdict").textContent = names.length ? `Breaks ${counted(names.length, "rule")}: ${names.join(", ")}` : kept;
     panel.classList.toggle("broken", broken.length > 0);
