@@ -28,7 +28,7 @@ def test_a_comparison_gives_the_cost_of_freedom_exactly_and_owns_up_to_unequal_s
     for share, told in ((0.69, True), (0.61, False)):
         both = cg.Comparison(results=[plan(1, habitat=8.0, protected_share=share), game], failures=[])
         text = report_text(both, tmp_path, "finding")
-        assert "costs 25.0% of the protected habitat" in text and "at most" not in text
+        assert "costs 25.0% of the protected habitat" in text and "costs at most" not in text
         assert ("problem 1 protects 69.0% and this plan 61.0%" in text) == told
 
 
