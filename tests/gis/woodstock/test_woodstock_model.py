@@ -316,10 +316,16 @@ def test_great_ages_in_periods_stay_in_periods(tmp_path, changes, first_ages):
     assert set(landscape.yields.query("age == 80")["volume"]) == {135}
 
 
-def test_stands_that_are_said_to_count_periods_are_warned_of_if_too_old(tmp_path):
-    made = aged(tmp_path, ages=(120, 90, 140), woodstock={"age": "AGE"})
-    assert made.landscape.sites["age"].tolist() == [1200, 900, 1400]
-    assert "half of the stands are 1200 years or older" in warnings_of(made)
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"ages": (120, 90, 140), "woodstock": {"age": "AGE"}}, "half of the stands are 1200 years or older"),
+        ({"ages": (20, 15, 45), "limits": "_AGE >= 40"}, "AGE is read as periods, up to 450 years"),
+        ({"limits": "_AGE >= 20", "yld": ROW + "150 " * 20}, "m.act, line 3: the lowest limit, 20, is read as 200"),
+    ],
+)
+def test_ages_that_are_unlikely_in_periods_are_warned_of(tmp_path, changes, words):
+    assert words in warnings_of(aged(tmp_path, **changes))
 
 
 def test_the_recipe_chooses_among_actions_and_their_aggregates(tmp_path):

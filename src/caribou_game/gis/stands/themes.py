@@ -47,25 +47,32 @@ def _written_ages(land: StandLayer, spec: Woodstock, forest: np.ndarray, log: Lo
 def _check_stand_ages(
     land: StandLayer, stands: gpd.GeoDataFrame, spec: Spec, model: Model, curve_end: float, log: Log
 ) -> None:
-    """Refuse, or warn of, stands that are mostly so far past the end of the curves that a unit is in doubt."""
+    """Refuse, or warn of, stands whose ages fit the model so badly that a unit is in doubt."""
     assert spec.woodstock is not None
     forest = stands["forest"].to_numpy()
-    if "age" not in stands or (typical := stands["age"][forest].median()) <= curve_end:
+    if "age" not in stands:
         return
+    typical, oldest = stands["age"][forest].agg(["median", "max"])
+    unit_is_assumed = not spec.age and not spec.woodstock.age and model.years > 1
+    # Above OLDEST_CURVE, the column was either refused or read as years.
+    in_periods = (
+        unit_is_assumed and model.years * np.nanmax(_written_ages(land, spec.woodstock, forest, Log())) <= OLDEST_CURVE
+    )
     finding = f"half of the stands are {typical:g} years or older, and the curves end at {curve_end:g}"
-    if model.years == 1 and curve_end <= FEW_YEARS < typical:
-        log.warn(f"{land.source}: {finding}. If the curves count longer periods, correct woodstock.age_years.")
-    if spec.woodstock.age and typical > OLDEST_CURVE:
+    if in_periods and typical > max(curve_end, OLD_FOREST):
+        problem = f"with AGE in periods of {model.years:g} years, {finding}"
+        if model.in_years or typical / model.years > FEW_YEARS:
+            raise InputError(land.fault(forest & (stands["age"] >= typical).to_numpy(), problem, _STAND_UNITS))
+        log.warn(f"{land.source}: {problem}. {_STAND_UNITS}.")
+    elif in_periods and "operability" in model.in_years and oldest >= OLD_FOREST:
+        log.warn(
+            f"{land.source}: operability counts years, but AGE is read as periods, up to {oldest:g} years. "
+            f"{_STAND_UNITS}."
+        )
+    elif spec.woodstock.age and typical > max(curve_end, OLDEST_CURVE):
         log.warn(f"{land.source}: {finding}. If {spec.woodstock.age} holds years, name it as age, not woodstock.age.")
-    if spec.age or spec.woodstock.age or model.years <= 1 or typical <= OLD_FOREST:
-        return
-    written = np.nanmedian(_written_ages(land, spec.woodstock, forest, Log()))
-    if written * model.years > OLDEST_CURVE:  # they have been read as years already
-        return
-    problem = f"with AGE in periods of {model.years:g} years, {finding}"
-    if model.in_years or written > FEW_YEARS:
-        raise InputError(land.fault(forest & (stands["age"] >= typical).to_numpy(), problem, _STAND_UNITS))
-    log.warn(f"{land.source}: {problem}. {_STAND_UNITS}.")
+    elif model.years == 1 and curve_end <= FEW_YEARS < typical:
+        log.warn(f"{land.source}: {finding}. If the curves count longer periods, correct woodstock.age_years.")
 
 
 def apply_model(land: StandLayer, stands: gpd.GeoDataFrame, spec: Spec, log: Log) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -22,6 +22,8 @@ OLDEST_CURVE = 500
 OLD_FOREST = 300
 #: A first age of harvest of this many years or more is doubtful, if it is also past the end of the curves.
 _LATE_HARVEST = 200
+#: Few models start every harvest this late, in years.
+_RARE_HARVEST = 150
 #: A first age of harvest below this number is too young to be in years.
 _EARLY_HARVEST = 15
 #: Curves that all end by this age probably count periods, not years.
@@ -77,6 +79,11 @@ def limits_count_years(
     }
     doubtful = {line: age for line, age in young.items() if age * years >= _LATE_HARVEST and age * years > curve_end}
     if not old and not (doubtful and doubtful == young):
+        if given is None and young and min(young.values()) >= _EARLY_HARVEST:
+            line = min(young, key=young.__getitem__)
+            if young[line] * years >= _RARE_HARVEST:
+                text = f"the lowest limit, {young[line]:g}, is read as {young[line] * years:g} years"
+                notes.add(line, f"{text}, but it may be in years already. {_remedy(section)}")
         return False
     line, age = next(iter((old or doubtful).items()))
     finding = (
