@@ -24,8 +24,8 @@ def test_the_verdict_comes_first_and_marks_only_the_figures_that_fail(tmp_path):
 @pytest.mark.parametrize(
     ("lowest", "basis", "label", "words"),
     [
-        ((0.5, 0.7), "shapes", "Some plans fail", "in some or all years under problem 1."),
-        ((0.5, 0.6), "shapes", "Fails", "in some or all years under every plan"),
+        ((0.5, 0.7), "shapes", "Some plans fail", "Under problem 1 "),
+        ((0.5, 0.6), "shapes", "Fails", "Under every plan"),
         ((0.65, 0.7), "shapes", "Passes", "stays at or above the federal 65%"),
         ((0.65, 0.7), "unbuffered", "Not shown to pass", "at most 90.0% undisturbed today"),
     ],
@@ -55,7 +55,7 @@ def test_a_sweep_opens_with_its_verdict_and_assumptions(tmp_path):
     ]
     scenarios = [dataclasses.replace(own, result=result) for own, result in zip(sweep.scenarios, plans, strict=True)]
     text = report_text(dataclasses.replace(sweep, scenarios=scenarios), tmp_path, "scenarios")
-    assert text.startswith("Some plans fail") and "under scenario 1." in text
+    assert text.startswith("Some plans fail") and "Under scenario 1 " in text
     assert text.count("A guessed price.") == 1 and failing_figures(tmp_path) == ["40.0%", "1 of 2"]
 
 
@@ -73,3 +73,9 @@ def test_only_synthetic_data_is_said_to_describe_no_real_place(synthetic, assump
     text = report_text(plan(synthetic=synthetic, assumptions=assumptions), tmp_path)
     assert ("no real place" in text) == synthetic
     assert ("Real data with assumed parts" in text) == (bool(assumptions) and not synthetic)
+
+
+@pytest.mark.parametrize("status", ["optimal", "feasible"])
+def test_the_opening_says_if_a_plan_is_not_proved(status, tmp_path):
+    opening = report_text(plan(status=status), tmp_path, "finding").partition("Protecting")[0]
+    assert ("not proved to be the best" in opening) == (status == "feasible")
