@@ -1,8 +1,4 @@
-"""The decorator that compiles the inner loops with numba, and the random number generator that they share.
-
-numba's disk cache does not notice a change in a function that is called from another file. Compiled functions that
-call each other therefore share a file, and a change to :func:`uniform` needs the ``__pycache__`` folders cleared.
-"""
+"""The decorator that compiles the inner loops with numba, and the random number generator that they share."""
 
 from __future__ import annotations
 
@@ -12,6 +8,8 @@ from typing import Any
 import numba
 import numpy as np
 
+from caribou_game.solving.backend.kernel_cache import KernelCache
+
 Array = np.ndarray
 
 
@@ -20,10 +18,9 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
 
     The compiled function releases the global interpreter lock, so the threads that feed worker processes keep running.
     """
-    try:
-        return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
-    except RuntimeError:  # there is nowhere to keep the cache
-        return numba.njit(nogil=True, error_model="numpy")(function)
+    kernel: Any = numba.njit(nogil=True, error_model="numpy")(function)
+    kernel._cache = KernelCache(function)  # numba has no public way to give one function another cache
+    return kernel
 
 
 @compiled

@@ -14,6 +14,7 @@ from typing import Any
 
 from caribou_game.errors import InputError
 from caribou_game.files import StrPath, write_files
+from caribou_game.files.locations import user_cache_folder
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.settings import Settings
 from caribou_game.results.grid import Response
@@ -42,13 +43,9 @@ def fingerprint(unit: Landscape) -> str:
 
 def default_folder() -> Path:
     """The folder named by ``CARIBOU_GAME_CACHE``, or else the user's cache folder."""
-    from platformdirs import user_cache_dir
-
     if named := os.environ.get("CARIBOU_GAME_CACHE"):
         return Path(named)
-    if cache_home := os.environ.get("XDG_CACHE_HOME"):
-        return Path(cache_home, "caribou-game")
-    return Path(user_cache_dir("caribou-game"))
+    return user_cache_folder()
 
 
 class Cache:
