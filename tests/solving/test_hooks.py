@@ -6,6 +6,7 @@ import pyomo.environ as pyo
 import pytest
 from enumeration import Enumeration, answer, random_landscape, same
 from locations import DATA
+from pyomo.gdp import Disjunction
 
 import caribou_game as cg
 
@@ -104,6 +105,68 @@ def test_a_hook_on_volumes_gets_a_model_that_has_them(tiny):
         cg.solve(tiny, 7, 0.35, hook=hook, method="decomposed")
 
 
+def one_open_root(model):
+    model.rule = pyo.Constraint(expr=sum(model.connectivity.open.root.values()) == 1)
+
+
+def no_stranded_root(model):
+    model.rule = pyo.Constraint(expr=model.connectivity.stranded == 0)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("hook", [one_open_root, no_stranded_root, cg.model.add_road_access])
+def test_a_rule_on_roots_binds_the_true_pieces(hook, method):
+    landscape = random_landscape(13, access_points=3)
+    truth = Enumeration(landscape)
+    if hook is one_open_root:
+        ruled = Enumeration(landscape, lambda pattern: open_pieces(truth, pattern) == 1)
+    else:
+        ruled = Enumeration(landscape.with_settings(road_access=True))
+    assert same(answer(landscape, 1, 0.5, hook=hook, method=method), ruled.solve(1, 0.5))
+    assert ruled.solve(1, 0.5) != truth.solve(1, 0.5)
+
+
+def open_pieces(truth, pattern):
+    is_open = [patch not in pattern for patch in truth.landscape.patch_ids]
+    return len(truth.landscape.graph.pieces(is_open))
+
+
+@pytest.mark.parametrize("name", ["road_access", "boundary"])
+def test_a_row_may_have_the_name_of_a_built_in_block(name):
+    landscape = random_landscape(1)
+
+    def hook(model):
+        model.add_component(name, pyo.Constraint(expr=model.protected_share <= 1))
+
+    assert same(answer(landscape, 1, 0.65, hook=hook), Enumeration(landscape).solve(1, 0.65))
+
+
+def test_a_special_ordered_set_is_refused_by_a_solver_that_lacks_them(tiny):
+    def hook(model):
+        model.rule = pyo.SOSConstraint(var=model.protected, index=["P1", "P5", "P9"], sos=2)
+
+    for problem, method in [(1, "auto"), (7, "decomposed"), (1, "direct"), (2, "auto")]:
+        with pytest.raises(cg.SolverError, match="scip or gurobi"):
+            cg.solve(tiny, problem, 0.5, hook=hook, method=method)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("problem", [1, 2, 7])
+def test_a_special_ordered_set_of_type_2_allows_only_neighbours(problem, method):
+    pytest.importorskip("pyscipopt")
+    landscape = random_landscape(1)
+    free = set(landscape.patches.query("not anchor and not road_entry")["patch"])
+    first, last = sorted(free & set(cg.solve(landscape, problem, 0.5, gap=0).protected))[:2]
+    members = [first, min(free - {first, last}), last]
+
+    def hook(model):
+        variables = [model.protected[patch] for patch in members]
+        model.rule = pyo.SOSConstraint(rule=lambda _: (variables, [1, 2, 3]), sos=2)
+
+    expected = Enumeration(landscape, lambda pattern: first not in pattern or last not in pattern).solve(problem, 0.5)
+    assert same(answer(landscape, problem, 0.5, hook=hook, method=method, solver="scip"), expected)
+
+
 def second_objective(model):
     model.objective.deactivate()
     model.mine = pyo.Objective(expr=model.protected_share)
@@ -113,7 +176,31 @@ def at_least_one_extra_piece(model):
     model.scattered = pyo.Constraint(expr=model.connectivity.extra_pieces >= 1)
 
 
+def a_count_of_at_least_one(model):
+    model.count = pyo.Var()
+    model.counted = pyo.Constraint(expr=model.count == model.connectivity.extra_pieces)
+    model.scattered = pyo.Constraint(expr=model.count >= 1)
+
+
+def either_patch_open(model):
+    model.either = Disjunction(expr=[[model.protected[patch] == 0] for patch in list(model.patches)[:2]])
+
+
+def a_logical_rule(model):
+    model.flag = pyo.BooleanVar()
+    model.rule = pyo.LogicalConstraint(expr=~model.flag)
+
+
+def with_row(relation):
+    return lambda model: model.add_component("rule", pyo.Constraint(expr=relation(model)))
+
+
 REFUSED = {
+    "is a Disjunct": either_patch_open,
+    "is a LogicalConstraint": a_logical_rule,
+    "counted can be met by overstating": a_count_of_at_least_one,
+    "overstating connectivity.extra_open": with_row(lambda model: model.connectivity.extra_open == 1),
+    "overstating the sum": with_row(lambda model: sum(model.connectivity.open.root.values()) == 2),
     "switches off": lambda model: model.area_rule.deactivate(),
     "switches off or removes": lambda model: model.del_component("area_rule"),
     "rewrites": lambda model: model.area_rule.set_value(model.protected_share <= 0.9),

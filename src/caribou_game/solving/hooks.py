@@ -1,9 +1,10 @@
 """Run the user's hooks on a model, and obey or refuse each thing that they did.
 
-A *hook* is a user's function that edits the Pyomo model before it is solved. It may narrow the problem: add rows and
-variables, tighten bounds and fix variables. Comparing the model with an earlier snapshot finds these edits. They end up
-as plain rows outside the built-in blocks, where every solution method reads them. A hook may not relax a constraint or
-change the objective, since the verifier and the result's figures would then describe another problem.
+A *hook* is a user's function that edits the Pyomo model before it is solved. It may narrow the problem: add rows,
+special ordered sets and variables, and tighten rows, bounds and domains. Comparing the model with an earlier snapshot
+finds these edits. Where possible they end up as plain rows outside the built-in blocks, where every method reads
+them. A hook may not relax a constraint or change the objective, since the verifier and the result's figures would then
+describe another problem.
 """
 
 from __future__ import annotations
@@ -14,14 +15,30 @@ from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
 import pyomo.core as pyo
-from pyomo.core.expr import identify_mutable_parameters, identify_variables
+from pyomo.common.collections import ComponentSet
+from pyomo.core.base.component import ActiveComponent
+from pyomo.core.expr import identify_mutable_parameters
 
 from caribou_game.errors import Fault, InputError
-from caribou_game.model.linear import linear_part
 from caribou_game.solving.backend.options import Hook
+from caribou_game.solving.hook_checks import (
+    are_equal,
+    constrained_by,
+    is_implied,
+    measures_in,
+    measures_of,
+    rewards_overstating,
+    variables_of,
+)
 
 #: The built-in blocks of a model, which each solution method formulates in its own way.
 OWN_PARTS = ("connectivity", "harvest", "boundary", "road_access")
+#: The kinds of active component that reach a solver. Any other kind would be ignored.
+_SOLVABLE = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.SOSConstraint, pyo.Suffix)
+#: The variables whose bounds follow from the rows, so that widening them changes nothing.
+_BOUNDED_BY_ROWS = ("revenue", "connectivity.extra_pieces", "boundary.length")
+#: The variables of which that is true for the upper bound alone.
+_CAPPED_BY_ROWS = ("connectivity.extra_protected", "connectivity.extra_open")
 _ONLY_NARROW = "A hook may add rows, tighten bounds and fix variables; use the settings or the builders for the rest"
 
 
@@ -33,7 +50,7 @@ class NeedsSites(InputError):
 class Effect:
     """What the hooks added to a model. An effect is falsy if they changed nothing."""
 
-    #: A fingerprint of their rows; empty if there are none.
+    #: A fingerprint of their rows and sets; empty if there are none.
     digest: str = ""
     #: Whether a row holds revenue or a harvest variable, and so can forbid the harvest that would earn most.
     binds_harvest: bool = False
@@ -66,20 +83,35 @@ def apply_hooks(model: Any, hooks: Iterable[Hook | None]) -> Any:
     for hook in given:
         _call(hook, model)
     before.refuse_changes()
-    bound_rows = list(before.bounds_as_rows())
-    rows = [row for row in _active_rows(model) if id(row) not in before.rows]
-    misplaced = [row for row in rows if _top_name(row) in OWN_PARTS]
-    rows = [row for row in rows if _top_name(row) not in OWN_PARTS]
+    restated = [*before.bounds_as_rows(), *_binary_sets_as_rows(model)]
+    added = [row for row in _active_rows(model) if not before.holds(row)]
+    misplaced = [row for row in added if _top_name(row) in OWN_PARTS and not _is_road_access(row)]
     for row in misplaced:
         row.deactivate()
-    if bound_rows or misplaced:
+    rows = [row for row in added if row.active]
+    if restated or misplaced:
         if model.component("hook_rows") is None:
             model.hook_rows = pyo.ConstraintList()
-        rows += [model.hook_rows.add(expression) for expression in (*bound_rows, *(row.expr for row in misplaced))]
-    for row in rows:
-        _check_variables(model, row, before)
-    model.hook_effect = _effect(rows, effect_on(model))
+        rows += [model.hook_rows.add(expression) for expression in (*restated, *(row.expr for row in misplaced))]
+    for component in ComponentSet(row.parent_component() for row in misplaced):
+        if component.parent_block() is model:  # the user's row merely has the name of a built-in block
+            model.del_component(component)
+    before.refuse_relaxed_rows(rows)
+    sets = ordered_sets(model)
+    _check_variables(model, rows, sets, before)
+    model.hook_effect = _effect(rows, sets, effect_on(model))
+    model._hook_constraints = [*hook_constraints(model), *rows, *sets]
     return model
+
+
+def hook_constraints(model: Any) -> list[Any]:
+    """The rows and special ordered sets that :func:`apply_hooks` found on this model."""
+    return getattr(model, "_hook_constraints", [])
+
+
+def ordered_sets(model: Any) -> list[Any]:
+    """The model's special ordered sets (SOS), which only a hook adds and only the MIP solver can keep."""
+    return list(model.component_data_objects(pyo.SOSConstraint, active=True))
 
 
 def hold_pattern(model: Any, protected: Iterable[bool]) -> None:
@@ -114,6 +146,24 @@ def _top_name(part: Any) -> str:
     return part.parent_component().local_name
 
 
+def _binary_sets_as_rows(model: Any) -> Iterator[Any]:
+    """Switch off each SOS1 of binary variables, and yield the row that says the same.
+
+    Every method reads a row quickly, and SCIP can fail on such a set if one of its members is fixed at 1.
+    """
+    for ordered in ordered_sets(model):
+        members = variables_of(ordered)
+        if ordered.level == 1 and members and all(member.is_binary() for member in members):
+            ordered.deactivate()
+            yield pyo.quicksum(members) <= 1
+
+
+def _is_road_access(row: Any) -> bool:
+    """Whether this is the row of the builder ``add_road_access``, which every method knows by its name."""
+    model = row.model()
+    return row is model.component("road_access") and row.ub == 0 and are_equal(row.body, model.connectivity.stranded)
+
+
 class _Snapshot:
     """A model's variables, rows, expressions and objective before the hooks."""
 
@@ -122,47 +172,56 @@ class _Snapshot:
         self.variables = {id(v): (v, v.name, v.bounds, v.domain) for v in model.component_data_objects(pyo.Var)}
         self.rows = {id(row): (row, row.name, row.expr) for row in _active_rows(model)}
         self.expressions = [(e, e.name, e.expr) for e in model.component_data_objects(pyo.Expression)]
-        self.objectives = self._objectives()
+        self.objective = (model.objective.expr, model.objective.sense)
 
-    def _objectives(self) -> list[tuple[Any, Any, Any]]:
-        return [(o, o.expr, o.sense) for o in self.model.component_data_objects(pyo.Objective, active=True)]
+    def holds(self, row: Any) -> bool:
+        """Whether the row was there before the hooks, just as it is now."""
+        return id(row) in self.rows and self.rows[id(row)][2] is row.expr
 
     def refuse_changes(self) -> None:
-        """Raise if the hooks changed the objective, or removed or rewrote a row or an expression."""
+        """Raise if the hooks changed the objective or a named expression, or added what no solver takes."""
         model = self.model
-        ids_before = [[id(part) for part in objective] for objective in self.objectives]
-        ids_now = [[id(part) for part in objective] for objective in self._objectives()]
-        if ids_now != ids_before:
+        expression, sense = self.objective
+        objectives = list(model.component_data_objects(pyo.Objective, active=True))
+        is_in_place = len(objectives) == 1 and objectives[0] is model.component("objective")
+        if not (is_in_place and model.objective.sense == sense and are_equal(model.objective.expr, expression)):
             _refuse("it changes the objective", "Leave the objective alone, or solve a model made with the builders")
-        active = {id(row) for row in _active_rows(model)}
-        for row, name, expression in self.rows.values():
-            if id(row) not in active:
-                _refuse(f"it switches off or removes the row {name}")
-            if row.expr is not expression:
-                _refuse(f"it rewrites the row {name}")
         for named, name, expression in self.expressions:
-            if named.model() is not model or named.expr is not expression:
+            now = named if named.model() is model else model.find_component(name)
+            if now is None or now.ctype is not pyo.Expression or not are_equal(now.expr, expression):
                 _refuse(f"it redefines {name}")
-        for kind in (pyo.SOSConstraint, pyo.LogicalConstraint):
-            for other in model.component_objects(kind, active=True):
-                _refuse(f"{other.name} is a {kind.__name__}", "Write it as ordinary rows")
+        for kind in sorted(model.collect_ctypes(active=True), key=lambda kind: kind.__name__):
+            if issubclass(kind, ActiveComponent) and kind not in _SOLVABLE:
+                for other in model.component_data_objects(kind, active=True):
+                    remedy = "Write it as ordinary rows, or apply one of Pyomo's transformations in the hook"
+                    _refuse(f"{other.name} is a {kind.__name__}", remedy)
+
+    def refuse_relaxed_rows(self, hook_rows: list[Any]) -> None:
+        """Raise if the hooks removed or rewrote a row, unless their own rows imply it."""
+        active = {id(row) for row in _active_rows(self.model)}
+        for row, name, relation in self.rows.values():
+            if (id(row) not in active or row.expr is not relation) and not is_implied(relation, hook_rows):
+                change = "switches off or removes" if row.expr is relation else "rewrites"
+                _refuse(f"it {change} the row {name}, and its own rows allow more than that one did")
 
     def bounds_as_rows(self) -> Iterator[Any]:
-        """Restore the bounds of the built-in variables, and yield as rows the bounds that the hooks gave them."""
+        """Restore the built-in variables' bounds and domains, and yield as rows those that the hooks gave them."""
         for variable, name, (low, high), domain in self.variables.values():
-            if variable.model() is not self.model or variable.domain is not domain:
-                _refuse(f"it removes the variable {name} or changes its domain")
-            if not variable.fixed and variable.bounds == (low, high):
+            if variable.model() is not self.model:
+                _refuse(f"it removes the variable {name}")
+            if not variable.fixed and variable.bounds == (low, high) and variable.domain is domain:
                 continue
             new_low, new_high = variable.bounds
             value = variable.value if variable.fixed else None
             if variable.fixed and value is None:
                 _refuse(f"it fixes {name} without a value", "Give one, as in fix(1)")
+            family = variable.parent_component().name
             widened_below = low is not None and (new_low is None or new_low < low)
             widened_above = high is not None and (new_high is None or new_high > high)
-            # Widening the bounds of revenue is harmless, as no harvest lies beyond them.
-            if (widened_below or widened_above) and _top_name(variable) != "revenue":
+            if family not in _BOUNDED_BY_ROWS and (widened_below or (widened_above and family not in _CAPPED_BY_ROWS)):
                 _refuse(f"it widens the bounds of {name}")
+            if variable.domain is not domain:
+                yield from self._domain_as_rows(variable, domain)
             variable.unfix()
             variable.bounds = (low, high)
             if value is not None:
@@ -172,37 +231,47 @@ class _Snapshot:
             if new_high != high and not widened_above:
                 yield variable <= new_high
 
-
-def _check_variables(model: Any, row: Any, before: _Snapshot) -> None:
-    """Refuse a row that uses a formulation's auxiliary variables, or that an overstated count or length could meet.
-
-    The model bounds the counts of connected components (pieces) and the boundary's length only from below. A solver
-    could overstate them, so only an upper limit on them has any force.
-    """
-    connectivity, boundary = model.component("connectivity"), model.component("boundary")
-    counts = [connectivity.extra_pieces, connectivity.extra_protected, connectivity.extra_open] if connectivity else []
-    bounded_from_below = {id(variable) for variable in (*counts, *([boundary.length] if boundary else []))}
-    terms, _ = linear_part(row.body)
-    slopes = dict(zip(map(id, terms.variables), terms.coefficients, strict=True))
-    for variable in identify_variables(row.body):
-        if id(variable) not in before.variables or _top_name(variable) not in ("connectivity", "boundary"):
-            continue
-        if id(variable) not in bounded_from_below:
-            remedy = "Write it on protected, revenue, boundary.length or connectivity.extra_pieces"
-            _refuse(f"{row.name} uses {variable.name}, which differs from method to method", remedy)
-        slope = slopes.get(id(variable))
-        if slope is None or (row.has_lb() if slope > 0 else row.has_ub()):
-            _refuse(f"{row.name} can be met by overstating {variable.name}", "Give it an upper limit only")
+    def _domain_as_rows(self, variable: Any, domain: Any) -> Iterator[Any]:
+        """Restore a variable's domain. If the hooks made it an integer, tie it to a new integer variable."""
+        is_integer, is_continuous = variable.is_integer(), variable.is_continuous()
+        variable.domain = domain
+        if not is_integer and not (is_continuous and variable.is_continuous()):
+            _refuse(f"it gives {variable.name} a domain that is wider, or that no solver takes")
+        if is_integer and variable.is_continuous() and variable is not self.model.connectivity.extra_pieces:
+            if self.model.component("hook_integers") is None:
+                self.model.hook_integers = pyo.VarList(domain=pyo.Integers)
+            yield variable == self.model.hook_integers.add()
 
 
-def _effect(rows: list[Any], earlier: Effect) -> Effect:
-    """The effect of these rows together with that of hooks applied earlier."""
-    if not rows:
+def _check_variables(model: Any, rows: list[Any], sets: list[Any], before: _Snapshot) -> None:
+    """Refuse a constraint on a formulation's auxiliary variables, or one that an overstated measure could meet."""
+    constraints = [*rows, *sets]
+    used = ComponentSet(variable for constraint in constraints for variable in variables_of(constraint))
+    own = ComponentSet(variable for variable in used if id(variable) not in before.variables)
+    auxiliary = ComponentSet(v for v in used - own if _top_name(v) in ("connectivity", "boundary"))
+    if not auxiliary:
+        return
+    measures = [measure for measure in measures_of(model) if own.isdisjoint(measure.variables)]
+    for constraint in constraints:
+        measured = ComponentSet(v for measure in measures_in(constraint, measures) for v in measure.variables)
+        for variable in constrained_by(constraint):
+            if variable in auxiliary and variable not in measured:
+                remedy = "Write it on protected, revenue, boundary.length or connectivity.extra_pieces"
+                _refuse(f"{constraint.name} uses {variable.name}, which differs from method to method", remedy)
+    for row in rows:
+        if measure := rewards_overstating(row, measures, constraints, own):
+            _refuse(f"{row.name} can be met by overstating {measure.name}", "Give it an upper limit only")
+
+
+def _effect(rows: list[Any], sets: list[Any], earlier: Effect) -> Effect:
+    """The effect of these rows and special ordered sets, together with that of hooks applied earlier."""
+    if not rows and not sets:
         return earlier
-    variables = {id(v): v for row in rows for v in identify_variables(row.body)}.values()
+    variables = ComponentSet(variable for constraint in (*rows, *sets) for variable in variables_of(constraint))
     harvest = any(_top_name(variable) in ("revenue", "harvest") for variable in variables)
     lines = sorted(str(row.expr) for row in rows)
     lines += sorted(f"{v.name} {v.bounds} {v.domain} {v.value if v.fixed else ''}" for v in variables)
     lines += sorted(f"{p.name} {p.value}" for row in rows for p in identify_mutable_parameters(row.expr))
+    lines += sorted(f"SOS{s.level} {[(v.name, weight) for v, weight in s.get_items()]}" for s in sets)
     digest = hashlib.sha256("\n".join([earlier.digest, *lines]).encode()).hexdigest()[:32]
     return Effect(digest, harvest or earlier.binds_harvest)

@@ -25,7 +25,8 @@ from caribou_game.model.linear import Columns
 from caribou_game.results.gap import is_within, without_noise
 from caribou_game.solving.backend.options import Options
 from caribou_game.solving.backend.session import Session
-from caribou_game.solving.hooks import apply_hooks
+from caribou_game.solving.hook_checks import variables_of
+from caribou_game.solving.hooks import apply_hooks, hook_constraints
 from caribou_game.solving.leader.budget import Budget
 from caribou_game.solving.leader.menu import TIE, Objective
 from caribou_game.solving.leader.rules import Rules, SideConstraint
@@ -48,10 +49,7 @@ class LeaderMip:
         else:
             builder = problems.problem_4 if rules.problem == 4 else problems.problem_2
             model = builder(landscape, rules.target, menu.responses, formulation)
-        built_in = set(map(id, model.component_data_objects(pyo.Constraint)))
         apply_hooks(model, [self.options.hook])
-        rows = model.component_data_objects(pyo.Constraint, active=True)
-        model._hook_rows = [row for row in rows if id(row) not in built_in]
         _forbid(model, ~rules.allowed)
         return model
 
@@ -93,7 +91,7 @@ class LeaderMip:
         if not budget.allows_mip:
             return SearchResult()
         budget.spend(solves=1)
-        flows_are_lazy = self.formulation != "paper" and model.component("road_access") is None
+        flows_are_lazy = self.formulation != "paper" and not _has_rule_on_pieces(model)
         if flows_are_lazy and (found := _solve_without_flows(model, options, budget)) is not None:
             return found
         return solve_single(model, options, budget.clock, budget.nodes)
@@ -106,13 +104,21 @@ class LeaderMip:
         revenues = [(menu.owner == fmu) * menu.revenue / MILLION for fmu in range(len(menu.of_fmu))]
         by_offer = np.vstack([np.eye(len(menu.owner)), menu.patterns.T, revenues])
         constraints = []
-        for row in model._hook_rows:
-            if (inequalities := columns.inequalities(row)) is None:
+        for row in hook_constraints(model):
+            if row.ctype is pyo.SOSConstraint or (inequalities := columns.inequalities(row)) is None:
                 return None
             for coefficients, limit in inequalities:
                 slack = limit / len(menu.of_fmu) - coefficients @ by_offer
                 constraints.append(SideConstraint(row.name, slack / (np.abs(slack).max() or 1.0) + TIE))
         return constraints
+
+
+def _has_rule_on_pieces(model: Model) -> bool:
+    """Whether a constraint needs each piece to have a root, which only the flows ensure."""
+    in_hooks = (variable for constraint in hook_constraints(model) for variable in variables_of(constraint))
+    return model.component("road_access") is not None or any(
+        v.parent_component().local_name == "root" for v in in_hooks
+    )
 
 
 def _solve_without_flows(model: Model, options: Options, budget: Budget) -> SearchResult | None:

@@ -17,7 +17,7 @@ from caribou_game.model.linear import Columns
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options
 from caribou_game.solving.backend.session import Session
-from caribou_game.solving.hooks import OWN_PARTS, hold_pattern
+from caribou_game.solving.hooks import OWN_PARTS, hold_pattern, ordered_sets
 from caribou_game.solving.patterns.connectivity import ConnectivityConstraints
 from caribou_game.solving.patterns.problem import PatternProblem
 
@@ -36,7 +36,7 @@ def read_pattern_problem(model: Any) -> PatternProblem:
         raise InputError(Fault("goal", problem, "Use the direct method"))
     by_constraint = [features.inequalities(row) for row in _side_constraints(model)]
     rows = [row for inequalities in by_constraint for row in inequalities or ()]
-    complete = all(inequalities is not None for inequalities in by_constraint)
+    complete = all(inequalities is not None for inequalities in by_constraint) and not ordered_sets(model)
     connectivity = ConnectivityConstraints(
         landscape.graph,
         must_open=np.array([(v.value if v.fixed else v.ub) < 0.5 for v in protected]),
@@ -73,7 +73,20 @@ class ModelCheck:
     """Tests a candidate solution by fixing it in a copy of the model, and asking the solver if the copy is feasible."""
 
     def __init__(self, model: Any, problem: PatternProblem, options: Options) -> None:
-        self.problem, self.session = problem, Session(model.clone(), options)
+        model = model.clone()
+        block = model.connectivity
+        # Each piece (connected component) has a root. A stranded piece is an open one without a road entry.
+        roots = {
+            "open": pyo.quicksum(block.open.root.values()),
+            "protected": pyo.quicksum(block.protected.root.values()),
+            "stranded": block.stranded + 0 * block.extra_open,
+        }
+        model.true_pieces = pyo.Param(list(roots), mutable=True, initialize=0)
+        model.roots_of_true_pieces = pyo.Constraint(
+            list(roots), rule=lambda m, kind: roots[kind] >= m.true_pieces[kind]
+        )
+        self.problem = problem
+        self.session = Session(model, options)
 
     def __call__(self, protected: np.ndarray, revenue: np.ndarray | None, clock: Clock) -> bool | None:
         """Whether the model allows the pattern, and the revenues if given. None if time ran out."""
@@ -82,11 +95,12 @@ class ModelCheck:
         connectivity = problem.connectivity
         hold_pattern(model, protected)
 
-        # Count the connected components beyond those allowed, for the open land (side 0) and the protected land.
-        extra_counts = (model.connectivity.extra_open, model.connectivity.extra_protected)
-        for side, (count, allowed) in enumerate(zip(extra_counts, connectivity.free_pieces, strict=True)):
-            components = len(connectivity.graph.pieces(protected == side))
-            count.setlb(max(components - allowed, 0))
+        # The master model may count too few pieces, so give it the true counts as lower bounds.
+        is_entry = model.landscape.patches["road_entry"].to_numpy()
+        open_pieces = connectivity.graph.pieces(protected == 0)
+        model.true_pieces["open"] = len(open_pieces)
+        model.true_pieces["protected"] = len(connectivity.graph.pieces(protected == 1))
+        model.true_pieces["stranded"] = sum(not is_entry[piece].any() for piece in open_pieces)
 
         # Fix each revenue if it is given, and otherwise restore its full range.
         ranges = zip(problem.lowest[problem.revenue].tolist(), problem.highest[problem.revenue].tolist(), strict=True)
