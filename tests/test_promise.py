@@ -1,0 +1,64 @@
+"""Programs written for 1.0.0 and 1.1.0 give what those releases gave, and what they stored still opens."""
+
+import json
+
+import pytest
+import released_programs as programs
+from released_programs import RELEASES
+
+import caribou_game as cg
+from caribou_game.results.verifier.folders import verify_folder
+
+RECORDED = [json.loads((RELEASES / f"{release}.json").read_text()) for release in ("1.0.0", "1.1.0")]
+#: Two plans that are each within the default gap of the best differ by no more than this.
+DEFAULT_GAP = 0.01
+#: A leader's habitat depends on which of their nearly best plans the companies take, so the gap does not bound it.
+GAME_TOLERANCE = 0.03
+STORED = RELEASES / "stored-by-1.1.0"
+
+
+def assert_as_released(name, values, tolerance):
+    released = [record[name] for record in RECORDED if name in record]
+    assert released, f"no release's values are recorded for {name}"
+    for expected in released:
+        assert values == pytest.approx(expected, rel=tolerance)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", programs.EXAMPLES)
+def test_an_example_gives_what_it_gave(name, tmp_path, monkeypatch):
+    if name == "gis_page":
+        pytest.importorskip("geopandas")
+    monkeypatch.chdir(tmp_path)
+    example, _ = programs.EXAMPLES[name]
+    assert_as_released(name, example(), GAME_TOLERANCE if name == "readme" else DEFAULT_GAP)
+
+
+@pytest.mark.parametrize("name", programs.HOOKS)
+def test_a_hook_gives_what_it_gave(name):
+    if name in programs.NEED_SCIP:
+        pytest.importorskip("pyscipopt")
+    assert_as_released(f"hook: {name}", programs.under_hook(name), 1e-6)
+
+
+@pytest.mark.parametrize("name", programs.FOLLOWER_HOOKS)
+def test_a_hooked_grid_gives_what_it_gave(name):
+    if name in programs.NEED_SCIP:
+        pytest.importorskip("pyscipopt")
+    assert_as_released(f"follower hook: {name}", programs.under_follower_hook(name), 1e-6)
+
+
+def test_a_result_that_1_1_0_stored_with_a_threshold_and_positions_verifies():
+    landscape, result = cg.read_landscape(STORED / "landscape"), cg.load_result(STORED / "result")
+    assert landscape.settings.min_undisturbed and landscape.sites[["x", "y"]].notna().all(axis=None)
+    assert result.settings == landscape.settings and len(result.condition)
+    assert cg.verify(landscape, result) == verify_folder(landscape, STORED / "result") == []
+
+
+def test_a_grid_that_1_1_0_stored_under_a_hook_serves_with_that_hook_or_without():
+    landscape = cg.read_landscape(STORED / "landscape").with_settings(min_undisturbed=None)
+    grid = cg.load_followers(STORED / "followers")
+    for hook in (programs.keep_open, None):
+        result = cg.solve(landscape, 2, 0.5, grid=grid, follower_hook=hook)
+        assert "P9" not in result.protected and cg.verify(landscape, result) == []
+        assert set(result.fmus["revenue"].round()) <= set(grid.table["revenue"].round())
