@@ -21,7 +21,7 @@ from pyomo.core.expr import identify_mutable_parameters
 
 from caribou_game.errors import Fault, InputError
 from caribou_game.solving.backend.options import Hook
-from caribou_game.solving.hook_checks import (
+from caribou_game.solving.hooks_validity import (
     are_equal,
     constrained_by,
     is_implied,

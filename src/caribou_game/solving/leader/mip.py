@@ -25,8 +25,8 @@ from caribou_game.model.linear import Columns
 from caribou_game.results.gap import is_within, without_noise
 from caribou_game.solving.backend.options import Options
 from caribou_game.solving.backend.session import Session
-from caribou_game.solving.hook_checks import variables_of
 from caribou_game.solving.hooks import apply_hooks, hook_constraints
+from caribou_game.solving.hooks_validity import variables_of
 from caribou_game.solving.leader.budget import Budget
 from caribou_game.solving.leader.menu import TIE, Objective
 from caribou_game.solving.leader.rules import Rules, SideConstraint
