@@ -11,8 +11,15 @@ import caribou_game as cg
 
 ROOT = Path(cg.__file__).parent
 LAYERS = [
-    *("files", "tables", "landscape", "gis", "model", "results"),
-    *("solving.backend", "solving.hooks", "solving.harvest", "solving.patterns", "solving.followers"),
+    *("files", "tables", "landscape", "gis", "footprint", "model", "results"),
+    *(
+        "solving.backend",
+        "solving.hooks",
+        "solving.harvest",
+        "solving.footprint",
+        "solving.patterns",
+        "solving.followers",
+    ),
     *("solving.answer", "solving.leader", "solving.game", "solving.regulator", "solving.threshold", "solving.run"),
     *("studies", "views", "report", "figures", "cli"),
 ]

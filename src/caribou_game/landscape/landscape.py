@@ -133,6 +133,8 @@ class Landscape:
         self.geometry = geometry
         #: What the data assumes, such as stand-in habitat or prices. An import fills it in.
         self.assumptions = still_true(assumptions, self.sites, self.habitat_ages)
+        #: For an FMU under ``min_fmu_undisturbed`` that :meth:`part` has cut out, the range around it.
+        self.parent: Landscape | None = None
 
     def _parts(self) -> dict[str, Any]:
         names = (
@@ -157,7 +159,7 @@ class Landscape:
         return other
 
     def __getstate__(self) -> dict[str, Any]:
-        return self._parts() | {"warnings": self.warnings, "source": self.source}
+        return self._parts() | {"warnings": self.warnings, "source": self.source, "parent": self.parent}
 
     def __deepcopy__(self, memo: object) -> Landscape:
         return self  # it is read-only, and a cloned Pyomo model should share it
@@ -277,6 +279,7 @@ class Landscape:
             operability=operability,
             settings=self.settings.for_fmu(fmu).replace(access_points=1, protected_pieces=1),
             geometry=None,
+            parent=(self.parent or self) if self.settings.for_fmu(fmu).min_fmu_undisturbed else None,
         )
 
     def __repr__(self) -> str:
@@ -470,6 +473,18 @@ class Landscape:
         columns = ["patch", "fmu", "area_ha", "road_entry", "anchor", "lock"]
         values = self.patches[columns].assign(habitat=self.habitat.round(12), worth=self.worth.round(12))
         return _digest(values, self.edges[["patch_a", "patch_b"]])
+
+    @cached_property
+    def condition_digest(self) -> str:
+        """A fingerprint of the places, ages and origins from which the undisturbed share is measured."""
+        sites = self.sites[["site", "patch", "area_ha", "habitat_area_ha", "age", "fire_rate"]]
+        patches = self.patches.filter(["patch", "fmu", "area_ha", "x", "y"]).astype(str)
+        digest = hashlib.sha256(
+            _digest(sites.assign(origin=self.origins), pd.DataFrame(self.site_positions), patches).encode()
+        )
+        if self.geometry is not None:
+            digest.update(self.geometry.geopackage or repr(sorted(self.geometry.outlines.items())).encode())
+        return digest.hexdigest()
 
 
 def _digest(*tables: pd.DataFrame) -> str:

@@ -22,6 +22,7 @@ FMU_SETTINGS = (
     "min_supply",
     "split_sites",
     "non_declining",
+    "min_fmu_undisturbed",
 )
 DEFAULT_LEVELS = tuple(round(0.05 * step, 2) for step in range(1, 19))
 #: Levels that are closer than this differ by floating-point error alone.
@@ -88,8 +89,12 @@ class Settings:
         The years for which a cut counts as disturbed.
     min_undisturbed : float, optional
         The least share of the range to keep undisturbed.
+    min_fmu_undisturbed : float, optional
+        The least undisturbed share that each company must keep in its own FMU.
     undisturbed_from : float, default 0
-        The year of the plan from which ``min_undisturbed`` applies.
+        The year of the plan from which ``min_undisturbed`` and ``min_fmu_undisturbed`` apply.
+    keep_roads : bool, default False
+        Whether the roads of a planned cut are never closed, so that the cut counts as disturbed for ever.
     quota : {"area", "habitat"}, default "area"
         What a company's level is a share of.
     habitat_slack : float, default 0
@@ -147,7 +152,11 @@ class Settings:
     non_declining: bool = _setting(False, bool, "The volume cut may never fall, in place of an even flow.")
     recovery_years: float = _setting(40.0, float, "Years for which a cut counts as disturbed.")
     min_undisturbed: float | None = _setting(None, float, "Least share of the range to keep undisturbed.", 0, 1)
-    undisturbed_from: float = _setting(0.0, float, "Year from which that least share holds.")
+    min_fmu_undisturbed: float | None = _setting(
+        None, float, "Least share of its own FMU that each company must keep undisturbed.", 0, 1
+    )
+    undisturbed_from: float = _setting(0.0, float, "Year from which those least shares hold.")
+    keep_roads: bool = _setting(False, bool, "Roads of planned cuts stay, so those cuts never recover.")
     quota: str = _setting("area", str, "What a company's level is a share of.", choices=("area", "habitat"))
     habitat_slack: float = _setting(
         0.0, float, "The leader takes the smallest largest loss within this share of the most habitat.", 0, 1

@@ -9,6 +9,7 @@ import pyomo.environ  # noqa: F401  (its plugins let a model be written to a fil
 
 from caribou_game.model.base import maximise, protection_model
 from caribou_game.model.connectivity import add_connectivity
+from caribou_game.model.footprint import add_footprint
 from caribou_game.model.harvest import add_harvest
 from caribou_game.model.leader import leader_model
 from caribou_game.model.problems import (
@@ -39,6 +40,7 @@ __all__ = [
     "add_connectivity",
     "add_equal_loss",
     "add_fmu_area_rule",
+    "add_footprint",
     "add_habitat_quota",
     "add_harvest",
     "add_road_access",

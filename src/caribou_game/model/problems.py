@@ -12,6 +12,7 @@ from typing import Any
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.model.base import Formulation, Model, maximise, protection_model
 from caribou_game.model.connectivity import add_connectivity
+from caribou_game.model.footprint import add_fmu_footprints
 from caribou_game.model.harvest import add_harvest
 from caribou_game.model.leader import Offer, leader_model
 from caribou_game.model.rules import (
@@ -346,7 +347,7 @@ def follower_model(landscape: Landscape, fmu: str, level: float, formulation: Fo
     unit = landscape.part(fmu)
     model = protection_model(unit, anchors=True)
     add_connectivity(model, formulation)
-    add_harvest(model, formulation)
+    _add_ruled_harvest(model, formulation)
     if unit.settings.quota == "habitat":
         add_habitat_quota(model, level)
     else:
@@ -362,8 +363,15 @@ def _regulator_model(landscape: Landscape, formulation: Formulation, harvest: bo
     add_connectivity(model, formulation)
     # A minimum supply is the one harvest rule that can forbid a pattern.
     if harvest or any(landscape.settings.for_fmu(fmu).min_supply for fmu in landscape.fmus):
-        add_harvest(model, formulation)
+        _add_ruled_harvest(model, formulation)
     return model
+
+
+def _add_ruled_harvest(model: Model, formulation: Formulation) -> None:
+    """The harvest block, and ``min_fmu_undisturbed``. A Benders master problem leaves that to its subproblems."""
+    add_harvest(model, formulation)
+    if formulation != "decomposed":
+        add_fmu_footprints(model)
 
 
 def _regulate(model: Model, goal: Any) -> Model:

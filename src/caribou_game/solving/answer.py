@@ -22,6 +22,7 @@ import pandas as pd
 
 from caribou_game.errors import VerificationError, listing
 from caribou_game.files import optional
+from caribou_game.footprint.limits import fmu_limits, range_limit
 from caribou_game.landscape.landscape import Geometry, Landscape
 from caribou_game.landscape.prescriptions import MILLION, prescriptions_of
 from caribou_game.results.condition import assess
@@ -32,8 +33,10 @@ from caribou_game.results.result import GAMES, Result, gap_text
 from caribou_game.results.verifier.faults import verify
 from caribou_game.results.verifier.landscape_data import landscape_data
 from caribou_game.results.verifier.leader import menu_faults
+from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options
 from caribou_game.solving.backend.session import solver_version
+from caribou_game.solving.footprint.marginal_cost import cost_of_a_point
 from caribou_game.solving.harvest.diagnosis import why_little_harvest
 from caribou_game.solving.patterns.plan import SearchResult
 from caribou_game.version import __version__
@@ -83,11 +86,34 @@ def verified(landscape: Landscape, answer: Answer, unprotected: Mapping[str, Res
     return answer
 
 
-def make_result(landscape: Landscape, answer: Answer, unprotected: Mapping[str, Response], options: Options) -> Result:
+def make_result(
+    landscape: Landscape, answer: Answer, unprotected: Mapping[str, Response], options: Options, clock: Clock
+) -> Result:
     """The verified result of an answer, with the leader's choices, the range's condition and the shapes."""
     result = verified(landscape, answer, unprotected, options).checked
     assert result is not None
-    return _with_extras(result, landscape, answer)
+    result = _with_extras(result, landscape, answer)
+    with optional("The cost of one more point of undisturbed share is unknown", result.warnings.append):
+        if result.condition is not None and (cost := _cost_of_a_point(landscape, answer, options, clock)) is not None:
+            result.condition_notes["cost_of_a_point"] = cost * MILLION
+    return result
+
+
+def _cost_of_a_point(landscape: Landscape, answer: Answer, options: Options, clock: Clock) -> float | None:
+    """The estimate, where each harvest is the richest that the rules on the undisturbed share allow.
+
+    That is not so under a hook, where equal loss withholds timber, or where a cautious leader plans for a poorer one.
+    """
+    limits, plan = list(fmu_limits(landscape).values()), answer.found.incumbent
+    if (on_range := range_limit(landscape)) is not None:
+        if answer.problem not in (5, 7, "frontier"):  # there the rule moves the pattern or the levels instead
+            return None
+        limits.append(on_range)
+    is_held_down = options.hook or options.follower_hook or any(answer.columns.get("withheld", ()))
+    if not limits or plan is None or is_held_down or landscape.settings.cautious_leader:
+        return None
+    options.tell("Pricing one more point of undisturbed share")
+    return cost_of_a_point(landscape, limits, plan.protected, plan.choices, options, clock.reserving(0.1))
 
 
 def _plain_result(

@@ -32,7 +32,7 @@ from caribou_game.solving.hooks_validity import (
 )
 
 #: The built-in blocks of a model, which each solution method formulates in its own way.
-OWN_PARTS = ("connectivity", "harvest", "boundary", "road_access")
+OWN_PARTS = ("connectivity", "harvest", "boundary", "road_access", "footprint", "fmu_footprint")
 #: The kinds of active component that reach a solver. Any other kind would be ignored.
 _SOLVABLE = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.SOSConstraint, pyo.Suffix)
 #: The variables whose bounds follow from the rows, so that widening them changes nothing.

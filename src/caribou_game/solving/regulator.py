@@ -20,6 +20,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from caribou_game.errors import Fault, Infeasible, InputError
+from caribou_game.footprint.limits import fmu_limits, range_limit
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.prescriptions import MILLION, Choice, prescriptions_of
 from caribou_game.model import problems
@@ -72,6 +73,10 @@ class Regulator:
         self.options = portfolio.options
         self.hooks = [each for each in (self.options.hook, hook) if each is not None]
         self.withhold = not (problem == 5 and landscape.settings.no_withholding)
+        #: Whether the regulator plans the harvests too. Otherwise each company takes its best harvest.
+        self.plans_harvests = problem not in (1, 3) and self.withhold
+        #: The limit that ``min_undisturbed`` puts on those harvests.
+        self.range_limit = range_limit(landscape) if self.plans_harvests else None
         if not self.withhold and self.options.method in ("direct", "paper"):
             cause = f"no_withholding cannot be written as one MIP, which the method '{self.options.method}' needs"
             raise InputError(Fault("options", cause, "Use the method auto or decomposed"))
@@ -104,6 +109,7 @@ class Regulator:
             clock.reserving(0.05),
             effort=UNLIMITED if clock.limited and effort == USUAL else effort,
             withhold=self.withhold,
+            range_limit=self.range_limit,
         )
 
     def improve(self, answer: Answer, others: Iterable[Plan], clock: Clock) -> Answer:
@@ -112,7 +118,9 @@ class Regulator:
             return answer  # the other plans' schedules were made without the hook's constraints
         search = self.portfolio.search(self.build(self.landscape, "decomposed"), clock, clock, self.withhold)
         assert answer.found.incumbent is not None
-        plan = search.best_of(answer.found.incumbent, others)
+        # New schedules would break the range's limit, or take seconds each to keep the FMUs' own.
+        is_limited = self.range_limit is not None or bool(fmu_limits(self.landscape))
+        plan = search.best_of(answer.found.incumbent, filter(self._keeps_range_limit, others), not is_limited)
         if plan is answer.found.incumbent:
             return answer
         return self.complete(
@@ -135,14 +143,18 @@ class Regulator:
             fmu: self.portfolio.best_harvest(fmu_prescriptions, plan.protected[landscape.in_fmu(fmu)], clock)
             for fmu, fmu_prescriptions in prescriptions.items()
         }
+        warnings = []
         if self._effect.binds_harvest:
-            plan = self._earn_under_hooks(plan, clock) if self.problem in (1, 3) else plan
+            plan = self._earn_jointly(plan, clock) if self.problem in (1, 3) else plan
+        elif self._keeps_range_limit(richest := self._earn_most(plan, best_harvests, clock)):
+            plan = richest
         else:
-            plan = self._earn_most(plan, best_harvests, clock)
+            warnings.append("To keep min_undisturbed, the regulator holds back or moves some of the harvest.")
+            if self.problem != 7 and found.method != "lagrangian":  # revenue may have counted for less than the gap
+                plan = self._earn_jointly(plan, clock)
         revenue = {fmu: fmu_prescriptions.earns(plan.choices[fmu]) for fmu, fmu_prescriptions in prescriptions.items()}
         withheld = self._withheld(best_harvests, revenue)
         gaps = []
-        warnings = []
         for fmu, harvest in best_harvests.items():
             low, high = prescriptions[fmu].revenue_range()
             most = max(harvest.revenue, revenue[fmu])
@@ -155,6 +167,8 @@ class Regulator:
             if gaps[-1] > gap + ROUNDING and self.problem != 7:
                 at_most = amount(harvest.bound * MILLION)
                 cause = "The search for its harvest was cut short." if clock.expired else FEW_SITES_ADVICE
+                if prescriptions[fmu].settings.min_fmu_undisturbed and not clock.expired:
+                    cause = "Under min_fmu_undisturbed the bound on a harvest is seldom closer than a few percent."
                 warnings.append(f"With this pattern {fmu} may be able to earn up to {at_most}. {cause}")
         # Where withholding is forbidden, the plan is known to be feasible only if each harvest is proved the best.
         # Nor is a plan optimal if the clock ended the search for a harvest, unless its own gap covers the revenue.
@@ -185,11 +199,10 @@ class Regulator:
                 choices[fmu] = harvest.choice
         if self.problem == 5 and not self._losses_are_equal(choices):
             return plan
-        weight = {5: self.landscape.settings.revenue_weight, 7: 1.0, "frontier": self.weight}.get(self.problem, 0.0)
-        return dataclasses.replace(plan, choices=choices, value=plan.value + weight * gain)
+        return dataclasses.replace(plan, choices=choices, value=plan.value + self._revenue_weight * gain)
 
-    def _earn_under_hooks(self, plan: Plan, clock: Clock) -> Plan:
-        """The plan with the most revenue that the hooks' constraints leave its pattern."""
+    def _earn_jointly(self, plan: Plan, clock: Clock) -> Plan:
+        """The plan with the most revenue that the hooks and the range's limit leave its pattern."""
 
         def build(formulation: Formulation) -> Model:
             model = self.build(self.landscape, formulation)
@@ -198,7 +211,17 @@ class Regulator:
 
         revenue = sum(prescriptions_of(self.landscape, fmu).earns(choice) for fmu, choice in plan.choices.items())
         known = SearchResult(dataclasses.replace(plan, value=revenue), fewest_pieces=plan.extra_pieces)
-        return dataclasses.replace(self.portfolio.solve(build, clock, known=known).incumbent or plan, value=plan.value)
+        richest = self.portfolio.solve(build, clock, known=known, range_limit=self.range_limit).incumbent
+        assert richest is not None
+        return dataclasses.replace(richest, value=plan.value + self._revenue_weight * (richest.value - revenue))
+
+    def _keeps_range_limit(self, plan: Plan) -> bool:
+        return self.range_limit is None or self.range_limit.allows(plan.choices)
+
+    @property
+    def _revenue_weight(self) -> float:
+        """What a million of revenue adds to the objective."""
+        return {5: self.landscape.settings.revenue_weight, 7: 1.0, "frontier": self.weight}.get(self.problem, 0.0)
 
     @cached_property
     def _baselines(self) -> dict[str, float]:

@@ -134,7 +134,7 @@ class Run:
     def result(self, answer: Answer, weight: float | None = None) -> Result:
         """The verified result of an answer. ``weight`` is that of a point on the frontier."""
         landscape = self.landscape if weight is None else self.landscape.with_settings(revenue_weight=weight)
-        result = make_result(landscape, answer, self.followers.unprotected(self.clock), self.options)
+        result = make_result(landscape, answer, self.followers.unprotected(self.clock), self.options, self.clock)
         if self.clock.interrupted:
             result.warnings.append("The search was interrupted. This is the best plan found by then.")
         return result

@@ -13,11 +13,11 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from caribou_game.errors import Fault, Infeasible, InputError, Interrupted, OutOfTime, listing
+from caribou_game.footprint.disturbance import disturbance_of
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.prescriptions import MILLION, Choice, prescriptions_of
 from caribou_game.model.base import Model
 from caribou_game.results.condition.checks import threshold_faults
-from caribou_game.results.condition.disturbance import disturbance_of
 from caribou_game.results.gap import relative_gap
 from caribou_game.results.result import Result
 from caribou_game.results.verifier.landscape_data import landscape_data

@@ -48,7 +48,8 @@ class Prescriptions:
     ``start[n]`` up to ``start[n + 1]``, and the first of them leaves it alone.
     """
 
-    def __init__(self, unit: Landscape) -> None:
+    def __init__(self, unit: Landscape, allowed: np.ndarray | None = None) -> None:
+        """``allowed`` leaves out further cuts: it says by harvestable site and period whether one may be made."""
         check_size(unit)
         self.unit, self.settings = unit, unit.settings
         self.flow = flow_rules(unit.settings)
@@ -62,7 +63,7 @@ class Prescriptions:
         self._spare_years = self.settings.periods * self.settings.period_years - self.settings.min_ending_age
 
         # Sites that may be cut at the same times are of one kind, and each kind's sequences are listed only once.
-        windows, kind = site_kinds(unit)
+        windows, kind = site_kinds(unit, allowed)
         self.steps = list_steps(unit, Windows(*(flags[kind] for flags in windows)))
         self.steps.revenue[:] /= MILLION
         by_kind = [list_sequences(Windows(*flags)) for flags in zip(*windows, strict=True)]
@@ -125,6 +126,14 @@ class Prescriptions:
         owner, step, site = self._cuts(np.arange(len(self)))
         shape = (len(self), self.settings.periods)
         return sparse.csr_array((self.steps.volume[step, site], (owner, self.steps.period[step])), shape=shape)
+
+    def cuts_by_prescription(self, width: int) -> tuple[np.ndarray, np.ndarray]:
+        """The period and the m3 of each prescription's cuts, in ``width`` columns. The period is -1 past the last."""
+        owner, step, site = self._cuts(np.arange(len(self)))
+        place = np.arange(len(owner)) - np.searchsorted(owner, owner)
+        period, volume = np.full((len(self), width), -1, dtype=np.int8), np.zeros((len(self), width))
+        period[owner, place], volume[owner, place] = self.steps.period[step], self.steps.volume[step, site]
+        return period, volume
 
     def largest_cuts(self) -> np.ndarray:
         """By period and site, the most m3 that any of its prescriptions cuts then."""

@@ -36,18 +36,23 @@ def check_size(landscape: Landscape) -> None:
         raise InputError(Fault("settings", problem, remedy))
 
 
-def site_kinds(unit: Landscape) -> tuple[Windows, np.ndarray]:
-    """Group an FMU's harvestable sites by when they may be cut. Return each group's windows and each site's group."""
+def site_kinds(unit: Landscape, allowed: np.ndarray | None = None) -> tuple[Windows, np.ndarray]:
+    """Group an FMU's harvestable sites by when they may be cut. Return each group's windows and each site's group.
 
-    def sort() -> tuple[Windows, np.ndarray]:
-        windows = cutting_windows(unit)
-        kind = first = np.zeros(len(windows.present), dtype=np.int64)
-        for flags in windows:
-            pattern = np.unique(flags @ (1 << np.arange(unit.settings.periods, dtype=np.int64)), return_inverse=True)[1]
-            _, first, kind = np.unique(kind * len(kind) + pattern, return_index=True, return_inverse=True)
-        return Windows(*(flags[first] for flags in windows)), kind
+    ``allowed`` narrows the windows further: it says by site and period whether a cut may be made.
+    """
+    if allowed is None:
+        return unit.remember("site kinds", lambda: _grouped(cutting_windows(unit)))
+    windows = cutting_windows(unit)
+    return _grouped(windows._replace(opened=windows.opened & allowed))
 
-    return unit.remember("site kinds", sort)
+
+def _grouped(windows: Windows) -> tuple[Windows, np.ndarray]:
+    kind = first = np.zeros(len(windows.present), dtype=np.int64)
+    for flags in windows:
+        pattern = np.unique(flags @ (1 << np.arange(flags.shape[1], dtype=np.int64)), return_inverse=True)[1]
+        _, first, kind = np.unique(kind * len(kind) + pattern, return_index=True, return_inverse=True)
+    return Windows(*(flags[first] for flags in windows)), kind
 
 
 def list_sequences(windows: Windows) -> list[int]:

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from caribou_game.errors import listing
+from caribou_game.footprint.disturbance import FIRE_YEARS, Disturbance, disturbance_of
 from caribou_game.landscape.landscape import Landscape
-from caribou_game.results.condition.disturbance import FIRE_YEARS, Disturbance, disturbance_of
 from caribou_game.results.condition.herd import herd
 from caribou_game.results.condition.wording import NO_FUTURE_FIRE
 

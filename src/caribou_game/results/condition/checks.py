@@ -6,14 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from caribou_game.footprint.limits import ruled_periods
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.results.condition.wording import ROUNDING, percent
-
-
-def ruled_periods(landscape: Landscape) -> np.ndarray:
-    """Whether ``min_undisturbed`` applies in each period, which it does from the period of ``undisturbed_from``."""
-    settings = landscape.settings
-    return landscape.years + settings.period_years > settings.undisturbed_from + ROUNDING
 
 
 def threshold_faults(landscape: Landscape, undisturbed: np.ndarray) -> Iterator[str]:

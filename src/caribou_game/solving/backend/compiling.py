@@ -18,12 +18,24 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
 
     The compiled function releases the global interpreter lock, so the threads that feed worker processes keep running.
     """
-    kernel: Any = numba.njit(nogil=True, error_model="numpy")(function)
+    return _cached_kernel(function)
+
+
+def compiled_without_allocation(function: Callable[..., Any]) -> Callable[..., Any]:
+    """As :func:`compiled`, for a function that makes no array.
+
+    It counts no references to arrays, which would take most of the time of a small function that is given many.
+    """
+    return _cached_kernel(function, _nrt=False, forceinline=True)
+
+
+def _cached_kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
+    kernel: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
     kernel._cache = KernelCache(function)  # numba has no public way to give one function another cache
     return kernel
 
 
-@compiled
+@compiled_without_allocation
 def uniform(state: Array) -> float:
     """A uniform random draw from [0, 1). ``state`` holds the one 64-bit word of a xorshift generator."""
     x = state[0]

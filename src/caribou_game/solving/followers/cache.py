@@ -27,6 +27,8 @@ _FOLLOWER_SETTINGS = (
 #: These settings enter the fingerprint only when they differ from their defaults, so that responses stored without
 #: them still match it.
 _HASHED_UNLESS_DEFAULT = ("split_sites", "non_declining", "quota")
+#: These matter only to a company that must keep its own undisturbed share.
+_FOOTPRINT_SETTINGS = ("min_fmu_undisturbed", "undisturbed_from", "keep_roads", "recovery_years")
 
 
 def digest(*values: Any) -> str:
@@ -38,6 +40,9 @@ def fingerprint(unit: Landscape) -> str:
     """A hash of the data and settings on which the responses of one forest management unit depend."""
     values = vars(unit.settings)
     changed = [(name, values[name]) for name in _HASHED_UNLESS_DEFAULT if values[name] != getattr(Settings, name)]
+    if unit.settings.min_fmu_undisturbed:
+        changed += [(name, values[name]) for name in _FOOTPRINT_SETTINGS]
+        changed.append(("range", (unit.parent or unit).condition_digest))
     return digest(unit.harvest_digest, unit.pattern_digest, [values[name] for name in _FOLLOWER_SETTINGS] + changed)
 
 

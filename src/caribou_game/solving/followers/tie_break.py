@@ -61,7 +61,11 @@ def _maximise_worth(follower: Follower, goal: Goal, plan: Plan, method: str) -> 
     every_plan_may_tie = plan.value == 0  # with no revenue at stake, the second objective is the whole problem
     may_polish = not (wants_exact_answer or every_plan_may_tie)
 
-    if may_polish and method == "diagram" and (problem := follower.problem.pattern_problem(goal)) is not None:
+    if (
+        may_polish
+        and method in ("diagram", "lagrangian")
+        and (problem := follower.problem.pattern_problem(goal)) is not None
+    ):
         solver = follower.portfolio.with_gap(second_gap).on_diagram(problem, follower.clock, follower.soft_clock)
         return solver.polish(start), False
 

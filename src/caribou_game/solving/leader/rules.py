@@ -43,7 +43,7 @@ SETTINGS_KNOWN_TO_LABELS = {
     *("tolerance", "at_least", "loss_tolerance", "access_points", "protected_pieces", "road_access"),
     *("species", "boundary_cost", "habitat_slack", "fair_leader"),
     # These reach the leader as a lazy constraint or as a hook.
-    *("min_undisturbed", "undisturbed_from", "recovery_years"),
+    *("min_undisturbed", "min_fmu_undisturbed", "keep_roads", "undisturbed_from", "recovery_years"),
 }
 
 

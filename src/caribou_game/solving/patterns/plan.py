@@ -7,6 +7,7 @@ connected components of the protected and of the open land beyond those allowed.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -71,3 +72,15 @@ class SearchResult:
         bound = min(result.bound for result in (self, other) if not result.infeasible)
         bound = max(bound, best.incumbent.value)
         return SearchResult(best.incumbent, bound, min(fewest, best.incumbent.extra_pieces), method)
+
+
+def under_relaxations(incumbent: Plan | None, relaxations: Sequence[SearchResult], highest: float) -> SearchResult:
+    """A plan of a problem, with what the results of its relaxations prove. No plan at all exceeds ``highest``."""
+    pieces = math.inf if incumbent is None else incumbent.extra_pieces
+    # A relaxation's bound covers the plans that have no more extra pieces than its own incumbent.
+    bounds = [each.bound for each in relaxations if each.incumbent is None or each.incumbent.extra_pieces >= pieces]
+    bound, fewest = min([highest, *bounds]), max(each.fewest_pieces for each in relaxations)
+    method = relaxations[0].method
+    if incumbent is None:
+        return SearchResult(None, bound, fewest, method)
+    return SearchResult(incumbent, max(bound, incumbent.value), min(fewest, incumbent.extra_pieces), method)

@@ -26,6 +26,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from caribou_game.footprint.limits import FootprintLimit, fmu_limits
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.prescriptions import Prescriptions, prescriptions_of
 from caribou_game.solving.backend.clock import Clock
@@ -65,6 +66,8 @@ class Portfolio:
         #: The subproblems are shared with the copies that aim at other gaps, so they keep to the user's options.
         self._user_options = options
         self._subproblems: dict[Prescriptions, HarvestSubproblem] = {}
+        #: The same under ``min_fmu_undisturbed``. None in a portfolio that ignores that rule.
+        self._limited_subproblems: dict[Prescriptions, HarvestSubproblem] | None = {}
         #: By patch graph, the diagram's paths and the search's connectivity cuts from earlier solves.
         self._paths: dict[object, list[np.ndarray]] = defaultdict(list)
         self._separations: dict[object, list[Separation]] = defaultdict(list)
@@ -79,6 +82,7 @@ class Portfolio:
         known: SearchResult | None = None,
         effort: Effort = USUAL,
         withhold: bool = True,
+        range_limit: FootprintLimit | None = None,
     ) -> SearchResult:
         """Solve the model that ``build`` makes, by the method in the options.
 
@@ -95,12 +99,15 @@ class Portfolio:
             The effort limit. The methods ``direct`` and ``paper`` ignore it.
         withhold
             Whether a plan may make a company earn less than it could on its open patches.
+        range_limit
+            A limit on what the harvests of the whole range may disturb, which ``build`` does not add.
         """
         method = self.options.method
         soft_clock = soft_clock or clock
         known = known or SearchResult()
+        whole_model = build if range_limit is None else with_footprint(build, range_limit)
         if method in ("direct", "paper"):
-            return self.single_mip(build, "direct" if method == "direct" else "paper", soft_clock, known)
+            return self.single_mip(whole_model, "direct" if method == "direct" else "paper", soft_clock, known)
 
         decomposed_model = None
         if problem is None:
@@ -113,7 +120,18 @@ class Portfolio:
             except NeedsSites:  # a hook uses harvest variables, which no master problem has
                 if method != "auto" or not withhold:
                     raise
-                return self.single_mip(build, "direct", soft_clock, known)
+                return self.single_mip(whole_model, "direct", soft_clock, known)
+
+        limits = [] if self._limited_subproblems is None else list(fmu_limits(problem.landscape).values())
+        # On a small problem, Benders decomposition meets the FMUs' own limits exactly, within its subproblems.
+        if range_limit is not None or (limits and problem.has_harvest and not fits(problem.landscape, SMALL)):
+            if withhold:
+                from caribou_game.solving.patterns.under_limits import LimitedSolve
+
+                limits += [] if range_limit is None else [range_limit]
+                solve = LimitedSolve(self, build, problem, limits, has_own_arrays=decomposed_model is None)
+                return solve.run(known, clock, soft_clock, effort)
+            effort = effort if effort.is_unlimited else FIRST_PLAN  # each pattern takes seconds to anneal
         return _Cascade(self, build, problem, decomposed_model, clock, soft_clock, effort, withhold).run(known)
 
     def best_harvest(
@@ -140,13 +158,27 @@ class Portfolio:
         other.options = self.options.replace(gap=gap)
         return other
 
+    def ignoring_footprint(self) -> Portfolio:
+        """A portfolio whose harvests need not keep ``min_fmu_undisturbed``. It shares all that this one keeps."""
+        other = copy.copy(self)
+        other._limited_subproblems = None
+        return other
+
     def subproblem(self, prescriptions: Prescriptions) -> HarvestSubproblem:
         """An FMU's harvest subproblem, with the Benders cuts and schedules found so far."""
         from caribou_game.solving.harvest.subproblem import HarvestSubproblem
 
         if prescriptions not in self._subproblems:
             self._subproblems[prescriptions] = HarvestSubproblem(prescriptions, self._user_options)
-        return self._subproblems[prescriptions]
+        without_rule, limited = self._subproblems[prescriptions], self._limited_subproblems
+        if limited is None or not prescriptions.settings.min_fmu_undisturbed:
+            return without_rule
+        if prescriptions not in limited:
+            from caribou_game.solving.footprint.subproblem import FootprintSubproblem
+
+            (limit,) = fmu_limits(prescriptions.unit).values()
+            limited[prescriptions] = FootprintSubproblem(without_rule, limit, self._user_options)
+        return limited[prescriptions]
 
     def search(self, model: Model, clock: Clock, soft_clock: Clock, withhold: bool = True) -> Search:
         """The solver that uses a ``decomposed`` model as its MIP master problem."""
@@ -156,7 +188,7 @@ class Portfolio:
 
         problem = read_pattern_problem(model)
         model_check = None if problem.complete else ModelCheck(model, problem, self.options)
-        evaluator = PatternEvaluator(problem, self._subproblems_of(problem), withhold, model_check)
+        evaluator = PatternEvaluator(problem, self.subproblems_of(problem), withhold, model_check)
         return Search(model, evaluator, self.options, clock, soft_clock, self._separations[_graph_key(problem)])
 
     def on_diagram(
@@ -166,7 +198,7 @@ class Portfolio:
         from caribou_game.solving.patterns.diagram.solver import DiagramSolver
         from caribou_game.solving.patterns.evaluation import PatternEvaluator
 
-        evaluator = PatternEvaluator(problem, self._subproblems_of(problem), withhold)
+        evaluator = PatternEvaluator(problem, self.subproblems_of(problem), withhold)
         return DiagramSolver(evaluator, self.options, clock, soft_clock, self._paths[_graph_key(problem)])
 
     def single_mip(
@@ -186,7 +218,8 @@ class Portfolio:
         result = solve_single(model, self.options, clock, nodes, known.incumbent)
         return known.merge(dataclasses.replace(result, method=formulation))
 
-    def _subproblems_of(self, problem: PatternProblem) -> list[HarvestSubproblem]:
+    def subproblems_of(self, problem: PatternProblem) -> list[HarvestSubproblem]:
+        """The subproblems of a problem's FMUs, or none if it has no harvest."""
         landscape = problem.landscape
         return [self.subproblem(prescriptions_of(landscape, fmu)) for fmu in landscape.fmus if problem.has_harvest]
 
@@ -301,6 +334,19 @@ class _Cascade:
         connectivity = self.problem.connectivity
         estimate = store_of(self.problem.landscape).estimate(connectivity, connectivity.unavoidable_pieces())
         return estimate if estimate <= MAX_ESTIMATED_NODES else None
+
+
+def with_footprint(build: Build, limit: FootprintLimit) -> Build:
+    """The builder of the same complete model with a footprint block for ``limit``."""
+
+    def build_with_footprint(formulation: Formulation) -> Model:
+        from caribou_game.model.footprint import add_footprint_limit
+
+        model = build(formulation)
+        add_footprint_limit(model, limit)
+        return model
+
+    return build_with_footprint
 
 
 def fits(landscape: Landscape, size: tuple[int, int], has_harvest: bool = True) -> bool:

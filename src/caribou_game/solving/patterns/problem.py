@@ -7,6 +7,7 @@ rule. The methods here evaluate a plan's objective and rows, and derive fixings 
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 from collections.abc import Sequence
 from functools import cached_property
@@ -60,6 +61,13 @@ class PatternProblem:
         self.caps_revenue = (self.rows[:, self.revenue] > 0).any(axis=1)
         #: By row, whether revenue has any part in it.
         self.has_revenue = self.rows[:, self.revenue].any(axis=1)
+
+    def with_goal(self, goal: np.ndarray, constant: float) -> PatternProblem:
+        """The same constraints under another objective."""
+        other = copy.copy(self)
+        other.goal, other.constant = goal, constant
+        vars(other).pop("goal_range", None)
+        return other
 
     def _with_implied_fixings(self, connectivity: ConnectivityConstraints) -> ConnectivityConstraints:
         """Presolve: fix each patch that a row with no other variable forces to be open or protected."""

@@ -19,6 +19,7 @@ from caribou_game.results.gap import is_within, without_noise
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options
 from caribou_game.solving.backend.session import Session
+from caribou_game.solving.footprint.mip import FootprintSession
 from caribou_game.solving.patterns.plan import Plan, SearchResult
 
 #: With a warm start and a node limit as low as this, the solver spends its nodes on the bound and not on heuristics.
@@ -33,7 +34,7 @@ def solve_single(
     The model's variables are left at the plan returned.
     """
     proving = start is not None and nodes is not None and nodes <= FEW_NODES
-    session = Session(model, options, proving=proving)
+    session = FootprintSession(model, options, proving=proving)
     penalty = piece_weight(model)
     low, high = goal_range(model)
     if start is not None:

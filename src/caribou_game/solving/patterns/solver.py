@@ -132,13 +132,16 @@ class PatternSolver(abc.ABC):
         features = problem.features(protected, revenue)
         return problem.value(problem.capped(features) if withhold else features)
 
-    def best_of(self, start: Plan, others: Iterable[Plan]) -> Plan:
-        """The best of ``start`` and of those ``others``, the plans of other problems, that are feasible here."""
+    def best_of(self, start: Plan, others: Iterable[Plan], reschedule: bool = True) -> Plan:
+        """The best of ``start`` and of those ``others``, the plans of other problems, that are feasible here.
+
+        With ``reschedule``, their patterns are also tried with new harvest schedules.
+        """
         self.incumbent = start
         for other in others:
             self.keep(self.evaluator.admit(other, self.clock))
             with_new_schedules = Plan(other.protected, self.estimate(other.protected), other.extra_pieces)
-            if self.subproblems and with_new_schedules.beats(self.incumbent):
+            if reschedule and self.subproblems and with_new_schedules.beats(self.incumbent):
                 self.consider(other.protected, QUICK)
         return self.incumbent
 

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from caribou_game.errors import Fault, Infeasible, InputError
+from caribou_game.footprint.disturbance import disturbance_of
+from caribou_game.footprint.limits import ruled_periods
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.prescriptions import Choice, prescriptions_of
-from caribou_game.results.condition.checks import ruled_periods
-from caribou_game.results.condition.disturbance import disturbance_of
 from caribou_game.results.condition.wording import ROUNDING, percent, stays_from
 from caribou_game.solving.answer import Answer
 from caribou_game.solving.backend.clock import Clock

@@ -37,6 +37,8 @@ def solve_above_threshold(
     rule = Rule(landscape)
     rule.check_reachable()
     solver = make(target)
+    if solver.problem not in GAMES and solver.plans_harvests:
+        return solver.solve(clock)
     attempts = (_Levels if solver.problem in GAMES else _Patches)(rule, make, clock)
     answer, proved = attempts.at_own_target(solver)
     if answer is not None:

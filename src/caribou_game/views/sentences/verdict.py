@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from caribou_game.footprint.disturbance import FIRE_YEARS
 from caribou_game.results.condition import THRESHOLD
-from caribou_game.results.condition.disturbance import FIRE_YEARS
 from caribou_game.results.condition.wording import NO_FUTURE_FIRE, ROUNDING, today, years_below
 from caribou_game.results.result import Result
 from caribou_game.views.sentences.condition import UNRECORDED, is_upper_limit, left_out, undisturbed

@@ -68,6 +68,22 @@ class Intervals:
         covered = np.repeat(total, 2)[1:-1]
         return np.interp(self.end, places, covered) - np.interp(self.start, places, covered)
 
+    def integrals(self, pieces: Intervals, density: np.ndarray, outside: Intervals) -> np.ndarray:
+        """By interval, the integral along it of a step function, leaving out what lies under the union ``outside``.
+
+        The function is the sum of the ``density`` of the ``pieces`` at a point. These intervals must be in order and
+        must not overlap; the pieces may be in any order.
+        """
+        length = self.length - self.under(outside)
+        ends = np.r_[pieces.start, pieces.end]
+        within = (np.searchsorted(self.start, ends, side="right") - 1).clip(min=0)
+        part = Intervals(self.start[within], np.clip(ends, self.start[within], self.end[within]), within)
+        rest = length[within] - (part.length - part.under(outside))
+        # At each end the function steps. The step counts for the rest of its own interval, and for all later ones.
+        step = np.r_[density, -density]
+        steps_within = np.bincount(within, step, len(length))
+        return (steps_within.cumsum() - steps_within) * length + np.bincount(within, step * rest, len(length))
+
 
 def rotated(points: np.ndarray, origin: np.ndarray) -> np.ndarray:
     """Turn x and y into metres along and across the scan lines, measured from ``origin``."""
@@ -82,6 +98,10 @@ class Squares:
     #: By shape, its :func:`rotated` centre, and its side in metres.
     centre: np.ndarray
     side: np.ndarray
+
+    def centre_offsets(self) -> np.ndarray:
+        """By shape, an upper limit on the metres from its centre to the shape: none, as a square holds its centre."""
+        return np.zeros(len(self.side))
 
     def heights(self, buffer: float | np.ndarray) -> np.ndarray:
         """The extent of each buffered square across the scan lines, in metres."""
@@ -127,13 +147,25 @@ class VectorShapes:
         moments = [np.bincount(shape, length * middle, count) for middle in ends.mean(axis=1).T]
         self.centre = np.column_stack(moments) / np.maximum(np.bincount(shape, length, count), 1e-9)[:, None]
 
+    def centre_offsets(self) -> np.ndarray:
+        """By shape, an upper limit on the metres from its centre to the shape. A ragged one may not hold its centre."""
+        low, high = self.low - self.centre[self.shape], self.high - self.centre[self.shape]
+        # A ray from the centre crosses the edges an odd number of times if it starts inside.
+        crosses = (
+            self.encloses & (low[:, 1] <= 0) & (high[:, 1] > 0) & (low[:, 0] * high[:, 1] > high[:, 0] * low[:, 1])
+        )
+        is_inside = np.bincount(self.shape, crosses, len(self.centre)) % 2 == 1
+        nearest_corner = np.full(len(self.centre), np.inf)
+        np.minimum.at(nearest_corner, self.shape, np.hypot(*low.T))
+        return np.where(is_inside, 0.0, nearest_corner.clip(max=_LINE))
+
     def heights(self, buffer: float | np.ndarray) -> np.ndarray:
         """The extent of each buffered edge across the scan lines, in metres."""
         return self.high[:, 1] - self.low[:, 1] + 2 * np.broadcast_to(buffer, len(self.edges))[self.shape]
 
     def intervals(self, spacing: float, shapes: np.ndarray, size: np.ndarray, buffer: np.ndarray) -> Intervals:
         """The ``shapes`` at ``size`` times their area, buffered. An interval's owner is a position in ``shapes``."""
-        owner, edge = _runs((np.cumsum(self.edges) - self.edges)[shapes], self.edges[shapes])
+        owner, edge = runs((np.cumsum(self.edges) - self.edges)[shapes], self.edges[shapes])
         centre = self.centre[shapes][owner]
         scale = np.sqrt(size)[owner, None]
         low, high = (centre + scale * (end[edge] - centre) for end in (self.low, self.high))
@@ -174,10 +206,10 @@ def _lines(bottom: np.ndarray, top: np.ndarray, spacing: float) -> tuple[np.ndar
     not.
     """
     first, beyond = (np.ceil(level / spacing).astype(np.int64) for level in (bottom, top))
-    return _runs(first, beyond - first)
+    return runs(first, beyond - first)
 
 
-def _runs(first: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def runs(first: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Concatenate the ranges of ``count`` integers from ``first``. Return each integer's range, and the integers."""
     run = np.repeat(np.arange(len(first)), count)
     return run, np.arange(len(run)) + (first - (np.cumsum(count) - count))[run]

@@ -16,8 +16,8 @@ import numpy as np
 import pandas as pd
 
 from caribou_game.errors import CaribouError, counted, listing
+from caribou_game.footprint.scanlines import Intervals, Squares, VectorShapes, rotated
 from caribou_game.landscape.landscape import Landscape
-from caribou_game.results.condition.scanlines import Intervals, Squares, VectorShapes, rotated
 
 #: Metres around human disturbance that count as disturbed too.
 BUFFER = 500.0
@@ -35,7 +35,7 @@ _FIT, _FIT_STEPS = 1e-3, 6
 
 
 @dataclass(frozen=True)
-class Footprint:
+class MappedDisturbance:
     """Mapped disturbance other than the sites, such as roads and fires.
 
     Each shape has a buffer in metres, a flag for fire, and an age in years. The age is minus infinity if the
@@ -65,7 +65,7 @@ class SpatialLayout:
     #: The intervals that cover the range, and those that cover each patch, whose number is their owner.
     extent: Intervals = field(default_factory=Intervals.of)
     patches: Intervals = field(default_factory=Intervals.of)
-    footprint: Footprint | None = None
+    footprint: MappedDisturbance | None = None
     notes: list[str] = field(default_factory=list)
     #: A cache of the ``Disturbance`` on this layout, by the settings that it depends on.
     measures: dict[Hashable, Any] = field(default_factory=dict)
@@ -128,7 +128,9 @@ def _from_shapes(landscape: Landscape, stand_ha: np.ndarray) -> SpatialLayout | 
         age = np.where(mapped["kind"] == "permanent", -math.inf, mapped["age"].to_numpy(float))
         fire = (mapped["kind"] == "fire").to_numpy()
         buffer = mapped["buffer_m"].to_numpy(float)
-        footprint = Footprint(layer_shapes("footprint"), buffer, fire, age, list(dict.fromkeys(mapped["source"])))
+        footprint = MappedDisturbance(
+            layer_shapes("footprint"), buffer, fire, age, list(dict.fromkeys(mapped["source"]))
+        )
         heights.append(footprint.shapes.heights(buffer))
     spacing = _spacing(*heights)
     hectares = float(layers["range"].area.sum()) / _M2_PER_HA

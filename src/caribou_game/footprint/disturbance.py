@@ -6,19 +6,23 @@ are buffered, and their union is measured on scan lines. Fire counts only outsid
 
 from __future__ import annotations
 
+import copy
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from caribou_game.footprint.layout import BUFFER, layout_of
+from caribou_game.footprint.scanlines import Intervals
 from caribou_game.landscape.landscape import Landscape
-from caribou_game.results.condition.layout import BUFFER, layout_of
-from caribou_game.results.condition.scanlines import Intervals
 
 #: Years for which burnt land counts as disturbed.
 FIRE_YEARS = 40.0
 #: Years by which rounding may leave an age short of the one at which land has recovered.
 _ROUNDING = 1e-9
+#: The settings on which the measure depends.
+MEASURED_BY = ("periods", "period_years", "recovery_years", "keep_roads")
 
 
 @dataclass(frozen=True)
@@ -44,7 +48,7 @@ def disturbance_of(landscape: Landscape) -> Disturbance:
     if key not in measures:
         measures.clear()  # a sweep over these settings must not keep them all
         measures[key] = Disturbance(landscape)
-    return measures[key]
+    return measures[key].with_roads(kept=settings.keep_roads)
 
 
 class Disturbance:
@@ -61,8 +65,8 @@ class Disturbance:
         self.site_ids = pd.Index(sites["site"])
         #: By site, the share of its stand that a cut takes.
         self.harvestable = _ratio(sites["area_ha"].to_numpy(), layout.stand_ha)
-        #: By the period of a cut and by period, whether the cut counts then.
-        self.lasts = (years >= years[:, None]) & (years - years[:, None] < recovery)
+        #: By the period of a planned cut and by period, whether the cut counts then.
+        self.lasts = self._lasts_if_closed = (years >= years[:, None]) & (years - years[:, None] < recovery)
         age = sites["age"].to_numpy()[:, None] + years
         was_cut = (landscape.origins == "cut")[:, None]
         #: By site and period: whether it is a past cut that still counts, and the chance that it is burnt.
@@ -82,6 +86,12 @@ class Disturbance:
         self._burnable = np.flatnonzero(self.burnt.any(axis=1) & layout.placed)
         self._burnable_intervals = self._site_intervals(self._burnable, np.ones(len(self._burnable)), 0.0)
         self.without_harvest = self._shares(np.zeros(self.burnt.shape))
+
+    def with_roads(self, *, kept: bool) -> Disturbance:
+        """The same measure with the roads of planned cuts closed as the cuts recover, or ``kept`` for ever."""
+        other = copy.copy(self)
+        other.lasts = np.triu(np.ones_like(self.lasts)) if kept else self._lasts_if_closed
+        return other
 
     def shares(self, schedule: pd.DataFrame) -> Shares:
         """What is disturbed in each period, after that period's cuts in ``schedule``."""
@@ -107,6 +117,65 @@ class Disturbance:
         cuts = np.zeros((len(first), len(self.lasts)))
         cuts[which, period] = 1
         return np.minimum(_sums(site[first], (cuts @ self.lasts > 0) * share[first, None], len(self.site_ids)), 1)
+
+    def added_by(self, cut: np.ndarray) -> np.ndarray:
+        """By period, the share of the range that is undisturbed with no harvest, and that ``cut`` disturbs."""
+        return self.without_harvest.undisturbed - self.shares_with(cut).undisturbed
+
+    def territory(self, patches: np.ndarray) -> tuple[float, np.ndarray]:
+        """The share of the range that the marked ``patches`` make up, and by period their own undisturbed share."""
+        hectares, base = self.patch_ha[patches], self.without_harvest
+        disturbed = hectares @ (base.patch_human + base.patch_fire)[patches] / hectares.sum()
+        return float(hectares.sum() / self.layout.range_ha), 1 - disturbed
+
+    def cut_buffers(self, sites: np.ndarray, as_point: np.ndarray | None = None) -> Intervals:
+        """The land that a cut in each of ``sites`` disturbs. An interval's owner is a position in ``sites``.
+
+        For a site marked in ``as_point``, it is only the land that a cut of any part of the site disturbs.
+        """
+        size = np.ones(len(sites)) if self.layout.basis == "shapes" else self.harvestable[sites]
+        if as_point is None or self.layout.shapes is None:
+            return self._site_intervals(sites, size, BUFFER)
+        buffer = BUFFER - as_point * self.layout.shapes.centre_offsets()[sites]
+        return self.layout.shapes.intervals(self.layout.spacing, sites, size * ~as_point, buffer.clip(min=0))
+
+    def unbuffered_share(self, sites: np.ndarray) -> np.ndarray:
+        """By site and period, the share of the range that its cut adds if it has no position."""
+        hectares = (self.layout.stand_ha * self.harvestable)[sites, None]
+        return hectares * ~self.past_cut[sites] * (1 - self.burnt[sites]) / self.layout.range_ha
+
+    def added_by_covering(self, stretches: Intervals) -> Iterator[np.ndarray]:
+        """For each period, the share of the range that covering each of ``stretches`` adds. They must not overlap.
+
+        This is :meth:`_shares` as a density along the scan lines: that of the range, less that of the burnt land,
+        and none on land that people or mapped fires have disturbed anyway.
+        """
+        layout, burnable = self.layout, self._burnable_intervals
+        burnable_patch = self.patch[self._burnable[burnable.owner]]
+        patch_metres = np.bincount(layout.patches.owner, layout.patches.length, len(self.patch_ha))
+        land = Intervals(
+            *(
+                np.concatenate([getattr(part, name) for part in (layout.extent, burnable, layout.patches)])
+                for name in ("start", "end", "owner")
+            )
+        )
+        range_density = np.full(len(layout.extent.start), layout.scanned_ha / layout.extent.length.sum())
+        earlier, added = None, np.zeros(0)
+        for t in range(len(self.lasts)):
+            disturbed = _joined(self._human[t], self._fires[t])
+            chance = self.burnt[self._burnable, t]
+            state = (disturbed.start.tobytes(), disturbed.end.tobytes(), chance.tobytes())
+            if state != earlier:  # once the past has recovered, the periods are often all alike
+                burnt_ha = np.bincount(
+                    self.patch[self._burnable], layout.stand_ha[self._burnable] * chance, len(self.patch_ha)
+                )
+                burnt_metres = np.bincount(burnable_patch, chance[burnable.owner] * burnable.length, len(self.patch_ha))
+                on_sites = chance[burnable.owner] * _ratio(burnt_ha, burnt_metres)[burnable_patch]
+                # Burnt land that no scan line meets is spread over its patch.
+                on_patches = _ratio(burnt_ha * (burnt_metres == 0), patch_metres)[layout.patches.owner]
+                density = np.r_[range_density, -on_sites, -on_patches] / layout.range_ha
+                earlier, added = state, stretches.integrals(land, density, outside=disturbed)
+            yield added
 
     def _shares(self, cut: np.ndarray) -> Shares:
         """Add up the disturbed hectares in each period: first human disturbance, then the fire outside it."""

@@ -1,0 +1,64 @@
+"""What one more percentage point of undisturbed share would cost in revenue, with the protected patches unchanged.
+
+In go a plan and the limits that its harvests keep. The harvests are planned again with each limit one point higher,
+and the difference comes out, in millions. It is an estimate, as neither harvest need be the best possible. The
+Lagrange multipliers would be quicker, but they understate the cost by about a third where roads are closed.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from caribou_game.footprint.limits import FootprintLimit
+from caribou_game.landscape.landscape import Landscape
+from caribou_game.landscape.prescriptions import Choice, prescriptions_of
+from caribou_game.solving.backend.clock import Clock
+from caribou_game.solving.backend.options import Options
+from caribou_game.solving.footprint.effort import FIRST_NODES, is_small
+
+#: One percentage point, as a share.
+POINT = 0.01
+
+
+def cost_of_a_point(
+    landscape: Landscape,
+    limits: Sequence[FootprintLimit],
+    protected: np.ndarray,
+    choices: Mapping[str, Choice],
+    options: Options,
+    clock: Clock,
+) -> float | None:
+    """The estimate, or None if no harvest that keeps one more point is found in time."""
+    higher = [FootprintLimit(limit.footprint, limit.least + POINT, limit.ruled) for limit in limits]
+    if all(limit.allows(choices) for limit in higher):
+        return 0.0
+    if clock.expired or any(limit.allowance.min() < 0 for limit in higher):
+        return None
+    poorer = _richest(landscape, higher, protected, options, clock)
+    if poorer is None or clock.expired:
+        return None
+    lost = sum(prescriptions_of(landscape, fmu).earns(choices[fmu]) for fmu in landscape.fmus)
+    lost -= sum(prescriptions_of(landscape, fmu).earns(poorer[fmu]) for fmu in landscape.fmus)
+    return max(lost, 0.0)
+
+
+def _richest(
+    landscape: Landscape, limits: Sequence[FootprintLimit], protected: np.ndarray, options: Options, clock: Clock
+) -> dict[str, Choice] | None:
+    """The best harvests found under ``limits``: by a MIP if the problem is small, and otherwise by annealing."""
+    if is_small(prescriptions_of(landscape, fmu) for fmu in landscape.fmus):
+        from caribou_game.solving.footprint.mip import best_harvests
+
+        choices, bound = best_harvests(landscape, limits, protected, options.replace(gap=0.0), clock, FIRST_NODES)
+        if choices is None:
+            return None
+        # With few sites an unproved harvest can be far from the best, which would overstate the cost.
+        revenue = sum(prescriptions_of(landscape, fmu).earns(choices[fmu]) for fmu in landscape.fmus)
+        return choices if bound - revenue <= POINT * abs(revenue) + 1e-9 else None
+
+    from caribou_game.solving.footprint.free_cuts import richest_harvests
+    from caribou_game.solving.footprint.programme import HarvestProgramme
+
+    return richest_harvests(HarvestProgramme(landscape, limits), protected, options, clock)

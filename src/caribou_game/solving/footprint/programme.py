@@ -1,0 +1,191 @@
+"""Harvest scheduling under footprint limits, written as the arrays that the bound and the annealing both read.
+
+Each site follows one prescription, and each patch is open or protected. Everything else is linear in the *totals*:
+
+    maximise    revenue + patch_gain @ protected
+    subject to  on_totals @ totals + on_patches @ protected >= limits
+
+For each FMU, the totals hold its volume in each period, its spare age, its revenue and its peak volume. Then, for each
+footprint limit, they hold the share of the range that the cuts disturb in each period. Only those last totals are not
+sums over the sites, because buffers overlap.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from caribou_game.footprint.limits import FootprintLimit
+from caribou_game.footprint.overlay import Overlay
+from caribou_game.landscape.landscape import Landscape
+from caribou_game.landscape.prescriptions import Choice, Prescriptions, prescriptions_of
+from caribou_game.solving.backend.compiling import Array
+
+
+class Sites(NamedTuple):
+    """The harvestable sites of all the FMUs. Site ``n`` has the prescriptions from ``start[n]`` to ``start[n + 1]``.
+
+    The first of them cuts nothing.
+    """
+
+    start: Array
+    #: By site: its patch, and the position of its FMU's first total.
+    patch: Array
+    first_total: Array
+    #: By prescription and cut: the period, which is -1 after the last cut, and the volume.
+    period: Array
+    volume: Array
+    #: By prescription, what it adds to the spare age of an uncut forest, and its revenue.
+    age: Array
+    revenue: Array
+    #: By the period of a cut, the first period in which it no longer counts as disturbed.
+    recovered: Array
+
+
+class Coverage(NamedTuple):
+    """The overlays of all the limits as one. A *member* is a site under one of its limits, of which it may have two.
+
+    Site ``n`` has the members from ``first_member[n]`` to ``first_member[n + 1]``.
+    """
+
+    first_member: np.ndarray
+    #: By member, its site and its limit.
+    site: np.ndarray
+    limit: np.ndarray
+    #: By member and fragment, 1 where the site's buffer covers the fragment.
+    matrix: sparse.csr_array
+    #: By fragment: its weight in each period, and its limit.
+    weight: np.ndarray
+    fragment_limit: np.ndarray
+
+
+class SideRows(NamedTuple):
+    """Further rows ``on_patches @ protected + on_revenue @ (revenue by FMU) >= limits``."""
+
+    on_patches: np.ndarray
+    on_revenue: np.ndarray
+    limits: np.ndarray
+
+
+class HarvestProgramme:
+    """The programme of ``landscape``, which is a range or one FMU of it. Money is in millions."""
+
+    def __init__(self, landscape: Landscape, limits: Sequence[FootprintLimit], side: SideRows | None = None) -> None:
+        self.landscape, self.footprint_limits = landscape, limits
+        self.prescriptions = {fmu: prescriptions_of(landscape, fmu) for fmu in landscape.fmus}
+        self.periods = periods = landscape.settings.periods
+        fmus = len(self.prescriptions)
+        #: By FMU, the positions among the totals of its volumes, spare age and revenue; and that of its peak.
+        self.fmu_totals = np.arange(fmus)[:, None] * (periods + 3) + np.arange(periods + 2)
+        self.revenue_total, self.peak_total = self.fmu_totals[:, -1], self.fmu_totals[:, -1] + 1
+        #: By limit and period, the position among the totals of the share disturbed.
+        self.footprint_totals = fmus * (periods + 3) + np.arange(len(limits) * periods).reshape(-1, periods)
+        #: The totals when nothing is cut.
+        self.uncut = np.zeros(fmus * (periods + 3) + len(limits) * periods)
+        self.uncut[self.fmu_totals] = [own.uncut for own in self.prescriptions.values()]
+        #: By patch, the position of its FMU.
+        self.patch_fmu = np.argmax([landscape.in_fmu(fmu) for fmu in landscape.fmus], axis=0)
+
+        self.sites = self._lay_out_sites()
+        #: By site, the most volume that it can yield, and what that is worth at the average of the best revenues.
+        self.site_volume = np.maximum.reduceat(self.sites.volume.sum(axis=1), self.sites.start[:-1])
+        best_revenue = np.maximum.reduceat(np.abs(self.sites.revenue), self.sites.start[:-1]).sum() or 1.0
+        size = self.site_volume + 1e-6 * (self.site_volume.mean() or 1.0)
+        self.site_money = size * (best_revenue / size.sum())
+        self._set_rows(side or SideRows(np.zeros((0, len(landscape.area))), np.zeros((0, fmus)), np.zeros(0)))
+
+    def coverage(self, overlays: Sequence[Overlay]) -> Coverage:
+        """The overlays, one for each limit, as one."""
+        fmu_of_site = self.patch_fmu[self.sites.patch]
+        by_limit = [
+            np.flatnonzero(np.isin(self.landscape.fmus, limit.footprint.fmus)[fmu_of_site])
+            for limit in self.footprint_limits
+        ]
+        site = np.concatenate(by_limit)
+        order = np.argsort(site, kind="stable")
+        numbers = np.arange(len(overlays))
+        return Coverage(
+            first_member=np.searchsorted(site[order], np.arange(len(fmu_of_site) + 1)),
+            site=site[order],
+            limit=np.repeat(numbers, [len(sites) for sites in by_limit])[order],
+            matrix=sparse.csr_array(sparse.block_diag([overlay.matrix for overlay in overlays], format="csr"))[order],
+            weight=np.vstack([overlay.weight for overlay in overlays]),
+            fragment_limit=np.repeat(numbers, [len(overlay.weight) for overlay in overlays]),
+        )
+
+    def row_sensitivity(self, is_open: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Two scales by row, when the patches in ``is_open`` may be cut. They make the methods independent of units.
+
+        The first is the order of size of the row's terms on the totals. The second is roughly how far those terms
+        move when the row's price moves by one, which is their size squared over the money at stake.
+        """
+        opened, fmus = is_open[self.sites.patch], len(self.prescriptions)
+        opened = opened + 1e-3  # an FMU with nothing open still needs a scale
+        fmu_of_site = self.patch_fmu[self.sites.patch]
+        money = np.bincount(fmu_of_site, opened * self.site_money, fmus) + 1e-9 * self.site_money.sum()
+        volume = np.bincount(fmu_of_site, opened * self.site_volume, fmus) / self.periods + 1e-9
+
+        size, at_stake = np.zeros(len(self.uncut)), np.ones(len(self.uncut))
+        horizon = self.periods * self.landscape.settings.period_years
+        size[self.fmu_totals] = np.column_stack([*[volume] * self.periods, np.full(fmus, horizon), money])
+        at_stake[self.fmu_totals] = np.column_stack([*[money / self.periods] * self.periods, money, money])
+        for limit, totals in zip(self.footprint_limits, self.footprint_totals, strict=True):
+            size[totals] = 0.7 * limit.footprint.territory
+            at_stake[totals] = money[np.isin(self.landscape.fmus, limit.footprint.fmus)].sum() / self.periods
+        return abs(self.on_totals) @ size, self.on_totals**2 @ (size**2 / at_stake)
+
+    def choices(self, followed: np.ndarray) -> dict[str, Choice]:
+        """By FMU, its share of ``followed``, which has a prescription for each site."""
+        choices: dict[str, Choice] = {}
+        first_site = 0
+        for fmu, own in self.prescriptions.items():
+            choices[fmu] = followed[first_site : first_site + len(own.rows)] - self.sites.start[first_site]
+            first_site += len(own.rows)
+        return choices
+
+    def allows(self, choices: Mapping[str, Choice]) -> bool:
+        """Whether the choices keep the timber rules, and the footprint limits by the measure that results report."""
+        keeps_timber_rules = all(own.allows(choices[fmu]) for fmu, own in self.prescriptions.items())
+        return keeps_timber_rules and all(limit.allows(choices) for limit in self.footprint_limits)
+
+    def revenues(self, choices: Mapping[str, Choice]) -> np.ndarray:
+        """By FMU, what its choice earns."""
+        return np.array([own.earns(choices[fmu]) for fmu, own in self.prescriptions.items()])
+
+    def _lay_out_sites(self) -> Sites:
+        each: list[Prescriptions] = list(self.prescriptions.values())
+        most_cuts = max(len(sequence) for own in each for sequence in own.sequences) or 1
+        period, volume = zip(*(own.cuts_by_prescription(most_cuts) for own in each), strict=True)
+        patches = [np.flatnonzero(self.patch_fmu == d)[own.patch] for d, own in enumerate(each)]
+        lasts = self.footprint_limits[0].footprint.measure.lasts
+        return Sites(
+            start=np.r_[0, np.concatenate([np.diff(own.start) for own in each]).cumsum()],
+            patch=np.concatenate(patches),
+            first_total=np.repeat(self.fmu_totals[:, 0], [len(own.rows) for own in each]),
+            period=np.vstack(period),
+            volume=np.vstack(volume),
+            age=np.concatenate([own.spare_age - own.spare_age[own.start[own.site]] for own in each]),
+            revenue=np.concatenate([own.revenue for own in each]),
+            recovered=np.arange(self.periods) + lasts.sum(axis=1),
+        )
+
+    def _set_rows(self, side: SideRows) -> None:
+        """The timber rules of each FMU, then the footprint limits in the periods that they cover, then the rest."""
+        rules = [own.rules for own in self.prescriptions.values()]
+        allowance = np.concatenate([limit.allowance for limit in self.footprint_limits])
+        limited = np.flatnonzero(np.isfinite(allowance))
+        blocks = [np.column_stack([rows.weights, rows.on_peak]) for rows in rules]
+        on_revenue = np.zeros((len(side.limits), len(self.uncut)))
+        on_revenue[:, self.revenue_total] = side.on_revenue
+        own_rows = sparse.block_diag([*blocks, -np.eye(len(allowance))[limited]])
+
+        self.on_totals = sparse.csr_array(sparse.vstack([own_rows, sparse.csr_array(on_revenue)]))
+        self.on_totals.eliminate_zeros()
+        self.on_patches = np.vstack([np.zeros((own_rows.shape[0], len(self.patch_fmu))), side.on_patches])
+        self.limits = np.concatenate([*(rows.limits for rows in rules), -allowance[limited], side.limits])
+        #: The rows of the footprint limits, and for each its place in a flat table by limit and period.
+        self.footprint_rows = sum(len(rows.limits) for rows in rules) + np.arange(len(limited))
+        self.footprint_row_place = limited
