@@ -81,6 +81,7 @@ class Disturbance:
             intervals = mapped.shapes.intervals(layout.spacing, np.arange(count), np.ones(count), mapped.buffer)
             for t, year in enumerate(years):
                 fresh = mapped.age + year < np.where(mapped.fire, FIRE_YEARS - _ROUNDING, recovery)
+                fresh &= mapped.is_present(year + _ROUNDING)
                 self._human[t] = _joined(self._human[t], intervals.only((fresh & ~mapped.fire)[intervals.owner]))
                 self._fires[t] = intervals.only((fresh & mapped.fire)[intervals.owner]).union()
         self._burnable = np.flatnonzero(self.burnt.any(axis=1) & layout.placed)

@@ -39,7 +39,8 @@ class MappedDisturbance:
     """Mapped disturbance other than the sites, such as roads and fires.
 
     Each shape has a buffer in metres, a flag for fire, and an age in years. The age is minus infinity if the
-    disturbance is permanent.
+    disturbance is permanent. A shape counts from the plan's year ``from_year`` up to, but not in, ``until_year``.
+    These are infinite if it has no such date.
     """
 
     shapes: VectorShapes
@@ -47,6 +48,12 @@ class MappedDisturbance:
     fire: np.ndarray
     age: np.ndarray
     sources: list[str]
+    from_year: np.ndarray
+    until_year: np.ndarray
+
+    def is_present(self, year: float) -> np.ndarray:
+        """By shape, whether its dates let it count in this year of the plan."""
+        return (self.from_year <= year) & (year < self.until_year)
 
 
 @dataclass
@@ -128,8 +135,15 @@ def _from_shapes(landscape: Landscape, stand_ha: np.ndarray) -> SpatialLayout | 
         age = np.where(mapped["kind"] == "permanent", -math.inf, mapped["age"].to_numpy(float))
         fire = (mapped["kind"] == "fire").to_numpy()
         buffer = mapped["buffer_m"].to_numpy(float)
+        dates = mapped.reindex(columns=["from_year", "until_year"]).astype(float)
         footprint = MappedDisturbance(
-            layer_shapes("footprint"), buffer, fire, age, list(dict.fromkeys(mapped["source"]))
+            layer_shapes("footprint"),
+            buffer,
+            fire,
+            age,
+            sources=list(dict.fromkeys(mapped["source"])),
+            from_year=dates["from_year"].fillna(-math.inf).to_numpy(),
+            until_year=dates["until_year"].fillna(math.inf).to_numpy(),
         )
         heights.append(footprint.shapes.heights(buffer))
     spacing = _spacing(*heights)
