@@ -12,6 +12,7 @@ import pandas as pd
 
 from caribou_game.errors import Fault, InputError
 from caribou_game.files import StrPath, csv_bytes, json_text
+from caribou_game.results.condition.shares import LOWEST_SHARES, lowest_shares
 from caribou_game.results.result import Result, amount
 from caribou_game.results.storage import load_result, read_json, read_output_table, save_study
 from caribou_game.results.writing import FORMAT_VERSION, check_own_folder, check_result_folder, plain, read_index
@@ -130,7 +131,7 @@ class Comparison:
             }
             figures = {name: getattr(result, name) for name in ("problem", "target", "status", *_FIGURES)}
             if result.condition is not None:
-                figures["lowest_undisturbed"] = result.condition["undisturbed"].min()
+                figures |= lowest_shares(result.condition)
                 figures["undisturbed_basis"] = result.condition_notes.get("basis")
             rows.append(figures | by_fmu | {"reason": ""})
         columns = [
@@ -139,11 +140,11 @@ class Comparison:
             "status",
             *_FIGURES,
             *by_fmu,
-            "lowest_undisturbed",
+            *LOWEST_SHARES,
             "undisturbed_basis",
             "reason",
         ]
-        kinds = dict.fromkeys((*_FIGURES, "lowest_undisturbed"), float) | {"extra_pieces": "Int64"}
+        kinds = dict.fromkeys((*_FIGURES, *LOWEST_SHARES), float) | {"extra_pieces": "Int64"}
         table = pd.DataFrame(rows, columns=columns).astype(kinds)
         return table.sort_values(["target", "problem"], ignore_index=True)
 

@@ -95,6 +95,7 @@ class Result:
         What the landscape's data assumes, such as stand-in habitat or prices, with the most important first.
     fmus : pandas.DataFrame
         A row for each forest management unit (FMU), with its level, protected share, habitat, revenue and loss.
+        ``lowest_undisturbed`` is its own undisturbed share at its lowest, from the year ``undisturbed_from`` on.
     patches, edges : pandas.DataFrame
         A row for each patch, with whether it is protected, and a row for each pair of adjacent patches.
     schedule : pandas.DataFrame
@@ -107,9 +108,12 @@ class Result:
         The shapes for maps, if the landscape has them.
     condition : pandas.DataFrame or None
         A row for each period, with the shares of the range that are undisturbed, disturbed by people and burnt, and the
-        growth of an average herd.
+        growth of an average herd. ``undisturbed`` equals ``undisturbed_roads_closed``, or ``undisturbed_roads_kept``
+        under the setting ``keep_roads``.
     condition_notes : dict
-        The ``basis`` on which the condition was measured, and ``notes`` on what it assumes and leaves out.
+        The ``basis`` on which the condition was measured, and ``notes`` on what it assumes and leaves out. Under a rule
+        on the undisturbed share, ``cost_of_a_point`` may give an estimate of the revenue, in currency units, that one
+        more percentage point of that share would cost.
     disturbance : pandas.DataFrame or None
         The shares of each patch that are disturbed by people and burnt, in each period.
     choices : pandas.DataFrame or None

@@ -26,6 +26,7 @@ from caribou_game.footprint.limits import fmu_limits, range_limit
 from caribou_game.landscape.landscape import Geometry, Landscape
 from caribou_game.landscape.prescriptions import MILLION, prescriptions_of
 from caribou_game.results.condition import assess
+from caribou_game.results.condition.shares import lowest_own_shares
 from caribou_game.results.gap import ROUNDING, relative_gap
 from caribou_game.results.grid import Response
 from caribou_game.results.plan_tables import PlanTables, habitat_ceiling, piece_warnings, road_warnings, with_parts
@@ -273,6 +274,8 @@ def _with_extras(result: Result, landscape: Landscape, answer: Answer) -> Result
     with optional("The range's condition is not measured, so the undisturbed share is unknown", warnings.append):
         condition = assess(landscape, result.schedule)
         extras |= {"condition": condition.table, "condition_notes": condition.notes, "disturbance": condition.by_patch}
+        lowest = lowest_own_shares(landscape, result.schedule)
+        extras["fmus"] = result.fmus.assign(lowest_undisturbed=result.fmus["fmu"].map(lowest))
     if geometry is not None:
         extras["geometry"] = Geometry(geometry.outlines)
     if geometry is not None and geometry.geopackage is not None:

@@ -13,6 +13,7 @@ from caribou_game.errors import listing
 from caribou_game.footprint.disturbance import FIRE_YEARS, Disturbance, disturbance_of
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.results.condition.herd import herd
+from caribou_game.results.condition.shares import ROADS_CLOSED, ROADS_KEPT
 from caribou_game.results.condition.wording import NO_FUTURE_FIRE
 
 #: Decimals kept in the shares of each patch, which serve maps.
@@ -42,6 +43,8 @@ def assess(landscape: Landscape, schedule: pd.DataFrame) -> Condition:
     """The range's condition in each period, after that period's cuts in ``schedule``."""
     measure, years = disturbance_of(landscape), landscape.years
     shares, layout = measure.shares(schedule), measure.layout
+    keeps_roads = landscape.settings.keep_roads
+    otherwise = measure.with_roads(kept=not keeps_roads).shares(schedule).undisturbed
     table = pd.DataFrame(
         {
             "year": years,
@@ -50,6 +53,8 @@ def assess(landscape: Landscape, schedule: pd.DataFrame) -> Condition:
             "fire": shares.fire,
             **herd(shares.human, shares.fire),
             "undisturbed_no_harvest": measure.without_harvest.undisturbed,
+            ROADS_CLOSED: otherwise if keeps_roads else shares.undisturbed,
+            ROADS_KEPT: shares.undisturbed if keeps_roads else otherwise,
         }
     )
     human = shares.patch_human.ravel().round(PATCH_DECIMALS)
@@ -73,6 +78,11 @@ def _measured(landscape: Landscape, measure: Disturbance, schedule: pd.DataFrame
         "Undisturbed is not the same as protected. It is the share of the whole range outside the permanent footprint"
         f" and cuts less than {landscape.settings.recovery_years:g} years old, each with 500 m around it, and outside"
         f" fires less than {FIRE_YEARS:g} years old."
+    )
+    yield (
+        "With roads closed, a planned cut's roads regrow with it, and the land recovers. With roads kept, a planned cut"
+        " and its buffer count as disturbed for ever. Past cuts recover either way. The undisturbed share, and any rule"
+        f" on it, is taken here with roads {'kept' if landscape.settings.keep_roads else 'closed'} (keep_roads)."
     )
     yield _BASES[layout.basis]
     yield from layout.notes
@@ -100,7 +110,10 @@ def _left_out(landscape: Landscape, measure: Disturbance, permanent: bool) -> It
                 f"By the sites' intactness, {near:.1%} of the range is near some disturbance today. That is not"
                 " counted, as it has no place or date, and the share could be lower by as much."
             )
-    yield "Future roads and other development are left out, so the undisturbed share is optimistic."
+    yield (
+        "Future roads that link cuts to each other, and development that is not mapped, are left out, so the"
+        " undisturbed share is optimistic with roads closed and with roads kept."
+    )
     if landscape.sites["fire_rate"].any():
         yield "Future fire is the expectation from the sites' fire_rate. Real fires come in a few bad years."
     else:

@@ -15,6 +15,7 @@ from caribou_game.errors import listing
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.results.condition.assessment import PATCH_DECIMALS, assess
 from caribou_game.results.condition.checks import threshold_faults
+from caribou_game.results.condition.shares import ROADS_CLOSED, ROADS_KEPT
 from caribou_game.results.result import Result
 
 #: A stated share or rate may differ by this much from the one recomputed, as on another machine.
@@ -39,7 +40,9 @@ def condition_faults(landscape: Landscape, result: Result) -> Iterator[str]:
             f" '{true.notes['basis']}'. The basis 'shapes' needs the landscape's geometry.gpkg and the gis extra."
         )
         return
-    yield from _table_faults("condition", result.condition, true.table, ["year"], _CLOSE)
+    # Releases before 1.2 did not give the shares with roads closed and kept.
+    absent = [column for column in (ROADS_CLOSED, ROADS_KEPT) if column not in result.condition]
+    yield from _table_faults("condition", result.condition, true.table.drop(columns=absent), ["year"], _CLOSE)
     if result.disturbance is not None:
         keys, tolerance = ["patch", "year"], 1.5 * 10**-PATCH_DECIMALS
         yield from _table_faults("disturbance by patch", result.disturbance, true.by_patch, keys, tolerance)
