@@ -20,11 +20,13 @@ from caribou_game.solving.footprint.annealing_kernel import Cover, Penalty, Sche
 from caribou_game.solving.footprint.programme import HarvestProgramme
 
 #: The temperature while blocks form, at first and at last, as a share of what a site is worth.
-HOT, COLD = 0.2, 0.02
+HOT, COLD = 0.2, 0.1
 #: The share of the sweeps in which the schedule is then frozen, and the factors on temperature and penalty over those.
-FREEZING, FROZEN_TEMPERATURE, FROZEN_STIFFNESS = 0.1, 0.02, 40.0
+FREEZING, FROZEN_TEMPERATURE, FROZEN_STIFFNESS = 0.4, 0.01, 40.0
+#: Once time is up, freezing is finished in at most so many sweeps.
+HURRIED_SWEEPS = 10
 #: The penalty's stiffness in units of the inverse of a row's sensitivity: at first, and when the blocks have formed.
-FIRST_STIFFNESS, LAST_STIFFNESS = 0.5, 2.5
+FIRST_STIFFNESS, LAST_STIFFNESS = 1.0, 4.0
 #: The share of the way that a multiplier moves to its row's present pressure after each sweep.
 MULTIPLIER_STEP = 0.3
 #: A frozen schedule aims inside each row by this share of the row's size.
@@ -52,7 +54,9 @@ def anneal(programme: HarvestProgramme, protected: np.ndarray, sweeps: int, seed
             break
         stiffness = FIRST_STIFFNESS + (LAST_STIFFNESS - FIRST_STIFFNESS) * progress**2
         run.sweep(HOT + (COLD - HOT) * progress, stiffness, margin=0.0)
-    for progress in np.linspace(0, 1, max(sweeps - forming, 10)):
+    progress = 0.0
+    while progress < 1:
+        progress = min(progress + 1 / (HURRIED_SWEEPS if clock.expired else sweeps - forming), 1)
         run.sweep(COLD * FROZEN_TEMPERATURE**progress, LAST_STIFFNESS * FROZEN_STIFFNESS**progress, MARGIN * progress)
     for growth in RESCUE_GROWTH ** np.arange(1, RESCUE_SWEEPS):
         if run.meets_rows():
