@@ -22,7 +22,7 @@ def disturbance_layers(
     extent = shapely.box(*layers["range"].total_bounds)
     parts = [
         gpd.GeoDataFrame(
-            {"kind": f.kind, "age": np.nan if f.ages is None else f.ages, "buffer_m": f.buffer_m, "source": f.source},
+            _columns(f),
             index=range(len(f.shapes)),
             geometry=f.shapes,
             crs=patches.crs,
@@ -40,6 +40,20 @@ def disturbance_layers(
         f"The undisturbed share is measured over {'the range' if outline else 'the patches'}, "
         f"from the sites' ages and from layers ({'; '.join(known)})."
     )
-    if not any(feature.kind == "permanent" for feature in footprint):
+    if not any(feature.kind == "permanent" and feature.is_present(0).any() for feature in footprint):
         log.disclose(Topic.DISTURBANCE, "No roads are mapped as disturbance, so the undisturbed share may be too high.")
     return layers
+
+
+def _columns(feature: FeatureLayer) -> dict[str, object]:
+    """A layer's columns in ``footprint``. The years are there only if the recipe gives some."""
+    age = np.nan if feature.ages is None else feature.ages
+    columns: dict[str, object] = {
+        "kind": feature.kind,
+        "age": age,
+        "buffer_m": feature.buffer_m,
+        "source": feature.source,
+    }
+    if feature.from_year is not None:
+        columns |= {"from_year": feature.from_year, "until_year": feature.until_year}
+    return columns

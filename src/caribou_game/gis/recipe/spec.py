@@ -169,8 +169,8 @@ def _rule(parser: Parser, name: str, value: Any) -> Any:
             parser.fault(f"{name} must have a column or a value", "Give exactly one of the two")
         elif "value" in value and ("map" in value or "lookup" in value):
             parser.fault(f"{name} has a value and a mapping", "Give the column whose codes are mapped")
-        if "year" in value and not re.search(r"(^|\.)age(\[\d+\])?$", name):
-            parser.fault(f"{name} has a year, which only age can use", "Remove it")
+        if "year" in value and not re.search(r"(^|\.)(age|from_year|until_year)(\[\d+\])?$", name):
+            parser.fault(f"{name} has a year, which only age, from_year and until_year can use", "Remove it")
     return rule
 
 
@@ -183,13 +183,26 @@ _rules = several(_rule)
 
 @dataclass(frozen=True)
 class DatedLayer(Layer):
+    """Shapes that may count only between two years of the plan."""
+
+    from_year: tuple[Rule, ...] = key(_rules, ())
+    until_year: tuple[Rule, ...] = key(_rules, ())
+
+
+@dataclass(frozen=True)
+class PermanentRoads(BufferedLayer, DatedLayer):
+    """Roads that do not recover by themselves."""
+
+
+@dataclass(frozen=True)
+class AgedLayer(DatedLayer):
     """Shapes of cuts or fires, with their ages when the plan starts."""
 
     age: tuple[Rule, ...] = key(_rules, ())
 
 
 @dataclass(frozen=True)
-class Disturbance(BufferedLayer, DatedLayer):
+class Disturbance(BufferedLayer, AgedLayer):
     """Human disturbance, which is permanent unless it has an age."""
 
 
@@ -234,9 +247,9 @@ class Spec:
     park_share: float = key(number(0, 1), 0.5)
 
     roads: tuple[Layer, ...] = key(several(_file_table(Layer)), ())
-    permanent_roads: tuple[BufferedLayer, ...] | None = key(several(_file_table(BufferedLayer)), None)
+    permanent_roads: tuple[PermanentRoads, ...] | None = key(several(_file_table(PermanentRoads)), None)
     disturbances: tuple[Disturbance, ...] = key(several(_file_table(Disturbance)), ())
-    fires: tuple[DatedLayer, ...] = key(several(_file_table(DatedLayer)), ())
+    fires: tuple[AgedLayer, ...] = key(several(_file_table(AgedLayer)), ())
     road_buffer_m: float = key(number(), 2000.0)
     disturbance_buffer_m: float = key(number(), 500.0)
     mills: tuple[Mill, ...] = key(several(table(Mill)), ())

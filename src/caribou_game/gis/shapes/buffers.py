@@ -22,7 +22,17 @@ class FeatureLayer:
     buffer_m: float = 0.0
     #: The type of disturbance: "permanent", "cut" or "fire". The last two have ``ages`` at the start of the plan.
     kind: str = "permanent"
+    #: The age of a shape that starts later is negative.
     ages: np.ndarray | None = None
+    #: By shape, the years of the plan in which it starts and stops counting, or NaN. Both are None if it has no dates.
+    from_year: np.ndarray | None = None
+    until_year: np.ndarray | None = None
+
+    def is_present(self, year: float) -> np.ndarray:
+        """By shape, whether its dates let it count in this year of the plan."""
+        if self.from_year is None or self.until_year is None:
+            return np.ones(len(self.shapes), dtype=bool)
+        return ~((year < self.from_year) | (year >= self.until_year))
 
 
 def share_within_buffers(land: gpd.GeoDataFrame, patch: np.ndarray, features: Sequence[FeatureLayer]) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -12,9 +13,10 @@ import shapely
 from caribou_game.errors import Fault, InputError, counted
 from caribou_game.gis.reading.grids import is_raster
 from caribou_game.gis.reading.layers import LINES, POLYGONS, label, read_overlay
-from caribou_game.gis.recipe.spec import BufferedLayer, DatedLayer, Layer, Spec
+from caribou_game.gis.recipe.spec import AgedLayer, BufferedLayer, DatedLayer, Layer, PermanentRoads, Spec
 from caribou_game.gis.shapes.buffers import FeatureLayer
 from caribou_game.gis.stands.land import StandLayer
+from caribou_game.gis.stands.plan_years import MAX_PLAN_YEAR, read_plan_years, report_plan_years
 from caribou_game.gis.stands.rules import ages
 from caribou_game.gis.summary import Log, Topic, in_hectares
 from caribou_game.landscape.settings import Settings
@@ -27,7 +29,10 @@ FEDERAL_BUFFER = 500.0
 
 @dataclass(frozen=True)
 class OverlayLayers:
-    """The layers by their use. One layer may have several uses, with a buffer for each."""
+    """The layers by their use. One layer may have several uses, with a buffer for each.
+
+    Only ``footprint`` holds shapes that are not there when the plan starts.
+    """
 
     parks: list[FeatureLayer]
     roads: list[FeatureLayer]
@@ -40,39 +45,68 @@ class OverlayLayers:
 
 def read_features(spec: Spec, land: StandLayer, log: Log) -> OverlayLayers:
     """The recipe's layers in the working CRS. Faults go to the log."""
-    parks = [park for _, park in _read(spec.parks, POLYGONS, 0.0, land, log)]
+    settings = Settings.from_dict(spec.settings)
+    parks = [park for _, park in _read(spec.parks, POLYGONS, 0.0, land, settings, log)]
     if land.outline is not None:  # disturbance counts on all the range, also where there are no stands
         land = land.with_table(gpd.GeoDataFrame(geometry=[land.outline], crs=land.table.crs))
-    roads = [road for _, road in _read(spec.roads, LINES, spec.disturbance_buffer_m, land, log)]
-    permanent = [road for _, road in _read(spec.permanent_roads or (), None, spec.road_buffer_m, land, log)]
-    others = _read(spec.disturbances, None, spec.disturbance_buffer_m, land, log)
+    roads = [road for _, road in _read(spec.roads, LINES, spec.disturbance_buffer_m, land, settings, log)]
+    permanent = [road for _, road in _read(spec.permanent_roads or (), None, spec.road_buffer_m, land, settings, log)]
+    others = _read(spec.disturbances, None, spec.disturbance_buffer_m, land, settings, log)
 
     for zone in (road for road in permanent if road.buffer_m == 0):
         log.assume(f"{zone.source} is a zone around roads, not the roads, so the undisturbed share leaves it out.")
     footprint = [replace(road, buffer_m=FEDERAL_BUFFER) for road in (*roads, *(r for r in permanent if r.buffer_m))]
     for layer, other in others:
         footprint.append(other if _own_buffer(layer) is not None else replace(other, buffer_m=FEDERAL_BUFFER))
-        if other.ages is None:
+        if other.ages is None and not (isinstance(layer, DatedLayer) and layer.until_year):
             log.assume(f"{other.source} has no age, so it never recovers. Give one if it holds cuts.")
-    footprint += [_burnt(fire, log) for _, fire in _read(spec.fires, POLYGONS, 0.0, land, log)]
+    _warn_of_undated_copies(footprint, log)
+    footprint += [_burnt(fire, log) for _, fire in _read(spec.fires, POLYGONS, 0.0, land, settings, log)]
 
-    if spec.permanent_roads is None:
-        permanent = [replace(road, buffer_m=spec.road_buffer_m) for road in roads]
-    recovery = Settings.from_dict(spec.settings).recovery_years
-    recent = [
-        f if f.ages is None else FeatureLayer(f.source, f.shapes[f.ages < recovery], f.buffer_m) for _, f in others
-    ]
-    return OverlayLayers(parks, roads, permanent, roads + recent, footprint)
+    permanent_today = _today(permanent, settings)
+    # Naming only proposed roads must not take today's roads out of the road factor.
+    if spec.permanent_roads is None or (permanent and all(_starts_later(road).all() for road in permanent)):
+        permanent_today = [replace(road, buffer_m=spec.road_buffer_m) for road in roads]
+    disturbances_today = _today([other for _, other in others], settings)
+    return OverlayLayers(parks, roads, permanent_today, roads + disturbances_today, footprint)
+
+
+def _today(features: Sequence[FeatureLayer], settings: Settings) -> list[FeatureLayer]:
+    """The shapes that are there when the plan starts, and have not recovered."""
+    layers = []
+    for feature in features:
+        if (present := feature.is_present(0)).any():
+            recent = present if feature.ages is None else present & (feature.ages < settings.recovery_years)
+            layers.append(FeatureLayer(feature.source, feature.shapes[recent], feature.buffer_m))
+    return layers
+
+
+def _starts_later(feature: FeatureLayer) -> np.ndarray:
+    return np.zeros(len(feature.shapes), dtype=bool) if feature.from_year is None else feature.from_year > 0
+
+
+def _warn_of_undated_copies(footprint: Sequence[FeatureLayer], log: Log) -> None:
+    """Warn of dated shapes that count throughout all the same, as a permanent layer without dates holds them too."""
+    dated = [feature for feature in footprint if feature.from_year is not None]
+    undated = [feature for feature in footprint if feature.from_year is None and feature.ages is None]
+    for feature, other in itertools.product(dated, undated):
+        limited = feature.shapes[~(feature.is_present(0) & feature.is_present(MAX_PLAN_YEAR))]
+        if copies := len(set(shapely.to_wkb(limited)) & set(shapely.to_wkb(other.shapes))):
+            log.warn(
+                f"{feature.source}: the years have no effect on {counted(copies, 'shape')} that the recipe also gives "
+                f"without years, from {other.source}. Leave them out there with 'where'.",
+                Topic.DISTURBANCE,
+            )
 
 
 def _burnt(fire: FeatureLayer, log: Log) -> FeatureLayer:
     if fire.ages is not None:
         return replace(fire, kind="fire")
-    log.warn(
-        f"{fire.source} has no age, so its {in_hectares(shapely.area(fire.shapes).sum())} count as just burnt.",
-        Topic.DISTURBANCE,
-    )
-    return replace(fire, kind="fire", ages=np.zeros(len(fire.shapes)))
+    ages = _ages_from_start(fire)
+    if (blank := np.isnan(ages)).any():
+        size = in_hectares(shapely.area(fire.shapes[blank]).sum())
+        log.warn(f"{fire.source} has no age, so its {size} count as just burnt.", Topic.DISTURBANCE)
+    return replace(fire, kind="fire", ages=np.nan_to_num(ages))
 
 
 def _own_buffer(layer: Layer) -> float | None:
@@ -80,7 +114,7 @@ def _own_buffer(layer: Layer) -> float | None:
 
 
 def _read(
-    layers: Sequence[Layer], dimension: int | None, metres: float, land: StandLayer, log: Log
+    layers: Sequence[Layer], dimension: int | None, metres: float, land: StandLayer, settings: Settings, log: Log
 ) -> list[tuple[Layer, FeatureLayer]]:
     """Each layer that can be read, with its shapes and their buffer, which by default is ``metres``."""
     features = []
@@ -92,18 +126,45 @@ def _read(
             if dimension is None and own == 0 and not shapes.area.any():
                 raise InputError(Fault(label(layer), "its buffer is 0 and it has no area", "Give a buffer_m"))
             feature = FeatureLayer(label(layer), shapes.geometry.to_numpy(), own)
-            if isinstance(layer, DatedLayer) and layer.age:
-                feature = replace(feature, kind="cut", ages=_ages(layer, shapes, land, log))
+            rows = land.with_table(shapes.assign(**{"#row": shapes.index}))
+            rows = replace(rows, source=feature.source, has_rows=not is_raster(layer.path), noun="shape")
+            if isinstance(layer, DatedLayer) and (layer.from_year or layer.until_year):
+                if isinstance(layer, PermanentRoads) and own == 0:
+                    problem = "it has years, but the undisturbed share leaves out permanent_roads whose buffer is 0"
+                    raise InputError(
+                        Fault(feature.source, problem, "Give the years to a layer of the roads themselves")
+                    )
+                from_year, until_year = read_plan_years(layer, rows, log)
+                feature = replace(feature, from_year=from_year, until_year=until_year)
+                report_plan_years(feature, rows, settings, log)
+            if isinstance(layer, AgedLayer) and layer.age:
+                feature = replace(feature, kind="cut", ages=_ages(layer, feature, rows, log))
             features.append((layer, feature))
     return features
 
 
-def _ages(layer: DatedLayer, shapes: gpd.GeoDataFrame, land: StandLayer, log: Log) -> np.ndarray:
-    """Return each feature's age. A missing age is taken as 0, which cannot overstate the undisturbed share."""
-    source, table = label(layer), shapes.assign(**{"#row": shapes.index})
-    rows = replace(land.with_table(table), source=source, has_rows=not is_raster(layer.path))
-    age = ages(rows, f"the age in {source}", layer.age, np.ones(len(shapes), dtype=bool), log)
+def _ages(layer: AgedLayer, feature: FeatureLayer, rows: StandLayer, log: Log) -> np.ndarray:
+    """Return each shape's age when the plan starts. A shape that starts later is new in its ``from_year``.
+
+    A missing age is counted from ``from_year``, or else taken as 0, which cannot overstate the undisturbed share.
+    """
+    name, later = f"the age in {feature.source}", _starts_later(feature)
+    age = ages(rows, name, layer.age, ~later, log)
+    if later.any():
+        # An age that comes from dates is not checked, as the date of a planned cut rightly lies in the future.
+        in_years = [rule for rule in layer.age if rule.year is None and not rule.map and rule.lookup is None]
+        if (aged := ages(rows, name, in_years, later, Log()) > 0).any():
+            log.warn(
+                f"{feature.source}: the age is not used for {rows.describe(aged)}, as a shape that starts later is new "
+                "in its from_year. If it is there today, give it no from_year."
+            )
+    age = np.where(np.isnan(age), _ages_from_start(feature), age)
     if (blank := np.isnan(age)).any():
-        size = f"{counted(blank.sum(), 'shape')} ({in_hectares(shapes.area[blank].sum())})"
-        log.warn(f"{source}: with no age, {size} count as new when the plan starts.", Topic.DISTURBANCE)
+        size = f"{counted(blank.sum(), 'shape')} ({in_hectares(rows.table.area[blank].sum())})"
+        log.warn(f"{feature.source}: with no age, {size} count as new when the plan starts.", Topic.DISTURBANCE)
     return np.nan_to_num(age)
+
+
+def _ages_from_start(feature: FeatureLayer) -> np.ndarray:
+    """By shape, the age in year 0 that makes it new in its ``from_year``, or NaN if it has none."""
+    return np.full(len(feature.shapes), np.nan) if feature.from_year is None else -feature.from_year

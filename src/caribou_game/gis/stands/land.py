@@ -46,12 +46,14 @@ class StandLayer:
     read_ha: float
     #: The range that the recipe gives, which may hold land in no stand.
     outline: shapely.Geometry | None = None
+    #: What messages call a row. The rules that give stands their values also serve other layers.
+    noun: str = "stand"
 
     def describe(self, marked: np.ndarray) -> str:
         """Some stands for a message: how many, how large and on which rows."""
         rows = self.table["#row"][marked].unique()
         size = in_hectares(self.table.geometry[marked].area.sum())
-        return f"{counted(len(rows), 'stand')} ({size}; rows {listing(rows, 5)})" if self.has_rows else size
+        return f"{counted(len(rows), self.noun)} ({size}; rows {listing(rows, 5)})" if self.has_rows else size
 
     def fault(self, marked: np.ndarray, problem: str, remedy: str) -> Fault:
         """A fault that some stands share."""

@@ -38,12 +38,20 @@ _FLAGS = dict.fromkeys(("true", "t", "yes", "y", "oui", "o", "vrai"), 1.0) | dic
 
 
 def apply_rules(
-    land: StandLayer, name: str, rules: Sequence[Rule], needed: np.ndarray, log: Log, *, detect_nodata: bool = False
+    land: StandLayer,
+    name: str,
+    rules: Sequence[Rule],
+    needed: np.ndarray,
+    log: Log,
+    *,
+    detect_nodata: bool = False,
+    plan_years: bool = False,
 ) -> np.ndarray:
     """Return each stand's value as text, from the first rule that gives it one.
 
     The value is blank if no rule gives one or the stand is not in the mask ``needed``. With ``detect_nodata``, a column
-    that is read without a mapping is taken to be numeric, and NA and likely NoData codes in it count as blank.
+    that is read without a mapping is taken to be numeric, and NA and likely NoData codes in it count as blank. A rule
+    with a ``year`` turns dates into ages, or with ``plan_years`` into years since the plan's start.
     """
     values = np.full(len(needed), "", dtype=object)
     unmapped, area = values.copy(), land.table.area.to_numpy()
@@ -60,10 +68,12 @@ def apply_rules(
             unmapped = np.where(unassigned & (codes != "") & (given == ""), codes, unmapped)
         else:
             given = np.full(len(needed), as_text(rule.value), dtype=object)
-        if rule.year is not None:
+        if rule.year is not None and plan_years:
+            given = _plan_years_from_dates(land, name, given, unassigned, rule.year)
+        elif rule.year is not None:
             given = _ages_from_dates(land, name, given, unassigned, rule.year)
         values = np.where(unassigned, given, values)
-        shares.append(f"{_describe(rule)} on {in_hectares(area[unassigned & (given != '')].sum())}")
+        shares.append(f"{_describe(rule, plan_years)} on {in_hectares(area[unassigned & (given != '')].sum())}")
     remedy = "Add it to the mapping, or end with a rule that has only a value"
     refuse_values(land, (values == "") & (unmapped != ""), unmapped, f"{name} has no mapping for '{{}}'", remedy)
     log.assume(f"{name}: {'; '.join(shares)}.")
@@ -161,26 +171,40 @@ def _mapped(codes: pd.Series, rule: Rule, log: Log) -> pd.Series:
     return codes.map({code: mapping.get(key, "") if key or not code else "" for code, key in keys.items()})
 
 
-def _ages_from_dates(land: StandLayer, name: str, dates: np.ndarray, used: np.ndarray, start: float) -> np.ndarray:
-    """The ages, as text, in the year ``start``. Inventories write 0 or less where the year of origin is unknown."""
+def _calendar_years(land: StandLayer, name: str, dates: np.ndarray, used: np.ndarray, start: float) -> np.ndarray:
+    """The years of ``dates``, or NaN. Inventories write 0 or less where a year is unknown."""
     read = {text: year_of(text) for text in set(dates)}
     years = np.array([read[text] for text in dates], dtype=float)
     unknown = (dates == "") | ((years <= 0) & (years >= min(NODATA_CODES)))
     readable = (years >= start - MAX_AGE) & (years < 10_000)
     problem = f"{name} comes from '{{}}', which is not a year or a form of date that is read"
-    remedy = "Write it as 2011, 2011-06-04 or 20110604. If the column holds ages, give no year"
+    remedy = "Write it as 2011, 2011-06-04 or 20110604. If the column holds ages or years of the plan, give no year"
     refuse_values(land, used & ~unknown & ~readable, dates, problem, remedy)
+    return np.where(unknown, np.nan, years)
+
+
+def _plan_years_from_dates(
+    land: StandLayer, name: str, dates: np.ndarray, used: np.ndarray, start: float
+) -> np.ndarray:
+    """The years, as text, since the year ``start``. Databases write a date in 9999 for "never", which is a blank."""
+    years = _calendar_years(land, name, dates, used, start)
+    return np.array([as_text(year) for year in np.where(years == 9999, np.nan, years - start)], dtype=object)
+
+
+def _ages_from_dates(land: StandLayer, name: str, dates: np.ndarray, used: np.ndarray, start: float) -> np.ndarray:
+    """The ages, as text, in the year ``start``."""
+    years = _calendar_years(land, name, dates, used, start)
     problem = f"{name} comes from '{{}}', which lies after the plan's first year, {start:g}"
     remedy = "Correct the date or the year, or leave those rows out with 'where' in a recipe"
     refuse_values(land, used & (years > start), dates, problem, remedy)
-    return np.array([as_text(age) for age in np.where(unknown, np.nan, start - years)], dtype=object)
+    return np.array([as_text(age) for age in start - years], dtype=object)
 
 
-def _describe(rule: Rule) -> str:
+def _describe(rule: Rule, plan_years: bool) -> str:
     words = f"column {' + '.join(rule.column)}" if rule.column else as_text(rule.value)
     if rule.map or rule.lookup is not None:
         words += " through its mapping"
     if rule.year is not None:
-        words = f"{rule.year:g} minus {words}"
+        words = f"{words} minus {rule.year:g}" if plan_years else f"{rule.year:g} minus {words}"
     conditions = [f"{name} is {listing(map(as_text, values), 4)}" for name, values in rule.where.items()]
     return f"{words} where {' and '.join(conditions)}" if conditions else words
