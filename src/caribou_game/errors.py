@@ -8,6 +8,7 @@ import logging
 from collections.abc import Iterable, Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -96,11 +97,15 @@ class VerificationError(CaribouError):
 
     Attributes
     ----------
+    result : Result, Comparison, Sweep, Frontier or None
+        If only the leader's menu of responses failed, what the call would have returned. Its plans are verified, but
+        one whose menu failed is not claimed to be the best. If a plan itself failed, this is None.
     exit_status : int
         1 on the command line.
     """
 
     exit_status = 1
+    result: Any = None
 
 
 class Infeasible(CaribouError):

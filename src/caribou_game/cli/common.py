@@ -19,7 +19,6 @@ import click
 from caribou_game.errors import Fault, InputError, SolverError
 from caribou_game.landscape.settings import SPECS, Settings
 from caribou_game.solving.backend.clock import Clock, catching_interrupts
-from caribou_game.solving.backend.compile_notice import announcing_compilation
 from caribou_game.solving.backend.options import METHODS, Options
 from caribou_game.tables.columns import FLAGS
 
@@ -130,7 +129,6 @@ def solving_command(command: Command) -> Command:
             loaded = _with_overrides(open_landscape(landscape), changes, tables)
             options["executor"] = stack.enter_context(_executor(scheduler))
             stack.enter_context(catching_interrupts())
-            stack.enter_context(announcing_compilation(options["progress"]))
             command(landscape=loaded, options=options, **given)
             if Clock().interrupted:
                 sys.exit(130)

@@ -12,17 +12,31 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, NoReturn
+from typing import TYPE_CHECKING, NoReturn, TypeVar
 
 import click
 
 from caribou_game.cli.common import warn
-from caribou_game.errors import Fault, Infeasible, InputError, Interrupted, OutOfTime
+from caribou_game.errors import Fault, Infeasible, InputError, Interrupted, OutOfTime, VerificationError
 from caribou_game.files import optional
 
 if TYPE_CHECKING:
     from caribou_game.landscape.landscape import Landscape
     from caribou_game.results.result import Result
+
+Outcome = TypeVar("Outcome")
+
+
+def solve_and_keep(solve: Callable[[], Outcome], keep: Callable[[Outcome], object]) -> Outcome:
+    """Call ``solve``, and pass what it returns to ``keep``. Plans that a ``VerificationError`` holds are kept too."""
+    try:
+        outcome = solve()
+    except VerificationError as error:
+        if error.result is not None:
+            keep(error.result)
+        raise
+    keep(outcome)
+    return outcome
 
 
 def save_and_show(

@@ -9,7 +9,7 @@ import click
 
 import caribou_game as api
 from caribou_game.cli.common import open_landscape, solving_command
-from caribou_game.cli.output import save_and_show
+from caribou_game.cli.output import save_and_show, solve_and_keep
 from caribou_game.errors import Fault, InputError
 
 if TYPE_CHECKING:
@@ -77,17 +77,14 @@ def solve_command(
     7  patches are picked for the most revenue
     """
     from caribou_game.results.storage import check_result_folder
-    from caribou_game.solving.answer import MenuError
 
     if out is not None:
         check_result_folder(out)
     followers = api.load_followers(grid) if grid else None
-    try:
-        result = api.solve(landscape, problem, target, grid=followers, **options, assign=assign or None)
-    except MenuError as error:
-        save_and_show_result(error.result, out, as_json, transfers)
-        raise
-    save_and_show_result(result, out, as_json, transfers)
+    solve_and_keep(
+        lambda: api.solve(landscape, problem, target, grid=followers, **options, assign=assign or None),
+        lambda result: save_and_show_result(result, out, as_json, transfers),
+    )
 
 
 def save_and_show_result(result: Result, out: str | None, as_json: bool, transfers: bool = False) -> None:

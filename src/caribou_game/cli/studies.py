@@ -9,12 +9,14 @@ import click
 
 import caribou_game as api
 from caribou_game.cli.common import Numbers, solving_command
-from caribou_game.cli.output import exit_without_plan, merged_warnings, save_and_show
+from caribou_game.cli.output import exit_without_plan, merged_warnings, save_and_show, solve_and_keep
 from caribou_game.cli.solving import grid_option, show_titled, transfers_option
 from caribou_game.files import check_destination, csv_bytes, drawn_figures, settle, write_files
 
 if TYPE_CHECKING:
     from caribou_game.landscape.landscape import Landscape
+    from caribou_game.results.comparison import Comparison
+    from caribou_game.results.frontier import Frontier
 
 format_option = click.option(
     "--format",
@@ -71,15 +73,19 @@ def compare_command(
     shares = sorted({share for given in targets for share in given})
     if out is not None:
         check_comparison_folder(out, shares)
-    comparison = api.compare(landscape, shares, grid=api.load_followers(grid) if grid else None, **study, **options)
-    named = {f"{r.problem} at {r.target:g}" if len(shares) > 1 else str(r.problem): r for r in comparison.results}
-    save_and_show(
-        out,
-        comparison.save,
-        lambda: show_comparison(comparison, transfers),
-        merged_warnings("Problem", named, landscape),
-        lambda folder: api.write_report(comparison, folder, transfers=transfers),
-    )
+    followers = api.load_followers(grid) if grid else None
+
+    def keep(comparison: Comparison) -> None:
+        named = {f"{r.problem} at {r.target:g}" if len(shares) > 1 else str(r.problem): r for r in comparison.results}
+        save_and_show(
+            out,
+            comparison.save,
+            lambda: show_comparison(comparison, transfers),
+            merged_warnings("Problem", named, landscape),
+            lambda folder: api.write_report(comparison, folder, transfers=transfers),
+        )
+
+    comparison = solve_and_keep(lambda: api.compare(landscape, shares, grid=followers, **study, **options), keep)
     if not comparison.results:
         exit_without_plan(failure.status for failure in comparison.failures)
 
@@ -109,15 +115,17 @@ def frontier_command(
 
     if out is not None:
         check_frontier_folder(out, [f"frontier.{kind}"])
-    frontier = api.frontier(
-        landscape, target, points=points, weights=PAPER_WEIGHTS if paper_weights else weights, **options
-    )
-    save_and_show(
-        out,
-        frontier.save,
-        lambda: show_frontier(frontier),
-        report=lambda folder: api.figures.save(api.figures.trade_off(frontier), Path(folder) / f"frontier.{kind}"),
-    )
+    chosen = PAPER_WEIGHTS if paper_weights else weights
+
+    def keep(frontier: Frontier) -> None:
+        save_and_show(
+            out,
+            frontier.save,
+            lambda: show_frontier(frontier),
+            report=lambda folder: api.figures.save(api.figures.trade_off(frontier), Path(folder) / f"frontier.{kind}"),
+        )
+
+    solve_and_keep(lambda: api.frontier(landscape, target, points=points, weights=chosen, **options), keep)
 
 
 @click.command("curves")

@@ -8,12 +8,13 @@ import click
 
 import caribou_game as api
 from caribou_game.cli.common import solving_command
-from caribou_game.cli.output import exit_without_plan, merged_warnings, save_and_show
+from caribou_game.cli.output import exit_without_plan, merged_warnings, save_and_show, solve_and_keep
 from caribou_game.cli.solving import assign_option, grid_option
 from caribou_game.errors import Fault, InputError
 
 if TYPE_CHECKING:
     from caribou_game.landscape.landscape import Landscape
+    from caribou_game.results.sweep import Sweep
 
 
 def _values_by_name(
@@ -50,14 +51,17 @@ def sweep_command(
     landscape: Landscape, options: dict[str, Any], out: str | None, grid: str | None, **asked: Any
 ) -> None:
     """Solve one problem for many targets, prices or settings."""
-    sweep = api.sweep(landscape, folder=out, grid=api.load_followers(grid) if grid else None, **asked, **options)
+    followers = api.load_followers(grid) if grid else None
 
-    def show() -> None:
-        from caribou_game.views.terminal import show_sweep
+    def keep(sweep: Sweep) -> None:
+        def show() -> None:
+            from caribou_game.views.terminal import show_sweep
 
-        show_sweep(sweep)
+            show_sweep(sweep)
 
-    warnings = merged_warnings("Scenario", {str(k): r for k, r in enumerate(sweep.results, 1) if r}, landscape)
-    save_and_show(out, sweep.save, show, warnings, lambda folder: api.write_report(sweep, folder))
+        warnings = merged_warnings("Scenario", {str(k): r for k, r in enumerate(sweep.results, 1) if r}, landscape)
+        save_and_show(out, sweep.save, show, warnings, lambda folder: api.write_report(sweep, folder))
+
+    sweep = solve_and_keep(lambda: api.sweep(landscape, folder=out, grid=followers, **asked, **options), keep)
     if not any(sweep.results):
         exit_without_plan(scenario.status for scenario in sweep.scenarios)

@@ -15,7 +15,7 @@ from caribou_game.errors import Fault, InputError
 from caribou_game.gis.reading.grids import open_raster
 from caribou_game.gis.reading.layers import POLYGONS, read_shapes
 from caribou_game.gis.reading.rasters import read_rasters
-from caribou_game.gis.reading.vectors import _tables, read_vector
+from caribou_game.gis.reading.vectors import list_tables, read_vector
 from caribou_game.gis.recipe.spec import Layer, Raster
 from caribou_game.gis.shapes.overlay import parts_of_dimension
 from caribou_game.gis.shapes.projection import check_coordinates
@@ -25,7 +25,7 @@ from caribou_game.gis.summary import Log
 def layer_kinds(path: Path) -> dict[str, str | None]:
     """The kind of geometry of each layer in a file, with None for a plain table. Empty if it is no GIS data."""
     try:
-        tables = _tables(path)
+        tables = list_tables(path)
     except (DataSourceError, DataLayerError):
         return {}
     names = [table.name for table in tables]

@@ -23,6 +23,7 @@ from caribou_game.errors import (
     Interrupted,
     OutOfTime,
     SolverError,
+    VerificationError,
     listing,
     suggestion,
 )
@@ -31,8 +32,9 @@ from caribou_game.landscape.prescriptions import check_size
 from caribou_game.landscape.settings import Settings, check_share
 from caribou_game.results.grid import FollowerGrid
 from caribou_game.results.result import GAMES, Result
-from caribou_game.solving.answer import Answer, make_result
+from caribou_game.solving.answer import Answer, MenuError, make_result
 from caribou_game.solving.backend.clock import Clock, catching_interrupts
+from caribou_game.solving.backend.compile_notice import announcing_compilation
 from caribou_game.solving.backend.options import Hook, Options, SolveOptions, explains_options
 from caribou_game.solving.backend.session import check_solver
 from caribou_game.solving.followers.gathering import Followers
@@ -76,6 +78,8 @@ class Run:
         self.landscape, self.options = landscape, options
         self.followers = Followers(landscape, options, grid)
         self.portfolio = Portfolio(options)
+        #: The message of each failure that :meth:`study_result` has put off until the study ends.
+        self.menu_failures: list[str] = []
         #: For this run and each one made by :meth:`on`: the hash of each FMU's data, the setting ``revenue_slack`` and
         #: the responses found so far.
         self._related = [(self.followers.fingerprints, landscape.settings.revenue_slack, self.followers.known)]
@@ -84,7 +88,9 @@ class Run:
         """Start a run on a changed landscape. It shares this run's clock and workers, and the responses still valid."""
         run = Run(landscape, self.options, None)
         run.clock = self.clock
+        run.menu_failures = self.menu_failures
         run.followers.workers = self.followers.workers
+        run.followers.stored = self.followers.stored  # so that nothing is solved without the grid's hook
         new_fingerprints, new_slack, new_responses = run._related[0]
         # A user's hook (a function that edits the model) may read any setting, so with one no response is reused.
         reusable = self._related if self.options.follower_hook is None else []
@@ -139,6 +145,25 @@ class Run:
             result.warnings.append("The search was interrupted. This is the best plan found by then.")
         return result
 
+    def study_result(self, answer: Answer, weight: float | None = None) -> Result:
+        """As :meth:`result`, but if only the leader's menu fails verification, note that and return the plan.
+
+        The study must end by passing ``menu_failures`` to :func:`raise_menu_failures`.
+        """
+        try:
+            return self.result(answer, weight)
+        except MenuError as error:
+            self.menu_failures.append(str(error))
+            return error.result
+
+
+def raise_menu_failures(messages: Collection[str], study: object) -> None:
+    """If any menu failed verification, raise an error whose ``result`` is the finished study with all its plans."""
+    if messages:
+        error = VerificationError("\n".join(dict.fromkeys(messages)))
+        error.result = study
+        raise error
+
 
 @contextmanager
 def running(landscape: Landscape, options: Mapping[str, Any], grid: FollowerGrid | None = None) -> Iterator[Run]:
@@ -148,7 +173,7 @@ def running(landscape: Landscape, options: Mapping[str, Any], grid: FollowerGrid
         Fault("options", f"there is no option '{n}'", suggestion(n, names)) for n in options if n not in names
     ]:
         raise InputError(faults)
-    with catching_interrupts():
+    with catching_interrupts(), announcing_compilation(options.get("progress")):
         run = Run(landscape, Options(**options), grid)
         try:
             yield run

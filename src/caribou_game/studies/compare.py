@@ -19,7 +19,7 @@ from caribou_game.results.grid import FollowerGrid
 from caribou_game.results.result import GAMES
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import SolveOptions, explains_options
-from caribou_game.solving.run import NO_PLAN, PROBLEMS, Run, check_problem, idle_settings, running
+from caribou_game.solving.run import NO_PLAN, PROBLEMS, Run, check_problem, idle_settings, raise_menu_failures, running
 from caribou_game.studies.frontier import spread
 from caribou_game.studies.pool import Pool
 
@@ -80,6 +80,8 @@ def compare(
         If an argument or an option is not valid.
     SolverError
         If the solver is missing, refuses an option or fails.
+    VerificationError
+        If a plan or a leader's menu fails the verifier. If only a menu does, the error's ``result`` keeps the plans.
 
     Examples
     --------
@@ -132,7 +134,7 @@ def compare(
         for result in results:
             result.warnings.extend(idle_settings(landscape.settings, sorted(wanted)))
             result.warnings.extend(notes.get(result.target, ()) if result.problem == 2 else ())
-        return Comparison(
+        comparison = Comparison(
             results=sorted(results, key=lambda result: (result.target, result.problem)),
             failures=sorted(failures, key=lambda failure: (failure.target, failure.problem)),
             asked={
@@ -144,6 +146,8 @@ def compare(
             importance=pd.concat(counts, ignore_index=True) if alternatives is not None and counts else None,
             area_quota=area_quota,
         )
+    raise_menu_failures(run.menu_failures, comparison)
+    return comparison
 
 
 def _solve_all(pools: dict[float, Pool], jobs: list[tuple[int, float]], clock: Clock) -> list[Failure]:
@@ -168,11 +172,12 @@ def _by_area_quota(run: Run, pools: dict[float, Pool]) -> tuple[pd.DataFrame | N
     """
     by_area = run.on(run.landscape.with_settings(quota="area"))
     clock = run.clock.reserving(0.3)
+    without_plan = (InputError, *NO_PLAN)  # an InputError says that the stored grid's hook is needed
     tables, notes = [], {}
     for target in (target for target, pool in pools.items() if {(1, None), (2, None)} <= pool.answers.keys()):
         try:
-            result = by_area.result(by_area.answer(2, target, clock))
-        except tuple(NO_PLAN) as error:
+            result = by_area.study_result(by_area.answer(2, target, clock))
+        except without_plan as error:
             notes[target] = [f"The two quotas cannot be compared, for lack of a plan under the area quota. {error}"]
             continue
         if result.status != "optimal":

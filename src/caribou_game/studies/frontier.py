@@ -20,7 +20,7 @@ from caribou_game.results.frontier import Frontier
 from caribou_game.results.result import Result
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import SolveOptions, explains_options
-from caribou_game.solving.run import Run, idle_settings, running
+from caribou_game.solving.run import Run, idle_settings, raise_menu_failures, running
 from caribou_game.studies.pool import Key, Pool
 
 #: The paper gives only the range of its weights on revenue, 0.001 to 10. These span it.
@@ -97,7 +97,9 @@ def frontier(
         if weights is None:
             spread(run, pool, points, run.clock)
         pool.exchange()
-        return Frontier.of(pool.results())
+        traced = Frontier.of(pool.results())
+    raise_menu_failures(run.menu_failures, traced)
+    return traced
 
 
 def spread(run: Run, pool: Pool, points: int, clock: Clock) -> None:

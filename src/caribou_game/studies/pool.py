@@ -75,7 +75,7 @@ class Pool:
                 answer = self.run.regulator(problem, self.target, hook=require_distance).solve(clock, FIRST_PLAN)
                 plan = answer.found.incumbent if meets_threshold(self.run.landscape, answer) else None
                 if plan is not None:
-                    self.run.result(answer)  # an alternative passes the verifier like any plan
+                    self.run.study_result(answer)  # an alternative passes the verifier like any plan
             except (Infeasible, OutOfTime, Interrupted):
                 plan = None
             if plan and plan.extra_pieces <= best.extra_pieces and plan.value >= best.value - slack * abs(best.value):
@@ -107,5 +107,5 @@ class Pool:
         """The verified result of every answer."""
         for key, answer in self.answers.items():
             if key not in self._results:
-                self._results[key] = self.run.result(answer, key[1])
+                self._results[key] = self.run.study_result(answer, key[1])
         return [self._results[key] for key in self.answers]

@@ -19,12 +19,13 @@ from caribou_game.landscape.settings import check_share
 from caribou_game.results.grid import FollowerGrid
 from caribou_game.results.result import GAMES
 from caribou_game.results.sweep import Scenario, Sweep, check_sweep_folder, finished_scenarios
+from caribou_game.solving.answer import MenuError
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options, SolveOptions, explains_options
 from caribou_game.solving.followers.cache import digest, fingerprint
 from caribou_game.solving.followers.gathering import FEW_SITES
 from caribou_game.solving.leader.rules import check_assign
-from caribou_game.solving.run import NO_PLAN, Run, check_problem, idle_settings, running
+from caribou_game.solving.run import NO_PLAN, Run, check_problem, idle_settings, raise_menu_failures, running
 from caribou_game.studies.scenarios import check_vary, crossed, data_digest
 from caribou_game.version import __version__
 
@@ -94,6 +95,8 @@ def sweep(
         If an argument or an option is not valid.
     SolverError
         If the solver is missing, refuses an option or fails.
+    VerificationError
+        If a plan or a leader's menu fails the verifier. If only a menu does, the error's ``result`` keeps the plans.
 
     Examples
     --------
@@ -140,6 +143,7 @@ def sweep(
     if folder is not None:
         with optional(f"Warning: The sweep is not wholly saved in {folder}", logging.getLogger(__name__).warning):
             outcome.save(folder)
+    raise_menu_failures([scenario.reason for scenario in scenarios if scenario.result and scenario.reason], outcome)
     return outcome
 
 
@@ -214,17 +218,21 @@ def _solve_in_worker(task: tuple[_Job, Options, Clock, float]) -> Iterator[Scena
 
 
 def _solve(run: Run, job: _Job, clock: Clock) -> Scenario:
+    """Solve a scenario. One whose menu fails verification has both a plan and a reason, and is never resumed."""
+    menu_failure = ""
     keywords: dict[str, Any] = {"assign": job.assign} if job.assign else {}
     try:
         result = run.result(run.answer(job.problem, job.target, clock, **keywords))
+    except MenuError as error:
+        result, menu_failure = error.result, str(error)
     except tuple(NO_PLAN) as error:
         status = NO_PLAN[type(error)]
         return Scenario(job.values, status, str(error), key=job.key if status == "infeasible" else "")
     result.warnings.extend(idle_settings(job.landscape.settings, [job.problem]))
     if "price" in job.values:
         result.options["price"] = job.values["price"]
-    finished = not clock.interrupted and (result.status == "optimal" or not clock.limited)
-    return Scenario(job.values, result.status, result=result, key=job.key if finished else "")
+    finished = not (clock.interrupted or menu_failure) and (result.status == "optimal" or not clock.limited)
+    return Scenario(job.values, result.status, menu_failure, result=result, key=job.key if finished else "")
 
 
 def _not_reached(job: _Job, clock: Clock) -> Scenario:

@@ -14,7 +14,7 @@ import pandas as pd
 
 from caribou_game.errors import Fault, InputError, listing
 from caribou_game.files import StrPath, unescape_cell
-from caribou_game.tables.columns import Column
+from caribou_game.tables.columns import FLAGS, Column
 from caribou_game.tables.decoding import declared, decode, read_bytes, tidy
 from caribou_game.tables.delimited import TOP_ROWS, find_separator, split_cells, top_rows
 from caribou_game.tables.headers import find_header, name_key, proper_names
@@ -71,7 +71,8 @@ def read_table(
     if all("" in column for column in cells.values()):
         table = table.loc[[any(row) for row in zip(*cells.values(), strict=True)]]
     labels = [name for name, column in known.items() if column.kind == "text" and name in table]
-    table = _without_units_and_totals(table, labels, list(numbers))
+    flags = [name for name, column in known.items() if column.kind == "flag"]
+    table = _without_units_and_totals(table, labels, list(numbers), flags)
     table.attrs["source"] = grid.source
     return table
 
@@ -183,7 +184,14 @@ def _ambiguity_fault(source: str, cells: dict[str, list[str]], ambiguous: list[t
     return Fault(source, problem, remedy, first + at)
 
 
-def _without_units_and_totals(table: pd.DataFrame, labels: list[str], numbers: list[str]) -> pd.DataFrame:
+def _says_yes_or_no(row: pd.Series, flags: list[str]) -> bool:
+    """Whether a row holds a yes or a no. One letter counts only in the columns ``flags``, as t and y are units too."""
+    return any(cell and cell.lower() in FLAGS and (name in flags or len(cell) > 1) for name, cell in row.items())
+
+
+def _without_units_and_totals(
+    table: pd.DataFrame, labels: list[str], numbers: list[str], flags: list[str]
+) -> pd.DataFrame:
     """The table without a first row of units and a last row of totals."""
     if not (labels and numbers and len(table) > 1):
         return table
@@ -191,7 +199,9 @@ def _without_units_and_totals(table: pd.DataFrame, labels: list[str], numbers: l
     def values(rows: pd.DataFrame) -> pd.DataFrame:
         return rows[numbers].apply(pd.to_numeric, errors="coerce")
 
-    if not any(map(name_key, table[labels].iloc[0])) and values(table.iloc[:1]).isna().all(axis=None):
+    has_label = any(map(name_key, table[labels].iloc[0]))
+    has_number = values(table.iloc[:1]).notna().any(axis=None)
+    if not (has_label or has_number or _says_yes_or_no(table.iloc[0], flags)):
         table = table.iloc[1:]
     words = [cell for cell in table[labels].iloc[-1] if cell]
     if len(table) > 2 and len(words) == 1 and _TOTAL.fullmatch(words[0]):

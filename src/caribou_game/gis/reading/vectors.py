@@ -49,7 +49,7 @@ def read_vector(path: Path, layer: str | None, kind: str | None, source: str, lo
     A ``kind`` of "" accepts any geometry. With None, any table is accepted and only its attributes are read.
     """
     with _reading(source, log):
-        table = _choose(_tables(path), layer, kind, path.name, log)
+        table = _choose(list_tables(path), layer, kind, path.name, log)
         about = pyogrio.read_info(table.dataset, layer=table.name)
         rows = pyogrio.read_dataframe(
             table.dataset, layer=table.name, read_geometry=kind is not None, fid_as_index=True, on_invalid="fix"
@@ -82,7 +82,8 @@ def _reading(source: str, log: Log) -> Iterator[None]:
         log.warn(f"{source}: GDAL reports: {listing(notes, 2)}.")
 
 
-def _tables(path: Path) -> list[_Table]:
+def list_tables(path: Path) -> list[_Table]:
+    """The layers and plain tables in a file, or in the files of a zip archive."""
     datasets = {gdal_path(path): ""}
     if path.suffix.lower() == ".zip" and path.is_file():
         try:

@@ -61,12 +61,13 @@ class Followers:
         #: By FMU, the key under which a process keeps that FMU's data from one task to the next.
         self._tokens = {fmu: uuid.uuid4().hex for fmu in self.units}
         self.known: dict[Question, Response] = {}
-        self._stored = None if grid is None else StoredGrid(grid, self.units, self.fingerprints, options)
+        #: The grid that was passed to the call. It knows which FMUs were solved under a hook that the call lacks.
+        self.stored = None if grid is None else StoredGrid(grid, self.units, self.fingerprints, options)
         #: The stored responses that were cut short. Each is taken up again when it is first asked for.
         self._to_resume: set[Question] = set()
-        if self._stored is not None:
-            self.known |= {(kind, r.fmu, r.level): r for kind, r in self._stored.reusable()}
-            self._to_resume = {q for q, r in self.known.items() if is_unfinished(r) and self._stored.may_solve(r.fmu)}
+        if self.stored is not None:
+            self.known |= {(kind, r.fmu, r.level): r for kind, r in self.stored.reusable()}
+            self._to_resume = {q for q, r in self.known.items() if is_unfinished(r) and self.stored.may_solve(r.fmu)}
 
     def grid(self, levels: Sequence[float], clock: Clock, around: float = 0.5) -> FollowerGrid:
         """Every FMU's response to ``levels``. Those nearest ``around`` are solved first, in case time runs out."""
@@ -110,8 +111,8 @@ class Followers:
         new = [
             q for q in questions if q not in self.known or (self.known[q].status == "unsolved" and not clock.expired)
         ]
-        if self._stored is not None:
-            self._stored.refuse_mixing(new)
+        if self.stored is not None:
+            self.stored.refuse_mixing(new)
         for question in new:
             self.known.pop(question, None)
             if (cached := self.cache.get(self._cache_key(question))) is not None:
