@@ -172,7 +172,8 @@ def _by_area_quota(run: Run, pools: dict[float, Pool]) -> tuple[pd.DataFrame | N
     """
     by_area = run.on(run.landscape.with_settings(quota="area"))
     clock = run.clock.reserving(0.3)
-    without_plan = (InputError, *NO_PLAN)  # an InputError says that the stored grid's hook is needed
+    # An InputError says that the stored grid's hook is needed.
+    without_plan: tuple[type[Exception], ...] = (InputError, *NO_PLAN)
     tables, notes = [], {}
     for target in (target for target, pool in pools.items() if {(1, None), (2, None)} <= pool.answers.keys()):
         try:
