@@ -98,11 +98,12 @@ def test_the_habitat_quota_s_gain_and_who_pays(tmp_path):
     by_area = fmus.assign(target=0.65, habitat=3.0, revenue=[36e6, 5e6], loss=[0.1, 0.5])
     comparison = cg.Comparison(results=[plan(1, habitat=8.0), game], failures=[], area_quota=by_area)
     text = report_text(comparison, tmp_path, "quota")
-    assert "2.00 less habitat than problem 1. The habitat quota wins back 1.50, or 75.0% of that" in text
+    total = plan().patches["habitat"].sum()
+    assert f"problem 1 by {2 / total:.1%} of the range's habitat. The habitat quota wins back 75.0% of that" in text
     assert f"paid for by {MARKUP} (6.00 million). More is earned by {DOLLARS} (1.00 million)" in text
     assert "10.0% → 25.0% −6.00" in text
     worse = dataclasses.replace(comparison, area_quota=by_area.assign(habitat=3.9))
-    assert "wins back none of that, and loses a further 0.300" in report_text(worse, tmp_path, "quota")
+    assert f"wins back none of that, and loses a further {0.3 / total:.1%}" in report_text(worse, tmp_path, "quota")
 
 
 def test_an_evaluation_names_its_broken_rules_once_and_the_best_plan_s_gain(tmp_path, monkeypatch):
@@ -118,7 +119,8 @@ def test_an_evaluation_names_its_broken_rules_once_and_the_best_plan_s_gain(tmp_
     assert scored["broken_rules"] and scored["habitat_gain"] > 0
     for shown in (text, printed):
         assert all(shown.count(rule) == 1 for rule in scored["broken_rules"])
-        assert f"would gain {scored['habitat_gain']:#.3g} in habitat" in shown and "do not rate the pattern" in shown
+        assert f"{scored['habitat_gain'] / (scored['best_habitat'] - scored['habitat_gain']):.1%} more habitat" in shown
+        assert "do not rate the pattern" in shown
     assert "target allows" not in text and "Only the best plan" in text
     run(*command_in(tmp_path / "scored")[1:])
     assert cg.load_result("repeat").protected == result.protected

@@ -23,7 +23,8 @@ def test_today_is_before_any_cut_and_the_same_for_every_plan():
     for problem, target in ((2, 0.5), (7, 0)):
         result = cg.solve(land, problem=problem, target=target, jobs=1, cache=False)
         assert result.condition["undisturbed"][0] < 0.93
-        assert "at most 100.0% undisturbed today" in verdict_of(result).headline
+        assert "next to no recorded disturbance today" in verdict_of(result).headline
+        assert not {"≤ 100.0%", "≥ 0 of 30"} & {figure.value for figure in verdict_of(result).figures}
         assert "Today, ≤ 100.0%" in [line.label for line in undisturbed_series(result).reference_lines]
         # With no disturbance the published regression gives a growth of 1.033.
         assert "growth of 1.03 " in herd(result.condition, result.condition_notes)

@@ -273,9 +273,9 @@ def _disclose_defaults(landscape: Landscape, spec: Spec, log: Log) -> None:
         log.disclose(Topic.DISTURBANCE, NO_FIRE)
     defaults, amounts = Spec(), []
     if spec.price is defaults.price:
-        amounts.append(f"a price of {spec.price[0].value} per m3 at the mill")
+        amounts.append(f"a price of {spec.price[0].value} per m³ at the mill")
     if (spec.costs.harvest, spec.costs.overhead) == (defaults.costs.harvest, defaults.costs.overhead):
-        amounts.append(f"harvest and overhead costs of {spec.costs.harvest + spec.costs.overhead:g} per m3")
+        amounts.append(f"harvest and overhead costs of {spec.costs.harvest + spec.costs.overhead:g} per m³")
     if spec.regen_cost is defaults.regen_cost:
         amounts.append(f"a regeneration cost of {spec.regen_cost[0].value} per ha")
     if amounts:

@@ -120,7 +120,8 @@ class Log:
         """The sentences for every result, by topic. The last one counts the warnings that they leave out."""
         sentences = sorted(self._disclosed, key=self._disclosed.__getitem__)
         if others := set(self.warnings) - self._disclosed_warnings:
-            sentences.append(f"The import gave {counted(len(others), 'other warning')}: see import-summary.txt.")
+            count = counted(len(others), "other warning")
+            sentences.append(f"The import gave {count}, which whoever ran it can read in import-summary.txt.")
         return sentences
 
     def leave_out(self, reason: str, square_metres: float) -> None:

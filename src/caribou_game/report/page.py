@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 
 import jinja2
@@ -110,6 +111,11 @@ def _page(subject: Subject) -> str:
     return environment.get_template("page.html").render(shared, sections=sections)
 
 
+def _split_at_flags(sentence: str) -> list[str]:
+    """Split a sentence so that every second piece is a command-line flag, which the page keeps on one line."""
+    return re.split(r"(?<!\S)(--[a-z][a-z-]*)", sentence)
+
+
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.ChoiceLoader([jinja2.PackageLoader(f"caribou_game.report{part}") for part in ("", ".sections")]),
@@ -122,6 +128,7 @@ def _environment() -> jinja2.Environment:
     formats = ("percent", "stated", "amount", "whole", "money", "counted", "problem_name")
     environment.filters |= {name: getattr(wording, name) for name in formats}
     environment.filters |= {"range_loss": range_loss, "undisturbed": undisturbed, "caution": caution}
+    environment.filters["split_at_flags"] = _split_at_flags
     environment.filters["habitat_share"] = habitat.habitat_share
     environment.tests |= {"failing_with": is_failing, "falling_short": falls_short}
     environment.globals["HABITAT"] = habitat.HEADING

@@ -35,7 +35,8 @@ class CommandBuilder:
         if subject.problem == "frontier":
             return self._command("frontier", ["--weights", subject.settings.revenue_weight, "--target", subject.target])
         if subject.problem == "evaluate":
-            return self._command("evaluate", [_path(subject.options.get("plan", "PLAN"))])
+            conditions = [word for text in subject.options.get("where") or () for word in ("--where", text)]
+            return self._command("evaluate", [_path(subject.options.get("plan", "PLAN")), *conditions])
         name, asked = _solve_arguments(subject, subject.options.get("asked_target", subject.target))
         assigned = assign_options(subject.options.get("assign") or {})
         return self._command(name, [*asked, *assigned, *(transfers if name == "solve" else [])])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -98,6 +98,14 @@ def habitat_series(result: Result) -> Series:
         "Habitat in the period (score)",
         result.settings.period_years,
     )
+
+
+def habitat_share_series(result: Result) -> Series:
+    """The same as percentages of the range's habitat at the start. A range that starts with none keeps its scores."""
+    series = habitat_series(result)
+    if (start := series.table["With no harvest"].iloc[0]) <= 0:
+        return series
+    return replace(series, table=100 * series.table / start, y_label="Habitat (% of the range's at the start)")
 
 
 def age_series(result: Result) -> Series:

@@ -252,7 +252,7 @@ def show_comparison(comparison: Comparison, transfers: bool = False) -> None:
         if game := comparison.get(2, target):
             _show_fairer(game, "Problem 2: ")
         if (effect := quota_effect(comparison, target)) is not None:
-            print(won_back(effect), who_pays(effect))
+            print(won_back(effect, comparison.results[0]), who_pays(effect))
         if transfers and comparison.get(1, target) and game:
             print("Compensation that makes problem 1's plan as good for each company as problem 2's:")
             show_table(comparison.compensation(target))

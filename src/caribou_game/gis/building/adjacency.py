@@ -17,7 +17,7 @@ from caribou_game.errors import counted, listing
 from caribou_game.gis.reading.layers import label
 from caribou_game.gis.recipe.spec import Spec
 from caribou_game.gis.shapes.overlay import dissolve, hexagon_spacing
-from caribou_game.gis.summary import Log, in_hectares
+from caribou_game.gis.summary import Log, Topic, in_hectares
 from caribou_game.landscape.graph import PatchGraph
 
 #: Boundaries within this many metres of each other are treated as coincident.
@@ -120,7 +120,10 @@ def warn_of_scattered_patches(patches: gpd.GeoDataFrame, spec: Spec, log: Log) -
             f"{label(spec.patches) + ': ' if spec.patches else ''}{counted(len(gaps), 'patch', 'patches')} "
             f"({in_hectares(patches.area.iloc[list(gaps)].sum())}) with parts far apart: {listing(names)}. "
             "A patch counts as one piece, so a plan may have more pieces on the ground than it reports. "
-            + ("Give each part an id of its own." if spec.patches else "Use a smaller --patch-ha.")
+            + ("Give each part an id of its own." if spec.patches else "Use a smaller --patch-ha."),
+            Topic.LAND,
+            f"The landscape has {counted(len(gaps), 'patch', 'patches')} with parts far apart, "
+            "so a plan may have more pieces on the ground than it reports.",
         )
 
 

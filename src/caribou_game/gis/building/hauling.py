@@ -83,9 +83,9 @@ def delivery_costs(
     cost = costs.harvest + costs.overhead + costs.truck_per_hour * (2 * hours + costs.wait_hours) / costs.load_m3
     low, high = f"{cost.min():.2f}", f"{cost.max():.2f}"
     log.assume(
-        f"net_price is price less {low if low == high else f'{low} to {high}'} per m3: "
+        f"net_price is price less {low if low == high else f'{low} to {high}'} per m³: "
         f"harvest {costs.harvest:g}, overhead {costs.overhead:g}, and a round trip at "
         f"{costs.road_kmh:g} km/h plus {costs.wait_hours:g} h of waiting, "
-        f"at {costs.truck_per_hour:g} an hour for {costs.load_m3:g} m3."
+        f"at {costs.truck_per_hour:g} an hour for {costs.load_m3:g} m³."
     )
     return cost

@@ -11,7 +11,7 @@ import pandas as pd
 from caribou_game.errors import Fault, InputError, counted, listing
 from caribou_game.gis.codes import column_names, column_text, find_column, is_missing
 from caribou_game.gis.recipe.spec import Yields
-from caribou_game.gis.summary import Log, in_hectares
+from caribou_game.gis.summary import Log, Topic, in_hectares
 from caribou_game.gis.woodstock.age_units import FEW_YEARS, OLDEST_CURVE, PERIOD_YEARS, mature_age
 from caribou_game.gis.woodstock.named_curves import read_named_curves
 from caribou_game.landscape.validation import check_tables
@@ -47,7 +47,9 @@ def read_yields(spec: Yields, stand_columns: Sequence[str], wanted: Mapping[str,
     if spec.age_years is None and years * mature_age(curves) > OLDEST_CURVE:
         log.warn(
             f"{source}: in periods of {years:g} years, its curves would run to age {years * yields['age'].max():,g}, "
-            "so its ages are taken to be years already. Confirm or change that with yields.age_years in a recipe."
+            "so its ages are taken to be years already. Confirm or change that with yields.age_years in a recipe.",
+            Topic.TIMBER,
+            "The yield curves' ages are assumed to be years, not periods.",
         )
         years = 1.0
     yields["age"] *= years
@@ -61,12 +63,16 @@ def read_yields(spec: Yields, stand_columns: Sequence[str], wanted: Mapping[str,
     if spec.age_years is None and yields["age"].max() <= FEW_YEARS:
         log.warn(
             f"{source}: no curve goes past age {yields['age'].max():g}. If its ages count periods, "
-            "set yields.age_years in a recipe."
+            "set yields.age_years in a recipe.",
+            Topic.TIMBER,
+            f"The yield curves end at age {yields['age'].max():g}, which is read as years but may count periods.",
         )
     if years > 1 and yields["age"].max() > OLDEST_CURVE:
         log.warn(
             f"{source}: in periods of {years:g} years, its curves run to age {yields['age'].max():,g}. If its ages are "
-            f"years already, set yields.age_years = 1 in a recipe. This affects {in_hectares(sum(wanted.values()))}."
+            f"years already, set yields.age_years = 1 in a recipe. This affects {in_hectares(sum(wanted.values()))}.",
+            Topic.TIMBER,
+            f"The yield curves' ages are read as periods of {years:g} years, but may be years already.",
         )
     return yields
 

@@ -13,7 +13,7 @@ from caribou_game.gis.codes import column_names, column_text, find_column, match
 from caribou_game.gis.recipe.spec import Rule, Spec, Woodstock
 from caribou_game.gis.stands.land import StandLayer
 from caribou_game.gis.stands.rules import ages, refuse_values
-from caribou_game.gis.summary import Log
+from caribou_game.gis.summary import Log, Topic
 from caribou_game.gis.woodstock.age_units import FEW_YEARS, OLD_FOREST, OLDEST_CURVE, PERIOD_YEARS
 from caribou_game.gis.woodstock.model import HARVEST_PERIODS_HINT, Model
 from caribou_game.gis.woodstock.strata import Strata
@@ -21,6 +21,7 @@ from caribou_game.gis.woodstock.themes import Stratum
 from caribou_game.landscape.settings import Settings
 from caribou_game.landscape.validation import check_tables
 
+_UNITS_IN_DOUBT = "It is unclear whether the stands' ages and the Woodstock model count years or periods."
 _STAND_UNITS = 'If it holds years, give --age AGE. If it holds periods, say so with woodstock.age = "AGE"'
 
 
@@ -35,7 +36,7 @@ def ages_in_periods(land: StandLayer, spec: Woodstock, forest: np.ndarray, log: 
         problem = f"AGE reaches {np.nanmax(age):g}, which is too old for periods of {years:g} years"
         if years <= 1 or years * np.nanmedian(age) <= OLDEST_CURVE:
             raise InputError(land.fault(old, problem, _STAND_UNITS))
-        log.warn(f"{land.source}: {problem}, so it is read as years. {_STAND_UNITS}.")
+        log.warn(f"{land.source}: {problem}, so it is read as years. {_STAND_UNITS}.", Topic.TIMBER, _UNITS_IN_DOUBT)
         return age
     return years * age
 
@@ -63,16 +64,26 @@ def _check_stand_ages(
         problem = f"with AGE in periods of {model.years:g} years, {finding}"
         if model.in_years or typical / model.years > FEW_YEARS:
             raise InputError(land.fault(forest & (stands["age"] >= typical).to_numpy(), problem, _STAND_UNITS))
-        log.warn(f"{land.source}: {problem}. {_STAND_UNITS}.")
+        log.warn(f"{land.source}: {problem}. {_STAND_UNITS}.", Topic.TIMBER, _UNITS_IN_DOUBT)
     elif in_periods and "operability" in model.in_years and oldest >= OLD_FOREST:
         log.warn(
             f"{land.source}: operability counts years, but AGE is read as periods, up to {oldest:g} years. "
-            f"{_STAND_UNITS}."
+            f"{_STAND_UNITS}.",
+            Topic.TIMBER,
+            _UNITS_IN_DOUBT,
         )
     elif spec.woodstock.age and typical > max(curve_end, OLDEST_CURVE):
-        log.warn(f"{land.source}: {finding}. If {spec.woodstock.age} holds years, name it as age, not woodstock.age.")
+        log.warn(
+            f"{land.source}: {finding}. If {spec.woodstock.age} holds years, name it as age, not woodstock.age.",
+            Topic.TIMBER,
+            _UNITS_IN_DOUBT,
+        )
     elif model.years == 1 and curve_end <= FEW_YEARS < typical:
-        log.warn(f"{land.source}: {finding}. If the curves count longer periods, correct woodstock.age_years.")
+        log.warn(
+            f"{land.source}: {finding}. If the curves count longer periods, correct woodstock.age_years.",
+            Topic.TIMBER,
+            _UNITS_IN_DOUBT,
+        )
 
 
 def apply_model(land: StandLayer, stands: gpd.GeoDataFrame, spec: Spec, log: Log) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -158,12 +169,16 @@ def _warn_of_periods(land: StandLayer, spec: Spec, years: float, log: Log) -> No
     if spec.woodstock is not None and spec.woodstock.age_years is None:
         log.warn(
             f"The model does not record the length of its periods, so they are assumed to last {years:g} years. "
-            "Confirm or change that with woodstock.age_years in a recipe."
+            "Confirm or change that with woodstock.age_years in a recipe.",
+            Topic.TIMBER,
+            f"The Woodstock model's periods are assumed to last {years:g} years.",
         )
     if planned != years:
         log.warn(
             f"The model's periods last {years:g} years and the plan's {planned:g}. "
-            f"To compare their harvests, set period_years = {years:g} under [settings]."
+            f"To compare their harvests, set period_years = {years:g} under [settings].",
+            Topic.TIMBER,
+            f"The Woodstock model's periods last {years:g} years, but the landscape was imported with {planned:g}.",
         )
     if column := find_column(land.table, "LOCK"):
         locked = column_text(land.table, [column], land.source).str.contains("[1-9]").to_numpy(dtype=bool)

@@ -169,7 +169,9 @@ def _ages(land: StandLayer, spec: Spec, forest: np.ndarray, log: Log) -> np.ndar
     if np.nanmax(age) <= FEW_PERIODS and any(rule.column and not rule.year for rule in spec.age):
         log.warn(
             f"{land.source}: no stand is older than {np.nanmax(age):g} years. If the ages count periods or classes, "
-            + ("name their column as woodstock.age in place of age." if spec.woodstock else "map them in a recipe.")
+            + ("name their column as woodstock.age in place of age." if spec.woodstock else "map them in a recipe."),
+            Topic.TIMBER,
+            f"No stand is older than {np.nanmax(age):g} years, so the ages may count periods or classes.",
         )
     return age
 

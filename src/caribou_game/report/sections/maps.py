@@ -60,7 +60,7 @@ def _plan_view(subject: Subject, result: Result) -> View:
 def _timelines(result: Result, with_condition: bool) -> list[svg_charts.Chart]:
     """The charts of a plan over time, without those that would be empty."""
     harvest, habitat, ages = (
-        make(result) for make in (series.harvest_series, series.habitat_series, series.age_series)
+        make(result) for make in (series.harvest_series, series.habitat_share_series, series.age_series)
     )
     charts = [
         (harvest, svg_charts.bar_chart(harvest, stacked=True)),

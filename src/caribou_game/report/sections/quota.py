@@ -17,7 +17,7 @@ def contents(subject: Subject) -> dict[str, Any] | None:
     if not subject.games or subject.main_plan.settings.quota != "habitat":
         return None
     effects = [
-        (at_target.target, effect, won_back(effect), who_pays(effect))
+        (at_target.target, effect, won_back(effect, at_target.results[0]), who_pays(effect))
         for at_target in subject.by_target
         if (effect := quota_effect(subject.comparison, at_target.target)) is not None
     ]

@@ -9,7 +9,8 @@ import pandas as pd
 from caribou_game.results.choices import QuotaEffect, fairer_choice
 from caribou_game.results.result import Result
 from caribou_game.views.commands import assign_options, setting_text
-from caribou_game.views.wording import amount, joined, money, percent
+from caribou_game.views.sentences.habitat import of_range
+from caribou_game.views.wording import joined, money, percent
 
 
 @dataclass(frozen=True)
@@ -39,18 +40,20 @@ def fairer(result: Result) -> Fairer | None:
     )
 
 
-def won_back(effect: QuotaEffect) -> str:
-    """How much of the habitat lost between problems 1 and 2 a habitat quota wins back."""
+def won_back(effect: QuotaEffect, result: Result) -> str:
+    """How much of the habitat lost between problems 1 and 2 a habitat quota wins back in the range of ``result``."""
+    difference = f"{of_range(abs(effect.won), result)} of the range's habitat"
     if pd.isna(effect.won_share):
         text = "With a quota of area, problem 2 loses no habitat against problem 1, so there is none to win back."
-        change = f"{'adds' if effect.won > 0 else 'loses'} {amount(abs(effect.won))}" if effect.won else "adds none"
+        change = f"{'adds' if effect.won > 0 else 'loses'} {difference}" if effect.won else "adds none"
         text += f" The habitat quota {change}."
     else:
-        text = f"With a quota of area, problem 2 protects {amount(effect.lost)} less habitat than problem 1."
+        lost = of_range(effect.lost, result)
+        text = f"With a quota of area, problem 2 falls short of problem 1 by {lost} of the range's habitat."
         if effect.won > 0:
-            text += f" The habitat quota wins back {amount(effect.won)}, or {percent(effect.won_share)} of that."
+            text += f" The habitat quota wins back {percent(effect.won_share)} of that, or {difference}."
         else:
-            further = f", and loses a further {amount(-effect.won)}" if effect.won else ""
+            further = f", and loses a further {difference}" if effect.won else ""
             text += f" The habitat quota wins back none of that{further}."
     first, by_area, by_habitat = map(percent, effect.shares)
     if not first == by_area == by_habitat:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from caribou_game.results.gap import ROUNDING
 from caribou_game.results.result import Result
-from caribou_game.views.wording import amount, counted, money, percent
+from caribou_game.views.sentences.habitat import of_range
+from caribou_game.views.wording import counted, money, percent
 
 #: What an evaluation's status, bound and gap do and do not say.
 PROOF = "The status and gap are those of the companies' best harvests on this pattern. They do not rate the pattern."
@@ -26,12 +27,14 @@ def gain(result: Result) -> str:
     if (best := scored["best_habitat"]) is None:
         return "No plan of the same area that keeps the rules was found to compare it with."
     text = f"The best plan found for the same area protects {percent(scored['best_protected_share'])} of the range and"
+    best_share, own_share = of_range(best, result), of_range(result.habitat, result)
     if (gained := scored["habitat_gain"]) > ROUNDING * best:
-        share = f", or {percent(gained / result.habitat)}" if result.habitat else ""
-        text += f" would gain {amount(gained)} in habitat{share}: {amount(best)} instead of {amount(result.habitat)}."
+        more = f"{percent(gained / result.habitat)} more" if result.habitat else "more"
+        text += f" would hold {more} habitat: {best_share} of the range's instead of {own_share}."
     else:
-        text += f" would gain no habitat: it scores {amount(best)}, and this plan {amount(result.habitat)}."
+        text += f" would gain no habitat: it holds {best_share} of the range's, and this plan {own_share}."
     text += f" Its harvests earn {money(scored['best_revenue'])}, and this plan's {money(result.revenue)}."
     if scored["best_habitat_bound"] > (1 + ROUNDING) * best:
-        text += f" Within its gap, the best plan could score up to {amount(scored['best_habitat_bound'])}."
+        most = of_range(scored["best_habitat_bound"], result)
+        text += f" Within its gap, the best plan could hold up to {most} of the range's habitat."
     return text

@@ -9,6 +9,7 @@ from caribou_game.results.comparison import Failure
 from caribou_game.results.gap import ROUNDING
 from caribou_game.results.result import GAMES, Result
 from caribou_game.views.sentences import condition, evaluation
+from caribou_game.views.sentences.habitat import of_range
 from caribou_game.views.wording import amount, counted, joined, money, percent, problem_name, stated, whole
 
 #: A report's main plan is the first of these problems that has a plan, so the games come first.
@@ -61,8 +62,10 @@ def finding(target: float, results: Sequence[Result], failures: Sequence[Failure
     if (largest := main_plan.fmus["loss"].max()) > _ALIKE and len(main_plan.fmus) > 1:
         figures.append((percent(largest), "is the largest loss of any company"))
     headline += f" costs {percent(loss)} of timber revenue."
+    # The verdict on a single plan, just above the finding, already says what the undisturbed share leaves out.
+    caution = condition.DISTINCTION if len(results) == 1 else condition.caution([main_plan])
     sentences = [
-        f"{_protection(main_plan, total)} {condition.caution([main_plan])}",
+        f"{_protection(main_plan, total)} {caution}",
         f"{evaluation.verdict(main_plan)} {evaluation.gain(main_plan)}" if main_plan.evaluation else "",
         f"{_cost(main_plan)} {_spread_of_losses(main_plan)}",
         _cost_of_companies_picking(main_plan, plans.get(1)),
@@ -79,9 +82,10 @@ def _protection(result: Result, total: float) -> str:
     if (asked := result.options.get("asked_target")) is not None:
         target = f"the target, raised from {stated(asked)} to {stated(result.target)},"
     allowed = "" if result.evaluation else f", where {target} allows {stated(low)} to {stated(high)}"
+    held = f"That land holds {of_range(result.habitat, result)} of the range's habitat."
     return (
         f"The plan protects {whole(area)} ha, or {percent(result.protected_share)} of the range{allowed}."
-        f" That land holds a habitat score of {amount(result.habitat)} out of {amount(total)}."
+        f" {held if total > 0 else 'The range has no habitat.'}"
     )
 
 
@@ -137,15 +141,16 @@ def _cost_of_companies_picking(game: Result, first: Result | None) -> str:
         most = max(game.habitat_ceiling - game.habitat, 0)
         return (
             f"{subject} costs at most {percent(most / game.habitat_ceiling)} of the protected habitat"
-            f" {against}: no plan within the target scores more than {amount(game.habitat_ceiling)}."
-            " Comparing the two problems gives the figure itself."
+            f" {against}: no plan within the target protects more than {of_range(game.habitat_ceiling, game)}"
+            " of the range's habitat. Comparing the two problems gives the figure itself."
         )
     lost = first.habitat - game.habitat
     if lost > ROUNDING * first.habitat:
         text = f"{subject} costs {percent(lost / first.habitat)} of the protected habitat {against}:"
-        text += f" the score is {amount(game.habitat)} instead of {amount(first.habitat)}."
+        text += f" the plan protects {of_range(game.habitat, game)} of the range's habitat"
+        text += f" instead of {of_range(first.habitat, first)}."
     else:
-        text = f"{subject} costs no habitat {against} for a score of {amount(first.habitat)}."
+        text = f"{subject} costs no habitat {against} and protects {of_range(first.habitat, first)} of the range's."
     if abs(gain := game.revenue - first.revenue) > _ALIKE * abs(first.revenue):
         text += f" The companies earn {money(abs(gain))} {'more' if gain > 0 else 'less'} than under that plan."
     if abs(first.protected_share - game.protected_share) > _ALIKE:
@@ -157,7 +162,7 @@ def _cost_of_companies_picking(game: Result, first: Result | None) -> str:
         text += f" Problem 1 has {counted(first.extra_pieces, 'extra piece')}, and this plan {game.extra_pieces}."
     if first.objective_name == "habitat" and first.gap > _ALIKE:
         upper_bound = min(first.bound, first.habitat_ceiling)
-        text += f" Within its gap, problem 1 could score up to {amount(upper_bound)}."
+        text += f" Within its gap, problem 1 could protect up to {of_range(upper_bound, first)} of the range's habitat."
     return text
 
 

@@ -21,6 +21,9 @@ from caribou_game.views.wording import counted, joined, percent, stated
 
 #: Leaving out future fire deserves a sentence if this share of the range counts as burnt.
 _MUCH_BURNT = 0.05
+#: A sentence names at most this many plans, and counts the rest.
+_MOST_NAMED = 7
+_NONE_RECORDED = "The range has next to no recorded disturbance today"
 
 
 @dataclass(frozen=True)
@@ -85,7 +88,8 @@ def verdict_of_several(plans: Mapping[int | str, Result], noun: str) -> Verdict:
     """Judge one or more plans in brief. Each is named by ``noun`` and its key, as in ``problem 2``."""
 
     def named(keys: list[int | str]) -> str:
-        return f"{noun}{'s' * (len(keys) > 1)} {joined(keys)}"
+        shown = keys if len(keys) <= _MOST_NAMED else [*keys[:3], f"{len(keys) - 3} others"]
+        return f"{noun}{'s' * (len(keys) > 1)} {joined(shown)}"
 
     by_sentence: dict[str, list[int | str]] = {}
     for key, plan in plans.items():
@@ -97,8 +101,12 @@ def verdict_of_several(plans: Mapping[int | str, Result], noun: str) -> Verdict:
     worst = min(measured.values(), key=lambda plan: _column(plan, "undisturbed").min())
     starts = sorted(_column(plan, "undisturbed_no_harvest")[0] for plan in measured.values())
     now = " to ".join(dict.fromkeys(_in_words(worst, share) for share in (starts[0], starts[-1])))
-    lowest = _in_words(worst, _column(worst, "undisturbed").min())
+    lowest = _lowest_in_words(worst)
     headline = f"The range is {now} undisturbed today, and {lowest} at the lowest of any plan."
+    if _says_nothing(worst, starts[0]):
+        headline = _NONE_RECORDED + "."
+        if not _says_nothing(worst, _column(worst, "undisturbed").min()):
+            headline += f" It is {lowest} undisturbed at the lowest of any plan."
     below: dict[str, list[int | str]] = {}
     for key, plan in measured.items():
         for threshold in _thresholds(plan):
@@ -118,6 +126,17 @@ def verdict_of_several(plans: Mapping[int | str, Result], noun: str) -> Verdict:
 
 def _in_words(result: Result, share: float) -> str:
     return undisturbed(result, share).replace("≤", "at most")
+
+
+def _lowest_in_words(result: Result) -> str:
+    """The lowest share. An upper limit is followed by "or less", since "falls to at most" can be read as a floor."""
+    text = undisturbed(result, _column(result, "undisturbed").min())
+    return f"{text.removeprefix('≤ ')} or less" if is_upper_limit(result) else text
+
+
+def _says_nothing(result: Result, share: float) -> bool:
+    """Whether a share would be printed as an upper limit of 100%, which holds for any range."""
+    return undisturbed(result, share) == undisturbed(result, 1.0) and is_upper_limit(result)
 
 
 def is_failing(result: Result, share: float) -> bool:
@@ -148,10 +167,17 @@ def _headline(result: Result, missed: list[_Threshold]) -> str:
     years, shares = _column(result, "year"), _column(result, "undisturbed")
     now = today(result.condition)
     now_text, lowest_text = _in_words(result, now), _in_words(result, shares.min())
-    if lowest_text == now_text:
-        course = "and that is its lowest under this plan"
+    falls = f"falls to {_lowest_in_words(result)}"
+    if _says_nothing(result, now):
+        start = _NONE_RECORDED
+        course = f"under this plan it {falls} undisturbed {_when_lowest(result)}"
+        if lowest_text == now_text:
+            course = "this plan adds next to none"
     else:
-        course = f"and under this plan it falls to {lowest_text} {_when_lowest(result)}"
+        start = f"The range is {now_text} undisturbed today"
+        course = f"under this plan it {falls} {_when_lowest(result)}"
+        if lowest_text == now_text:
+            course = "that is its lowest under this plan"
     clauses = []
     for threshold in _thresholds(result):
         if threshold in missed:
@@ -160,8 +186,15 @@ def _headline(result: Result, missed: list[_Threshold]) -> str:
             clauses.append(f"may or may not keep {threshold.name}")
         else:
             clauses.append(f"stays at or above {threshold.name}")
-    proviso = "" if missed else _not_counting(result)
-    return f"The range is {now_text} undisturbed today, {course}. It {', and '.join(clauses)}{proviso}."
+    proviso = _if_less_fire(result, missed) if missed else _not_counting(result)
+    return f"{start}, and {course}. It {', and '.join(clauses)}{proviso}."
+
+
+def _if_less_fire(result: Result, missed: list[_Threshold]) -> str:
+    """The words that must follow the years below a threshold, if fire at the past rate would add to them."""
+    if not any(_met_for_lack_of_fire(result, threshold).any() for threshold in missed):
+        return ""
+    return f", assuming {'no future fire' if _expects_no_fire(result) else 'less fire than in the past'}"
 
 
 def _not_counting(result: Result) -> str:
@@ -183,10 +216,16 @@ def _when_lowest(result: Result) -> str:
 def _figures(result: Result, missed: list[_Threshold]) -> Iterator[KeyFigure]:
     assert result.condition is not None
     now, lowest = today(result.condition), _column(result, "undisturbed").min()
-    yield KeyFigure(undisturbed(result, now), "undisturbed today, before any planned cut", is_failing(result, now))
-    yield KeyFigure(undisturbed(result, lowest), f"at the plan's lowest, {_when_lowest(result)}", bool(missed))
+    label = f"at the plan's lowest, {_when_lowest(result)}"
+    if _says_nothing(result, now):
+        label = f"undisturbed {label}"
+    else:
+        yield KeyFigure(undisturbed(result, now), "undisturbed today, before any planned cut", is_failing(result, now))
+    if not _says_nothing(result, lowest):
+        yield KeyFigure(undisturbed(result, lowest), label, bool(missed))
     for threshold in _thresholds(result):
-        if threshold in missed or threshold == _thresholds(result)[0]:
+        # An upper limit that is never below the threshold shows only "at least 0 years", so it gets no figure.
+        if threshold in missed or (threshold == _thresholds(result)[0] and not is_upper_limit(result)):
             below, length = _periods_below(result, threshold), result.settings.period_years
             value = f"{'≥ ' * is_upper_limit(result)}{below.sum() * length:g} of {len(below) * length:g}"
             yield KeyFigure(value, f"years below {threshold.name}", threshold in missed)
@@ -232,32 +271,46 @@ def _without_harvest(result: Result, missed: list[_Threshold]) -> Iterator[str]:
         yield "The later rise is not the plan's doing: burns and cuts merely stop counting as they age."
 
 
+def _shares_today(result: Result) -> Mapping[str, float]:
+    """The shares disturbed by people and by fire. Older results hold only those after the first period's cuts."""
+    return result.condition_notes.get("today") or {name: _column(result, name)[0] for name in ("human", "fire")}
+
+
+def _unburnt(result: Result) -> float:
+    """The unburnt share, today, of the land outside human disturbance. Fire is measured only on that land."""
+    start = _shares_today(result)
+    return max(1 - start["fire"] / (1 - start["human"]), 0) if start["fire"] > 0 else 1.0
+
+
+def _fire_expected(result: Result) -> str:
+    return "no fire is expected" if _expects_no_fire(result) else "less fire is expected than in the past"
+
+
+def _met_for_lack_of_fire(result: Result, threshold: _Threshold) -> np.ndarray:
+    """The periods that meet a threshold only because much less fire is expected than the range has had."""
+    fire = _column(result, "fire")
+    much_less = _unburnt(result) < 1 and (_expects_no_fire(result) or fire[-1] < fire[0] / 2)
+    with_past_fire = (1 - _column(result, "human")) * _unburnt(result)
+    return ~_periods_below(result, threshold) & (with_past_fire < threshold.share - ROUNDING) & much_less
+
+
 def future_fire(result: Result) -> Iterator[str]:
     """Say so if the share relies on less fire than the range has had, and name the rate that its burns imply."""
-    human, fire = _column(result, "human"), _column(result, "fire")
-    # Older results hold only the shares after the first period's cuts.
-    start = result.condition_notes.get("today") or {"human": human[0], "fire": fire[0]}
-    if start["fire"] <= 0:
+    if (fire := _shares_today(result)["fire"]) <= 0:
         return
-    # Fire is measured only outside human disturbance, so its rate comes from that land.
-    unburnt = max(1 - start["fire"] / (1 - start["human"]), 0)
-    shares, with_past_fire = _column(result, "undisturbed"), (1 - human) * unburnt
-    none_expected = _expects_no_fire(result)
-    expected = "no fire is expected" if none_expected else "less fire is expected than in the past"
-    burnt = f"{percent(start['fire'], 0 if start['fire'] >= _MUCH_BURNT else 1)} of the range counts as burnt"
-    rate = (
-        f"The past {FIRE_YEARS:g} years imply a fire_rate of about {1 - unburnt ** (1 / FIRE_YEARS):.2g} a year,"
-        " which can be given in sites.csv."
+    burnt = f"{percent(fire, 0 if fire >= _MUCH_BURNT else 1)} of the range counts as burnt"
+    reason = (
+        f"because {_fire_expected(result)}, though {burnt}. The past {FIRE_YEARS:g} years imply a fire_rate of about"
+        f" {1 - _unburnt(result) ** (1 / FIRE_YEARS):.2g} a year, which can be given in sites.csv."
     )
     for threshold in _thresholds(result):
-        least = threshold.share - ROUNDING
-        if (relies := (shares >= least) & (with_past_fire < least)).any() and (none_expected or fire[-1] < fire[0] / 2):
-            years = _column(result, "year")
-            if relies.sum() == (shares >= least).sum() and shares[0] < least:
+        if (relies := _met_for_lack_of_fire(result, threshold)).any():
+            years, below = _column(result, "year"), _periods_below(result, threshold)
+            if relies.sum() == (~below).sum() and below[0]:
                 claim = f"reaches {threshold.name} in year {years[relies][0]:g}"
             else:
                 claim = f"meets {threshold.name} {years_below(years, np.where(relies, 0, 1), 1)}"
-            yield f"The range {claim} only because {expected}, though {burnt}. {rate}"
+            yield f"The range {claim} only {reason}"
             return
-    if none_expected and start["fire"] >= _MUCH_BURNT:
-        yield f"Later shares are too high because {expected}, though {burnt}. {rate}"
+    if _expects_no_fire(result) and fire >= _MUCH_BURNT:
+        yield f"Later shares are too high {reason}"
