@@ -20,7 +20,7 @@ LAYERS = [
         "solving.patterns",
         "solving.followers",
     ),
-    *("solving.answer", "solving.leader", "solving.game", "solving.regulator", "solving.threshold", "solving.run"),
+    *("solving.answer", "solving.leader", "solving.game", "solving.regulator", "solving.undisturbed", "solving.run"),
     *("studies", "views", "report", "figures", "cli"),
 ]
 

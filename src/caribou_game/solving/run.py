@@ -41,7 +41,7 @@ from caribou_game.solving.followers.gathering import Followers
 from caribou_game.solving.game.induction import Game
 from caribou_game.solving.leader.rules import check_assign
 from caribou_game.solving.patterns.portfolio import Portfolio
-from caribou_game.solving.threshold import solve_above_threshold
+from caribou_game.solving.undisturbed.targets import solve_keeping_undisturbed as solve_above_threshold
 
 if TYPE_CHECKING:
     from caribou_game.solving.regulator import Regulator

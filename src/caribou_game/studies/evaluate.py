@@ -27,7 +27,7 @@ from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Hook, SolveOptions, explains_options
 from caribou_game.solving.patterns.plan import Plan, SearchResult
 from caribou_game.solving.run import Run, running
-from caribou_game.solving.threshold import solve_above_threshold
+from caribou_game.solving.undisturbed.targets import solve_keeping_undisturbed as solve_above_threshold
 from caribou_game.studies.drawn_plan import read_plan
 from caribou_game.studies.selection import Where
 

@@ -21,7 +21,7 @@ from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.effort import FIRST_PLAN
 from caribou_game.solving.patterns.plan import Plan
 from caribou_game.solving.run import Run
-from caribou_game.solving.threshold import meets_threshold
+from caribou_game.solving.undisturbed.targets import keeps_range_limit as meets_threshold
 
 #: A problem, and its weight on revenue if it is a point of the frontier.
 Key = tuple[int | str, float | None]

@@ -28,7 +28,7 @@ from caribou_game.solving.game.responses import Level, Responses
 from caribou_game.solving.game.time_shares import TimeShares
 from caribou_game.solving.leader.choosing import Leader
 from caribou_game.solving.leader.menu import Menu
-from caribou_game.solving.leader.rules import Rules, Screen
+from caribou_game.solving.leader.rules import LazyConstraint, Rules
 
 #: The share of the time left that may go to finding the levels around which to refine.
 CENTRES_SHARE = 0.1
@@ -38,7 +38,7 @@ class Game:
     """One of the three leader-follower problems at one target.
 
     ``also`` lists pairs of an FMU and a level to solve besides the grid. ``assign`` fixes the levels of some FMUs.
-    ``screen`` is a lazy constraint of the leader's problem: its rows are generated as they are needed.
+    ``lazy_constraint`` binds the leader's choice, and its rows are generated as they are needed.
     """
 
     def __init__(
@@ -47,14 +47,14 @@ class Game:
         problem: int,
         target: float,
         also: Sequence[Level] = (),
-        screen: Screen | None = None,
+        lazy_constraint: LazyConstraint | None = None,
         assign: Mapping[str, float] | None = None,
     ) -> None:
         self.followers = followers
         self.landscape, self.options = followers.landscape, followers.options
         self.problem, self.target = problem, target
         self.also = also
-        self.screen = screen
+        self.lazy_constraint = lazy_constraint
         self.assign = dict(assign or {})
         self.responses = Responses(followers, self.assign)
         settings = self.landscape.settings
@@ -85,7 +85,8 @@ class Game:
             return None
         self.options.tell("Solving the leader")
         loss_tolerance = self.landscape.settings.loss_tolerance
-        leader = Leader(Rules(menu, self.problem, self.target, loss_tolerance, self.assign, self.screen), self.options)
+        rules = Rules(menu, self.problem, self.target, loss_tolerance, self.assign, self.lazy_constraint)
+        leader = Leader(rules, self.options)
         clock = time.for_leader()
         result = leader.best(clock)
         return Decision(leader, result, cut_short=clock.expired and not result.is_proved(0.0))
@@ -134,7 +135,7 @@ class Game:
         if decision is None or self.responses.missing(decision.leader.menu) or not decision.result.infeasible:
             return clock.failure()
         # With a lazy constraint, the caller that supplied it explains the infeasibility.
-        return Infeasible(opening) if self.screen else refusal(decision.leader)
+        return Infeasible(opening) if self.lazy_constraint else refusal(decision.leader)
 
 
 def _has_plan(decision: Decision | None) -> bool:

@@ -69,7 +69,6 @@ class LeaderMip:
         if not budget.allows_mip:
             return SearchResult()
         menu = self.rules.menu
-        lazy_rule = self.rules.screen
         model, goal = self._model_and_goal
         _forbid(model, ~allowed)
         block = model.connectivity
@@ -80,7 +79,10 @@ class LeaderMip:
         def solve() -> SearchResult:
             return self._solve_once(model, options, budget)
 
-        found = solve() if lazy_rule is None else lazy_rule(model, menu.responses, solve)
+        if (lazy_constraint := self.rules.lazy_constraint) is None:
+            found = solve()
+        else:
+            found = lazy_constraint.enforce(model, menu.responses, solve, any_plan=objective == "feasibility")
         if found.incumbent is None:
             return found
         pick = menu.pick((k for k, chosen in enumerate(model.choose.values()) if chosen.value > 0.5), objective)

@@ -14,7 +14,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -27,9 +27,6 @@ from caribou_game.results.result import GAMES
 from caribou_game.solving.leader.menu import TIE, Menu, Pick
 from caribou_game.solving.patterns.plan import SearchResult
 
-#: A lazy constraint on the MIP. It takes the leader's model, its responses and a function that solves the model. It
-#: adds rows and solves again until the plan meets the constraint, and leaves the variables at that plan.
-Screen = Callable[[Any, Sequence[Response], Callable[[], SearchResult]], SearchResult]
 #: A loss tolerance that is suggested to the user is a whole multiple of 1 / STEPS, so that it can be typed.
 STEPS = 10_000
 #: The settings that label setting is known to obey, besides those of the rules in ``landscape/range_rules.py``. Any
@@ -45,6 +42,19 @@ SETTINGS_KNOWN_TO_LABELS = {
     # These reach the leader as a lazy constraint or as a hook.
     *("min_undisturbed", "min_fmu_undisturbed", "keep_roads", "undisturbed_from", "recovery_years"),
 }
+
+
+class LazyConstraint(Protocol):
+    """A constraint on the leader's MIP whose rows are added only once a solution has violated it."""
+
+    def enforce(
+        self, model: Any, responses: Sequence[Response], solve: Callable[[], SearchResult], any_plan: bool
+    ) -> SearchResult:
+        """Add rows to ``model`` and call ``solve`` again until the plan meets the constraint.
+
+        ``responses`` are the model's offers. With ``any_plan``, the plan need not be the best. The model's variables
+        are left at the plan that is returned.
+        """
 
 
 def check_assign(landscape: Landscape, problem: int, assign: Mapping[str, float] | None) -> dict[str, float]:
@@ -84,8 +94,8 @@ class SideConstraint:
 class Rules:
     """The rules of problem 2, 4 or 6 on a menu.
 
-    ``target`` is the share of the range to protect. ``assign`` fixes the levels of some FMUs. ``screen`` is a lazy
-    constraint, and ``hook_rows`` are the linear rows that the user's hook function adds to the model.
+    ``target`` is the share of the range to protect. ``assign`` fixes the levels of some FMUs. ``hook_rows`` are the
+    linear rows that the user's hook function adds to the model. Only the MIP can enforce a ``lazy_constraint``.
     """
 
     menu: Menu
@@ -93,7 +103,7 @@ class Rules:
     target: float
     loss_tolerance: float
     assign: Mapping[str, float]
-    screen: Screen | None = None
+    lazy_constraint: LazyConstraint | None = None
     hook_rows: Sequence[SideConstraint] = ()
 
     @cached_property
@@ -107,7 +117,8 @@ class Rules:
         settings = self.menu.landscape.settings
         known = SETTINGS_KNOWN_TO_LABELS.union(*(rule.lifted_by for rule in self.range_rules))
         others = [setting for setting in fields(settings) if setting.name not in known]
-        return self.screen is None and all(getattr(settings, other.name) == other.default for other in others)
+        others_are_off = all(getattr(settings, other.name) == other.default for other in others)
+        return self.lazy_constraint is None and others_are_off
 
     @cached_property
     def side_constraints(self) -> list[SideConstraint]:

@@ -128,6 +128,9 @@ def why_no_response(unit: Landscape, level: float, options: Options) -> str:
         "meets the hook's rows": options.follower_hook is not None,
     }
     if broken := " and ".join(rule for rule, active in rules.items() if active):
+        # A harvest of nothing keeps min_fmu_undisturbed, so only a rule that forces a harvest can conflict with it.
+        if (least := unit.settings.min_fmu_undisturbed) and (unit.settings.min_supply or options.follower_hook):
+            broken += f" within its min_fmu_undisturbed of {100 * least:g}%"
         return f"no pattern of that share {broken}"
     # Without those rules every pattern may go unharvested, so the share itself is the cause, if only by a hair.
     low, high = unit.settings.band(level)

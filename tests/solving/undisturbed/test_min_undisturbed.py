@@ -13,7 +13,8 @@ from small_range import small_range
 import caribou_game as cg
 from caribou_game.results.condition import assess
 from caribou_game.solving.followers.gathering import Followers
-from caribou_game.solving.threshold import patterns, schedules
+from caribou_game.solving.patterns import under_limits
+from caribou_game.solving.undisturbed import patterns
 
 
 def tiny_range(seed, buffered=False, **settings):
@@ -150,8 +151,10 @@ def test_split_sites_are_cut_up_to_the_allowance():
 
 @pytest.mark.parametrize("problem", [1, 7])
 def test_a_restricted_plan_never_lends_its_value_as_a_bound(problem, monkeypatch):
-    for module in (patterns, schedules):
-        monkeypatch.setattr(module, "ROUNDS", 0)
+    monkeypatch.setattr(patterns, "MOST_ROUNDS", 0)
+    # Problem 7 is left with annealing alone: it has no MIP, and no prices to tighten its bound.
+    monkeypatch.setattr(under_limits, "is_small", lambda prescriptions: False)
+    monkeypatch.setattr(under_limits.LimitedSolve, "_priced_patterns", lambda *arguments: [])
     ruled, oracle, _ = binding(tiny_range(1, True), problem, 0.5)
     result = cg.solve(ruled, problem, 0.5, gap=0)
     assert result.status == "feasible" and result.condition["undisturbed"].min() >= oracle.least

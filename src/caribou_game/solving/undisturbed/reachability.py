@@ -1,0 +1,76 @@
+"""Refuse, before any solve, an undisturbed share that the land misses even if nothing is harvested.
+
+There are two rules. ``min_undisturbed`` holds for the *range*, the whole landscape, and ``min_fmu_undisturbed`` for
+each forest management unit (FMU). Both hold from the year ``undisturbed_from``. A harvest can only add disturbance, so
+the share without any is the most that a plan can keep.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from caribou_game.errors import Fault, Infeasible, InputError
+from caribou_game.footprint.limits import FootprintLimit, fmu_limits, range_limit
+from caribou_game.landscape.landscape import Landscape
+from caribou_game.results.condition.wording import percent, stays_from
+
+
+def limits_of(landscape: Landscape) -> list[FootprintLimit]:
+    """The limits that the two rules set: the range's first, and then the FMUs'."""
+    return [limit for limit in (range_limit(landscape), *fmu_limits(landscape).values()) if limit is not None]
+
+
+def setting_of(limit: FootprintLimit) -> str:
+    """The name of the setting that a limit comes from."""
+    return "min_undisturbed" if limit.footprint.fmu is None else "min_fmu_undisturbed"
+
+
+def in_words(landscape: Landscape, limit: FootprintLimit) -> str:
+    """What a limit asks, such as ``65% of the range undisturbed from year 30``."""
+    first_year = landscape.years[limit.ruled][0]
+    when = f"from year {first_year:g}" if first_year else "throughout"
+    return f"{100 * limit.least:g}% of {limit.footprint.fmu or 'the range'} undisturbed {when}"
+
+
+def check_first_year(landscape: Landscape, limits: Iterable[FootprintLimit]) -> None:
+    """Raise an ``InputError`` if ``undisturbed_from`` leaves no period in which the limits would hold."""
+    if not all(limit.ruled.any() for limit in limits):
+        problem = f"undisturbed_from is {landscape.settings.undisturbed_from:g}, which is after the last period"
+        remedy = f"Count years from the start of the plan, from 0 to {landscape.years[-1]:g}"
+        raise InputError(Fault("settings", problem, remedy))
+
+
+def check_reachable(landscape: Landscape, limits: Iterable[FootprintLimit]) -> None:
+    """Raise ``Infeasible``, with what is possible instead, if any of the limits is broken even with no harvest."""
+    limits = list(limits)
+    check_first_year(landscape, limits)
+    if reasons := [_why_unreachable(landscape, limit) for limit in limits if not limit.allows({})]:
+        raise Infeasible(" ".join(reasons))
+
+
+def lowest_without_harvest(landscape: Landscape, limit: FootprintLimit) -> str:
+    """The lowest share with no harvest while a limit holds, such as ``62.5% in year 20``."""
+    return lowest_in_words(landscape, limit, limit.footprint.without_harvest)
+
+
+def lowest_in_words(landscape: Landscape, limit: FootprintLimit, shares: np.ndarray) -> str:
+    """The lowest of ``shares``, which are by period, while a limit holds."""
+    period = np.where(limit.ruled, shares, np.inf).argmin()
+    return f"{percent(shares[period])} in year {landscape.years[period]:g}"
+
+
+def _why_unreachable(landscape: Landscape, limit: FootprintLimit) -> str:
+    years, shares = landscape.years, limit.footprint.without_harvest
+    sentences = [
+        f"No plan keeps {in_words(landscape, limit)}:"
+        f" even with no harvest it is {lowest_without_harvest(landscape, limit)}.",
+        f"That is the most that {setting_of(limit)} can be over those years.",
+    ]
+    if (first_year := stays_from(years, shares, limit.least)) is not None:
+        sentences.append(f"{100 * limit.least:g}% is first possible from year {first_year:g} (undisturbed_from).")
+    sentences.append(
+        f"The most that can be kept is {percent(shares[-1])}, from year {stays_from(years, shares, shares[-1]):g}."
+    )
+    return " ".join(sentences)
