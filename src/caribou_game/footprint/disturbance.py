@@ -75,18 +75,41 @@ class Disturbance:
         self.burnt = np.where(~was_cut & (age < FIRE_YEARS - _ROUNDING), 1.0, expected)
 
         #: By period, the unions of what people had disturbed before the plan, and of mapped fires.
-        self._human, self._fires = self._blocks(self.past_cut.astype(float)), [Intervals.of()] * len(years)
+        past = np.flatnonzero(self.past_cut.any(axis=1) & layout.placed)
+        self._human = self._blocks(past, self.past_cut[past].astype(float))
+        self._fires = [Intervals.of()] * len(years)
         if (mapped := layout.footprint) is not None:
             count = len(mapped.age)
             intervals = mapped.shapes.intervals(layout.spacing, np.arange(count), np.ones(count), mapped.buffer)
             for t, year in enumerate(years):
                 fresh = mapped.age + year < np.where(mapped.fire, FIRE_YEARS - _ROUNDING, recovery)
                 fresh &= mapped.is_present(year + _ROUNDING)
-                self._human[t] = _joined(self._human[t], intervals.only((fresh & ~mapped.fire)[intervals.owner]))
+                self._human[t] = _joined(
+                    self._human[t], intervals.only((fresh & ~mapped.fire)[intervals.owner]).union()
+                )
                 self._fires[t] = intervals.only((fresh & mapped.fire)[intervals.owner]).union()
         self._burnable = np.flatnonzero(self.burnt.any(axis=1) & layout.placed)
         self._burnable_intervals = self._site_intervals(self._burnable, np.ones(len(self._burnable)), 0.0)
-        self.without_harvest = self._shares(np.zeros(self.burnt.shape))
+
+        def hectares(sites: np.ndarray, share: np.ndarray) -> np.ndarray:
+            return _sums(self.patch[sites], layout.stand_ha[sites, None] * share[sites], len(self.patch_ha))
+
+        #: By patch and period, the hectares of past cuts, and of the cut and the burnt sites that have no position.
+        self._past_cut_ha = hectares(self.past_cut.any(axis=1), self.past_cut)
+        self._unplaced_cut_ha = hectares(~layout.placed, self.past_cut)
+        self._unplaced_burnt_ha = hectares(~layout.placed, self.burnt * ~self.past_cut)
+        burnable_patch = self.patch[self._burnable]
+        self._burns = [
+            _Burn(self._burnable_intervals, burnable_patch, chance, burnt_ha)
+            for chance, burnt_ha in zip(
+                self.burnt[self._burnable].T, hectares(self._burnable, self.burnt).T, strict=True
+            )
+        ]
+        is_missed = np.any([(burn.hectares > 0) & (burn.metres == 0) for burn in self._burns], axis=0)
+        #: The only patches that the shares of the range depend on: those with burnt sites that no scan line meets.
+        self._patches_for_range = layout.patches.only(is_missed[layout.patches.owner])
+        self._buffers = _BufferCache(len(sites))
+        self.without_harvest = self._shares(np.zeros(self.burnt.shape), layout.patches)
 
     def with_roads(self, *, kept: bool) -> Disturbance:
         """The same measure with the roads of planned cuts closed as the cuts recover, or ``kept`` for ever."""
@@ -102,10 +125,16 @@ class Disturbance:
         """What is disturbed in each period when ``cut`` is as :meth:`recently_cut` gives it."""
         if not cut.any():
             return self.without_harvest
-        shares = self._shares(cut)
+        shares = self._shares(cut, self.layout.patches)
         # Scan lines only approximate areas. Their error must not make a cut raise the undisturbed share.
         fire = np.maximum(shares.fire, 1 - self.without_harvest.undisturbed - shares.human)
         return Shares(shares.human, fire, shares.patch_human, shares.patch_fire)
+
+    def undisturbed_with(self, cut: np.ndarray) -> np.ndarray:
+        """The undisturbed share of :meth:`shares_with` alone, which is quicker to find."""
+        if not cut.any():
+            return self.without_harvest.undisturbed
+        return np.minimum(self._shares(cut, self._patches_for_range).undisturbed, self.without_harvest.undisturbed)
 
     def recently_cut(self, schedule: pd.DataFrame) -> np.ndarray:
         """By site and period, the share of its harvestable area that lies in cuts which still count."""
@@ -121,7 +150,7 @@ class Disturbance:
 
     def added_by(self, cut: np.ndarray) -> np.ndarray:
         """By period, the share of the range that is undisturbed with no harvest, and that ``cut`` disturbs."""
-        return self.without_harvest.undisturbed - self.shares_with(cut).undisturbed
+        return self.without_harvest.undisturbed - self.undisturbed_with(cut)
 
     def territory(self, patches: np.ndarray) -> tuple[float, np.ndarray]:
         """The share of the range that the marked ``patches`` make up, and by period their own undisturbed share."""
@@ -162,48 +191,45 @@ class Disturbance:
         )
         range_density = np.full(len(layout.extent.start), layout.scanned_ha / layout.extent.length.sum())
         earlier, added = None, np.zeros(0)
-        for t in range(len(self.lasts)):
+        for t, burn in enumerate(self._burns):
             disturbed = _joined(self._human[t], self._fires[t])
-            chance = self.burnt[self._burnable, t]
-            state = (disturbed.start.tobytes(), disturbed.end.tobytes(), chance.tobytes())
+            state = (disturbed.start.tobytes(), disturbed.end.tobytes(), burn.chance.tobytes())
             if state != earlier:  # once the past has recovered, the periods are often all alike
-                burnt_ha = np.bincount(
-                    self.patch[self._burnable], layout.stand_ha[self._burnable] * chance, len(self.patch_ha)
-                )
-                burnt_metres = np.bincount(burnable_patch, chance[burnable.owner] * burnable.length, len(self.patch_ha))
-                on_sites = chance[burnable.owner] * _ratio(burnt_ha, burnt_metres)[burnable_patch]
+                on_sites = burn.chance[burnable.owner] * _ratio(burn.hectares, burn.metres)[burnable_patch]
                 # Burnt land that no scan line meets is spread over its patch.
-                on_patches = _ratio(burnt_ha * (burnt_metres == 0), patch_metres)[layout.patches.owner]
+                on_patches = _ratio(burn.hectares * (burn.metres == 0), patch_metres)[layout.patches.owner]
                 density = np.r_[range_density, -on_sites, -on_patches] / layout.range_ha
                 earlier, added = state, stretches.integrals(land, density, outside=disturbed)
             yield added
 
-    def _shares(self, cut: np.ndarray) -> Shares:
-        """Add up the disturbed hectares in each period: first human disturbance, then the fire outside it."""
-        layout, patches = self.layout, len(self.patch_ha)
-        taken = np.where(self.past_cut, 1.0, cut * self.harvestable[:, None])
-        human_ha, burnt_ha = (layout.stand_ha[:, None] * share for share in (taken, self.burnt))
+    def _shares(self, cut: np.ndarray, patches: Intervals) -> Shares:
+        """Add up the disturbed hectares in each period: first human disturbance, then the fire outside it.
+
+        The shares by patch are right only for the patches whose intervals are in ``patches``.
+        """
+        layout, count = self.layout, len(self.patch_ha)
+        sites = np.flatnonzero(cut.any(axis=1))
+        cut = cut[sites] * ~self.past_cut[sites]
+        harvestable_ha = (layout.stand_ha * self.harvestable)[sites, None]
+        cut_ha = self._past_cut_ha + _sums(self.patch[sites], cut * harvestable_ha, count)
         # Sites without a position cannot be buffered, so they count with their own area.
-        cut_ha = _sums(self.patch, human_ha, patches)
-        unplaced = ~layout.placed
-        human = _sums(self.patch[unplaced], human_ha[unplaced], patches)
-        fire = _sums(self.patch[unplaced], (burnt_ha * (1 - taken))[unplaced], patches)
+        unplaced = ~layout.placed[sites]
+        taken_ha, their_patch = cut[unplaced] * harvestable_ha[unplaced], self.patch[sites[unplaced]]
+        human = self._unplaced_cut_ha + _sums(their_patch, taken_ha, count)
+        fire = self._unplaced_burnt_ha - _sums(their_patch, taken_ha * self.burnt[sites[unplaced]], count)
         range_human, range_fire = human.sum(axis=0), fire.sum(axis=0)
         if layout.shapes is not None:
-            # Which part of a mapped stand is harvestable is unknown, so all of it counts.
-            size = cut if layout.basis == "shapes" else cut * self.harvestable[:, None]
-            burnt_ha = _sums(self.patch[self._burnable], burnt_ha[self._burnable], patches)
-            for t, planned in enumerate(self._blocks(np.where(self.past_cut, 0.0, size))):
+            for t, planned in enumerate(self._planned(sites[~unplaced], cut[~unplaced])):
                 cover = _joined(self._human[t], planned)
-                in_range, in_patches = self._covered(cover)
+                in_range, in_patches = self._covered(cover, patches)
                 range_human[t] += in_range
                 human[:, t] += in_patches
                 if len(self._fires[t].start):
                     cover = _joined(cover, self._fires[t])
-                    range_with_fires, patches_with_fires = self._covered(cover)
+                    range_with_fires, patches_with_fires = self._covered(cover, patches)
                     range_fire[t] += range_with_fires - in_range
                     fire[:, t] += patches_with_fires - in_patches
-                outside = burnt_ha[:, t] * (1 - self._burnt_under(cover, t, in_patches / self.patch_ha))
+                outside = self._burns[t].hectares_outside(cover, in_patches / self.patch_ha)
                 range_fire[t] += outside.sum()
                 fire[:, t] += outside
         # Turn hectares into shares. Whatever the scan lines miss, at least the land that is cut is disturbed.
@@ -217,38 +243,82 @@ class Disturbance:
             return Intervals.of()
         return self.layout.shapes.intervals(self.layout.spacing, sites, size, np.full(len(sites), buffer))
 
-    def _blocks(self, size: np.ndarray) -> list[Intervals]:
-        """By period, the union of the buffered sites, each at ``size`` (by site and period) times its area."""
-        size = size * self.layout.placed[:, None]
+    def _planned(self, sites: np.ndarray, cut: np.ndarray) -> Iterator[Intervals]:
+        """For each period, the union of the buffered cuts. ``cut`` has a row for each of ``sites``."""
+        is_whole = np.zeros(self.burnt.shape[::-1], dtype=bool)
+        is_whole[:, sites] = (cut == 1).T
+        buffers = self._buffers.of(is_whole.any(axis=0), self)
+        # Which part of a mapped stand is harvestable is unknown, so all of it counts.
+        size = cut if self.layout.basis == "shapes" else cut * self.harvestable[sites, None]
+        is_split = (cut > 0) & (cut < 1)
+        split = is_split.any(axis=1)
+        for wholes, parts in zip(is_whole, self._blocks(sites[split], size[split] * is_split[split]), strict=True):
+            yield _joined(buffers.only(np.flatnonzero(wholes[buffers.owner])).union(), parts)
+
+    def _blocks(self, sites: np.ndarray, size: np.ndarray) -> list[Intervals]:
+        """By period, the union of the buffered ``sites``, each at ``size`` (by site and period) times its area."""
         edges = np.diff(size, axis=1, prepend=0, append=0) != 0
         # A block is a site over a run of periods in which its size stays the same.
-        site, first = np.nonzero(edges[:, :-1] & (size > 0))
+        row, first = np.nonzero(edges[:, :-1] & (size > 0))
         last = np.nonzero(edges[:, 1:] & (size > 0))[1]
-        intervals = self._site_intervals(site, size[site, first], BUFFER)
+        intervals = self._site_intervals(sites[row], size[row, first], BUFFER)
         return [intervals.only(((first <= t) & (t <= last))[intervals.owner]).union() for t in range(size.shape[1])]
 
-    def _covered(self, cover: Intervals) -> tuple[float, np.ndarray]:
+    def _covered(self, cover: Intervals, patches: Intervals) -> tuple[float, np.ndarray]:
         """The hectares under ``cover``: of the range, and by patch."""
         extent = self.layout.extent
-        patches = self.layout.patches
         count = len(self.patch_ha)
         under, length = (np.bincount(patches.owner, metres, count) for metres in (patches.under(cover), patches.length))
         share = extent.under(cover).sum() / extent.length.sum()
         return share * self.layout.scanned_ha, _ratio(under, length) * self.patch_ha
 
-    def _burnt_under(self, cover: Intervals, period: int, otherwise: np.ndarray) -> np.ndarray:
-        """By patch, the share of its burnt sites that lies under ``cover``, or ``otherwise`` if no line meets them."""
-        chance = self.burnt[self._burnable, period]
-        intervals = self._burnable_intervals.only((chance > 0)[self._burnable_intervals.owner])
-        patch = self.patch[self._burnable[intervals.owner]]
-        weight = chance[intervals.owner]
-        under, length = (
-            np.bincount(patch, weight * m, len(otherwise)) for m in (intervals.under(cover), intervals.length)
-        )
-        return np.clip(np.where(length > 0, _ratio(under, length), otherwise), 0, 1)
+
+class _Burn:
+    """The sites that have a position and may be burnt in one period, with their intervals and hectares."""
+
+    def __init__(self, intervals: Intervals, patch: np.ndarray, chance: np.ndarray, hectares: np.ndarray) -> None:
+        """``patch`` and ``chance`` are by the intervals' owner, and the burnt ``hectares`` are by patch."""
+        can_burn = (chance > 0)[intervals.owner]
+        self.intervals = intervals if can_burn.all() else intervals.only(can_burn)
+        self.patch, self.chance, self.hectares = patch, chance, hectares
+        self.metres = self._by_patch(self.intervals.length)
+
+    def hectares_outside(self, cover: Intervals, patch_share: np.ndarray) -> np.ndarray:
+        """By patch, the burnt hectares outside ``cover``.
+
+        Where no scan line meets a patch's burnt sites, they count as covered like the patch: by ``patch_share``.
+        """
+        under = _ratio(self._by_patch(self.intervals.under(cover)), self.metres)
+        return self.hectares * (1 - np.where(self.metres > 0, under, patch_share).clip(0, 1))
+
+    def _by_patch(self, metres: np.ndarray) -> np.ndarray:
+        site = self.intervals.owner
+        return np.bincount(self.patch[site], self.chance[site] * metres, len(self.hectares))
+
+
+class _BufferCache:
+    """The intervals that a cut of each whole site disturbs. A site's are found when it is first cut, and kept."""
+
+    def __init__(self, sites: int) -> None:
+        # One attribute holds both, so that another thread never sees a site as known before its intervals are there.
+        self._kept = (np.zeros(sites, dtype=bool), Intervals.of())
+
+    def of(self, wanted: np.ndarray, measure: Disturbance) -> Intervals:
+        """The intervals of the sites that ``wanted`` marks. An interval's owner is its site."""
+        known, intervals = self._kept
+        if len(missing := np.flatnonzero(wanted & ~known)):
+            new = measure.cut_buffers(missing)
+            if measure.layout.basis == "shapes":  # each edge has intervals of its own, which overlap
+                new = new.union_by_owner()
+            intervals = Intervals.of([intervals, Intervals(new.start, new.end, missing[new.owner])])
+            self._kept = (known | wanted, intervals)
+        return intervals.only(np.flatnonzero(wanted[intervals.owner]))
 
 
 def _joined(one: Intervals, other: Intervals) -> Intervals:
+    """The union of two unions."""
+    if not (len(one.start) and len(other.start)):
+        return one if len(one.start) else other
     return Intervals.of([one, other]).union()
 
 

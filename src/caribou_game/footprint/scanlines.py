@@ -54,14 +54,17 @@ class Intervals:
 
     def union_by_owner(self) -> Intervals:
         """Merge the intervals that overlap and have the same owner."""
-        order = np.argsort(self.owner, kind="stable")
-        return Intervals.of(
-            self.only(own).union() for own in np.split(order, np.flatnonzero(np.diff(self.owner[order])) + 1)
-        )
+        if not len(self.start):
+            return self
+        own = self.only(np.argsort(self.owner, kind="stable"))
+        # NumPy orders complex numbers by their real parts first, so this running maximum starts again with each owner.
+        reach = np.maximum.accumulate(own.owner + 1j * own.end).imag
+        first = np.flatnonzero(np.r_[True, (own.start[1:] > reach[:-1]) | (own.owner[1:] != own.owner[:-1])])
+        return Intervals.of([Intervals(own.start[first], reach[np.r_[first[1:] - 1, -1]], own.owner[first])])
 
     def under(self, cover: Intervals) -> np.ndarray:
         """The metres of each interval that lie within ``cover``, whose own intervals must not overlap."""
-        if not len(cover.start):
+        if not (len(cover.start) and len(self.start)):
             return np.zeros(len(self.start))
         total = np.r_[0, np.cumsum(cover.length)]
         places = np.c_[cover.start, cover.end].ravel()
