@@ -25,8 +25,9 @@ from caribou_game.files import optional
 from caribou_game.footprint.limits import fmu_limits, range_limit
 from caribou_game.landscape.landscape import Geometry, Landscape
 from caribou_game.landscape.prescriptions import MILLION, prescriptions_of
+from caribou_game.landscape.prescriptions.fmu_rules import VOLUMES
 from caribou_game.results.condition import assess
-from caribou_game.results.condition.shares import lowest_own_shares
+from caribou_game.results.condition.shares import lowest_own_shares, own_shares
 from caribou_game.results.gap import ROUNDING, relative_gap
 from caribou_game.results.grid import Response
 from caribou_game.results.plan_tables import PlanTables, habitat_ceiling, piece_warnings, road_warnings, with_parts
@@ -38,9 +39,13 @@ from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options
 from caribou_game.solving.backend.session import solver_version
 from caribou_game.solving.footprint.marginal_cost import cost_of_a_point
-from caribou_game.solving.harvest.diagnosis import why_little_harvest
+from caribou_game.solving.harvest.diagnosis import FAR_BELOW, why_little_harvest
 from caribou_game.solving.patterns.plan import SearchResult
 from caribou_game.version import __version__
+
+#: The problems in which the regulator plans the harvests to keep ``min_undisturbed``. In the others that rule moves the
+#: pattern or the levels instead.
+_PLANNED_HARVESTS = (5, 7, "frontier")
 
 
 class MenuError(VerificationError):
@@ -107,7 +112,7 @@ def _cost_of_a_point(landscape: Landscape, answer: Answer, options: Options, clo
     """
     limits, plan = list(fmu_limits(landscape).values()), answer.found.incumbent
     if (on_range := range_limit(landscape)) is not None:
-        if answer.problem not in (5, 7, "frontier"):  # there the rule moves the pattern or the levels instead
+        if answer.problem not in _PLANNED_HARVESTS:
             return None
         limits.append(on_range)
     is_held_down = options.hook or options.follower_hook or any(answer.columns.get("withheld", ()))
@@ -140,9 +145,10 @@ def _plain_result(
         warnings.append("The revenues with nothing protected, and so the losses, are not proved to be within the gap.")
     if gap > options.gap + ROUNDING:
         whose = "leader's gap" if answer.problem in GAMES else "gap"
-        # More time does not help if the solver's bounds are not trusted, or under min_undisturbed, where the bound
-        # is that of a relaxation.
-        advice = " A longer time limit may narrow it." if options.proves and settings.min_undisturbed is None else ""
+        # More time does not help if the solver's bounds are not trusted. Nor does it where min_undisturbed moves the
+        # pattern or the levels, as the bound is then that of a relaxation.
+        time_helps = options.proves and (settings.min_undisturbed is None or answer.problem in _PLANNED_HARVESTS)
+        advice = " A longer time limit may narrow it." if time_helps else ""
         warnings.append(f"The {whose} is {gap_text(gap)}, not the {options.gap:.2%} asked for.{advice}")
     if not (settled or options.proves):
         warnings.append(
@@ -154,9 +160,7 @@ def _plain_result(
             f"{fmu} earns nothing even with nothing protected, so it has no loss and is left out of equal loss."
         )
     with optional("Why some harvests are so small is unknown", warnings.append):
-        for fmu in landscape.fmus:
-            pattern = protected[landscape.in_fmu(fmu)]
-            warnings += filter(None, [why_little_harvest(prescriptions_of(landscape, fmu), pattern, plan.choices[fmu])])
+        warnings += filter(None, [_why_little_harvest(landscape, answer, fmu) for fmu in landscape.fmus])
     return Result(
         problem=answer.problem,
         target=answer.target,
@@ -194,6 +198,38 @@ def _plain_result(
         algorithms=dict(answer.algorithms),
         evaluation=dict(answer.evaluation),
     )
+
+
+def _why_little_harvest(landscape: Landscape, answer: Answer, fmu: str) -> str:
+    """A sentence on why an FMU earns nothing or very little, or "" if all is well.
+
+    A rule on the undisturbed share is the cause if a far richer harvest keeps the timber rules but breaks that rule.
+    """
+    plan = answer.found.incumbent
+    assert plan is not None
+    prescriptions, choice = prescriptions_of(landscape, fmu), plan.choices[fmu]
+    pattern = plan.protected[landscape.in_fmu(fmu)]
+    limits = {"min_fmu_undisturbed": fmu_limits(landscape).get(fmu)}
+    if answer.problem in _PLANNED_HARVESTS:
+        limits["min_undisturbed"] = range_limit(landscape)
+    diagnosis = why_little_harvest(prescriptions, pattern, choice)
+    cuts_nothing = not prescriptions.totals(choice)[VOLUMES].any()
+    if not any(limits.values()) or not (diagnosis or cuts_nothing) or pattern[prescriptions.patch].all():
+        return diagnosis
+
+    from caribou_game.solving.harvest.subproblem import QUICK, HarvestSubproblem
+
+    subproblem, no_deadline = HarvestSubproblem(prescriptions, Options(gap=0)), Clock(ignores_interrupts=True)
+    free = subproblem.harvest(pattern, no_deadline, gap=1 / FAR_BELOW - 1, effort=QUICK)
+    if free.choice is None or free.revenue <= 0 or prescriptions.earns(choice) >= FAR_BELOW * free.revenue:
+        if "split_sites" in diagnosis:
+            return f"{diagnosis} That revenue ignores the rules on the undisturbed share, which may allow far less."
+        return diagnosis
+    richer = {**plan.choices, fmu: free.choice}
+    if not (broken := [name for name, limit in limits.items() if limit is not None and not limit.allows(richer)]):
+        return diagnosis
+    outcome = "cuts nothing" if cuts_nothing else "earns far less than its timber rules allow"
+    return f"{fmu} {outcome}, as {' and '.join(broken)} hold{'s' * (len(broken) == 1)} its harvest down."
 
 
 def _pattern_warnings(landscape: Landscape, answer: Answer) -> list[str]:
@@ -274,7 +310,7 @@ def _with_extras(result: Result, landscape: Landscape, answer: Answer) -> Result
     with optional("The range's condition is not measured, so the undisturbed share is unknown", warnings.append):
         condition = assess(landscape, result.schedule)
         extras |= {"condition": condition.table, "condition_notes": condition.notes, "disturbance": condition.by_patch}
-        lowest = lowest_own_shares(landscape, result.schedule)
+        lowest = lowest_own_shares(landscape, own_shares(landscape, result.schedule))
         extras["fmus"] = result.fmus.assign(lowest_undisturbed=result.fmus["fmu"].map(lowest))
     if geometry is not None:
         extras["geometry"] = Geometry(geometry.outlines)

@@ -11,8 +11,9 @@ import pytest
 from gridded_range import cuts, geopackage_of, gridded_range, with_shapes
 
 import caribou_game as cg
+from caribou_game.footprint import layout
 from caribou_game.landscape.landscape import Geometry
-from caribou_game.results.condition import assess, layout
+from caribou_game.results.condition import assess
 
 #: A square km with 500 m around it: itself, four strips and four quarter discs.
 ONE = 1 + 4 * 0.5 + pi * 0.25

@@ -44,7 +44,8 @@ def assess(landscape: Landscape, schedule: pd.DataFrame) -> Condition:
     measure, years = disturbance_of(landscape), landscape.years
     shares, layout = measure.shares(schedule), measure.layout
     keeps_roads = landscape.settings.keep_roads
-    otherwise = measure.with_roads(kept=not keeps_roads).shares(schedule).undisturbed
+    other_measure = measure.with_roads(kept=not keeps_roads)
+    otherwise = other_measure.undisturbed_with(other_measure.recently_cut(schedule))
     table = pd.DataFrame(
         {
             "year": years,

@@ -6,7 +6,7 @@ land, anywhere in the range, that its own planned cuts add to that. It does not 
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -36,20 +36,19 @@ def range_around(landscape: Landscape) -> Landscape:
     return landscape.parent.with_settings(**{name: getattr(landscape.settings, name) for name in MEASURED_BY})
 
 
-def own_shares(landscape: Landscape, schedule: pd.DataFrame, fmus: Iterable[str]) -> dict[str, np.ndarray]:
-    """For each of ``fmus``, its own undisturbed share in each period."""
+def own_shares(landscape: Landscape, schedule: pd.DataFrame) -> dict[str, np.ndarray]:
+    """By FMU, its own undisturbed share in each period."""
     whole = range_around(landscape)
     measure = disturbance_of(whole)
     cut = measure.recently_cut(schedule)
     shares = {}
-    for fmu in fmus:
+    for fmu in landscape.fmus:
         patches = whole.in_fmu(fmu)
         territory, without_harvest = measure.territory(patches)
         shares[fmu] = without_harvest - measure.added_by(cut * patches[whole.site_patch, None]) / territory
     return shares
 
 
-def lowest_own_shares(landscape: Landscape, schedule: pd.DataFrame) -> pd.Series:
-    """By FMU, its own share at its lowest from ``undisturbed_from`` on. It is missing if that is after the plan."""
-    shares = pd.DataFrame(own_shares(landscape, schedule, landscape.fmus))
-    return shares[ruled_periods(landscape)].min()
+def lowest_own_shares(landscape: Landscape, shares: Mapping[str, np.ndarray]) -> pd.Series:
+    """By FMU, the lowest of its own ``shares`` from ``undisturbed_from`` on, or NaN if that is after the plan."""
+    return pd.DataFrame(shares)[ruled_periods(landscape)].min()

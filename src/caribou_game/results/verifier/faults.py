@@ -8,6 +8,8 @@ import pandas as pd
 
 from caribou_game.errors import InputError, listing
 from caribou_game.landscape.landscape import Landscape
+from caribou_game.results.condition.checks import own_share_faults
+from caribou_game.results.condition.shares import own_shares
 from caribou_game.results.grid import Response
 from caribou_game.results.result import GAMES, TITLES, Result
 from caribou_game.results.verifier.condition import condition_faults
@@ -35,6 +37,7 @@ def verify(landscape: Landscape, result: Result) -> list[str]:
 
     It checks that the plan keeps every rule, and that every figure follows from the plan. A figure that only a solver
     can find, such as a bound, is checked for consistency with the plan. A hook's constraints are not checked.
+    The undisturbed shares are computed again, and are also estimated by a second method, from sample points.
 
     Parameters
     ----------
@@ -94,12 +97,16 @@ def verify(landscape: Landscape, result: Result) -> list[str]:
 def verify_response(
     unit: Landscape, response: Response, schedule: pd.DataFrame, *, baseline: bool = False
 ) -> list[str]:
-    """The faults of a follower's plan on its own FMU. A ``baseline`` protects nothing and has no level."""
+    """The faults of a follower's plan on its own FMU.
+
+    A ``baseline`` protects nothing, has no level, and need not keep ``min_fmu_undisturbed``.
+    """
     data = landscape_data(unit)
     is_protected = data.pattern(response.protected)
     cuts = Cuts(data, schedule)
+    impossible = list(cut_faults(cuts, is_protected))
     faults = [
-        *cut_faults(cuts, is_protected),
+        *impossible,
         *flow_faults(cuts),
         *supply_faults(cuts),
         *differs("revenue", response.revenue, cuts.revenue.sum(), cuts.turnover.sum()),
@@ -111,6 +118,8 @@ def verify_response(
         faults += differs("number of extra pieces", response.extra_pieces, data.extra_pieces(is_protected))
         faults += differs("habitat", response.habitat, data.habitat[is_protected].sum())
         faults += differs("protected share", response.protected_share, data.area[is_protected].sum() / data.area.sum())
+        if unit.settings.min_fmu_undisturbed and not impossible:
+            faults += own_share_faults(unit, own_shares(unit, schedule))
     return faults
 
 
