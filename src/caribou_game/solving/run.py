@@ -27,6 +27,7 @@ from caribou_game.errors import (
     listing,
     suggestion,
 )
+from caribou_game.footprint.limits import fmu_limits
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.prescriptions import check_size
 from caribou_game.landscape.settings import Settings, check_share
@@ -41,7 +42,8 @@ from caribou_game.solving.followers.gathering import Followers
 from caribou_game.solving.game.induction import Game
 from caribou_game.solving.leader.rules import check_assign
 from caribou_game.solving.patterns.portfolio import Portfolio
-from caribou_game.solving.undisturbed.targets import solve_keeping_undisturbed as solve_above_threshold
+from caribou_game.solving.undisturbed.reachability import check_reachable, limits_of
+from caribou_game.solving.undisturbed.targets import solve_keeping_undisturbed
 
 if TYPE_CHECKING:
     from caribou_game.solving.regulator import Regulator
@@ -131,11 +133,12 @@ class Run:
         With ``may_raise``, a higher target is tried if ``target`` cannot meet the setting ``min_undisturbed``.
         """
         if problem not in GAMES:
+            check_reachable(self.landscape, limits_of(self.landscape))  # before the harvests with nothing protected
             self.followers.unprotected(self.clock)
             name = f"the frontier for the weight {weight:g}" if problem == "frontier" else f"problem {problem}"
             self.options.tell(f"Solving {name} at {target:g}")
         make = functools.partial(self.solver, problem, weight=weight, **keywords)
-        return solve_above_threshold(self.landscape, make, target, clock, may_raise=may_raise)
+        return solve_keeping_undisturbed(self.landscape, make, target, clock, may_raise=may_raise)
 
     def result(self, answer: Answer, weight: float | None = None) -> Result:
         """The verified result of an answer. ``weight`` is that of a point on the frontier."""
@@ -203,8 +206,9 @@ def idle_settings(settings: Settings, problems: Collection[int | str], study: st
         for name, users in only_for.items()
         if getattr(settings, name) != getattr(Settings, name) and not set(problems) & set(users)
     ]
-    if settings.undisturbed_from and settings.min_undisturbed is None:
-        warnings.append("The setting undisturbed_from has no effect without min_undisturbed.")
+    has_fmu_rule = settings.min_fmu_undisturbed or any(own.get("min_fmu_undisturbed") for own in settings.fmu.values())
+    if settings.undisturbed_from and settings.min_undisturbed is None and not has_fmu_rule:
+        warnings.append("The setting undisturbed_from has no effect without min_undisturbed or min_fmu_undisturbed.")
     if settings.fair_leader and settings.habitat_slack and {2, 6} & set(problems):
         warnings.append("With a habitat_slack, fair_leader adds nothing: the leader is as fair as that slack allows.")
     return warnings
@@ -307,6 +311,8 @@ def solve_followers(landscape: Landscape, **options: Unpack[SolveOptions]) -> Fo
         If an argument or an option is not valid.
     SolverError
         If the solver is missing, refuses an option or fails.
+    Infeasible
+        If an FMU cannot keep its timber rules with nothing protected, or its ``min_fmu_undisturbed`` with no harvest.
     OutOfTime, Interrupted
         If the search reaches its limit, or Ctrl-C stops it, before any level is solved.
 
@@ -322,6 +328,7 @@ def solve_followers(landscape: Landscape, **options: Unpack[SolveOptions]) -> Fo
     [0.5, 0.5]
     """
     with running(landscape, options) as run:
+        check_reachable(landscape, fmu_limits(landscape).values())  # min_undisturbed has no effect on a response
         grid = run.followers.grid(landscape.settings.levels, run.clock)
         if all(response.status == "unsolved" for response in grid.responses):
             raise run.clock.failure()
@@ -331,6 +338,8 @@ def solve_followers(landscape: Landscape, **options: Unpack[SolveOptions]) -> Fo
 @explains_options
 def unprotected_revenue(landscape: Landscape, **options: Unpack[SolveOptions]) -> dict[str, float]:
     """Find each company's best revenue with nothing protected. Its loss is measured against this.
+
+    The setting ``min_fmu_undisturbed`` is left out here, so that a company's loss includes what that rule costs it.
 
     Parameters
     ----------

@@ -20,6 +20,7 @@ from caribou_game.results.result import GAMES
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import SolveOptions, explains_options
 from caribou_game.solving.run import NO_PLAN, PROBLEMS, Run, check_problem, idle_settings, raise_menu_failures, running
+from caribou_game.solving.undisturbed.reachability import check_reachable, limits_of
 from caribou_game.studies.frontier import spread
 from caribou_game.studies.pool import Pool
 
@@ -109,6 +110,7 @@ def compare(
         pools = {target: Pool(run, target) for target in shares}
         extras = bool(frontier_points or alternatives)
         with contextlib.suppress(*NO_PLAN):  # each problem will report it
+            check_reachable(landscape, limits_of(landscape))
             run.followers.unprotected(run.clock)
         jobs = [(problem, target) for problem in _EFFORT if problem in wanted for target in shares]
         both_quotas = landscape.settings.quota == "habitat" and {1, 2} <= wanted

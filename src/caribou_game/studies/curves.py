@@ -9,6 +9,7 @@ from typing import Unpack
 
 import pandas as pd
 
+from caribou_game.footprint.limits import fmu_limits
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.range_rules import range_rules_of
 from caribou_game.landscape.settings import Settings
@@ -17,6 +18,7 @@ from caribou_game.results.grid import FollowerGrid
 from caribou_game.solving.backend.options import SolveOptions, explains_options
 from caribou_game.solving.followers.gathering import Question
 from caribou_game.solving.run import running
+from caribou_game.solving.undisturbed.reachability import check_reachable
 
 #: The settings that bind or guide the regulator, and no company.
 _RANGE_WIDE = (
@@ -55,6 +57,8 @@ def curves(landscape: Landscape, *, grid: FollowerGrid | None = None, **options:
         If an argument or an option is not valid.
     SolverError
         If the solver is missing, refuses an option or fails.
+    Infeasible
+        If an FMU cannot keep its timber rules with nothing protected, or its ``min_fmu_undisturbed`` with no harvest.
     OutOfTime, Interrupted
         If the search reaches its limit, or Ctrl-C stops it, before any level is solved.
 
@@ -67,6 +71,7 @@ def curves(landscape: Landscape, *, grid: FollowerGrid | None = None, **options:
     {'habitat': 4, 'revenue': 4}
     """
     with running(landscape, options, grid) as run:
+        check_reachable(landscape, fmu_limits(landscape).values())
         settings, both = landscape.settings, landscape.settings.quota == "area"
         idle = [name for name in _RANGE_WIDE if getattr(settings, name) != getattr(Settings, name)]
         idle += [rule.name for rule in range_rules_of(landscape)]

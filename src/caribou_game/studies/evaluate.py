@@ -14,6 +14,7 @@ import pyomo.environ as pyo
 
 from caribou_game.errors import Fault, Infeasible, InputError, Interrupted, OutOfTime, listing
 from caribou_game.footprint.disturbance import disturbance_of
+from caribou_game.footprint.limits import fmu_limits
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.prescriptions import MILLION, Choice, prescriptions_of
 from caribou_game.model.base import Model
@@ -27,7 +28,8 @@ from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Hook, SolveOptions, explains_options
 from caribou_game.solving.patterns.plan import Plan, SearchResult
 from caribou_game.solving.run import Run, running
-from caribou_game.solving.undisturbed.targets import solve_keeping_undisturbed as solve_above_threshold
+from caribou_game.solving.undisturbed.reachability import holds_in_no_period, lowest_without_harvest
+from caribou_game.solving.undisturbed.targets import solve_keeping_undisturbed
 from caribou_game.studies.drawn_plan import read_plan
 from caribou_game.studies.selection import Where
 
@@ -120,20 +122,32 @@ def evaluate(
 
 
 def _harvests(run: Run, protected: np.ndarray, clock: Clock) -> tuple[Answer, list[str]]:
-    """Find each FMU's best harvest outside the protected patches. Also list each ``min_supply`` that is missed."""
+    """Find each FMU's best harvest outside the protected patches. Also list the FMUs' rules that are missed."""
     landscape, settings = run.landscape, run.landscape.settings
     choices: dict[str, Choice] = {}
     revenues, bounds, broken = [], [], []
+    limits = fmu_limits(landscape)
     for done, fmu in enumerate(landscape.fmus):
         prescriptions = prescriptions_of(landscape, fmu)
         own = protected[landscape.in_fmu(fmu)]
         part = clock.share(1 / (len(landscape.fmus) - done))
-        best = run.portfolio.best_harvest(prescriptions, own, part)
+        portfolio = run.portfolio
+        if fmu in limits and not limits[fmu].allows({}):
+            broken.append(
+                f"{fmu} cannot keep its min_fmu_undisturbed of {100 * limits[fmu].least:g}%, and is scored without it:"
+                f" even with no harvest it is {lowest_without_harvest(landscape, limits[fmu])}."
+            )
+            portfolio = portfolio.ignoring_footprint()
+        best = portfolio.best_harvest(prescriptions, own, part)
         if best.choice is None and (supply := prescriptions.settings.min_supply):
             verdict = "cannot meet" if best.bound == -np.inf else "has no known harvest that meets"
-            broken.append(f"{fmu} {verdict} its min_supply of {supply:,.6g} m3 a year, and is scored without it.")
+            ending = ", and is scored without it"
+            without_rule = portfolio.ignoring_footprint()
+            if fmu in limits and without_rule.best_harvest(prescriptions, own, part).choice is not None:
+                ending = " within its min_fmu_undisturbed, and is scored without that supply"
+            broken.append(f"{fmu} {verdict} its min_supply of {supply:,.6g} m3 a year{ending}.")
             freed = prescriptions_of(prescriptions.unit.with_settings(min_supply=0), fmu)
-            best = run.portfolio.best_harvest(freed, own, part)
+            best = portfolio.best_harvest(freed, own, part)
         if best.choice is None:
             raise clock.failure()
         choices[fmu] = best.choice
@@ -174,6 +188,9 @@ def _best_plan(run: Run, drawn: Answer, keeps_rules: bool) -> tuple[dict[str, An
     if run.landscape.settings.at_least:  # the plan's share is a ceiling here, so the search must reach below its target
         run = run.on(run.landscape.with_settings(at_least=False))
     landscape, settings, share = run.landscape, run.landscape.settings, drawn.target
+    no_figures = dict.fromkeys(_BEST) | {"best_protected": None}
+    if holds_in_no_period(landscape):
+        return no_figures, ["There is no plan to compare with, as undisturbed_from is after the last period."]
 
     def make(target: float, hook: Hook | None = None) -> Any:
         def no_larger(model: Model) -> None:
@@ -184,10 +201,11 @@ def _best_plan(run: Run, drawn: Answer, keeps_rules: bool) -> tuple[dict[str, An
         return run.regulator(1, target, hook=no_larger)
 
     try:
-        answer = solve_above_threshold(landscape, make, max(share - settings.tolerance, 0.0), run.clock.reserving(0.2))
+        target = max(share - settings.tolerance, 0.0)
+        answer = solve_keeping_undisturbed(landscape, make, target, run.clock.reserving(0.2))
     except (Infeasible, OutOfTime, Interrupted) as error:
         note = f"There is no plan of the same area to compare with. {error}"
-        return dict.fromkeys(_BEST) | {"best_protected": None}, [note]
+        return no_figures, [note]
     result, found, own = run.result(answer), answer.found, drawn.found.incumbent
     assert found.incumbent is not None and own is not None
     habitat = float(landscape.habitat[own.protected].sum())

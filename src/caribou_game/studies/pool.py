@@ -21,7 +21,7 @@ from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.effort import FIRST_PLAN
 from caribou_game.solving.patterns.plan import Plan
 from caribou_game.solving.run import Run
-from caribou_game.solving.undisturbed.targets import keeps_range_limit as meets_threshold
+from caribou_game.solving.undisturbed.targets import keeps_range_limit
 
 #: A problem, and its weight on revenue if it is a point of the frontier.
 Key = tuple[int | str, float | None]
@@ -73,7 +73,7 @@ class Pool:
             )
             try:
                 answer = self.run.regulator(problem, self.target, hook=require_distance).solve(clock, FIRST_PLAN)
-                plan = answer.found.incumbent if meets_threshold(self.run.landscape, answer) else None
+                plan = answer.found.incumbent if keeps_range_limit(self.run.landscape, answer) else None
                 if plan is not None:
                     self.run.study_result(answer)  # an alternative passes the verifier like any plan
             except (Infeasible, OutOfTime, Interrupted):
@@ -98,7 +98,7 @@ class Pool:
                     offered[key] += new_plans
                     regulator = self.run.regulator(key[0], self.target, key[1] or 0.0)
                     answer = regulator.improve(self.answers[key], new_plans, self.run.clock)
-                    if answer is not self.answers[key] and meets_threshold(self.run.landscape, answer):
+                    if answer is not self.answers[key] and keeps_range_limit(self.run.landscape, answer):
                         self.answers[key] = answer
                         changed = True
                         self._results.pop(key, None)

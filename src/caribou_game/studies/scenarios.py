@@ -9,6 +9,7 @@ import numbers
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from caribou_game.errors import Fault, InputError, suggestion
@@ -19,7 +20,9 @@ from caribou_game.solving.followers.cache import digest
 
 #: The most scenarios in one sweep. Every result is kept in memory, and a larger number is probably a mistake.
 MOST_SCENARIOS = 1000
-_NAMES = ("target", "price", *(name for name, spec in SPECS.items() if spec["kind"] in (int, float)))
+#: The setting of yes or no that may be varied. Like every value in a sweep, it is recorded as a number: 0 or 1.
+_SWITCH = "keep_roads"
+_NAMES = ("target", "price", _SWITCH, *(name for name, spec in SPECS.items() if spec["kind"] in (int, float)))
 _TABLES = ("fmu", "species")
 
 
@@ -38,9 +41,7 @@ def check_vary(vary: Mapping[str, Iterable[float]]) -> dict[str, list[float]]:
             faults.append(Fault("vary", problem, suggestion("" if name in SPECS else str(name), _NAMES)))
         elif not values:
             faults.append(Fault("vary", f"{name} has no values", "Give at least one"))
-        elif wrong := [
-            f for v in values if (f := number_fault("vary", name, v, 0, 1 if name == "target" else math.inf))
-        ]:
+        elif wrong := [fault for value in values if (fault := _value_fault(name, value))]:
             faults += wrong
         else:
             checked[name] = list(dict.fromkeys(map(float, values)))
@@ -49,6 +50,14 @@ def check_vary(vary: Mapping[str, Iterable[float]]) -> dict[str, list[float]]:
     if faults:
         raise InputError(faults)
     return checked
+
+
+def _value_fault(name: str, value: Any) -> Fault | None:
+    if name != _SWITCH:
+        return number_fault("vary", name, value, 0, 1 if name == "target" else math.inf)
+    if isinstance(value, numbers.Real | np.bool_) and value in (0, 1):
+        return None
+    return Fault("vary", f"{name} is {value!r}", "Give 0 for roads that are closed, or 1 for roads that are kept")
 
 
 def _split(name: str) -> tuple[str, str, str]:
@@ -83,7 +92,7 @@ def _with_values(landscape: Landscape, values: Mapping[str, float]) -> Landscape
         if owner:
             changes.setdefault(group, tables[group]).setdefault(owner, {})[setting] = value
         elif name in SPECS:
-            changes[name] = value
+            changes[name] = bool(value) if name == _SWITCH else value
     return landscape.with_settings(**changes) if changes else landscape
 
 

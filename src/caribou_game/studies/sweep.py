@@ -26,6 +26,7 @@ from caribou_game.solving.followers.cache import digest, fingerprint
 from caribou_game.solving.followers.gathering import FEW_SITES
 from caribou_game.solving.leader.rules import check_assign
 from caribou_game.solving.run import NO_PLAN, Run, check_problem, idle_settings, raise_menu_failures, running
+from caribou_game.solving.undisturbed.reachability import check_first_year
 from caribou_game.studies.scenarios import check_vary, crossed, data_digest
 from caribou_game.version import __version__
 
@@ -70,8 +71,8 @@ def sweep(
         The problem, from 1 to 7, as described in :func:`solve`.
     vary : dict of str to iterable of float
         The values to try, by name. A name is ``target``, ``price`` (a factor on every site's ``net_price``), a numeric
-        setting, or a setting of one FMU or species, such as ``fmu.west.min_supply``. There may be at most 1,000
-        combinations.
+        setting, ``keep_roads`` (False or 0, True or 1), or a setting of one FMU or species, such as
+        ``fmu.west.min_supply``. There may be at most 1,000 combinations.
     target : float, default 0.65
         The share of the range's area to protect, unless ``vary`` gives it.
     folder : path, optional
@@ -157,6 +158,7 @@ def _jobs(run: Run, asked: dict[str, Any], resumable: bool) -> list[_Job]:
     recorded = {name: value for name, value in options.record().items() if name != "time_limit"}
     jobs = []
     for position, (values, landscape) in enumerate(crossed(run.landscape, asked["vary"])):
+        check_first_year(landscape)
         target = values.get("target", asked["target"])
         inputs = (problem, target, values.get("price"), landscape.settings.to_dict(), assign, recorded)
         jobs.append(

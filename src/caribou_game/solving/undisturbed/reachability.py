@@ -12,7 +12,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from caribou_game.errors import Fault, Infeasible, InputError
-from caribou_game.footprint.limits import FootprintLimit, fmu_limits, range_limit
+from caribou_game.footprint.limits import FootprintLimit, fmu_limits, range_limit, ruled_periods
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.results.condition.wording import percent, stays_from
 
@@ -34,9 +34,14 @@ def in_words(landscape: Landscape, limit: FootprintLimit) -> str:
     return f"{100 * limit.least:g}% of {limit.footprint.fmu or 'the range'} undisturbed {when}"
 
 
-def check_first_year(landscape: Landscape, limits: Iterable[FootprintLimit]) -> None:
-    """Raise an ``InputError`` if ``undisturbed_from`` leaves no period in which the limits would hold."""
-    if not all(limit.ruled.any() for limit in limits):
+def holds_in_no_period(landscape: Landscape) -> bool:
+    """Whether a rule is set, but ``undisturbed_from`` is after the last period."""
+    return not ruled_periods(landscape).any() and bool(limits_of(landscape))
+
+
+def check_first_year(landscape: Landscape) -> None:
+    """Raise an ``InputError`` if a rule is set, but would hold in no period."""
+    if holds_in_no_period(landscape):
         problem = f"undisturbed_from is {landscape.settings.undisturbed_from:g}, which is after the last period"
         remedy = f"Count years from the start of the plan, from 0 to {landscape.years[-1]:g}"
         raise InputError(Fault("settings", problem, remedy))
@@ -45,7 +50,8 @@ def check_first_year(landscape: Landscape, limits: Iterable[FootprintLimit]) -> 
 def check_reachable(landscape: Landscape, limits: Iterable[FootprintLimit]) -> None:
     """Raise ``Infeasible``, with what is possible instead, if any of the limits is broken even with no harvest."""
     limits = list(limits)
-    check_first_year(landscape, limits)
+    if limits:
+        check_first_year(landscape)
     if reasons := [_why_unreachable(landscape, limit) for limit in limits if not limit.allows({})]:
         raise Infeasible(" ".join(reasons))
 
