@@ -18,7 +18,8 @@ from caribou_game.footprint.limits import fmu_limits
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.prescriptions import MILLION, Choice, prescriptions_of
 from caribou_game.model.base import Model
-from caribou_game.results.condition.checks import threshold_faults
+from caribou_game.results.condition.checks import own_share_faults, threshold_faults
+from caribou_game.results.condition.shares import own_shares
 from caribou_game.results.gap import relative_gap
 from caribou_game.results.result import Result
 from caribou_game.results.verifier.landscape_data import landscape_data
@@ -122,18 +123,19 @@ def evaluate(
 
 
 def _harvests(run: Run, protected: np.ndarray, clock: Clock) -> tuple[Answer, list[str]]:
-    """Find each FMU's best harvest outside the protected patches. Also list the FMUs' rules that are missed."""
+    """Find each FMU's best harvest outside the protected patches. Also list each ``min_supply`` that is missed."""
     landscape, settings = run.landscape, run.landscape.settings
     choices: dict[str, Choice] = {}
     revenues, bounds, broken = [], [], []
     limits = fmu_limits(landscape)
+    waivers = []
     for done, fmu in enumerate(landscape.fmus):
         prescriptions = prescriptions_of(landscape, fmu)
         own = protected[landscape.in_fmu(fmu)]
         part = clock.share(1 / (len(landscape.fmus) - done))
         portfolio = run.portfolio
         if fmu in limits and not limits[fmu].allows({}):
-            broken.append(
+            waivers.append(
                 f"{fmu} cannot keep its min_fmu_undisturbed of {100 * limits[fmu].least:g}%, and is scored without it:"
                 f" even with no harvest it is {lowest_without_harvest(landscape, limits[fmu])}."
             )
@@ -162,11 +164,12 @@ def _harvests(run: Run, protected: np.ndarray, clock: Clock) -> tuple[Answer, li
         if gap > run.options.gap + 1e-6
     ]
     share = float(landscape.area[protected].sum() / landscape.area.sum())
-    return Answer("evaluate", min(share, 1.0), found, {"gap": gaps}, None, not warnings, warnings), broken
+    answer = Answer("evaluate", min(share, 1.0), found, {"gap": gaps}, None, not warnings, [*waivers, *warnings])
+    return answer, broken
 
 
 def _broken_rules(landscape: Landscape, plan: Plan) -> Iterator[str]:
-    """The regulator's rules that a plan breaks. Anchors bind companies only."""
+    """The regulator's rules that a plan breaks, and ``min_fmu_undisturbed``. Anchors bind companies only."""
     data, settings = landscape_data(landscape), landscape.settings
     is_protected = data.pattern(landscape.patches["patch"][plan.protected].tolist())
     yield from patch_faults(data, is_protected, False)
@@ -178,9 +181,11 @@ def _broken_rules(landscape: Landscape, plan: Plan) -> Iterator[str]:
         if len(pieces := landscape.graph.pieces(side)) > allowed:
             smallest = listing(landscape.patches["patch"].iloc[np.concatenate(pieces[allowed:])])
             yield f"The {land} is in {len(pieces)} pieces, but {setting} allows {allowed}. Apart: {smallest}."
+    schedule = pd.concat([prescriptions_of(landscape, fmu).schedule(each) for fmu, each in plan.choices.items()])
     if settings.min_undisturbed is not None:
-        schedule = pd.concat([prescriptions_of(landscape, fmu).schedule(each) for fmu, each in plan.choices.items()])
         yield from threshold_faults(landscape, disturbance_of(landscape).shares(schedule).undisturbed)
+    if fmu_limits(landscape):
+        yield from own_share_faults(landscape, own_shares(landscape, schedule))
 
 
 def _best_plan(run: Run, drawn: Answer, keeps_rules: bool) -> tuple[dict[str, Any], list[str]]:

@@ -87,7 +87,8 @@ def test_an_fmu_that_cannot_keep_its_share_is_named_and_scored_without_it():
     # The east's young stand leaves it 75% undisturbed, and any cut would leave the west so.
     result = cg.evaluate(two_fmus({"min_fmu_undisturbed": 0.8}, sites={"age": [100, 100, 100, 5]}), ["A"])
     (broken,) = result.evaluation["broken_rules"]
-    assert broken.startswith("east cannot keep its min_fmu_undisturbed of 80%") and "75.0% in year 0" in broken
+    assert broken == "east keeps 50.0% undisturbed in year 10, below its min_fmu_undisturbed of 80%."
+    assert "is scored without it: even with no harvest it is 75.0% in year 0" in " ".join(result.warnings)
     assert result.fmus["revenue"].tolist() == pytest.approx([0, CUT])
 
 
