@@ -5,6 +5,7 @@ In go a landscape and the basis on which its condition was measured. Out comes a
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -167,10 +168,11 @@ def _enlarged(squares: Squares) -> Squares:
     def grown(factor: float) -> Squares:
         return Squares(squares.centre, squares.side * np.sqrt(factor))
 
+    @functools.cache
     def surplus(factor: float) -> float:
         return factor * (1 / draw(grown(factor), _POINTS_FOR_AREA).overlaps).mean() - 1
 
-    if surplus(1) > -1e-3:
+    if surplus(1.0) > -1e-3:
         return squares
     enough = 2.0
     while surplus(enough) < 0:

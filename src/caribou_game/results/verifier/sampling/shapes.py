@@ -118,6 +118,7 @@ def _in_squares(points: np.ndarray, centres: np.ndarray, half_sides: np.ndarray)
     """The pairs in which the point is inside the square, in order of the squares."""
     from scipy.spatial import KDTree
 
-    found = KDTree(points).query_ball_point(centres, half_sides, p=np.inf, return_sorted=False)
+    tree = KDTree(points, balanced_tree=False)
+    found = tree.query_ball_point(centres, half_sides, p=np.inf, return_sorted=False)
     shape = np.repeat(np.arange(len(centres)), [len(own) for own in found])
     return np.fromiter(itertools.chain.from_iterable(found), int, len(shape)), shape
