@@ -131,6 +131,8 @@ def test_a_summary_tells_protected_from_undisturbed_in_any_units(game):
     )
     table = cg.Comparison(results=[game], failures=[]).table
     assert table["lowest_undisturbed"][0] == game.condition["undisturbed"].min() != table["protected_share"][0]
+    for roads in ("closed", "kept"):
+        assert table[f"lowest_undisturbed_roads_{roads}"][0] == game.condition[f"undisturbed_roads_{roads}"].min()
     tiny_money = [dataclasses.replace(game, habitat=h * 1e-12, revenue=r * 1e-9) for h, r in ((1, 2), (2, 1), (1, 1))]
     assert cg.Frontier.of(tiny_money).results == tiny_money[1::-1]
 

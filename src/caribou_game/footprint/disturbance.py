@@ -247,7 +247,7 @@ class Disturbance:
         """For each period, the union of the buffered cuts. ``cut`` has a row for each of ``sites``."""
         is_whole = np.zeros(self.burnt.shape[::-1], dtype=bool)
         is_whole[:, sites] = (cut == 1).T
-        buffers = self._buffers.of(is_whole.any(axis=0), self)
+        buffers = self._buffers.of(np.logical_or.reduce(is_whole), self)
         # Which part of a mapped stand is harvestable is unknown, so all of it counts.
         size = cut if self.layout.basis == "shapes" else cut * self.harvestable[sites, None]
         is_split = (cut > 0) & (cut < 1)
