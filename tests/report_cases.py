@@ -48,9 +48,12 @@ def command_in(folder):
     return shlex.split(html.unescape(re.sub("<[^>]*>", "", code)))
 
 
-def with_condition(result, undisturbed, basis="shapes"):
+def with_condition(result, undisturbed, basis="shapes", roads_kept=None):
     """A plan of three periods with these undisturbed shares, and a herd whose growth is 0.5 more."""
     growth = 0.5 + np.array(undisturbed)
     table = result.condition.assign(undisturbed=undisturbed, undisturbed_no_harvest=0.9)
+    table = table.drop(columns=["undisturbed_roads_closed", "undisturbed_roads_kept"])
+    if roads_kept is not None:
+        table = table.assign(undisturbed_roads_closed=undisturbed, undisturbed_roads_kept=roads_kept)
     table = table.assign(growth=growth, growth_low=growth - 0.1, growth_high=growth + 0.2)
     return dataclasses.replace(result, condition=table, condition_notes=result.condition_notes | {"basis": basis})

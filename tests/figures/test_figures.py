@@ -20,6 +20,7 @@ from caribou_game.views.palette import BLUES, BROWNS, GREEN, SAND
 
 CALLS = {
     "age_structure": lambda: [plan()],
+    "cutting_map": lambda: [plan()],
     "disturbance_map": lambda: [plan()],
     "herd_growth": lambda: [plan()],
     "undisturbed_share": lambda: [plan()],
@@ -155,7 +156,7 @@ def test_the_command_writes_a_result_s_figures_and_replaces_only_its_own(kind, s
     out = tmp_path / "figures"
     arguments = ["figures", str(tmp_path), "--format", kind, "--out", str(out)]
     assert CliRunner().invoke(main, arguments).exit_code == 0
-    names = ("map", "harvest", "ages", "habitat", "undisturbed", "disturbance", "herd")
+    names = ("map", "harvest", "ages", "habitat", "undisturbed", "disturbance", "cutting", "herd")
     assert {path.name for path in out.iterdir()} == {f"{n}.{kind}" for n in names}
     assert all(path.read_bytes().startswith(start) for path in out.iterdir())
     (out / f"map.{kind}").write_text("my own map")

@@ -25,7 +25,7 @@ def test_today_is_before_any_cut_and_the_same_for_every_plan():
         assert result.condition["undisturbed"][0] < 0.93
         assert "next to no recorded disturbance today" in verdict_of(result).headline
         assert not {"≤ 100.0%", "≥ 0 of 30"} & {figure.value for figure in verdict_of(result).figures}
-        assert "Today, ≤ 100.0%" in [line.label for line in undisturbed_series(result).reference_lines]
+        assert [line.label for line in undisturbed_series(result).reference_lines] == ["Federal threshold, 65%"]
         # With no disturbance the published regression gives a growth of 1.033.
         assert "growth of 1.03 " in herd(result.condition, result.condition_notes)
         assert "today" not in herd(result.condition) and "after the first period's cuts" in herd(result.condition)

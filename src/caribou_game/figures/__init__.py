@@ -5,6 +5,7 @@ and shows in Jupyter. :func:`save` writes one as PNG, SVG or PDF.
 """
 
 from caribou_game.figures.common import save
+from caribou_game.figures.harvest import cutting_map
 from caribou_game.figures.inputs import input_maps
 from caribou_game.figures.maps import disturbance_map, importance_map, protection_map
 from caribou_game.figures.studies import revenue_curves, trade_off
@@ -18,6 +19,7 @@ from caribou_game.figures.timelines import (
 
 __all__ = [
     "age_structure",
+    "cutting_map",
     "disturbance_map",
     "habitat_over_time",
     "harvest_volume",

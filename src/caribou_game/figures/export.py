@@ -9,6 +9,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from caribou_game.figures.common import SIGNATURE, one_font_warning, render
+from caribou_game.figures.harvest import cutting_map
 from caribou_game.figures.inputs import input_maps
 from caribou_game.figures.maps import disturbance_map, importance_map, protection_map
 from caribou_game.figures.studies import trade_off
@@ -35,6 +36,7 @@ _PLAN_FIGURES: dict[str, Callable[[Result], Figure]] = {
 _CONDITION_FIGURES: dict[str, Callable[[Result], Figure]] = {
     "undisturbed": undisturbed_share,
     "disturbance": disturbance_map,
+    "cutting": cutting_map,
     "herd": herd_growth,
 }
 

@@ -44,16 +44,17 @@ class MapPainter:
         corner = self.layout.corner
         return self.inches * max(corner.real, 0.75), self.inches * (corner.imag + 0.06) + heading
 
-    def draw(self, axes: Axes, colours: Any, *, annotated: bool = True) -> None:
+    def draw(self, axes: Axes, colours: Any, *, annotated: bool = True, patch_borders: bool = True) -> None:
         """Colour each patch. An ``annotated`` map also has markers, names and a scale."""
         layout, fills = self.layout, to_rgba_array(colours)
+        edges = fills * (0.9, 0.9, 0.9, 1) if patch_borders else fills
         line_width = min(1.0, 0.3 + self.inches / 9)
         for members in layout.fmus.values():
             paths = [self.paths[j] for j in members]
             for fill, edge, width in (
                 ("none", palette.INK, 2.5 * line_width),
                 ("white", "white", 0.5 * line_width),
-                (fills[members], fills[members] * (0.9, 0.9, 0.9, 1), 0.45 * line_width),
+                (fills[members], edges[members], 0.45 * line_width),
             ):
                 axes.add_collection(
                     PathCollection(paths, facecolors=fill, edgecolors=edge, linewidths=width, joinstyle="round")
@@ -76,17 +77,21 @@ class MapPainter:
         for fmu, point in layout.names():
             name = axes.text(point.real, point.imag, fmu, ha="center", va="center", weight="bold")
             name.set(size=size, path_effects=halo, in_layout=False)
-        if bar := layout.scale_bar():
+        self.draw_scale_bar(axes)
+
+    def draw_scale_bar(self, axes: Axes) -> None:
+        """Draw a scale under the map, if that is known."""
+        if bar := self.layout.scale_bar():
             axes.plot([0, 0, bar[0], bar[0]], [-0.025, -0.035, -0.035, -0.025], color=palette.GREY, lw=0.8)
             axes.text(bar[0] + 0.012, -0.032, bar[1], va="center", size=7.5, color=palette.GREY)
 
-    def legend(self, classes: Iterable[tuple[str, str]]) -> list[tuple[Artist, str]]:
+    def legend(self, classes: Iterable[tuple[str, str]], *, markers: bool = True) -> list[tuple[Artist, str]]:
         """Legend entries for some colours and labels, the borders, and the markers that the map has."""
         entries: list[tuple[Artist, str]] = [
             (Patch(facecolor=colour, edgecolor="#b9beb9", lw=0.5), label) for colour, label in classes
         ]
         entries.append((Line2D([], [], color=palette.INK, lw=1), "FMU border"))
         for flag, (label, style) in _MARKERS.items():
-            if len(self.layout.marked(flag)):
+            if markers and len(self.layout.marked(flag)):
                 entries.append((Line2D([], [], ms=7, **style), label))
         return entries

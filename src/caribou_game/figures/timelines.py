@@ -13,10 +13,11 @@ from caribou_game.figures.common import add_legend, check_type, titled_figure
 from caribou_game.results.result import Result
 from caribou_game.views import palette
 from caribou_game.views.sentences.condition import NATIONAL_AVERAGE, caution, left_out
+from caribou_game.views.sentences.roads import cost_of_a_point
 from caribou_game.views.series import (
     Series,
     age_series,
-    habitat_series,
+    habitat_share_series,
     harvest_series,
     herd_series,
     undisturbed_series,
@@ -101,14 +102,15 @@ def habitat_over_time(result: Result) -> Figure:
     Returns
     -------
     matplotlib.figure.Figure
-        Lines of the habitat score with no harvest, under the plan, and on protected land alone.
+        Lines of the habitat with no harvest, under the plan, and on protected land alone, in percent of the range's
+        at the start.
 
     Raises
     ------
     InputError
         If ``result`` is not a ``Result``.
     """
-    return _figure(result, habitat_series, _line)
+    return _figure(result, habitat_share_series, _line)
 
 
 def undisturbed_share(result: Result) -> Figure:
@@ -122,8 +124,9 @@ def undisturbed_share(result: Result) -> Figure:
     Returns
     -------
     matplotlib.figure.Figure
-        Lines of the share under the plan and with no harvest, in percent. Dashed lines mark today's share, before
-        any planned cut, the federal threshold of 65%, and ``min_undisturbed`` if it is set.
+        Lines of the share with no harvest, and under the plan with roads closed and kept, in percent. Dashed lines
+        mark today's share, before any planned cut, the federal threshold of 65%, and ``min_undisturbed`` if it is set.
+        A note gives the estimated cost of one more point, if the result has it.
 
     Raises
     ------
@@ -131,7 +134,7 @@ def undisturbed_share(result: Result) -> Figure:
         If ``result`` is not a ``Result``, or was saved without the range's condition.
     """
     check_type(result, Result)
-    return _figure(result, undisturbed_series, _line, caution([result]))
+    return _figure(result, undisturbed_series, _line, f"{cost_of_a_point(result)}\n{caution([result])}".strip())
 
 
 def herd_growth(result: Result) -> Figure:
@@ -170,17 +173,24 @@ def _figure(
     series = make(result)
     title = f"{series.title}\n{plan_name(result.problem, result.target)}"
     with titled_figure(title, data_label(result.synthetic, result.assumptions)) as (figure, (axes,)):
-        handles = [(draw(axes, series, k), name) for k, name in enumerate(series.table.columns)]
-        years = series.table.index
-        if (band := series.band) is not None:
-            handles.append((axes.fill_between(years, band.low, band.high, color=palette.BAND, lw=0), band.label))
-        for line in series.reference_lines:
-            ends = [line.start, years.max() + 0.2 * series.step]
-            handles.append((axes.plot(ends, [line.height] * 2, "--", color=line.colour, lw=1)[0], line.label))
-        add_legend(figure, handles, note)
-        axes.set_xticks(series.ticks)
-        axes.set(xlabel=series.x_label, ylabel=series.y_label, ylim=series.limits or (0, 1.05 * axes.get_ylim()[1]))
-        if not series.limits and not series.table.to_numpy().any():
-            axes.set_ylim(0, 1)
-            axes.text(0.5, 0.5, "There is none", transform=axes.transAxes, ha="center")
+        add_legend(figure, draw_series(axes, series, draw), note)
     return figure
+
+
+def draw_series(
+    axes: Axes, series: Series, draw: Callable[[Axes, Series, int], Artist] = _line
+) -> list[tuple[Artist, str]]:
+    """Chart a series on ``axes``, and return the entries for its legend."""
+    handles = [(draw(axes, series, k), name) for k, name in enumerate(series.table.columns)]
+    years = series.table.index
+    if (band := series.band) is not None:
+        handles.append((axes.fill_between(years, band.low, band.high, color=palette.BAND, lw=0), band.label))
+    for line in series.reference_lines:
+        ends = [line.start, years.max() + 0.2 * series.step]
+        handles.append((axes.plot(ends, [line.height] * 2, "--", color=line.colour, lw=1)[0], line.label))
+    axes.set_xticks(series.ticks)
+    axes.set(xlabel=series.x_label, ylabel=series.y_label, ylim=series.limits or (0, 1.05 * axes.get_ylim()[1]))
+    if not series.limits and not series.table.to_numpy().any():
+        axes.set_ylim(0, 1)
+        axes.text(0.5, 0.5, "There is none", transform=axes.transAxes, ha="center")
+    return handles

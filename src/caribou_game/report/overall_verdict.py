@@ -6,9 +6,11 @@ import dataclasses
 from collections.abc import Iterator
 
 from caribou_game.report.subject import Subject
+from caribou_game.results.condition.shares import ROADS_KEPT
 from caribou_game.results.condition.wording import today
 from caribou_game.results.result import Result
 from caribou_game.views.sentences.condition import left_out, lowest, undisturbed
+from caribou_game.views.sentences.roads import other_column
 from caribou_game.views.sentences.verdict import KeyFigure, Verdict, is_failing, verdict_of_several
 from caribou_game.views.wording import counted, joined, stated
 
@@ -50,6 +52,10 @@ def _figures(plans: list[Result]) -> list[KeyFigure]:
         KeyFigure(undisturbed(worst, now), "undisturbed today, before any planned cut", is_failing(worst, now)),
         KeyFigure(lowest(worst), "at the lowest of any plan", falls_short(worst)),
     ]
+    with_kept = [plan for plan in plans if other_column(plan) == ROADS_KEPT]
+    if with_kept:
+        kept = min(plan.condition[ROADS_KEPT].min() for plan in with_kept if plan.condition is not None)
+        figures.append(KeyFigure(undisturbed(worst, kept), "at the lowest if roads are kept", is_failing(worst, kept)))
     if failing := sum(map(falls_short, plans)):
         figures.append(KeyFigure(f"{failing} of {len(plans)}", "plans leave too little undisturbed", failing=True))
     return figures

@@ -31,6 +31,7 @@ from caribou_game.results.result import GAMES, TITLES, Result
 from caribou_game.results.sweep import Sweep
 from caribou_game.views import palette, wording
 from caribou_game.views.replaceable import check_own_files
+from caribou_game.views.sentences import roads
 from caribou_game.views.sentences.condition import caution, undisturbed
 from caribou_game.views.sentences.findings import range_loss
 from caribou_game.views.sentences.verdict import is_failing
@@ -125,12 +126,18 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    formats = ("percent", "stated", "amount", "whole", "money", "counted", "problem_name")
+    formats = ("percent", "stated", "amount", "whole", "money", "counted", "problem_name", "varied_value")
     environment.filters |= {name: getattr(wording, name) for name in formats}
     environment.filters |= {"range_loss": range_loss, "undisturbed": undisturbed, "caution": caution}
     environment.filters["split_at_flags"] = _split_at_flags
     environment.filters["habitat_share"] = habitat.habitat_share
     environment.tests |= {"failing_with": is_failing, "falling_short": falls_short}
-    environment.globals["HABITAT"] = habitat.HEADING
-    environment.globals |= {"palette": palette, "NAMES": wording.NAMES, "TITLES": TITLES, "GAMES": GAMES}
+    environment.globals |= {"HABITAT": habitat.HEADING, "roads": roads}
+    environment.globals |= {
+        "roads": roads,
+        "palette": palette,
+        "NAMES": wording.NAMES,
+        "TITLES": TITLES,
+        "GAMES": GAMES,
+    }
     return environment

@@ -12,7 +12,7 @@ from caribou_game.results.sweep import Sweep
 from caribou_game.views.commands import CommandBuilder
 from caribou_game.views.map.layout import lay_out
 from caribou_game.views.sentences.findings import main_plan_of
-from caribou_game.views.wording import NAMES, Scale, problem_name, stated
+from caribou_game.views.wording import NAMES, Scale, problem_name, stated, varied_value
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,8 @@ class Subject:
             return problem_name(result.problem), NAMES[result.problem], result.title
         position = self.sweep.results.index(result)
         name = f"Scenario {position + 1}"
-        values = ", ".join(f"{key} {value:g}" for key, value in self.sweep.scenarios[position].values.items())
+        varied = self.sweep.scenarios[position].values
+        values = ", ".join(f"{key} {varied_value(key, value)}" for key, value in varied.items())
         return name, values, f"{name}: {values}"
 
     def at(self, target: float) -> str:

@@ -116,6 +116,9 @@ class Result:
         more percentage point of that share would cost.
     disturbance : pandas.DataFrame or None
         The shares of each patch that are disturbed by people and burnt, in each period.
+    cut_map : pandas.DataFrame or None
+        A row for each period, with a compressed raster of the cuts and the disturbed land, which the maps draw. It is
+        None if the sites have neither shapes nor positions.
     choices : pandas.DataFrame or None
         In problems 2, 4 and 6, the assignments of levels that no other beats on both habitat and largest loss.
     menu : pandas.DataFrame or None
@@ -162,6 +165,7 @@ class Result:
     condition: pd.DataFrame | None = None
     condition_notes: dict[str, Any] = field(default_factory=dict)
     disturbance: pd.DataFrame | None = None
+    cut_map: pd.DataFrame | None = None
     choices: pd.DataFrame | None = None
     menu: pd.DataFrame | None = None
     algorithms: dict[str, str] = field(default_factory=dict)

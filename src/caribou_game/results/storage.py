@@ -25,6 +25,7 @@ from caribou_game.files import (
 from caribou_game.landscape.landscape import Geometry
 from caribou_game.landscape.settings import Settings
 from caribou_game.landscape.storage.shapes import check_shapes
+from caribou_game.results.condition.cut_map import cell_classes
 from caribou_game.results.plan_tables import with_parts
 from caribou_game.results.result import GAMES, TITLES, Result
 from caribou_game.results.writing import (
@@ -166,7 +167,7 @@ def _shows_another_plan(package: bytes, protected: set[str], cut: set[str]) -> b
 def read_output_table(path: Path, columns: tuple[str, ...]) -> pd.DataFrame:
     """A table that this program wrote, with its ids as they were."""
     try:
-        table = _read_menu(path) if path.name == "menu.json" else _read_csv(path)
+        table = {"menu.json": _read_menu, "cut_map.json": _read_cut_map}.get(path.name, _read_csv)(path)
         if missing := [name for name in columns if name not in table]:
             raise ValueError(f"no column {missing[0]}")
     except (OSError, ValueError, TypeError, KeyError) as error:
@@ -193,6 +194,12 @@ def _read_csv(path: Path) -> pd.DataFrame:
         if name in (*_FLAGS, *_COUNTS) and (columns[name].astype(float) != numbers).any():
             raise ValueError(f"{name} is not {'0 or 1' if name in _FLAGS else 'a whole number'} in every row")
     return pd.DataFrame(columns)
+
+
+def _read_cut_map(path: Path) -> pd.DataFrame:
+    table = pd.DataFrame(json.loads(path.read_bytes()))
+    cell_classes(table)  # it refuses damaged cells
+    return table.astype(dict.fromkeys(("year", "west", "south", "cell_m"), float))
 
 
 def _read_menu(path: Path) -> pd.DataFrame:

@@ -32,6 +32,7 @@ REQUIRED_TABLES = {
 OPTIONAL_TABLES = {
     "condition.csv": ("year", "undisturbed", "human", "fire"),
     "disturbance.csv": ("patch", "year", "human", "fire"),
+    "cut_map.json": ("year", "west", "south", "cell_m", "rows", "columns", "cells"),
     "choices.csv": ("habitat", "revenue", "largest_loss", "protected_share"),
     "menu.json": ("fmu", "level", "protected", "habitat", "revenue", "loss", "protected_share", "gap"),
 }

@@ -27,6 +27,7 @@ from caribou_game.landscape.landscape import Geometry, Landscape
 from caribou_game.landscape.prescriptions import MILLION, prescriptions_of
 from caribou_game.landscape.prescriptions.fmu_rules import VOLUMES
 from caribou_game.results.condition import assess
+from caribou_game.results.condition.cut_map import cut_map
 from caribou_game.results.condition.shares import lowest_own_shares, own_shares
 from caribou_game.results.gap import ROUNDING, relative_gap
 from caribou_game.results.grid import Response
@@ -312,6 +313,9 @@ def _with_extras(result: Result, landscape: Landscape, answer: Answer) -> Result
         extras |= {"condition": condition.table, "condition_notes": condition.notes, "disturbance": condition.by_patch}
         lowest = lowest_own_shares(landscape, own_shares(landscape, result.schedule))
         extras["fmus"] = result.fmus.assign(lowest_undisturbed=result.fmus["fmu"].map(lowest))
+    with optional("The cuts are mapped by patch, not by site", warnings.append):
+        if "condition" in extras:
+            extras["cut_map"] = cut_map(landscape, result.schedule)
     if geometry is not None:
         extras["geometry"] = Geometry(geometry.outlines)
     if geometry is not None and geometry.geopackage is not None:

@@ -15,7 +15,8 @@ from caribou_game.results.frontier import Frontier
 from caribou_game.results.plan_tables import AGE_CLASS_YEARS
 from caribou_game.results.result import GAMES, Result
 from caribou_game.views import palette
-from caribou_game.views.sentences.condition import herd_today, is_upper_limit, undisturbed
+from caribou_game.views.sentences.condition import herd_today, is_upper_limit, says_nothing, undisturbed
+from caribou_game.views.sentences.roads import WITH_ROADS, other_column, ruled_column
 from caribou_game.views.wording import Scale, shortened, stated
 
 #: Stands of this age or more share the last class.
@@ -83,7 +84,7 @@ def harvest_series(result: Result) -> Series:
     )
 
 
-def habitat_series(result: Result) -> Series:
+def _habitat_series(result: Result) -> Series:
     """Habitat standing in each period under the schedule [16], beside what no harvest would leave."""
     names = {
         "uncut_habitat": "With no harvest",
@@ -102,7 +103,7 @@ def habitat_series(result: Result) -> Series:
 
 def habitat_share_series(result: Result) -> Series:
     """The same as percentages of the range's habitat at the start. A range that starts with none keeps its scores."""
-    series = habitat_series(result)
+    series = _habitat_series(result)
     if (start := series.table["With no harvest"].iloc[0]) <= 0:
         return series
     return replace(series, table=100 * series.table / start, y_label="Habitat (% of the range's at the start)")
@@ -128,18 +129,25 @@ def age_series(result: Result) -> Series:
 
 
 def undisturbed_series(result: Result) -> Series:
-    """The undisturbed share under the plan and with no harvest, against today's, the threshold and any minimum."""
-    settings, names = result.settings, {"undisturbed_no_harvest": "With no harvest", "undisturbed": "Under the plan"}
+    """The undisturbed share with no harvest and under the plan, against today's, the threshold and any minimum."""
+    settings = result.settings
+    names = {"undisturbed_no_harvest": "With no harvest"}
+    colours = [palette.GREY]
+    if other := other_column(result):  # it comes first, so that the share which the rules hold to is drawn on top
+        names[other] = f"The plan {WITH_ROADS[other]}"
+        colours.append(palette.SERIES[3])
+    names["undisturbed"] = f"The plan {WITH_ROADS[ruled_column(result)]}"
     reference_lines = [ReferenceLine(100 * THRESHOLD, f"Federal threshold, {stated(THRESHOLD)}")]
     if (least := settings.min_undisturbed) is not None:
         start = min(settings.undisturbed_from // settings.period_years, settings.periods - 1) * settings.period_years
         reference_lines.append(ReferenceLine(100 * least, f"Minimum asked for, {stated(least)}", palette.ORANGE, start))
     now = today(_condition(result))
-    reference_lines.append(ReferenceLine(100 * now, f"Today, {undisturbed(result, now)}", palette.GREEN))
+    if not says_nothing(result, now):
+        reference_lines.append(ReferenceLine(100 * now, f"Today, {undisturbed(result, now)}", palette.GREEN))
     return Series(
         "Undisturbed share over time",
         100 * _condition(result).set_index("year")[list(names)].rename(columns=names),
-        (palette.GREY, palette.BLUE),
+        (*colours, palette.BLUE),
         _YEAR_AFTER_CUTS,
         f"Undisturbed (% of the range{', upper limit' * is_upper_limit(result)})",
         settings.period_years,

@@ -19,17 +19,18 @@ from rich.text import Text
 from caribou_game.landscape.range_rules import range_rules
 from caribou_game.results.choices import quota_effect
 from caribou_game.results.comparison import Comparison
+from caribou_game.results.condition.shares import ROADS_CLOSED, ROADS_KEPT
 from caribou_game.results.condition.wording import percent as undisturbed_percent
 from caribou_game.results.frontier import Frontier
 from caribou_game.results.result import GAMES, Result
 from caribou_game.results.sweep import Sweep
-from caribou_game.views.sentences import evaluation
+from caribou_game.views.sentences import evaluation, roads
 from caribou_game.views.sentences.choices import fairer, who_pays, won_back
 from caribou_game.views.sentences.condition import DISTINCTION, caution
 from caribou_game.views.sentences.findings import range_loss
 from caribou_game.views.sentences.verdict import Verdict, verdict_of, verdict_of_several
 from caribou_game.views.shells import for_terminal
-from caribou_game.views.wording import Scale, amount, counted, data_label, percent, stated
+from caribou_game.views.wording import Scale, amount, counted, data_label, percent, stated, varied_value
 
 Format = Callable[[Any], str]
 _SHARE: Format = percent
@@ -45,6 +46,9 @@ _COLUMNS: Mapping[str, tuple[str, Format | str]] = {
     "habitat_level": ("level of habitat", stated),
     "protected_share": ("protected", _SHARE),
     "lowest_undisturbed": ("undisturbed at lowest", undisturbed_percent),
+    "own_undisturbed": ("own share undisturbed", undisturbed_percent),
+    ROADS_CLOSED: ("if roads closed", undisturbed_percent),
+    ROADS_KEPT: ("if roads kept", undisturbed_percent),
     "verdict": ("verdict", str),
     "habitat": ("habitat", "habitat"),
     "worst_habitat": ("worst", "habitat"),
@@ -77,7 +81,7 @@ _UNITS = {"thousand": " (thousand)", "million": " (M)", "trillion": " (trillion)
 
 def show_table(table: pd.DataFrame, first: Sequence[str] = ()) -> None:
     """Print the numeric columns named in ``first``, then every column in ``_COLUMNS`` that ``table`` has values for."""
-    columns: list[tuple[str, str, Format]] = [(name, name, "{:g}".format) for name in first]
+    columns: list[tuple[str, str, Format]] = [(name, name, functools.partial(varied_value, name)) for name in first]
     columns += [(name, *_format(table, name)) for name in _COLUMNS if name in table and table[name].notna().any()]
     rows = table.to_dict("records")
     texts = [
@@ -117,6 +121,8 @@ def _split_to_fit(columns: list[_Column], width: int) -> list[list[_Column]]:
     if len(columns) < 3 or sum(column.width + _PADDING for column in columns) <= width:
         return [columns]
     split = next((k for k, column in enumerate(columns) if column.heading.endswith("gap")), len(columns) // 2 + 1)
+    while split > 2 and sum(column.width + _PADDING for column in columns[:split]) > width:
+        split -= 1
     return [columns[:split], [columns[0], *columns[split:]]]
 
 
@@ -163,11 +169,14 @@ def show_result(result: Result, transfers: bool = False) -> None:
     whole = {name: getattr(result, name) for name in ("protected_share", "habitat", "revenue")}
     whole |= {"fmu": "whole range", "loss": range_loss(result)}
     table = pd.DataFrame([*fmus.to_dict("records"), whole]).drop(columns=_HABITAT_EXTREMES, errors="ignore")
+    table = table.rename(columns={"lowest_undisturbed": "own_undisturbed"})
     if result.problem in GAMES:
         table = table.rename(columns={"gap": "own_gap"})
     if result.settings.quota == "habitat":
         table = table.rename(columns={"level": "habitat_level"})
     show_table(table if fmus["withheld"].any() else table.drop(columns="withheld"))
+    if "own_undisturbed" in table and table["own_undisturbed"].notna().any():
+        print(roads.own_share_meaning(result))
 
     print(_status_line(result))
     patches = f"{len(result.protected)} of {len(result.patches)} patches protected"
@@ -221,12 +230,18 @@ def _show_plans(table: pd.DataFrame, plans: Sequence[Result | None], first: Sequ
     lowest = [np.nan if p is None or p.condition is None else p.condition["undisturbed"].min() for p in plans]
     gaps = {"gap": table["gap"].mask(game), "leader_gap": table["gap"].where(game)}
     verdicts = [None if plan is None else _verdict_cell(verdict_of(plan)) for plan in plans]
-    show_table(table.assign(**gaps, lowest_undisturbed=lowest, verdict=verdicts), first)
+    otherwise = {
+        column: [roads.other_lowest(plan) if plan and roads.other_column(plan) == column else np.nan for plan in plans]
+        for column in roads.WITH_ROADS
+    }
+    show_table(table.assign(**gaps, **otherwise, lowest_undisturbed=lowest, verdict=verdicts), first)
     if results := list(filter(None, plans)):
         print(caution(results))
 
 
 def _verdict_cell(verdict: Verdict) -> str:
+    if verdict.needs_closed_roads:
+        return "if closed"
     return "FAILS" if verdict.fails else "passes" if verdict.passes else "unknown"
 
 

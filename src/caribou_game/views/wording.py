@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from caribou_game import errors
+from caribou_game.landscape.settings import SPECS
 
 #: By problem, a name short enough for a button.
 NAMES: dict[int | str, str] = {
@@ -50,6 +51,12 @@ def percent(share: float, decimals: int = 1) -> str:
 def stated(share: float) -> str:
     """Format a share that the user stated, such as a target, as a percentage without trailing zeros."""
     return f"{100 * share:g}%"
+
+
+def varied_value(name: str, value: float) -> str:
+    """Format a value that a sweep gives to ``name``. A setting that is on or off is written as such."""
+    is_switch = name in SPECS and SPECS[name]["kind"] is bool
+    return str(bool(value)).lower() if is_switch else f"{value:g}"
 
 
 def amount(value: float) -> str:

@@ -1,4 +1,4 @@
-"""Where protection lies: a map for each plan, with its companies and its forest over time."""
+"""Where protection lies: a map for each plan, with its companies, its forest over time and its cuts."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from caribou_game.report import svg_charts
 from caribou_game.report.habitat import percent_per_score
+from caribou_game.report.harvest_maps import harvest_maps
 from caribou_game.report.subject import Subject
 from caribou_game.report.svg_maps import View, frequency_view, importance_view
 from caribou_game.results.result import Result
@@ -16,7 +17,7 @@ from caribou_game.views import series
 from caribou_game.views.palette import habitat_shading, plan_shading
 from caribou_game.views.wording import amount, money, stated, whole
 
-ANCHOR, LINK = "maps", "Map"
+ANCHOR, LINK = "maps", "Maps"
 #: A sweep with more plans than this gets only a map of their agreement, to keep the page quick to open.
 MOST_SCENARIOS = 30
 
@@ -44,6 +45,7 @@ def contents(subject: Subject) -> dict[str, Any] | None:
         "views": views,
         "shown": views[0] if subject.sweep else next(view for view in views if view.result is subject.main_plan),
         "timelines": functools.partial(_timelines, with_condition=len(subject.results) > 1),
+        "harvests": harvest_maps(subject),
         "hover": _hover(subject.main_plan, views),
     }
 

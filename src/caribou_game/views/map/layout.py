@@ -41,6 +41,11 @@ class Layout:
     links: np.ndarray
     #: What a reader must know of how the shapes were made.
     note: str
+    #: The south-west corner and the longer side, in the landscape's own coordinates.
+    origin: complex
+    side: float
+    #: Whether the places are made up from the patches' adjacency.
+    is_schematic: bool
 
     @property
     def fmus(self) -> dict[str, np.ndarray]:
@@ -104,6 +109,7 @@ def lay_out(subject: Landscape | Result) -> Layout:
     links = edges[:0]
     note = ""
     in_metres = True
+    is_schematic = False
     if rings := _outlines(subject.geometry, index):
         centres = np.array([_centroid(max(own, key=_area)) for own in rings])
     else:
@@ -111,6 +117,7 @@ def lay_out(subject: Landscape | Result) -> Layout:
         centres = (patches.reindex(columns=["x", "y"]).to_numpy(dtype=float) * (1, 1j)).sum(axis=1)
         if not np.isfinite(centres).all() or (len(np.unique(centres)) == 1 and len(centres) > 1):
             centres, links = schematic_centres(PatchGraph(len(index), edges)), edges
+            is_schematic = True
             note = "The map is schematic, as the landscape has no coordinates. Lines join neighbours."
         cell = grid_cell(centres, edges)
         if len(centres) == 1:
@@ -127,7 +134,8 @@ def lay_out(subject: Landscape | Result) -> Layout:
         [(ring - origin) / side for ring in own if len(own) == 1 or not -_SMALLEST_HOLE < _area(ring) / side**2 < 0]
         for own in rings
     ]
-    return Layout(patches, rings, centres, extent / side, side / 1000 if in_metres else None, centres[links], note)
+    kilometres = side / 1000 if in_metres else None
+    return Layout(patches, rings, centres, extent / side, kilometres, centres[links], note, origin, side, is_schematic)
 
 
 def _outlines(geometry: Geometry | None, patches: pd.Index) -> list[Rings]:

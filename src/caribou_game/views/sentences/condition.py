@@ -29,6 +29,11 @@ def undisturbed(result: Result, share: float) -> str:
     return "≤ " * is_upper_limit(result) + shares.percent(share)
 
 
+def says_nothing(result: Result, share: float) -> bool:
+    """Whether a share would be printed as an upper limit of 100%, which holds for any range."""
+    return undisturbed(result, share) == undisturbed(result, 1.0) and is_upper_limit(result)
+
+
 def lowest(result: Result) -> str:
     """The undisturbed share at its lowest, or a dash for a result that has none."""
     return "–" if result.condition is None else undisturbed(result, result.condition["undisturbed"].min())

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from caribou_game.landscape.range_rules import range_rules
 from caribou_game.results.result import Result
+from caribou_game.views.sentences.roads import fmu_rule, roads_rule
 from caribou_game.views.wording import counted, joined, stated, whole
 
 _SWITCHES = {
@@ -49,12 +50,14 @@ def terms(result: Result) -> Iterator[str]:
     if settings.min_undisturbed is not None:
         least, start = stated(settings.min_undisturbed), settings.undisturbed_from
         yield f"The regulator must keep at least {least} of the range undisturbed from year {start:g} on."
+    yield from filter(None, [fmu_rule(result)])
+    yield from roads_rule(result)
     shared = {name: getattr(settings, name) for name in _OPTIONAL}
     asked = {name: value for name, value in shared.items() if value or (name, value) == ("allowable_cut", 0)}
     everywhere = "In each FMU with no value of its own" if settings.fmu else "In each FMU"
     for where, values in ((everywhere, asked), *((f"In {fmu}", own) for fmu, own in settings.fmu.items())):
-        if values:
-            yield f"{where}, {joined(_HARVEST[name](value) for name, value in values.items())}."
+        if clauses := [_HARVEST[name](value) for name, value in values.items() if name != "min_fmu_undisturbed"]:
+            yield f"{where}, {joined(clauses)}."
     for name, species in settings.species.items():
         if species.get("weight"):
             yield f"Protected habitat for {name} counts with a weight of {species['weight']:g}."

@@ -13,9 +13,11 @@ import numpy as np
 
 from caribou_game.footprint.disturbance import FIRE_YEARS
 from caribou_game.results.condition import THRESHOLD
+from caribou_game.results.condition.shares import ROADS_KEPT
 from caribou_game.results.condition.wording import NO_FUTURE_FIRE, ROUNDING, today, years_below
 from caribou_game.results.result import Result
-from caribou_game.views.sentences.condition import UNRECORDED, is_upper_limit, left_out, undisturbed
+from caribou_game.views.sentences import roads
+from caribou_game.views.sentences.condition import UNRECORDED, is_upper_limit, left_out, says_nothing, undisturbed
 from caribou_game.views.sentences.parts import parts_left_open
 from caribou_game.views.wording import counted, joined, percent, stated
 
@@ -46,10 +48,14 @@ class Verdict:
     passes: bool
     figures: list[KeyFigure]
     sentences: list[str]
+    #: Whether it passes with the roads of planned cuts closed, and would fail with them kept.
+    needs_closed_roads: bool = False
 
     @property
     def label(self) -> str:
         """The outcome in a word or two, for where colour cannot show it."""
+        if self.needs_closed_roads:
+            return "Passes only with roads closed"
         return "Fails" if self.fails else "Passes" if self.passes else "Not shown to pass"
 
 
@@ -69,13 +75,16 @@ def verdict_of(result: Result) -> Verdict:
         return Verdict(headline, bool(broken), False, [], [*_asked_for(result), *parts, UNRECORDED])
     missed = [threshold for threshold in _thresholds(result) if _periods_below(result, threshold).any()]
     fails = bool(missed or broken)
+    passes = not fails and not is_upper_limit(result)
     return Verdict(
-        headline=_headline(result, missed) + breaks,
+        headline=_headline(result, missed) + _with_other_roads(result, passes) + breaks,
         fails=fails,
-        passes=not fails and not is_upper_limit(result),
+        passes=passes,
+        needs_closed_roads=passes and bool(_missed_if_roads_kept(result)),
         figures=list(_figures(result, missed)),
         sentences=[
             *_asked_for(result),
+            *filter(None, [roads.cost_of_a_point(result)]),
             *_without_harvest(result, missed),
             *future_fire(result),
             *parts,
@@ -103,9 +112,9 @@ def verdict_of_several(plans: Mapping[int | str, Result], noun: str) -> Verdict:
     now = " to ".join(dict.fromkeys(_in_words(worst, share) for share in (starts[0], starts[-1])))
     lowest = _lowest_in_words(worst)
     headline = f"The range is {now} undisturbed today, and {lowest} at the lowest of any plan."
-    if _says_nothing(worst, starts[0]):
+    if says_nothing(worst, starts[0]):
         headline = _NONE_RECORDED + "."
-        if not _says_nothing(worst, _column(worst, "undisturbed").min()):
+        if not says_nothing(worst, _column(worst, "undisturbed").min()):
             headline += f" It is {lowest} undisturbed at the lowest of any plan."
     below: dict[str, list[int | str]] = {}
     for key, plan in measured.items():
@@ -119,24 +128,24 @@ def verdict_of_several(plans: Mapping[int | str, Result], noun: str) -> Verdict:
     if not below:
         keeps = "stays at or above" if passes else "may or may not keep"
         headline += f" It {keeps} {_thresholds(worst)[-1].name}{_not_counting(worst)}."
-    rules = dict.fromkeys(map(_rule, plans.values()))
+    relying = [key for key, plan in measured.items() if verdict_of(plan).needs_closed_roads]
+    if relying:
+        which = "Every plan" if len(relying) == len(plans) else named(relying).capitalize()
+        verb = "passes" if len(relying) in (1, len(plans)) else "pass"
+        headline += f" {which} {verb} only with roads closed."
+    rules = dict.fromkeys(sentence for plan in plans.values() for sentence in _rules(plan))
     fire = [f"Under the plan with the lowest share: {sentence}" for sentence in future_fire(worst)]
-    return Verdict(headline, bool(below), passes, [], [*rules, *fire, *parts])
+    return Verdict(headline, bool(below), passes, [], [*rules, *fire, *parts], passes and bool(relying))
 
 
 def _in_words(result: Result, share: float) -> str:
     return undisturbed(result, share).replace("≤", "at most")
 
 
-def _lowest_in_words(result: Result) -> str:
+def _lowest_in_words(result: Result, column: str = "undisturbed") -> str:
     """The lowest share. An upper limit is followed by "or less", since "falls to at most" can be read as a floor."""
-    text = undisturbed(result, _column(result, "undisturbed").min())
+    text = undisturbed(result, _column(result, column).min())
     return f"{text.removeprefix('≤ ')} or less" if is_upper_limit(result) else text
-
-
-def _says_nothing(result: Result, share: float) -> bool:
-    """Whether a share would be printed as an upper limit of 100%, which holds for any range."""
-    return undisturbed(result, share) == undisturbed(result, 1.0) and is_upper_limit(result)
 
 
 def is_failing(result: Result, share: float) -> bool:
@@ -168,7 +177,7 @@ def _headline(result: Result, missed: list[_Threshold]) -> str:
     now = today(result.condition)
     now_text, lowest_text = _in_words(result, now), _in_words(result, shares.min())
     falls = f"falls to {_lowest_in_words(result)}"
-    if _says_nothing(result, now):
+    if says_nothing(result, now):
         start = _NONE_RECORDED
         course = f"under this plan it {falls} undisturbed {_when_lowest(result)}"
         if lowest_text == now_text:
@@ -190,6 +199,44 @@ def _headline(result: Result, missed: list[_Threshold]) -> str:
     return f"{start}, and {course}. It {', and '.join(clauses)}{proviso}."
 
 
+def _missed_if_roads_kept(result: Result) -> list[_Threshold]:
+    """The thresholds that the range, in some period, keeps only because the roads are taken as closed."""
+    if roads.other_column(result) != ROADS_KEPT:
+        return []
+    return [
+        threshold
+        for threshold in _thresholds(result)
+        if (_periods_below(result, threshold, ROADS_KEPT) & ~_periods_below(result, threshold)).any()
+    ]
+
+
+def _with_other_roads(result: Result, passes: bool) -> str:
+    """The headline's sentence on roads, if they are kept or if keeping them would add years below a threshold."""
+    if result.settings.keep_roads:
+        return " That is with the roads of its cuts kept."
+    if not (missed := _missed_if_roads_kept(result)):
+        return ""
+    kept = _column(result, ROADS_KEPT)
+    when = years_below(_column(result, "year"), kept, missed[0].share)
+    if passes:
+        opening = "The plan passes only with its roads closed"
+    elif _keeps_rule_only_if_closed(result):
+        opening = "The plan keeps the rule asked for only with its roads closed"
+    else:
+        opening = "That is with roads closed"
+    lowest = _lowest_in_words(result, ROADS_KEPT)
+    return f" {opening}: if they are kept, the range falls to {lowest} and is below {missed[0].name} {when}."
+
+
+def _keeps_rule_only_if_closed(result: Result) -> bool:
+    settings = result.settings
+    if settings.min_undisturbed is None or is_upper_limit(result):
+        return False
+    ruled = _column(result, "year") + settings.period_years > settings.undisturbed_from + ROUNDING
+    rule = _thresholds(result)[0]
+    return not _periods_below(result, rule)[ruled].any() and _periods_below(result, rule, ROADS_KEPT)[ruled].any()
+
+
 def _if_less_fire(result: Result, missed: list[_Threshold]) -> str:
     """The words that must follow the years below a threshold, if fire at the past rate would add to them."""
     if not any(_met_for_lack_of_fire(result, threshold).any() for threshold in missed):
@@ -208,21 +255,24 @@ def _expects_no_fire(result: Result) -> bool:
     return NO_FUTURE_FIRE in result.condition_notes.get("notes", ())
 
 
-def _when_lowest(result: Result) -> str:
-    year = _column(result, "year")[_column(result, "undisturbed").argmin()]
+def _when_lowest(result: Result, column: str = "undisturbed") -> str:
+    year = _column(result, "year")[_column(result, column).argmin()]
     return f"in year {year:g}" if year else "after the first period's cuts"
 
 
 def _figures(result: Result, missed: list[_Threshold]) -> Iterator[KeyFigure]:
     assert result.condition is not None
     now, lowest = today(result.condition), _column(result, "undisturbed").min()
-    label = f"at the plan's lowest, {_when_lowest(result)}"
-    if _says_nothing(result, now):
+    label = f"at the plan's lowest {roads.WITH_ROADS[roads.ruled_column(result)]}, {_when_lowest(result)}"
+    if says_nothing(result, now):
         label = f"undisturbed {label}"
     else:
         yield KeyFigure(undisturbed(result, now), "undisturbed today, before any planned cut", is_failing(result, now))
-    if not _says_nothing(result, lowest):
+    if not says_nothing(result, lowest):
         yield KeyFigure(undisturbed(result, lowest), label, bool(missed))
+    if (other := roads.other_column(result)) and not says_nothing(result, share := _column(result, other).min()):
+        label = f"at its lowest {roads.WITH_ROADS[other]}, {_when_lowest(result, other)}"
+        yield KeyFigure(undisturbed(result, share), label, is_failing(result, share))
     for threshold in _thresholds(result):
         # An upper limit that is never below the threshold shows only "at least 0 years", so it gets no figure.
         if threshold in missed or (threshold == _thresholds(result)[0] and not is_upper_limit(result)):
@@ -244,13 +294,21 @@ def _asked_for(result: Result) -> Iterator[str]:
         )
     else:
         yield f"A target of {stated(result.target)} was asked for, and the plan protects {protected} of the range."
-    yield _rule(result)
+    yield from _rules(result)
 
 
-def _rule(result: Result) -> str:
+def _rules(result: Result) -> Iterator[str]:
+    """The rules on the undisturbed share: the range's, the companies' own, and whether roads are closed or kept."""
+    yield _range_rule(result)
+    yield from filter(None, [roads.fmu_rule(result)])
+    yield from roads.roads_rule(result)
+
+
+def _range_rule(result: Result) -> str:
     least, first_year = result.settings.min_undisturbed, result.settings.undisturbed_from
     if least is None:
-        return "No least undisturbed share was asked for: --min-undisturbed sets one."
+        whose = " of the whole range" if roads.fmu_rule(result) else ""
+        return f"No least undisturbed share{whose} was asked for: --min-undisturbed sets one."
     when = f"from year {first_year:g} on, so it does not bind before then" if first_year else "in every year"
     basis = " It is checked only against the upper limit." if is_upper_limit(result) else ""
     return f"The rule asked for is at least {stated(least)} undisturbed {when}.{basis}"
