@@ -16,6 +16,7 @@ from caribou_game.results.verifier.faults import verify_response
 
 #: What no arithmetic can check: names, and how the plan was found.
 LABELS = {"solver", "method", "options", "versions", "landscape", "source", "algorithms", "synthetic", "geometry"}
+LABELS |= {"assumptions"}
 #: What only a solver can find, by table. Each is held to limits, which the tests further down break.
 SOLVED = {"fmus": {"gap"}, "menu": {"gap"}}
 TABLES = ("fmus", "patches", "edges", "schedule", "periods", "ages", "condition", "disturbance", "choices", "menu")
@@ -111,8 +112,10 @@ def test_the_leader_is_held_to_its_rules(land, game):
 
 def test_faulty_choices_do_not_cost_the_plan(land, game, monkeypatch):
     monkeypatch.setattr("caribou_game.solving.leader.menu.Menu.table", lambda self: game.menu.assign(habitat=0.0))
-    result = cg.solve(land, 2, 0.35, jobs=1)
-    assert result.protected == game.protected and result.choices is None and "wrong habitat" in result.warnings[-1]
+    with pytest.raises(cg.VerificationError, match="wrong habitat") as caught:
+        cg.solve(land, 2, 0.35, jobs=1)
+    result = caught.value.result
+    assert result.protected == game.protected and result.choices is None and result.status == "feasible"
 
 
 def test_withheld_revenue_is_held_to_its_limits_and_its_warning():
