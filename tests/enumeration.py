@@ -177,13 +177,17 @@ class Enumeration:
         return self.setting(fmu, "min_supply") * years, np.inf if cap is None else cap * years, pairs
 
     def _schedules(self, fmu):
-        """The patches cut and the revenue of every schedule that keeps the harvest rules."""
+        return [(patches, revenue) for patches, revenue, _ in self.harvests(fmu)]
+
+    def harvests(self, fmu):
+        """The patches cut, the revenue and the sites' prescriptions of every schedule that keeps the harvest rules."""
         sites, (least, most, pairs), found = self.choices(fmu), self._flow_rules(fmu), []
         for plan in itertools.product(*(own for _, own in sites)):
             flow = [sum(p[1][t] for p in plan) for t in range(self.settings.periods)]
             steady = all(flow[t] >= k * flow[s] * (1 - 1e-12) for s, t, k in pairs)
             if steady and least <= min(flow) and max(flow) <= most and sum(p[3] for p in plan) >= 0:
-                found.append(({j for (j, _), p in zip(sites, plan, strict=True) if p[0]}, sum(p[2] for p in plan)))
+                patches = {j for (j, _), p in zip(sites, plan, strict=True) if p[0]}
+                found.append((patches, sum(p[2] for p in plan), plan))
         return found
 
     def _split_revenues(self, fmu, pattern):
