@@ -78,7 +78,11 @@ class FootprintEnumeration(Enumeration):
         rows = np.flatnonzero(self.landscape.sites["patch"].isin(self.members[fmu])).tolist()
         periods = range(self.settings.periods)
         return [
-            (patches, revenue, [frozenset(n for n, p in zip(rows, plan, strict=True) if self._counts(p[1], t)) for t in periods])
+            (
+                patches,
+                revenue,
+                [frozenset(n for n, p in zip(rows, plan, strict=True) if self._counts(p[1], t)) for t in periods],
+            )
             for patches, revenue, plan in self.harvests(fmu)
         ]
 
@@ -143,3 +147,24 @@ def with_binding_rules(landscape, target, rules, seed=0):
             least = between(max(free.own_share(rule, richest[rule]), 0), free.own_share(rule, uncut))
             settings["fmu"] = {rule: {"min_fmu_undisturbed": least}}
     return landscape.with_settings(**settings)
+
+
+def binding_case(seed, problem, rules, change=lambda landscape: landscape, target=0.25, **settings):
+    """The first range from ``seed`` on whose rules change the problem's answer, and that answer by enumeration.
+
+    ``change`` alters the range before the rules are chosen. The answer in problems 1 to 4 and 6 is mostly habitat, so
+    there it is enough that the rules change the most revenue.
+    """
+    telling = problem if problem in (5, 7) else 7
+    for each in range(seed, seed + 4000, 100):
+        landscape = change(buffered_range(each, **settings))
+        free = FootprintEnumeration(landscape)
+        if free.solve(7, target) is None:
+            continue
+        ruled = with_binding_rules(landscape, target, rules, each)
+        truth = FootprintEnumeration(ruled)
+        if (expected := truth.solve(problem, target)) is None or not truth.solve(7, target)[1] > 0:
+            continue
+        if truth.solve(telling, target) != free.solve(telling, target):
+            return ruled, expected
+    raise AssertionError("The rules bind on none of these ranges.")

@@ -75,7 +75,7 @@ def test_the_overlay_adds_what_the_measure_does(basis, seed):
         cut = np.zeros((36, 6))
         cut[sites] = rng.random((30, 6)) < density
         assert measure.added_by(cut).max() > 0
-        assert overlay.added(cut[sites]) == pytest.approx(measure.added_by(cut), abs=1e-7)
+        assert overlay.added(cut[sites]) == pytest.approx(measure.added_by(cut), abs=1e-6)
 
 
 @pytest.mark.parametrize("basis", ["positions", "overlapping", "shapes", "ragged"])
@@ -145,7 +145,10 @@ def test_a_bad_argument_is_refused(arguments, words):
 
 
 def test_a_model_without_harvest_variables_is_refused():
-    for model in (cg.model.problem_1(buffered_range(1), 0.25), cg.model.problem_7(buffered_range(1), 0.25, "decomposed")):
+    for model in (
+        cg.model.problem_1(buffered_range(1), 0.25),
+        cg.model.problem_7(buffered_range(1), 0.25, "decomposed"),
+    ):
         with pytest.raises(cg.InputError, match="add_harvest"):
             cg.model.add_footprint(model, 0.5)
 

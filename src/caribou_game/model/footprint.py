@@ -53,7 +53,7 @@ def add_footprint(model: Model, least: float | None = None, *, fmu: str | None =
     Raises
     ------
     InputError
-        If the model has no harvest variables, or if ``least`` or ``fmu`` is not valid.
+        If the model has no harvest variables or has this block already, or if ``least`` or ``fmu`` is not valid.
 
     Examples
     --------
@@ -63,8 +63,18 @@ def add_footprint(model: Model, least: float | None = None, *, fmu: str | None =
     10
     """
     footprint = footprint_of(model.landscape, fmu)
+    if any(block.limit.footprint.fmu == fmu for block in footprint_blocks(model)):
+        name = "footprint" if fmu is None else f"fmu_footprint[{fmu!r}]"
+        raise InputError(Fault("model", f"it already has the block {name}", "Add your rows on its `undisturbed`"))
     share = 0.0 if least is None else check_share("least", least)
     return add_footprint_limit(model, FootprintLimit(footprint, share, ruled_periods(model.landscape)))
+
+
+def footprint_blocks(model: Model) -> list[Any]:
+    """The model's footprint blocks. A hook may have given one of their names to something else."""
+    named = [model.component(name) for name in ("footprint", "fmu_footprint")]
+    blocks = [block for blocks in named if isinstance(blocks, pyo.Block) for block in blocks.values()]
+    return [block for block in blocks if isinstance(getattr(block, "limit", None), FootprintLimit)]
 
 
 def add_fmu_footprints(model: Model) -> None:

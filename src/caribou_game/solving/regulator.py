@@ -160,8 +160,13 @@ class Regulator:
             most = max(harvest.revenue, revenue[fmu])
             gaps.append(relative_gap(most, without_noise(most, harvest.bound, high - low)))
             if withheld[fmu]:
+                assert harvest.choice is not None
+                is_allowed = self._keeps_range_limit(
+                    dataclasses.replace(plan, choices=plan.choices | {fmu: harvest.choice})
+                )
+                purpose = "To keep losses equal" if is_allowed else "To keep losses equal and to keep min_undisturbed"
                 warnings.append(
-                    f"To keep losses equal, {fmu} leaves timber worth {amount(withheld[fmu])} standing on open land."
+                    f"{purpose}, {fmu} leaves timber worth {amount(withheld[fmu])} standing on open land."
                     " To rule that out, set no_withholding."
                 )
             if gaps[-1] > gap + ROUNDING and self.problem != 7:

@@ -18,7 +18,7 @@ from caribou_game.footprint.limits import FootprintLimit
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.prescriptions import Choice
 from caribou_game.model.base import maximise, protection_model
-from caribou_game.model.footprint import add_footprint_limit
+from caribou_game.model.footprint import add_footprint_limit, footprint_blocks
 from caribou_game.model.harvest import add_harvest, read_choice
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options
@@ -36,8 +36,7 @@ class FootprintSession(Session):
 
     def __init__(self, model: Any, options: Options, *, proving: bool = False) -> None:
         super().__init__(model, options, proving=proving)
-        named = [model.component(name) for name in ("footprint", "fmu_footprint")]
-        self._blocks = [block for blocks in named if blocks is not None for block in blocks.values()]
+        self._blocks = footprint_blocks(model)
         #: Whether the model forbids some plans that keep the rules, so that its bounds prove nothing.
         self._is_restriction = any(block.limit.footprint.is_divisible.any() for block in self._blocks)
 
