@@ -19,6 +19,10 @@ Formulation = Literal["paper", "direct", "decomposed"]
 Model: TypeAlias = pyo.ConcreteModel
 
 
+class NeedsSites(InputError):
+    """A hook used harvest variables of sites or volumes, which the ``decomposed`` (Benders master) model lacks."""
+
+
 def check_formulation(formulation: str) -> None:
     """Refuse an unknown formulation."""
     if formulation not in (known := get_args(Formulation)):

@@ -11,7 +11,7 @@ import pyomo.core as pyo
 from caribou_game.errors import Fault, InputError
 from caribou_game.footprint.limits import Footprint, FootprintLimit, fmu_limits, footprint_of, ruled_periods
 from caribou_game.landscape.settings import check_share
-from caribou_game.model.base import Model, dot
+from caribou_game.model.base import Model, NeedsSites, dot
 
 #: A weight smaller than this share of the range is what rounding leaves of land that is burnt already.
 NO_WEIGHT = 1e-13
@@ -71,9 +71,8 @@ def add_footprint(model: Model, least: float | None = None, *, fmu: str | None =
 
 
 def footprint_blocks(model: Model) -> list[Any]:
-    """The model's footprint blocks. A hook may have given one of their names to something else."""
-    named = [model.component(name) for name in ("footprint", "fmu_footprint")]
-    blocks = [block for blocks in named if isinstance(blocks, pyo.Block) for block in blocks.values()]
+    """The model's footprint blocks, whatever their names."""
+    blocks = model.component_data_objects(pyo.Block, active=True, descend_into=False)
     return [block for block in blocks if isinstance(getattr(block, "limit", None), FootprintLimit)]
 
 
@@ -86,10 +85,15 @@ def add_fmu_footprints(model: Model) -> None:
 def add_footprint_limit(model: Model, limit: FootprintLimit) -> Any:
     """Add and return the block of :func:`add_footprint` for a limit, which the block keeps as ``limit``."""
     footprint, harvest = limit.footprint, model.component("harvest")
-    if harvest is None or any(harvest[fmu].component("follow") is None for fmu in footprint.fmus):
+    if harvest is None:
         raise InputError(Fault("model", "it has no harvest variables", "Call add_harvest before add_footprint"))
+    if any(harvest[fmu].component("follow") is None for fmu in footprint.fmus):
+        problem = "add_footprint uses the sites' variables, which add_harvest leaves out of a 'decomposed' model"
+        raise NeedsSites(Fault("model", problem, "Use the formulation direct, or the method auto or direct"))
     if footprint.fmu is None:
-        block = model.footprint = pyo.Block()
+        block = pyo.Block()
+        # A hook may have taken the name, for instance by adding this block with another share.
+        model.add_component("footprint" if model.component("footprint") is None else "range_footprint", block)
     else:
         if model.component("fmu_footprint") is None:
             model.fmu_footprint = pyo.Block(pyo.Any)

@@ -20,6 +20,7 @@ from pyomo.core.base.component import ActiveComponent
 from pyomo.core.expr import identify_mutable_parameters
 
 from caribou_game.errors import Fault, InputError
+from caribou_game.model.base import NeedsSites as NeedsSites
 from caribou_game.solving.backend.options import Hook
 from caribou_game.solving.hooks_validity import (
     are_equal,
@@ -40,10 +41,6 @@ _BOUNDED_BY_ROWS = ("revenue", "connectivity.extra_pieces", "boundary.length")
 #: The variables of which that is true for the upper bound alone.
 _CAPPED_BY_ROWS = ("connectivity.extra_protected", "connectivity.extra_open")
 _ONLY_NARROW = "A hook may add rows, tighten bounds and fix variables; use the settings or the builders for the rest"
-
-
-class NeedsSites(InputError):
-    """A hook used harvest variables of sites or volumes, which the ``decomposed`` (Benders master) model lacks."""
 
 
 @dataclass(frozen=True)
