@@ -65,7 +65,7 @@ def with_ragged_shapes(landscape):
     return landscape.replace(sites=sites, geometry=Geometry({}, geopackage_of(layers)))
 
 
-@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize("seed", [1, pytest.param(0, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("basis", BASES)
 def test_the_overlay_adds_what_the_measure_does(basis, seed):
     measure, rng = disturbance_of(varied_range(basis, seed)), np.random.default_rng(seed)

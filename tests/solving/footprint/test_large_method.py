@@ -28,8 +28,8 @@ def programme_of(landscape):
     ("seed", "rules", "problem", "keep_roads"),
     [
         (0, ["range"], 7, False),
-        (1, ["range", "company"], 5, True),
-        (3, ["company"], 7, False),
+        pytest.param(1, ["range", "company"], 5, True, marks=slow),
+        pytest.param(3, ["company"], 7, False, marks=slow),
         pytest.param(4, ["range"], 5, False, marks=slow),
         pytest.param(5, ["range"], 7, True, marks=slow),
         pytest.param(6, ["west"], 7, True, marks=slow),

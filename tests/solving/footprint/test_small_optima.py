@@ -33,7 +33,7 @@ def seeded_cases():
     """Every rule and problem, once with roads closed and once with them kept. The methods take turns."""
     for k, ((rules, problem), turn) in enumerate(itertools.product(RULES, range(2))):
         method, keep_roads = METHODS[(k // 2 + 2 * turn) % 4], bool((k // 4 + turn) % 2)
-        marks = [pytest.mark.slow] if turn else []
+        marks = [pytest.mark.slow] if turn or method == "paper" else []
         yield pytest.param(k // 2 + 13 * turn, rules, problem, method, keep_roads, marks=marks)
 
 
@@ -87,7 +87,8 @@ def test_an_awkward_range_has_the_optimum_of_enumeration(case, rule):
     check(landscape, 7, expected)
 
 
-@pytest.mark.parametrize("rule", ["range", pytest.param("company", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("rule", ["range", "company"])
 def test_each_point_of_the_frontier_is_the_best_at_its_weight(rule):
     landscape, _ = binding_case(1, 7, [rule])
     truth = FootprintEnumeration(landscape)
@@ -171,6 +172,7 @@ def test_a_hook_may_add_the_footprint_block(other_rule):
     check(landscape, 7, expected, hook=lambda model: cg.model.add_footprint(model, least))
 
 
+@pytest.mark.slow
 def test_a_follower_hook_and_the_companys_rule_both_hold():
     landscape, expected = binding_case(1, 2, ["company"])
 
@@ -180,6 +182,7 @@ def test_a_follower_hook_and_the_companys_rule_both_hold():
     check(landscape, 2, expected, follower_hook=hook)
 
 
+@pytest.mark.slow
 def test_timber_that_the_range_could_not_spare_is_not_put_down_to_equal_loss_alone():
     landscape, _ = binding_case(2, 5, ["range"], loss_tolerance=0.05)
     warnings = " ".join(cg.solve(landscape, 5, 0.25, gap=0).warnings)
