@@ -78,7 +78,8 @@ def test_the_timelines_add_up_to_the_plan():
     for bars in figures.age_structure(result).axes[0].containers:
         assert 1e3 * sum(bars.datavalues) == pytest.approx(awkward_landscape().sites["area_ha"].sum())
     uncut, standing, protected = (line.get_ydata() for line in figures.habitat_over_time(result).axes[0].lines)
-    assert protected.sum() == pytest.approx(result.habitat)
+    at_start = result.periods.query("year == 0")["uncut_habitat"].sum()
+    assert protected.sum() / 100 * at_start == pytest.approx(result.habitat)
     assert protected.sum() < standing.sum() < uncut.sum()
 
 

@@ -56,7 +56,7 @@ def test_hover_gives_a_patch_s_figures_in_the_chosen_plan(page):
         assert text.startswith(f"{patch['patch']}: {'Protected' if patch['protected'] else 'Open'}")
         assert patch["fmu"] in text and f"{patch['area_ha']:,.0f} ha" in text
         assert (f"{patch['volume']:,.0f} m³" in text) == (patch["volume"] > 0)
-    page.locator("#maps h2").hover()
+    page.locator("#maps h2").first.hover()
     assert not tip.is_visible()
 
 

@@ -50,6 +50,11 @@ def test_several_plans_name_those_that_rely_on_closed_roads():
     assert verdict.needs_closed_roads and verdict.headline.endswith("Problem 2 passes only with roads closed.")
 
 
+def test_a_rule_that_only_some_plans_have_names_them():
+    sentences = verdict_of_several({1: plan(1), 2: under(plan(2), keep_roads=True)}, "scenario").sentences
+    assert [sentence[:11] for sentence in sentences if "keep_roads" in sentence] == ["Scenario 2:"]
+
+
 def test_the_cost_of_a_point_is_in_the_terminal_the_report_and_the_figure(tmp_path, capsys):
     result = plan(revenue=2e8, condition_notes=plan().condition_notes | {"cost_of_a_point": 3e6})
     show_result(result)

@@ -22,6 +22,8 @@ from caribou_game.views.wording import data_label, money, percent, plan_name
 
 #: The most periods that are drawn.
 _MOST_PANELS = 12
+#: A map's longer side. A narrow map gets this width too, which its heading needs.
+_PANEL_INCHES = 3.1
 
 
 def cutting_map(result: Result) -> Figure:
@@ -49,7 +51,7 @@ def cutting_map(result: Result) -> Figure:
         If ``result`` is not a ``Result``, or was saved without its disturbance by patch.
     """
     check_type(result, Result)
-    painter = MapPainter(lay_out(result), 3.1)
+    painter = MapPainter(lay_out(result), _PANEL_INCHES)
     if (mapped := harvest_map(result, painter.layout)) is None:
         raise InputError(Fault("cutting_map", "the result has no disturbance by patch", "Solve again"))
     count = len(mapped.periods)
@@ -58,7 +60,8 @@ def cutting_map(result: Result) -> Figure:
     outcome = f"{percent(result.protected_share)} protected, revenue {money(result.revenue)}"
     title = f"When each place is cut. {plan_name(result.problem, result.target)}: {outcome}"
     data = data_label(result.synthetic, result.assumptions)
-    with titled_figure(title, data, len(shown), painter.panel(0.75), columns=4) as (figure, grid):
+    size = (_PANEL_INCHES, painter.panel(0.75)[1])
+    with titled_figure(title, data, len(shown), size, columns=4) as (figure, grid):
         figure.suptitle(figure.get_suptitle() + "\n", fontsize=13 if len(shown) > 2 else 10.5)
         for axes, period in zip(grid, shown, strict=True):
             _draw_period(axes, painter, mapped, period)

@@ -133,7 +133,13 @@ def verdict_of_several(plans: Mapping[int | str, Result], noun: str) -> Verdict:
         which = "Every plan" if len(relying) == len(plans) else named(relying).capitalize()
         verb = "passes" if len(relying) in (1, len(plans)) else "pass"
         headline += f" {which} {verb} only with roads closed."
-    rules = dict.fromkeys(sentence for plan in plans.values() for sentence in _rules(plan))
+    by_rule: dict[str, list[int | str]] = {}
+    for key, plan in plans.items():
+        for rule in _rules(plan):
+            by_rule.setdefault(rule, []).append(key)
+    rules = [
+        rule if len(keys) == len(plans) else f"{named(keys).capitalize()}: {rule}" for rule, keys in by_rule.items()
+    ]
     fire = [f"Under the plan with the lowest share: {sentence}" for sentence in future_fire(worst)]
     return Verdict(headline, bool(below), passes, [], [*rules, *fire, *parts], passes and bool(relying))
 
