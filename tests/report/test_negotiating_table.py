@@ -151,7 +151,7 @@ def test_a_click_or_a_key_on_the_chart_moves_to_that_choice(browser, report):
             ring = page.locator(".here").evaluate("ring => (m => [m.e, m.f])(ring.transform.baseVal[0].matrix)")
             assert ring == pytest.approx(centre, abs=0.1)
         start = shown(page)
-        page.get_by_role("slider").first.press("Home" if start["levels"][0] != "20%" else "End")
+        page.locator("#levels").get_by_role("slider").first.press("Home" if start["levels"][0] != "20%" else "End")
         assert shown(page)["share"] != start["share"]
         page.get_by_role("button", name="Back to the solved plan").press("Enter")
         assert shown(page) == start
@@ -179,7 +179,7 @@ def test_the_command_gives_the_position(browser, tmp_path, monkeypatch):
 
 def test_on_a_phone_the_figures_stay_in_view_of_the_sliders(browser, report):
     with opened(browser, report, viewport={"width": 340, "height": 560}, has_touch=True) as page:
-        slider = page.get_by_role("slider").last
+        slider = page.locator("#levels").get_by_role("slider").last
         slider.evaluate("slider => slider.scrollIntoView({ block: 'end' })")
         before = shown(page)["share"]
         slider.tap(position={"x": 2 if slider.input_value() != "0" else 300, "y": 10})
@@ -199,7 +199,7 @@ def test_with_scripts_off_the_choices_are_listed_and_no_dead_control_shows(brows
 
 def test_each_slider_gives_the_shares_that_meet_its_level(browser, report):
     with opened(browser, report) as page:
-        page.get_by_role("slider").first.fill("2")
+        page.locator("#levels").get_by_role("slider").first.fill("2")
         low, high = (round(100 * (0.5 + sign * solved().settings.tolerance)) for sign in (-1, 1))
         assert f"protected ({low}% to {high}% allowed)" in page.locator(".slider").first.inner_text()
 
