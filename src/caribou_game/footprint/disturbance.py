@@ -76,18 +76,18 @@ class Disturbance:
 
         #: By period, the unions of what people had disturbed before the plan, and of mapped fires.
         past = np.flatnonzero(self.past_cut.any(axis=1) & layout.placed)
-        self._human = self._blocks(past, self.past_cut[past].astype(float))
-        self._fires = [Intervals.of()] * len(years)
+        self.human_before_plan = self._blocks(past, self.past_cut[past].astype(float))
+        self.mapped_fires = [Intervals.of()] * len(years)
         if (mapped := layout.footprint) is not None:
             count = len(mapped.age)
             intervals = mapped.shapes.intervals(layout.spacing, np.arange(count), np.ones(count), mapped.buffer)
             for t, year in enumerate(years):
                 fresh = mapped.age + year < np.where(mapped.fire, FIRE_YEARS - _ROUNDING, recovery)
                 fresh &= mapped.is_present(year + _ROUNDING)
-                self._human[t] = _joined(
-                    self._human[t], intervals.only((fresh & ~mapped.fire)[intervals.owner]).union()
+                self.human_before_plan[t] = _joined(
+                    self.human_before_plan[t], intervals.only((fresh & ~mapped.fire)[intervals.owner]).union()
                 )
-                self._fires[t] = intervals.only((fresh & mapped.fire)[intervals.owner]).union()
+                self.mapped_fires[t] = intervals.only((fresh & mapped.fire)[intervals.owner]).union()
         self._burnable = np.flatnonzero(self.burnt.any(axis=1) & layout.placed)
         self._burnable_intervals = self._site_intervals(self._burnable, np.ones(len(self._burnable)), 0.0)
 
@@ -192,7 +192,7 @@ class Disturbance:
         range_density = np.full(len(layout.extent.start), layout.scanned_ha / layout.extent.length.sum())
         earlier, added = None, np.zeros(0)
         for t, burn in enumerate(self._burns):
-            disturbed = _joined(self._human[t], self._fires[t])
+            disturbed = _joined(self.human_before_plan[t], self.mapped_fires[t])
             state = (disturbed.start.tobytes(), disturbed.end.tobytes(), burn.chance.tobytes())
             if state != earlier:  # once the past has recovered, the periods are often all alike
                 on_sites = burn.chance[burnable.owner] * _ratio(burn.hectares, burn.metres)[burnable_patch]
@@ -220,12 +220,12 @@ class Disturbance:
         range_human, range_fire = human.sum(axis=0), fire.sum(axis=0)
         if layout.shapes is not None:
             for t, planned in enumerate(self._planned(sites[~unplaced], cut[~unplaced])):
-                cover = _joined(self._human[t], planned)
+                cover = _joined(self.human_before_plan[t], planned)
                 in_range, in_patches = self._covered(cover, patches)
                 range_human[t] += in_range
                 human[:, t] += in_patches
-                if len(self._fires[t].start):
-                    cover = _joined(cover, self._fires[t])
+                if len(self.mapped_fires[t].start):
+                    cover = _joined(cover, self.mapped_fires[t])
                     range_with_fires, patches_with_fires = self._covered(cover, patches)
                     range_fire[t] += range_with_fires - in_range
                     fire[:, t] += patches_with_fires - in_patches

@@ -68,20 +68,20 @@ class Footprint:
         return np.array([self.measure.lasts[list(cuts)].any(axis=0) for cuts in prescriptions.sequences])
 
     def recently_cut(self, choices: Mapping[str, Choice]) -> np.ndarray:
-        """By site and period, the share of it whose cuts count. An FMU that is not in ``choices`` cuts nothing."""
+        """By site of the range and period, the share whose cuts count. An FMU not in ``choices`` cuts nothing."""
         tables = []
         for fmu, own in self.prescriptions.items():
             followed, shares = parts_of(choices.get(fmu, own.untouched))
             table = np.zeros((len(own.rows), len(self.measure.lasts)))
             np.add.at(table, own.site[followed], shares[:, None] * self.counted_periods(own)[own.sequence[followed]])
             tables.append(table)
-        return np.minimum(np.vstack(tables), 1)
+        cut = np.zeros(self.measure.burnt.shape)
+        cut[self.sites] = np.minimum(np.vstack(tables), 1)
+        return cut
 
     def added(self, choices: Mapping[str, Choice]) -> np.ndarray:
         """By period, the share of the range that the cuts disturb and that would else be undisturbed."""
-        cut = np.zeros(self.measure.burnt.shape)
-        cut[self.sites] = self.recently_cut(choices)
-        return self.measure.added_by(cut)
+        return self.measure.added_by(self.recently_cut(choices))
 
 
 class FootprintLimit:
@@ -94,14 +94,23 @@ class FootprintLimit:
             ruled & (least > 0), footprint.territory * (footprint.without_harvest - least), np.inf
         )
 
-    def excess(self, choices: Mapping[str, Choice]) -> np.ndarray:
-        """By period, the share of the range by which the cuts exceed the allowance. It is negative if they fit."""
+    def excess(self, added: np.ndarray) -> np.ndarray:
+        """By period, how far the ``added`` share of the range exceeds the allowance. It is negative if that fits."""
         # Half of the tolerance is left unused, so that the verifier's own rounding cannot reject the plan.
-        return self.footprint.added(choices) - self.allowance - self.footprint.territory * ROUNDING / 2
+        return added - self.allowance - self.footprint.territory * ROUNDING / 2
+
+    def fits(self, added: np.ndarray) -> bool:
+        """Whether a harvest that adds so much in each period keeps the rule."""
+        return bool((self.excess(added) <= 0).all())
+
+    def fitting_fraction(self, added: np.ndarray) -> float:
+        """The largest fraction of ``added`` that the limit allows in every period."""
+        disturbs = added > ROUNDING
+        return float((self.allowance[disturbs].clip(min=0) / added[disturbs]).min(initial=1.0))
 
     def allows(self, choices: Mapping[str, Choice]) -> bool:
         """Whether the cuts keep the rule, by the measure that results report."""
-        return bool((self.excess(choices) <= 0).all())
+        return self.fits(self.footprint.added(choices))
 
 
 def footprint_of(landscape: Landscape, fmu: str | None = None) -> Footprint:

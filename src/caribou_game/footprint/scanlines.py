@@ -128,7 +128,11 @@ class Squares:
             return low_x + first * _COS - second * _SIN + _chord(buffer, y - low_y - first * _SIN - second * _COS)
 
         return Intervals.of(
-            [Intervals(_place(line, across[owner] - right(-y)), _place(line, across[owner] + right(y)), owner)]
+            [
+                Intervals(
+                    place_on_axis(line, across[owner] - right(-y)), place_on_axis(line, across[owner] + right(y)), owner
+                )
+            ]
         )
 
 
@@ -181,7 +185,7 @@ def _inside(low: np.ndarray, high: np.ndarray, owner: np.ndarray, spacing: float
     """The intervals inside polygons, by the even-odd rule: a scan line enters and leaves at alternate edges."""
     edge, line = _lines(low[:, 1], high[:, 1], spacing)
     low, run = low[edge], (high - low)[edge]
-    place = _place(line, low[:, 0] + run[:, 0] * np.clip((line * spacing - low[:, 1]) / run[:, 1], 0, 1))
+    place = place_on_axis(line, low[:, 0] + run[:, 0] * np.clip((line * spacing - low[:, 1]) / run[:, 1], 0, 1))
     order = np.lexsort((place, owner[edge]))
     return Intervals(place[order[::2]], place[order[1::2]], owner[edge[order[::2]]])
 
@@ -199,7 +203,7 @@ def _around(low: np.ndarray, high: np.ndarray, owner: np.ndarray, buffer: np.nda
 
     def end(side: int) -> np.ndarray:
         along = np.clip((y + side * lean) / rise, 0, 1)
-        return _place(line, low[edge, 0] + along * run + side * _chord(buffer, y - along * rise))
+        return place_on_axis(line, low[edge, 0] + along * run + side * _chord(buffer, y - along * rise))
 
     return Intervals(end(-1), end(1), owner[edge])
 
@@ -222,5 +226,5 @@ def _chord(radius: np.ndarray, offset: np.ndarray) -> np.ndarray:
     return np.sqrt(np.maximum(radius**2 - offset**2, 0))
 
 
-def _place(line: np.ndarray, along: np.ndarray) -> np.ndarray:
+def place_on_axis(line: np.ndarray, along: np.ndarray) -> np.ndarray:
     return line * _LINE + np.clip(along, -_LINE / 2, _LINE / 2)

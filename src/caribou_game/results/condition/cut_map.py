@@ -16,7 +16,7 @@ import pandas as pd
 
 from caribou_game.footprint.disturbance import disturbance_of
 from caribou_game.footprint.layout import BUFFER, SpatialLayout
-from caribou_game.footprint.scanlines import Intervals, Squares, _place, rotated, runs
+from caribou_game.footprint.scanlines import Intervals, Squares, place_on_axis, rotated, runs
 from caribou_game.landscape.landscape import Landscape
 
 #: The classes of a cell. Where several apply, it has the highest.
@@ -39,7 +39,7 @@ class _Raster:
         """The numbers of the cells whose centres, moved to the nearest scan line, lie in ``cover``."""
         if spacing not in self._by_spacing:
             along, across = self._centres.T
-            places = _place(np.round(across / spacing), along)
+            places = place_on_axis(np.round(across / spacing), along)
             order = np.argsort(places)
             self._by_spacing[spacing] = order, places[order]
         order, places = self._by_spacing[spacing]
@@ -81,7 +81,9 @@ def cut_map(landscape: Landscape, schedule: pd.DataFrame) -> pd.DataFrame | None
     packed = []
     for t in range(len(landscape.years)):
         classes = np.full(len(in_range), UNDISTURBED, dtype=np.uint8)
-        classes[raster.under(Intervals.of([measure._human[t], measure._fires[t]]), layout.spacing)] = DISTURBED_ANYWAY
+        classes[raster.under(Intervals.of([measure.human_before_plan[t], measure.mapped_fires[t]]), layout.spacing)] = (
+            DISTURBED_ANYWAY
+        )
         classes[on_sites(1.0 * (measure.burnt[:, t] == 1))] = DISTURBED_ANYWAY
         classes[on_sites(counted[:, t], BUFFER)] = DISTURBED_BY_PLAN
         classes[~in_range] = UNDISTURBED

@@ -54,7 +54,7 @@ class FootprintSession(Session):
         """Add a row against the solution if it breaks the block's limit, and return whether it does."""
         footprint = block.limit.footprint
         choices = {fmu: read_choice(self.model.harvest[fmu]) for fmu in footprint.fmus}
-        excess = block.limit.excess(choices) / footprint.territory
+        excess = block.limit.excess(footprint.added(choices)) / footprint.territory
         if excess.max() <= 0:
             return False
         if block.component("measured") is None:

@@ -23,7 +23,6 @@ from caribou_game.solving.leader.choosing import pick_of
 from caribou_game.solving.regulator import Regulator
 from caribou_game.solving.undisturbed.cutting_planes import solve_with_cuts
 from caribou_game.solving.undisturbed.levels import ResponseFootprints, UndisturbedConstraint
-from caribou_game.solving.undisturbed.measuring import fits, fitting_fraction
 from caribou_game.solving.undisturbed.patterns import PatternCuts
 from caribou_game.solving.undisturbed.reachability import in_words
 
@@ -57,7 +56,7 @@ class Attempts(abc.ABC):
 
     def rise_from(self, target: float) -> float:
         """How much more to protect, supposing that disturbance is in proportion to the open area."""
-        return DAMPING * (1 - target) * (1 - fitting_fraction(self.limit, self.latest_added))
+        return DAMPING * (1 - target) * (1 - self.limit.fitting_fraction(self.latest_added))
 
 
 class GameAttempts(Attempts):
@@ -161,4 +160,4 @@ class PatternAttempts(Attempts):
     def _keeps_rule(self, answer: Answer) -> bool:
         assert answer.found.incumbent is not None
         self.latest_added = self.limit.footprint.added(answer.found.incumbent.choices)
-        return fits(self.limit, self.latest_added)
+        return self.limit.fits(self.latest_added)

@@ -22,7 +22,6 @@ from caribou_game.results.grid import Response
 from caribou_game.solving.game.responses import Level
 from caribou_game.solving.patterns.plan import Plan, SearchResult
 from caribou_game.solving.undisturbed.cutting_planes import solve_with_cuts
-from caribou_game.solving.undisturbed.measuring import fits, on_all_sites
 
 #: One pair of an FMU and a level for each FMU, in sorted order.
 LevelChoice = tuple[Level, ...]
@@ -77,7 +76,7 @@ class ResponseFootprints:
     def _recently_cut(self, levels: Iterable[Level]) -> np.ndarray:
         responses = [self._responses[level] for level in levels]
         harvests = {r.fmu: self.footprint.prescriptions[r.fmu].unpack(r.cuts, r.splits) for r in responses}
-        return on_all_sites(self.footprint, self.footprint.recently_cut(harvests))
+        return self.footprint.recently_cut(harvests)
 
 
 class UndisturbedConstraint:
@@ -92,7 +91,7 @@ class UndisturbedConstraint:
 
     def allows(self, choice: LevelChoice) -> bool:
         """Whether a choice keeps the rule."""
-        return fits(self.limit, self.footprints.added(choice))
+        return self.limit.fits(self.footprints.added(choice))
 
     def enforce(
         self, model: Any, responses: Sequence[Response], solve: Callable[[], SearchResult], any_plan: bool

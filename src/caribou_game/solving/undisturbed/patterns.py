@@ -20,7 +20,6 @@ from caribou_game.solving.backend.effort import FIRST_PLAN
 from caribou_game.solving.backend.options import Hook
 from caribou_game.solving.patterns.plan import Plan, SearchResult
 from caribou_game.solving.regulator import Regulator
-from caribou_game.solving.undisturbed.measuring import fits, fitting_fraction, on_all_sites
 
 #: With more patches than this, there are too many patterns to exclude one by one.
 FEW_PATCHES = 20
@@ -56,7 +55,7 @@ class PatternCuts:
     def cut_off(self, plan: Plan) -> bool:
         """If the plan breaks the rule, exclude its pattern and return True."""
         self.latest_added = self.limit.footprint.added(plan.choices)
-        if fits(self.limit, self.latest_added):
+        if self.limit.fits(self.latest_added):
             return False
         if self._rounds_left:
             signs = np.where(plan.protected, 1, -1)
@@ -74,7 +73,7 @@ class PatternCuts:
         for attempt in range(1, RESTRICTIONS + 1):
             # Companies move their harvest to what is left open, so each attempt takes a longer step than the last.
             weights = np.maximum(weights, self._weights(plan.choices))
-            fraction = (fitting_fraction(self.limit, self.latest_added) * (1 - MARGIN)) ** attempt
+            fraction = (self.limit.fitting_fraction(self.latest_added) * (1 - MARGIN)) ** attempt
             most_open = fraction * weights[~plan.protected].sum()
             if most_open < self._least_open(weights) or self.clock.expired:
                 break
@@ -110,7 +109,7 @@ class PatternCuts:
         """By patch, the percentage of the range that the harvests disturb in it, on average while the rule holds."""
         footprint, area = self.limit.footprint, self.landscape.area
         before = footprint.measure.without_harvest
-        after = footprint.measure.shares_with(on_all_sites(footprint, footprint.recently_cut(harvests)))
+        after = footprint.measure.shares_with(footprint.recently_cut(harvests))
         added = after.patch_human + after.patch_fire - before.patch_human - before.patch_fire
         return 100 * added[:, self.limit.ruled].mean(axis=1).clip(min=0) * area / area.sum()
 
