@@ -152,3 +152,13 @@ def test_the_command_writes_the_table_and_the_page(tmp_path):
     assert "Scenario 2" in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert run("--vary", "target=0.95").exit_code == 3
     assert "NAME=A,B" in run("--vary", "target=half").output
+
+
+def test_the_command_reads_true_and_false_for_a_switch_only(tmp_path):
+    def run(vary):
+        words = ["sweep", str(DATA / "tiny-2"), "--problem", "1", "--jobs", "1", "--vary", vary, "--out", str(tmp_path)]
+        return CliRunner().invoke(main, words)
+
+    assert run("keep-roads=false, True").exit_code == 0
+    assert [result.settings.keep_roads for result in cg.load_sweep(tmp_path).results] == [False, True]
+    assert "NAME=A,B" in run("target=true").output

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from caribou_game.landscape.landscape import Landscape
     from caribou_game.results.sweep import Sweep
 
+_SWITCH_VALUES = {"false": "0", "true": "1"}
+
 
 def _values_by_name(
     _context: click.Context, _option: click.Parameter, texts: tuple[str, ...]
@@ -24,6 +26,8 @@ def _values_by_name(
     for text in texts:
         name, _, values = text.rpartition("=")
         name = name if "." in name else name.replace("-", "_")  # as its option is spelt; an FMU's name stays
+        if name == "keep_roads":
+            values = ",".join(_SWITCH_VALUES.get(word.strip().lower(), word) for word in values.split(","))
         try:
             vary.setdefault(name, []).extend(map(float, (values if name else "").split(",")))
         except ValueError:
@@ -40,7 +44,8 @@ def _values_by_name(
     required=True,
     metavar="NAME=A,B,...",
     callback=_values_by_name,
-    help="Values of target, of price (a factor on net_price) or of a numeric setting. Repeat it to cross several.",
+    help="Values of target, of price (a factor on net_price), of a numeric setting or of keep_roads (false,true)."
+    " Repeat it to cross several.",
 )
 @click.option("--target", type=float, default=0.65, show_default=True, help="Share to protect, unless that is varied.")
 @click.option("--out", metavar="DIR", help="Write sweep.csv, report.html and each plan here. A rerun resumes.")
