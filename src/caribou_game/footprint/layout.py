@@ -149,7 +149,7 @@ def _from_shapes(landscape: Landscape, stand_ha: np.ndarray) -> SpatialLayout | 
     spacing = _spacing(*heights)
     hectares = float(layers["range"].area.sum()) / _M2_PER_HA
     extent = all_intervals(outline, spacing).union()
-    if not len(extent.start):
+    if not extent.length.sum():
         raise _Unusable("The shapes in geometry.gpkg are too small to measure.")
     placed = np.ones(len(stand_ha), dtype=bool)
     return SpatialLayout(
@@ -195,7 +195,7 @@ def _from_positions(landscape: Landscape, stand_ha: np.ndarray) -> SpatialLayout
         intervals = _grown_to_area(land, spacing)
         layout.patches = Intervals(intervals.start, intervals.end, patch[intervals.owner]).union_by_owner()
     layout.extent = layout.patches.union()
-    if not len(layout.extent.start):
+    if not layout.extent.length.sum():
         raise _Unusable("The sites' x and y are not used: the patches are too small to measure.")
     if (missing := ~placed & (stand_ha > 0)).any():
         layout.notes.append(
@@ -260,7 +260,7 @@ def _grown_to_area(land: Squares, spacing: float) -> Intervals:
     growth, slope, last = 0.0, 0.5, None
     for _ in range(_FIT_STEPS):
         intervals = all_intervals(land, spacing, math.exp(growth))
-        if not len(intervals.start):
+        if not intervals.length.sum():
             break
         shortfall = math.log((land.side**2).sum() / (intervals.union().length.sum() * spacing))
         if abs(shortfall) < _FIT or (last is None and shortfall < 0):

@@ -231,3 +231,11 @@ def test_the_verifier_recomputes_the_condition():
         ({"settings": result.settings.replace(min_undisturbed=0.9)}, "below the min_undisturbed of 90%"),
     ):
         assert fault in " ".join(cg.verify(landscape, dataclasses.replace(result, **changes)))
+
+
+def test_shapes_that_the_scan_lines_only_touch_are_not_used():
+    # The lines are 10 m apart, and one passes through the corner of this range, which is 4 m wide.
+    condition = assess(with_shapes(gridded_range(size=2, side=2.0)), cuts(("0,0", 1)))
+    assert condition.notes["basis"] == "unbuffered"
+    assert "too small to measure" in " ".join(condition.notes["notes"])
+    assert condition.table["undisturbed"][0] == pytest.approx(0.75)
