@@ -95,14 +95,14 @@ def test_a_workers_error_or_death_is_reported(pool, tmp_path_factory):
 #: On Windows a process keeps its parent's id after the parent has died. The worker imitates that.
 PARENT = """
 import os, queue, time
-from caribou_game.solving.backend.process import Job, WorkerProcess
+from caribou_game.solving.backend.process import Job, JobQueue, WorkerProcess
 
 def work(parent):
     os.getppid = lambda: parent
     yield os.getpid()
     time.sleep(120)
 
-jobs, results = queue.SimpleQueue(), queue.SimpleQueue()
+jobs, results = JobQueue(), queue.SimpleQueue()
 jobs.put(Job(work, os.getpid(), 0, results))
 WorkerProcess(jobs, "pyomo.common")
 print(results.get()[1], flush=True)
@@ -146,7 +146,7 @@ NO_PGREP = """
 import os, queue, subprocess, sys, time
 if sys.argv[1] == "without psutil":
     sys.modules["psutil"] = None
-from caribou_game.solving.backend.process import Job, WorkerProcess
+from caribou_game.solving.backend.process import Job, JobQueue, WorkerProcess
 
 def work(has_solver):
     if has_solver:
@@ -154,7 +154,7 @@ def work(has_solver):
     yield "begun"
     time.sleep(120)
 
-jobs, results = queue.SimpleQueue(), queue.SimpleQueue()
+jobs, results = JobQueue(), queue.SimpleQueue()
 jobs.put(Job(work, sys.argv[1] == "with psutil", 0, results))
 worker = WorkerProcess(jobs, "math")
 assert results.get()[1] == "begun"

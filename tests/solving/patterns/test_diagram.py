@@ -91,7 +91,22 @@ def test_pruning_by_planarity_leaves_the_diagram_as_it_is(seed):
     )
     assert len(plain) and np.array_equal(plain.first, pruned.first)
     for weights in np.random.default_rng(seed).normal(size=(5, 90)):
-        assert plain.completion_bounds(weights)[0] == pruned.completion_bounds(weights)[0]
+        assert plain.completion_bounds([weights])[0, 0] == pruned.completion_bounds([weights])[0, 0]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_frontier_that_fills_every_slot_gives_exactly_the_connected_patterns(seed):
+    rng = np.random.default_rng(seed)
+    # Each of the first 16 patches waits for one of the last three.
+    edges = [(j, 16 + j % 3) for j in range(16)] + [rng.choice(19, 2, replace=False) for _ in range(22)]
+    graph, nothing = PatchGraph(19, edges), np.zeros(19, dtype=bool)
+    entries = rng.random(19) < 0.4 if seed else None
+    connectivity = ConnectivityConstraints(graph, nothing, nothing, (2, 1), entries)
+    diagram = build_diagram(connectivity, np.arange(19), 1, 10**7, Clock())
+    patterns = rng.random((2000, 19)) < 0.5
+    expected = [connectivity.extra_pieces(each) <= 1 and not connectivity.stranded(each) for each in patterns]
+    assert 100 < sum(expected) < 1900
+    assert diagram.contains(patterns).tolist() == expected
 
 
 def random_functions(rng, size):

@@ -47,12 +47,46 @@ class Job:
     task: Any
     position: int
     results: queue.SimpleQueue[tuple[int, Any]]
+    #: Jobs of one group are quicker in one process, as they share what it keeps. None is no group.
+    group: str | None = None
+
+
+class JobQueue:
+    """Jobs in order, except that each consumer keeps to one group for as long as it can. A consumer is a thread.
+
+    It takes the next job of its latest group, or else the first that is in no other consumer's group, or else the
+    first.
+    """
+
+    def __init__(self) -> None:
+        self._jobs: list[Job | None] = []
+        self._latest_group: dict[int, str | None] = {}
+        self._changed = threading.Condition()
+
+    def put(self, job: Job | None) -> None:
+        """Add a job. None tells the consumer that takes it to stop."""
+        with self._changed:
+            self._jobs.append(job)
+            self._changed.notify()
+
+    def get(self, wait: bool = True) -> Job | None:
+        """Take a job. Without ``wait``, an empty queue gives None at once."""
+        with self._changed:
+            if not self._changed.wait_for(lambda: self._jobs, None if wait else 0):
+                return None
+            own = self._latest_group.pop(threading.get_ident(), None)
+            busy = {*self._latest_group.values()} - {None}
+            groups = [None if job is None else job.group for job in self._jobs]
+            best = min(range(len(groups)), key=lambda k: (own is None or groups[k] != own, groups[k] in busy))
+            job = self._jobs.pop(best)
+            self._latest_group[threading.get_ident()] = None if job is None else job.group
+            return job
 
 
 class WorkerProcess:
     """The parent's handle on a process that imports the module ``preload`` and then works on the queue ``jobs``."""
 
-    def __init__(self, jobs: queue.SimpleQueue[Job | None], preload: str) -> None:
+    def __init__(self, jobs: JobQueue, preload: str) -> None:
         from loky.backend import get_context
 
         self._jobs = jobs

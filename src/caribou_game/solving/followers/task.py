@@ -47,6 +47,11 @@ class Task:
     #: By level, a best response found earlier, from which the solve continues.
     earlier: Mapping[float, Response] = field(default_factory=dict)
 
+    @property
+    def group(self) -> str | None:
+        """Tasks of one group share a decision diagram. Under a time limit their order matters more than that."""
+        return None if self.clock.limited or self.kind == "unprotected" else self.token
+
 
 def responses(task: Task) -> Iterator[Response]:
     """Solve and verify the task's levels, one after another."""

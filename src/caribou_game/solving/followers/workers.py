@@ -18,7 +18,7 @@ from typing import Any
 
 from caribou_game.errors import SolverError
 from caribou_game.solving.backend.clock import Clock
-from caribou_game.solving.backend.process import Job, WorkerLost, WorkerProcess
+from caribou_game.solving.backend.process import Job, JobQueue, WorkerLost, WorkerProcess
 
 #: Takes a task, and yields or returns its results. Both are pickled on their way to another process.
 Work = Callable[[Any], Iterable[Any]]
@@ -68,7 +68,7 @@ class Workers:
 
     def __init__(self, jobs: int | None, executor: futures.Executor | None) -> None:
         self._jobs, self._executor = jobs, executor
-        self._queue: queue.SimpleQueue[Job | None] = queue.SimpleQueue()
+        self._queue = JobQueue()
         self._processes: list[WorkerProcess] = []
 
     @property
@@ -87,7 +87,8 @@ class Workers:
             self._processes.append(WorkerProcess(self._queue, PRELOAD))
 
     def run(self, tasks: Sequence[Any], clock: Clock, here: bool, work: Work) -> Iterator[tuple[int, Any]]:
-        """Yield ``(position, result)`` for each result of ``work(tasks[position])``. Tasks start in order.
+        """Yield ``(position, result)`` for each result of ``work(tasks[position])``. Tasks start in order,
+        except that a process keeps to the tasks that have the same ``group`` as its latest.
 
         With ``here``, all tasks run in this process unless there is an executor. Tasks that run elsewhere are
         abandoned soon after ``clock`` expires.
@@ -121,8 +122,8 @@ class Workers:
 
         try:
             for k, task in enumerate(tasks):
-                self._queue.put(Job(work, task, k, results))
-            while job := self._take():
+                self._queue.put(Job(work, task, k, results, getattr(task, "group", None)))
+            while job := self._queue.get(wait=False):
                 for result in work(job.task):
                     yield job.position, result
                     yield from received()
@@ -143,18 +144,13 @@ class Workers:
             if running:
                 self.close()
 
-    def _take(self) -> Job | None:
-        with contextlib.suppress(queue.Empty):
-            return self._queue.get_nowait()
-        return None
-
     def close(self) -> None:
         """End the processes, whatever they are doing. A later run starts others."""
-        while self._take():
+        while self._queue.get(wait=False):
             pass
         for process in self._processes:
             process.end()
-        self._queue, self._processes = queue.SimpleQueue(), []
+        self._queue, self._processes = JobQueue(), []
 
 
 def _on_executor(

@@ -3,7 +3,8 @@
 A *pattern* says of each patch whether it is protected or open to harvest. The root-to-terminal paths of the diagram are
 the patterns that meet the connectivity constraints. In the order in which they are used:
 
-- ``order`` chooses the variable order, and ``build`` constructs the diagram by frontier-based search, pruning with
+- ``order`` chooses the variable order, and ``build`` and ``states`` construct the diagram by frontier-based search,
+  pruning with
   ``frontier_adjacency``. ``store`` caches the diagrams, and ``paths`` holds the data structure and its passes.
 - ``affine`` writes the Benders master problem as affine functions of the pattern.
 - ``best_paths`` solves that problem by branch and bound, with the bounds of ``lagrangian`` and the search of

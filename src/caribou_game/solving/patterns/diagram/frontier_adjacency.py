@@ -20,7 +20,7 @@ from caribou_game.solving.backend.compiling import Array
 
 
 class FrontierAdjacency(NamedTuple):
-    """Region ``r`` is bordered by the frontier patches at the positions ``slots[first[r] : first[r + 1]]``."""
+    """Region ``r`` is bordered by the frontier patches in the state's ``slots[first[r] : first[r + 1]]``."""
 
     first: Array
     slots: Array
@@ -32,8 +32,8 @@ class FrontierAdjacency(NamedTuple):
 NO_ADJACENCY = FrontierAdjacency(np.zeros(1, dtype=np.int64), np.zeros(0, dtype=np.int64), False)
 
 
-def adjacency_by_step(graph: PatchGraph, order: np.ndarray, frontiers: list[list[int]]) -> list[FrontierAdjacency]:
-    """The frontier adjacency after each patch of ``order`` is decided. ``frontiers`` lists the frontier then."""
+def adjacency_by_step(graph: PatchGraph, order: np.ndarray, frontiers: list[dict[int, int]]) -> list[FrontierAdjacency]:
+    """The frontier adjacency after each patch of ``order`` is decided. ``frontiers`` gives each patch's slot then."""
     embedding = graph.planar_embedding
     neighbours = graph.neighbours if embedding is None else embedding.clockwise_neighbours
     is_cyclic = embedding is not None
@@ -61,7 +61,7 @@ def adjacency_by_step(graph: PatchGraph, order: np.ndarray, frontiers: list[list
         borders: dict[int, list[int]] = {}
         for tail, head in cut_edges:
             border = borders.setdefault(int(region[head]), [])
-            slot = frontier.index(tail)
+            slot = frontier[tail]
             if not border or border[-1] != slot:
                 border.append(slot)
         first = np.cumsum([0, *map(len, borders.values())])

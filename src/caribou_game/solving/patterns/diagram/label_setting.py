@@ -31,6 +31,8 @@ FIRST_BEAM, BEAM_GROWTH = 48, 6
 WIDEST_BEAM = 288
 #: The effort of a pass is its beam width, plus this overhead, plus 1 for every so many nodes of the diagram.
 EFFORT_PER_PASS, NODES_PER_EFFORT = 100, 2000
+#: On a diagram of more nodes than this, the cutoffs that are tried first, as shares below the Lagrangian bound.
+LARGE_DIAGRAM, TRIAL_CUTOFFS = 500_000, (0.001, 0.01)
 #: The multipliers that are best at the root are not best for every label. So completion bounds are computed with the
 #: constraints' multipliers scaled by each of these factors, and the least bound counts.
 MULTIPLIER_FACTORS = (1.0, 0.5, 2.0)
@@ -79,10 +81,21 @@ class LabelSettingSearch:
 
         The beam may grow to ``widest_beam``, or to :data:`WIDEST_BEAM` if that is more.
         """
+        # Labels need several passes over the whole diagram. So on a large one, the first incumbent is sought among
+        # the arcs near the bound. That search is a restriction, whose own bound is of no use.
+        for share in TRIAL_CUTOFFS if len(branch.diagram) > LARGE_DIAGRAM else ():
+            trial = branch.dual.bound - share * abs(branch.dual.bound)
+            if trial > self.cutoff and len((near := branch.pruned(trial)).diagram):
+                self._extend_labels(near, FIRST_BEAM)
+                if self.incumbents:
+                    break
+        return self._extend_labels(branch, max(widest_beam, WIDEST_BEAM))
+
+    def _extend_labels(self, branch: Branch, widest_beam: int) -> float:
+        """Make passes with more active functions or a wider beam, until the bound is down to the cutoff."""
         functions = branch.functions
         bound = branch.dual.bound
         beam_width = FIRST_BEAM
-        widest_beam = max(widest_beam, WIDEST_BEAM)
         active = branch.dual.multipliers > 0
         active[-1] |= functions.on_revenue[-1]  # the surrogate (weighted sum) of the revenue constraints, if any
         while bound > self.cutoff:
@@ -137,7 +150,7 @@ def label_resources(branch: Branch, active: np.ndarray, cutoff: float) -> Resour
     return Resources(
         initial=np.array(constants),
         increments=np.column_stack(slopes),
-        completion_bounds=np.array([branch.diagram.completion_bounds(slope) for _, slope in for_pruning]),
+        completion_bounds=branch.diagram.completion_bounds([slope for _, slope in for_pruning]),
         thresholds=np.r_[np.full(len(variants), cutoff), np.full(len(constraints), -FEASIBILITY_TOLERANCE)],
         objective_bounds=len(variants),
     )

@@ -17,12 +17,14 @@ from typing import NamedTuple
 import numpy as np
 
 from caribou_game.landscape.graph import PatchGraph
-from caribou_game.solving.backend.compiling import Array, compiled
+from caribou_game.solving.backend.compiling import Array, compiled_without_allocation
 from caribou_game.solving.patterns.diagram.sorting import sort_descending
+from caribou_game.solving.patterns.diagram.states import SLOTS
 
 GROWTH = 2.4
-#: The most frontier patches that a state of the diagram can hold.
-MAX_FRONTIER = 15
+#: The widest frontier that the search considers. It is wider than a state of the diagram can hold, because a narrow
+#: beam may stray that far from a start at which a wide one finds a good order.
+MAX_FRONTIER = SLOTS + 3
 #: Beam widths: narrow while starting patches are compared, and wide for a last search if the diagram will be large.
 NARROW_BEAM, WIDE_BEAM = 16, 150
 #: The number of starting patches that are tried.
@@ -31,6 +33,8 @@ STARTS = 4
 WIDE_BEAM_ABOVE = 400_000
 #: Once an order costs less than this, no further starting patch is tried.
 NEGLIGIBLE_COST = 25_000
+#: Above this estimate, not even a wide beam will find an order that is of use.
+HOPELESS_COST = 1e9
 #: A partial order is scored as if its frontier kept its forecast size for this many more steps.
 LOOKAHEAD = 4.0
 #: The most extensions that are scored at a step, for each place in the beam.
@@ -82,7 +86,18 @@ def choose_order(graph: PatchGraph, quick: bool = False) -> Order:
         orders.append(_order_component(graph, component, quick))
         if orders[-1].estimate == math.inf:
             return Order(np.arange(graph.size), math.inf)
-    return Order(np.concatenate([order.patches for order in orders]), sum(order.estimate for order in orders))
+    patches = np.concatenate([order.patches for order in orders])
+    return Order(
+        patches, sum(order.estimate for order in orders) if _widest_frontier(graph, patches) <= SLOTS else math.inf
+    )
+
+
+def _widest_frontier(graph: PatchGraph, patches: np.ndarray) -> int:
+    enters = np.argsort(patches)
+    leaves = enters.copy()
+    for tail, head in (graph.edges.T, graph.edges.T[::-1]):
+        np.maximum.at(leaves, tail, enters[head])
+    return int((1 - np.bincount(leaves, minlength=graph.size)).cumsum().max())
 
 
 def _order_component(graph: PatchGraph, component: np.ndarray, quick: bool) -> Order:
@@ -104,7 +119,7 @@ def _order_component(graph: PatchGraph, component: np.ndarray, quick: bool) -> O
         if min(order.estimate for order in tried) < NEGLIGIBLE_COST:
             break
     best = min(tried, key=lambda order: order.estimate)
-    if WIDE_BEAM_ABOVE < best.estimate < math.inf and not quick:
+    if WIDE_BEAM_ABOVE < best.estimate < HOPELESS_COST and not quick:
         tried += [_search_from(first, adjacent, int(end), WIDE_BEAM) for end in best.patches[[0, -1]]]
         best = min(tried, key=lambda order: order.estimate)
     return Order(component[best.patches] if best.estimate < math.inf else component, best.estimate)
@@ -153,7 +168,7 @@ def _peripheral_patches(first: np.ndarray, adjacent: np.ndarray, count: int) -> 
     return chosen
 
 
-@compiled
+@compiled_without_allocation
 def _beam_search(
     first: Array, adjacent: Array, hash_keys: Array, half_powers: Array, beam: _Beam, extensions: _Extensions
 ) -> float:

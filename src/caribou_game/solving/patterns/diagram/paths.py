@@ -8,17 +8,22 @@ path. Their inner loops are compiled, and work in arrays that the caller allocat
 
 from __future__ import annotations
 
+import threading
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from caribou_game.solving.backend.compiling import Array, compiled
+from caribou_game.solving.backend.compiling import Array, compiled_without_allocation
 from caribou_game.solving.patterns.connectivity import ConnectivityConstraints
 from caribou_game.solving.patterns.diagram.sorting import sort_descending
 
 #: A label is tested for dominance against at most this many others at its node. With two resources, one is enough.
 MAX_DOMINANCE_TESTS = 24
+
+#: Each thread's array for completion bounds that are used only once.
+_scratch = threading.local()
 
 
 class Resources(NamedTuple):
@@ -95,16 +100,28 @@ class Diagram:
         """The number of nodes without the terminals, which is 0 if there is no path."""
         return len(self.arcs)
 
-    def completion_bounds(self, weights: np.ndarray) -> np.ndarray:
-        """For each node, the length of the longest path from it to the true terminal."""
-        completion = np.empty(len(self) + 2)
+    def completion_bounds(self, weights: Sequence[np.ndarray]) -> np.ndarray:
+        """For each of several ``weights`` and each node, the length of the longest path on to the true terminal."""
+        completion = np.empty((len(weights), len(self) + 2))
+        for row, each in zip(completion, weights, strict=True):
+            _backward_pass(self.arcs, self.first, each[self.order], row)
+        return completion
+
+    def _latest_completion(self, weights: np.ndarray) -> np.ndarray:
+        """The same for one set of weights, in an array that the next call overwrites.
+
+        On a large diagram, fresh memory costs as much as the pass itself.
+        """
+        completion = vars(_scratch).get("completion", np.empty(0))
+        if len(completion) < len(self) + 2:
+            completion = _scratch.completion = np.empty(len(self) + 2)
         _backward_pass(self.arcs, self.first, weights[self.order], completion)
         return completion
 
     def longest_path(self, weights: np.ndarray) -> np.ndarray:
         """The pattern that protects the most weight."""
         decisions = np.empty(len(self.order), dtype=bool)
-        _trace_longest_path(self.arcs, weights[self.order], self.completion_bounds(weights), decisions)
+        _trace_longest_path(self.arcs, weights[self.order], self._latest_completion(weights), decisions)
         return self._by_patch(decisions[None])[0]
 
     def contains(self, patterns: np.ndarray) -> np.ndarray:
@@ -125,7 +142,7 @@ class Diagram:
         pruned = _PrunedDiagram(
             np.zeros_like(self.first), np.empty_like(self.arcs), new_number, old_number, np.zeros(len(self) + 2)
         )
-        _prune(self.arcs, weights[self.order], self.completion_bounds(weights), floor, pruned)
+        _prune(self.arcs, weights[self.order], self._latest_completion(weights), floor, pruned)
         arcs = pruned.arcs[: pruned.first[-1]]
         return Diagram(self.order, pruned.first, np.where(arcs < 0, np.int32(len(arcs) + 1), arcs))
 
@@ -174,7 +191,7 @@ def every_pattern(connectivity: ConnectivityConstraints) -> Diagram:
     return Diagram(np.arange(size), np.arange(size + 1), arcs.astype(np.int32))
 
 
-@compiled
+@compiled_without_allocation
 def _backward_pass(arcs: Array, first: Array, weights: Array, completion: Array) -> None:
     """Fill ``completion`` with the length of the longest path from each node. Here ``weights`` are by layer."""
     completion[len(arcs)] = 0.0
@@ -188,7 +205,7 @@ def _backward_pass(arcs: Array, first: Array, weights: Array, completion: Array)
             completion[node] = if_open if if_open > if_protected else if_protected
 
 
-@compiled
+@compiled_without_allocation
 def _trace_longest_path(arcs: Array, weights: Array, completion: Array, decisions: Array) -> None:
     """Fill ``decisions`` by taking the better arc at each node from the root. A tie leaves the patch open."""
     node = 0
@@ -197,7 +214,7 @@ def _trace_longest_path(arcs: Array, weights: Array, completion: Array, decision
         node = arcs[node, 1] if decisions[i] else arcs[node, 0]
 
 
-@compiled
+@compiled_without_allocation
 def _follow_decisions(arcs: Array, decisions: Array, contained: Array) -> None:
     """Fill ``contained`` with whether each row of ``decisions`` leads to the true terminal."""
     for k in range(len(decisions)):
@@ -208,7 +225,7 @@ def _follow_decisions(arcs: Array, decisions: Array, contained: Array) -> None:
         contained[k] = node == len(arcs)
 
 
-@compiled
+@compiled_without_allocation
 def _prune(arcs: Array, weights: Array, completion: Array, floor: float, pruned: _PrunedDiagram) -> None:
     """Copy to ``pruned`` each arc whose longest path exceeds ``floor``, and mark the other arcs with -1."""
     new_first, new_arcs, new_number, old_number, length_from_root = pruned
@@ -233,7 +250,7 @@ def _prune(arcs: Array, weights: Array, completion: Array, floor: float, pruned:
                     new_arcs[node, side] = new_number[head]
 
 
-@compiled
+@compiled_without_allocation
 def _extend_labels(arcs: Array, resources: Resources, labels: _Labels, extensions: _Extensions) -> tuple[int, float]:
     """Return how many labels reach the terminal, and the highest bound of those that the beam width cut off."""
     initial, increments, completion_bounds, thresholds, objective_bounds = resources
@@ -307,7 +324,7 @@ def _extend_labels(arcs: Array, resources: Resources, labels: _Labels, extension
     return count, dropped_bound
 
 
-@compiled
+@compiled_without_allocation
 def _backtrack(predecessors: Array, decisions: Array) -> None:
     """Fill a row of ``decisions`` for each label at the terminal, by following its predecessors back to the root."""
     for path in range(len(decisions)):

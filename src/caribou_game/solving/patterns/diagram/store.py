@@ -24,11 +24,11 @@ from caribou_game.solving.patterns.diagram.paths import Diagram
 from caribou_game.solving.patterns.problem import PatternProblem
 
 #: No diagram of all patterns is begun if its estimated size is above the first limit, and none is finished if it needs
-#: more states than the second. They correspond to about 5 s and 300 MB.
-MAX_ESTIMATED_NODES, MOST_STATES = 20e6, 16_000_000
-#: Above this estimate a diagram is worth building only on an irregular graph, where most states are pruned. Such an
-#: attempt, like one under a knapsack constraint, is allowed only this share of the states.
-DOUBTFUL_ESTIMATE, DOUBTFUL_SHARE = 6e6, 0.4
+#: more states than the second. They correspond to about 12 s and 1 GB.
+MAX_ESTIMATED_NODES, MOST_STATES = 40e6, 60_000_000
+#: A diagram that allows further pieces serves few problems, and one under a knapsack constraint serves only one. Such
+#: a diagram is allowed only this share of the states.
+RARELY_USED_SHARE = 0.25
 #: Above this estimate, states are pruned by planarity.
 PLANARITY_PRUNING_ABOVE = 1e6
 #: Each further piece that is allowed multiplies the diagram's size by about this factor.
@@ -73,7 +73,8 @@ class Store:
         key = (connectivity.key, extra, knapsack and (knapsack.sizes.tobytes(), knapsack.capacity))
         if key not in self._diagrams:
             estimate = self.estimate(connectivity, extra)
-            max_states = int(MOST_STATES * (DOUBTFUL_SHARE if knapsack or estimate > DOUBTFUL_ESTIMATE else 1))
+            is_rarely_used = knapsack is not None or estimate > self.order.estimate
+            max_states = int(MOST_STATES * (RARELY_USED_SHARE if is_rarely_used else 1))
             diagram = build_diagram(
                 connectivity,
                 self.order.patches,
