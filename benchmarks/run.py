@@ -28,12 +28,30 @@ SMOOTH_AND_QUEBEC = ("example", "range-a", "range-lakes", "quebec")
 #: stopped (0 if it is not run). A landscape that is not given is left out.
 COMMANDS = [
     (SMOOTH_AND_QUEBEC, "solve --problem 2", 90),
-    (SMOOTH_AND_QUEBEC, "solve --problem 2 --gap 0.0025", 0),
+    (["example", "quebec"], "solve --problem 2 --gap 0.0025", 0),
     (["quebec-8"], "solve --problem 2", 75),
+    *((["quebec-8"], f"solve --problem {problem}", 45) for problem in (1, 3, 5, 7)),
+    (["quebec-8-parts"], "solve --problem 7 --target 0.6", 45),
+    (["quebec-wide"], "solve --problem 2", 300),
+    (["quebec-wide"], "solve --problem 7", 60),
     (["bc-tsa17"], "compare", 45),
     *((["bc-tsa29"], f"solve --problem {problem}", 45) for problem in (1, 2, 7)),
+    (["no-withholding"], "solve --problem 5 --target 0.3", 45),
     (["example"], "solve --cautious-leader --revenue-slack 0.01", 45),
     (["large-3", "large-12"], "solve --gap 0.02", 300),
+]
+#: These landscapes are measured only where a row names them.
+NAMED_ONLY = ("quebec-8", "quebec-wide", "quebec-imported", "no-withholding")
+#: Each row has a landscape's name, and the options of a solve under a rule on the undisturbed share.
+UNDISTURBED = [
+    *(
+        (name, f"--problem 7 --min-undisturbed 0.65 {start}{words}")
+        for name, start in (("example", ""), ("quebec-imported", "--undisturbed-from 30 "))
+        for words in ("--target 0", "--target 0.4", "--target 0.4 --keep-roads")
+    ),
+    ("large-3", "--problem 7 --min-undisturbed 0.65 --target 0.4"),
+    ("example", "--problem 4 --min-fmu-undisturbed 0.65 --target 0.4"),
+    ("example", "--problem 2 --min-fmu-undisturbed 0.65 --target 0.4"),
 ]
 
 
@@ -44,12 +62,25 @@ def run(landscape, words, **keywords):
     return measure(["-m", "caribou_game", command, landscape, "--quiet", *more], **keywords)
 
 
+def without_border(landscape, one, other):
+    """The landscape without the edges between two FMUs."""
+    fmu = landscape.patches.set_index("patch")["fmu"]
+    ends = [set(pair) for pair in zip(fmu[landscape.edges["patch_a"]], fmu[landscape.edges["patch_b"]], strict=True)]
+    return landscape.replace(edges=landscape.edges[[pair != {one, other} for pair in ends]])
+
+
 class Benchmark:
     def __init__(self, scratch, given, against, time_limit):
         self.scratch, self.time_limit, self.against = Path(scratch), time_limit, against
         self.example = self.store("example", cg.example_landscape())
         rough = cg.synthetic_landscape(350, SHARES, seed=1, rough=True, settings=SETTINGS)
-        self.landscapes = [self.example, self.store("rough", rough), *map(Path, given)]
+        self.named = {path.name: path for path in (self.example, self.store("rough", rough), *map(Path, given))}
+        self.landscapes = [path for name, path in self.named.items() if name not in NAMED_ONLY]
+        for name, fmus in (("large-3", SHARES), ("large-12", 12)):
+            self.named[name] = self.store(name, cg.synthetic_landscape(3500, fmus, seed=1, settings=SETTINGS))
+        if "quebec-8" in self.named:
+            parts = without_border(cg.read_landscape(self.named["quebec-8"]), "8551", "8652")
+            self.named["quebec-8-parts"] = self.store("quebec-8-parts", parts)
         for words in ("solve --problem 7", "solve --problem 4 --split-sites"):  # compile the inner loops
             run(self.example, words)
 
@@ -63,14 +94,13 @@ class Benchmark:
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(self.scratch / "other", filter="data")
         environment = {"PYTHONPATH": str(self.scratch / "other" / "src")}
-        run(self.example, "solve --problem 7", **environment)
+        for words in ("solve --problem 7", "solve --problem 4"):
+            run(self.example, words, **environment)
         return environment
 
     def commands(self):
         other = self.against and self.other_revision()
-        named = {landscape.name: landscape for landscape in self.landscapes}
-        for name, fmus in (("large-3", SHARES), ("large-12", 12)):
-            named[name] = self.store(name, cg.synthetic_landscape(3500, fmus, seed=1, settings=SETTINGS))
+        named = self.named
         compared = [f"`{self.against}`, s", "Ratio"] if other else []
         table("Whole commands", "Landscape", "Command", "Seconds", "Worst gap", "Peak MB", *compared)
         for names, words, stop_after in COMMANDS:
@@ -82,6 +112,15 @@ class Benchmark:
                     cells = [theirs.time, f"{'under ' * theirs.stopped}{own.seconds / theirs.seconds:.2f}"]
                 seconds, gap, memory = own.cells()
                 row(name, f"`{words}`", seconds, gap if words.startswith("solve") else "", memory, *cells)
+
+    def undisturbed(self):
+        table("The undisturbed share", "Landscape", "Options", "Revenue, M", "Seconds", "Worst gap", "Peak MB")
+        run(self.example, "solve --problem 4 --target 0.4 --min-fmu-undisturbed 0.65")  # compile its inner loops
+        for name, words in UNDISTURBED:
+            if name in self.named:
+                own = run(self.named[name], f"solve {words}")
+                revenue = f"{own.result['revenue'] / 1e6:,.0f}" if own.result else ""
+                row(name, f"`{words}`", revenue, f"{own.seconds:.1f}", *own.cells()[1:])
 
     def followers(self):
         table("Followers one at a time", "Landscape", "Proved", "By diagram", "Mean, s", "Slowest, s")
@@ -120,8 +159,13 @@ class Benchmark:
         for words in ("compare", "sweep --vary target=0.45,0.5,0.55,0.6,0.65"):
             seconds, _, memory = run(self.example, f"{words} --out {self.scratch / words.split()[0]}").cells()
             row(f"`{words} --out DIR`", seconds, "", memory)
-        with tempfile.TemporaryDirectory() as compiled:
-            row("`solve`, first after installing", *run(self.example, "solve", NUMBA_CACHE_DIR=compiled).cells())
+        for revision, environment in [
+            ("", {}),
+            *([(f" `{self.against}`", self.other_revision())] if self.against else []),
+        ]:
+            with tempfile.TemporaryDirectory() as compiled:
+                first = run(self.example, "solve", NUMBA_CACHE_DIR=compiled, **environment)
+            row(f"`solve`, first after installing{revision}", *first.cells())
 
     def methods(self):
         table(f"Methods, with a limit of {self.time_limit:g} s", "Work", "Method", "To 1%, s", "Final gap", "Peak MB")
@@ -131,7 +175,7 @@ class Benchmark:
                 row(work, method, f"{one.result['seconds']:.2f}" if one.closed else "not reached", *one.cells()[1:])
 
 
-SECTIONS = ("commands", "followers", "regulator", "options", "methods")
+SECTIONS = ("commands", "undisturbed", "followers", "regulator", "options", "methods")
 
 
 @click.command(help=__doc__)
