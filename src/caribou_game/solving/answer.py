@@ -123,6 +123,17 @@ def _cost_of_a_point(landscape: Landscape, answer: Answer, options: Options, clo
     return cost_of_a_point(landscape, limits, plan.protected, plan.choices, options, clock.reserving(0.1))
 
 
+def _has_weak_bound(landscape: Landscape, problem: int | str) -> bool:
+    """Whether a rule on the undisturbed share leaves the bound that of a relaxation, which more time does not tighten.
+
+    That is so where ``min_undisturbed`` moves the pattern or the levels, and where sites are split under either rule.
+    """
+    settings = landscape.settings
+    if settings.min_undisturbed is not None:
+        return settings.split_sites or problem not in _PLANNED_HARVESTS
+    return settings.split_sites and bool(fmu_limits(landscape))
+
+
 def _plain_result(
     landscape: Landscape, answer: Answer, unprotected: Mapping[str, Response], options: Options
 ) -> Result:
@@ -146,9 +157,7 @@ def _plain_result(
         warnings.append("The revenues with nothing protected, and so the losses, are not proved to be within the gap.")
     if gap > options.gap + ROUNDING:
         whose = "leader's gap" if answer.problem in GAMES else "gap"
-        # More time does not help if the solver's bounds are not trusted. Nor does it where min_undisturbed moves the
-        # pattern or the levels, as the bound is then that of a relaxation.
-        time_helps = options.proves and (settings.min_undisturbed is None or answer.problem in _PLANNED_HARVESTS)
+        time_helps = options.proves and not _has_weak_bound(landscape, answer.problem)
         advice = " A longer time limit may narrow it." if time_helps else ""
         warnings.append(f"The {whose} is {gap_text(gap)}, not the {options.gap:.2%} asked for.{advice}")
     if not (settled or options.proves):

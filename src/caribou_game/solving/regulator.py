@@ -20,7 +20,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from caribou_game.errors import Fault, Infeasible, InputError
-from caribou_game.footprint.limits import fmu_limits, range_limit
+from caribou_game.footprint.limits import FootprintLimit, fmu_limits, range_limit
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.prescriptions import MILLION, Choice, prescriptions_of
 from caribou_game.model import problems
@@ -270,13 +270,14 @@ class Regulator:
             return " ".join(reasons)
         portfolio = Portfolio(options.replace(method="auto", gap=max(options.gap, 0.01)))
 
-        def attempt(build: Build) -> SearchResult:
-            diagnosis_clock = Clock(DIAGNOSIS_SECONDS if clock.limited else None)
-            return portfolio.solve(build, diagnosis_clock, effort=DIAGNOSIS_EFFORT, withhold=self.withhold)
+        def attempt(build: Build, limit: FootprintLimit | None = None) -> SearchResult:
+            brief = Clock(DIAGNOSIS_SECONDS if clock.limited else None)
+            return portfolio.solve(build, brief, effort=DIAGNOSIS_EFFORT, withhold=self.withhold, range_limit=limit)
 
         if self.problem == 5:
             loose = landscape.with_settings(loss_tolerance=1)
-            if (plan := attempt(lambda formulation: self.build(loose, formulation)).incumbent) is not None:
+            plan = attempt(lambda formulation: self.build(loose, formulation), self.range_limit).incumbent
+            if plan is not None:
                 kept = [
                     prescriptions_of(landscape, fmu).earns(plan.choices[fmu]) * MILLION / response.revenue
                     for fmu, response in self.unprotected.items()

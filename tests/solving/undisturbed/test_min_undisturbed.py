@@ -1,5 +1,6 @@
 """``min_undisturbed`` against enumeration of every pattern and every schedule."""
 
+import dataclasses
 import functools
 import itertools
 import re
@@ -11,10 +12,12 @@ from enumeration import Enumeration, random_landscape, same
 from small_range import small_range
 
 import caribou_game as cg
+from caribou_game.footprint.limits import footprint_of
 from caribou_game.results.condition import assess
 from caribou_game.solving.followers.gathering import Followers
 from caribou_game.solving.patterns import under_limits
 from caribou_game.solving.undisturbed import patterns
+from caribou_game.solving.undisturbed.levels import ResponseFootprints
 
 
 def tiny_range(seed, buffered=False, **settings):
@@ -147,6 +150,26 @@ def test_split_sites_are_cut_up_to_the_allowance():
     volume = 80 / (1 / 150 + 1 / 160)
     assert result.revenue == pytest.approx(2 * 20 * volume - 80 * 500, rel=1e-4)
     assert result.condition["undisturbed"].min() >= 0.8 - 1e-9
+
+
+def test_more_time_is_not_advised_where_split_sites_weaken_the_bound():
+    land = tiny_range(0, buffered=True, split_sites=True)
+    ruled, _, _ = binding(land, 7, 0.4)
+    (warning,) = [warning for warning in cg.solve(ruled, 7, 0.4, gap=0).warnings if warning.startswith("The gap is")]
+    assert "time limit" not in warning
+
+
+def test_a_response_that_is_solved_again_is_measured_again_only_if_its_harvest_changed():
+    land = small_range({"periods": 2, "min_ending_age": 0, "flow_tolerance": 1, "tolerance": 0, "levels": [0.5]})
+    (response,) = cg.solve_followers(land)
+    footprints, choice = ResponseFootprints(footprint_of(land)), (("west", 0.5),)
+    footprints.include([response])
+    first = footprints.added(choice)
+    assert first.max() == pytest.approx(100 / 400)  # the two open sites
+    footprints.include([dataclasses.replace(response, cuts=response.cuts.copy())])
+    assert footprints.added(choice) is first
+    footprints.include([dataclasses.replace(response, cuts=0 * response.cuts)])
+    assert footprints.added(choice).max() == 0
 
 
 @pytest.mark.parametrize("problem", [1, 7])

@@ -46,7 +46,7 @@ class ResponseFootprints:
         """Make these responses known. Measurements are dropped if a longer search has changed a known harvest."""
         for response in responses:
             earlier = self._responses.get((response.fmu, response.level), response)
-            if (earlier.cuts, earlier.splits) != (response.cuts, response.splits):
+            if not (np.array_equal(earlier.cuts, response.cuts) and np.array_equal(earlier.splits, response.splits)):
                 self._added.clear()
                 self._overlaps.clear()
             self._responses[response.fmu, response.level] = response
