@@ -15,7 +15,6 @@ import numpy as np
 from caribou_game.landscape.prescriptions.fmu_rules import AGE
 from caribou_game.results.grid import Response
 from caribou_game.solving.followers.follower import SECOND_OBJECTIVE_EFFORT, Follower
-from caribou_game.solving.followers.follower import Kind as Kind
 from caribou_game.solving.followers.problem import Goal
 from caribou_game.solving.followers.revenue_slack import extreme_response
 from caribou_game.solving.followers.tie_break import break_tie

@@ -13,7 +13,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from caribou_game.errors import listing
 from caribou_game.results.grid import Response, has_proved_revenue, is_unfinished
 from caribou_game.solving.backend.clock import Clock
-from caribou_game.solving.followers.best_response import Kind
+from caribou_game.solving.followers.follower import Kind
 from caribou_game.solving.followers.gathering import Followers
 from caribou_game.solving.leader.menu import Menu
 
