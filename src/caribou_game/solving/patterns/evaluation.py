@@ -80,7 +80,10 @@ class PatternEvaluator:
                 break
             features = problem.features(protected, [harvest.revenue for harvest in harvests])
             if (problem.excess(features) <= 0).all():
-                if self.model_check and not self.model_check(protected, features[problem.revenue], clock):
+                is_allowed = self.model_check is None or self.model_check(protected, features[problem.revenue], clock)
+                if is_allowed is False and not self.withhold and all(harvest.within(0) for harvest in harvests):
+                    return Evaluation(harvests=best_harvests)  # these are the only revenues that the pattern can have
+                if not is_allowed:
                     break
                 choices = {f: h.choice for f, h in zip(self.fmus, harvests, strict=False) if h.choice is not None}
                 plan = Plan(protected, problem.value(features), problem.connectivity.extra_pieces(protected), choices)

@@ -1,6 +1,6 @@
-"""The base class of the two Benders decompositions, ``diagram/solver.py`` and ``search/loop.py``.
+"""The base class of the decompositions: ``diagram/solver.py``, ``search/loop.py`` and ``enumeration.py``.
 
-In both, a master problem proposes a *pattern*, the set of protected patches, and each forest management unit (FMU)
+In each, a master problem proposes a *pattern*, the set of protected patches, and each forest management unit (FMU)
 has a subproblem that schedules its harvest on the patches left open. The class holds what does not depend on the
 master: the incumbent, the objective cutoff, the evaluation of a pattern and the effort limit on the subproblems.
 A further solver subclasses it and gets a stage in ``portfolio.py``.
@@ -19,11 +19,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from caribou_game.landscape.prescriptions import parts_of
+from caribou_game.landscape.prescriptions import Choice, parts_of
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.effort import FIRST_PLAN, Effort
 from caribou_game.solving.backend.options import Options
-from caribou_game.solving.harvest.subproblem import QUICK, THOROUGH
+from caribou_game.solving.harvest.subproblem import QUICK, THOROUGH, HarvestSubproblem
 from caribou_game.solving.patterns.evaluation import Evaluation, PatternEvaluator
 from caribou_game.solving.patterns.plan import Plan, SearchResult
 
@@ -50,6 +50,15 @@ def most_attempts(effort: Effort) -> int:
     return THOROUGH + EXHAUSTIVE_ATTEMPTS if effort.is_exhaustive else THOROUGH
 
 
+def harvested_by(subproblem: HarvestSubproblem, choice: Choice) -> np.ndarray:
+    """The patches in which a schedule harvests anything, by their positions within its FMU."""
+    prescriptions = subproblem.prescriptions
+    followed = parts_of(choice).followed
+    sites = prescriptions.site[followed]
+    harvested_sites = sites[followed != prescriptions.start[sites]]  # a site's first prescription is no harvest
+    return np.unique(prescriptions.patch[harvested_sites])
+
+
 class PatternSolver(abc.ABC):
     """One solve of one problem. ``clock`` applies until there is an incumbent, and ``soft_clock`` from then on."""
 
@@ -70,9 +79,9 @@ class PatternSolver(abc.ABC):
     def run(self, known: SearchResult, effort: Effort) -> SearchResult:
         """Improve on what is ``known`` until the gap is closed, the effort is spent or time is up."""
 
-    @abc.abstractmethod
     def polish(self, start: Plan) -> Plan:
-        """A plan at least as good as ``start``, found with little effort and no proof."""
+        """A plan at least as good as ``start``, found with little effort and no proof. By default it is ``start``."""
+        return start
 
     @property
     def clock(self) -> Clock:
@@ -149,12 +158,8 @@ class PatternSolver(abc.ABC):
         """By patch, whether the plan's schedules harvest anything in it."""
         harvested = np.zeros(self.problem.patches, dtype=bool)
         for d, (fmu, subproblem) in enumerate(zip(self.problem.landscape.fmus, self.subproblems, strict=False)):
-            prescriptions = subproblem.prescriptions
-            followed = parts_of(plan.choices[fmu]).followed
-            sites = prescriptions.site[followed]
-            harvested_sites = sites[followed != prescriptions.start[sites]]  # a site's first prescription is no harvest
             fmu_patches = np.flatnonzero(self.problem.fmu == d)
-            harvested[fmu_patches[prescriptions.patch[harvested_sites]]] = True
+            harvested[fmu_patches[harvested_by(subproblem, plan.choices[fmu])]] = True
         return harvested
 
     def _with_incumbent_schedules(self, protected: np.ndarray) -> Plan | None:
