@@ -3,10 +3,11 @@
 In go a function that builds the problem's Pyomo model, a clock and an effort limit. Out comes a
 :class:`SearchResult`, which holds the incumbent and a proved bound. A *pattern* is the set of protected patches. A
 *plan* adds a harvest schedule for each forest management unit (FMU), with a *prescription*, or sequence of harvests,
-for each site. There are three solvers:
+for each site. There are four solvers:
 
 - the *diagram*, a Benders decomposition whose master problem is a longest path in a decision diagram of the patterns;
 - the *search*, a Benders decomposition whose master problem is a MIP, with simulated annealing for incumbents;
+- the *enumeration*, which lists the patterns of a small problem in which no company may withhold timber;
 - the *single MIP*, which hands the whole model to the MIP solver.
 
 The method ``auto`` runs the stages that :meth:`_Cascade.run` lists, and ``decomposed`` runs only the search. The
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
     from caribou_game.model.base import Formulation, Model
     from caribou_game.solving.harvest.subproblem import HarvestSolution, HarvestSubproblem
     from caribou_game.solving.patterns.diagram.solver import DiagramSolver
+    from caribou_game.solving.patterns.evaluation import PatternEvaluator
     from caribou_game.solving.patterns.search.loop import Search
     from caribou_game.solving.patterns.search.separators import Separation
 
@@ -182,14 +184,20 @@ class Portfolio:
 
     def search(self, model: Model, clock: Clock, soft_clock: Clock, withhold: bool = True) -> Search:
         """The solver that uses a ``decomposed`` model as its MIP master problem."""
+        from caribou_game.solving.patterns.search.loop import Search
+
+        evaluator = self.evaluator(model, withhold)
+        separations = self._separations[_graph_key(evaluator.problem)]
+        return Search(model, evaluator, self.options, clock, soft_clock, separations)
+
+    def evaluator(self, model: Model, withhold: bool) -> PatternEvaluator:
+        """The evaluator of the patterns of a ``decomposed`` model."""
         from caribou_game.solving.patterns.evaluation import PatternEvaluator
         from caribou_game.solving.patterns.model_reading import ModelCheck, read_pattern_problem
-        from caribou_game.solving.patterns.search.loop import Search
 
         problem = read_pattern_problem(model)
         model_check = None if problem.complete else ModelCheck(model, problem, self.options)
-        evaluator = PatternEvaluator(problem, self.subproblems_of(problem), withhold, model_check)
-        return Search(model, evaluator, self.options, clock, soft_clock, self._separations[_graph_key(problem)])
+        return PatternEvaluator(problem, self.subproblems_of(problem), withhold, model_check)
 
     def on_diagram(
         self, problem: PatternProblem, clock: Clock, soft_clock: Clock, withhold: bool = True
@@ -264,6 +272,7 @@ class _Cascade:
         stages = (
             self._first_plan_before_a_large_diagram,
             self._benders_on_a_diagram,
+            self._enumeration_if_withholding_is_banned,
             self._brief_single_mip_if_tiny,
             self._benders_on_a_mip,
             self._single_mip_if_small,
@@ -290,6 +299,20 @@ class _Cascade:
             return result
         solver = self.portfolio.on_diagram(self.problem, self.clock, self.benders_clock, self.withhold)
         result = solver.run(result, self.benders_effort)
+        self.master_is_solved = solver.master_is_solved
+        return result
+
+    def _enumeration_if_withholding_is_banned(self, result: SearchResult) -> SearchResult:
+        if self.withhold or self.options.method != "auto" or self.master_is_solved or self.effort.stops_at_first_plan:
+            return result
+        from caribou_game.solving.patterns.enumeration import Enumerator, can_enumerate
+
+        if not can_enumerate(self.problem):
+            return result
+        evaluator = self.portfolio.evaluator(self.build("decomposed"), self.withhold)
+        # The search may have to follow, so it is left half of the time.
+        solver = Enumerator(evaluator, self.options, self.clock.share(0.5), self.soft_clock.share(0.5))
+        result = solver.run(result, self.effort)
         self.master_is_solved = solver.master_is_solved
         return result
 
