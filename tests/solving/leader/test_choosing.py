@@ -1,5 +1,6 @@
 """The leader's searches on made-up menus, against enumeration and against each other."""
 
+import itertools
 import math
 
 import numpy as np
@@ -9,6 +10,8 @@ from made_up_menus import admissible, leader_of, made_up_menu, unbeaten, with_fe
 
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.leader.labels import search
+from caribou_game.solving.leader.labels.components import ComponentCounter
+from caribou_game.solving.leader.labels.diagram import choice_diagram
 
 
 def drawn(seed, units=1.0):
@@ -61,6 +64,44 @@ def test_labels_match_enumeration_under_any_mix_of_rules(monkeypatch):
     answers = [check(*drawn(seed)) for seed in range(24)]
     assert 10 < sum(map(bool, answers)) < 24
     assert sum(choices[0].pieces > 0 for choices in answers if choices) > 3
+
+
+def test_labels_match_enumeration_once_the_diagram_takes_over(monkeypatch):
+    diagrams = []
+
+    def with_any_effort(menu, order, counters, most_pieces, effort, clock):
+        diagrams.append(choice_diagram(menu, order, counters, most_pieces, math.inf, clock))
+        return diagrams[-1]
+
+    monkeypatch.setattr(search, "choice_diagram", with_any_effort)
+    monkeypatch.setattr(search, "DIAGRAM_AFTER", 0)
+    monkeypatch.setattr(search, "WIDTHS", (1, 4, 1000))
+    monkeypatch.setattr(search, "FIRST_STEP", 0.02)
+    monkeypatch.setattr("caribou_game.solving.leader.mip.LeaderMip.best", None)
+    assert sum(bool(check(*drawn(seed))) for seed in range(24)) > 10
+    assert len(diagrams) > 24
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_diagrams_paths_are_the_choices_within_the_limit(seed):
+    menu = made_up_menu(seed, levels=3, tolerance=1, access_points=2, road_access=seed == 5)
+    order = [2, 0, 3, 1]
+    counters = [ComponentCounter(menu, order, protected) for protected in (True, False)]
+    choices = list(admissible(menu.landscape, menu.responses, menu.baseline, 2, 0.5))
+    assert len({choice.pieces for choice in choices}) > 1
+    for most_pieces in (0, 1, 3, math.inf):
+        diagram = choice_diagram(menu, order, counters, most_pieces, math.inf, Clock())
+        paths = set()
+        for offers in itertools.product(*menu.of_fmu):
+            node, missing_arcs = np.zeros(1, dtype=int), 0
+            for fmu in order:
+                node, is_missing, _ = diagram.advance(node, np.array([offers[fmu]]))
+                missing_arcs += is_missing[0]
+            if not missing_arcs:
+                paths.add(tuple(menu.level[list(offers)]))
+        assert paths == {tuple(choice.levels.values()) for choice in choices if choice.pieces <= most_pieces}
+    assert choice_diagram(menu, order, counters, 3, 10, Clock()) is None
+    assert choice_diagram(menu, order, counters, 3, math.inf, Clock(0)) is None
 
 
 def test_the_mip_takes_over_where_the_labels_are_too_many(monkeypatch):

@@ -10,6 +10,7 @@ three relaxations:
 
 - :class:`LinearBound` is the knapsack's linear relaxation, solved greedily. It ignores connectivity.
 - :class:`ComponentBound` keeps the connectivity of one side, and dualises the band with a Lagrange multiplier.
+  Given a decision diagram of the choices (see ``diagram``), it keeps the connectivity of both sides.
 - :func:`lagrange_multipliers` dualises any further linear constraints, which changes the values given to both bounds.
 """
 
@@ -20,7 +21,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from caribou_game.solving.leader.labels.components import FORBIDDEN, ComponentCounter
+from caribou_game.solving.leader.labels.components import FORBIDDEN
+from caribou_game.solving.leader.labels.diagram import Automaton
 from caribou_game.solving.leader.menu import Menu
 
 #: The multipliers to try on the share, as multiples of the mean value of a unit of share.
@@ -28,7 +30,7 @@ _COARSE = np.array([-1, 0, 0.3, 0.5, 0.7, 0.85, 1, 1.2, 1.5, 3])
 #: Those to try next, as multiples of the best of the coarse ones.
 _FINE = np.array([0.8, 0.88, 0.94, 0.97, 1.03, 1.06, 1.12, 1.25])
 #: The largest table, in transitions times allowances, for which a component bound saves more time than it takes.
-_MOST_CELLS = 300_000
+MOST_CELLS = 300_000
 
 
 class LinearBound:
@@ -100,7 +102,7 @@ class ComponentBound:
     def __init__(
         self,
         menu: Menu,
-        counter: ComponentCounter,
+        counter: Automaton,
         stages: Sequence[np.ndarray],
         value: np.ndarray,
         band: tuple[float, float],
@@ -118,7 +120,7 @@ class ComponentBound:
         self._largest_allowance = int(np.clip(most_components - sum(fewest_isolated), 0, most_used))
         cells = (self._largest_allowance + 1) * sum(stage.successor.size for stage in self._stages)
         #: Whether the table was small enough to work out. If not, no other method may be called.
-        self.available = 0 < cells <= _MOST_CELLS
+        self.available = 0 < cells <= MOST_CELLS
         if self.available:
             self._search_multipliers(menu.share, value)
 
@@ -142,18 +144,21 @@ class ComponentBound:
         at_end = np.where(slots > 0, 0.0, -np.inf)
         table = [np.broadcast_to(at_end[:, None], (1, len(slots), len(multipliers)))]
         for stage in reversed(self._stages):
-            later = table[-1][stage.successor[..., None], np.maximum(slots - stage.used[..., None], 0)]
+            # The offers come first in these arrays, as a maximum is quickest along the first axis.
+            later = table[-1][stage.successor.T[..., None], np.maximum(slots - stage.used.T[..., None], 0)]
             reduced_value = value[stage.offers, None] - np.outer(share[stage.offers], multipliers)
-            table.append((later + reduced_value[:, None]).max(axis=1))
+            later += reduced_value[:, None, None]
+            table.append(later.max(axis=0))
         return table[::-1]
 
     def _tightest_multiplier(self) -> int:
         """The place of the multiplier that gives the lowest bound before any offer is taken."""
-        return int((self._table[0][0, -1] + self._band_term(np.zeros(1), self._multipliers)).argmin())
+        return int((self._table[0][0, -1] + self._band_term(np.zeros(1), self._multipliers)[:, 0]).argmin())
 
     def _band_term(self, share: np.ndarray, multipliers: np.ndarray) -> np.ndarray:
-        """By label and multiplier, the Lagrangian's constant: the multiplier times the share left in the band."""
-        return multipliers * (np.where(multipliers > 0, self.band[1], self.band[0]) - share[:, None])
+        """By multiplier and label, the Lagrangian's constant: the multiplier times the share left in the band."""
+        limits = np.where(multipliers > 0, self.band[1], self.band[0])
+        return multipliers[:, None] * (limits[:, None] - share)
 
     def _slot(self, allowance: np.ndarray) -> np.ndarray:
         return np.clip(allowance, -1, self._largest_allowance).astype(int) + 1
@@ -165,14 +170,21 @@ class ComponentBound:
     def from_stage(self, stage: int, share: np.ndarray, states: np.ndarray, allowance: np.ndarray) -> np.ndarray:
         """By label, the most that ``stage`` and the later ones add. It takes the best multiplier for each label."""
         by_multiplier = self._table[stage][self._rows(stage, states), self._slot(allowance)]
-        return (by_multiplier + self._band_term(share, self._multipliers)).min(axis=1)
+        bounds = self._band_term(share, self._multipliers)
+        bounds += by_multiplier.T
+        return bounds.min(axis=0)
 
     def by_next_offer(self, stage: int, share: np.ndarray, states: np.ndarray, allowance: np.ndarray) -> np.ndarray:
         """The bound of :meth:`from_stage` by label and next offer. To be cheap, all labels share one multiplier."""
         offers, _, successor, used = self._stages[stage]
-        rows = self._rows(stage, states)
-        later = self._table[stage + 1][successor[rows], self._slot(allowance[:, None] - used[rows]), self._tightest]
-        return later + self._reduced_value[offers] + self._band_term(share, self._multipliers[[self._tightest]])
+        # Many labels have the same state and slot, so each such pair is looked up once.
+        slots_per_state = self._largest_allowance + 2
+        keys = self._rows(stage, states) * slots_per_state + self._slot(allowance)
+        pairs, pair_of_label = np.unique(keys, return_inverse=True)
+        rows, slots = np.divmod(pairs, slots_per_state)
+        later = self._table[stage + 1][successor[rows], np.maximum(slots[:, None] - used[rows], 0), self._tightest]
+        by_pair = later + self._reduced_value[offers]
+        return by_pair[pair_of_label] + self._band_term(share, self._multipliers[[self._tightest]]).T
 
 
 def lagrange_multipliers(

@@ -32,6 +32,10 @@ FORBIDDEN = 10**6
 #: The most transitions that are worked out for a whole table, which takes about half a second.
 TABLE_TRANSITIONS = 50_000
 
+#: Every transition of an automaton, with three arrays for each stage. The first lists the states after the stage. The
+#: others are by state before it and by offer: the place of the next state in that list, and the components closed.
+Table = list[tuple[np.ndarray, np.ndarray, np.ndarray]]
+
 
 class _Node(NamedTuple):
     """One connected component of one offer."""
@@ -105,12 +109,8 @@ class ComponentCounter:
         return np.array(rows, dtype=np.int64).reshape(-1, 3)[places].T
 
     @cached_property
-    def table(self) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]] | None:
-        """Every transition, or None if there are too many.
-
-        Each stage has three arrays. The first lists the states after it. The others are by state before it and by
-        offer: the place of the next state in that list, and the components closed.
-        """
+    def table(self) -> Table | None:
+        """Every transition, or None if there are too many."""
         table = []
         states = np.zeros(1, dtype=np.int64)
         size = 0

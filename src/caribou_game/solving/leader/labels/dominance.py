@@ -24,9 +24,9 @@ def undominated(
     # A group has the same state, and weights in the same interval of the band's width.
     group_keys = [np.floor(share / (band[1] - band[0])), *states]
     order = np.lexsort((-value, share, *group_keys))
-    starts_group = np.r_[True, np.any([np.diff(key[order]) != 0 for key in group_keys], axis=0)]
+    starts_group = _differs_from_previous(np.array(group_keys)[:, order]).any(axis=0)
 
-    best_of_its_weight = starts_group | np.r_[True, np.diff(share[order]) != 0]
+    best_of_its_weight = starts_group | _differs_from_previous(share[order])
     order = order[best_of_its_weight]
     group = starts_group[best_of_its_weight].cumsum()
 
@@ -38,5 +38,12 @@ def undominated(
     return order[beats_all_lighter | beats_all_heavier]
 
 
+def _differs_from_previous(values: np.ndarray) -> np.ndarray:
+    """Along the last axis, whether each value differs from the one before it. The first always does."""
+    differs = np.ones(values.shape, dtype=bool)
+    differs[..., 1:] = values[..., 1:] != values[..., :-1]
+    return differs
+
+
 def _exceeds_all_before(scores: np.ndarray) -> np.ndarray:
-    return np.r_[True, scores[1:] > np.maximum.accumulate(scores)[:-1]]
+    return _differs_from_previous(np.maximum.accumulate(scores))

@@ -22,13 +22,16 @@ import numpy as np
 
 from caribou_game.solving.leader.budget import Budget
 from caribou_game.solving.leader.labels.bounds import ComponentBound, LinearBound, lagrange_multipliers
-from caribou_game.solving.leader.labels.components import FORBIDDEN, ComponentCounter
+from caribou_game.solving.leader.labels.components import FORBIDDEN
+from caribou_game.solving.leader.labels.diagram import Automaton
 from caribou_game.solving.leader.labels.dominance import undominated
 from caribou_game.solving.leader.menu import TIE, Objective
 from caribou_game.solving.leader.rules import Rules, SideConstraint
 
 #: The transitions that the component counters may store, at some hundred bytes each, before a pass gives up.
 MOST_TRANSITIONS = 1_000_000
+#: Fewer labels than this are not tested for dominance, unless they overflow the beam.
+WORTH_SORTING = 256
 
 
 @dataclass
@@ -70,13 +73,15 @@ class Knapsack:
         order: Sequence[int],
         objective: Objective,
         most_pieces: float,
-        counters: Sequence[ComponentCounter],
+        counters: Sequence[Automaton],
         side_constraints: Sequence[SideConstraint],
     ) -> None:
         menu = self.menu = rules.menu
         self.band = rules.band
         self.most_pieces = min(most_pieces, FORBIDDEN / 2)
-        self.counters = [counter for counter in counters if counter.needs_entries or most_pieces < math.inf]
+        self.counters = counters
+        #: The label extensions that its passes have made.
+        self.extensions = 0
         #: By stage, its offers.
         self.stages = [menu.of_fmu[fmu][window[menu.of_fmu[fmu]]] for fmu in order]
         self._drop_offers_with_too_many_pieces()
@@ -154,12 +159,13 @@ class Knapsack:
             if not budget.allows_labels or transitions > MOST_TRANSITIONS:
                 return None, self.upper_bound
             budget.spend(extensions=len(labels) * len(offers))
+            self.extensions += len(labels) * len(offers)
             labels = self._extend(labels, stage, cutoff)
             if self.counters:
                 labels = self._count_components(labels, stage, cutoff)
             if not len(labels):
                 return None, bound_of_dropped
-            if stage < len(self.stages) - 1 and len(labels) > width / 2:  # fewer labels are not worth sorting
+            if stage < len(self.stages) - 1 and len(labels) > min(width, WORTH_SORTING):
                 kept = undominated(self._dominance_states(labels, stage), labels.share, labels.value, self.band)
                 if len(kept) > width:
                     kept = _most_promising_first(labels, kept, width)
@@ -187,30 +193,30 @@ class Knapsack:
 
         The new labels still have their parents' components, which :meth:`_count_components` brings up to date.
         """
-        # These arrays have a row for each label and a column for each offer.
-        offers = self.stages[stage]
-        share = labels.share[:, None] + self.menu.share[offers]
-        value = labels.value[:, None] + self.value[offers]
-        slack = labels.slack[:, None] + self.slack.T[offers]
+        # These arrays have a row for each extension.
+        parent, column = np.nonzero(self._passes_quick_component_bounds(labels, stage, cutoff))
+        offer = self.stages[stage][column]
+        share = labels.share[parent] + self.menu.share[offer]
+        value = labels.value[parent] + self.value[offer]
+        slack = labels.slack[parent] + self.slack.T[offer]
         if self.measures_boundary:
-            length = self._added_boundary(labels, stage)
-            value = value - self.boundary_cost * length
-            slack = slack - length[..., None] * self.boundary_use
+            length = self._added_boundary(labels, stage)[parent, column]
+            value -= self.boundary_cost * length
+            slack -= length[:, None] * self.boundary_use
 
         upper_bound = value + slack @ self.multipliers + self.linear_bound.from_stage(stage + 1, share)
-        can_meet_side_constraints = (slack + self.most_slack_from[stage + 1] >= 0).all(axis=2)
-        survives = (upper_bound > cutoff) & can_meet_side_constraints
-        survives &= self._passes_quick_component_bounds(labels, stage, cutoff)
+        can_meet_side_constraints = (slack + self.most_slack_from[stage + 1] >= 0).all(axis=1)
+        survivors = np.flatnonzero((upper_bound > cutoff) & can_meet_side_constraints)
 
-        parent, column = np.nonzero(survives)
+        parent = parent[survivors]
         return _Labels(
-            offers=np.column_stack([labels.offers[parent], offers[column].astype(np.int32)]),
-            share=share[survives],
-            value=value[survives],
-            slack=slack[survives],
+            offers=np.column_stack([labels.offers[parent], offer[survivors].astype(np.int32)]),
+            share=share[survivors],
+            value=value[survivors],
+            slack=slack[survivors],
             states=labels.states[parent],
             closed=labels.closed[parent],
-            upper_bound=upper_bound[survives],
+            upper_bound=upper_bound[survivors],
             components=labels.components[parent],
         )
 
@@ -218,7 +224,9 @@ class Knapsack:
         """By label and offer of ``stage``, the boundary inside the offer's FMU and against the label's offers."""
         offers = self.stages[stage]
         within, between = self.menu.boundaries
-        against_earlier = sum(between[:, offers][labels.offers[:, earlier]] for earlier in self.neighbours[stage])
+        against_earlier = np.zeros((len(labels), len(offers)))
+        for earlier in self.neighbours[stage]:
+            against_earlier += between[:, offers][labels.offers[:, earlier]]
         return within[offers] + against_earlier
 
     def _passes_quick_component_bounds(self, labels: _Labels, stage: int, cutoff: float) -> np.ndarray:

@@ -6,11 +6,13 @@ components of protected or open land beyond those allowed.
 
 In go a menu, the leader's rules, an objective and a cutoff. Out come the best pick above the cutoff and an upper
 bound. The bound equals the pick's value unless the widest beam overflowed, the budget ran out, or the labels could not
-express a rule. Three things surround the dynamic programme itself, which is in ``knapsack``:
+express a rule. Four things surround the dynamic programme itself, which is in ``knapsack``:
 
 - The rules that all companies get equal levels, or lose equal shares of revenue, are disjunctions. Each alternative is
   a subset of the offers, called a *window*, which is solved on its own.
 - Connectivity and the side constraints are lazy: each is activated only after a solution has violated it.
+- The two sides' components are at first counted apart. Once that has cost enough work, a decision diagram of both sides
+  (see ``diagram``) takes over. It is built once, and serves every later search with the same limit on pieces.
 - A first, narrow pass is a beam search for an incumbent. Each later pass sets a trial cutoff just below the upper
   bound, which prunes most labels. It either finds the optimum above that cutoff, or lowers the bound to it.
 """
@@ -18,11 +20,15 @@ express a rule. Three things surround the dynamic programme itself, which is in 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
+from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.leader.budget import Budget
+from caribou_game.solving.leader.labels.bounds import MOST_CELLS
 from caribou_game.solving.leader.labels.components import ComponentCounter
+from caribou_game.solving.leader.labels.diagram import Automaton, choice_diagram
 from caribou_game.solving.leader.labels.knapsack import Knapsack
 from caribou_game.solving.leader.menu import TIE, Menu, Objective, Pick
 from caribou_game.solving.leader.rules import Rules
@@ -34,6 +40,37 @@ WIDTHS = (64, 4096, 65536)
 FIRST_STEP = 3e-4
 #: The factor by which that distance grows with each pass.
 GROWTH = 1.5
+#: The label extensions after which a decision diagram is first tried, and the most effort for one attempt, in arcs.
+DIAGRAM_AFTER, MOST_ARCS = 50_000, 3_000_000
+
+
+class _Connectivity:
+    """The automata that enforce one limit on extra pieces: the sides' counters at first, and later their diagram.
+
+    An attempt to build the diagram may take about as long as the counters have taken so far. If it fails, the next
+    waits until they have taken four times as long. So a diagram that is too large never costs much of the whole time.
+    """
+
+    def __init__(
+        self, menu: Menu, order: Sequence[int], counters: Sequence[ComponentCounter], most_pieces: float
+    ) -> None:
+        self._menu, self._order, self._counters, self._most_pieces = menu, order, counters, most_pieces
+        self.automata: Sequence[Automaton] = counters
+        #: The label extensions that have been made under this limit.
+        self.extensions = 0
+        self._next_attempt = DIAGRAM_AFTER if counters else math.inf
+
+    def try_diagram(self, clock: Clock) -> bool:
+        """Build the diagram if an attempt is due. Returns whether it has just taken over."""
+        if self.extensions < self._next_attempt:
+            return False
+        effort = min(self.extensions, MOST_ARCS)
+        diagram = choice_diagram(self._menu, self._order, self._counters, self._most_pieces, effort, clock)
+        self._next_attempt = 4 * effort if diagram is None and effort < MOST_ARCS else math.inf
+        if diagram is None or diagram.size > MOST_CELLS:  # one of that size would give no bound
+            return False
+        self.automata = [diagram]
+        return True
 
 
 class LabelSearch:
@@ -44,6 +81,8 @@ class LabelSearch:
         self._order = _fmu_order(menu)
         #: The active connectivity constraints, by side: True for the protected land and False for the open land.
         self._counters: dict[bool, ComponentCounter] = {}
+        #: By limit on extra pieces, what enforces it with those constraints.
+        self._connectivity: dict[float, _Connectivity] = {}
         self._side_constraints_active = False
         self._solved: dict[tuple[object, ...], SearchResult] = {}
 
@@ -75,17 +114,25 @@ class LabelSearch:
 
         def relaxation() -> Knapsack:
             """The problem with only the constraints that are active by now."""
-            counters = list(self._counters.values())
+            automata = self._connectivity_for(most_pieces).automata
             side_constraints = rules.side_constraints if self._side_constraints_active else []
-            return Knapsack(rules, window, self._order, objective, most_pieces, counters, side_constraints)
+            return Knapsack(rules, window, self._order, objective, most_pieces, automata, side_constraints)
 
         knapsack = relaxation()
         incumbent, bound = None, knapsack.upper_bound
         widths = list(WIDTHS)
         step = 0.0  # how far the trial cutoff lies below the bound, or 0 in the first pass, which has none
         while widths and bound > cutoff and budget.allows_labels:
+            if self._connectivity_for(most_pieces).try_diagram(budget.clock):
+                knapsack = relaxation()
+                bound = min(bound, knapsack.upper_bound)
+                widths = list(WIDTHS)
+                step = 0.0
+                continue
             trial_cutoff = max(cutoff, bound - step) if step and cutoff > -math.inf else cutoff
+            extensions_before = knapsack.extensions
             offers, bound_of_dropped = knapsack.solve(widths[0], trial_cutoff, budget)
+            self._connectivity_for(most_pieces).extensions += knapsack.extensions - extensions_before
             if offers is not None:
                 pick = self.menu.pick(offers, objective)
                 if pick.extra_pieces > most_pieces or rules.broken(pick):
@@ -105,6 +152,13 @@ class LabelSearch:
             bound = incumbent.value
         return SearchResult(incumbent, bound)
 
+    def _connectivity_for(self, most_pieces: float) -> _Connectivity:
+        """The active connectivity constraints that matter under a limit on extra pieces."""
+        if most_pieces not in self._connectivity:
+            counters = [each for each in self._counters.values() if each.needs_entries or most_pieces < math.inf]
+            self._connectivity[most_pieces] = _Connectivity(self.menu, self._order, counters, most_pieces)
+        return self._connectivity[most_pieces]
+
     def _activate(self, rules: Rules, pick: Pick, most_pieces: float) -> bool:
         """Activate the lazy constraints that a pick violates. Returns whether any of them was inactive."""
         landscape = self.menu.landscape
@@ -119,6 +173,7 @@ class LabelSearch:
         new_sides = sides - set(self._counters)
         for side in new_sides:
             self._counters[side] = ComponentCounter(self.menu, self._order, protected=side)
+            self._connectivity.clear()
         if broken and not self._side_constraints_active:
             self._side_constraints_active = True
             return True
