@@ -13,7 +13,7 @@ import pytest
 import caribou_game as cg
 from caribou_game.solving.backend import kernel_cache
 from caribou_game.solving.backend.compile_notice import announcing_compilation
-from caribou_game.solving.backend.compiling import compiled
+from caribou_game.solving.backend.compiling import compiled, small_subroutine, subroutine
 
 DAY = 86_400
 
@@ -41,6 +41,28 @@ def test_each_signature_is_compiled_once_with_one_notice(kernels):
     assert call_afresh(2, 0.5) == ([6, 1.5], 1)
     assert call_afresh(0.5, 2) == ([1.5, 6], 0)
     assert len(list(kernels.glob("*/*"))) == 2
+
+
+@small_subroutine
+def less_one(number):
+    return number - 1
+
+
+@subroutine
+def reciprocal(number):
+    return 1 / number
+
+
+def reciprocal_of_one_less(number):
+    return reciprocal(less_one(number))
+
+
+def test_subroutines_are_stored_in_the_file_of_their_kernel_and_divide_as_numpy_does(kernels):
+    for hits in (0, 1):
+        kernel = compiled(reciprocal_of_one_less)
+        assert [kernel(5.0), kernel(1.0)] == [0.25, float("inf")]
+        assert len(kernel.stats.cache_hits) == hits
+    assert len(list(kernels.glob("*/*"))) == 1
 
 
 @pytest.mark.parametrize(
@@ -80,7 +102,7 @@ def test_only_versions_that_have_long_been_unused_are_removed(kernels):
 
 KERNEL = """
 from caribou_game.rate import RATE
-from caribou_game.solving.backend.compiling import compiled
+from caribou_game.solving.backend.compiling import compiled, small_subroutine, subroutine
 
 @compiled
 def scaled(number):

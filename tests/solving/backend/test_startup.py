@@ -35,3 +35,28 @@ def test_a_worker_loads_neither_pyomo_nor_scipys_statistics():
         "import sys, caribou_game.solving.followers.preload; assert not {'pyomo', 'scipy.stats'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", program], check=True)
+
+
+#: Prints the signatures of the diagram's kernels after a worker's preparation or after a solve.
+SIGNATURES = """
+import sys
+import caribou_game as cg
+from caribou_game.solving.patterns.diagram import build, paths, states
+
+if sys.argv[1] == "worker":
+    import caribou_game.solving.followers.preload
+else:
+    cg.solve(cg.example_landscape().with_settings(levels=[0.7]), 2, 0.7, jobs=1, cache=False)
+for module in (build, paths, states):
+    for name, kernel in vars(module).items():
+        for signature in getattr(kernel, "signatures", []):
+            print(name, signature)
+"""
+
+
+def test_a_worker_prepares_the_diagrams_kernels_for_the_types_that_a_solve_uses():
+    prepared, used = (
+        set(subprocess.check_output([sys.executable, "-c", SIGNATURES, process], text=True).splitlines())
+        for process in ("worker", "solve")
+    )
+    assert used and prepared == used

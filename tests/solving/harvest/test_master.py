@@ -18,7 +18,8 @@ def make_simplex_fail(monkeypatch, failure):
     elif failure == "no leaving row":
         # No pivot is large enough. The interpreted function is used, as the compiled one has its constants built in.
         monkeypatch.setattr(master, "PIVOT_TOLERANCE", np.inf)
-        monkeypatch.setattr(master, "_simplex", getattr(master._simplex, "py_func", master._simplex))
+        kernel = master._pivot_to_optimum
+        monkeypatch.setattr(master, "_pivot_to_optimum", getattr(kernel, "py_func", kernel))
 
 
 def capped_master():

@@ -8,7 +8,7 @@ from contextvars import ContextVar
 
 from caribou_game.solving.backend.options import Progress
 
-NOTICE = "Compiling the inner loops for this and later runs (up to about 15 s)"
+NOTICE = "Compiling the inner loops for this and later runs (up to about 10 s)"
 #: The progress function that has yet to be told.
 _listener: ContextVar[Progress | None] = ContextVar("listener", default=None)
 

@@ -1,4 +1,9 @@
-"""The decorator that compiles the inner loops with numba, and the random number generator that they share."""
+"""The decorators that compile the inner loops with numba, and the random number generator that they share.
+
+A *kernel* is a compiled function that Python calls. A *subroutine* is one that only compiled code calls. The first
+solve after installing waits for the compiler, so kernels keep to plain loops over arrays that the caller allocates:
+each NumPy function in a kernel is compiled too, once for each type of argument.
+"""
 
 from __future__ import annotations
 
@@ -7,6 +12,7 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 
 from caribou_game.solving.backend.kernel_cache import KernelCache
 
@@ -24,18 +30,33 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
 def compiled_without_allocation(function: Callable[..., Any]) -> Callable[..., Any]:
     """As :func:`compiled`, for a function that makes no array.
 
-    It counts no references to arrays, which would take most of the time of a small function that is given many.
+    It counts no references to arrays, which would take most of the time of a small function that is given many, and
+    it compiles faster.
     """
     return _cached_kernel(function, _nrt=False, forceinline=True)
 
 
+def subroutine(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Let kernels call ``function``, which makes no array. Its machine code is cached as part of theirs.
+
+    No code is compiled to convert Python's objects, so a call from Python runs the function uncompiled.
+    """
+    register_jitable(_nrt=False, forceinline=True, error_model="numpy")(function)
+    return function
+
+
+def small_subroutine(function: Callable[..., Any]) -> Callable[..., Any]:
+    """As :func:`subroutine`, for a line or two. They are copied into each caller, and never compiled on their own."""
+    return numba.njit(inline="always")(function)
+
+
 def _cached_kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
-    kernel: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    kernel: Any = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     kernel._cache = KernelCache(function)  # numba has no public way to give one function another cache
     return kernel
 
 
-@compiled_without_allocation
+@subroutine
 def uniform(state: Array) -> float:
     """A uniform random draw from [0, 1). ``state`` holds the one 64-bit word of a xorshift generator."""
     x = state[0]

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from caribou_game.solving.backend.compiling import Array, compiled
+from caribou_game.solving.backend.compiling import Array, compiled_without_allocation
 
 #: This many of every eight moves try a swap.
 SWAPS_IN_EIGHT = 6
@@ -54,7 +54,21 @@ class CoolingSchedule(NamedTuple):
     moves_per_stage: int
 
 
-@compiled
+class _Workspace(NamedTuple):
+    """The arrays in which a run works."""
+
+    #: By site and sequence, the candidate, or -1 if there is none.
+    candidate_of: Array
+    #: To draw the partner of a swap: for each sequence a list of the sites that follow it, the length of that list, and
+    #: each site's position in its list.
+    members: Array
+    member_count: Array
+    position: Array
+    #: By row, how far its slack lies below the slack at which the penalty begins, and its accumulated tightening.
+    deficit: Array
+    tightened: Array
+
+
 def run_annealing(
     candidates: Candidates, cooling: CoolingSchedule, chosen: Array, slack: Array, draws: Array, state: np.uint64
 ) -> Array:
@@ -63,31 +77,45 @@ def run_annealing(
     ``chosen`` holds each site's candidate at the start, and ``slack`` each row's slack. Both are overwritten. ``draws``
     is a table of standard exponential draws, and ``state`` seeds a xorshift generator.
     """
-    site, sequence, rows, revenue = candidates
     sites = len(chosen)
-    sequences = 0
-    for k in range(len(site)):
-        sequences = max(sequences, sequence[k] + 1)
-    candidate_of = np.full((sites, sequences), -1, np.int32)
-    for k in range(len(site)):
-        candidate_of[site[k], sequence[k]] = k
+    sequences = int(candidates.sequence.max()) + 1
+    workspace = _Workspace(
+        candidate_of=np.full((sites, sequences), -1, np.int32),
+        members=np.empty((sequences, sites), np.uint32),
+        member_count=np.zeros(sequences, np.uint32),
+        position=np.empty(sites, np.uint32),
+        deficit=np.empty(len(slack)),
+        tightened=np.zeros(len(slack)),
+    )
+    workspace.candidate_of[candidates.site, candidates.sequence] = np.arange(len(candidates.site))
+    best = chosen.copy()
+    _make_moves(candidates, cooling, chosen, slack, draws, state, workspace, best)
+    return best
 
-    # To draw the partner of a swap, keep a list of the sites that follow each sequence, and each site's position in it.
-    members = np.empty((sequences, sites), np.uint32)
-    member_count = np.zeros(sequences, np.uint32)
-    position = np.empty(sites, np.uint32)
-    best = np.empty(sites, np.uint32)
+
+@compiled_without_allocation
+def _make_moves(
+    candidates: Candidates,
+    cooling: CoolingSchedule,
+    chosen: Array,
+    slack: Array,
+    draws: Array,
+    state: np.uint64,
+    workspace: _Workspace,
+    best: Array,
+) -> None:
+    """The loop of :func:`run_annealing`, which copies each better feasible solution to ``best``."""
+    site, sequence, rows, revenue = candidates
+    candidate_of, members, member_count, position, deficit, tightened = workspace
+    sites = len(chosen)
     current_revenue, best_revenue = 0.0, -np.inf
     for n in range(sites):
         first_sequence = sequence[chosen[n]]
         position[n] = member_count[first_sequence]
         members[first_sequence, member_count[first_sequence]] = n
         member_count[first_sequence] += 1
-        best[n] = chosen[n]
         current_revenue += revenue[chosen[n]]
 
-    deficit = np.empty(len(slack))  # by row, how far its slack lies below the slack at which the penalty begins
-    tightened = np.zeros(len(slack))
     for stage in range(len(cooling.temperature)):
         temperature, tolerance = cooling.temperature[stage], cooling.tolerance[stage]
         penalty_weight = temperature / (2 * tolerance * tolerance)
@@ -152,4 +180,3 @@ def run_annealing(
                     best[n] = chosen[n]
         if best_revenue > cooling.target_revenue[stage]:
             break
-    return best

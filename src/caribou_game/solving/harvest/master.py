@@ -19,7 +19,7 @@ import numpy as np
 
 from caribou_game.errors import SolverError
 from caribou_game.landscape.prescriptions.fmu_rules import REVENUE, Rows
-from caribou_game.solving.backend.compiling import Array, compiled
+from caribou_game.solving.backend.compiling import Array, compiled_without_allocation
 
 #: The smallest reduced cost and the smallest pivot that count as positive. The LP is scaled to entries of about 1.
 OPTIMALITY_TOLERANCE, PIVOT_TOLERANCE = 1e-11, 1e-9
@@ -130,16 +130,23 @@ def _solve_with_highs(columns: Array, objective: Array, right_hand_side: Array) 
     return result.x, -result.eqlin.marginals
 
 
-@compiled
 def _simplex(columns: Array, objective: Array, basis: Basis, duals: Array, pivot_limit: int) -> bool:
     """Maximise ``objective`` from a feasible ``basis`` by Dantzig's rule, updating ``basis`` and ``duals`` in place.
 
     Return whether the optimum was reached. It is not reached at the pivot limit, or if the ratio test finds no leaving
     row, which in this bounded LP means numerical trouble.
     """
-    rows, inverse = len(duals), basis.inverse
-    direction = np.empty(rows)
+    direction = np.empty(len(duals))
     is_basic = np.zeros(len(objective), np.bool_)
+    return bool(_pivot_to_optimum(columns, objective, basis, duals, pivot_limit, direction, is_basic))
+
+
+@compiled_without_allocation
+def _pivot_to_optimum(
+    columns: Array, objective: Array, basis: Basis, duals: Array, pivot_limit: int, direction: Array, is_basic: Array
+) -> bool:
+    """The loop of :func:`_simplex`. ``direction`` (by row) and ``is_basic`` (by column, all false) are workspace."""
+    rows, inverse = len(duals), basis.inverse
     for i in range(rows):
         is_basic[basis.column[i]] = True
     for _ in range(pivot_limit):

@@ -16,7 +16,7 @@ import numpy as np
 
 from caribou_game.landscape.prescriptions import Prescriptions
 from caribou_game.landscape.prescriptions.fmu_rules import AGE, REVENUE
-from caribou_game.solving.backend.compiling import Array, compiled
+from caribou_game.solving.backend.compiling import Array, compiled_without_allocation
 
 #: The number of sites priced together: enough for vector instructions, and few enough for the processor's cache.
 BATCH = 128
@@ -65,7 +65,6 @@ def batch_sites(prescriptions: Prescriptions) -> SiteBatches:
     )
 
 
-@compiled
 def price_sites(sites: SiteBatches, prices: Array, patches: int) -> tuple[Array, Array]:
     """Find each site's best harvests at ``prices``, by backward recursion over the periods.
 
@@ -78,6 +77,16 @@ def price_sites(sites: SiteBatches, prices: Array, patches: int) -> tuple[Array,
     # Row t is the state just after a harvest in period t. The last row, also reached as -1, is the initial state.
     value_to_go = np.empty((periods + 1, BATCH))
     next_step = np.empty((periods + 1, BATCH), np.int64)
+    _price_batches(sites, prices, value_to_go, next_step, patch_totals, masks)
+    return patch_totals, masks
+
+
+@compiled_without_allocation
+def _price_batches(
+    sites: SiteBatches, prices: Array, value_to_go: Array, next_step: Array, patch_totals: Array, masks: Array
+) -> None:
+    """The loop of :func:`price_sites`, which fills ``patch_totals`` and ``masks``."""
+    periods = len(sites.years)
     for batch in range(len(sites.volume)):
         first = batch * BATCH
         volume, revenue = sites.volume[batch], sites.revenue[batch]
@@ -117,4 +126,3 @@ def price_sites(sites: SiteBatches, prices: Array, patches: int) -> tuple[Array,
                 patch_totals[patch, periods] -= share[n] * (sites.years[t] + age[n])
                 patch_totals[patch, periods + 1] += earned
             masks[first + n] = mask
-    return patch_totals, masks

@@ -10,13 +10,27 @@ Each site's shares go in. Shares with the same totals come out, in which no more
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from caribou_game.landscape.prescriptions import Choice, Prescriptions, Split
-from caribou_game.solving.backend.compiling import Array, compiled
+from caribou_game.solving.backend.compiling import Array, compiled_without_allocation, subroutine
 
 #: Shares and pivots below this count as zero.
 ZERO_TOLERANCE = 1e-12
+
+
+class _Shifts(NamedTuple):
+    """Shift ``i`` moves area from part ``giver[i]`` to part ``taker[i]`` of one site. Each site has a single giver."""
+
+    giver: Array
+    taker: Array
+    #: By shift and total, what a unit of the shift adds.
+    matrix: Array
+    #: A combination of the shifts that changes no total: the amount of each shift, and the change in each part's share.
+    amount: Array
+    change: Array
 
 
 def with_few_splits(prescriptions: Prescriptions, lp_shares: Split) -> Choice:
@@ -35,7 +49,6 @@ def with_few_splits(prescriptions: Prescriptions, lp_shares: Split) -> Choice:
     return prescriptions.combine(followed, shares / np.bincount(site, shares)[site])
 
 
-@compiled
 def _purify(yields: Array, site: Array, shares: Array) -> None:
     """Set as many ``shares`` to zero as possible, in place, without changing the totals or any site's sum of shares.
 
@@ -43,11 +56,21 @@ def _purify(yields: Array, site: Array, shares: Array) -> None:
     ``yields`` holds the totals of each part at a share of 1.
     """
     totals = yields.shape[1]
-    # Shift i moves area from part giver[i] to part taker[i] of one site. Each site has a single giver.
-    giver, taker = np.empty(totals + 1, np.int64), np.empty(totals + 1, np.int64)
-    matrix = np.empty((totals + 1, totals))
-    amount = np.empty(totals + 1)
-    change = np.zeros(len(site))
+    shifts = _Shifts(
+        giver=np.empty(totals + 1, np.int64),
+        taker=np.empty(totals + 1, np.int64),
+        matrix=np.empty((totals + 1, totals)),
+        amount=np.empty(totals + 1),
+        change=np.zeros(len(site)),
+    )
+    _shift_area(yields, site, shares, shifts)
+
+
+@compiled_without_allocation
+def _shift_area(yields: Array, site: Array, shares: Array, shifts: _Shifts) -> None:
+    """The loop of :func:`_purify`."""
+    totals = yields.shape[1]
+    giver, taker, matrix, amount, change = shifts
     count = 0  # the number of shifts collected
     first = 0  # the giver of the current site
     for part in range(1, len(site)):
@@ -91,7 +114,7 @@ def _purify(yields: Array, site: Array, shares: Array) -> None:
         giver[dropped], taker[dropped] = giver[count], taker[count]
 
 
-@compiled
+@subroutine
 def _left_null_vector(matrix: Array, amount: Array) -> None:
     """Set ``amount`` to a non-zero vector with ``amount @ matrix == 0``, by Gaussian elimination.
 

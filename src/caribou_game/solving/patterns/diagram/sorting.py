@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from caribou_game.solving.backend.compiling import Array, compiled_without_allocation
+from caribou_game.solving.backend.compiling import Array, subroutine
 
 
-@compiled_without_allocation
+@subroutine
 def sort_descending(items: Array, count: int, key: Array, buffer: Array) -> None:
     """Sort the first ``count`` items in place by descending ``key[item]``. ``buffer`` is scratch space as long."""
     width = 1

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from caribou_game.solving.backend.compiling import Array, compiled_without_allocation
+from caribou_game.solving.backend.compiling import Array, compiled_without_allocation, small_subroutine, subroutine
 from caribou_game.solving.patterns.diagram.frontier_adjacency import FrontierAdjacency
 
 SLOTS, SLOT_BITS = 16, 4
@@ -67,7 +67,7 @@ class Layer(NamedTuple):
     load: Array
 
 
-@compiled_without_allocation
+@small_subroutine
 def hash_of(a: int, b: int, mask: int) -> int:
     """A multiplicative hash of two integers, from 0 to ``mask``."""
     product = (a ^ a >> 31) * 0x2545F4914F6CDD1D ^ b
@@ -75,32 +75,32 @@ def hash_of(a: int, b: int, mask: int) -> int:
     return (product >> 32) & mask
 
 
-@compiled_without_allocation
+@small_subroutine
 def _lowest_slot(slots: int) -> int:
     """The number of the lowest slot of a set. Multiplying by that slot's bit shifts its number to the top."""
     return ((slots & -slots) * 0x0123456789ABCDEF) >> 60 & 15
 
 
-@compiled_without_allocation
+@small_subroutine
 def _zero_slots(word: int) -> int:
     """The set of the slots whose four bits are all zero."""
     return ~(word | word >> 1 | word >> 2 | word >> 3) & _ALL
 
 
-@compiled_without_allocation
+@small_subroutine
 def _component(labels: int, slots: int, frontier: int) -> int:
     """The set of the slots that are in one component with the lowest of ``slots``."""
     label = labels >> SLOT_BITS * _lowest_slot(slots) & 15
     return _zero_slots(labels ^ label * _ALL) & frontier
 
 
-@compiled_without_allocation
+@small_subroutine
 def _labelled(labels: int, component: int) -> int:
     """``labels`` with the slots of ``component`` labelled by its lowest."""
     return labels & ~(15 * component) | _lowest_slot(component) * component
 
 
-@compiled_without_allocation
+@subroutine
 def _close(counts: int, side: int, has_road: bool, limits: Limits) -> int:
     """The counts with one more closed component of ``side``: a free one if any is left, and otherwise an extra one."""
     if counts == _INFEASIBLE or not has_road:
@@ -110,7 +110,7 @@ def _close(counts: int, side: int, has_road: bool, limits: Limits) -> int:
     return counts + (1 << _COUNT_BITS * field)
 
 
-@compiled_without_allocation
+@subroutine
 def _decide(labels: int, flags: int, counts: int, side: int, step: Step, limits: Limits) -> tuple[int, int, int]:
     """The state that follows when the patch takes ``side``."""
     protected, with_road = flags & _ALL, flags >> 1 & _ALL
@@ -139,7 +139,7 @@ def _decide(labels: int, flags: int, counts: int, side: int, step: Step, limits:
     return labels, flags, counts
 
 
-@compiled_without_allocation
+@subroutine
 def _has_too_many_components(flags: int, counts: int, frontier: int, step: Step, limits: Limits) -> bool:
     """Whether more extra components are unavoidable than allowed. Each side in the frontier will close one more."""
     spare_open = limits.free_open - (counts & MAX_COUNT) - (frontier & ~flags != 0)
@@ -149,7 +149,7 @@ def _has_too_many_components(flags: int, counts: int, frontier: int, step: Step,
     return (counts >> 2 * _COUNT_BITS) + unavoidable > limits.extra
 
 
-@compiled_without_allocation
+@subroutine
 def _must_cross(labels: int, flags: int, counts: int, frontier: int, step: Step, limits: Limits) -> bool:
     """Whether the frontier's components cannot all be joined as they must, because the joins would cross on a map.
 
