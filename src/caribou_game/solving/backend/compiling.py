@@ -51,7 +51,8 @@ def small_subroutine(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _cached_kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
-    kernel: Any = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    options["no_cfunc_wrapper"] = True  # no kernel is called from C
+    kernel: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
     kernel._cache = KernelCache(function)  # numba has no public way to give one function another cache
     return kernel
 
