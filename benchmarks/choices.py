@@ -78,7 +78,7 @@ def main():
     parser.add_argument("landscape", type=Path, help="a landscape folder whose patches have the columns x and y")
     parser.add_argument("--grid", type=Path, help="a folder in which to keep the companies' responses")
     parser.add_argument("--copies", type=int, default=3)
-    parser.add_argument("--joins", type=int, default=12, help="the edges between one copy and the next")
+    parser.add_argument("--joins", type=int, default=16, help="the edges between one copy and the next")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     landscape = cg.read_landscape(arguments.landscape)

@@ -24,7 +24,7 @@ def undominated(
     # A group has the same state, and weights in the same interval of the band's width.
     group_keys = [np.floor(share / (band[1] - band[0])), *states]
     order = np.lexsort((-value, share, *group_keys))
-    starts_group = _differs_from_previous(np.array(group_keys)[:, order]).any(axis=0)
+    starts_group = np.logical_or.reduce([_differs_from_previous(key[order]) for key in group_keys])
 
     best_of_its_weight = starts_group | _differs_from_previous(share[order])
     order = order[best_of_its_weight]
@@ -39,9 +39,9 @@ def undominated(
 
 
 def _differs_from_previous(values: np.ndarray) -> np.ndarray:
-    """Along the last axis, whether each value differs from the one before it. The first always does."""
-    differs = np.ones(values.shape, dtype=bool)
-    differs[..., 1:] = values[..., 1:] != values[..., :-1]
+    """Whether each value differs from the one before it. The first always does."""
+    differs = np.ones(len(values), dtype=bool)
+    differs[1:] = values[1:] != values[:-1]
     return differs
 
 
