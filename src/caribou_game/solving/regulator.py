@@ -157,7 +157,8 @@ class Regulator:
         gaps = []
         for fmu, harvest in best_harvests.items():
             low, high = prescriptions[fmu].revenue_range()
-            most = max(harvest.revenue, revenue[fmu])
+            # Without withholding the plan's own harvest must be the best, so the gap is measured from that.
+            most = max(harvest.revenue, revenue[fmu]) if self.withhold else revenue[fmu]
             gaps.append(relative_gap(most, without_noise(most, harvest.bound, high - low)))
             if withheld[fmu]:
                 assert harvest.choice is not None

@@ -12,6 +12,7 @@ from caribou_game.model import problems
 from caribou_game.solving.patterns import enumeration
 from caribou_game.solving.patterns.model_reading import read_pattern_problem
 from caribou_game.solving.patterns.search.loop import Search
+from caribou_game.solving.regulator import Regulator
 
 CASE = Path(__file__).parents[2] / "data" / "cases" / "no-withholding"
 RULES = {
@@ -107,3 +108,19 @@ def test_the_bound_at_a_wide_gap_covers_the_best_plan(without_search, seed):
     result = cg.solve(landscape, 5, 0.4, gap=0.3, jobs=1)
     assert result.extra_pieces == pieces
     assert result.objective - 1e-9 <= best <= result.bound + 1e-9
+
+
+def test_a_plan_whose_harvest_proves_not_to_be_the_best_is_not_called_optimal(monkeypatch):
+    landscape = cg.read_landscape(CASE)
+    search = Regulator.search
+
+    def search_that_stops_at_poor_harvests(regulator, *arguments):
+        with monkeypatch.context() as patch:
+            patch.setattr(regulator, "withhold", True)
+            return search(regulator, *arguments)
+
+    monkeypatch.setattr(Regulator, "search", search_that_stops_at_poor_harvests)
+    result = cg.solve(landscape, 5, 0.3, jobs=1)
+    assert result.extra_pieces < 2  # no plan without withholding has so few
+    assert result.status == "feasible"
+    assert any("may be able to earn" in warning for warning in result.warnings)

@@ -37,8 +37,10 @@ CHUNK = 2**15
 BATCH = 1024
 #: The work allowed for each round of the effort limit. Its unit is a first attempt at a small FMU's schedule.
 WORK_PER_ROUND = 500
-#: The work of any later attempt, and that of testing a pattern against a hook's constraints on its own variables.
-LATER_ATTEMPT_WORK, MODEL_CHECK_WORK = 10, 5
+#: The work of each of the other ``QUICK`` attempts, and of each slower one.
+QUICK_ATTEMPT_WORK, SLOW_ATTEMPT_WORK = 5, 50
+#: The work of testing a pattern against a hook's constraints on its own variables.
+MODEL_CHECK_WORK = 5
 #: The work of an attempt grows by that of a small FMU for every this many prescriptions.
 PRESCRIPTIONS_PER_WORK = 2000
 #: Bounding this many patterns is one unit of work.
@@ -117,6 +119,8 @@ class Enumerator(PatternSolver):
         """Work on the pattern with the highest bound, until each is ``evaluated`` or no higher than the cutoff."""
         candidates = _Candidates(self.problem, self._tables, masks)
         is_waiting = np.ones(len(masks), dtype=bool)
+        # An exact solve must not take a plan whose losses are equal only because a harvest is not yet the best.
+        attempts = most_attempts(self.effort) if self.effort == EXHAUSTIVE else THOROUGH
         while is_waiting.any():
             bounds = np.where(is_waiting, candidates.bounds(), -math.inf)
             best = bounds.argmax()
@@ -124,7 +128,7 @@ class Enumerator(PatternSolver):
                 return
             mask = int(masks[best])
             if not self._narrow_an_interval(mask):
-                evaluated[mask] = min(bounds[best], self._evaluate(mask, THOROUGH))
+                evaluated[mask] = min(bounds[best], self._evaluate(mask, attempts))
                 is_waiting[best] = False
 
     def _narrow_an_interval(self, mask: int) -> bool:
@@ -164,9 +168,8 @@ class Enumerator(PatternSolver):
 
     def _record(self, table: _RevenueTable, mask: int, harvest: HarvestSolution, attempts: int) -> None:
         """Enter a harvest for which ``attempts`` were allowed in its table, and count the work that it took."""
-        before = table.attempts[table.position(mask)]
-        later_attempts = max(harvest.attempts - max(before, 1), 0)
-        work = (before == 0) + LATER_ATTEMPT_WORK * later_attempts
+        before = int(table.attempts[table.position(mask)])
+        work = sum(map(_work_of_attempt, range(before, max(harvest.attempts, 1))))
         self._work_left -= work * (1 + len(table.subproblem.prescriptions) / PRESCRIPTIONS_PER_WORK)
         table.record(mask, harvest, attempts)
 
@@ -175,6 +178,13 @@ class Enumerator(PatternSolver):
         if self._work_left <= 0 or self._refusals >= MOST_REFUSALS or self.clock.expired:
             self.master_is_solved = False
         return not self.master_is_solved
+
+
+def _work_of_attempt(attempt: int) -> int:
+    """The work of an attempt at a small FMU's schedule, numbered from 0. A MIP has ten times the last one's nodes."""
+    if attempt < QUICK:
+        return QUICK_ATTEMPT_WORK if attempt else 1
+    return SLOW_ATTEMPT_WORK * 10 ** max(attempt + 1 - THOROUGH, 0)
 
 
 class _RevenueTable:
@@ -206,7 +216,7 @@ class _RevenueTable:
     def record(self, mask: int, harvest: HarvestSolution, attempts: int) -> None:
         """Narrow the intervals by the harvest of one pattern."""
         at = self.position(mask)
-        self.attempts[at] = max(self.attempts[at], attempts)
+        self.attempts[at] = max(self.attempts[at], attempts, harvest.attempts)
         # Protecting more patches never earns more.
         protects_as_much = (self.masks & self.masks[at]) == self.masks[at]
         np.minimum(self.most, harvest.bound, out=self.most, where=protects_as_much)
