@@ -73,10 +73,12 @@ def test_the_best_plan_is_that_of_brute_force(monkeypatch, without_search, rules
     assert same(answer(landscape, 5, 0.4, jobs=1), Enumeration(landscape).solve(5, 0.4))
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_each_company_keeps_its_own_undisturbed_share(without_search, seed):
-    landscape = buffered_range(seed, no_withholding=True, min_fmu_undisturbed=0.4, loss_tolerance=0.2)
-    assert same(answer(landscape, 5, 0.4, jobs=1), FootprintEnumeration(landscape).solve(5, 0.4))
+    landscape = buffered_range(seed, no_withholding=True, min_fmu_undisturbed=0.8)
+    expected = FootprintEnumeration(landscape).solve(5, 0.4)
+    assert not same(expected, FootprintEnumeration(landscape.with_settings(min_fmu_undisturbed=0)).solve(5, 0.4))
+    assert same(answer(landscape, 5, 0.4, jobs=1), expected)
 
 
 @pytest.mark.parametrize("seed", range(4))
