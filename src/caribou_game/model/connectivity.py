@@ -107,7 +107,7 @@ def add_connectivity(model: Model, formulation: Formulation = "direct", *, acces
                 network.first_root = pyo.Constraint(expr=network.root[first] == member[first])
     count_pieces(block, access_points or landscape.access_points, entry, landscape.settings.protected_pieces)
     if formulation != "paper":
-        add_face_rows(block, landscape.graph, protected)
+        add_face_rows(block, landscape, protected)
     return block
 
 

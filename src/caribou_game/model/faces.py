@@ -9,12 +9,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pyomo.core as pyo
 
 from caribou_game.landscape.graph import PatchGraph
+from caribou_game.landscape.landscape import Landscape
 
 
-def add_face_rows(block: Any, graph: PatchGraph, protected: Sequence[Any]) -> None:
+def add_face_rows(block: Any, landscape: Landscape, protected: Sequence[Any]) -> None:
     """Add to ``block`` the rows that bound the number of pieces from below by the protected runs round each face.
 
     ``block`` holds the connectivity constraints, and ``protected`` has the binary variable p of each patch. A *run* is
@@ -31,9 +33,10 @@ def add_face_rows(block: Any, graph: PatchGraph, protected: Sequence[Any]) -> No
 
     A graph that is not planar has no faces, and keeps only the count of parts.
     """
-    embedding = graph.planar_embedding
+    graph = landscape.graph
+    centres = landscape.patches.reindex(columns=["x", "y"]).to_numpy(float)
     # Triangles are left out, as they cannot have a second run.
-    faces = [] if embedding is None else [face for face in embedding.faces if len(face) > 3]
+    faces = [face for face in faces_of(graph, centres) if len(face) > 3]
     walks = [list(zip(face, face[1:] + face[:1], strict=True)) for face in faces]
     steps = [step for walk in walks for step in walk]
     block.run_end = pyo.Var(steps, bounds=(0, 1))
@@ -58,3 +61,57 @@ def add_face_rows(block: Any, graph: PatchGraph, protected: Sequence[Any]) -> No
     # counted in advance when there are more free pieces than parts, as it then costs nothing.
     fewest = len(parts) + max(sum(mixed), len(parts) < free)
     block.no_crossing = pyo.Constraint(expr=fewest + pyo.quicksum(block.spare.values()) <= free + block.extra_pieces)
+
+
+def faces_of(graph: PatchGraph, centres: np.ndarray) -> list[list[int]]:
+    """The walks round the faces of a planar embedding, which follows the map if it can. Empty if there is none.
+
+    ``centres`` has each patch's x and y, or NaN. Every embedding gives valid rows. But an arbitrary one may fold a
+    peninsula into an inner face, and each face is allowed one run. The rows are far stronger with a whole outline.
+    """
+    if len(graph.edges) and np.isfinite(centres).all():
+        faces = _walk_faces(_neighbours_by_bearing(graph, centres))
+        if _obeys_eulers_formula(graph, faces):
+            return faces
+        # Some straight edges cross. A further node, joined to all of the outline, keeps at least that face whole.
+        outline = max(faces, key=len)
+        spokes = [(patch, graph.size) for patch in sorted(set(outline))]
+        embedding = PatchGraph(graph.size + 1, np.vstack([graph.edges, spokes])).planar_embedding
+        if embedding is not None:
+            around = embedding.clockwise_neighbours[: graph.size]
+            return _walk_faces([[other for other in others if other != graph.size] for others in around])
+    return [] if graph.planar_embedding is None else graph.planar_embedding.faces
+
+
+def _neighbours_by_bearing(graph: PatchGraph, centres: np.ndarray) -> list[list[int]]:
+    """Each patch's neighbours, in the order in which they lie round it on the map."""
+    around = []
+    for patch, others in enumerate(graph.neighbours):
+        east, north = (centres[others] - centres[patch]).T
+        around.append([others[k] for k in np.argsort(np.arctan2(east, north), kind="stable")])
+    return around
+
+
+def _walk_faces(around: Sequence[Sequence[int]]) -> list[list[int]]:
+    """Trace the faces, given the circular order of each node's neighbours. A walk leaves by the next edge round."""
+    next_step = {
+        (other, node): (node, others[(k + 1) % len(others)])
+        for node, others in enumerate(around)
+        for k, other in enumerate(others)
+    }
+    faces = []
+    for step in list(next_step):
+        face = []
+        while step in next_step:
+            face.append(step[0])
+            step = next_step.pop(step)
+        if face:
+            faces.append(face)
+    return faces
+
+
+def _obeys_eulers_formula(graph: PatchGraph, faces: Sequence[Sequence[int]]) -> bool:
+    """Whether nodes - edges + faces = 2 in each part that has an edge, which proves that the faces lie in a plane."""
+    parts = [part for part in graph.pieces() if len(part) > 1]
+    edges = sum(map(len, graph.neighbours)) // 2
+    return sum(map(len, parts)) - edges + len(faces) == 2 * len(parts)
