@@ -18,7 +18,7 @@ from caribou_game.solving.patterns.diagram.affine import CONSTRAINT, AffineFunct
 from caribou_game.solving.patterns.diagram.best_paths import PathFinder
 from caribou_game.solving.patterns.diagram.build import Knapsack, build_diagram
 from caribou_game.solving.patterns.diagram.order import choose_order
-from caribou_game.solving.patterns.search.windows import reoptimise_window
+from caribou_game.solving.patterns.search.windows import random_window, reoptimise_window
 
 SIZE = 10
 EVERY = np.array(list(itertools.product([False, True], repeat=SIZE)))
@@ -222,7 +222,8 @@ def test_redrawn_windows_keep_the_rules_and_only_gain():
     functions = AffineFunctions.of([(0.0, gain, 0, False), (0.5, np.full(196, -1 / 196), CONSTRAINT, False)])
     values = [gain[protected].sum()]
     for _ in range(4):
-        protected = reoptimise_window(connectivity, functions, protected, rng, Clock())
+        window = random_window(connectivity.graph, protected, rng)
+        protected = reoptimise_window(connectivity, functions, protected, window, Clock())
         assert (connectivity.extra_pieces(protected), protected[0], protected[195]) == (0, True, False)
         assert protected.sum() <= 98
         values.append(gain[protected].sum())

@@ -6,5 +6,6 @@ ranked first by fewest extra pieces and then by the objective, which is called t
 
 ``loop`` drives the method. Upper bounds come from the master problem in ``master``, with the connectivity cuts of
 ``separators``, and are recorded in ``bounds``. Feasible plans come from the primal heuristic in ``primal_heuristic``,
-which uses ``repair``, ``annealing`` and the large-neighbourhood search in ``windows``.
+which uses ``repair``, ``annealing`` and the large-neighbourhood search in ``windows``. That search takes caps on
+revenue in the form that ``withholding`` gives them.
 """

@@ -79,7 +79,7 @@ class Search(PatternSolver):
         self.separations = separations
         _, highest_value = self.problem.goal_range
         self.bounds = ProvedBounds(self.connectivity.unavoidable_pieces(), self.problem.most_pieces, highest_value)
-        self.heuristic = PrimalHeuristic(self)
+        self.heuristic = PrimalHeuristic(self, lambda: self._result().is_proved(options.gap))
 
     def run(self, known: SearchResult, effort: Effort) -> SearchResult:
         """Minimise the extra pieces, and then maximise the objective. Each gets the whole of ``effort``."""
@@ -87,7 +87,8 @@ class Search(PatternSolver):
         self._warm_start(known)
         self.master = MasterProblem(self.model, self.problem, self.subproblems, self.options, self.separations)
         if self._solve_root_lp():
-            self._run_heuristic(FIRST_RUNS)
+            # This LP has no connectivity cuts yet, so it is a poor guide, and one plan near it is enough.
+            self.heuristic.find(self.master.point, self.bounds.fewest, FIRST_RUNS, any_plan=True)
             # Under a time limit, half of the time is kept for the objective.
             whole_time = self.soft_clock
             self.soft_clock = whole_time.share(0.5)
@@ -147,8 +148,10 @@ class Search(PatternSolver):
 
     def _lp_round(self, pieces: int, round_number: int, pieces_to_search: PiecesToSearch) -> None:
         """Tighten the master's LP relaxation with cuts, and look for an incumbent near its solution."""
-        if self._cutting_plane_loop(pieces, connectivity_cuts=True) and pieces_to_search() is not None:
-            self._run_heuristic(min(FIRST_RUNS + round_number, MOST_RUNS))
+        if self._cutting_plane_loop(pieces, connectivity_cuts=True):
+            # Once nothing is left to prove, only the heuristic's quick large-neighbourhood search is made.
+            runs = 0 if pieces_to_search() is None else min(FIRST_RUNS + round_number, MOST_RUNS)
+            self.heuristic.find(self.master.point, self.bounds.fewest, runs)
         if round_number == 0 and pieces_to_search() == pieces and self.incumbent is not None:
             # Better schedules for the incumbent may close the gap before any MIP is solved.
             self.consider(self.incumbent.protected, THOROUGH - 1)
@@ -236,9 +239,6 @@ class Search(PatternSolver):
                 if not ((connectivity_cuts and self.master.separate()) or self.master.generate_benders_cuts()):
                     break
         return True
-
-    def _run_heuristic(self, runs: int) -> None:
-        self.heuristic.find(self.master.point, self.bounds.fewest, runs)
 
     def _warm_start(self, known: SearchResult) -> None:
         self.keep(known.incumbent)

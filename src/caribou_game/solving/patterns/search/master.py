@@ -155,7 +155,7 @@ class MasterProblem:
         )
         protected_order = np.lexsort((-gain_per_hectare, -local_protection, ~connectivity.must_protect))
         return [
-            Separator(block.open, [1 - p for p in self.protected], landscape.graph, open_order, self.inherited),
+            Separator(block.open, self.protected, landscape.graph, open_order, self.inherited),
             Separator(block.protected, self.protected, landscape.graph, protected_order, self.inherited),
         ]
 

@@ -8,22 +8,23 @@ which keeps the best as its incumbent. It never yields a bound. There are four s
 
 1. Round the solution and repair its connectivity, several times with different noise (``repair``).
 2. Improve each pattern by simulated annealing, with revenue estimated from the Benders cuts (``annealing``).
-3. Evaluate the best candidates in the harvest subproblems, which gives true revenues and new cuts.
-4. From the second call on, improve the incumbent by large-neighbourhood search (``windows``).
+3. Combine the best pattern with the others and with the solution, by large-neighbourhood search (``windows``).
+4. Evaluate the best candidates in the harvest subproblems, which gives true revenues and new cuts.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from caribou_game.solving.harvest.subproblem import QUICK, count_cuts
-from caribou_game.solving.patterns.diagram.affine import affine_functions_of, can_express
+from caribou_game.solving.patterns.diagram.affine import AffineFunctions, affine_functions_of, can_express
 from caribou_game.solving.patterns.plan import Plan
 from caribou_game.solving.patterns.search.annealing import Annealer
 from caribou_game.solving.patterns.search.repair import ConnectivityRepair
-from caribou_game.solving.patterns.search.windows import reoptimise_window
+from caribou_game.solving.patterns.search.windows import random_window, reoptimise_window, window_of_differences
+from caribou_game.solving.patterns.search.withholding import functions_with_withholding
 from caribou_game.solving.patterns.solver import PatternSolver
 
 #: The sweeps over all patches in one annealing run. As many again are added after every ``RUNS_PER_INCREASE`` runs,
@@ -31,22 +32,30 @@ from caribou_game.solving.patterns.solver import PatternSolver
 SWEEPS = 1500
 RUNS_PER_INCREASE = 8
 #: Successive annealing runs cycle through these starting temperatures.
-START_TEMPERATURES = (0.1, 0.3, 0.05, 0.6)
-#: The low starting temperature of a run that only adapts a candidate to new Benders cuts.
-RESTART_TEMPERATURE = 0.02
+START_TEMPERATURES = (0.1, 0.6, 0.3, 0.05)
+#: Annealing runs are made in batches of this size, and the search may stop after each.
+BATCH = 2
+#: The low starting temperature, and the sweeps, of a run that only adapts a candidate to new Benders cuts.
+RESTART_TEMPERATURE, RESTART_SWEEPS = 0.02, 750
 #: The standard deviation of the rounding noise for the second start. The first has none, and later ones twice this.
 NOISE = 0.15
 #: The most candidates of one batch to evaluate, and the most times that each is evaluated and annealed again.
 CANDIDATES_EVALUATED = 3
 MAX_EVALUATIONS = 6
-#: The number of large-neighbourhood moves for each annealing run.
-WINDOWS_PER_RUN = 2
+#: The windows round the differences from the master's solution are widened by these shares of their neighbours.
+WIDENINGS = (0.0, 0.15, 0.3)
+#: The number of random windows after each batch.
+RANDOM_WINDOWS = 2
 
 
 class PrimalHeuristic:
-    """The primal heuristic of one solver. It updates ``solver.incumbent`` whenever it finds a better plan."""
+    """The primal heuristic of one solver. It updates ``solver.incumbent`` whenever it finds a better plan.
 
-    def __init__(self, solver: PatternSolver) -> None:
+    ``is_proved`` says whether the incumbent is within the gap of the solver's bound, which ends the search.
+    """
+
+    def __init__(self, solver: PatternSolver, is_proved: Callable[[], bool]) -> None:
+        self.is_proved = is_proved
         self.solver, self.problem, self.subproblems = solver, solver.problem, solver.subproblems
         self.rng = np.random.default_rng(solver.options.seed)
         self.repairer = ConnectivityRepair(solver.connectivity, self.rng)
@@ -56,27 +65,46 @@ class PrimalHeuristic:
         self._may_ignore_revenue_caps = solver.evaluator.withhold
         self._runs = 0
 
-    def find(self, fractional: np.ndarray, target_pieces: int, runs: int, noise: float = NOISE) -> None:
-        """Anneal from ``runs`` roundings of ``fractional``, and from the incumbent, and evaluate the best results.
+    def find(
+        self, fractional: np.ndarray, target_pieces: int, runs: int, noise: float = NOISE, any_plan: bool = False
+    ) -> None:
+        """Anneal from up to ``runs`` roundings of ``fractional``, and from the incumbent, and evaluate the best.
 
         ``fractional`` is each patch's protection, from 0 to 1. The search aims at ``target_pieces`` extra pieces and
-        allows more only if it finds nothing. A graph with islands gets twice as many runs.
+        allows more only if it finds nothing. With ``any_plan``, it stops after the first batch that leaves an incumbent
+        with so few. A graph with islands gets twice as many runs.
         """
         solver = self.solver
-        is_later_call = self._runs > 0
+        self._improve(fractional, [])
         count = runs * (2 if self.repairer.islands else 1)
-        starts = [self.repairer.repair(fractional, target_pieces, noise * min(k, 2)) for k in range(count)]
-        if solver.incumbent is not None:
-            starts.append(solver.incumbent.protected)
-        candidates = self._anneal_all(starts, target_pieces)
+        starts: list[np.ndarray] = []
+        found_candidate = False
+        while len(starts) < count:
+            if self.is_proved() or (starts and solver.clock.expired):
+                return
+            numbers = range(len(starts), min(len(starts) + BATCH, count))
+            batch = [self.repairer.repair(fractional, target_pieces, noise * min(k, 2)) for k in numbers]
+            if solver.incumbent is not None and numbers.stop == count:
+                batch.append(solver.incumbent.protected)
+            starts += batch
+            candidates = self._anneal_all(batch, target_pieces)
+            found_candidate = found_candidate or bool(candidates)
+            self._improve(fractional, candidates)
+            if any_plan and solver.incumbent is not None and solver.incumbent.extra_pieces <= target_pieces:
+                return
+        if starts and not found_candidate:
+            self._improve(fractional, self._anneal_with_more_pieces(starts, target_pieces))
+
+    def _improve(self, fractional: np.ndarray, candidates: list[Plan]) -> None:
+        """Combine the candidates, which come best first, with the incumbent. Then evaluate the most promising."""
+        if (combined := self._search_windows(fractional, candidates)) is not None:
+            candidates = [combined, *candidates]
         # If the problem has constraints that annealing does not see, any candidate may turn out infeasible.
         if self.problem.complete:
             candidates = candidates[:CANDIDATES_EVALUATED]
         for candidate in candidates:
-            if self._evaluate(candidate) or solver.clock.expired:
+            if self._evaluate(candidate) or self.solver.clock.expired:
                 break
-        if is_later_call and solver.incumbent is not None and can_express(self.problem):
-            self._search_windows(solver.incumbent, WINDOWS_PER_RUN * runs)
 
     def polish(self, start: Plan) -> Plan:
         """Return the best plan that annealing finds from ``start``, or ``start`` itself if there is none better."""
@@ -86,36 +114,43 @@ class PrimalHeuristic:
                 break
         return self.solver.incumbent or start
 
-    def _anneal_all(self, starts: Sequence[np.ndarray], target_pieces: int) -> list[Plan]:
-        """Anneal from each start and return the candidates, best first.
-
-        If no run finds a feasible pattern, the limit on extra pieces is raised and all starts are tried again.
-        """
+    def _anneal_all(self, starts: Sequence[np.ndarray], max_extra_pieces: int) -> list[Plan]:
+        """Anneal from each start and return the candidates, best first."""
         solver = self.solver
         candidates = []
-        max_extra_pieces = target_pieces
-        highest_limit = self.problem.most_pieces if solver.incumbent is None else solver.incumbent.extra_pieces
-        while True:
-            for start in starts:
-                temperature = START_TEMPERATURES[self._runs % len(START_TEMPERATURES)]
-                if (candidate := self._anneal(start, max_extra_pieces, temperature)) is not None:
-                    candidates.append(candidate)
-                self._runs += 1
-                # The soft clock is an earlier deadline, which applies once there is something to return.
-                if solver.clock.expired or (candidates and solver.soft_clock.expired):
-                    break
-            if candidates or max_extra_pieces >= highest_limit or solver.clock.expired:
-                return sorted(candidates, key=lambda candidate: (candidate.extra_pieces, -candidate.value))
-            max_extra_pieces = min(highest_limit, max_extra_pieces + max(1, max_extra_pieces - target_pieces))
+        for start in starts:
+            temperature = START_TEMPERATURES[self._runs % len(START_TEMPERATURES)]
+            sweeps = SWEEPS * (1 + min(self._runs // RUNS_PER_INCREASE, 3))
+            if (candidate := self._anneal(start, max_extra_pieces, temperature, sweeps)) is not None:
+                candidates.append(candidate)
+            self._runs += 1
+            # The soft clock is an earlier deadline, which applies once there is something to return.
+            if solver.clock.expired or (candidates and solver.soft_clock.expired):
+                break
+        return sorted(candidates, key=_rank)
 
-    def _anneal(self, start: np.ndarray, max_extra_pieces: int, temperature: float) -> Plan | None:
+    def _anneal_with_more_pieces(self, starts: Sequence[np.ndarray], target_pieces: int) -> list[Plan]:
+        """Raise the limit on extra pieces above ``target_pieces`` until annealing finds candidates, and return them."""
+        solver = self.solver
+        highest_limit = self.problem.most_pieces if solver.incumbent is None else solver.incumbent.extra_pieces
+        limit = target_pieces
+        while limit < highest_limit and not solver.clock.expired:
+            limit = min(highest_limit, limit + max(1, limit - target_pieces))
+            if candidates := self._anneal_all(starts, limit):
+                return candidates
+        return []
+
+    def _anneal(self, start: np.ndarray, max_extra_pieces: int, temperature: float, sweeps: int) -> Plan | None:
         """Run annealing once. The candidate has no schedules, and its value is only the estimate from the cuts."""
-        sweeps = SWEEPS * (1 + min(self._runs // RUNS_PER_INCREASE, 3))
         # Every third run enforces the caps on revenue anyway, in case harvesting less cannot meet them.
         withhold = self._may_ignore_revenue_caps and self._runs % 3 != 1
         if (found := self.annealer.anneal(start, max_extra_pieces, temperature, sweeps, withhold)) is None:
             return None
-        return Plan(found, self.solver.estimate(found, withhold), self.problem.connectivity.extra_pieces(found))
+        return self._candidate(found, withhold)
+
+    def _candidate(self, protected: np.ndarray, withhold: bool = True) -> Plan:
+        extra_pieces = self.problem.connectivity.extra_pieces(protected)
+        return Plan(protected, self.solver.estimate(protected, withhold), extra_pieces)
 
     def _evaluate(self, candidate: Plan) -> bool:
         """Solve the harvest subproblems for a candidate, and anneal it again for as long as that yields new cuts.
@@ -136,26 +171,46 @@ class PrimalHeuristic:
             if (
                 solver.clock.expired
                 or not self.subproblems
+                or self.is_proved()
                 or (plan is not None and count_cuts(self.subproblems) == cuts)
             ):
                 break
-            reannealed = self._anneal(candidate.protected, candidate.extra_pieces, RESTART_TEMPERATURE)
+            reannealed = self._anneal(candidate.protected, candidate.extra_pieces, RESTART_TEMPERATURE, RESTART_SWEEPS)
             if reannealed is None or (reannealed.protected == candidate.protected).all():
                 break
             candidate = reannealed
         return found_plan
 
-    def _search_windows(self, best: Plan, count: int) -> None:
-        """Make ``count`` large-neighbourhood moves from ``best``, and evaluate the resulting pattern.
+    def _search_windows(self, fractional: np.ndarray, candidates: Sequence[Plan]) -> Plan | None:
+        """Improve the best of the candidates and the incumbent by large-neighbourhood search.
 
-        Each move re-optimises a random window of patches with the rest fixed, which single flips could seldom do.
+        Returns a new candidate, or None if no move succeeded or a decision diagram cannot express the problem.
         """
-        solver, protected = self.solver, best.protected
+        solver, graph = self.solver, self.problem.connectivity.graph
+        plans = sorted(filter(None, [solver.incumbent, *candidates]), key=_rank)
+        if not plans or (functions := self._affine_functions()) is None:
+            return None
+        best = protected = plans[0].protected
+        guides = [(plan.protected, 0.0) for plan in plans[1:]] + [(fractional, share) for share in WIDENINGS]
+        for guide, widening in guides:
+            window = window_of_differences(graph, protected, guide, widening, self.rng)
+            protected = reoptimise_window(solver.connectivity, functions, protected, window, solver.clock)
+        for _ in range(RANDOM_WINDOWS):
+            window = random_window(graph, protected, self.rng)
+            protected = reoptimise_window(solver.connectivity, functions, protected, window, solver.clock, halvings=0)
+        return self._candidate(protected) if (protected != best).any() else None
+
+    def _affine_functions(self) -> AffineFunctions | None:
+        """The master problem as a decision diagram takes it, or None if it has no such form."""
         # By subproblem, how far the revenue of its latest schedule fell below its cuts.
         shortfalls = np.array([max(subproblem.shortfall, 0) for subproblem in self.subproblems])
-        functions = affine_functions_of(self.problem, self.subproblems, shortfalls)
-        for _ in range(count):
-            if not solver.clock.expired:
-                protected = reoptimise_window(solver.connectivity, functions, protected, self.rng, solver.clock)
-        if (protected != best.protected).any():
-            solver.consider(protected, QUICK)
+        if can_express(self.problem):
+            return affine_functions_of(self.problem, self.subproblems, shortfalls)
+        if self._may_ignore_revenue_caps:
+            return functions_with_withholding(self.problem, self.subproblems, shortfalls)
+        return None
+
+
+def _rank(plan: Plan) -> tuple[int, float]:
+    """The key that sorts plans best first."""
+    return plan.extra_pieces, -plan.value

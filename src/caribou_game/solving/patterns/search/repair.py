@@ -22,7 +22,8 @@ NOISE_INCREMENT = 0.1
 JOINING_ATTEMPTS = 3
 #: A corridor for one side can split the other, so the two sides are repaired in turn, this many times in all.
 ALTERNATIONS = 6
-#: A corridor pays 1 for a patch that it must flip, and this much for a patch that is already on its side.
+#: A corridor pays this much for each patch. For one that it must flip, it also pays the distance from the patch's
+#: fractional value to its new side, so that corridors follow those that the LP has half built.
 SAME_SIDE_COST = 0.05
 #: It pays this much more for flipping a patch of an earlier corridor.
 CROSSING_PENALTY = 10.0
@@ -43,9 +44,10 @@ class ConnectivityRepair:
     def repair(self, fractional: np.ndarray, target_pieces: int, noise: float) -> np.ndarray:
         """Round ``fractional`` after adding Gaussian ``noise``, and repair the result.
 
-        Returns the first pattern that has road access and at most ``target_pieces`` extra pieces, or else the closest.
+        Roundings are tried until one yields patterns that have road access and at most ``target_pieces`` extra pieces.
+        Of those, the nearest to ``fractional`` is returned. If none does, the pattern with the fewest faults is.
         """
-        best, best_violations = fractional > 0.5, (np.inf, np.inf)
+        best, best_rank = fractional > 0.5, (np.inf, np.inf, np.inf)
         for attempt in range(ATTEMPTS):
             perturbed = fractional + (noise + NOISE_INCREMENT * attempt) * self.rng.normal(size=len(fractional))
             for island in self.islands if noise else ():  # annealing seldom flips a whole island, so do it here
@@ -56,16 +58,19 @@ class ConnectivityRepair:
             length_factor = 1.0 if attempt < JOINING_ATTEMPTS else 0.0
             side = int(self.rng.integers(2))
             for _ in range(ALTERNATIONS):
-                self._join_surplus_pieces(pattern, side, crossing_cost, length_factor)
+                self._join_surplus_pieces(pattern, side, np.abs(side - fractional), crossing_cost, length_factor)
                 side = 1 - side
                 trial = pattern.copy()
                 self._flip_surplus_pieces(trial, side)
                 self._flip_surplus_pieces(trial, 1 - side)
-                violations = (self.connectivity.stranded(trial), self.connectivity.extra_pieces(trial))
-                if violations < best_violations:
-                    best, best_violations = trial, violations
-                if best_violations <= (0, target_pieces):
-                    return best
+                extra_pieces = max(self.connectivity.extra_pieces(trial), target_pieces)
+                rank = (self.connectivity.stranded(trial), extra_pieces, float(np.abs(trial - fractional).sum()))
+                if rank < best_rank:
+                    best, best_rank = trial, rank
+                if (trial == pattern).all():  # no surplus piece is left to join
+                    break
+            if best_rank[:2] == (0, target_pieces):
+                break
         return best
 
     def _ranked_pieces(self, pattern: np.ndarray, side: int) -> tuple[list[np.ndarray], int]:
@@ -95,10 +100,11 @@ class ConnectivityRepair:
         return any(len(island) == len(piece) and island[0] == piece[0] for island in self.islands)
 
     def _join_surplus_pieces(
-        self, pattern: np.ndarray, side: int, crossing_cost: np.ndarray, length_factor: float
+        self, pattern: np.ndarray, side: int, flip_cost: np.ndarray, crossing_cost: np.ndarray, length_factor: float
     ) -> None:
         """Join each surplus piece of a side to the kept pieces by a shortest path, or flip it if that is too long.
 
+        ``flip_cost`` is what a corridor pays to flip each patch.
         ``pattern`` is changed in place. So is ``crossing_cost``, which rises along the new corridors so that the other
         side's corridors avoid them. ``length_factor`` scales the longest corridor that is built to save a piece.
         """
@@ -106,7 +112,8 @@ class ConnectivityRepair:
         if len(pieces) <= kept or not kept:
             self._flip_surplus_pieces(pattern, side)
             return
-        cost = np.where(pattern == side, SAME_SIDE_COST, 1 + crossing_cost) * self.rng.uniform(0.5, 1.5, len(pattern))
+        cost = SAME_SIDE_COST + np.where(pattern == side, 0, flip_cost + crossing_cost)
+        cost *= self.rng.uniform(0.5, 1.5, len(pattern))
         usable = ~self.fixed[1 - side][self.heads]
         arcs = (self.tails[usable], self.heads[usable])
         network = sparse.csr_array((cost[self.heads][usable], arcs), shape=(len(pattern),) * 2)

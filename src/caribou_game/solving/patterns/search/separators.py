@@ -24,6 +24,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from caribou_game.landscape.graph import PatchGraph
+from caribou_game.model.base import dot
 
 #: SciPy's maximum flow needs integer capacities, so values are multiplied by this. Each patch's capacity is then
 #: raised by 1, which favours separators with few patches.
@@ -53,21 +54,27 @@ class Separation(NamedTuple):
 class Separator:
     """The separation routine of one network, which adds its inequalities to the Pyomo block ``network``.
 
-    ``member`` holds each patch's membership as a Pyomo expression, and ``order`` lists the patches with the likeliest
-    root first. The ``inherited`` separations form a cut pool that is checked before any flow is computed.
+    ``protected`` holds each patch's protection variable, and ``order`` lists the patches with the likeliest root
+    first. The ``inherited`` separations form a cut pool that is checked before any flow is computed.
     """
 
     def __init__(
-        self, network: Any, member: Sequence[Any], graph: PatchGraph, order: np.ndarray, inherited: Sequence[Separation]
+        self,
+        network: Any,
+        protected: Sequence[Any],
+        graph: PatchGraph,
+        order: np.ndarray,
+        inherited: Sequence[Separation],
     ) -> None:
-        self.member, self.graph, self.name = member, graph, network.local_name
+        self.protected, self.graph, self.name = protected, graph, network.local_name
+        self.is_protected = self.name == "protected"
         self._pool = [separation for separation in inherited if separation.network == self.name]
         self.root = list(network.root.values())
         self.rank = np.argsort(order)
         self.rows = network.separators = pyo.ConstraintList()
         for part in graph.pieces():  # the first patch of a component of the whole graph can only be a root
             first = part[self.rank[part].argmin()]
-            self.rows.add(member[first] <= self.root[first])
+            self.rows.add((protected[first] if self.is_protected else 1 - protected[first]) <= self.root[first])
         self._added: dict[tuple[int, bytes], Separation] = {}
         # Split each patch j into an arc from node j to node size + j, so that a minimum cut is a set of patches.
         # The last node is the source, which supplies each patch with the value of its root variable.
@@ -111,8 +118,11 @@ class Separator:
         if key in self._added or member[patch] <= member[cut].sum() + root[roots].sum() + _MIN_VIOLATION:
             return False
         self._added[key] = separation
-        cover = [self.member[k] for k in cut] + [self.root[j] for j in roots]
-        self.rows.add(self.member[patch] <= pyo.quicksum(cover))
+        # The row is written as a flat sum of variables, which is much quicker to read than one of terms like 1 - p.
+        sign = 1 if self.is_protected else -1
+        weights = [-sign] + [sign] * len(cut) + [1] * len(roots)
+        variables = [self.protected[k] for k in (patch, *cut)] + [self.root[j] for j in roots]
+        self.rows.add(dot(weights, variables) >= (0 if self.is_protected else 1 - len(cut)))
         return True
 
     def _minimum_cuts(self, target: int, member: np.ndarray, root: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:

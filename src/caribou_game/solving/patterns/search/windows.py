@@ -1,16 +1,24 @@
-"""One move of a large-neighbourhood search: fix a pattern outside a random window, and re-optimise it inside.
+"""Large-neighbourhood search: fix a pattern outside a window, and re-optimise it inside.
 
 The inputs are a pattern (which patches are protected), the connectivity constraints, and the affine functions of the
-Benders master problem. The output is a pattern that is at least as good under those functions. The move is a
+Benders master problem. The output is a pattern that is at least as good under those functions. The search is a
 heuristic, and gives no bound.
 
 The *window* is a set of patches. It is small enough for a decision diagram, a layered graph with a path for each
-pattern that meets the connectivity constraints, even where the whole landscape is not.
+pattern that meets the connectivity constraints, even where the whole landscape is not. There are three kinds:
+
+* the patches on which the pattern differs from another, which gives the best *crossover* of the two;
+* those on which it differs from the master LP's solution, as in relaxation induced neighbourhood search (RINS);
+* random clusters.
+
+The first two reach across the whole map but are thin. So their diagrams are small, and yet one move can cut a corridor
+in one place and open another far away, which flips of single patches seldom do.
 """
 
 from __future__ import annotations
 
 import numpy as np
+from scipy.sparse import csgraph
 
 from caribou_game.landscape.graph import PatchGraph
 from caribou_game.solving.backend.clock import Clock
@@ -21,27 +29,85 @@ from caribou_game.solving.patterns.diagram.build import build_diagram
 from caribou_game.solving.patterns.diagram.order import choose_order
 from caribou_game.solving.patterns.diagram.paths import Diagram
 
-#: A window has CLUSTERS clusters of about CLUSTER_PATCHES patches. Several let protection move between distant places.
+#: A random window has CLUSTERS clusters of about CLUSTER_PATCHES patches, so protection can move between places.
 CLUSTERS, CLUSTER_PATCHES = 3, 30
-#: Islands (components of the graph no larger than a cluster) are added to each window, up to this many patches.
+#: Islands (components of the graph no larger than a cluster) are added to it, up to this many patches.
 ISLAND_PATCHES = 60
-#: Limits on the diagram and on the search for its best path, so that a move costs about as much as an annealing run.
+#: Limits on the diagram and on the search for its best path, so that a move costs no more than an annealing run.
 MAX_STATES, EFFORT = 300_000, 400
+#: A diagram is begun if its estimated size is below this. The estimate is far too high, as it ignores fixed nodes.
+MAX_ESTIMATE = 10 * MAX_STATES
+#: A window that is too wide for a diagram is cut in two, at most this many times over.
+MAX_HALVINGS = 3
+#: A patch differs from a fractional solution if their values are further apart than this.
+MIN_DIFFERENCE = 0.05
 
 
 def reoptimise_window(
     connectivity: ConnectivityConstraints,
     functions: AffineFunctions,
     protected: np.ndarray,
-    rng: np.random.Generator,
+    window: np.ndarray,
     clock: Clock,
+    halvings: int = MAX_HALVINGS,
 ) -> np.ndarray:
-    """A better pattern that differs only within a random window if one is found, or else ``protected``.
+    """A better pattern that differs only within the mask ``window`` if one is found, or else ``protected``.
 
-    The result has no more extra pieces, which are the connected components beyond the number allowed.
+    The result has no more extra pieces, which are the connected components beyond the number allowed. If the window
+    is too wide for a diagram, its halves are re-optimised in turn.
     """
-    window = _random_window(connectivity.graph, protected, rng)
+    if clock.expired or not window.any():
+        return protected
+    if (found := _best_in_window(connectivity, functions, protected, window, clock)) is not None:
+        return found
+    for half in _halves(connectivity.graph, window) if halvings else ():
+        protected = reoptimise_window(connectivity, functions, protected, half, clock, halvings - 1)
+    return protected
 
+
+def window_of_differences(
+    graph: PatchGraph, protected: np.ndarray, other: np.ndarray, widening: float, rng: np.random.Generator
+) -> np.ndarray:
+    """A mask of the patches on which a pattern differs from ``other``, which may be fractional.
+
+    Each of their neighbours is added with the probability ``widening``.
+    """
+    differs = np.abs(protected.astype(float) - other) > MIN_DIFFERENCE
+    return differs | ((graph.matrix @ differs > 0) & (rng.random(graph.size) < widening))
+
+
+def random_window(graph: PatchGraph, protected: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A mask of some islands, and of clusters grown breadth-first from where protected and open patches meet."""
+    window = np.zeros(graph.size, dtype=bool)
+    islands = [part for part in graph.pieces()[1:] if len(part) <= CLUSTER_PATCHES]
+    for k in rng.permutation(len(islands)):
+        window[islands[k]] = window.sum() + len(islands[k]) <= ISLAND_PATCHES
+    boundary = graph.edges[protected[graph.edges[:, 0]] != protected[graph.edges[:, 1]]].ravel()
+    for centre in rng.choice(boundary if len(boundary) else graph.size, CLUSTERS).tolist():
+        cluster = [centre]
+        for patch in cluster:
+            if len(cluster) < CLUSTER_PATCHES:
+                cluster += [other for other in graph.neighbours[patch] if other not in cluster]
+        window[cluster] = True
+    return window
+
+
+def _halves(graph: PatchGraph, window: np.ndarray) -> list[np.ndarray]:
+    """Cut a window across the length of the graph into two masks of about equal size."""
+    # This ordering lists the patches breadth-first from a far end of each component.
+    order = csgraph.reverse_cuthill_mckee(graph.matrix, symmetric_mode=True)
+    in_order = order[window[order]]
+    return [np.isin(np.arange(graph.size), half) for half in np.array_split(in_order, 2)]
+
+
+def _best_in_window(
+    connectivity: ConnectivityConstraints,
+    functions: AffineFunctions,
+    protected: np.ndarray,
+    window: np.ndarray,
+    clock: Clock,
+) -> np.ndarray | None:
+    """The best pattern found on the window's diagram, or None if that diagram would be too large."""
     # Contract each protected or open component outside the window to one fixed node. ``node`` maps patches to nodes.
     fixed = [component for side in (protected, ~protected) for component in connectivity.graph.pieces(side & ~window)]
     node = np.cumsum(window) - 1
@@ -64,10 +130,10 @@ def reoptimise_window(
 
     order = choose_order(graph, quick=True)
     diagram: Diagram | None = None
-    if order.estimate <= MAX_STATES:
+    if order.estimate <= MAX_ESTIMATE:
         diagram = build_diagram(contracted, order.patches, connectivity.extra_pieces(protected), MAX_STATES, clock)
     if diagram is None:
-        return protected
+        return None
 
     # Look for a path that is strictly better than the current pattern.
     slopes = np.array([np.bincount(node, slope, graph.size) for slope in functions.slope])
@@ -76,19 +142,3 @@ def reoptimise_window(
     cutoff = float(on_nodes.objectives(on_nodes.values(current[None]))[0]) + 1e-9 * on_nodes.span
     found = PathFinder([diagram], [current], EFFORT).best(on_nodes, cutoff, 1e-5, clock).patterns
     return found[0][node] if len(found) else protected
-
-
-def _random_window(graph: PatchGraph, protected: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """A mask of some islands, and of clusters grown breadth-first from where protected and open patches meet."""
-    window = np.zeros(graph.size, dtype=bool)
-    islands = [part for part in graph.pieces()[1:] if len(part) <= CLUSTER_PATCHES]
-    for k in rng.permutation(len(islands)):
-        window[islands[k]] = window.sum() + len(islands[k]) <= ISLAND_PATCHES
-    boundary = graph.edges[protected[graph.edges[:, 0]] != protected[graph.edges[:, 1]]].ravel()
-    for centre in rng.choice(boundary if len(boundary) else graph.size, CLUSTERS).tolist():
-        cluster = [centre]
-        for patch in cluster:
-            if len(cluster) < CLUSTER_PATCHES:
-                cluster += [other for other in graph.neighbours[patch] if other not in cluster]
-        window[cluster] = True
-    return window
