@@ -43,9 +43,18 @@ class ConnectivityConstraints:
 
     def unavoidable_pieces(self) -> int:
         """A lower bound on the extra pieces. Each part holds a piece, and so do fixed patches that cannot be joined."""
-        _, opened, protected = zip(*self.fewest_by_part, strict=True)
-        apart = max(sum(opened) - self.free_pieces[0], 0) + max(sum(protected) - self.free_pieces[1], 0)
-        return max(apart, sum(max(a + b, 1) for a, b in zip(opened, protected, strict=True)) - sum(self.free_pieces))
+        return self.extra_pieces_at_least(np.array([counts for _, *counts in self.fewest_by_part]))
+
+    def extra_pieces_at_least(self, fewest: np.ndarray) -> int:
+        """The same bound, given a row for each part with its fewest open pieces and its fewest protected ones."""
+        by_side = np.maximum(fewest.sum(axis=0) - self.free_pieces, 0).sum()
+        by_part = np.maximum(fewest.sum(axis=1), 1).sum() - sum(self.free_pieces)
+        return int(max(by_side, by_part))
+
+    @property
+    def fixed_count(self) -> int:
+        """The number of patches that are fixed to a side."""
+        return int((self.must_open | self.must_protect).sum())
 
     def extra_pieces(self, protected: np.ndarray) -> int:
         """The extra pieces of a pattern: the paper's P1 + P2."""

@@ -10,6 +10,9 @@ for each site. There are four solvers:
 - the *enumeration*, which lists the patterns of a small problem in which no company may withhold timber;
 - the *single MIP*, which hands the whole model to the MIP solver.
 
+On a large problem, the search pauses at its first plan. That plan is improved one or two FMUs at a time, and a range in
+separate parts is then searched case by case, with whole parts fixed.
+
 The method ``auto`` runs the stages that :meth:`_Cascade.run` lists, and ``decomposed`` runs only the search. The
 methods ``direct`` and ``paper`` run only the single MIP, on the formulation of that name. Pyomo and the compiled code
 are imported only when a solver needs them.
@@ -192,12 +195,12 @@ class Portfolio:
 
     def evaluator(self, model: Model, withhold: bool) -> PatternEvaluator:
         """The evaluator of the patterns of a ``decomposed`` model."""
-        from caribou_game.solving.patterns.evaluation import PatternEvaluator
+        from caribou_game.solving.patterns.fmu_windows import RecordingEvaluator
         from caribou_game.solving.patterns.model_reading import ModelCheck, read_pattern_problem
 
         problem = read_pattern_problem(model)
         model_check = None if problem.complete else ModelCheck(model, problem, self.options)
-        return PatternEvaluator(problem, self.subproblems_of(problem), withhold, model_check)
+        return RecordingEvaluator(problem, self.subproblems_of(problem), withhold, model_check)
 
     def on_diagram(
         self, problem: PatternProblem, clock: Clock, soft_clock: Clock, withhold: bool = True
@@ -233,7 +236,7 @@ class Portfolio:
 
 
 class _Cascade:
-    """One solve by the method ``auto`` or ``decomposed``. The latter skips every stage but the search.
+    """One solve by the method ``auto`` or ``decomposed``. The latter skips the diagram and the single MIP.
 
     ``decomposed_model`` is the model from which ``problem`` was read, or None if the caller supplied ``problem``.
     """
@@ -253,7 +256,8 @@ class _Cascade:
         self.options = portfolio.options
         self.build = build
         self.problem = problem
-        self.decomposed_model = decomposed_model
+        self.has_own_arrays = decomposed_model is None
+        self._unused_models = [] if decomposed_model is None else [decomposed_model]
         self.clock = clock
         self.soft_clock = soft_clock
         self.withhold = withhold
@@ -265,7 +269,10 @@ class _Cascade:
         # Where the single MIP follows them, the decompositions leave it half of the time, and any exhaustive proof.
         self.benders_clock = soft_clock.share(0.5) if self.uses_single_mip else soft_clock
         self.benders_effort = USUAL if self.uses_single_mip and self.effort.is_exhaustive else self.effort
-        self.master_is_solved = False
+        #: Whether a stage has done all that the search could, so that the search is skipped.
+        self.search_is_done = False
+        #: Whether the search stops at its first plan, for the stages that start from one, before it goes on.
+        self.searches_in_stages = not is_small and self.effort.rounds >= USUAL.rounds
 
     def run(self, result: SearchResult) -> SearchResult:
         """Run the stages until the gap is closed. Each starts from the result so far, or passes it on unchanged."""
@@ -274,6 +281,8 @@ class _Cascade:
             self._benders_on_a_diagram,
             self._enumeration_if_withholding_is_banned,
             self._brief_single_mip_if_tiny,
+            self._first_plan_before_branching,
+            self._benders_by_whole_parts,
             self._benders_on_a_mip,
             self._single_mip_if_small,
         )
@@ -289,21 +298,21 @@ class _Cascade:
         A caller who supplies the arrays solves one company's problem for many protection targets. They all use the
         same diagram, so there it is always built.
         """
-        if self.decomposed_model is None or self._diagram_size is None or self._diagram_size <= LARGE_DIAGRAM:
+        if self.has_own_arrays or self._diagram_size is None or self._diagram_size <= LARGE_DIAGRAM:
             return result
-        model = self.build("decomposed")  # a search adds rows to its model, so the later one needs its own
-        return self.portfolio.search(model, self.clock, self.benders_clock, self.withhold).run(result, FIRST_PLAN)
+        return self._search(result, FIRST_PLAN)
 
     def _benders_on_a_diagram(self, result: SearchResult) -> SearchResult:
         if self._diagram_size is None:
             return result
         solver = self.portfolio.on_diagram(self.problem, self.clock, self.benders_clock, self.withhold)
         result = solver.run(result, self.benders_effort)
-        self.master_is_solved = solver.master_is_solved
+        # If the master is solved, the gap that remains is in the subproblems, where another master cannot help.
+        self.search_is_done = solver.master_is_solved
         return result
 
     def _enumeration_if_withholding_is_banned(self, result: SearchResult) -> SearchResult:
-        if self.withhold or self.options.method != "auto" or self.master_is_solved or self.effort.stops_at_first_plan:
+        if self.withhold or self.options.method != "auto" or self.search_is_done or self.effort.stops_at_first_plan:
             return result
         from caribou_game.solving.patterns.enumeration import Enumerator, can_enumerate
 
@@ -313,7 +322,7 @@ class _Cascade:
         # The search may have to follow, so it is left half of the time.
         solver = Enumerator(evaluator, self.options, self.clock.share(0.5), self.soft_clock.share(0.5))
         result = solver.run(result, self.effort)
-        self.master_is_solved = solver.master_is_solved
+        self.search_is_done = solver.master_is_solved
         return result
 
     def _brief_single_mip_if_tiny(self, result: SearchResult) -> SearchResult:
@@ -321,20 +330,73 @@ class _Cascade:
             return result
         return self.portfolio.single_mip(self.build, "direct", self.soft_clock.share(0.5), result, NODES_BEFORE_SEARCH)
 
+    def _first_plan_before_branching(self, result: SearchResult) -> SearchResult:
+        """The windows and the cases start from a plan, and often spare the search its slow MIPs."""
+        if result.incumbent is not None or not (self._uses_fmu_windows or self._uses_whole_parts):
+            return result
+        result = self._search(result, FIRST_PLAN)
+        # The search for a first plan gets the usual effort, so only a greater one is worth another try.
+        self.search_is_done = result.incumbent is None and not self.effort.is_exhaustive
+        return result
+
+    def _benders_by_whole_parts(self, result: SearchResult) -> SearchResult:
+        if result.incumbent is None or not self._uses_whole_parts:
+            return result
+        from caribou_game.solving.patterns.parts.case_search import CaseSearch
+
+        subproblems = self.portfolio.subproblems_of(self.problem)
+        by_cases = CaseSearch(self.problem, subproblems, self._unused_model, self._search, self.options.gap)
+        result, self.search_is_done = by_cases.run(result, self.benders_clock, self.benders_effort)
+        return result
+
     def _benders_on_a_mip(self, result: SearchResult) -> SearchResult:
-        if self.master_is_solved:  # the gap that remains is in the subproblems, where another master cannot help
+        if self.search_is_done:
             return result
         if result.incumbent is not None and (self.benders_clock.expired or self.effort.stops_at_first_plan):
             return result
-        model = self.build("decomposed") if self.decomposed_model is None else self.decomposed_model
-        search = self.portfolio.search(model, self.clock, self.benders_clock, self.withhold)
-        return search.run(result, self.benders_effort)
+        return self._search(result, self.benders_effort)
 
     def _single_mip_if_small(self, result: SearchResult) -> SearchResult:
         if not self.uses_single_mip:
             return result
         nodes = None if self.effort.is_exhaustive else NODES_AFTER_SEARCH
         return self.portfolio.single_mip(self.build, "direct", self.soft_clock, result, nodes)
+
+    def _search(
+        self, known: SearchResult, effort: Effort, model: Model | None = None, clock: Clock | None = None
+    ) -> SearchResult:
+        """Run the search, and then improve its plans FMU by FMU. A case has a ``model`` and a ``clock`` of its own."""
+        model = self._unused_model() if model is None else model
+        search = self.portfolio.search(model, clock or self.clock, clock or self.benders_clock, self.withhold)
+        result = search.run(known, effort)
+        if result.incumbent is None or result.is_proved(self.options.gap) or not self._uses_fmu_windows:
+            return result
+        from caribou_game.solving.patterns.evaluation import PatternEvaluator
+        from caribou_game.solving.patterns.fmu_windows import RecordingEvaluator, improve_by_fmu
+
+        assert isinstance(search.evaluator, RecordingEvaluator)
+        evaluator = PatternEvaluator(self.problem, search.subproblems, self.withhold)
+        return improve_by_fmu(result, search.evaluator.most_promising, evaluator, self.options, self.benders_clock)
+
+    def _unused_model(self) -> Model:
+        """A ``decomposed`` model that no search has had. A search adds rows to its model, so each needs its own."""
+        return self._unused_models.pop() if self._unused_models else self.build("decomposed")
+
+    @property
+    def _uses_fmu_windows(self) -> bool:
+        if self.search_is_done or not self.searches_in_stages or len(self.problem.landscape.fmus) == 1:
+            return False
+        from caribou_game.solving.patterns.diagram.affine import can_express
+
+        return can_express(self.problem)
+
+    @property
+    def _uses_whole_parts(self) -> bool:
+        if self.search_is_done or not self.searches_in_stages:
+            return False
+        from caribou_game.solving.patterns.parts.case_search import has_separate_parts
+
+        return has_separate_parts(self.problem.connectivity)
 
     def _effort_granted(self, asked: Effort, is_small: bool) -> Effort:
         """The effort asked for, raised for an exact solve of a small problem, and finite if there is no deadline."""

@@ -69,6 +69,14 @@ class PatternProblem:
         vars(other).pop("goal_range", None)
         return other
 
+    def may_be_feasible(self, connectivity: ConnectivityConstraints) -> bool:
+        """Whether each row, taken alone, can be met once the patches are fixed as in ``connectivity``."""
+        lowest, highest = self.lowest.copy(), self.highest.copy()
+        lowest[: self.patches] = connectivity.must_protect
+        highest[: self.patches] = ~connectivity.must_open
+        least_activity = np.minimum(self.rows * lowest, self.rows * highest).sum(axis=1)
+        return bool((least_activity <= self.limits + 10 * FEASIBILITY_TOLERANCE).all())
+
     def _with_implied_fixings(self, connectivity: ConnectivityConstraints) -> ConnectivityConstraints:
         """Presolve: fix each patch that a row with no other variable forces to be open or protected."""
         rows = self.rows[:, : self.patches]

@@ -21,6 +21,7 @@ from caribou_game.solving.patterns.connectivity import ConnectivityConstraints
 from caribou_game.solving.patterns.diagram.build import Knapsack, build_diagram
 from caribou_game.solving.patterns.diagram.order import choose_order
 from caribou_game.solving.patterns.diagram.paths import Diagram
+from caribou_game.solving.patterns.parts.disjunction import cases_by_whole_parts, large_parts
 from caribou_game.solving.patterns.problem import PatternProblem
 
 #: No diagram of all patterns is begun if its estimated size is above the first limit, and none is finished if it needs
@@ -36,9 +37,6 @@ GROWTH_PER_PIECE = 3.5
 #: If further pieces raise the estimate above the first number, the diagram is made smaller by building one of the
 #: problem's knapsack constraints into it. That constraint's scaled capacity must be below the second number.
 KNAPSACK_ABOVE, TIGHT_CAPACITY = 300_000, 0.2
-#: A diagram is divided by a disjunction on whole parts if at most so many parts can hold both sides, and each part in
-#: the disjunction has at least this share of the patches.
-MAX_MIXED_PARTS, LARGE_PART_SHARE = 2, 0.08
 
 
 class Store:
@@ -96,22 +94,18 @@ def store_of(landscape: Landscape) -> Store:
 
 
 def _by_whole_parts(diagram: Diagram, connectivity: ConnectivityConstraints, extra: int) -> list[Diagram]:
-    """Divide a diagram by a disjunction: one of the largest parts of the graph is wholly open or wholly protected.
+    """Divide a diagram into the cases of which large parts lie wholly on which side, and return them smallest first.
 
-    If the pieces allowed let only n parts hold both sides, then one of the n + 1 largest lies wholly on one side. A
-    diagram for each case has a tighter Lagrangian bound than their union. They are returned smallest first.
+    A diagram for each case has a tighter Lagrangian bound than their union.
     """
-    parts = [part for part, _, _ in connectivity.fewest_by_part]
-    mixed = sum(connectivity.free_pieces) + extra - len(parts)  # the most parts that can hold both sides
-    few_are_mixed = 0 < mixed < min(len(parts), MAX_MIXED_PARTS + 1)
-    if not few_are_mixed or len(parts[mixed]) < LARGE_PART_SHARE * connectivity.graph.size:
+    cases = cases_by_whole_parts(connectivity, extra) if large_parts(connectivity) > 1 else []
+    if len(cases) < 2:
         return [diagram]
-    indicators = [np.isin(np.arange(connectivity.graph.size), part) * 1.0 for part in parts[: mixed + 1]]
-    cases = []
-    for indicator in indicators:
-        cases.append(diagram.longer_than(-indicator, -0.5))  # no patch of the part is protected
-        cases.append(diagram.longer_than(indicator, indicator.sum() - 0.5))  # all of them are
-    return sorted(cases, key=len)
+    # Under these weights, only a path that keeps every fixing of the case is as long as the number that it protects.
+    divided = [
+        diagram.longer_than(1.0 * case.must_protect - case.must_open, case.must_protect.sum() - 0.5) for case in cases
+    ]
+    return sorted(divided, key=len)
 
 
 def _tightest_knapsack(problem: PatternProblem) -> Knapsack | None:
