@@ -47,13 +47,13 @@ def in_parts(landscape, part):
 @pytest.fixture
 def cases_searched(monkeypatch):
     """Treats every problem as large, leaves all proof to the cases, and lists those that get a search of their own."""
-    first_plan = portfolio._Cascade._first_plan_before_branching
+    first_plan = portfolio._Cascade._any_plan_of_a_range_in_parts
 
     def first_plan_without_its_bound(cascade, known):
         found = first_plan(cascade, known)
         return found if found.incumbent is None else SearchResult(found.incumbent, method=found.method)
 
-    monkeypatch.setattr(portfolio._Cascade, "_first_plan_before_branching", first_plan_without_its_bound)
+    monkeypatch.setattr(portfolio._Cascade, "_any_plan_of_a_range_in_parts", first_plan_without_its_bound)
     monkeypatch.setattr(portfolio, "SMALL", (0, 0))
     searched, model_of = [], CaseSearch._model_of
     monkeypatch.setattr(CaseSearch, "_model_of", lambda *given: searched.append(given[1]) or model_of(*given))

@@ -21,24 +21,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from caribou_game.landscape.graph import PatchGraph
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.effort import USUAL, Effort
 from caribou_game.solving.backend.options import Options
 from caribou_game.solving.harvest.subproblem import QUICK
 from caribou_game.solving.patterns.connectivity import ConnectivityConstraints
 from caribou_game.solving.patterns.diagram.affine import AffineFunctions, affine_functions_of
-from caribou_game.solving.patterns.diagram.best_paths import PathFinder
-from caribou_game.solving.patterns.diagram.build import build_diagram
-from caribou_game.solving.patterns.diagram.order import choose_order
 from caribou_game.solving.patterns.evaluation import Evaluation, PatternEvaluator
 from caribou_game.solving.patterns.plan import Plan, SearchResult
 from caribou_game.solving.patterns.problem import PatternProblem
 from caribou_game.solving.patterns.search.annealing import Annealer
+from caribou_game.solving.patterns.search.windows import reoptimise_window
 from caribou_game.solving.patterns.solver import PatternSolver
 
-#: Limits on a window's diagram and on the search for its best path, so that a move takes a fraction of a second.
-MAX_STATES, LABELS = 300_000, 400
 #: The most sweeps over the FMUs. The first takes each alone, and each later one pairs it with another.
 MOST_SWEEPS = 6
 #: An FMU falls short if its schedule loses more than this share of the gap.
@@ -177,9 +172,7 @@ class FmuWindows(PatternSolver):
 
     def _reoptimise(self, functions: AffineFunctions, protected: np.ndarray, fmus: Sequence[int]) -> np.ndarray:
         window = np.isin(self.problem.fmu, [fmu for fmu in fmus if fmu not in self._frozen])
-        if self.clock.expired or not window.any():
-            return protected
-        return best_within(self.connectivity, functions, protected, window, self.clock)
+        return reoptimise_window(self.connectivity, functions, protected, window, self.clock, halvings=0)
 
     def _lp_revenue(self, plan: Plan, fmu: int) -> float:
         return self.subproblems[fmu].lp.bound(plan.protected[self.problem.fmu == fmu])
@@ -197,48 +190,6 @@ class FmuWindows(PatternSolver):
         losses = self._shortfalls(plan) * self.problem.goal[self.problem.revenue]
         least = SHORTFALL_SHARE * self.options.gap * abs(plan.value)
         return [d for d in np.argsort(-losses, kind="stable").tolist() if losses[d] > least]
-
-
-def best_within(
-    connectivity: ConnectivityConstraints,
-    functions: AffineFunctions,
-    protected: np.ndarray,
-    window: np.ndarray,
-    clock: Clock,
-) -> np.ndarray:
-    """A better pattern that differs only within ``window`` and has no more extra pieces, or else ``protected``."""
-    node, contracted = _contracted(connectivity, protected, window)
-    order = choose_order(contracted.graph, quick=True)
-    if order.estimate > MAX_STATES:
-        return protected
-    diagram = build_diagram(contracted, order.patches, connectivity.extra_pieces(protected), MAX_STATES, clock)
-    if diagram is None:
-        return protected
-
-    slopes = np.array([np.bincount(node, slope) for slope in functions.slope])
-    on_nodes = AffineFunctions(functions.constant, slopes, functions.group, functions.on_revenue)
-    current = np.bincount(node, protected) > 0
-    cutoff = float(on_nodes.objectives(on_nodes.values(current[None]))[0]) + 1e-9 * on_nodes.span
-    found = PathFinder([diagram], [current], LABELS).best(on_nodes, cutoff, 1e-5, clock).patterns
-    return found[0][node] if len(found) else protected
-
-
-def _contracted(
-    connectivity: ConnectivityConstraints, protected: np.ndarray, window: np.ndarray
-) -> tuple[np.ndarray, ConnectivityConstraints]:
-    """Contract each piece outside the window to one fixed node. Returns each patch's node, and the new constraints."""
-    outside = [piece for side in (protected, ~protected) for piece in connectivity.graph.pieces(side & ~window)]
-    node = np.cumsum(window) - 1
-    for number, piece in enumerate(outside, start=int(window.sum())):
-        node[piece] = number
-    ends = connectivity.graph.edges
-    return node, ConnectivityConstraints(
-        PatchGraph(int(node.max()) + 1, node[ends[window[ends].any(axis=1)]]),
-        must_open=np.bincount(node, np.where(window, connectivity.must_open, ~protected)) > 0,
-        must_protect=np.bincount(node, np.where(window, connectivity.must_protect, protected)) > 0,
-        free_pieces=connectivity.free_pieces,
-        entries=None if connectivity.entries is None else np.bincount(node, connectivity.entries) > 0,
-    )
 
 
 def _with_revenue_floor(problem: PatternProblem, fmu: int, floor: float) -> PatternProblem:

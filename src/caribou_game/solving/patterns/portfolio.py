@@ -10,8 +10,8 @@ for each site. There are four solvers:
 - the *enumeration*, which lists the patterns of a small problem in which no company may withhold timber;
 - the *single MIP*, which hands the whole model to the MIP solver.
 
-On a large problem, the search pauses at its first plan. That plan is improved one or two FMUs at a time, and a range in
-separate parts is then searched case by case, with whole parts fixed.
+On a large problem, the search pauses at its first plan, which is then improved one or two FMUs at a time. A range in
+separate parts is searched case by case, with whole parts fixed as open or as protected.
 
 The method ``auto`` runs the stages that :meth:`_Cascade.run` lists, and ``decomposed`` runs only the search. The
 methods ``direct`` and ``paper`` run only the single MIP, on the formulation of that name. Pyomo and the compiled code
@@ -271,6 +271,7 @@ class _Cascade:
         self.benders_effort = USUAL if self.uses_single_mip and self.effort.is_exhaustive else self.effort
         #: Whether a stage has done all that the search could, so that the search is skipped.
         self.search_is_done = False
+        self.has_searched = False
         #: Whether the search stops at its first plan, for the stages that start from one, before it goes on.
         self.searches_in_stages = not is_small and self.effort.rounds >= USUAL.rounds
 
@@ -281,8 +282,9 @@ class _Cascade:
             self._benders_on_a_diagram,
             self._enumeration_if_withholding_is_banned,
             self._brief_single_mip_if_tiny,
-            self._first_plan_before_branching,
+            self._any_plan_of_a_range_in_parts,
             self._benders_by_whole_parts,
+            self._first_plan_before_branching,
             self._benders_on_a_mip,
             self._single_mip_if_small,
         )
@@ -330,14 +332,13 @@ class _Cascade:
             return result
         return self.portfolio.single_mip(self.build, "direct", self.soft_clock.share(0.5), result, NODES_BEFORE_SEARCH)
 
-    def _first_plan_before_branching(self, result: SearchResult) -> SearchResult:
-        """The windows and the cases start from a plan, and often spare the search its slow MIPs."""
-        if result.incumbent is not None or not (self._uses_fmu_windows or self._uses_whole_parts):
+    def _any_plan_of_a_range_in_parts(self, result: SearchResult) -> SearchResult:
+        """The cases start from a plan. A bound on the whole problem would be slow to find, and of no use to them."""
+        if result.incumbent is not None or not self._uses_whole_parts:
             return result
-        result = self._search(result, FIRST_PLAN)
-        # The search for a first plan gets the usual effort, so only a greater one is worth another try.
-        self.search_is_done = result.incumbent is None and not self.effort.is_exhaustive
-        return result
+        ends_once_there_is_a_plan = self.benders_clock.within(0)
+        search = self.portfolio.search(self._unused_model(), self.clock, ends_once_there_is_a_plan, self.withhold)
+        return self._after_first_plan(search.run(result, FIRST_PLAN))
 
     def _benders_by_whole_parts(self, result: SearchResult) -> SearchResult:
         if result.incumbent is None or not self._uses_whole_parts:
@@ -348,6 +349,12 @@ class _Cascade:
         by_cases = CaseSearch(self.problem, subproblems, self._unused_model, self._search, self.options.gap)
         result, self.search_is_done = by_cases.run(result, self.benders_clock, self.benders_effort)
         return result
+
+    def _first_plan_before_branching(self, result: SearchResult) -> SearchResult:
+        """Once it is improved FMU by FMU, the search's first plan often closes the gap without any slow MIP."""
+        if self.has_searched or not self._uses_fmu_windows or (result.incumbent and self.benders_clock.expired):
+            return result
+        return self._after_first_plan(self._search(result, FIRST_PLAN))
 
     def _benders_on_a_mip(self, result: SearchResult) -> SearchResult:
         if self.search_is_done:
@@ -369,6 +376,7 @@ class _Cascade:
         model = self._unused_model() if model is None else model
         search = self.portfolio.search(model, clock or self.clock, clock or self.benders_clock, self.withhold)
         result = search.run(known, effort)
+        self.has_searched = True
         if result.incumbent is None or result.is_proved(self.options.gap) or not self._uses_fmu_windows:
             return result
         from caribou_game.solving.patterns.evaluation import PatternEvaluator
@@ -377,6 +385,11 @@ class _Cascade:
         assert isinstance(search.evaluator, RecordingEvaluator)
         evaluator = PatternEvaluator(self.problem, search.subproblems, self.withhold)
         return improve_by_fmu(result, search.evaluator.most_promising, evaluator, self.options, self.benders_clock)
+
+    def _after_first_plan(self, first: SearchResult) -> SearchResult:
+        """End the search if it found no first plan. That had the usual effort, so only more is worth another try."""
+        self.search_is_done = first.incumbent is None and not self.effort.is_exhaustive
+        return first
 
     def _unused_model(self) -> Model:
         """A ``decomposed`` model that no search has had. A search adds rows to its model, so each needs its own."""
