@@ -98,7 +98,9 @@ def _by_whole_parts(diagram: Diagram, connectivity: ConnectivityConstraints, ext
 
     A diagram for each case has a tighter Lagrangian bound than their union.
     """
-    cases = cases_by_whole_parts(connectivity, extra) if large_parts(connectivity) > 1 else []
+    # Where no part can hold both sides, the diagram is so small that dividing it gains nothing.
+    allows_mixed_part = sum(connectivity.free_pieces) + extra > len(connectivity.fewest_by_part)
+    cases = cases_by_whole_parts(connectivity, extra) if allows_mixed_part and large_parts(connectivity) > 1 else []
     if len(cases) < 2:
         return [diagram]
     # Under these weights, only a path that keeps every fixing of the case is as long as the number that it protects.
