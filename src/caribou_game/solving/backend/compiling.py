@@ -20,20 +20,15 @@ Array = np.ndarray
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile ``function`` on first use, and cache the machine code on disk.
+    """Make a kernel of ``function``, which makes no array. It is compiled on first use, and cached on disk.
 
-    The compiled function releases the global interpreter lock, so the threads that feed worker processes keep running.
+    It counts no references to arrays, so it compiles faster and its calls cost less. It releases the global interpreter
+    lock, so the threads that feed worker processes keep running.
     """
-    return _cached_kernel(function)
-
-
-def compiled_without_allocation(function: Callable[..., Any]) -> Callable[..., Any]:
-    """As :func:`compiled`, for a function that makes no array.
-
-    It counts no references to arrays, which would take most of the time of a small function that is given many, and
-    it compiles faster.
-    """
-    return _cached_kernel(function, _nrt=False, forceinline=True)
+    options: dict[str, Any] = {"_nrt": False, "forceinline": True, "no_cfunc_wrapper": True}
+    kernel: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    kernel._cache = KernelCache(function)  # numba has no public way to give one function another cache
+    return kernel
 
 
 def subroutine(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -48,13 +43,6 @@ def subroutine(function: Callable[..., Any]) -> Callable[..., Any]:
 def small_subroutine(function: Callable[..., Any]) -> Callable[..., Any]:
     """As :func:`subroutine`, for a line or two. They are copied into each caller, and never compiled on their own."""
     return numba.njit(inline="always")(function)
-
-
-def _cached_kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
-    options["no_cfunc_wrapper"] = True  # no kernel is called from C
-    kernel: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
-    kernel._cache = KernelCache(function)  # numba has no public way to give one function another cache
-    return kernel
 
 
 @subroutine

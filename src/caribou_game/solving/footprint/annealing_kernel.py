@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from caribou_game.solving.backend.compiling import Array, compiled_without_allocation, uniform
+from caribou_game.solving.backend.compiling import Array, compiled, subroutine, uniform
 from caribou_game.solving.footprint.pricing import NEGLIGIBLE, priced_value
 from caribou_game.solving.footprint.programme import Sites
 
@@ -65,7 +65,7 @@ class Schedule(NamedTuple):
     change: Array
 
 
-@compiled_without_allocation
+@compiled
 def sweep(order: Array, temperature: Array, sites: Sites, cover: Cover, penalty: Penalty, schedule: Schedule) -> None:
     """Visit the sites in ``order``. ``temperature`` is by site.
 
@@ -111,7 +111,7 @@ def sweep(order: Array, temperature: Array, sites: Sites, cover: Cover, penalty:
             _reprice(cover.first_total[member], periods, penalty)
 
 
-@compiled_without_allocation
+@subroutine
 def _list_changes(n: int, old: int, new: int, sites: Sites, cover: Cover, schedule: Schedule) -> int:
     """Write down how the totals change if site ``n`` takes prescription ``new``. Return the number of entries."""
     periods, first, changed, change = len(sites.recovered), sites.first_total[n], schedule.changed, schedule.change
@@ -134,7 +134,7 @@ def _list_changes(n: int, old: int, new: int, sites: Sites, cover: Cover, schedu
     return count
 
 
-@compiled_without_allocation
+@subroutine
 def _shift_rows(changes: int, direction: float, penalty: Penalty, schedule: Schedule) -> float:
     """Apply the listed changes, times ``direction``, to the slacks. Return the penalised objective's gain."""
     gain = 0.0
@@ -150,7 +150,7 @@ def _shift_rows(changes: int, direction: float, penalty: Penalty, schedule: Sche
     return gain
 
 
-@compiled_without_allocation
+@subroutine
 def _reprice(first_total: int, count: int, penalty: Penalty) -> None:
     """Bring the prices of so many totals up to date. Those of other FMUs wait for their own next move."""
     for total in range(first_total, first_total + count):
@@ -162,7 +162,7 @@ def _reprice(first_total: int, count: int, penalty: Penalty) -> None:
         penalty.price[total] = price
 
 
-@compiled_without_allocation
+@subroutine
 def _move_cover(n: int, old: int, new: int, cover: Cover, schedule: Schedule) -> None:
     """Count site ``n``'s new cuts on its fragments in place of the old, and update what its neighbours cover alone."""
     for t in range(len(cover.tally)):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from caribou_game.solving.backend.compiling import Array, compiled_without_allocation
+from caribou_game.solving.backend.compiling import Array, compiled, subroutine
 from caribou_game.solving.footprint.programme import Sites
 
 #: A prescription that is worse than the best by this many temperatures gets no weight.
@@ -25,7 +25,7 @@ class Responses(NamedTuple):
     cumulative: Array
 
 
-@compiled_without_allocation
+@subroutine
 def priced_value(sites: Sites, k: int, prices: Array, first: int, cumulative: Array) -> float:
     """Prescription ``k`` at the prices of totals that begin at ``first``.
 
@@ -44,7 +44,7 @@ def priced_value(sites: Sites, k: int, prices: Array, first: int, cumulative: Ar
     return value
 
 
-@compiled_without_allocation
+@compiled
 def respond(sites: Sites, prices: Array, cost: Array, temperature: Array, out: Responses) -> None:
     """Price every prescription, and spread each site over its own by a softmax at its ``temperature``.
 

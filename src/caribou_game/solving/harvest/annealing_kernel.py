@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from caribou_game.solving.backend.compiling import Array, compiled_without_allocation
+from caribou_game.solving.backend.compiling import Array, compiled
 
 #: This many of every eight moves try a swap.
 SWAPS_IN_EIGHT = 6
@@ -93,7 +93,7 @@ def run_annealing(
     return best
 
 
-@compiled_without_allocation
+@compiled
 def _make_moves(
     candidates: Candidates,
     cooling: CoolingSchedule,

@@ -19,7 +19,7 @@ import numpy as np
 
 from caribou_game.errors import SolverError
 from caribou_game.landscape.prescriptions.fmu_rules import REVENUE, Rows
-from caribou_game.solving.backend.compiling import Array, compiled_without_allocation
+from caribou_game.solving.backend.compiling import Array, compiled
 
 #: The smallest reduced cost and the smallest pivot that count as positive. The LP is scaled to entries of about 1.
 OPTIMALITY_TOLERANCE, PIVOT_TOLERANCE = 1e-11, 1e-9
@@ -141,7 +141,7 @@ def _simplex(columns: Array, objective: Array, basis: Basis, duals: Array, pivot
     return bool(_pivot_to_optimum(columns, objective, basis, duals, pivot_limit, direction, is_basic))
 
 
-@compiled_without_allocation
+@compiled
 def _pivot_to_optimum(
     columns: Array, objective: Array, basis: Basis, duals: Array, pivot_limit: int, direction: Array, is_basic: Array
 ) -> bool:

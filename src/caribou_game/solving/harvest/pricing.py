@@ -16,7 +16,7 @@ import numpy as np
 
 from caribou_game.landscape.prescriptions import Prescriptions
 from caribou_game.landscape.prescriptions.fmu_rules import AGE, REVENUE
-from caribou_game.solving.backend.compiling import Array, compiled_without_allocation
+from caribou_game.solving.backend.compiling import Array, compiled
 
 #: The number of sites priced together: enough for vector instructions, and few enough for the processor's cache.
 BATCH = 128
@@ -81,7 +81,7 @@ def price_sites(sites: SiteBatches, prices: Array, patches: int) -> tuple[Array,
     return patch_totals, masks
 
 
-@compiled_without_allocation
+@compiled
 def _price_batches(
     sites: SiteBatches, prices: Array, value_to_go: Array, next_step: Array, patch_totals: Array, masks: Array
 ) -> None:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from caribou_game.landscape.prescriptions import Choice, Prescriptions, Split
-from caribou_game.solving.backend.compiling import Array, compiled_without_allocation, subroutine
+from caribou_game.solving.backend.compiling import Array, compiled, subroutine
 
 #: Shares and pivots below this count as zero.
 ZERO_TOLERANCE = 1e-12
@@ -66,7 +66,7 @@ def _purify(yields: Array, site: Array, shares: Array) -> None:
     _shift_area(yields, site, shares, shifts)
 
 
-@compiled_without_allocation
+@compiled
 def _shift_area(yields: Array, site: Array, shares: Array, shifts: _Shifts) -> None:
     """The loop of :func:`_purify`."""
     totals = yields.shape[1]

@@ -18,7 +18,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from caribou_game.solving.backend.clock import Clock
-from caribou_game.solving.backend.compiling import Array, compiled_without_allocation
+from caribou_game.solving.backend.compiling import Array, compiled
 from caribou_game.solving.patterns.connectivity import ConnectivityConstraints
 from caribou_game.solving.patterns.diagram.frontier_adjacency import NO_ADJACENCY, adjacency_by_step
 from caribou_game.solving.patterns.diagram.paths import Diagram
@@ -143,7 +143,7 @@ def _hash_table(entries: int) -> np.ndarray:
     return np.zeros(2 << entries.bit_length(), np.int32)
 
 
-@compiled_without_allocation
+@compiled
 def _merge_equivalent_nodes(arcs: Array, child_numbers: Array, numbers: Array, table: Array) -> int:
     """Keep one node of a layer for each distinct pair of children, at the front of ``arcs``, and return their count.
 

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from caribou_game.landscape.graph import PatchGraph
-from caribou_game.solving.backend.compiling import Array, compiled_without_allocation
+from caribou_game.solving.backend.compiling import Array, compiled
 from caribou_game.solving.patterns.diagram.sorting import sort_descending
 from caribou_game.solving.patterns.diagram.states import SLOTS
 
@@ -168,7 +168,7 @@ def _peripheral_patches(first: np.ndarray, adjacent: np.ndarray, count: int) -> 
     return chosen
 
 
-@compiled_without_allocation
+@compiled
 def _beam_search(
     first: Array, adjacent: Array, hash_keys: Array, half_powers: Array, beam: _Beam, extensions: _Extensions
 ) -> float:

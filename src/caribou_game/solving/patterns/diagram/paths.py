@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from caribou_game.solving.backend.compiling import Array, compiled_without_allocation
+from caribou_game.solving.backend.compiling import Array, compiled
 from caribou_game.solving.patterns.connectivity import ConnectivityConstraints
 from caribou_game.solving.patterns.diagram.sorting import sort_descending
 
@@ -191,7 +191,7 @@ def every_pattern(connectivity: ConnectivityConstraints) -> Diagram:
     return Diagram(np.arange(size), np.arange(size + 1), arcs.astype(np.int32))
 
 
-@compiled_without_allocation
+@compiled
 def _backward_pass(arcs: Array, first: Array, weights: Array, completion: Array) -> None:
     """Fill ``completion`` with the length of the longest path from each node. Here ``weights`` are by layer."""
     completion[len(arcs)] = 0.0
@@ -205,7 +205,7 @@ def _backward_pass(arcs: Array, first: Array, weights: Array, completion: Array)
             completion[node] = if_open if if_open > if_protected else if_protected
 
 
-@compiled_without_allocation
+@compiled
 def _trace_longest_path(arcs: Array, weights: Array, completion: Array, decisions: Array) -> None:
     """Fill ``decisions`` by taking the better arc at each node from the root. A tie leaves the patch open."""
     node = 0
@@ -214,7 +214,7 @@ def _trace_longest_path(arcs: Array, weights: Array, completion: Array, decision
         node = arcs[node, 1] if decisions[i] else arcs[node, 0]
 
 
-@compiled_without_allocation
+@compiled
 def _follow_decisions(arcs: Array, decisions: Array, contained: Array) -> None:
     """Fill ``contained`` with whether each row of ``decisions`` leads to the true terminal."""
     for k in range(len(decisions)):
@@ -225,7 +225,7 @@ def _follow_decisions(arcs: Array, decisions: Array, contained: Array) -> None:
         contained[k] = node == len(arcs)
 
 
-@compiled_without_allocation
+@compiled
 def _prune(arcs: Array, weights: Array, completion: Array, floor: float, pruned: _PrunedDiagram) -> None:
     """Copy to ``pruned`` each arc whose longest path exceeds ``floor``, and mark the other arcs with -1."""
     new_first, new_arcs, new_number, old_number, length_from_root = pruned
@@ -250,7 +250,7 @@ def _prune(arcs: Array, weights: Array, completion: Array, floor: float, pruned:
                     new_arcs[node, side] = new_number[head]
 
 
-@compiled_without_allocation
+@compiled
 def _extend_labels(arcs: Array, resources: Resources, labels: _Labels, extensions: _Extensions) -> tuple[int, float]:
     """Return how many labels reach the terminal, and the highest bound of those that the beam width cut off."""
     initial, increments, completion_bounds, thresholds, objective_bounds = resources
@@ -324,7 +324,7 @@ def _extend_labels(arcs: Array, resources: Resources, labels: _Labels, extension
     return count, dropped_bound
 
 
-@compiled_without_allocation
+@compiled
 def _backtrack(predecessors: Array, decisions: Array) -> None:
     """Fill a row of ``decisions`` for each label at the terminal, by following its predecessors back to the root."""
     for path in range(len(decisions)):

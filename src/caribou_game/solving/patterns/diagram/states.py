@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from caribou_game.solving.backend.compiling import Array, compiled_without_allocation, small_subroutine, subroutine
+from caribou_game.solving.backend.compiling import Array, compiled, small_subroutine, subroutine
 from caribou_game.solving.patterns.diagram.frontier_adjacency import FrontierAdjacency
 
 SLOTS, SLOT_BITS = 16, 4
@@ -186,7 +186,7 @@ def _must_cross(labels: int, flags: int, counts: int, frontier: int, step: Step,
     return components > allowed
 
 
-@compiled_without_allocation
+@compiled
 def expand_layer(layer: Layer, step: Step, limits: Limits, arcs: Array, next_layer: Layer, table: Array) -> int:
     """Decide one patch both ways from every state of ``layer``, and return the number of distinct states that result.
 

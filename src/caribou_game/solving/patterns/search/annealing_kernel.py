@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from caribou_game.solving.backend.compiling import Array, compiled_without_allocation, uniform
+from caribou_game.solving.backend.compiling import Array, compiled, subroutine, uniform
 
 #: A flip is rejected if the connectivity check would have to visit more patches than this.
 LOCAL_SEARCH_LIMIT = 48
@@ -112,7 +112,7 @@ class SearchBuffers(NamedTuple):
     merged: Array
 
 
-@compiled_without_allocation
+@subroutine
 def _count_components(
     j: int, side: int, pattern: Array, arcs: Adjacency, buffers: SearchBuffers, search_id: int, visit_limit: int
 ) -> int:
@@ -166,7 +166,7 @@ def _count_components(
     return groups
 
 
-@compiled_without_allocation
+@compiled
 def anneal_pattern(
     state: AnnealingState, moves: MoveRules, revenue_cuts: RevenueCuts, rows: LinearRows, buffers: SearchBuffers
 ) -> bool:
