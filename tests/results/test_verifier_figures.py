@@ -14,9 +14,9 @@ from caribou_game.results.grid import Response
 from caribou_game.results.plan_tables import PlanTables
 from caribou_game.results.verifier.faults import verify_response
 
-#: What no arithmetic can check: names, and how the plan was found.
+#: What no arithmetic can check: names, drawings, and how the plan was found.
 LABELS = {"solver", "method", "options", "versions", "landscape", "source", "algorithms", "synthetic", "geometry"}
-LABELS |= {"assumptions"}
+LABELS |= {"assumptions", "cut_map"}
 #: What only a solver can find, by table. Each is held to limits, which the tests further down break.
 SOLVED = {"fmus": {"gap"}, "menu": {"gap"}}
 TABLES = ("fmus", "patches", "edges", "schedule", "periods", "ages", "condition", "disturbance", "choices", "menu")

@@ -7,7 +7,7 @@ import click
 #: Questions in the order shown, each with its options. An option that is not listed goes under the first.
 GROUPS = {
     "What to solve": """problem problems target assign vary points weights paper-weights frontier-points
-        importance alternative-slack""",
+        importance alternative-slack where""",
     "What to show and save": "out json format transfers quiet help",
     "How good an answer, and how soon": "gap time-limit",
     "What protection must look like": """tolerance at-least protected-pieces access-points road-access
