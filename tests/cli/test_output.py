@@ -86,6 +86,7 @@ def versions(command, first, tmp_path):
 
 
 @pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.slow
 def test_a_failure_at_any_step_leaves_a_whole_folder_and_loses_nothing(quick, tmp_path, command):
     arguments, old, new = versions(command, False, tmp_path)
     for step in itertools.count():

@@ -32,6 +32,7 @@ def test_quebec():
     assert nx.is_planar(nx.Graph(landscape.graph.edges.tolist()))
 
 
+@pytest.mark.slow
 def test_ontario_roads_against_sampled_distances(tmp_path):
     folder = outside_data("ontario")
     roads = gpd.read_file(folder / "roads.shp")
@@ -63,6 +64,7 @@ def test_ontario_roads_against_sampled_distances(tmp_path):
     assert (hours >= km / 60 - 0.001).all() and (hours <= 1.5 * km / 20 + 0.5).all()
 
 
+@pytest.mark.slow
 def test_the_ontario_footprint_gives_the_published_disturbance(tmp_path):
     folder = outside_data("ontario")
     layers = {

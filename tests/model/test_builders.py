@@ -31,6 +31,7 @@ def graph_landscape(graph):
 
 @pytest.mark.parametrize("formulation", ["paper", "direct"])
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.slow
 def test_connectivity_alone_counts_the_pieces_of_any_pattern(seed, formulation):
     """With lakes and islands, so that a wrong face inequality would overcount."""
     rng = random.Random(seed)
@@ -88,6 +89,7 @@ def test_exported_problems_have_the_enumerated_optimum(problem, suffix, tmp_path
 @pytest.mark.parametrize("method", ["decomposed", "direct"])
 @pytest.mark.parametrize("problem", [1, 2, 7])
 @pytest.mark.parametrize("style", ["row", "own variable", "fix"])
+@pytest.mark.slow
 def test_a_hook_reaches_every_method(style, problem, method):
     landscape = random_landscape(2)
     loose = set(landscape.patches.query("not anchor")["patch"])

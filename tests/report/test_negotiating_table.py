@@ -108,6 +108,7 @@ def test_every_position_shows_the_figures_and_pieces_that_assign_gives(browser, 
         (4, {"quota": "habitat", "levels": [0.35, 0.5, 0.65]}, "equal levels"),
     ],
 )
+@pytest.mark.slow
 def test_a_rule_shows_as_broken_exactly_where_assign_refuses(problem, settings, rule, browser, tmp_path):
     landscape, options = land().with_settings(**settings), {"jobs": 1, "grid": grid() if problem != 4 else None}
     result, verdicts = cg.solve(landscape, problem, 0.5, **options), set()

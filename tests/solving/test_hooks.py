@@ -152,6 +152,7 @@ def test_a_special_ordered_set_is_refused_by_a_solver_that_lacks_them(tiny):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("problem", [1, 2, 7])
+@pytest.mark.slow
 def test_a_special_ordered_set_of_type_2_allows_only_neighbours(problem, method):
     pytest.importorskip("pyscipopt")
     landscape = random_landscape(1)
@@ -215,6 +216,7 @@ REFUSED = {
 
 
 @pytest.mark.parametrize("said", REFUSED)
+@pytest.mark.slow
 def test_what_cannot_be_obeyed_is_refused(tiny, said):
     for problem, method in [(1, "auto"), (7, "decomposed"), (1, "direct"), (2, "auto"), (2, "paper")]:
         with pytest.raises(cg.InputError, match=said):

@@ -58,6 +58,7 @@ def test_locks(lock, problem):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_options_combine(seed):
     names = list(OPTIONS)[seed::3][:3]
     landscape = random_landscape(seed, **{k: v for name in names for k, v in OPTIONS[name][0].items()})

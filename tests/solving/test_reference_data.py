@@ -7,6 +7,7 @@ import caribou_game as cg
 
 
 @pytest.mark.parametrize("name", ["range-a", "range-lakes", "quebec"])
+@pytest.mark.slow
 def test_followers_and_all_seven_problems(outside_data, name):
     landscape = cg.read_landscape(outside_data / name)
     grid = cg.solve_followers(landscape)

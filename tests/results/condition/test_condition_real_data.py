@@ -11,6 +11,7 @@ from caribou_game.gis import Recipe, import_landscape
 from caribou_game.results.condition import assess
 
 
+@pytest.mark.slow
 def test_quebec_agrees_with_buffers_drawn_by_shapely(tmp_path):
     landscape = import_landscape(Recipe.read(EXAMPLES / "gis" / "quebec.toml", data=outside_data("quebec"))).landscape
     sites = landscape.sites
@@ -28,6 +29,7 @@ def test_quebec_agrees_with_buffers_drawn_by_shapely(tmp_path):
         assert by_positions[t] == approx(by_shapes[t], abs=0.005)
 
 
+@pytest.mark.slow
 def test_ontario_has_the_footprint_that_vector_buffers_give(tmp_path):
     folder = outside_data("ontario")
     keys = {"rasters": {"class": folder / "landCover.tif"}, "age": 100, "curve": {"value": "black_spruce"}}

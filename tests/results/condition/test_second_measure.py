@@ -70,6 +70,7 @@ def random_case(kind, seed, side=1000.0):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize(("seed", "side"), [(0, 1000.0), (1, 30.0), (5, 20_000.0)])
+@pytest.mark.slow
 def test_sound_figures_pass_on_every_basis_and_at_any_scale(kind, seed, side):
     assert faults(*random_case(kind, seed, side)) == []
 

@@ -158,6 +158,7 @@ def cluster():
         yield cluster
 
 
+@pytest.mark.slow
 def test_dask_survives_a_worker_killed_mid_run(medium, reference, cluster, tmp_path):
     import psutil
     from click.testing import CliRunner

@@ -95,6 +95,28 @@ def test_a_hook_with_its_own_variable_caps_a_revenue(without_search, seed):
     assert same(answer(landscape, 5, 0.3, hook=hook, jobs=1), brute_force.solve(5, 0.3))
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_the_search_takes_over_once_a_hook_has_refused_too_many_patterns(monkeypatch, seed):
+    monkeypatch.setattr(enumeration, "MOST_REFUSALS", 1)
+    landscape = random_landscape(seed, no_withholding=True, tolerance=0.25, loss_tolerance=0.3, flow_tolerance=1)
+    brute_force, run, solved = Enumeration(landscape), enumeration.Enumerator.run, []
+    refused = set(cg.solve(landscape, 5, 0.3, gap=0, jobs=1).protected)
+    brute_force.allowed = lambda pattern: not refused <= set(pattern)
+
+    def hook(model):
+        model.kept = pyo.Var(bounds=(0, len(refused) - 1))
+        model.not_all = pyo.Constraint(expr=model.kept >= sum(model.protected[patch] for patch in refused))
+
+    def recording_run(enumerator, *arguments):
+        result = run(enumerator, *arguments)
+        solved.append(enumerator.master_is_solved)
+        return result
+
+    monkeypatch.setattr(enumeration.Enumerator, "run", recording_run)
+    assert same(answer(landscape, 5, 0.3, hook=hook, jobs=1), brute_force.solve(5, 0.3))
+    assert False in solved
+
+
 @pytest.mark.parametrize("work", [0, 1, 10, 40])
 @pytest.mark.parametrize("seed", range(3))
 def test_an_enumeration_that_is_cut_short_proves_nothing_false(monkeypatch, seed, work):

@@ -92,6 +92,7 @@ def test_one_protected_piece_leaves_all_other_parts_and_islands_open():
 
 
 @pytest.mark.parametrize("seed", range(10))
+@pytest.mark.slow
 def test_the_search_by_cases_matches_enumeration(seed, cases_searched):
     rules = [{}, {"access_points": 1}, {"protected_pieces": 2, "access_points": 1}, {"access_points": 3}][seed % 4]
     landscape = in_parts(random_landscape(seed, ("no anchors", "no entries")[seed % 3 == 2], **rules), CUTS[seed % 5])
