@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 import shapely
 from gis_fixtures import EXAMPLES, outside_data, run, unpacked
 from gridded_range import cuts
