@@ -203,6 +203,7 @@ def test_help_loads_no_heavy_library():
 
 
 @pytest.mark.skipif(os.name != "posix", reason="it signals a process group")
+@pytest.mark.slow
 def test_ctrl_c_exits_with_130_and_the_next_run_resumes(private_cache):
     with subprocess.Popen(
         [*COMMAND, "solve", "--jobs", "2"],

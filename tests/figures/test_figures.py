@@ -152,6 +152,7 @@ def test_what_cannot_be_drawn_is_refused_with_a_remedy(call, message):
 
 
 @pytest.mark.parametrize(("kind", "start"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")])
+@pytest.mark.slow
 def test_the_command_writes_a_result_s_figures_and_replaces_only_its_own(kind, start, tmp_path):
     plan().save(tmp_path)
     out = tmp_path / "figures"

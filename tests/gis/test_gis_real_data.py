@@ -24,6 +24,7 @@ def test_british_columbia(yields):
     assert "288 separate parts" in str(imported.summary)
 
 
+@pytest.mark.slow
 def test_quebec():
     landscape = import_landscape(Recipe.read(EXAMPLES / "gis" / "quebec.toml", data=outside_data("quebec"))).landscape
     assert landscape.sites["area_ha"].sum() == approx(32_073 * 25)

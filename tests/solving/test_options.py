@@ -39,6 +39,7 @@ def telling_case(problem, change):
 
 
 @pytest.mark.parametrize(("option", "problem"), [(o, p) for o, (_, problems) in OPTIONS.items() for p in problems])
+@pytest.mark.slow
 def test_option_changes_the_answer_to_the_enumerated_one(option, problem):
     landscape, expected = telling_case(problem, lambda plain: plain.with_settings(**OPTIONS[option][0]))
     for method in ("decomposed", "auto"):
@@ -82,6 +83,7 @@ def test_withheld_revenue_is_what_the_company_could_have_earned():
 
 
 @pytest.mark.parametrize("method", ["auto", "decomposed"])
+@pytest.mark.slow
 def test_best_and_worst_habitat_within_the_slack(method):
     spreads = []
     for seed in range(3):

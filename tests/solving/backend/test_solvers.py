@@ -33,6 +33,7 @@ def test_optima(tiny, solver, method):
         assert result.objective == pytest.approx(case["objective"], rel=1e-6), case
 
 
+@pytest.mark.slow
 def test_a_loose_gap_still_gives_a_true_bound(tiny, solver):
     for case in CASES[::2]:
         result = cg.solve(tiny, case["problem"], 0.35, gap=0.3, solver=solver, method="direct")

@@ -32,6 +32,7 @@ def test_only_noise_is_taken_from_a_level():
 @pytest.mark.parametrize("method", ["auto", "decomposed", "direct", "paper"])
 @pytest.mark.parametrize("rules", RULES)
 @pytest.mark.parametrize(("protected", "count"), [(1, 3), (2, 3), (3, 7)])
+@pytest.mark.slow
 def test_a_fraction_is_met_exactly(protected, count, rules, method):
     level = protected / count
     land = row_of_patches(count, levels=[level], **rules)

@@ -63,6 +63,7 @@ def test_the_listed_patterns_and_their_pieces_are_those_of_networkx(monkeypatch,
 
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("rules", RULES)
+@pytest.mark.slow
 def test_the_best_plan_is_that_of_brute_force(monkeypatch, without_search, rules, shape):
     monkeypatch.setattr(enumeration, "BATCH", 3)
     monkeypatch.setattr(enumeration, "LOW_BITS", 4)
