@@ -57,6 +57,9 @@ class PatternEvaluator:
         self.withhold = withhold
         self.model_check = model_check
         self.fmus = problem.landscape.fmus
+        #: Of the plans evaluated, the one with the fewest extra pieces, and then the highest bound on its pattern.
+        self.most_promising: Plan | None = None
+        self._its_rank = (-math.inf, -math.inf)
 
     def evaluate(self, protected: np.ndarray, clock: Clock, gap: float, attempts: int) -> Evaluation:
         """Evaluate a pattern, with up to ``attempts`` to bring each FMU's schedule within ``gap``."""
@@ -87,7 +90,10 @@ class PatternEvaluator:
                     break
                 choices = {f: h.choice for f, h in zip(self.fmus, harvests, strict=False) if h.choice is not None}
                 plan = Plan(protected, problem.value(features), problem.connectivity.extra_pieces(protected), choices)
-                return Evaluation(plan, max(bound, plan.value), best_harvests)
+                bound = max(bound, plan.value)
+                if (rank := (-plan.extra_pieces, bound)) > self._its_rank:
+                    self.most_promising, self._its_rank = plan, rank
+                return Evaluation(plan, bound, best_harvests)
 
             ceilings = problem.capped(features)[problem.revenue]
             earning_too_much = np.flatnonzero(ceilings < features[problem.revenue])

@@ -27,7 +27,7 @@ from caribou_game.solving.backend.options import Options
 from caribou_game.solving.harvest.subproblem import QUICK
 from caribou_game.solving.patterns.connectivity import ConnectivityConstraints
 from caribou_game.solving.patterns.diagram.affine import AffineFunctions, affine_functions_of
-from caribou_game.solving.patterns.evaluation import Evaluation, PatternEvaluator
+from caribou_game.solving.patterns.evaluation import PatternEvaluator
 from caribou_game.solving.patterns.plan import Plan, SearchResult
 from caribou_game.solving.patterns.problem import PatternProblem
 from caribou_game.solving.patterns.search.annealing import Annealer
@@ -44,20 +44,6 @@ FLOOR_FACTORS = (1.4, 1.9, 2.6, 3.5)
 MOST_PARTNERS = 8
 #: When its revenue is written off, the starting temperatures of the annealing runs, and the sweeps of each.
 TEMPERATURES, SWEEPS = (0.1, 0.3, 0.6) * 2, 1500
-
-
-class RecordingEvaluator(PatternEvaluator):
-    """An evaluator that remembers the plan with the fewest extra pieces, and then the highest bound on its pattern."""
-
-    most_promising: Plan | None = None
-    _rank = (-math.inf, -math.inf)
-
-    def evaluate(self, protected: np.ndarray, clock: Clock, gap: float, attempts: int) -> Evaluation:
-        """Evaluate a pattern as any evaluator does."""
-        evaluation = super().evaluate(protected, clock, gap, attempts)
-        if (plan := evaluation.incumbent) is not None and (rank := (-plan.extra_pieces, evaluation.bound)) > self._rank:
-            self.most_promising, self._rank = plan, rank
-        return evaluation
 
 
 def improve_by_fmu(

@@ -195,12 +195,12 @@ class Portfolio:
 
     def evaluator(self, model: Model, withhold: bool) -> PatternEvaluator:
         """The evaluator of the patterns of a ``decomposed`` model."""
-        from caribou_game.solving.patterns.fmu_windows import RecordingEvaluator
+        from caribou_game.solving.patterns.evaluation import PatternEvaluator
         from caribou_game.solving.patterns.model_reading import ModelCheck, read_pattern_problem
 
         problem = read_pattern_problem(model)
         model_check = None if problem.complete else ModelCheck(model, problem, self.options)
-        return RecordingEvaluator(problem, self.subproblems_of(problem), withhold, model_check)
+        return PatternEvaluator(problem, self.subproblems_of(problem), withhold, model_check)
 
     def on_diagram(
         self, problem: PatternProblem, clock: Clock, soft_clock: Clock, withhold: bool = True
@@ -380,9 +380,8 @@ class _Cascade:
         if result.incumbent is None or result.is_proved(self.options.gap) or not self._uses_fmu_windows:
             return result
         from caribou_game.solving.patterns.evaluation import PatternEvaluator
-        from caribou_game.solving.patterns.fmu_windows import RecordingEvaluator, improve_by_fmu
+        from caribou_game.solving.patterns.fmu_windows import improve_by_fmu
 
-        assert isinstance(search.evaluator, RecordingEvaluator)
         evaluator = PatternEvaluator(self.problem, search.subproblems, self.withhold)
         return improve_by_fmu(result, search.evaluator.most_promising, evaluator, self.options, self.benders_clock)
 
