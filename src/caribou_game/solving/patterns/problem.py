@@ -69,6 +69,13 @@ class PatternProblem:
         vars(other).pop("goal_range", None)
         return other
 
+    def without_revenue_caps(self) -> PatternProblem:
+        """The same problem without the rows that earning more can break."""
+        other, kept = copy.copy(self), ~self.caps_revenue
+        other.rows, other.limits = self.rows[kept], self.limits[kept]
+        other.caps_revenue, other.has_revenue = self.caps_revenue[kept], self.has_revenue[kept]
+        return other
+
     def may_be_feasible(self, connectivity: ConnectivityConstraints) -> bool:
         """Whether each row, taken alone, can be met once the patches are fixed as in ``connectivity``."""
         lowest, highest = self.lowest.copy(), self.highest.copy()

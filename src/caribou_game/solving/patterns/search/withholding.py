@@ -10,7 +10,6 @@ The functions only guide a heuristic, whose patterns are evaluated afterwards. T
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Sequence
 
 import numpy as np
@@ -30,9 +29,7 @@ def functions_with_withholding(
     caps = problem.caps_revenue
     on_revenue = problem.rows[caps, problem.revenue]
     is_too_general = ((on_revenue > 0).sum(axis=1) > 1) | ((on_revenue < 0).sum(axis=1) > 1)
-    uncapped = copy.copy(problem)
-    for name in ("rows", "limits", "caps_revenue", "has_revenue"):
-        setattr(uncapped, name, getattr(problem, name)[~caps])
+    uncapped = problem.without_revenue_caps()
     if is_too_general.any() or problem.rows[caps, -1].any() or not can_express(uncapped):
         return None
 
