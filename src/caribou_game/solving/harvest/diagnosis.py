@@ -13,6 +13,7 @@ import numpy as np
 
 from caribou_game.landscape.prescriptions import MILLION, Choice, Prescriptions
 from caribou_game.landscape.prescriptions.fmu_rules import REVENUE, VOLUMES
+from caribou_game.results.result import amount
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options
 
@@ -87,5 +88,4 @@ def _blocking_rule(prescriptions: Prescriptions, possible: np.ndarray) -> str:
 
 
 def _money(millions: float) -> str:
-    amount = millions * MILLION
-    return f"{amount:,.0f}" if abs(amount) >= 100 else f"{amount:.3g}"
+    return amount(millions * MILLION)
