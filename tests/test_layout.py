@@ -12,14 +12,7 @@ import caribou_game as cg
 ROOT = Path(cg.__file__).parent
 LAYERS = [
     *("files", "tables", "landscape", "gis", "footprint", "model", "results"),
-    *(
-        "solving.backend",
-        "solving.hooks",
-        "solving.harvest",
-        "solving.footprint",
-        "solving.patterns",
-        "solving.followers",
-    ),
+    *("solving.backend", "solving.hooks", "solving.harvest", "solving.patterns", "solving.followers"),
     *("solving.answer", "solving.leader", "solving.game", "solving.regulator", "solving.undisturbed", "solving.run"),
     *("studies", "views", "report", "figures", "cli"),
 ]
@@ -62,7 +55,8 @@ def imported_names(path):
     return names | {package for package in packages if not f"{module_name(path)}.".startswith(f"{package}.")}
 
 
-def test_results_has_no_import_circle():
-    imports = {module_name(path): imported_names(path) for path in (ROOT / "results").rglob("*.py")}
-    assert "caribou_game.results.result" in imports["caribou_game.results.storage"]
+@pytest.mark.parametrize("package", ["results", "solving"])
+def test_a_package_has_no_import_circle(package):
+    imports = {module_name(path): imported_names(path) for path in (ROOT / package).rglob("*.py")}
+    assert any(names & imports.keys() for names in imports.values())
     graphlib.TopologicalSorter(imports).prepare()  # it raises a CycleError that names the circle

@@ -12,9 +12,12 @@ from caribou_game.errors import Fault, InputError
 from caribou_game.footprint.limits import Footprint, FootprintLimit, fmu_limits, footprint_of, ruled_periods
 from caribou_game.landscape.settings import check_share
 from caribou_game.model.base import Model, NeedsSites, dot
+from caribou_game.model.harvest import read_choice
 
 #: A weight smaller than this share of the range is what rounding leaves of land that is burnt already.
 NO_WEIGHT = 1e-13
+#: An excess below this share is the solver's tolerance. Tightening a row by it leaves the bound as true as any.
+SOLVER_TOLERANCE = 1e-6
 
 
 def add_footprint(model: Model, least: float | None = None, *, fmu: str | None = None) -> Any:
@@ -99,6 +102,9 @@ def add_footprint_limit(model: Model, limit: FootprintLimit) -> Any:
             model.fmu_footprint = pyo.Block(pyo.Any)
         block = model.fmu_footprint[footprint.fmu]
     block.limit = limit
+    # These two make the limit a lazy constraint as well, which the library's own solves honour.
+    block.cut_off = _cut_off
+    block.is_restriction = bool(footprint.is_divisible.any())
 
     site_ids = footprint.measure.site_ids[footprint.sites].tolist()
     _add_cuts(block, footprint, harvest, site_ids)
@@ -112,6 +118,29 @@ def add_footprint_limit(model: Model, limit: FootprintLimit) -> Any:
     limited = [t for t in periods if np.isfinite(limit.allowance[t - 1])]
     block.least_share = pyo.Constraint(limited, rule=lambda b, t: b.undisturbed[t] + anchor >= limit.least)
     return block
+
+
+def _cut_off(block: Any) -> bool:
+    """Add a row against the solution if it breaks the limit by the measure that results report. Return whether so.
+
+    The block agrees with that measure but for the solver's tolerance, and for rare landscapes whose sites overlap.
+    """
+    footprint = block.limit.footprint
+    choices = {fmu: read_choice(block.parent_block().harvest[fmu]) for fmu in footprint.fmus}
+    excess = block.limit.excess(footprint.added(choices)) / footprint.territory
+    if excess.max() <= 0:
+        return False
+    if block.component("measured") is None:
+        block.measured = pyo.ConstraintList()
+    t = int(excess.argmax()) + 1
+    if any(own.settings.split_sites for own in footprint.prescriptions.values()):
+        block.is_restriction |= bool(excess.max() > SOLVER_TOLERANCE)
+        wanted = pyo.value(block.undisturbed[t]) + excess.max() + SOLVER_TOLERANCE / 10
+        block.measured.add(block.least_share[t].body >= wanted)
+    else:  # a no-good cut on the sites that count in that period
+        cuts = [variable for (_, period), variable in block.cut.items() if period == t]
+        block.measured.add(sum(1 - cut if cut.value > 0.5 else cut for cut in cuts) >= 1)
+    return True
 
 
 def _add_cuts(block: Any, footprint: Footprint, harvest: Any, site_ids: list[str]) -> None:

@@ -34,6 +34,11 @@ GAMES = (2, 4, 6)
 AGE_CLASS_YEARS = 20
 
 
+def plans_harvests(problem: int | str, settings: Settings) -> bool:
+    """Whether the regulator plans the harvests in a problem. Otherwise each company takes its best harvest."""
+    return problem in (7, "frontier") or (problem == 5 and not settings.no_withholding)
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
     """A verified plan, with what is proved about it.

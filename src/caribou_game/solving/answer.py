@@ -32,21 +32,16 @@ from caribou_game.results.condition.shares import lowest_own_shares, own_shares
 from caribou_game.results.gap import ROUNDING, relative_gap
 from caribou_game.results.grid import Response
 from caribou_game.results.plan_tables import PlanTables, habitat_ceiling, piece_warnings, road_warnings, with_parts
-from caribou_game.results.result import GAMES, Result, gap_text
+from caribou_game.results.result import GAMES, Result, gap_text, plans_harvests
 from caribou_game.results.verifier.faults import verify
 from caribou_game.results.verifier.landscape_data import landscape_data
 from caribou_game.results.verifier.leader import menu_faults
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options
 from caribou_game.solving.backend.session import solver_version
-from caribou_game.solving.footprint.marginal_cost import cost_of_a_point
 from caribou_game.solving.harvest.diagnosis import FAR_BELOW, why_little_harvest
 from caribou_game.solving.patterns.plan import SearchResult
 from caribou_game.version import __version__
-
-#: The problems in which the regulator plans the harvests to keep ``min_undisturbed``. In the others that rule moves the
-#: pattern or the levels instead.
-_PLANNED_HARVESTS = (5, 7, "frontier")
 
 
 class MenuError(VerificationError):
@@ -93,34 +88,11 @@ def verified(landscape: Landscape, answer: Answer, unprotected: Mapping[str, Res
     return answer
 
 
-def make_result(
-    landscape: Landscape, answer: Answer, unprotected: Mapping[str, Response], options: Options, clock: Clock
-) -> Result:
+def make_result(landscape: Landscape, answer: Answer, unprotected: Mapping[str, Response], options: Options) -> Result:
     """The verified result of an answer, with the leader's choices, the range's condition and the shapes."""
     result = verified(landscape, answer, unprotected, options).checked
     assert result is not None
-    result = _with_extras(result, landscape, answer)
-    with optional("The cost of one more point of undisturbed share is unknown", result.warnings.append):
-        if result.condition is not None and (cost := _cost_of_a_point(landscape, answer, options, clock)) is not None:
-            result.condition_notes["cost_of_a_point"] = cost * MILLION
-    return result
-
-
-def _cost_of_a_point(landscape: Landscape, answer: Answer, options: Options, clock: Clock) -> float | None:
-    """The estimate, where each harvest is the richest that the rules on the undisturbed share allow.
-
-    That is not so under a hook, where equal loss withholds timber, or where a cautious leader plans for a poorer one.
-    """
-    limits, plan = list(fmu_limits(landscape).values()), answer.found.incumbent
-    if (on_range := range_limit(landscape)) is not None:
-        if answer.problem not in _PLANNED_HARVESTS:
-            return None
-        limits.append(on_range)
-    is_held_down = options.hook or options.follower_hook or any(answer.columns.get("withheld", ()))
-    if not limits or plan is None or is_held_down or landscape.settings.cautious_leader:
-        return None
-    options.tell("Pricing one more point of undisturbed share")
-    return cost_of_a_point(landscape, limits, plan.protected, plan.choices, options, clock.reserving(0.1))
+    return _with_extras(result, landscape, answer)
 
 
 def _has_weak_bound(landscape: Landscape, problem: int | str) -> bool:
@@ -130,7 +102,7 @@ def _has_weak_bound(landscape: Landscape, problem: int | str) -> bool:
     """
     settings = landscape.settings
     if settings.min_undisturbed is not None:
-        return settings.split_sites or problem not in _PLANNED_HARVESTS
+        return settings.split_sites or not plans_harvests(problem, settings)
     return settings.split_sites and bool(fmu_limits(landscape))
 
 
@@ -220,7 +192,7 @@ def _why_little_harvest(landscape: Landscape, answer: Answer, fmu: str) -> str:
     prescriptions, choice = prescriptions_of(landscape, fmu), plan.choices[fmu]
     pattern = plan.protected[landscape.in_fmu(fmu)]
     limits = {"min_fmu_undisturbed": fmu_limits(landscape).get(fmu)}
-    if answer.problem in _PLANNED_HARVESTS:
+    if plans_harvests(answer.problem, landscape.settings):
         limits["min_undisturbed"] = range_limit(landscape)
     diagnosis = why_little_harvest(prescriptions, pattern, choice)
     cuts_nothing = not prescriptions.totals(choice)[VOLUMES].any()

@@ -20,14 +20,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from caribou_game.errors import Fault, Infeasible, InputError
-from caribou_game.footprint.limits import FootprintLimit, fmu_limits, range_limit
+from caribou_game.footprint.limits import fmu_limits
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.prescriptions import MILLION, Choice, prescriptions_of
 from caribou_game.model import problems
 from caribou_game.model.base import Formulation, Model, maximise
 from caribou_game.results.gap import ROUNDING, relative_gap, without_noise
 from caribou_game.results.grid import Response
-from caribou_game.results.result import amount
+from caribou_game.results.result import amount, plans_harvests
 from caribou_game.solving.answer import Answer
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.effort import UNLIMITED, USUAL, Effort
@@ -74,9 +74,9 @@ class Regulator:
         self.hooks = [each for each in (self.options.hook, hook) if each is not None]
         self.withhold = not (problem == 5 and landscape.settings.no_withholding)
         #: Whether the regulator plans the harvests too. Otherwise each company takes its best harvest.
-        self.plans_harvests = problem not in (1, 3) and self.withhold
-        #: The limit that ``min_undisturbed`` puts on those harvests.
-        self.range_limit = range_limit(landscape) if self.plans_harvests else None
+        self.plans_harvests = plans_harvests(problem, landscape.settings)
+        #: The limit that ``min_undisturbed`` puts on those harvests, which the portfolio keeps.
+        self.range_limit = portfolio.range_limit
         if not self.withhold and self.options.method in ("direct", "paper"):
             cause = f"no_withholding cannot be written as one MIP, which the method '{self.options.method}' needs"
             raise InputError(Fault("options", cause, "Use the method auto or decomposed"))
@@ -109,7 +109,6 @@ class Regulator:
             clock.reserving(0.05),
             effort=UNLIMITED if clock.limited and effort == USUAL else effort,
             withhold=self.withhold,
-            range_limit=self.range_limit,
         )
 
     def improve(self, answer: Answer, others: Iterable[Plan], clock: Clock) -> Answer:
@@ -150,7 +149,7 @@ class Regulator:
             plan = richest
         else:
             warnings.append("To keep min_undisturbed, the regulator holds back or moves some of the harvest.")
-            if self.problem != 7 and found.method != "lagrangian":  # revenue may have counted for less than the gap
+            if self.problem != 7 and not plan.seeks_revenue:  # revenue may have counted for less than the gap
                 plan = self._earn_jointly(plan, clock)
         revenue = {fmu: fmu_prescriptions.earns(plan.choices[fmu]) for fmu, fmu_prescriptions in prescriptions.items()}
         withheld = self._withheld(best_harvests, revenue)
@@ -217,7 +216,7 @@ class Regulator:
 
         revenue = sum(prescriptions_of(self.landscape, fmu).earns(choice) for fmu, choice in plan.choices.items())
         known = SearchResult(dataclasses.replace(plan, value=revenue), fewest_pieces=plan.extra_pieces)
-        richest = self.portfolio.solve(build, clock, known=known, range_limit=self.range_limit).incumbent
+        richest = self.portfolio.solve(build, clock, known=known).incumbent
         assert richest is not None
         return dataclasses.replace(richest, value=plan.value + self._revenue_weight * (richest.value - revenue))
 
@@ -269,15 +268,17 @@ class Regulator:
             f"{name}, {why}." for name, unit in units.items() if (why := why_no_share(unit, self.target, options))
         ]:
             return " ".join(reasons)
-        portfolio = Portfolio(options.replace(method="auto", gap=max(options.gap, 0.01)))
+        options = options.replace(method="auto", gap=max(options.gap, 0.01))
+        without_range_limit = type(self.portfolio)(options)
 
-        def attempt(build: Build, limit: FootprintLimit | None = None) -> SearchResult:
+        def attempt(build: Build, portfolio: Portfolio = without_range_limit) -> SearchResult:
             brief = Clock(DIAGNOSIS_SECONDS if clock.limited else None)
-            return portfolio.solve(build, brief, effort=DIAGNOSIS_EFFORT, withhold=self.withhold, range_limit=limit)
+            return portfolio.solve(build, brief, effort=DIAGNOSIS_EFFORT, withhold=self.withhold)
 
         if self.problem == 5:
             loose = landscape.with_settings(loss_tolerance=1)
-            plan = attempt(lambda formulation: self.build(loose, formulation), self.range_limit).incumbent
+            portfolio = self.portfolio.with_options(options)
+            plan = attempt(lambda formulation: self.build(loose, formulation), portfolio).incumbent
             if plan is not None:
                 kept = [
                     prescriptions_of(landscape, fmu).earns(plan.choices[fmu]) * MILLION / response.revenue

@@ -41,7 +41,8 @@ from caribou_game.solving.backend.session import check_solver
 from caribou_game.solving.followers.gathering import Followers
 from caribou_game.solving.game.induction import Game
 from caribou_game.solving.leader.rules import check_assign
-from caribou_game.solving.patterns.portfolio import Portfolio
+from caribou_game.solving.undisturbed.marginal_cost import add_cost_of_a_point
+from caribou_game.solving.undisturbed.portfolio import LimitedPortfolio
 from caribou_game.solving.undisturbed.reachability import check_reachable, limits_of
 from caribou_game.solving.undisturbed.targets import solve_keeping_undisturbed
 
@@ -78,8 +79,8 @@ class Run:
         check_solver(options)
         check_size(landscape)
         self.landscape, self.options = landscape, options
-        self.followers = Followers(landscape, options, grid)
-        self.portfolio = Portfolio(options)
+        self.portfolio = LimitedPortfolio(options)
+        self.followers = Followers(landscape, self.portfolio, grid)
         #: The message of each failure that :meth:`study_result` has put off until the study ends.
         self.menu_failures: list[str] = []
         #: For this run and each one made by :meth:`on`: the hash of each FMU's data, the setting ``revenue_slack`` and
@@ -111,7 +112,8 @@ class Run:
         from caribou_game.solving.regulator import Regulator
 
         unprotected = self.followers.unprotected(self.clock)
-        return Regulator(self.landscape, problem, target, unprotected, self.portfolio, weight, hook)
+        portfolio = self.portfolio.for_problem(self.landscape, problem)
+        return Regulator(self.landscape, problem, target, unprotected, portfolio, weight, hook)
 
     def solver(self, problem: int | str, target: float, weight: float = 0.0, **keywords: Any) -> Game | Regulator:
         """Any problem, ready to solve. ``keywords`` go to its :class:`Game` or :class:`Regulator`."""
@@ -143,7 +145,8 @@ class Run:
     def result(self, answer: Answer, weight: float | None = None) -> Result:
         """The verified result of an answer. ``weight`` is that of a point on the frontier."""
         landscape = self.landscape if weight is None else self.landscape.with_settings(revenue_weight=weight)
-        result = make_result(landscape, answer, self.followers.unprotected(self.clock), self.options, self.clock)
+        result = make_result(landscape, answer, self.followers.unprotected(self.clock), self.options)
+        add_cost_of_a_point(result, landscape, answer, self.options, self.clock)
         if self.clock.interrupted:
             result.warnings.append("The search was interrupted. This is the best plan found by then.")
         return result

@@ -28,6 +28,7 @@ from caribou_game.solving.answer import Answer
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Hook, SolveOptions, explains_options
 from caribou_game.solving.patterns.plan import Plan, SearchResult
+from caribou_game.solving.patterns.portfolio import Portfolio
 from caribou_game.solving.run import Run, running
 from caribou_game.solving.undisturbed.reachability import holds_in_no_period, lowest_without_harvest
 from caribou_game.solving.undisturbed.targets import solve_keeping_undisturbed
@@ -133,18 +134,18 @@ def _harvests(run: Run, protected: np.ndarray, clock: Clock) -> tuple[Answer, li
         prescriptions = prescriptions_of(landscape, fmu)
         own = protected[landscape.in_fmu(fmu)]
         part = clock.share(1 / (len(landscape.fmus) - done))
-        portfolio = run.portfolio
+        portfolio: Portfolio = run.portfolio
         if fmu in limits and not limits[fmu].allows({}):
             waivers.append(
                 f"{fmu} cannot keep its min_fmu_undisturbed of {100 * limits[fmu].least:g}%, and is scored without it:"
                 f" even with no harvest it is {lowest_without_harvest(landscape, limits[fmu])}."
             )
-            portfolio = portfolio.ignoring_footprint()
+            portfolio = portfolio.without_limits()
         best = portfolio.best_harvest(prescriptions, own, part)
         if best.choice is None and (supply := prescriptions.settings.min_supply):
             verdict = "cannot meet" if best.bound == -np.inf else "has no known harvest that meets"
             ending = ", and is scored without it"
-            without_rule = portfolio.ignoring_footprint()
+            without_rule = portfolio.without_limits()
             if fmu in limits and without_rule.best_harvest(prescriptions, own, part).choice is not None:
                 ending = " within its min_fmu_undisturbed, and is scored without that supply"
             broken.append(f"{fmu} {verdict} its min_supply of {supply:,.6g} m3 a year{ending}.")

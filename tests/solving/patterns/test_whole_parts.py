@@ -11,6 +11,7 @@ from enumeration import Enumeration, answer, random_landscape, same
 import caribou_game as cg
 from caribou_game.landscape.graph import PatchGraph
 from caribou_game.model import problems
+from caribou_game.solving.backend import sizes
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options
 from caribou_game.solving.patterns import portfolio
@@ -54,7 +55,7 @@ def cases_searched(monkeypatch):
         return found if found.incumbent is None else SearchResult(found.incumbent, method=found.method)
 
     monkeypatch.setattr(portfolio._Cascade, "_any_plan_of_a_range_in_parts", first_plan_without_its_bound)
-    monkeypatch.setattr(portfolio, "SMALL", (0, 0))
+    monkeypatch.setattr(sizes, "SMALL", sizes.Size(0, 0))
     searched, model_of = [], CaseSearch._model_of
     monkeypatch.setattr(CaseSearch, "_model_of", lambda *given: searched.append(given[1]) or model_of(*given))
     return searched

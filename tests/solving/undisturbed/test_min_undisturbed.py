@@ -15,9 +15,9 @@ import caribou_game as cg
 from caribou_game.footprint.limits import footprint_of
 from caribou_game.results.condition import assess
 from caribou_game.solving.followers.gathering import Followers
-from caribou_game.solving.patterns import under_limits
-from caribou_game.solving.undisturbed import patterns
-from caribou_game.solving.undisturbed.levels import ResponseFootprints
+from caribou_game.solving.undisturbed import limited_solve
+from caribou_game.solving.undisturbed.indirect import patterns
+from caribou_game.solving.undisturbed.indirect.levels import ResponseFootprints
 
 
 def tiny_range(seed, buffered=False, **settings):
@@ -176,8 +176,8 @@ def test_a_response_that_is_solved_again_is_measured_again_only_if_its_harvest_c
 def test_a_restricted_plan_never_lends_its_value_as_a_bound(problem, monkeypatch):
     monkeypatch.setattr(patterns, "MOST_ROUNDS", 0)
     # Problem 7 is left with annealing alone: it has no MIP, and no prices to tighten its bound.
-    monkeypatch.setattr(under_limits, "is_small", lambda prescriptions: False)
-    monkeypatch.setattr(under_limits.LimitedSolve, "_priced_patterns", lambda *arguments: [])
+    monkeypatch.setattr(limited_solve, "has_small_harvest", lambda landscape: False)
+    monkeypatch.setattr(limited_solve.LimitedSolve, "_priced_patterns", lambda *arguments: [])
     ruled, oracle, _ = binding(tiny_range(1, True), problem, 0.5)
     result = cg.solve(ruled, problem, 0.5, gap=0)
     assert result.status == "feasible" and result.condition["undisturbed"].min() >= oracle.least

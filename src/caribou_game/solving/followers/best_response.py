@@ -71,7 +71,7 @@ def _harvest_with_nothing_protected(follower: Follower) -> Response:
     harvest = None
     # Harvesting only makes the forest younger, so if the rule on its final age fails with no harvest, it always fails.
     if prescriptions.totals(prescriptions.untouched)[AGE] > -1e-7:
-        portfolio = follower.portfolio.ignoring_footprint().with_gap(_gap_to_seek(follower))
+        portfolio = follower.portfolio.without_limits().with_gap(_gap_to_seek(follower))
         harvest = portfolio.best_harvest(prescriptions, nothing_protected, follower.soft_clock)
     if harvest is None or harvest.bound == -math.inf:
         from caribou_game.solving.patterns.infeasibility import why_no_harvest

@@ -21,12 +21,12 @@ from caribou_game.landscape.landscape import Landscape
 from caribou_game.results.grid import FollowerGrid, Response, is_unfinished
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.effort import FIRST_PLAN, UNLIMITED, USUAL, Effort
-from caribou_game.solving.backend.options import Options
 from caribou_game.solving.followers.cache import Cache, digest, fingerprint
 from caribou_game.solving.followers.follower import Kind
 from caribou_game.solving.followers.stored_grid import StoredGrid
 from caribou_game.solving.followers.task import Task, forget, responses
 from caribou_game.solving.followers.workers import Workers
+from caribou_game.solving.patterns.portfolio import Portfolio
 from caribou_game.version import __version__
 
 #: A kind of response, an FMU and a level.
@@ -48,12 +48,14 @@ PROOF_PASSES = ((USUAL, ("unprotected", "best", "most", "least")), (UNLIMITED, (
 class Followers:
     """The companies of one landscape. Each question is answered once.
 
-    ``grid`` holds responses by FMU and level from an earlier run, which are reused where they are good enough.
+    Each is solved by a portfolio of the same class and options as ``portfolio``. ``grid`` holds responses by FMU and
+    level from an earlier run, which are reused where they are good enough.
     """
 
-    def __init__(self, landscape: Landscape, options: Options, grid: FollowerGrid | None = None) -> None:
+    def __init__(self, landscape: Landscape, portfolio: Portfolio, grid: FollowerGrid | None = None) -> None:
         self.landscape = landscape
-        self.options = options
+        self.options = options = portfolio.options
+        self._portfolio_type = type(portfolio)
         self.units = {fmu: landscape.part(fmu) for fmu in landscape.fmus}
         self.fingerprints = {fmu: fingerprint(unit) for fmu, unit in self.units.items()}
         self.cache = Cache(options.cache if options.follower_hook is None else False)
@@ -166,9 +168,8 @@ class Followers:
                 level: self.known.get(("best", fmu, level)) for level in levels if kind in ("best", "most", "least")
             }
             earlier = {level: response for level, response in best.items() if response is not None}
-            unit = self.units[fmu]
-            token = self._tokens[fmu]
-            tasks.append(Task(unit, token, kind, levels, options, clock, seconds * len(levels), effort, earlier))
+            problem = (self.units[fmu], self._tokens[fmu], kind, levels)
+            tasks.append(Task(*problem, options, self._portfolio_type, clock, seconds * len(levels), effort, earlier))
         baselines = all(kind == "unprotected" for kind, _, _ in questions)
         step = "Solving the harvests with nothing protected" if baselines else "Solving the followers"
         step = step.replace("Solving", "Proving") if any(question in self.known for question in questions) else step

@@ -39,6 +39,8 @@ class Task:
     kind: Kind
     levels: tuple[float, ...]
     options: Options
+    #: The class of the portfolio that solves it.
+    portfolio_type: type[Portfolio]
     #: The hard deadline of the whole run.
     clock: Clock
     #: Under a time limit, the task's share of it. After that, each level stops as soon as it has a plan.
@@ -76,10 +78,11 @@ def _unit_and_portfolio(task: Task) -> tuple[Landscape, Portfolio]:
     The portfolio's cuts carry over from other tasks only under a time limit. Without one, an answer must not depend on
     which tasks happened to share a process.
     """
+    fresh = task.portfolio_type(task.options)
     with _kept_lock:
-        unit, portfolio = _kept.pop(task.token) if task.token in _kept else (task.unit, Portfolio(task.options))
+        unit, portfolio = _kept.pop(task.token, (task.unit, fresh))
         _kept[task.token] = unit, portfolio  # now last, as the most recently used
         # Drop the FMUs least recently used. Each counts for a thousand sites more than it has, as an overhead.
         while len(_kept) > 1 and sum(len(each.sites) + 1000 for each, _ in _kept.values()) > KEPT_SITES:
             del _kept[next(iter(_kept))]
-    return unit, portfolio if task.clock.limited else Portfolio(task.options)
+    return unit, portfolio if task.clock.limited else fresh

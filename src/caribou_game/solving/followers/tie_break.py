@@ -11,10 +11,10 @@ from __future__ import annotations
 import dataclasses
 import time
 
+from caribou_game.solving.backend.sizes import EXACT, is_tiny
 from caribou_game.solving.followers.follower import REVENUE_ROUNDING, SECOND_OBJECTIVE_EFFORT, Follower
 from caribou_game.solving.followers.problem import Goal
 from caribou_game.solving.patterns.plan import Plan, SearchResult
-from caribou_game.solving.patterns.portfolio import EXACT, TINY, fits
 
 #: Plans tie if the relative difference in their revenues is less than this fraction of the optimality gap allowed.
 TIE_SHARE = 0.02
@@ -53,11 +53,11 @@ def _maximise_worth(follower: Follower, goal: Goal, plan: Plan, method: str) -> 
     ``decomposed`` has a MIP master problem, and ``direct`` and ``paper`` solve a single MIP.
     """
     gap = follower.options.gap
-    is_tiny = fits(follower.unit, TINY)  # few enough patches and prescriptions to solve exactly
-    second_gap = 0.0 if is_tiny else gap
+    tiny = is_tiny(follower.unit)  # few enough patches and prescriptions to solve exactly
+    second_gap = 0.0 if tiny else gap
     start = dataclasses.replace(plan, value=goal.of(plan))
 
-    wants_exact_answer = gap == 0 or (is_tiny and gap < EXACT)
+    wants_exact_answer = gap == 0 or (tiny and gap < EXACT)
     every_plan_may_tie = plan.value == 0  # with no revenue at stake, the second objective is the whole problem
     may_polish = not (wants_exact_answer or every_plan_may_tie)
 
@@ -70,7 +70,7 @@ def _maximise_worth(follower: Follower, goal: Goal, plan: Plan, method: str) -> 
         return solver.polish(start), False
 
     needs_single_mip = method in ("direct", "paper") or follower.problem.needs_sites
-    if may_polish and not is_tiny and not needs_single_mip:
+    if may_polish and not tiny and not needs_single_mip:
         model = follower.problem.model("decomposed", goal)
         return follower.portfolio.search(model, follower.clock, follower.soft_clock).polish(start), False
 

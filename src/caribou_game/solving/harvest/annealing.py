@@ -50,7 +50,7 @@ RUNS = (
 #: The temperature and the penalties change after this many moves.
 MOVES_PER_STAGE = 250
 #: The search aims for a slack of this fraction of the tolerance in each row.
-MARGIN = 0.5
+AIMED_SLACK = 0.5
 #: That slack is at most this fraction of the range of volumes that even flow allows.
 MAX_MARGIN = 0.25
 #: The sum of the scaled duals under even flow with no discounting. A larger sum narrows the tolerance.
@@ -167,7 +167,7 @@ def _cooling_schedule(parameters: RunParameters, problem: _ScaledProblem) -> Coo
     tolerance /= max(problem.duals.sum() / USUAL_DUAL_SUM, 1) ** 0.5
 
     growth = np.geomspace(1, REHEAT_FACTOR, REHEAT_STAGES)
-    margin = np.append(MARGIN * tolerance, parameters.tolerance[1] * growth)
+    margin = np.append(AIMED_SLACK * tolerance, parameters.tolerance[1] * growth)
     margin = np.minimum(margin, MAX_MARGIN * problem.flow_range)
     tolerance = np.append(tolerance, np.full(REHEAT_STAGES, tolerance[-1]))
     return CoolingSchedule(

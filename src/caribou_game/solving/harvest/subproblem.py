@@ -24,6 +24,7 @@ from caribou_game.landscape.prescriptions import Choice, Prescriptions, Split, p
 from caribou_game.landscape.prescriptions.fmu_rules import REVENUE
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options
+from caribou_game.solving.backend.sizes import FULL_HARVEST_MIP, QUICK_HARVEST_MIP
 from caribou_game.solving.harvest.annealing import RUNS, AnnealingInput, anneal
 from caribou_game.solving.harvest.column_generation import Combination, HarvestLp, LpSolution
 from caribou_game.solving.harvest.shortlist import count_choices, shortlist
@@ -38,11 +39,7 @@ THOROUGH = len(RUNS) + 1
 #: Attempts beyond ``QUICK`` are slow, and are made only while the gap is over this multiple of the one asked for.
 SLOW_ATTEMPT_GAP_FACTOR = 4
 
-#: A subproblem with at most this many prescriptions is small: the MIP holds them all, so its bound is valid.
-SMALL = 1500
-#: With at most this many it is tiny, and the MIP solver does better than annealing.
-TINY = 60
-#: The number of prescriptions in the first MIP of a subproblem that is not small. It grows fourfold with each stage.
+#: The prescriptions in the first MIP of a subproblem too large to list them all. They grow fourfold with each stage.
 FIRST_SHORTLIST = 300
 #: Ordinary effort on such a subproblem aims at no smaller gap than this, as whole sites seldom come closer to the LP.
 MIN_GAP_IF_LARGE = 4e-4
@@ -130,7 +127,7 @@ class HarvestSubproblem:
             best = replace(best, bound=max(min(best.bound, relaxed.bound), best.revenue))
         search = _ScheduleSearch(self, protected, relaxed, math.inf, best)
         if needed <= best.bound:
-            effort_limit = effort if search.size <= SMALL else min(effort, len(RUNS))
+            effort_limit = effort if search.size <= FULL_HARVEST_MIP else min(effort, len(RUNS))
             search.run(clock, min(gap, (best.bound - needed) / abs(needed)), effort_limit, exact_gap=True)
         self._incumbents[protected.tobytes(), math.inf] = search.best
         return search.best
@@ -146,7 +143,7 @@ class HarvestSubproblem:
         With split sites the LP is the whole subproblem. It is solved exactly where that is cheap, and where nothing is
         protected, since users compare that revenue with the one from their own timber supply model.
         """
-        small = count_choices(self.prescriptions, protected) <= SMALL
+        small = count_choices(self.prescriptions, protected) <= FULL_HARVEST_MIP
         return self.prescriptions.settings.split_sites and (small or not protected.any())
 
 
@@ -180,14 +177,14 @@ class _ScheduleSearch:
         split_sites = self.prescriptions.settings.split_sites
         if split_sites:
             gap = max(gap, 2 * self.subproblem.tolerance)
-        elif self.size > SMALL and effort <= THOROUGH and not exact_gap:
+        elif self.size > FULL_HARVEST_MIP and effort <= THOROUGH and not exact_gap:
             gap = max(gap, MIN_GAP_IF_LARGE)
         lp_shares = None
         while not self.best.within(gap) and (attempt := self.best.attempts) < effort:
             stage = self._mip_stage(attempt)
             if clock.expired and (attempt >= ATTEMPTS_AFTER_DEADLINE or stage is not None):
                 break
-            slow = attempt >= QUICK and self.size > TINY
+            slow = attempt >= QUICK and self.size > QUICK_HARVEST_MIP
             if slow and not exact_gap and self.best.within(SLOW_ATTEMPT_GAP_FACTOR * gap):
                 break
             lp_shares = lp_shares or self._lp_shares()
@@ -206,7 +203,7 @@ class _ScheduleSearch:
         """How many MIPs come before this attempt's own, or None if the attempt solves none."""
         if self.prescriptions.settings.split_sites:
             return attempt - 1 if attempt else None
-        tiny = self.size <= TINY  # then the second attempt is already a MIP
+        tiny = self.size <= QUICK_HARVEST_MIP  # then the second attempt is already a MIP
         if attempt >= len(RUNS):
             return attempt - len(RUNS) + tiny
         return 0 if attempt == 1 and tiny else None
@@ -245,7 +242,7 @@ class _ScheduleSearch:
         from caribou_game.solving.harvest.schedule_mip import schedule_model, solve_schedule_model  # it loads Pyomo
 
         prescriptions, start = self.prescriptions, self.best.choice
-        count = self.size if self.size <= SMALL else FIRST_SHORTLIST * 4**stage
+        count = self.size if self.size <= FULL_HARVEST_MIP else FIRST_SHORTLIST * 4**stage
         in_start = parts_of(prescriptions.untouched if start is None else start).followed
         required = np.append(lp_shares.followed, in_start)
         listed = shortlist(prescriptions, self.protected, self.relaxed.prices, count, required)

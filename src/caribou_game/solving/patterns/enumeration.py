@@ -20,8 +20,9 @@ import numpy as np
 
 from caribou_game.results.gap import without_noise
 from caribou_game.solving.backend.effort import EXHAUSTIVE, Effort
+from caribou_game.solving.backend.sizes import FULL_HARVEST_MIP, TINY
 from caribou_game.solving.harvest.column_generation import BendersCut
-from caribou_game.solving.harvest.subproblem import QUICK, SMALL, THOROUGH, HarvestSolution, HarvestSubproblem
+from caribou_game.solving.harvest.subproblem import QUICK, THOROUGH, HarvestSolution, HarvestSubproblem
 from caribou_game.solving.patterns.connectivity import ConnectivityConstraints
 from caribou_game.solving.patterns.plan import SearchResult
 from caribou_game.solving.patterns.problem import FEASIBILITY_TOLERANCE, PatternProblem
@@ -47,10 +48,8 @@ PRESCRIPTIONS_PER_WORK = 2000
 PATTERNS_PER_WORK = 4000
 #: After this many patterns that fail a hook's constraints, a MIP master problem that holds them is the better method.
 MOST_REFUSALS = 200
-#: An FMU with at most this many prescriptions has its harvests solved without a gap.
-FEW_PRESCRIPTIONS = 300
 #: Rows get this much more room than when a plan is evaluated, so that rounding never rules out a feasible pattern.
-MARGIN = 100 * FEASIBILITY_TOLERANCE
+ROW_ALLOWANCE = 100 * FEASIBILITY_TOLERANCE
 
 
 def can_enumerate(problem: PatternProblem) -> bool:
@@ -137,7 +136,7 @@ class Enumerator(PatternSolver):
         for attempts in (1, QUICK):
             for table in smallest_first:
                 if table.is_worth_trying(mask, attempts):
-                    is_tiny = len(table.subproblem.prescriptions) <= FEW_PRESCRIPTIONS
+                    is_tiny = len(table.subproblem.prescriptions) <= TINY.prescriptions
                     self._harvest(table, mask, 0.0 if is_tiny else SCHEDULE_SHARE * self.options.gap, attempts)
                     return True
         return False
@@ -148,7 +147,7 @@ class Enumerator(PatternSolver):
             if bound <= self.cutoff(pieces) or self._must_stop():
                 break
             for table in self._tables:
-                if len(table.subproblem.prescriptions) <= SMALL:  # only there can a MIP lower the bound
+                if len(table.subproblem.prescriptions) <= FULL_HARVEST_MIP:  # only there can a MIP lower the bound
                     self._harvest(table, mask, 0.0, attempts)
             bound = min(bound, self._evaluate(mask, attempts))
         return bound
@@ -232,7 +231,7 @@ class _RevenueTable:
         for cut in lp.optimality_cuts[self._optimality_cuts_used :]:
             np.minimum(self.most, self._values(cut), out=self.most)
         for cut in lp.feasibility_cuts[self._feasibility_cuts_used :]:
-            self.most[self._values(cut) < -MARGIN * (1 + np.abs(cut.slope).sum())] = -math.inf
+            self.most[self._values(cut) < -ROW_ALLOWANCE * (1 + np.abs(cut.slope).sum())] = -math.inf
         self._optimality_cuts_used = len(lp.optimality_cuts)
         self._feasibility_cuts_used = len(lp.feasibility_cuts)
 
@@ -251,7 +250,7 @@ class _Candidates:
         rows, limits = problem.rows[problem.has_revenue], problem.limits[problem.has_revenue]
         #: For each row on revenue, its weights by FMU and what each pattern leaves of its limit.
         self.rows = [
-            (row[problem.revenue], limit + MARGIN - _without_revenue(problem, row, masks))
+            (row[problem.revenue], limit + ROW_ALLOWANCE - _without_revenue(problem, row, masks))
             for row, limit in zip(rows, limits, strict=True)
         ]
 
@@ -286,7 +285,7 @@ def list_patterns(problem: PatternProblem) -> tuple[np.ndarray, np.ndarray]:
     listed, extra_pieces = [], []
     for masks in np.split(all_masks, range(CHUNK, len(all_masks), CHUNK)):
         for row, limit in zip(problem.rows[~problem.has_revenue], problem.limits[~problem.has_revenue], strict=True):
-            masks = masks[_without_revenue(problem, row, masks) <= limit + MARGIN]
+            masks = masks[_without_revenue(problem, row, masks) <= limit + ROW_ALLOWANCE]
         if connectivity.entries is not None:
             opened = masks ^ _mask(every_patch)
             masks = masks[_reach(opened & entries, opened, with_neighbours) == opened]

@@ -14,7 +14,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -122,7 +122,7 @@ class PatternEvaluator:
             return None
         if self.model_check and not self.model_check(protected, features[problem.revenue], clock):
             return None
-        return Plan(protected, problem.value(features), plan.extra_pieces, plan.choices)
+        return replace(plan, value=problem.value(features))
 
     def _is_infeasible_whatever_is_earned(self, protected: np.ndarray, clock: Clock) -> bool:
         problem = self.problem

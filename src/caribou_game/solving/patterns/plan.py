@@ -27,6 +27,8 @@ class Plan:
     extra_pieces: int
     #: By forest management unit, the sequence of harvests that each site follows. Empty if the model has no harvest.
     choices: dict[str, Choice] = field(default_factory=dict)
+    #: Whether the harvests were planned for the most revenue, however little the objective rewards that.
+    seeks_revenue: bool = False
 
     def beats(self, other: Plan | None) -> bool:
         """Whether this plan has fewer extra pieces, or as many and a value that is higher by more than rounding."""

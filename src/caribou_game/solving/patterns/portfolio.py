@@ -26,16 +26,16 @@ import functools
 import math
 from collections import defaultdict
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
-from caribou_game.footprint.limits import FootprintLimit, fmu_limits
-from caribou_game.landscape.landscape import Landscape
+from caribou_game.footprint.limits import FootprintLimit
 from caribou_game.landscape.prescriptions import Prescriptions, prescriptions_of
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.effort import EXHAUSTIVE, FIRST_PLAN, UNLIMITED, USUAL, Effort
 from caribou_game.solving.backend.options import Options
+from caribou_game.solving.backend.sizes import EXACT, SMALL, TINY, is_small, is_tiny
 from caribou_game.solving.patterns.plan import SearchResult
 from caribou_game.solving.patterns.problem import PatternProblem
 
@@ -50,32 +50,48 @@ if TYPE_CHECKING:
 #: A function that builds one problem's model in the formulation asked for.
 Build = Callable[["Formulation"], "Model"]
 
-#: The most patches and prescriptions with which ``auto`` tries the single MIP before the search, and after it.
-TINY = (20, 300)
-SMALL = (60, 2000)
-#: The node limits of the single MIP before the search, and after it.
+#: The node limits of the single MIP before the search on a tiny problem, and after it on a small one.
 NODES_BEFORE_SEARCH, NODES_AFTER_SEARCH = 200, 300
 #: Where ``auto`` has only the single MIP left and no deadline, the node limit times the number of variables.
 NODES_TIMES_VARIABLES = 200_000_000
-#: A gap below this asks for an exact solution, so a small problem gets exhaustive effort.
-EXACT = 1e-3
 #: A diagram of more estimated nodes than this is slow to build, so the search first tries to do without it.
 LARGE_DIAGRAM = 400_000
 
 
+class Job(NamedTuple):
+    """One solve by decomposition. The fields are the arguments of :meth:`Portfolio.solve`."""
+
+    build: Build
+    problem: PatternProblem
+    #: The model from which ``problem`` was read, or None if the caller supplied ``problem``.
+    decomposed_model: Model | None
+    clock: Clock
+    soft_clock: Clock
+    effort: Effort
+    withhold: bool
+
+
+class Memory:
+    """What a portfolio keeps from one problem to the next, and shares with its copies."""
+
+    def __init__(self, options: Options) -> None:
+        #: The user's options. The subproblems keep to them, even in a portfolio that aims at another gap.
+        self.options = options
+        self.subproblems: dict[Prescriptions, HarvestSubproblem] = {}
+        #: By patch graph, the diagram's paths and the search's connectivity cuts from earlier solves.
+        self.paths: dict[object, list[np.ndarray]] = defaultdict(list)
+        self.separations: dict[object, list[Separation]] = defaultdict(list)
+
+
 class Portfolio:
-    """Solves problems with one set of options, and keeps cuts, schedules and paths from one problem to the next."""
+    """Solves problems with one set of options. A subclass may keep limits on harvests that the models leave out."""
+
+    #: Such a limit on what the harvests of the whole range may disturb.
+    range_limit: FootprintLimit | None = None
 
     def __init__(self, options: Options) -> None:
         self.options = options
-        #: The subproblems are shared with the copies that aim at other gaps, so they keep to the user's options.
-        self._user_options = options
-        self._subproblems: dict[Prescriptions, HarvestSubproblem] = {}
-        #: The same under ``min_fmu_undisturbed``. None in a portfolio that ignores that rule.
-        self._limited_subproblems: dict[Prescriptions, HarvestSubproblem] | None = {}
-        #: By patch graph, the diagram's paths and the search's connectivity cuts from earlier solves.
-        self._paths: dict[object, list[np.ndarray]] = defaultdict(list)
-        self._separations: dict[object, list[Separation]] = defaultdict(list)
+        self.memory = Memory(options)
 
     def solve(
         self,
@@ -87,7 +103,6 @@ class Portfolio:
         known: SearchResult | None = None,
         effort: Effort = USUAL,
         withhold: bool = True,
-        range_limit: FootprintLimit | None = None,
     ) -> SearchResult:
         """Solve the model that ``build`` makes, by the method in the options.
 
@@ -104,15 +119,12 @@ class Portfolio:
             The effort limit. The methods ``direct`` and ``paper`` ignore it.
         withhold
             Whether a plan may make a company earn less than it could on its open patches.
-        range_limit
-            A limit on what the harvests of the whole range may disturb, which ``build`` does not add.
         """
         method = self.options.method
         soft_clock = soft_clock or clock
         known = known or SearchResult()
-        whole_model = build if range_limit is None else with_footprint(build, range_limit)
         if method in ("direct", "paper"):
-            return self.single_mip(whole_model, "direct" if method == "direct" else "paper", soft_clock, known)
+            return self.single_mip(build, "direct" if method == "direct" else "paper", soft_clock, known)
 
         decomposed_model = None
         if problem is None:
@@ -125,19 +137,13 @@ class Portfolio:
             except NeedsSites:  # a hook uses harvest variables, which no master problem has
                 if method != "auto" or not withhold:
                     raise
-                return self.single_mip(whole_model, "direct", soft_clock, known)
+                return self.single_mip(build, "direct", soft_clock, known)
 
-        limits = [] if self._limited_subproblems is None else list(fmu_limits(problem.landscape).values())
-        # On a small problem, Benders decomposition meets the FMUs' own limits exactly, within its subproblems.
-        if range_limit is not None or (limits and problem.has_harvest and not fits(problem.landscape, SMALL)):
-            if withhold:
-                from caribou_game.solving.patterns.under_limits import LimitedSolve
+        return self.decompose(Job(build, problem, decomposed_model, clock, soft_clock, effort, withhold), known)
 
-                limits += [] if range_limit is None else [range_limit]
-                solve = LimitedSolve(self, build, problem, limits, has_own_arrays=decomposed_model is None)
-                return solve.run(known, clock, soft_clock, effort)
-            effort = effort if effort.is_unlimited else FIRST_PLAN  # each pattern takes seconds to anneal
-        return _Cascade(self, build, problem, decomposed_model, clock, soft_clock, effort, withhold).run(known)
+    def decompose(self, job: Job, known: SearchResult) -> SearchResult:
+        """Improve on ``known`` by the method ``auto`` or ``decomposed``."""
+        return _Cascade(self, job).run(known)
 
     def best_harvest(
         self, prescriptions: Prescriptions, protected: np.ndarray, clock: Clock, ceiling: float = math.inf
@@ -151,46 +157,40 @@ class Portfolio:
         # The quick attempts are made even when time is up, because a pattern without a schedule is no answer.
         subproblem.harvest(protected, Clock(max(clock.left, 0.5), ignores_interrupts=True), gap / 8, QUICK, ceiling)
 
-        is_exact = gap < EXACT and len(prescriptions) <= SMALL[1]
+        is_exact = gap < EXACT and len(prescriptions) <= SMALL.prescriptions
         attempts = most_attempts(_greatest_effort(clock) if is_exact else USUAL)
         # The first MIP attempt often solves a tiny subproblem to optimality, so allowing a gap would save nothing.
-        schedule_gap = 0.0 if len(prescriptions) <= TINY[1] else gap / 4
+        schedule_gap = 0.0 if len(prescriptions) <= TINY.prescriptions else gap / 4
         return subproblem.harvest(protected, clock, schedule_gap, attempts, ceiling)
 
-    def with_gap(self, gap: float) -> Portfolio:
-        """A portfolio that aims at another gap, and shares this one's cuts, schedules and paths."""
+    def with_options(self, options: Options) -> Self:
+        """A portfolio that has other options, and shares this one's cuts, schedules and paths."""
         other = copy.copy(self)
-        other.options = self.options.replace(gap=gap)
+        other.options = options
         return other
 
-    def ignoring_footprint(self) -> Portfolio:
-        """A portfolio whose harvests need not keep ``min_fmu_undisturbed``. It shares all that this one keeps."""
-        other = copy.copy(self)
-        other._limited_subproblems = None
-        return other
+    def with_gap(self, gap: float) -> Self:
+        """The same portfolio, aiming at another gap."""
+        return self.with_options(self.options.replace(gap=gap))
+
+    def without_limits(self) -> Portfolio:
+        """A portfolio whose harvests keep only the timber rules. It shares all that this one keeps."""
+        return self
 
     def subproblem(self, prescriptions: Prescriptions) -> HarvestSubproblem:
         """An FMU's harvest subproblem, with the Benders cuts and schedules found so far."""
         from caribou_game.solving.harvest.subproblem import HarvestSubproblem
 
-        if prescriptions not in self._subproblems:
-            self._subproblems[prescriptions] = HarvestSubproblem(prescriptions, self._user_options)
-        without_rule, limited = self._subproblems[prescriptions], self._limited_subproblems
-        if limited is None or not prescriptions.settings.min_fmu_undisturbed:
-            return without_rule
-        if prescriptions not in limited:
-            from caribou_game.solving.footprint.subproblem import FootprintSubproblem
-
-            (limit,) = fmu_limits(prescriptions.unit).values()
-            limited[prescriptions] = FootprintSubproblem(without_rule, limit, self._user_options)
-        return limited[prescriptions]
+        if prescriptions not in self.memory.subproblems:
+            self.memory.subproblems[prescriptions] = HarvestSubproblem(prescriptions, self.memory.options)
+        return self.memory.subproblems[prescriptions]
 
     def search(self, model: Model, clock: Clock, soft_clock: Clock, withhold: bool = True) -> Search:
         """The solver that uses a ``decomposed`` model as its MIP master problem."""
         from caribou_game.solving.patterns.search.loop import Search
 
         evaluator = self.evaluator(model, withhold)
-        separations = self._separations[_graph_key(evaluator.problem)]
+        separations = self.memory.separations[_graph_key(evaluator.problem)]
         return Search(model, evaluator, self.options, clock, soft_clock, separations)
 
     def evaluator(self, model: Model, withhold: bool) -> PatternEvaluator:
@@ -210,7 +210,7 @@ class Portfolio:
         from caribou_game.solving.patterns.evaluation import PatternEvaluator
 
         evaluator = PatternEvaluator(problem, self.subproblems_of(problem), withhold)
-        return DiagramSolver(evaluator, self.options, clock, soft_clock, self._paths[_graph_key(problem)])
+        return DiagramSolver(evaluator, self.options, clock, soft_clock, self.memory.paths[_graph_key(problem)])
 
     def single_mip(
         self, build: Build, formulation: Formulation, clock: Clock, known: SearchResult, nodes: int | None = None
@@ -236,36 +236,21 @@ class Portfolio:
 
 
 class _Cascade:
-    """One solve by the method ``auto`` or ``decomposed``. The latter skips the diagram and the single MIP.
+    """One solve by the method ``auto`` or ``decomposed``. The latter skips the diagram and the single MIP."""
 
-    ``decomposed_model`` is the model from which ``problem`` was read, or None if the caller supplied ``problem``.
-    """
-
-    def __init__(
-        self,
-        portfolio: Portfolio,
-        build: Build,
-        problem: PatternProblem,
-        decomposed_model: Model | None,
-        clock: Clock,
-        soft_clock: Clock,
-        effort: Effort,
-        withhold: bool,
-    ) -> None:
+    def __init__(self, portfolio: Portfolio, job: Job) -> None:
         self.portfolio = portfolio
         self.options = portfolio.options
-        self.build = build
-        self.problem = problem
+        self.build, self.problem, decomposed_model, self.clock, soft_clock, effort, withhold = job
         self.has_own_arrays = decomposed_model is None
         self._unused_models = [] if decomposed_model is None else [decomposed_model]
-        self.clock = clock
         self.soft_clock = soft_clock
         self.withhold = withhold
 
-        is_small = fits(problem.landscape, SMALL, problem.has_harvest)
-        self.effort = self._effort_granted(effort, is_small)
+        small = is_small(self.problem.landscape, self.problem.has_harvest)
+        self.effort = self._effort_granted(effort, small)
         # A ban on withholding cannot be written in one MIP.
-        self.uses_single_mip = self.options.method == "auto" and is_small and withhold and effort != FIRST_PLAN
+        self.uses_single_mip = self.options.method == "auto" and small and withhold and effort != FIRST_PLAN
         # Where the single MIP follows them, the decompositions leave it half of the time, and any exhaustive proof.
         self.benders_clock = soft_clock.share(0.5) if self.uses_single_mip else soft_clock
         self.benders_effort = USUAL if self.uses_single_mip and self.effort.is_exhaustive else self.effort
@@ -273,7 +258,7 @@ class _Cascade:
         self.search_is_done = False
         self.has_searched = False
         #: Whether the search stops at its first plan, for the stages that start from one, before it goes on.
-        self.searches_in_stages = not is_small and self.effort.rounds >= USUAL.rounds
+        self.searches_in_stages = not small and self.effort.rounds >= USUAL.rounds
 
     def run(self, result: SearchResult) -> SearchResult:
         """Run the stages until the gap is closed. Each starts from the result so far, or passes it on unchanged."""
@@ -328,7 +313,7 @@ class _Cascade:
         return result
 
     def _brief_single_mip_if_tiny(self, result: SearchResult) -> SearchResult:
-        if not (self.uses_single_mip and fits(self.problem.landscape, TINY, self.problem.has_harvest)):
+        if not (self.uses_single_mip and is_tiny(self.problem.landscape, self.problem.has_harvest)):
             return result
         return self.portfolio.single_mip(self.build, "direct", self.soft_clock.share(0.5), result, NODES_BEFORE_SEARCH)
 
@@ -410,9 +395,9 @@ class _Cascade:
 
         return has_separate_parts(self.problem.connectivity)
 
-    def _effort_granted(self, asked: Effort, is_small: bool) -> Effort:
+    def _effort_granted(self, asked: Effort, small: bool) -> Effort:
         """The effort asked for, raised for an exact solve of a small problem, and finite if there is no deadline."""
-        is_exact = is_small and self.options.gap < EXACT and not asked.stops_at_first_plan
+        is_exact = small and self.options.gap < EXACT and not asked.stops_at_first_plan
         if not (is_exact or asked.is_unlimited):
             return asked
         # If the user's solver options make the MIP solver's bounds invalid, no effort would close the gap.
@@ -431,26 +416,6 @@ class _Cascade:
         connectivity = self.problem.connectivity
         estimate = store_of(self.problem.landscape).estimate(connectivity, connectivity.unavoidable_pieces())
         return estimate if estimate <= MAX_ESTIMATED_NODES else None
-
-
-def with_footprint(build: Build, limit: FootprintLimit) -> Build:
-    """The builder of the same complete model with a footprint block for ``limit``."""
-
-    def build_with_footprint(formulation: Formulation) -> Model:
-        from caribou_game.model.footprint import add_footprint_limit
-
-        model = build(formulation)
-        add_footprint_limit(model, limit)
-        return model
-
-    return build_with_footprint
-
-
-def fits(landscape: Landscape, size: tuple[int, int], has_harvest: bool = True) -> bool:
-    """Whether a problem has no more patches and prescriptions than ``size``."""
-    most_patches, most_prescriptions = size
-    prescriptions = sum(len(prescriptions_of(landscape, fmu)) for fmu in landscape.fmus if has_harvest)
-    return len(landscape.patches) <= most_patches and prescriptions <= most_prescriptions
 
 
 def _greatest_effort(clock: Clock) -> Effort:

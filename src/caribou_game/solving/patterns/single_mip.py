@@ -17,9 +17,9 @@ from caribou_game.model.base import goal_range, piece_weight
 from caribou_game.model.harvest import offer_choice, read_choice
 from caribou_game.results.gap import is_within, without_noise
 from caribou_game.solving.backend.clock import Clock
+from caribou_game.solving.backend.lazy import LazySession
 from caribou_game.solving.backend.options import Options
 from caribou_game.solving.backend.session import Session
-from caribou_game.solving.footprint.mip import FootprintSession
 from caribou_game.solving.patterns.plan import Plan, SearchResult
 
 #: With a warm start and a node limit as low as this, the solver spends its nodes on the bound and not on heuristics.
@@ -34,7 +34,7 @@ def solve_single(
     The model's variables are left at the plan returned.
     """
     proving = start is not None and nodes is not None and nodes <= FEW_NODES
-    session = FootprintSession(model, options, proving=proving)
+    session = LazySession(model, options, proving=proving)
     penalty = piece_weight(model)
     low, high = goal_range(model)
     if start is not None:

@@ -11,8 +11,8 @@ from collections.abc import Collection
 
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.solving.backend.clock import Clock
-from caribou_game.solving.patterns.portfolio import Portfolio
 from caribou_game.solving.regulator import DIAGNOSIS_EFFORT, Regulator
+from caribou_game.solving.undisturbed.portfolio import LimitedPortfolio
 from caribou_game.solving.undisturbed.reachability import limits_of, setting_of
 
 
@@ -46,8 +46,8 @@ def without_rules(landscape: Landscape, names: Collection[str]) -> Landscape:
 def _has_plan_without(regulator: Regulator, names: Collection[str], clock: Clock) -> bool:
     options = regulator.options.replace(method="auto", gap=max(regulator.options.gap, 0.01))
     landscape = without_rules(regulator.landscape, names)
-    relaxed = Regulator(
-        landscape, regulator.problem, regulator.target, regulator.unprotected, Portfolio(options), regulator.weight
-    )
+    problem = regulator.problem
+    portfolio = LimitedPortfolio(options).for_problem(landscape, problem)
+    relaxed = Regulator(landscape, problem, regulator.target, regulator.unprotected, portfolio, regulator.weight)
     relaxed.hooks = regulator.hooks
     return relaxed.search(clock, DIAGNOSIS_EFFORT).incumbent is not None

@@ -25,7 +25,7 @@ from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.undisturbed.reachability import check_reachable, in_words, limits_of, lowest_in_words
 
 if TYPE_CHECKING:
-    from caribou_game.solving.undisturbed.attempts import Attempts, Make
+    from caribou_game.solving.undisturbed.indirect.attempts import Attempts, Make
 
 #: A target rises by at least this much at a time.
 LEAST_RISE = 0.01
@@ -47,7 +47,7 @@ def solve_keeping_undisturbed(
     if not limits:
         return solver.solve(clock)
 
-    from caribou_game.solving.undisturbed.attempts import GameAttempts, PatternAttempts
+    from caribou_game.solving.undisturbed.indirect.attempts import GameAttempts, PatternAttempts
 
     limit, is_game = range_limit(landscape), solver.problem in GAMES
     try:

@@ -49,8 +49,10 @@ ITERATIONS_PER_ROUND, BASE_ITERATIONS = 5, 8
 FIRST_PLAN_LABELS, USUAL_LABELS, EXHAUSTIVE_LABELS = 1_500, 20_000, 200_000
 #: The beam width of the first enumeration of patterns. Each later one is four times as wide.
 FIRST_BEAM_WIDTH = 200
-#: Beyond the unavoidable extra pieces, this many more are tried. A graph of few patches tries any number.
-MORE_PIECES, FEW_PATCHES = 4, 24
+#: Beyond the unavoidable extra pieces, this many more are tried.
+MORE_PIECES = 4
+#: Up to so many patches, any number of extra pieces is tried.
+PATCHES_FOR_ANY_PIECES = 24
 
 _INFEASIBLE = SearchResult(bound=-math.inf, method="diagram")
 
@@ -103,7 +105,9 @@ class DiagramSolver(PatternSolver):
             return _INFEASIBLE
 
         fewest = max(known.fewest_pieces, self.connectivity.unavoidable_pieces())
-        most = problem.most_pieces if problem.patches <= FEW_PATCHES else min(fewest + MORE_PIECES, problem.most_pieces)
+        most = problem.most_pieces
+        if problem.patches > PATCHES_FOR_ANY_PIECES:
+            most = min(fewest + MORE_PIECES, most)
         for pieces in range(fewest, most + 1):
             diagrams = store_of(problem.landscape).diagrams(problem, pieces, self.clock)
             if diagrams is None:  # too large, or time is up

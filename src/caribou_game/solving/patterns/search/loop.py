@@ -27,6 +27,7 @@ from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.effort import USUAL, Effort
 from caribou_game.solving.backend.options import Options
 from caribou_game.solving.backend.session import Outcome
+from caribou_game.solving.backend.sizes import TINY
 from caribou_game.solving.harvest.subproblem import THOROUGH
 from caribou_game.solving.patterns.evaluation import PatternEvaluator
 from caribou_game.solving.patterns.plan import Plan, SearchResult
@@ -38,8 +39,6 @@ from caribou_game.solving.patterns.solver import PatternSolver, most_attempts
 
 log = logging.getLogger(__name__)
 
-#: A master problem of this few patches is so quick that it is allowed ten times as many rounds.
-FEW_PATCHES = 20
 #: The annealing runs after the first LP, at most after a later LP, and after each MIP.
 FIRST_RUNS, MOST_RUNS, RUNS_AFTER_A_MIP = 4, 16, 2
 #: Cuts are separated at the LP's solution once in this many rounds. Those at the MIP's solutions are stronger.
@@ -142,7 +141,7 @@ class Search(PatternSolver):
             if self.clock.limited:  # a first plan may take all the time that there is
                 return False
             rounds = USUAL.rounds
-        if self.problem.patches <= FEW_PATCHES:
+        if self.problem.patches <= TINY.patches:  # the master problem is very quick
             rounds *= 10
         return round_number > rounds or (round_number > 0 and self.subproblem_effort_is_spent(costly_attempts_before))
 

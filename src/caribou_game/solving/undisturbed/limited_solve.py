@@ -13,6 +13,7 @@ A small problem is also solved as one MIP with the footprint block, which can cl
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 import logging
 from collections.abc import Sequence
@@ -22,19 +23,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from caribou_game.footprint.limits import FootprintLimit
-from caribou_game.landscape.prescriptions import Choice, prescriptions_of
+from caribou_game.landscape.prescriptions import Choice
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.effort import USUAL, Effort
-from caribou_game.solving.footprint.annealing import anneal
-from caribou_game.solving.footprint.effort import ITERATIONS, ITERATIONS_AT_A_PATTERN, SWEEPS, is_small
-from caribou_game.solving.footprint.free_cuts import FreeCuts
-from caribou_game.solving.footprint.lagrangian import LagrangianDual, PricedBound
-from caribou_game.solving.footprint.programme import HarvestProgramme, SideRows
+from caribou_game.solving.backend.sizes import EXACT, TINY, count_prescriptions, has_small_harvest
 from caribou_game.solving.harvest.subproblem import QUICK
 from caribou_game.solving.patterns.evaluation import PatternEvaluator
 from caribou_game.solving.patterns.plan import Plan, SearchResult, under_relaxations
-from caribou_game.solving.patterns.portfolio import EXACT, Build, Portfolio, with_footprint
-from caribou_game.solving.patterns.problem import PatternProblem
+from caribou_game.solving.patterns.portfolio import Job, Portfolio
+from caribou_game.solving.undisturbed.effort import ITERATIONS, ITERATIONS_AT_A_PATTERN, SWEEPS
+from caribou_game.solving.undisturbed.harvests.annealing import anneal
+from caribou_game.solving.undisturbed.harvests.finishing import FreeCuts
+from caribou_game.solving.undisturbed.harvests.lagrangian import LagrangianDual, PricedBound
+from caribou_game.solving.undisturbed.harvests.programme import HarvestProgramme, SideRows
 
 if TYPE_CHECKING:
     from caribou_game.model.base import Formulation, Model
@@ -47,34 +48,24 @@ PATTERN_GAP, PATTERN_EFFORT = 0.003, Effort(1)
 MOST_PATTERNS, NEAR_THE_BOUND = 3, 0.01
 #: The shares of the time left that the solve without limits, the prices, a pattern and the annealing may take.
 RELAXED_SHARE, PRICING_SHARE, PATTERN_SHARE, ANNEALING_SHARE = 0.25, 0.35, 0.15, 0.7
-#: With at most this many prescriptions, the MIP comes before the annealing.
-MIP_FIRST = 300
 #: The node limit of the MIP that follows on a small problem, unless the gap or a time limit asks for more.
 NODES = 2000
 
 
 class LimitedSolve:
-    """One solve of ``problem``, whose model ``build`` makes, under ``limits``.
+    """One ``job`` under ``limits``. ``portfolio`` keeps them in a single MIP, and is otherwise used without them."""
 
-    ``has_own_arrays`` says that ``problem`` came without a model, as a follower's does, so that the pattern solver
-    may do without Pyomo.
-    """
-
-    def __init__(
-        self,
-        portfolio: Portfolio,
-        build: Build,
-        problem: PatternProblem,
-        limits: Sequence[FootprintLimit],
-        has_own_arrays: bool,
-    ) -> None:
-        self.portfolio, self.options = portfolio.ignoring_footprint(), portfolio.options
-        self.build, self.problem, self.limits, self.has_own_arrays = build, problem, limits, has_own_arrays
+    def __init__(self, portfolio: Portfolio, job: Job, limits: Sequence[FootprintLimit]) -> None:
+        self.limited_portfolio, self.portfolio, self.options = portfolio, portfolio.without_limits(), portfolio.options
+        self.job, self.build, self.problem, self.limits = job, job.build, job.problem, limits
+        #: Whether the problem came without a model, as a follower's does, so that it can be solved without Pyomo.
+        self.has_own_arrays = job.decomposed_model is None
         #: What a million of revenue adds to the objective.
-        self.revenue_weight = float(problem.goal[problem.revenue].max())
+        self.revenue_weight = float(job.problem.goal[job.problem.revenue].max())
 
-    def run(self, known: SearchResult, clock: Clock, soft_clock: Clock, effort: Effort) -> SearchResult:
-        """Improve on ``known``. ``soft_clock`` ends the work sooner than ``clock`` if there is an incumbent."""
+    def run(self, known: SearchResult) -> SearchResult:
+        """Improve on ``known``."""
+        clock, soft_clock, effort = self.job.clock, self.job.soft_clock, self.job.effort
         relaxed = self.portfolio.solve(
             self.build,
             clock,
@@ -89,10 +80,11 @@ class LimitedSolve:
                 return known
 
         result = known.merge(under_relaxations(known.incumbent, [relaxed], self.problem.goal_range[1]))
-        prescriptions = [prescriptions_of(self.problem.landscape, fmu) for fmu in self.problem.landscape.fmus]
         stages = [self._price_and_anneal]
-        if is_small(prescriptions):
-            stages.insert(0 if sum(map(len, prescriptions)) <= MIP_FIRST else 1, self._single_mip)
+        if has_small_harvest(self.problem.landscape):
+            stages.insert(
+                0 if count_prescriptions(self.problem.landscape) <= TINY.prescriptions else 1, self._single_mip
+            )
         for stage in stages:
             if not result.is_proved(self.options.gap):
                 own_clock = soft_clock if stage == stages[-1] else soft_clock.share(0.5)
@@ -101,9 +93,7 @@ class LimitedSolve:
 
     def _single_mip(self, known: SearchResult, relaxed: SearchResult, clock: Clock, effort: Effort) -> SearchResult:
         nodes = None if effort.is_unlimited or self.options.gap < EXACT else NODES
-        range_limits = [limit for limit in self.limits if limit.footprint.fmu is None]
-        build = with_footprint(self.build, range_limits[0]) if range_limits else self.build
-        result = self.portfolio.single_mip(build, "direct", clock, known, nodes)
+        result = self.limited_portfolio.single_mip(self.build, "direct", clock, known, nodes)
         return result.merge(under_relaxations(result.incumbent, [relaxed], self.problem.goal_range[1]))
 
     def _price_and_anneal(
@@ -201,5 +191,5 @@ class LimitedSolve:
             log.debug("annealed harvest: %.6g", programme.revenues(choices).sum())
             plan = evaluator.admit(Plan(protected, 0.0, extra_pieces, choices), clock)
             if plan is not None and programme.allows(choices):
-                return plan
+                return dataclasses.replace(plan, seeks_revenue=True)
         return None

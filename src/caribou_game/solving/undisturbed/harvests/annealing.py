@@ -16,8 +16,8 @@ from scipy import sparse
 
 from caribou_game.landscape.prescriptions import Choice
 from caribou_game.solving.backend.clock import Clock
-from caribou_game.solving.footprint.annealing_kernel import Cover, Penalty, Schedule, sweep
-from caribou_game.solving.footprint.programme import HarvestProgramme
+from caribou_game.solving.undisturbed.harvests.annealing_kernel import Cover, Penalty, Schedule, sweep
+from caribou_game.solving.undisturbed.harvests.programme import HarvestProgramme
 
 #: The temperature while blocks form, at first and at last, as a share of what a site is worth.
 HOT, COLD = 0.2, 0.1

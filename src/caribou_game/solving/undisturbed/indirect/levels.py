@@ -21,7 +21,7 @@ from caribou_game.model.base import dot, goal_range
 from caribou_game.results.grid import Response
 from caribou_game.solving.game.responses import Level
 from caribou_game.solving.patterns.plan import Plan, SearchResult
-from caribou_game.solving.undisturbed.cutting_planes import solve_with_cuts
+from caribou_game.solving.undisturbed.indirect.cutting_planes import solve_with_cuts
 
 #: One pair of an FMU and a level for each FMU, in sorted order.
 LevelChoice = tuple[Level, ...]

@@ -21,9 +21,9 @@ from caribou_game.solving.game.induction import Game
 from caribou_game.solving.game.time_shares import TimeShares
 from caribou_game.solving.leader.choosing import pick_of
 from caribou_game.solving.regulator import Regulator
-from caribou_game.solving.undisturbed.cutting_planes import solve_with_cuts
-from caribou_game.solving.undisturbed.levels import ResponseFootprints, UndisturbedConstraint
-from caribou_game.solving.undisturbed.patterns import PatternCuts
+from caribou_game.solving.undisturbed.indirect.cutting_planes import solve_with_cuts
+from caribou_game.solving.undisturbed.indirect.levels import ResponseFootprints, UndisturbedConstraint
+from caribou_game.solving.undisturbed.indirect.patterns import PatternCuts
 from caribou_game.solving.undisturbed.reachability import in_words
 
 #: Sets up the problem's ``Game`` or ``Regulator`` from a target and further keywords.

@@ -15,10 +15,10 @@ import numpy as np
 from caribou_game.landscape.prescriptions import Choice, Prescriptions
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options
-from caribou_game.solving.footprint.annealing import anneal
-from caribou_game.solving.footprint.effort import SWEEPS
-from caribou_game.solving.footprint.programme import HarvestProgramme
 from caribou_game.solving.harvest.subproblem import QUICK, HarvestSubproblem
+from caribou_game.solving.undisturbed.effort import SWEEPS
+from caribou_game.solving.undisturbed.harvests.annealing import anneal
+from caribou_game.solving.undisturbed.harvests.programme import HarvestProgramme
 
 
 class FreeCuts:

@@ -18,15 +18,14 @@ from caribou_game.model.base import Model, goal_range, protected_total
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.effort import FIRST_PLAN
 from caribou_game.solving.backend.options import Hook
+from caribou_game.solving.backend.sizes import TINY
 from caribou_game.solving.patterns.plan import Plan, SearchResult
 from caribou_game.solving.regulator import Regulator
 
-#: With more patches than this, there are too many patterns to exclude one by one.
-FEW_PATCHES = 20
 #: The most times that the relaxation is solved again.
 MOST_ROUNDS = 500
-#: The most solves of the restriction. Each aims below the allowance by the margin, as its weights are estimates.
-RESTRICTIONS, MARGIN = 4, 0.02
+#: The most solves of the restriction. Each aims below the allowance by a share, as its weights are estimates.
+RESTRICTIONS, UNDERSHOOT = 4, 0.02
 
 
 class PatternCuts:
@@ -38,7 +37,7 @@ class PatternCuts:
         self._excluded: list[np.ndarray] = []
         self.regulator = make(self._add_no_good_cuts)
         self.landscape = self.regulator.landscape
-        self._rounds_left = MOST_ROUNDS if len(self.landscape.patches) <= FEW_PATCHES else 0
+        self._rounds_left = MOST_ROUNDS if len(self.landscape.patches) <= TINY.patches else 0
         #: By period, what the latest plan to be measured disturbs.
         self.latest_added = np.zeros(len(limit.allowance))
 
@@ -73,7 +72,7 @@ class PatternCuts:
         for attempt in range(1, RESTRICTIONS + 1):
             # Companies move their harvest to what is left open, so each attempt takes a longer step than the last.
             weights = np.maximum(weights, self._weights(plan.choices))
-            fraction = (self.limit.fitting_fraction(self.latest_added) * (1 - MARGIN)) ** attempt
+            fraction = (self.limit.fitting_fraction(self.latest_added) * (1 - UNDERSHOOT)) ** attempt
             most_open = fraction * weights[~plan.protected].sum()
             if most_open < self._least_open(weights) or self.clock.expired:
                 break

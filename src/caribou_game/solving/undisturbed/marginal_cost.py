@@ -11,15 +11,39 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from caribou_game.footprint.limits import FootprintLimit
+from caribou_game.files import optional
+from caribou_game.footprint.limits import FootprintLimit, range_limit
 from caribou_game.landscape.landscape import Landscape
-from caribou_game.landscape.prescriptions import Choice, prescriptions_of
+from caribou_game.landscape.prescriptions import MILLION, Choice, prescriptions_of
+from caribou_game.results.result import Result, plans_harvests
+from caribou_game.solving.answer import Answer
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options
-from caribou_game.solving.footprint.effort import FIRST_NODES, is_small
+from caribou_game.solving.backend.sizes import has_small_harvest
+from caribou_game.solving.undisturbed.effort import FIRST_NODES
+from caribou_game.solving.undisturbed.reachability import limits_of
 
 #: One percentage point, as a share.
 POINT = 0.01
+
+
+def add_cost_of_a_point(result: Result, landscape: Landscape, answer: Answer, options: Options, clock: Clock) -> None:
+    """Note the estimate in the result, where each harvest is the richest that the rules on the share allow.
+
+    That is not so under a hook, where equal loss withholds timber, or where a cautious leader plans for a poorer one.
+    """
+    limits, plan = limits_of(landscape), answer.found.incumbent
+    is_kept_indirectly = range_limit(landscape) and not plans_harvests(answer.problem, landscape.settings)
+    is_held_down = options.hook or options.follower_hook or any(answer.columns.get("withheld", ()))
+    if not limits or plan is None or result.condition is None:
+        return
+    if is_kept_indirectly or is_held_down or landscape.settings.cautious_leader:
+        return
+    options.tell("Pricing one more point of undisturbed share")
+    with optional("The cost of one more point of undisturbed share is unknown", result.warnings.append):
+        cost = cost_of_a_point(landscape, limits, plan.protected, plan.choices, options, clock.reserving(0.1))
+        if cost is not None:
+            result.condition_notes["cost_of_a_point"] = cost * MILLION
 
 
 def cost_of_a_point(
@@ -48,8 +72,8 @@ def _richest(
     landscape: Landscape, limits: Sequence[FootprintLimit], protected: np.ndarray, options: Options, clock: Clock
 ) -> dict[str, Choice] | None:
     """The best harvests found under ``limits``: by a MIP if the problem is small, and otherwise by annealing."""
-    if is_small(prescriptions_of(landscape, fmu) for fmu in landscape.fmus):
-        from caribou_game.solving.footprint.mip import best_harvests
+    if has_small_harvest(landscape):
+        from caribou_game.solving.undisturbed.harvests.mip import best_harvests
 
         choices, bound = best_harvests(landscape, limits, protected, options.replace(gap=0.0), clock, FIRST_NODES)
         if choices is None:
@@ -58,7 +82,7 @@ def _richest(
         revenue = sum(prescriptions_of(landscape, fmu).earns(choices[fmu]) for fmu in landscape.fmus)
         return choices if bound - revenue <= POINT * abs(revenue) + 1e-9 else None
 
-    from caribou_game.solving.footprint.free_cuts import richest_harvests
-    from caribou_game.solving.footprint.programme import HarvestProgramme
+    from caribou_game.solving.undisturbed.harvests.finishing import richest_harvests
+    from caribou_game.solving.undisturbed.harvests.programme import HarvestProgramme
 
     return richest_harvests(HarvestProgramme(landscape, limits), protected, options, clock)

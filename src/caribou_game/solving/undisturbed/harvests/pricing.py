@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 from caribou_game.solving.backend.compiling import Array, compiled, subroutine
-from caribou_game.solving.footprint.programme import Sites
+from caribou_game.solving.undisturbed.harvests.programme import Sites
 
 #: A prescription that is worse than the best by this many temperatures gets no weight.
 NEGLIGIBLE = 10.0

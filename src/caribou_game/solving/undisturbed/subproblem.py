@@ -15,19 +15,19 @@ import numpy as np
 from caribou_game.footprint.limits import FootprintLimit
 from caribou_game.landscape.prescriptions import Choice
 from caribou_game.solving.backend.clock import Clock
-from caribou_game.solving.backend.options import Options
-from caribou_game.solving.footprint.effort import FIRST_NODES, ITERATIONS, is_small
+from caribou_game.solving.backend.sizes import has_small_harvest
 from caribou_game.solving.harvest.subproblem import QUICK, THOROUGH, HarvestSolution, HarvestSubproblem
+from caribou_game.solving.undisturbed.effort import FIRST_NODES, ITERATIONS
 
 
-class FootprintSubproblem(HarvestSubproblem):
+class LimitedSubproblem(HarvestSubproblem):
     """The subproblem under ``limit``. ``without_rule`` is the ordinary one, whose LP and cuts it shares."""
 
-    def __init__(self, without_rule: HarvestSubproblem, limit: FootprintLimit, options: Options) -> None:
-        super().__init__(without_rule.prescriptions, options)
+    def __init__(self, without_rule: HarvestSubproblem, limit: FootprintLimit) -> None:
+        super().__init__(without_rule.prescriptions, without_rule.options)
         self.without_rule, self.limit, self.lp = without_rule, limit, without_rule.lp
         self.fmu = self.prescriptions.unit.fmus[0]
-        self.is_small = is_small([self.prescriptions])
+        self.is_small = has_small_harvest(self.prescriptions.unit)
 
     def harvest(
         self, protected: np.ndarray, clock: Clock, gap: float, effort: int, ceiling: float = math.inf
@@ -65,7 +65,7 @@ class FootprintSubproblem(HarvestSubproblem):
         """Improve on ``best`` by the methods that know the rule."""
         self.costly_attempts += 1
         if self.is_small:
-            from caribou_game.solving.footprint.mip import best_harvests
+            from caribou_game.solving.undisturbed.harvests.mip import best_harvests
 
             nodes = FIRST_NODES * 10 ** min(max(effort - THOROUGH + 1, 0), 4)
             unit, options = self.prescriptions.unit, self.options.replace(gap=gap)
@@ -76,9 +76,9 @@ class FootprintSubproblem(HarvestSubproblem):
         return self._anneal(best, protected, clock, ceiling)
 
     def _anneal(self, best: HarvestSolution, protected: np.ndarray, clock: Clock, ceiling: float) -> HarvestSolution:
-        from caribou_game.solving.footprint.free_cuts import richest_harvests
-        from caribou_game.solving.footprint.lagrangian import LagrangianDual
-        from caribou_game.solving.footprint.programme import HarvestProgramme
+        from caribou_game.solving.undisturbed.harvests.finishing import richest_harvests
+        from caribou_game.solving.undisturbed.harvests.lagrangian import LagrangianDual
+        from caribou_game.solving.undisturbed.harvests.programme import HarvestProgramme
 
         programme = HarvestProgramme(self.prescriptions.unit, [self.limit])
         choices = richest_harvests(programme, protected, self.options, clock.share(0.6), ceiling)

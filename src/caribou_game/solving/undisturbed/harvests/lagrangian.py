@@ -18,8 +18,8 @@ import numpy as np
 from scipy import sparse
 
 from caribou_game.solving.backend.clock import Clock
-from caribou_game.solving.footprint.pricing import Responses, respond
-from caribou_game.solving.footprint.programme import HarvestProgramme
+from caribou_game.solving.undisturbed.harvests.pricing import Responses, respond
+from caribou_game.solving.undisturbed.harvests.programme import HarvestProgramme
 
 #: The step sizes for the sites and patches, for the multipliers, and for the logarithms of the sites' claims.
 PRIMAL_STEP, DUAL_STEP, CLAIM_STEP = 1.5, 1.0, 2.0

@@ -9,12 +9,12 @@ from footprint_enumeration import FootprintEnumeration, binding_case
 import caribou_game as cg
 from caribou_game.footprint.limits import fmu_limits, range_limit
 from caribou_game.model.footprint import add_footprint_limit
+from caribou_game.solving.backend import sizes
 from caribou_game.solving.backend.clock import Clock
-from caribou_game.solving.footprint import annealing, effort
-from caribou_game.solving.footprint.lagrangian import LagrangianDual
-from caribou_game.solving.footprint.programme import HarvestProgramme
 from caribou_game.solving.hooks import hold_pattern
-from caribou_game.solving.patterns import portfolio
+from caribou_game.solving.undisturbed.harvests import annealing
+from caribou_game.solving.undisturbed.harvests.lagrangian import LagrangianDual
+from caribou_game.solving.undisturbed.harvests.programme import HarvestProgramme
 
 slow = pytest.mark.slow
 
@@ -38,8 +38,7 @@ def programme_of(landscape):
     ids=str,
 )
 def test_the_optimum_lies_between_the_plan_and_the_bound(seed, rules, problem, keep_roads, monkeypatch):
-    monkeypatch.setattr(effort, "SMALL", 0)
-    monkeypatch.setattr(portfolio, "SMALL", (0, 0))
+    monkeypatch.setattr(sizes, "SMALL", sizes.Size(0, 0))
     landscape, (pieces, optimum) = binding_case(seed, problem, rules, keep_roads=keep_roads)
     result = cg.solve(landscape, problem, 0.25, jobs=1)
     assert (result.method, result.extra_pieces) == ("lagrangian", pieces)

@@ -6,8 +6,8 @@ import math
 from typing import NamedTuple
 
 from caribou_game.solving.backend.compiling import Array, compiled, subroutine, uniform
-from caribou_game.solving.footprint.pricing import NEGLIGIBLE, priced_value
-from caribou_game.solving.footprint.programme import Sites
+from caribou_game.solving.undisturbed.harvests.pricing import NEGLIGIBLE, priced_value
+from caribou_game.solving.undisturbed.harvests.programme import Sites
 
 COUNT_BITS = 16
 COUNT_MASK = (1 << COUNT_BITS) - 1

@@ -1,0 +1,37 @@
+"""Lazy constraints without solver callbacks: solve, cut off a solution that a block rejects, and solve again.
+
+A block of the model takes part by having two attributes. ``cut_off(block)`` adds a row against the present solution if
+that is not acceptable, and returns whether it did. ``is_restriction`` says that the block's rows forbid some acceptable
+solutions too, so that the solver's bound proves nothing.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+
+import pyomo.core as pyo
+
+from caribou_game.solving.backend.clock import Clock
+from caribou_game.solving.backend.session import Outcome, Session
+
+#: Solutions that may be cut off before the solve ends without one.
+MOST_CUT_OFF = 200
+
+
+class LazySession(Session):
+    """A session that honours the lazy constraints of a model's blocks. Without any, it is an ordinary one."""
+
+    def solve(self, clock: Clock, gap: float = 0.0, *, nodes: int | None = None, start: bool = False) -> Outcome:
+        """Maximise as a :class:`Session` does, until no block cuts off the solution."""
+        blocks = self.model.component_data_objects(pyo.Block, active=True, descend_into=False)
+        lazy = [block for block in blocks if callable(getattr(block, "cut_off", None))]
+        lazy = [block for block in lazy if isinstance(getattr(block, "is_restriction", None), bool)]
+        bound = math.inf
+        for _ in range(MOST_CUT_OFF):
+            outcome = super().solve(clock, gap, nodes=nodes, start=start)
+            if not any(block.is_restriction for block in lazy):
+                bound = min(bound, outcome.bound)
+            if outcome.value is None or not any([block.cut_off(block) for block in lazy]):
+                return dataclasses.replace(outcome, bound=bound)
+        return Outcome(bound=bound)

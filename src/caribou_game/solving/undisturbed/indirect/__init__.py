@@ -1,0 +1,1 @@
+"""Keep ``min_undisturbed`` through the choice of patches or levels alone, as the companies choose their harvests."""
