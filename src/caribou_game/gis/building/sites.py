@@ -14,9 +14,9 @@ from caribou_game.gis.summary import Log
 def merge_sites(sites: gpd.GeoDataFrame, hectares: float, log: Log) -> gpd.GeoDataFrame:
     """Make one site for each hexagon of ``hectares`` in each patch, preserving the forest and harvestable areas.
 
-    A site takes the cover with the largest forest area. Its yield curve is the one with the largest harvestable area,
-    and its age, price, regeneration cost and fire rate are means weighted by harvestable area. If nothing in it is
-    harvestable, forest area is used instead.
+    A site takes the cover with the largest forest area, and its fire rate is the mean weighted by forest area. Its
+    yield curve is the one with the largest harvestable area, and its age, price and regeneration cost are means
+    weighted by harvestable area. If nothing in it is harvestable, forest area is used instead.
     """
     site, zone, pieces = split(sites.geometry.to_numpy(), hexagons(sites.total_bounds, hectares, "site_ha"))
     parts = sites.iloc[site].set_geometry(pieces, crs=sites.crs).assign(zone=zone).reset_index(drop=True)
@@ -32,12 +32,13 @@ def merge_sites(sites: gpd.GeoDataFrame, hectares: float, log: Log) -> gpd.GeoDa
         totals = pd.Series(by).groupby([group, parts[name]]).sum()
         return [value for _, value in totals.groupby(level=0).idxmax()]
 
-    columns = {name: mean(name, weight) for name in ("age", "price", "regen_cost", "fire_rate")}
+    columns = {name: mean(name, weight) for name in ("age", "price", "regen_cost")}
     merged = gpd.GeoDataFrame(columns, geometry=dissolve(pieces, group), crs=sites.crs).assign(
         patch=commonest("patch", area),
         cover=commonest("cover", area),
         curve=commonest("curve", weight),
         harvestable=mean("harvestable", area),
+        fire_rate=mean("fire_rate", area),
     )
     if "origin" in parts:
         merged["origin"] = commonest("origin", area)

@@ -46,12 +46,14 @@ def apply_rules(
     *,
     detect_nodata: bool = False,
     plan_years: bool = False,
+    optional: np.ndarray | None = None,
 ) -> np.ndarray:
     """Return each stand's value as text, from the first rule that gives it one.
 
     The value is blank if no rule gives one or the stand is not in the mask ``needed``. With ``detect_nodata``, a column
     that is read without a mapping is taken to be numeric, and NA and likely NoData codes in it count as blank. A rule
-    with a ``year`` turns dates into ages, or with ``plan_years`` into years since the plan's start.
+    with a ``year`` turns dates into ages, or with ``plan_years`` into years since the plan's start. A code that no
+    rule maps is an error, except in the stands of the mask ``optional``, which stay blank.
     """
     values = np.full(len(needed), "", dtype=object)
     unmapped, area = values.copy(), land.table.area.to_numpy()
@@ -75,6 +77,8 @@ def apply_rules(
         values = np.where(unassigned, given, values)
         shares.append(f"{_describe(rule, plan_years)} on {in_hectares(area[unassigned & (given != '')].sum())}")
     remedy = "Add it to the mapping, or end with a rule that has only a value"
+    if optional is not None:
+        unmapped[optional] = ""
     refuse_values(land, (values == "") & (unmapped != ""), unmapped, f"{name} has no mapping for '{{}}'", remedy)
     log.assume(f"{name}: {'; '.join(shares)}.")
     return values

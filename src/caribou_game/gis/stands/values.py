@@ -1,4 +1,4 @@
-"""Give each stand what the model needs: FMU, age, curve, cover, harvestable share and prices."""
+"""Give each stand what the model needs: FMU, age, curve, cover, harvestable share, prices and fire rate."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 
 from caribou_game.errors import InputError, listing
-from caribou_game.gis.codes import column_names, find_column, is_missing, match_spelling
+from caribou_game.gis.codes import as_number, column_names, find_column, is_missing, match_spelling
 from caribou_game.gis.recipe.spec import Rule, Spec
 from caribou_game.gis.stands.land import DEFAULT_COLUMNS, StandLayer
 from caribou_game.gis.stands.rules import ages, apply_rules, numbers, refuse_values
@@ -58,15 +58,13 @@ def describe_stands(land: StandLayer, spec: Spec, log: Log) -> tuple[gpd.GeoData
             stands["cover"] = stands["curve"]
             log.assume("No cover was given (--cover), so each stand's curve id stands for its cover.")
     cuttable = stands["harvestable"].to_numpy() > 0
-    for name, high, wanted in (
-        ("price", np.inf, "the price per m3 at the mill"),
-        ("regen_cost", np.inf, "the cost per hectare"),
-        ("fire_rate", 1, "the share burnt each year, from 0 to 1"),
-    ):
+    for name, wanted in (("price", "the price per m3 at the mill"), ("regen_cost", "the cost per hectare")):
         with log.collecting():
             values = apply_rules(land, name, getattr(spec, name), cuttable, log, detect_nodata=name == "price")
             refuse_values(land, cuttable & (values == ""), values, f"{name} is missing", f"Give {wanted}")
-            stands[name] = np.nan_to_num(numbers(land, name, values, f"Give {wanted}", high))
+            stands[name] = np.nan_to_num(numbers(land, name, values, f"Give {wanted}"))
+    with log.collecting():
+        stands["fire_rate"] = _fire_rates(land, spec, forest, cuttable, log)
     with log.collecting():
         if spec.origin:
             stands["origin"] = _origins(land, spec, forest, log)
@@ -174,6 +172,36 @@ def _ages(land: StandLayer, spec: Spec, forest: np.ndarray, log: Log) -> np.ndar
             f"No stand is older than {np.nanmax(age):g} years, so the ages may count periods or classes.",
         )
     return age
+
+
+def _fire_rates(land: StandLayer, spec: Spec, forest: np.ndarray, cuttable: np.ndarray, log: Log) -> np.ndarray:
+    """Return each stand's fire rate. All forest burns, whether or not it may be cut.
+
+    Inventories often describe only the harvestable land in full. So a rate that is blank, unmapped or invalid is an
+    error there, whereas other forest then gets 0 and a warning.
+    """
+    remedy = "Give the share burnt each year, from 0 to 1"
+    closed = forest & ~cuttable
+    given = apply_rules(land, "fire_rate", spec.fire_rate, forest, log, optional=closed)
+    refuse_values(land, cuttable & (given == ""), given, "fire_rate is missing", remedy)
+    invalid = closed & np.isin(given, [text for text in set(given) - {""} if not 0 <= as_number(text) <= 1])
+    rate = numbers(land, "fire_rate", np.where(invalid, "", given), remedy, 1)
+    if (unknown := closed & np.isnan(rate)).any():
+        found = ["blank or unmapped"] if (unknown & ~invalid).any() else []
+        found += [f"'{text}'" for text in dict.fromkeys(given[invalid])]
+        brief = (
+            f"With no valid fire_rate, {in_hectares(land.table.area[unknown].sum())} of forest that may not be cut "
+            "never burn, so the undisturbed share may be too high."
+        )
+        log.assume(brief)
+        log.warn(
+            f"{land.source}: fire_rate is {listing(found, 5)} on forest that may not be cut, in "
+            f"{land.describe(unknown)}. That forest never burns, so the undisturbed share may be too high. "
+            f"{remedy}. A recipe can map other codes, and fill blanks with a last rule that has only a value.",
+            Topic.DISTURBANCE,
+            brief,
+        )
+    return np.nan_to_num(rate)
 
 
 def _origins(land: StandLayer, spec: Spec, forest: np.ndarray, log: Log) -> np.ndarray:
