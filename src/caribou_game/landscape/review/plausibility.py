@@ -43,6 +43,25 @@ def doubtful_figures(landscape: Landscape) -> Iterator[str]:
     yield from _ages(dated, dated[dated["area_ha"] > 0], curves)
     if len(harvestable):
         yield from _timber(harvestable, curves)
+    if (fire := landscape.sites["fire_rate"].max()) > MOST_FIRE_RATE:
+        yield (
+            f"fire_rate reaches {fire:g}, a fire every {1 / fire:.3g} years. "
+            "Give the share burnt each year: 0.005 for half a percent."
+        )
+    yield from fire_warnings(landscape)
+
+
+def fire_warnings(landscape: Landscape) -> Iterator[str]:
+    """A warning if only harvestable sites have a fire rate, as in a landscape that version 1.2.0 imported."""
+    sites = landscape.sites
+    harvestable, burns = sites["area_ha"] > 0, sites["fire_rate"] > 0
+    closed = ~harvestable & (sites["habitat_area_ha"] > 0)
+    if closed.any() and burns[harvestable].any() and not burns[closed].any():
+        yield (
+            f"Only harvestable sites have a fire_rate, so {sites['habitat_area_ha'][closed].sum():,.0f} ha of forest "
+            "that may not be cut never burn, and the undisturbed share may be too high. If version 1.2.0 or earlier "
+            "imported this landscape, import it again. Otherwise give those sites their fire_rate."
+        )
 
 
 def age_codes(ages: np.ndarray) -> list[int]:
@@ -113,9 +132,4 @@ def _timber(sites: pd.DataFrame, curves: pd.DataFrame) -> Iterator[str]:
         yield (
             f"regen_cost reaches {sites['regen_cost'].max():,.0f} in sites {listing(sites['site'][costly])}. "
             "Give it per hectare, not per site."
-        )
-    if (fire := sites["fire_rate"].max()) > MOST_FIRE_RATE:
-        yield (
-            f"fire_rate reaches {fire:g}, a fire every {1 / fire:.3g} years. "
-            "Give the share burnt each year: 0.005 for half a percent."
         )

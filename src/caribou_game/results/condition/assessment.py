@@ -12,6 +12,7 @@ import pandas as pd
 from caribou_game.errors import listing
 from caribou_game.footprint.disturbance import FIRE_YEARS, Disturbance, disturbance_of
 from caribou_game.landscape.landscape import Landscape
+from caribou_game.landscape.review.plausibility import fire_warnings
 from caribou_game.results.condition.herd import herd
 from caribou_game.results.condition.shares import ROADS_CLOSED, ROADS_KEPT
 from caribou_game.results.condition.wording import NO_FUTURE_FIRE
@@ -117,6 +118,7 @@ def _left_out(landscape: Landscape, measure: Disturbance, permanent: bool) -> It
     )
     if landscape.sites["fire_rate"].any():
         yield "Future fire is the expectation from the sites' fire_rate. Real fires come in a few bad years."
+        yield from fire_warnings(landscape)
     else:
         yield NO_FUTURE_FIRE
     yield (
