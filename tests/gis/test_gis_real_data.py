@@ -31,6 +31,8 @@ def test_quebec():
     assert landscape.area.sum() == approx(48_893 * 25)
     assert [len(landscape.graph.pieces(landscape.in_fmu(fmu))) for fmu in landscape.fmus] == [1] * 4
     assert nx.is_planar(nx.Graph(landscape.graph.edges.tolist()))
+    for _, sites in landscape.sites.groupby(landscape.sites["area_ha"] > 0):
+        assert sorted(1 / sites["fire_rate"].unique()) == approx([67, 94, 183, 395, 712], rel=1e-4)
 
 
 @pytest.mark.slow

@@ -26,8 +26,14 @@ def test_quebec_agrees_with_buffers_drawn_by_shapely(tmp_path):
         recent = shapes[schedule["site"][schedule["period"].between(t - 2, t + 1)]].to_numpy()
         young = shapes[sites["site"][sites["age"] + 10 * t < 40]].to_numpy()
         disturbed = shapely.union_all([*shapely.buffer(recent, 500), *young]).intersection(outline)
-        assert by_shapes[t] == approx(1 - disturbed.area / outline.area, abs=0.001)
+        burnt = 0.0
+        for rate, zone in sites.groupby("fire_rate"):
+            outside = shapely.union_all(shapes[zone["site"]].to_numpy()).difference(disturbed)
+            burnt += outside.area * (1 - (1 - rate) ** min(10 * t, 40))
+        assert by_shapes[t] == approx(1 - (disturbed.area + burnt) / outline.area, abs=0.001)
         assert by_positions[t] == approx(by_shapes[t], abs=0.005)
+    no_harvest = assess(landscape, cuts()).table["undisturbed"]
+    assert no_harvest[4:].tolist() == approx([0.689] * 6, abs=0.001)
 
 
 @pytest.mark.slow
