@@ -55,7 +55,7 @@ def imported_names(path):
     return names | {package for package in packages if not f"{module_name(path)}.".startswith(f"{package}.")}
 
 
-@pytest.mark.parametrize("package", ["results", "solving"])
+@pytest.mark.parametrize("package", ["gis/woodstock", "results", "solving"])
 def test_a_package_has_no_import_circle(package):
     imports = {module_name(path): imported_names(path) for path in (ROOT / package).rglob("*.py")}
     assert any(names & imports.keys() for names in imports.values())

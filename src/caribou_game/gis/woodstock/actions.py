@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from caribou_game.errors import Fault, InputError, listing, suggestion
 from caribou_game.gis.woodstock.conditions import Condition, read_condition
-from caribou_game.gis.woodstock.sections import Line, Notes
+from caribou_game.gis.woodstock.lines import Line, Notes
 from caribou_game.gis.woodstock.themes import Mask, Theme, read_mask, wrong_length
 
 #: What is said of a line about ``_DEATH``, the action that Woodstock declares by itself.

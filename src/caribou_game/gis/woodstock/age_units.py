@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 from statistics import median
 
 from caribou_game.errors import InputError
-from caribou_game.gis.woodstock.sections import Line, Notes
+from caribou_game.gis.woodstock.lines import Line, Notes
 from caribou_game.gis.woodstock.yields import Component, Curve
 
 #: Years in a period, unless the recipe says otherwise. The sections do not record it.

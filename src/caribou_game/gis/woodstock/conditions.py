@@ -11,7 +11,7 @@ import numpy as np
 
 from caribou_game.errors import InputError
 from caribou_game.gis.codes import as_number
-from caribou_game.gis.woodstock.sections import Line
+from caribou_game.gis.woodstock.lines import Line
 
 #: A function that returns a variable's value at each age, or None if the variable is not supported.
 Values: TypeAlias = Callable[[str], np.ndarray | None]

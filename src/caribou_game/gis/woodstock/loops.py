@@ -5,13 +5,10 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from caribou_game.errors import InputError
-
-if TYPE_CHECKING:
-    from caribou_game.gis.woodstock.sections import Line
-    from caribou_game.gis.woodstock.themes import Theme
+from caribou_game.gis.woodstock.lines import Line
+from caribou_game.gis.woodstock.themes import Theme
 
 # FOR alone starts no loop, since it is a common code for forest.
 _START = re.compile(r"\*?(FOREACH\b|FOR\s+\S+?\s*:?=)", re.IGNORECASE)

@@ -20,7 +20,8 @@ from caribou_game.gis.woodstock.age_units import (
     yields_count_years,
 )
 from caribou_game.gis.woodstock.conditions import Condition
-from caribou_game.gis.woodstock.sections import SUFFIXES, Line, Notes, Sections
+from caribou_game.gis.woodstock.lines import Line, Notes
+from caribou_game.gis.woodstock.sections import SUFFIXES, Sections
 from caribou_game.gis.woodstock.themes import MaskIndex, Stratum, read_themes
 from caribou_game.gis.woodstock.transitions import Source, Target, read_sources
 from caribou_game.gis.woodstock.yields import (
@@ -55,7 +56,7 @@ class Model:
         if missing := [f"{name} ({SUFFIXES[name]})" for name in ("LANDSCAPE", "YIELDS") if name not in self.source]:
             problem = f"the model has no section {' or '.join(missing)}"
             raise InputError(Fault(self.sections.name, problem, "Put its files in one folder, under one name"))
-        self.themes = read_themes(self.sections, self.notes)
+        self.themes = read_themes(self.sections.lines, self.notes)
         lines = partial(self.sections.lines, themes=self.themes)
         if not self.themes:
             raise InputError(Fault(self.source["LANDSCAPE"], "it has no *THEME", "Give the model's LANDSCAPE section"))

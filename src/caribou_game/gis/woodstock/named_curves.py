@@ -10,7 +10,8 @@ from caribou_game.errors import Fault, InputError, listing
 from caribou_game.gis.codes import match_spelling
 from caribou_game.gis.recipe.spec import Yields
 from caribou_game.gis.summary import Log
-from caribou_game.gis.woodstock.sections import Notes, Sections
+from caribou_game.gis.woodstock.lines import Notes
+from caribou_game.gis.woodstock.sections import Sections
 from caribou_game.gis.woodstock.themes import MaskIndex, read_themes
 from caribou_game.gis.woodstock.yields import Block, Trace, curve_of, read_blocks, report_unused_components, volume_name
 
@@ -22,7 +23,7 @@ def read_named_curves(spec: Yields, wanted: Mapping[str, float], log: Log) -> pd
     masks that have ``?`` or an aggregate in the chosen themes.
     """
     source, notes, sections = spec.path.name, Notes(), Sections(spec.path, named_alike=True)
-    themes = read_themes(sections, notes) or None
+    themes = read_themes(sections.lines, notes) or None
     codes = {code for name in wanted for code in name.casefold().split()}
     blocks = read_blocks(sections.lines("YIELDS", themes or ()), themes, source, notes, codes)
     with_curves = sorted((block for block in blocks if block.curves), key=lambda block: block.position)

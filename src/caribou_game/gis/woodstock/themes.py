@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Generic, Protocol, TypeAlias, TypeVar
 
 from caribou_game.errors import Fault, InputError
-from caribou_game.gis.woodstock.sections import Line, Notes, Sections
+from caribou_game.gis.woodstock.lines import Line, Notes
 
 #: A code of each theme, in lower case: what Woodstock calls a development type.
 Stratum: TypeAlias = tuple[str, ...]
@@ -40,13 +40,16 @@ class Theme:
         return name in self.codes or name in self.aggregates
 
 
-def read_themes(sections: Sections, notes: Notes) -> list[Theme]:
-    """The themes of a model's LANDSCAPE section."""
+def read_themes(lines_of: Callable[[str, Sequence[Theme]], Iterable[Line]], notes: Notes) -> list[Theme]:
+    """The themes of a model's LANDSCAPE section.
+
+    ``lines_of`` is the model's ``Sections.lines``. It gets the themes read so far, as a loop may run over their codes.
+    """
     themes: list[Theme] = []
     members = []
     aggregate: tuple[Theme, str] | None = None  # the theme and name of the aggregate being read
     skipping = False
-    for line in sections.lines("LANDSCAPE", themes):
+    for line in lines_of("LANDSCAPE", themes):
         keyword, words = line.keyword, line.text.casefold().split()
         if keyword == "*THEME":
             themes.append(Theme(" ".join(line.words[1:])))

@@ -10,7 +10,8 @@ from dataclasses import dataclass, field
 from caribou_game.errors import Fault, InputError
 from caribou_game.gis.codes import as_number
 from caribou_game.gis.woodstock.actions import NO_DEATH, Actions
-from caribou_game.gis.woodstock.sections import WRITE_OUT, Line, Notes
+from caribou_game.gis.woodstock.lines import Line, Notes
+from caribou_game.gis.woodstock.sections import WRITE_OUT
 from caribou_game.gis.woodstock.themes import Mask, Stratum, Theme, read_mask
 
 _AGE_RANGE = re.compile(r"@AGE\s*\(\s*(\d+)\s*(?:(?:\.\.|,)\s*(\d+|_MAXAGE)\s*)?\)", re.IGNORECASE)

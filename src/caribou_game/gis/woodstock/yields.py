@@ -12,7 +12,7 @@ import numpy as np
 from caribou_game.errors import Fault, InputError, counted, listing
 from caribou_game.gis.codes import as_number
 from caribou_game.gis.summary import Log
-from caribou_game.gis.woodstock.sections import Line, Notes
+from caribou_game.gis.woodstock.lines import Line, Notes
 from caribou_game.gis.woodstock.themes import Mask, Theme, read_mask, wrong_length
 
 #: A value for each age in periods. The curve starts at the origin, is linear between points and flat after the last.
