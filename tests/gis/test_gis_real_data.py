@@ -68,7 +68,7 @@ def test_ontario_roads_against_sampled_distances(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_ontario_footprint_gives_the_published_disturbance(tmp_path):
+def test_the_ontario_layers_give_the_published_disturbance(tmp_path):
     folder = outside_data("ontario")
     layers = {
         "range": "projectPoly.shp",
@@ -79,8 +79,8 @@ def test_the_ontario_footprint_gives_the_published_disturbance(tmp_path):
     keys = {name: folder / file for name, file in layers.items()}
     imported = run(tmp_path, rasters={"class": folder / "landCover.tif"}, age=100, curve={"value": "jack_pine"}, **keys)
     kept = layers_in_metres(imported.landscape.geometry.geopackage)
-    outline, footprint = kept["range"].geometry[0], kept["footprint"]
-    zones, burnt = footprint.buffer(footprint["buffer_m"]), footprint["kind"] == "fire"
+    outline, mapped = kept["range"].geometry[0], kept["footprint"]
+    zones, burnt = mapped.buffer(mapped["buffer_m"]), mapped["kind"] == "fire"
     human, fire = (zones[rows].union_all().intersection(outline) for rows in (~burnt, burnt))
     assert [human.area / outline.area, human.union(fire).area / outline.area] == approx([0.439, 0.445], abs=0.0025)
     assert fire.area / outline.area == approx(0.01733, abs=0.00002)

@@ -1,7 +1,7 @@
 """Measure the shares of the range and of each patch that people and fire disturb (Environment Canada 2011, 2012).
 
-It takes a landscape and a harvest schedule, and returns the shares in each period. Recent cuts and the mapped footprint
-are buffered, and their union is measured on scan lines. Fire counts only outside that union.
+It takes a landscape and a harvest schedule, and returns the shares in each period. Recent cuts and mapped human
+disturbance are buffered, and their union is measured on scan lines. Fire counts only outside that union.
 """
 
 from __future__ import annotations
@@ -78,7 +78,7 @@ class Disturbance:
         past = np.flatnonzero(self.past_cut.any(axis=1) & layout.placed)
         self.human_before_plan = self._blocks(past, self.past_cut[past].astype(float))
         self.mapped_fires = [Intervals.of()] * len(years)
-        if (mapped := layout.footprint) is not None:
+        if (mapped := layout.mapped_disturbance) is not None:
             count = len(mapped.age)
             intervals = mapped.shapes.intervals(layout.spacing, np.arange(count), np.ones(count), mapped.buffer)
             for t, year in enumerate(years):

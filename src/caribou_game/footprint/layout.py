@@ -72,7 +72,7 @@ class SpatialLayout:
     #: The intervals that cover the range, and those that cover each patch, whose number is their owner.
     extent: Intervals = field(default_factory=Intervals.of)
     patches: Intervals = field(default_factory=Intervals.of)
-    footprint: MappedDisturbance | None = None
+    mapped_disturbance: MappedDisturbance | None = None
     notes: list[str] = field(default_factory=list)
     #: A cache of the ``Disturbance`` on this layout, by the settings that it depends on.
     measures: dict[Hashable, Any] = field(default_factory=dict)
@@ -120,7 +120,9 @@ def _from_shapes(landscape: Landscape, stand_ha: np.ndarray) -> SpatialLayout | 
 
         layers = range_layers(landscape.geometry.geopackage, landscape.patch_ids, landscape.sites["site"].tolist())
     except CaribouError as error:
-        raise _Unusable(f"The shapes in geometry.gpkg, and any footprint there, are not used. {error}") from None
+        raise _Unusable(
+            f"The shapes in geometry.gpkg, and any mapped disturbance there, are not used. {error}"
+        ) from None
 
     def layer_shapes(name: str) -> VectorShapes:
         ends, shape, encloses = line_work(layers[name].geometry.to_numpy())
@@ -130,13 +132,13 @@ def _from_shapes(landscape: Landscape, stand_ha: np.ndarray) -> SpatialLayout | 
     patches = layer_shapes("patches")
     outline = layer_shapes("range")
     heights = [sites.heights(BUFFER), patches.heights(0.0)]
-    footprint = None
+    mapped_disturbance = None
     if (mapped := layers.get("footprint")) is not None and len(mapped):
         age = np.where(mapped["kind"] == "permanent", -math.inf, mapped["age"].to_numpy(float))
         fire = (mapped["kind"] == "fire").to_numpy()
         buffer = mapped["buffer_m"].to_numpy(float)
         dates = mapped.reindex(columns=["from_year", "until_year"]).astype(float)
-        footprint = MappedDisturbance(
+        mapped_disturbance = MappedDisturbance(
             layer_shapes("footprint"),
             buffer,
             fire,
@@ -145,7 +147,7 @@ def _from_shapes(landscape: Landscape, stand_ha: np.ndarray) -> SpatialLayout | 
             from_year=dates["from_year"].fillna(-math.inf).to_numpy(),
             until_year=dates["until_year"].fillna(math.inf).to_numpy(),
         )
-        heights.append(footprint.shapes.heights(buffer))
+        heights.append(mapped_disturbance.shapes.heights(buffer))
     spacing = _spacing(*heights)
     hectares = float(layers["range"].area.sum()) / _M2_PER_HA
     extent = all_intervals(outline, spacing).union()
@@ -162,7 +164,7 @@ def _from_shapes(landscape: Landscape, stand_ha: np.ndarray) -> SpatialLayout | 
         spacing,
         extent,
         all_intervals(patches, spacing),
-        footprint,
+        mapped_disturbance,
     )
 
 

@@ -148,7 +148,7 @@ def import_landscape(recipe: Recipe | StrPath, *, progress: Callable[[str], None
 
     report("Building the landscape")
     ids = patches["patch"].to_numpy()
-    disturbance = disturbance_layers(inputs.land.outline, patches, inputs.features.footprint, log)
+    disturbance = disturbance_layers(inputs.land.outline, patches, inputs.features.mapped_disturbance, log)
     landscape = Landscape(
         pd.DataFrame(patches.drop(columns="geometry")),
         pd.DataFrame(

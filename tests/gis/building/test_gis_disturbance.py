@@ -12,7 +12,7 @@ def kept(imported):
     return layers_in_metres(imported.landscape.geometry.geopackage)
 
 
-def test_the_footprint_is_kept_unbuffered_with_its_kinds_and_ages(tmp_path):
+def test_mapped_disturbance_is_kept_unbuffered_with_its_kinds_and_ages(tmp_path):
     lines = [LineString([(x, -3), (x, 3)]) for x in (0.5, 5.4, 9)]
     roads = save(tmp_path / "roads.gpkg", lines, KIND=["paved", "winter", "winter"])
     cuts = save(tmp_path / "cuts.gpkg", [box(1.5, 0, 2, 1), box(3.5, 0, 4, 1), box(4, 0, 5, 1)], YEAR=[2010, 1960, 0])
@@ -30,8 +30,8 @@ def test_the_footprint_is_kept_unbuffered_with_its_kinds_and_ages(tmp_path):
         disturbance_buffer_m=250,
     )
     layers = kept(imported)
-    footprint = layers["footprint"].assign(km=lambda rows: rows.length / 1000).fillna({"age": -1})
-    assert footprint[["kind", "age", "buffer_m", "km"]].to_numpy().tolist() == [
+    mapped = layers["footprint"].assign(km=lambda rows: rows.length / 1000).fillna({"age": -1})
+    assert mapped[["kind", "age", "buffer_m", "km"]].to_numpy().tolist() == [
         ["permanent", -1, 500, 6],
         ["permanent", -1, 500, 6],
         ["cut", 10, 0, 3],

@@ -37,7 +37,7 @@ def test_quebec_agrees_with_buffers_drawn_by_shapely(tmp_path):
 
 
 @pytest.mark.slow
-def test_ontario_has_the_footprint_that_vector_buffers_give(tmp_path):
+def test_ontario_has_the_disturbance_that_vector_buffers_give(tmp_path):
     folder = outside_data("ontario")
     keys = {"rasters": {"class": folder / "landCover.tif"}, "age": 100, "curve": {"value": "black_spruce"}}
     keys |= {"range": folder / "projectPoly.shp", "fires": folder / "natDist.tif"}

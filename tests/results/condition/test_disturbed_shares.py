@@ -143,15 +143,15 @@ def test_any_scale_of_area_gives_shares_no_better_than_unbuffered(factor):
     assert 0.01 - 1e-9 <= assess(scaled, cuts(("2,2", 1))).table["human"][0] <= 0.05
 
 
-def test_the_footprint_is_buffered_dated_and_clipped():
-    footprint = [
+def test_mapped_disturbance_is_buffered_dated_and_clipped():
+    mapped = [
         ("permanent", None, 500.0, "LINESTRING (-5 5, 4 5, 15 5)"),
         ("permanent", None, 500.0, "MULTIPOINT (2 2, 2 -0.6)"),
         ("permanent", None, 0.0, "POLYGON ((6 1, 9 1, 9 4, 6 4, 6 1), (7 2, 8 2, 8 3, 7 3, 7 2))"),
         ("cut", 30, 500.0, "POLYGON ((7 7, 8 7, 8 8, 7 8, 7 7))"),
         ("fire", 20, 0.0, "POLYGON ((1 5, 3 5, 3 8, 1 8, 1 5))"),
     ]
-    condition = assess(with_shapes(gridded_range(age={"1,6": 0, "4,8": 0}), footprint), cuts())
+    condition = assess(with_shapes(gridded_range(age={"1,6": 0, "4,8": 0}), mapped), cuts())
     permanent = 10 + pi * 0.25 + 8
     assert 100 * condition.table["human"][[0, 1, 9]].to_numpy() == close([permanent + ONE, permanent, permanent])
     assert 100 * condition.table["fire"][:5].to_numpy() == close([6, 6, 2, 2, 0])

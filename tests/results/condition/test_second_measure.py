@@ -18,14 +18,14 @@ from caribou_game.results.verifier import sampling
 from caribou_game.results.verifier.condition import measurement_faults
 from caribou_game.results.verifier.sampling.measure import SampledMeasure
 
-FOOTPRINT = [
+MAPPED = [
     ("permanent", None, 500.0, "LINESTRING (-5 5, 4 5, 15 5)"),
     ("permanent", None, 500.0, "MULTIPOINT (2 2, 2 -0.6)"),
     ("permanent", None, 0.0, "POLYGON ((6 1, 9 1, 9 4, 6 4, 6 1), (7 2, 8 2, 8 3, 7 3, 7 2))"),
     ("cut", 30, 500.0, "POLYGON ((7 7, 8 7, 8 8, 7 8, 7 7))"),
     ("fire", 20, 0.0, "POLYGON ((1 5, 3 5, 3 8, 1 8, 1 5))"),
 ]
-KINDS = ["unbuffered", "positions", "some positions", "scattered", "outlines", "shapes", "footprint"]
+KINDS = ["unbuffered", "positions", "some positions", "scattered", "outlines", "shapes", "mapped"]
 
 
 def faults(landscape, schedule):
@@ -60,7 +60,7 @@ def random_case(kind, seed, side=1000.0):
         rings = {"W": [box.tolist()], "E": [np.add(box, (size * side / 2, 0)).tolist()]}
         landscape = landscape.replace(geometry=Geometry(rings))
     elif kind != "positions":
-        landscape = with_shapes(landscape, FOOTPRINT if kind == "footprint" else None)
+        landscape = with_shapes(landscape, MAPPED if kind == "mapped" else None)
     rows = []
     for site in sites["site"][random.random(count) < random.random()]:
         shares = [1.0] if random.random() < 0.7 else [0.3, 0.5]
@@ -105,7 +105,7 @@ def test_dates_that_the_measure_ignored_would_be_found(monkeypatch):
     def dated():
         from caribou_game.gis.geopackage import read_layers
 
-        landscape = with_shapes(gridded_range(), FOOTPRINT)
+        landscape = with_shapes(gridded_range(), MAPPED)
         layers = dict(read_layers(landscape.geometry.geopackage))
         dates = {"from_year": [20, None, 10, None, None], "until_year": [None, 30, 50, None, 10]}
         layers["footprint"] = layers["footprint"].assign(**{name: np.array(v, float) for name, v in dates.items()})

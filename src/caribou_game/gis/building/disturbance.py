@@ -1,4 +1,4 @@
-"""Build the layers from which the undisturbed share is measured: the range boundary and the disturbance footprint."""
+"""Build the layers from which the undisturbed share is measured: the range boundary and the mapped disturbance."""
 
 from __future__ import annotations
 
@@ -15,9 +15,12 @@ from caribou_game.gis.summary import Log, Topic
 
 
 def disturbance_layers(
-    outline: shapely.Geometry | None, patches: gpd.GeoDataFrame, footprint: Sequence[FeatureLayer], log: Log
+    outline: shapely.Geometry | None, patches: gpd.GeoDataFrame, mapped: Sequence[FeatureLayer], log: Log
 ) -> dict[str, gpd.GeoDataFrame]:
-    """The layer ``range``, which is ``outline`` or else the patches, and the layer ``footprint`` if there is any."""
+    """The layer ``range``, which is ``outline`` or else the patches, and any mapped disturbance.
+
+    The mapped disturbance is stored as the layer ``footprint``.
+    """
     layers = {"range": gpd.GeoDataFrame(geometry=[outline or patches.union_all()], crs=patches.crs)}
     extent = shapely.box(*layers["range"].total_bounds)
     parts = [
@@ -27,26 +30,26 @@ def disturbance_layers(
             geometry=f.shapes,
             crs=patches.crs,
         )[shapely.dwithin(extent, f.shapes, f.buffer_m)]
-        for f in footprint
+        for f in mapped
     ]
     if kept := [part for part in parts if len(part)]:
         rows = pd.concat(kept, ignore_index=True)
         layers["footprint"] = rows[~rows.drop(columns="source").to_wkb().duplicated()]
     known = [
-        f"{words}: {listing(dict.fromkeys(f.source for f in footprint if f.kind == kind)) or 'none'}"
-        for kind, words in (("permanent", "permanent footprint"), ("cut", "past cuts"), ("fire", "past fires"))
+        f"{words}: {listing(dict.fromkeys(f.source for f in mapped if f.kind == kind)) or 'none'}"
+        for kind, words in (("permanent", "permanent disturbance"), ("cut", "past cuts"), ("fire", "past fires"))
     ]
     log.assume(
         f"The undisturbed share is measured over {'the range' if outline else 'the patches'}, "
         f"from the sites' ages and from layers ({'; '.join(known)})."
     )
-    if not any(feature.kind == "permanent" and feature.is_present(0).any() for feature in footprint):
+    if not any(feature.kind == "permanent" and feature.is_present(0).any() for feature in mapped):
         log.disclose(Topic.DISTURBANCE, "No roads are mapped as disturbance, so the undisturbed share may be too high.")
     return layers
 
 
 def _columns(feature: FeatureLayer) -> dict[str, object]:
-    """A layer's columns in ``footprint``. The years are there only if the recipe gives some."""
+    """A layer's columns in the stored mapped disturbance. The years are there only if the recipe gives some."""
     age = np.nan if feature.ages is None else feature.ages
     columns: dict[str, object] = {
         "kind": feature.kind,

@@ -31,7 +31,7 @@ FEDERAL_BUFFER = 500.0
 class OverlayLayers:
     """The layers by their use. One layer may have several uses, with a buffer for each.
 
-    Only ``footprint`` holds shapes that are not there when the plan starts.
+    Only ``mapped_disturbance`` holds shapes that are not there when the plan starts.
     """
 
     parks: list[FeatureLayer]
@@ -40,7 +40,7 @@ class OverlayLayers:
     #: What lowers the sites' intactness.
     disturbances: list[FeatureLayer]
     #: What lowers the range's undisturbed share.
-    footprint: list[FeatureLayer]
+    mapped_disturbance: list[FeatureLayer]
 
 
 def read_features(spec: Spec, land: StandLayer, log: Log) -> OverlayLayers:
@@ -55,20 +55,20 @@ def read_features(spec: Spec, land: StandLayer, log: Log) -> OverlayLayers:
 
     for zone in (road for road in permanent if road.buffer_m == 0):
         log.assume(f"{zone.source} is a zone around roads, not the roads, so the undisturbed share leaves it out.")
-    footprint = [replace(road, buffer_m=FEDERAL_BUFFER) for road in (*roads, *(r for r in permanent if r.buffer_m))]
+    mapped = [replace(road, buffer_m=FEDERAL_BUFFER) for road in (*roads, *(r for r in permanent if r.buffer_m))]
     for layer, other in others:
-        footprint.append(other if _own_buffer(layer) is not None else replace(other, buffer_m=FEDERAL_BUFFER))
+        mapped.append(other if _own_buffer(layer) is not None else replace(other, buffer_m=FEDERAL_BUFFER))
         if other.ages is None and not (isinstance(layer, DatedLayer) and layer.until_year):
             log.assume(f"{other.source} has no age, so it never recovers. Give one if it holds cuts.")
-    _warn_of_undated_copies(footprint, log)
-    footprint += [_burnt(fire, log) for _, fire in _read(spec.fires, POLYGONS, 0.0, land, settings, log)]
+    _warn_of_undated_copies(mapped, log)
+    mapped += [_burnt(fire, log) for _, fire in _read(spec.fires, POLYGONS, 0.0, land, settings, log)]
 
     permanent_today = _today(permanent, settings)
     # Naming only proposed roads must not take today's roads out of the road factor.
     if spec.permanent_roads is None or (permanent and all(_starts_later(road).all() for road in permanent)):
         permanent_today = [replace(road, buffer_m=spec.road_buffer_m) for road in roads]
     disturbances_today = _today([other for _, other in others], settings)
-    return OverlayLayers(parks, roads, permanent_today, roads + disturbances_today, footprint)
+    return OverlayLayers(parks, roads, permanent_today, roads + disturbances_today, mapped)
 
 
 def _today(features: Sequence[FeatureLayer], settings: Settings) -> list[FeatureLayer]:
@@ -85,10 +85,10 @@ def _starts_later(feature: FeatureLayer) -> np.ndarray:
     return np.zeros(len(feature.shapes), dtype=bool) if feature.from_year is None else feature.from_year > 0
 
 
-def _warn_of_undated_copies(footprint: Sequence[FeatureLayer], log: Log) -> None:
+def _warn_of_undated_copies(mapped: Sequence[FeatureLayer], log: Log) -> None:
     """Warn of dated shapes that count throughout all the same, as a permanent layer without dates holds them too."""
-    dated = [feature for feature in footprint if feature.from_year is not None]
-    undated = [feature for feature in footprint if feature.from_year is None and feature.ages is None]
+    dated = [feature for feature in mapped if feature.from_year is not None]
+    undated = [feature for feature in mapped if feature.from_year is None and feature.ages is None]
     for feature, other in itertools.product(dated, undated):
         limited = feature.shapes[~(feature.is_present(0) & feature.is_present(MAX_PLAN_YEAR))]
         if copies := len(set(shapely.to_wkb(limited)) & set(shapely.to_wkb(other.shapes))):

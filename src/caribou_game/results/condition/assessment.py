@@ -34,8 +34,8 @@ class Condition:
     """``table`` has a row for each period, and ``by_patch`` one for each patch and period."""
 
     table: pd.DataFrame
-    #: Plain values: the ``basis``, whether a permanent ``footprint`` is counted, the ``human`` and ``fire`` shares
-    #: ``today``, before any planned cut, and ``notes`` as sentences.
+    #: Plain values: the ``basis``, whether permanent mapped disturbance is counted (the key ``footprint``), the
+    #: ``human`` and ``fire`` shares ``today``, before any planned cut, and ``notes`` as sentences.
     notes: dict[str, Any]
     by_patch: pd.DataFrame
 
@@ -68,7 +68,7 @@ def assess(landscape: Landscape, schedule: pd.DataFrame) -> Condition:
             "fire": np.minimum(shares.patch_fire.ravel(), 1 - human).round(PATCH_DECIMALS),
         }
     )
-    permanent = layout.footprint is not None and bool(np.isinf(layout.footprint.age).any())
+    permanent = layout.mapped_disturbance is not None and bool(np.isinf(layout.mapped_disturbance.age).any())
     notes = [*_measured(landscape, measure, schedule), *_left_out(landscape, measure, permanent)]
     today = {"human": float(measure.without_harvest.human[0]), "fire": float(measure.without_harvest.fire[0])}
     return Condition(table, {"basis": layout.basis, "footprint": permanent, "today": today, "notes": notes}, by_patch)
@@ -77,9 +77,9 @@ def assess(landscape: Landscape, schedule: pd.DataFrame) -> Condition:
 def _measured(landscape: Landscape, measure: Disturbance, schedule: pd.DataFrame) -> Iterator[str]:
     layout = measure.layout
     yield (
-        "Undisturbed is not the same as protected. It is the share of the whole range outside the permanent footprint"
-        f" and cuts less than {landscape.settings.recovery_years:g} years old, each with 500 m around it, and outside"
-        f" fires less than {FIRE_YEARS:g} years old."
+        "Undisturbed is not the same as protected. It is the share of the whole range outside permanent mapped"
+        f" disturbance and cuts less than {landscape.settings.recovery_years:g} years old, each with 500 m around it,"
+        f" and outside fires less than {FIRE_YEARS:g} years old."
     )
     yield (
         "With roads closed, a planned cut's roads regrow with it, and the land recovers. With roads kept, a planned cut"
@@ -88,8 +88,8 @@ def _measured(landscape: Landscape, measure: Disturbance, schedule: pd.DataFrame
     )
     yield _BASES[layout.basis]
     yield from layout.notes
-    if layout.footprint is not None:
-        yield f"Mapped disturbance comes from {listing(layout.footprint.sources)}. What has no age never recovers."
+    if (mapped := layout.mapped_disturbance) is not None:
+        yield f"Mapped disturbance comes from {listing(mapped.sources)}. What has no age never recovers."
     if layout.basis == "shapes" and ((measure.harvestable > 0) & (measure.harvestable < 0.99)).any():
         yield "Where only a part of a site is harvestable, a cut counts with the site's whole shape."
     if layout.basis != "unbuffered" and "share" in schedule and (schedule["share"] < 1).any():
@@ -105,7 +105,7 @@ def _measured(landscape: Landscape, measure: Disturbance, schedule: pd.DataFrame
 def _left_out(landscape: Landscape, measure: Disturbance, permanent: bool) -> Iterator[str]:
     layout = measure.layout
     if not permanent:
-        yield "No permanent footprint is mapped, so today's roads, lines and mines are left out."
+        yield "No permanent disturbance is mapped, so today's roads, lines and mines are left out."
         # These columns say how much land is near disturbance, but not where, of what kind or for how long.
         if near := (1 - landscape.sites["intactness"].to_numpy()) @ layout.stand_ha / layout.range_ha:
             yield (

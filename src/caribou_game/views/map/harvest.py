@@ -25,7 +25,7 @@ CELL_COLOURS = ("#00000000", f"{_ANYWAY}73", f"{_BY_PLAN}d9", f"{_CUT}ff")
 _CELL_LABELS = {
     CUT_NOW: "Cut in this period",
     DISTURBED_BY_PLAN: "Disturbed by planned cuts, out to 500 m",
-    DISTURBED_ANYWAY: "Disturbed by past cuts, fire or mapped footprint",
+    DISTURBED_ANYWAY: "Past cuts, fire or mapped disturbance",
 }
 _PATCH_COLOURS = (_OPEN, _PROTECTED, _BY_PLAN, "#3d6b5e", _CUT)
 _PATCH_LABELS = (

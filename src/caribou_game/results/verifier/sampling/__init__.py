@@ -1,1 +1,1 @@
-"""The verifier's own measure of the footprint, from sample points. It uses nothing of ``caribou_game.footprint``."""
+"""The verifier's own measure of disturbed land, from sample points. It uses nothing of ``caribou_game.footprint``."""

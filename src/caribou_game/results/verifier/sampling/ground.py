@@ -42,7 +42,7 @@ class Ground:
     patches: Shapes
     patch: np.ndarray
     #: The layer of mapped disturbance, if there is one.
-    footprint: pd.DataFrame | None = None
+    mapped_disturbance: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True)
@@ -103,7 +103,7 @@ def _from_geopackage(landscape: Landscape) -> Ground:
         if shapely.get_num_coordinates(detailed).sum() > MAX_VERTICES:  # the share is defined on simplified shapes
             simple = shapely.simplify(detailed, SIMPLIFY_TOLERANCE_M, preserve_topology=False)
             shapes[name] = np.where(shapely.is_empty(simple), detailed, simple)
-    footprint = pd.DataFrame(layers["footprint"]).assign(shape=shapes["footprint"]) if "footprint" in layers else None
+    mapped = pd.DataFrame(layers["footprint"]).assign(shape=shapes["footprint"]) if "footprint" in layers else None
     # The parts of a scattered polygon fill their bounding boxes better than the whole does.
     patches, patch = shapely.get_parts(shapes["patches"], return_index=True)
     return Ground(
@@ -115,7 +115,7 @@ def _from_geopackage(landscape: Landscape) -> Ground:
         extent=Geometries(shapely.get_parts(shapes["range"])),
         patches=Geometries(patches),
         patch=patch,
-        footprint=footprint,
+        mapped_disturbance=mapped,
     )
 
 

@@ -53,21 +53,19 @@ class _Blocks:
 class _Sample:
     """Points, with the blocks that would disturb each, and by period whether mapped shapes do."""
 
-    def __init__(
-        self, points: np.ndarray, blocks: _Blocks, footprint: pd.DataFrame | None, landscape: Landscape
-    ) -> None:
+    def __init__(self, points: np.ndarray, blocks: _Blocks, mapped: pd.DataFrame | None, landscape: Landscape) -> None:
         self.count = len(points)
         self.point, self.block = blocks.shapes.near(points, BUFFER)
         years = landscape_data(landscape).years + _ROUNDING
         self.mapped_human = self.mapped_fire = np.zeros((self.count, len(years)), dtype=bool)
-        if footprint is not None:
-            dates = footprint.reindex(columns=["age", "from_year", "until_year"]).to_numpy(float, na_value=np.nan)
+        if mapped is not None:
+            dates = mapped.reindex(columns=["age", "from_year", "until_year"]).to_numpy(float, na_value=np.nan)
             age, first_year, end_year = dates.T[:, :, None]
-            kind = footprint["kind"].to_numpy(object)[:, None]
+            kind = mapped["kind"].to_numpy(object)[:, None]
             lifetime = np.where(kind == "fire", FIRE_YEARS, landscape.settings.recovery_years)
             # A missing date is NaN, with which both comparisons are false.
             counts = ((kind == "permanent") | (age + years < lifetime)) & ~(years < first_year) & ~(years >= end_year)
-            point, shape = Geometries(footprint["shape"].to_numpy()).near(points, footprint["buffer_m"].to_numpy(float))
+            point, shape = Geometries(mapped["shape"].to_numpy()).near(points, mapped["buffer_m"].to_numpy(float))
             self.mapped_human = self._any(point, shape, counts & (kind != "fire"))
             self.mapped_fire = self._any(point, shape, counts & (kind == "fire"))
 
@@ -106,13 +104,13 @@ class SampledMeasure:
 
         count = self._affordable_points()
         in_range = draw(ground.extent, count)
-        self.in_range = _Sample(in_range.points, self.blocks, ground.footprint, landscape)
+        self.in_range = _Sample(in_range.points, self.blocks, ground.mapped_disturbance, landscape)
         #: By point in the range, the hectares that it stands for.
         self.range_weight = _scaled_to(1 / in_range.overlaps, ground.extent_ha)[:, None]
 
         burnable = np.flatnonzero(self.burnt.any(axis=1) & ground.placed)
         in_burns = draw(ground.sites.scaled(burnable, np.ones(len(burnable))), count // 4)
-        self.in_burns = _Sample(in_burns.points, self.blocks, ground.footprint, landscape)
+        self.in_burns = _Sample(in_burns.points, self.blocks, ground.mapped_disturbance, landscape)
         self.burn_site = burnable[in_burns.shape]
         #: By patch and period, the burnt hectares of the sites that have shapes.
         self.burnt_ha = self._by_patch(self.burnt * (ground.stand_ha * ground.placed)[:, None])
@@ -123,7 +121,7 @@ class SampledMeasure:
 
         in_patches = draw(ground.patches, count // 2, ground.patch)
         self.past_blocks = _Blocks(ground, [self._size(self.no_cut)])
-        self.in_patches = _Sample(in_patches.points, self.past_blocks, ground.footprint, landscape)
+        self.in_patches = _Sample(in_patches.points, self.past_blocks, ground.mapped_disturbance, landscape)
         self.point_patch = ground.patch[in_patches.shape]
         weight = 1 / in_patches.overlaps
         #: By point in a patch, the hectares that it stands for.
