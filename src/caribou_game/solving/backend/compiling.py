@@ -1,8 +1,8 @@
-"""The decorators that compile the inner loops with numba, and the random number generator that they share.
+"""The decorators that compile kernels and subroutines with numba, and the random number generator that they share.
 
-A *kernel* is a compiled function that Python calls. A *subroutine* is one that only compiled code calls. The first
-solve after installing waits for the compiler, so kernels keep to plain loops over arrays that the caller allocates:
-each NumPy function in a kernel is compiled too, once for each type of argument.
+A Python function goes in, and its compiled form comes out. The first solve after installing waits for the compiler, so
+kernels keep to plain loops over arrays that the caller allocates: each NumPy function in a kernel is compiled too, once
+for each type of argument.
 """
 
 from __future__ import annotations

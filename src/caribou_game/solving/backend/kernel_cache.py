@@ -1,4 +1,4 @@
-"""A disk cache of the machine code of *kernels*, the inner loops that numba compiles.
+"""A disk cache of the machine code of kernels, keyed by a hash of the package's source.
 
 numba's own cache does not suit a package that is upgraded. It judges a kernel by the kernel's own file, although the
 machine code includes functions and constants from other files. It also fails on a damaged file or a full disk.

@@ -1,12 +1,8 @@
-"""The last step of the Stackelberg game: turn the solution of the leader's problem into an :class:`Answer`.
+"""Turn the solution of the leader's problem into an :class:`Answer`, after a second, lexicographic stage.
 
-The leader sets each forest management unit (FMU) a *level*, the share that its company must protect. The *menu* holds
-the companies' best responses to the levels, and a *pick* takes one response for each FMU. A company's *loss* is the
-share of its revenue that it gives up. *Extra pieces* are connected components of land beyond the number allowed.
-
-In go the leader's best pick and its bound. A second, lexicographic stage minimises the largest loss, either to break
-ties or within a slack on the leader's objective. Out come the final pick, a valid bound, the Pareto-optimal
-alternatives and the warnings.
+In go the leader's best pick and its bound. The second stage minimises the largest loss, either to break ties or within
+a slack on the leader's objective. Out come the final pick, a valid bound, the Pareto-optimal alternatives and the
+warnings.
 """
 
 from __future__ import annotations

@@ -1,12 +1,9 @@
 """Solve the Stackelberg game of problems 2, 4 and 6 by backward induction.
 
-The game is a bilevel programme. Each forest management unit (FMU) has one company. The regulator leads, by giving each
-company a *level*, the share that it must protect. Each company follows, by protecting the patches that cost it least.
-The levels are few, so each follower's problem is first solved for all of them (the *grid*). The feasible responses form
-the *menu*, from which the leader takes one for each FMU. Together, those taken are a *plan* for the whole landscape.
+The game is a bilevel programme. The levels are few, so each follower's problem is first solved for all of them. The
+feasible responses form the menu, from which the leader takes one for each FMU.
 
-The inputs are the followers of a landscape, the problem's number and the *target*, the share of the landscape to
-protect. The output is a verified :class:`Answer`.
+In go the followers of a landscape, the problem's number and the target. Out comes a verified :class:`Answer`.
 """
 
 from __future__ import annotations

@@ -1,8 +1,7 @@
-"""Refine the grid of protection levels: halve its step around the levels that the leader chose.
+"""Refine the grid by bisection: halve its step around the levels that the leader chose.
 
-A *level* is the share of a forest management unit (FMU) that the leader tells its company to protect. In go the
-leader's decision on the present grid, if any, and the ``target``, the share of the whole range to protect. Out come the
-pairs of FMU and level at which to solve the followers next.
+In go the leader's decision on the present grid, if any, and the target. Out come the pairs of FMU and level at which to
+solve the followers next.
 """
 
 from __future__ import annotations

@@ -1,8 +1,7 @@
-"""Collect the followers' responses for one Stackelberg game, build the leader's menu, and say which are lacking.
+"""Collect the followers' responses for one game, level by level, and build the leader's menu from them.
 
-Each follower holds a forest management unit (FMU). A *level* is the share of an FMU to protect, and the *grid* is the
-list of levels to which every follower responds. A response has a *plan*, its protected patches and harvest schedule,
-unless the level is infeasible or was not solved. The *menu* holds the responses of which the leader takes one per FMU.
+In go the followers and the levels to solve. Out come the menu, and an account of the responses that have no plan
+because their level is infeasible or was not solved.
 """
 
 from __future__ import annotations

@@ -1,9 +1,9 @@
-"""Share a user's time limit among the steps of the Stackelberg game.
+"""Share a user's time limit among the steps of the game.
 
 In goes the clock of the whole solve, and out comes a clock for each step. Without a time limit, none has a deadline.
 The steps are:
 
-- the *grid*: the followers' best responses to the initial *levels*, the shares that they may be told to protect;
+- the grid at the initial levels;
 - the *refinements*: rounds of responses to more finely spaced levels;
 - the leader's choice among the responses;
 - the *habitat ranges*: the least and the most habitat that each follower might protect at nearly its best revenue.

@@ -1,8 +1,8 @@
 """Limit the work on the leader's problem by counting it, so that no answer depends on the machine's speed.
 
-The leader's problem is solved by label setting (a dynamic programme) or as a MIP, and both charge a :class:`Budget`.
-There is a large budget for finding the *plan*, the solution itself. A smaller one is for *advice*, which only
-accompanies a plan or an error, such as a list of the alternatives.
+Label setting and the MIP both charge their work to a :class:`Budget`, which tells them when to stop. There is a large
+budget for finding the plan. A smaller one is for *advice*, which only accompanies a plan or an error, such as a list of
+the alternatives.
 """
 
 from __future__ import annotations

@@ -1,13 +1,10 @@
-"""Optimise the Stackelberg leader's decision: the best one, the fairest good one, and the Pareto front.
+"""Optimise the leader's decision lexicographically: the best pick, the fairest good one, and the Pareto front.
 
-The *menu* lists *offers*, each a company's response to one protection level on its forest management unit (FMU). A
-*pick* takes one offer from every FMU. Picks are ranked first by their *extra pieces*, the connected components of
-protected or open land beyond those allowed. Second comes the *goal*, which is weighted habitat less a boundary cost.
-An offer's *loss* is the share of revenue that the company gives up, and a pick is fairer if its largest loss is less.
+In go the rules on a menu. Out come picks, with what is proved about them. A pick is fairer if its largest loss is less.
 
-In go the rules on a menu. Out come picks, with what is proved about them. Each query is a series of multiple-choice
-knapsack problems. Label setting tries each first, and the MIP takes over whenever the labels cannot express the rules
-or leave a gap. Every query ends when its :class:`Budget` of counted work is spent.
+Each query is a series of multiple-choice knapsack problems. Label setting tries each first, and the MIP takes over
+whenever the labels cannot express the rules or leave a gap. Every query ends when its :class:`Budget` of counted work
+is spent.
 """
 
 from __future__ import annotations

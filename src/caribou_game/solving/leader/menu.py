@@ -1,9 +1,7 @@
 """The leader's menu: the data of its multiple-choice knapsack, as arrays.
 
-Each forest management unit (FMU) has one company, which the leader sets a *level*, the share that it must protect.
-In go the companies' best responses to the levels. Each feasible one is an *offer*, an item of the knapsack, and each
-FMU is a class of items. A *pick* takes one offer from every FMU. Out come each offer's area, habitat and revenue, and
-each pick's *plan*: the patches that it protects over the whole landscape, with their objective value.
+In go the companies' responses. Out come each offer's area, habitat and revenue, and each pick's pattern and objective
+value.
 """
 
 from __future__ import annotations

@@ -1,11 +1,9 @@
 """Solve the leader's problem as a MIP, with a binary for each offer and network flows for connectivity.
 
-An *offer* is a company's best response to one *level*, or share to protect, in its forest management unit (FMU). The
-*menu* lists all offers, and a *pick* takes one from each FMU. The input is a menu with the leader's constraints
-(``Rules``), and the output is the best pick and an upper bound.
+In goes a menu with the leader's ``Rules``. Out come the best pick and an upper bound.
 
 The model is the public one of ``model/problems.py``, so it holds every constraint. It serves the methods ``direct`` and
-``paper``, and any problem that the label-setting algorithm in ``labels`` cannot express or finish.
+``paper``, and any problem that label setting cannot express or finish.
 """
 
 from __future__ import annotations

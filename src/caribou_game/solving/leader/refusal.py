@@ -1,9 +1,7 @@
 """Explain why the leader's problem is infeasible, by relaxing one rule at a time and solving again.
 
-The leader sets a protection *level* for each company. Its *menu* holds the *offers*, the companies' responses to the
-levels, and a *plan* takes one offer from each company. In goes a leader that is proved to have no plan. Out comes the
-error, which says what to change. The rules are examined in this order: equal loss (the companies lose similar shares of
-their revenue), the area rule (the protected share is near the target), and the optional rules.
+In goes a leader that is proved to have no plan. Out comes the error, which says what to change. The rules are examined
+in this order: equal losses, the area rule, and the optional rules.
 """
 
 from __future__ import annotations

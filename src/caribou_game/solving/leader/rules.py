@@ -1,12 +1,9 @@
 """The constraints of the leader's multiple-choice knapsack, stated on its menu without a Pyomo model.
 
-The *menu* holds the knapsack's items, or *offers*. Each is a company's response to one *level*, the share of its
-forest management unit (FMU) to protect. A *pick* takes one offer from every FMU. In problem 2 the levels are free, and
-in problem 4 they are equal. In problem 6 the *losses*, or shares of revenue given up, are equal within a tolerance.
+In problem 2 the levels are free, and in problem 4 they are equal. In problem 6 the losses are equal within a tolerance.
 
-In go the problem, its target and the landscape's settings. Out come the limits on the protected share of the *range*
-(the whole landscape), the subsets of offers that may go together, the linear side constraints, and a check of any pick
-against all the rules.
+In go the problem, its target and the landscape's settings. Out come the band, the subsets of offers that may go
+together, the linear side constraints, and a check of any pick against all the rules.
 """
 
 from __future__ import annotations

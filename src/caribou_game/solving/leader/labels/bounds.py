@@ -1,12 +1,7 @@
-"""Upper bounds on the value that the remaining stages of the multiple-choice knapsack can add to a label.
+"""Bound the value that the remaining stages can add to a label, by linear and Lagrangian relaxation.
 
-The leader's knapsack is solved by a labelling algorithm. A *stage* is one forest management unit, its items are the
-*offers* (the company's best responses), and a *label* is a partial solution with one offer from each earlier stage. An
-offer's weight is its *share*, the part of the whole area that it protects. The total must lie in an interval, the
-*band*. There is also a limit on the connected components of each *side*: the protected land and the open land.
-
-In go each stage's offers, with their values and shares. Out come bounds for whole arrays of labels at once. There are
-three relaxations:
+In go each stage's offers, with their values and shares. Out come upper bounds for whole arrays of labels at once. There
+are three relaxations:
 
 - :class:`LinearBound` is the knapsack's linear relaxation, solved greedily. It ignores connectivity.
 - :class:`ComponentBound` keeps the connectivity of one side, and dualises the band with a Lagrange multiplier.

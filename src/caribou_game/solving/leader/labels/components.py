@@ -1,14 +1,11 @@
-"""Count the connected components of the protected or the open land while offers are added one FMU at a time.
+"""Count the connected components of one side, stage by stage, with a frontier-based dynamic programme.
 
-An *offer* is one candidate set of protected patches in one forest management unit (FMU); the rest of the FMU is open to
-harvest. The *menu* lists all offers, and the leader's *choice* takes one from each FMU.
-
-The method is a frontier-based dynamic programme: a finite automaton whose input is one offer at each stage. In go a
-state and an offer; out come the next state and the number of components that were closed, that is, can grow no more.
+It is a finite automaton whose input is one offer at each stage. In go a state and an offer; out come the next state and
+the number of components that were closed, that is, can grow no more.
 
 It works on a small graph with a *node* for each component of each offer. Two nodes of different FMUs are adjacent if
-they join up when both offers are taken. A set of nodes is a bit mask. A component that may still grow is stored as
-its *reach*, the set of nodes of later stages that would join it, and a *state* is the sorted tuple of those reaches.
+they join up when both offers are taken. A set of nodes is a bit mask. A component that may still grow is stored as its
+*reach*, the set of nodes of later stages that would join it, and a *state* is the sorted tuple of those reaches.
 Partial choices with the same state and as many closed components end with the same count, whatever offers follow.
 """
 

@@ -1,11 +1,8 @@
-"""A decision diagram of all the leader's choices that keep the limit on extra pieces.
-
-A *choice* takes one *offer*, a set of protected patches, from each forest management unit (FMU). Its *extra pieces* are
-the connected components beyond those allowed, of the two *sides* together: the protected and the open land.
+"""Build a multi-valued decision diagram of all the leader's choices that keep the limit on extra pieces.
 
 In go the automata that count each side's components (see ``components``). Out comes their product, with the counts as
-part of its state, and reduced to the fewest states. This is a multi-valued decision diagram, with a layer of *nodes*
-for each FMU and an arc for each offer. Its paths are exactly the choices within the limit.
+part of its state, and reduced to the fewest states. It has a layer of *nodes* for each FMU and an arc for each offer.
+Its paths are exactly the choices within the limit, which applies to both sides together.
 
 Label setting uses the diagram as one automaton in place of those for the sides. Its bound then heeds both sides at
 once, and it compares all labels that have the same completions, whatever their counts.

@@ -1,7 +1,6 @@
 """The dominance test of label setting, for a knapsack whose weight has both a lower and an upper limit.
 
-A label is a partial solution, whose weight is the share of the area that it protects. The input is the labels of one
-stage, and the output is the indices of those worth extending.
+In go the labels of one stage, and out come the indices of those worth extending.
 
 With a single limit, a label is dominated by one that is lighter and worth at least as much. With two limits it takes
 two such labels, one lighter and one heavier, whose weights differ by no more than the limits do. Whatever completes the

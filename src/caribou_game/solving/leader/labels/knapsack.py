@@ -1,15 +1,11 @@
 """One pass of label setting, a forward dynamic programme, on the leader's multiple-choice knapsack.
 
-Each *stage* is a forest management unit (FMU), and its items are *offers*: the company's responses to the protection
-levels. The *menu* holds all offers. The problem is to take one offer at each stage, for the highest value. The weight
-is the protected share of the range, which must end within an interval, the *band*. There may also be linear side
-constraints, a cost on the boundary, and a limit on the *extra pieces*: the connected components, beyond those allowed,
-of the two *sides*, which are the protected and the open land.
+In go the offers and the active constraints: the band, and any linear side constraints and limit on extra pieces. The
+objective may include a cost on the boundary. Out come the best choice found and an upper bound on the choices that were
+dropped.
 
-A *label* is a choice of offers for the first few stages. It is pruned when it can no longer meet a constraint, when
-its upper bound does not exceed the objective cutoff, or when it is dominated. If more labels remain than the beam
-width, the least promising are dropped. In go the offers and the active constraints; out come the best choice found
-and an upper bound on the choices that were dropped.
+A label is pruned when it can no longer meet a constraint, when its upper bound does not exceed the objective cutoff, or
+when it is dominated. If more labels remain than the beam width, the least promising are dropped.
 """
 
 from __future__ import annotations

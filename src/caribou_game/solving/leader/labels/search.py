@@ -1,9 +1,5 @@
 """Solve the leader's problem, a multiple-choice knapsack over the companies' responses, by label setting.
 
-The *menu* holds the knapsack's items, or *offers*. Each is a company's response to one protection level on its forest
-management unit (FMU). A solution, or *pick*, takes one offer from every FMU. Its *extra pieces* are the connected
-components of protected or open land beyond those allowed.
-
 In go a menu, the leader's rules, an objective and a cutoff. Out come the best pick above the cutoff and an upper
 bound. The bound equals the pick's value unless the widest beam overflowed, the budget ran out, or the labels could not
 express a rule. Four things surround the dynamic programme itself, which is in ``knapsack``:
