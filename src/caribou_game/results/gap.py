@@ -6,6 +6,8 @@ import math
 
 #: Solvers' own tolerances make a gap uncertain by about this much.
 ROUNDING = 1e-6
+#: A value under this fraction of its bound is far below it.
+FAR_BELOW = 0.9
 
 
 def without_noise(objective: float, bound: float, span: float) -> float:
@@ -18,6 +20,11 @@ def relative_gap(objective: float, bound: float) -> float:
     if bound - objective <= 1e-12 * abs(objective):
         return 0.0
     return (bound - objective) / abs(objective) if objective else math.inf
+
+
+def is_far_below(objective: float, bound: float) -> bool:
+    """Whether the bound leaves room for a plan that is much better."""
+    return not is_within(objective, bound, 1 / FAR_BELOW - 1)
 
 
 def is_within(objective: float, bound: float, gap: float) -> bool:

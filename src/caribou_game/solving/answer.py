@@ -29,7 +29,7 @@ from caribou_game.landscape.prescriptions.fmu_rules import VOLUMES
 from caribou_game.results.condition import assess
 from caribou_game.results.condition.cut_map import cut_map
 from caribou_game.results.condition.shares import lowest_own_shares, own_shares
-from caribou_game.results.gap import ROUNDING, relative_gap
+from caribou_game.results.gap import FAR_BELOW, ROUNDING, relative_gap
 from caribou_game.results.grid import Response
 from caribou_game.results.plan_tables import PlanTables, habitat_ceiling, piece_warnings, road_warnings, with_parts
 from caribou_game.results.result import GAMES, Result, gap_text, plans_harvests
@@ -39,7 +39,7 @@ from caribou_game.results.verifier.leader import menu_faults
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options
 from caribou_game.solving.backend.session import solver_version
-from caribou_game.solving.harvest.diagnosis import FAR_BELOW, why_little_harvest
+from caribou_game.solving.harvest.diagnosis import why_little_harvest
 from caribou_game.solving.patterns.plan import SearchResult
 from caribou_game.version import __version__
 

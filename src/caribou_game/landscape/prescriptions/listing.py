@@ -6,6 +6,7 @@ age that follow. A *choice* gives each site one of its prescriptions, or shares 
 
 from __future__ import annotations
 
+import copy
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
@@ -92,6 +93,14 @@ class Prescriptions:
 
     def __deepcopy__(self, memo: object) -> Prescriptions:
         return self  # they are read-only, and a cloned Pyomo model should share them
+
+    def charged(self, cost: np.ndarray) -> Prescriptions:
+        """The same prescriptions, with a ``cost`` by step and site taken off the revenue."""
+        other = copy.copy(self)
+        other.steps = self.steps._replace(revenue=self.steps.revenue - cost)
+        for name in ("revenue", "_revenue_range"):
+            vars(other).pop(name, None)
+        return other
 
     @cached_property
     def sites(self) -> pd.DataFrame:

@@ -13,12 +13,11 @@ import numpy as np
 
 from caribou_game.landscape.prescriptions import MILLION, Choice, Prescriptions
 from caribou_game.landscape.prescriptions.fmu_rules import REVENUE, VOLUMES
+from caribou_game.results.gap import FAR_BELOW
 from caribou_game.results.result import amount
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options
 
-#: A revenue below this fraction of the LP's bound gets an explanation.
-FAR_BELOW = 0.9
 #: Whole sites lose little where no open site could yield more than this share of a period's mean volume.
 SMALL_SITE = 0.2
 

@@ -34,8 +34,8 @@ from caribou_game.solving.harvest.splitting import with_few_splits
 ATTEMPTS_AFTER_DEADLINE = 2
 #: The effort limit for any promising pattern.
 QUICK = 3
-#: The effort limit that allows every run of annealing and then one MIP.
-THOROUGH = len(RUNS) + 1
+#: The effort limits that allow every run of annealing, and then one MIP as well.
+HEURISTIC, THOROUGH = len(RUNS), len(RUNS) + 1
 #: Attempts beyond ``QUICK`` are slow, and are made only while the gap is over this multiple of the one asked for.
 SLOW_ATTEMPT_GAP_FACTOR = 4
 
@@ -127,7 +127,7 @@ class HarvestSubproblem:
             best = replace(best, bound=max(min(best.bound, relaxed.bound), best.revenue))
         search = _ScheduleSearch(self, protected, relaxed, math.inf, best)
         if needed <= best.bound:
-            effort_limit = effort if search.size <= FULL_HARVEST_MIP else min(effort, len(RUNS))
+            effort_limit = effort if search.size <= FULL_HARVEST_MIP else min(effort, HEURISTIC)
             search.run(clock, min(gap, (best.bound - needed) / abs(needed)), effort_limit, exact_gap=True)
         self._incumbents[protected.tobytes(), math.inf] = search.best
         return search.best
@@ -135,7 +135,7 @@ class HarvestSubproblem:
     def utmost(self, protected: np.ndarray, clock: Clock) -> HarvestSolution:
         """The best schedule after as many attempts as there are runs of annealing, however small the gap already is."""
         bound = self.harvest(protected, clock, gap=0.0, effort=1).bound
-        return self.earn(bound, protected, clock, gap=0.0, effort=len(RUNS))
+        return self.earn(bound, protected, clock, gap=0.0, effort=HEURISTIC)
 
     def _needs_exact_lp(self, protected: np.ndarray) -> bool:
         """Whether to solve the LP exactly, whatever the gap.

@@ -122,7 +122,7 @@ class PatternEvaluator:
             return None
         if self.model_check and not self.model_check(protected, features[problem.revenue], clock):
             return None
-        return replace(plan, value=problem.value(features))
+        return replace(plan, value=problem.value(features), revenue_bound=math.inf)
 
     def _is_infeasible_whatever_is_earned(self, protected: np.ndarray, clock: Clock) -> bool:
         problem = self.problem

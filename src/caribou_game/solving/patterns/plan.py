@@ -29,6 +29,8 @@ class Plan:
     choices: dict[str, Choice] = field(default_factory=dict)
     #: Whether the harvests were planned for the most revenue, however little the objective rewards that.
     seeks_revenue: bool = False
+    #: If so, a bound on what this pattern can earn in this problem, in millions.
+    revenue_bound: float = math.inf
 
     def beats(self, other: Plan | None) -> bool:
         """Whether this plan has fewer extra pieces, or as many and a value that is higher by more than rounding."""

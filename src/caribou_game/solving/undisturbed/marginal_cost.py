@@ -82,7 +82,9 @@ def _richest(
         revenue = sum(prescriptions_of(landscape, fmu).earns(choices[fmu]) for fmu in landscape.fmus)
         return choices if bound - revenue <= POINT * abs(revenue) + 1e-9 else None
 
-    from caribou_game.solving.undisturbed.harvests.finishing import richest_harvests
-    from caribou_game.solving.undisturbed.harvests.programme import HarvestProgramme
+    from caribou_game.solving.undisturbed.harvests.planner import HarvestPlanner
 
-    return richest_harvests(HarvestProgramme(landscape, limits), protected, options, clock)
+    planner = HarvestPlanner.for_revenue(landscape, limits, options)
+    prices = planner.price(protected, clock)
+    plan = planner.plan(protected, prices, clock)
+    return None if plan is None else plan.choices

@@ -17,7 +17,7 @@ from caribou_game.landscape.prescriptions import Choice
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.sizes import has_small_harvest
 from caribou_game.solving.harvest.subproblem import QUICK, THOROUGH, HarvestSolution, HarvestSubproblem
-from caribou_game.solving.undisturbed.effort import FIRST_NODES, ITERATIONS
+from caribou_game.solving.undisturbed.effort import FIRST_NODES
 
 
 class LimitedSubproblem(HarvestSubproblem):
@@ -76,14 +76,14 @@ class LimitedSubproblem(HarvestSubproblem):
         return self._anneal(best, protected, clock, ceiling)
 
     def _anneal(self, best: HarvestSolution, protected: np.ndarray, clock: Clock, ceiling: float) -> HarvestSolution:
-        from caribou_game.solving.undisturbed.harvests.finishing import richest_harvests
-        from caribou_game.solving.undisturbed.harvests.lagrangian import LagrangianDual
-        from caribou_game.solving.undisturbed.harvests.programme import HarvestProgramme
+        from caribou_game.solving.undisturbed.harvests.planner import HarvestPlanner
 
-        programme = HarvestProgramme(self.prescriptions.unit, [self.limit])
-        choices = richest_harvests(programme, protected, self.options, clock.share(0.6), ceiling)
-        bound = LagrangianDual(programme, ~protected).at_pattern(protected, ITERATIONS, clock).at(protected)
-        return self._improved(best, None if choices is None else choices[self.fmu], ceiling, bound)
+        planner = HarvestPlanner.for_revenue(self.prescriptions.unit, [self.limit], self.options, ceiling)
+        prices = planner.price(protected, clock)
+        plan = planner.plan(protected, prices, clock)
+        return self._improved(
+            best, None if plan is None else plan.choices[self.fmu], ceiling, prices.bound.at(protected)
+        )
 
     def _improved(
         self, best: HarvestSolution, choice: Choice | None, ceiling: float, bound: float = math.inf

@@ -1,1 +1,6 @@
-"""Harvest schedules under limits on the land that they disturb: a Lagrangian bound, annealing, and exact MIPs."""
+"""Harvests under limits on their footprint, for a given pattern or with a price on each patch.
+
+``programme`` writes the problem as arrays. ``lagrangian``, with ``pricing``, gives a bound and prices. ``planner``
+turns those into a plan: ``annealing`` places the cuts, ``cover`` tracks the land that they disturb, and the ordinary
+harvest subproblem then meets the timber rules within that land. ``mip`` solves a small problem exactly.
+"""

@@ -17,6 +17,8 @@ class Responses(NamedTuple):
 
     #: By patch, the priced value of its sites' best prescriptions. This is the part of the bound that it adds if open.
     best: Array
+    #: By site, the position of its best prescription among its own.
+    chosen: Array
     #: By patch, the volumes, age and revenue that the smoothed responses add.
     totals: Array
     #: By site and period, the weight of the prescriptions whose cuts count then, less that weight a period earlier.
@@ -59,7 +61,8 @@ def respond(sites: Sites, prices: Array, cost: Array, temperature: Array, out: R
         best = 0.0
         for i in range(count):
             value[i] = priced_value(sites, start + i, prices, sites.first_total[n], cumulative)
-            best = max(best, value[i])
+            if value[i] > best:
+                best, out.chosen[n] = value[i], i
         out.best[patch] += best
 
         total_weight = 0.0

@@ -13,6 +13,7 @@ sums over the sites, because buffers overlap.
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -89,7 +90,18 @@ class HarvestProgramme:
         #: By patch, the position of its FMU.
         self.patch_fmu = np.argmax([landscape.in_fmu(fmu) for fmu in landscape.fmus], axis=0)
 
+        #: By limit and period, the share of the range that the cuts may disturb. It is infinite where there is no rule.
+        self.allowance = np.array([limit.allowance for limit in limits])
+        #: By the period of a cut and by period, whether the cut counts as disturbed then.
+        self.lasts = limits[0].footprint.measure.lasts
+
         self.sites = self._lay_out_sites()
+        ends = np.cumsum([0, *(len(own.rows) for own in self.prescriptions.values())]).tolist()
+        #: By FMU, its place among the sites.
+        self.sites_of = {fmu: slice(*ends[d : d + 2]) for d, fmu in enumerate(self.prescriptions)}
+        #: The periods in which a site counts as disturbed, as bits: by the period of one cut, and by prescription.
+        self.counted_after = (1 << self.sites.recovered) - (1 << np.arange(periods))
+        self.counted = np.bitwise_or.reduce(np.append(self.counted_after, 0)[self.sites.period], axis=1)
         #: By site, the most volume that it can yield, and what that is worth at the average of the best revenues.
         self.site_volume = np.maximum.reduceat(self.sites.volume.sum(axis=1), self.sites.start[:-1])
         best_revenue = np.maximum.reduceat(np.abs(self.sites.revenue), self.sites.start[:-1]).sum() or 1.0
@@ -116,11 +128,28 @@ class HarvestProgramme:
             fragment_limit=np.repeat(numbers, [len(overlay.weight) for overlay in overlays]),
         )
 
+    @cached_property
+    def largest_cuts(self) -> np.ndarray:
+        """By site and period, the most volume that it can yield then."""
+        return np.vstack([own.largest_cuts().T for own in self.prescriptions.values()])
+
+    @cached_property
+    def footprint_size(self) -> np.ndarray:
+        """By limit and period, the order of size of the footprint: near the allowance, but at least a few buffers."""
+        sizes = []
+        for limit in self.footprint_limits:
+            footprint = limit.footprint
+            buffers = footprint.overlay.matrix @ footprint.overlay.weight.max(axis=1, initial=0.0)
+            least = 2 * buffers.sum() / max(len(buffers), 1) + 1e-9
+            sizes.append(np.minimum(np.maximum(2 * limit.allowance, least), 0.7 * footprint.territory))
+        return np.array(sizes)
+
     def row_sensitivity(self, is_open: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Two scales by row, when the patches in ``is_open`` may be cut. They make the methods independent of units.
+        """Two scales by row, when the patches in ``is_open`` may be cut.
 
         The first is the order of size of the row's terms on the totals. The second is roughly how far those terms
-        move when the row's price moves by one, which is their size squared over the money at stake.
+        move when the row's price moves by one, which is their size squared over the money at stake. They make the
+        methods independent of units, and of how tight a limit is.
         """
         opened, fmus = is_open[self.sites.patch], len(self.prescriptions)
         opened = opened + 1e-3  # an FMU with nothing open still needs a scale
@@ -132,19 +161,43 @@ class HarvestProgramme:
         horizon = self.periods * self.landscape.settings.period_years
         size[self.fmu_totals] = np.column_stack([*[volume] * self.periods, np.full(fmus, horizon), money])
         at_stake[self.fmu_totals] = np.column_stack([*[money / self.periods] * self.periods, money, money])
+        size[self.footprint_totals] = self.footprint_size
         for limit, totals in zip(self.footprint_limits, self.footprint_totals, strict=True):
-            size[totals] = 0.7 * limit.footprint.territory
             at_stake[totals] = money[np.isin(self.landscape.fmus, limit.footprint.fmus)].sum() / self.periods
         return abs(self.on_totals) @ size, self.on_totals**2 @ (size**2 / at_stake)
 
     def choices(self, followed: np.ndarray) -> dict[str, Choice]:
         """By FMU, its share of ``followed``, which has a prescription for each site."""
-        choices: dict[str, Choice] = {}
-        first_site = 0
-        for fmu, own in self.prescriptions.items():
-            choices[fmu] = followed[first_site : first_site + len(own.rows)] - self.sites.start[first_site]
-            first_site += len(own.rows)
-        return choices
+        return {fmu: followed[own] - self.sites.start[own.start] for fmu, own in self.sites_of.items()}
+
+    def prices(self, multipliers: np.ndarray) -> np.ndarray:
+        """By total, its price under these multipliers on the rows."""
+        prices = self._on_rows @ multipliers
+        prices[self.revenue_total] += 1
+        return prices
+
+    def land_prices(self, multipliers: np.ndarray) -> np.ndarray:
+        """By limit and period, what it costs to disturb land under these multipliers."""
+        return -self.prices(multipliers)[self.footprint_totals]
+
+    def dearness(self, multipliers: np.ndarray, revenue: float) -> float:
+        """What the land of the dearest period costs the cuts that use it, as a multiple of their revenue. At least 1.
+
+        It is high where one tight period holds down the harvest of all the others, through the rule on flow.
+        """
+        rent = self.land_prices(multipliers) * self.footprint_size / 2
+        revenue_of_its_cuts = max(revenue, 1e-300) * self.lasts.sum(axis=0) / self.periods
+        return float(np.clip((rent.sum(axis=0) / revenue_of_its_cuts).max(), 1, self.periods))
+
+    def step_costs(self, fmu: str, cost: np.ndarray) -> np.ndarray:
+        """By step and site of an FMU, what the step's cut pays if counting as disturbed has a ``cost``.
+
+        That cost is by site and period. A cut does not pay for the periods in which the one before it still counts.
+        """
+        steps, recovered = self.prescriptions[fmu].steps, self.sites.recovered
+        before = np.cumsum(np.pad(cost[self.sites_of[fmu]], ((0, 0), (1, 0))), axis=1).T
+        first = np.maximum(steps.period, np.append(recovered, 0)[steps.before])
+        return before[recovered[steps.period]] - before[first]
 
     def allows(self, choices: Mapping[str, Choice]) -> bool:
         """Whether the choices keep the timber rules, and the footprint limits by the measure that results report."""
@@ -160,7 +213,6 @@ class HarvestProgramme:
         most_cuts = max(len(sequence) for own in each for sequence in own.sequences) or 1
         period, volume = zip(*(own.cuts_by_prescription(most_cuts) for own in each), strict=True)
         patches = [np.flatnonzero(self.patch_fmu == d)[own.patch] for d, own in enumerate(each)]
-        lasts = self.footprint_limits[0].footprint.measure.lasts
         return Sites(
             start=np.r_[0, np.concatenate([np.diff(own.start) for own in each]).cumsum()],
             patch=np.concatenate(patches),
@@ -169,13 +221,13 @@ class HarvestProgramme:
             volume=np.vstack(volume),
             age=np.concatenate([own.spare_age - own.spare_age[own.start[own.site]] for own in each]),
             revenue=np.concatenate([own.revenue for own in each]),
-            recovered=np.arange(self.periods) + lasts.sum(axis=1),
+            recovered=np.arange(self.periods) + self.lasts.sum(axis=1),
         )
 
     def _set_rows(self, side: SideRows) -> None:
         """The timber rules of each FMU, then the footprint limits in the periods that they cover, then the rest."""
         rules = [own.rules for own in self.prescriptions.values()]
-        allowance = np.concatenate([limit.allowance for limit in self.footprint_limits])
+        allowance = self.allowance.ravel()
         limited = np.flatnonzero(np.isfinite(allowance))
         blocks = [np.column_stack([rows.weights, rows.on_peak]) for rows in rules]
         on_revenue = np.zeros((len(side.limits), len(self.uncut)))
@@ -184,6 +236,7 @@ class HarvestProgramme:
 
         self.on_totals = sparse.csr_array(sparse.vstack([own_rows, sparse.csr_array(on_revenue)]))
         self.on_totals.eliminate_zeros()
+        self._on_rows = sparse.csr_array(self.on_totals.T)
         self.on_patches = np.vstack([np.zeros((own_rows.shape[0], len(self.patch_fmu))), side.on_patches])
         self.limits = np.concatenate([*(rows.limits for rows in rules), -allowance[limited], side.limits])
         #: The rows of the footprint limits, and for each its place in a flat table by limit and period.

@@ -1,0 +1,204 @@
+"""Plan the harvests of one pattern under footprint limits: anneal, finish and repair.
+
+In go a pattern and the prices of the Lagrangian relaxation. Out comes a plan that keeps every rule, if one is found.
+This is a heuristic, and gives no bound.
+
+1. *Anneal.* That places the cuts well, but treats the rows by penalties and cuts only whole sites.
+2. *Shrink.* If the schedule ends over a limit, take out the cuts that disturb most until it holds.
+3. *Finish.* With the disturbed land fixed, the limits reduce to a list of the cuts that each site may make. The
+   ordinary harvest subproblem then meets the timber rules exactly, and splits sites where the settings allow.
+4. *Repair.* An FMU may find no schedule in that land, or a poor one. It is then solved with all its cuts allowed, and
+   a charge on the land that they add. It is held to that harvest while the others are annealed around it, and steps 2
+   to 4 are repeated.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import logging
+import math
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from caribou_game.footprint.limits import FootprintLimit
+from caribou_game.landscape.landscape import Landscape
+from caribou_game.landscape.prescriptions import Choice, Prescriptions
+from caribou_game.solving.backend.clock import Clock
+from caribou_game.solving.backend.options import Options
+from caribou_game.solving.harvest.subproblem import HEURISTIC, HarvestSubproblem
+from caribou_game.solving.patterns.connectivity import ConnectivityConstraints
+from caribou_game.solving.patterns.evaluation import ModelCheck, PatternEvaluator
+from caribou_game.solving.patterns.plan import Plan
+from caribou_game.solving.patterns.problem import PatternProblem
+from caribou_game.solving.undisturbed.effort import ITERATIONS, SWEEPS
+from caribou_game.solving.undisturbed.harvests.annealing import Annealing
+from caribou_game.solving.undisturbed.harvests.lagrangian import LagrangianDual, Prices
+from caribou_game.solving.undisturbed.harvests.programme import HarvestProgramme, SideRows
+from caribou_game.solving.undisturbed.harvests.schedule import Schedule
+
+log = logging.getLogger(__name__)
+
+#: The most repairs of one schedule, and the share of the first annealing's sweeps that each has.
+MOST_REPAIRS, REPAIR_SWEEPS = 3, 0.3
+#: An FMU is repaired if finishing it loses more than this share of the annealed revenue of all.
+NOTABLE_LOSS = 0.005
+#: The most times that an FMU under repair is solved. The charge doubles each time in the periods that it overfills.
+MOST_CHARGES = 8
+#: The shares of the time left that the prices and the first annealing may take.
+PRICING_SHARE, ANNEALING_SHARE = 0.35, 0.7
+
+
+class HarvestPlanner:
+    """Plans harvests that keep ``limits`` and the rows of ``problem``, and that pass its ``model_check``."""
+
+    def __init__(
+        self,
+        problem: PatternProblem,
+        limits: Sequence[FootprintLimit],
+        options: Options,
+        model_check: ModelCheck | None = None,
+    ) -> None:
+        self.problem, self.limits, self.options, self.model_check = problem, limits, options, model_check
+        # Rows on the boundary are left to the pattern solver, and to the final check of a plan.
+        rows, sides = (table[problem.rows[:, -1] == 0] for table in (problem.rows, problem.limits))
+        side_rows = SideRows(-rows[:, : problem.patches], -rows[:, problem.revenue], -sides)
+        self.programme = HarvestProgramme(problem.landscape, limits, side_rows)
+
+    @classmethod
+    def for_revenue(
+        cls, landscape: Landscape, limits: Sequence[FootprintLimit], options: Options, ceiling: float = math.inf
+    ) -> HarvestPlanner:
+        """The planner of the most revenue up to ``ceiling``, with no rule on the pattern."""
+        none_fixed = np.zeros(len(landscape.area), dtype=bool)
+        connectivity = ConnectivityConstraints(landscape.graph, none_fixed, none_fixed, free_pieces=(1, 1))
+        revenue = np.r_[none_fixed, np.ones(len(landscape.fmus)), 0.0]
+        rows = [(revenue, ceiling)] if ceiling < math.inf else []
+        return cls(PatternProblem(landscape, connectivity, revenue, rows, has_harvest=True), limits, options)
+
+    def price(self, protected: np.ndarray, clock: Clock) -> Prices:
+        """The prices of one pattern, with its bound."""
+        dual = LagrangianDual(self.programme, ~protected)
+        return dual.at_pattern(protected, ITERATIONS, clock.share(PRICING_SHARE))
+
+    def plan(self, protected: np.ndarray, prices: Prices, clock: Clock, repeat: int = 0) -> Plan | None:
+        """The best plan found for a pattern. Each ``repeat`` has another seed, and twice the sweeps of the last."""
+        programme = self.programme
+        schedule = Schedule(programme, protected)
+        annealing = Annealing(schedule, prices, self.options.seed + repeat)
+        sweeps = SWEEPS * 2**repeat
+        annealing.run(sweeps, clock.share(ANNEALING_SHARE), prices.dearness)
+
+        best = self._best_of(protected, [programme.choices(programme.sites.start[:-1])], None, clock)
+        for repairs in range(MOST_REPAIRS + 1):
+            annealed = programme.revenues(schedule.choices)
+            log.debug("annealed %s excess %s", annealed, schedule.excess.max())
+            schedule.shrink()
+            # A plan is finished even when time is up, as the annealing is lost without it.
+            last_clock = Clock(ignores_interrupts=True) if clock.expired else clock
+            finished, candidates = self._finish(schedule, last_clock)
+            best = self._best_of(protected, [annealing.best_visited, *candidates], best, last_clock)
+            earned = {fmu: programme.prescriptions[fmu].earns(choice) for fmu, choice in finished.items()}
+            log.debug("finished %s best %s", earned, best and best.value)
+            if repairs == MOST_REPAIRS or clock.expired:
+                break
+            if self._tighten_to_measure(schedule, finished, best):
+                continue
+            least = dict(zip(programme.prescriptions, annealed - NOTABLE_LOSS * np.abs(annealed).sum(), strict=True))
+            failing = [fmu for fmu in least if fmu not in schedule.held and earned.get(fmu, -math.inf) < least[fmu]]
+            if not [fmu for fmu in failing if self._hold(schedule, fmu, finished.get(fmu), prices, clock)]:
+                break
+            if schedule.is_movable.any():
+                annealing.run(round(REPAIR_SWEEPS * sweeps), clock.share(ANNEALING_SHARE))
+        return best and dataclasses.replace(best, seeks_revenue=True, revenue_bound=prices.bound.at(protected))
+
+    def _finish(self, schedule: Schedule, clock: Clock) -> tuple[dict[str, Choice], list[dict[str, Choice]]]:
+        """By FMU that has one, its best harvest in the schedule's land; and the sets of harvests worth checking.
+
+        Rows that cap revenue can forbid the best harvests, so harvests that withhold timber are among the latter.
+        """
+        programme, allowed = self.programme, schedule.allowed_cuts()
+        subproblems = {
+            fmu: HarvestSubproblem(Prescriptions(own.unit, allowed[programme.sites_of[fmu]]), self.options)
+            for fmu, own in programme.prescriptions.items()
+        }
+
+        def renumbered(fmu: str, choice: Choice) -> Choice:
+            restricted = subproblems[fmu].prescriptions
+            return programme.prescriptions[fmu].unpack(restricted.pack(choice), restricted.pack_splits(choice))
+
+        evaluator = PatternEvaluator(self.problem, list(subproblems.values()), model_check=self.model_check)
+        evaluation = evaluator.evaluate(schedule.protected, clock, self.options.gap / 8, HEURISTIC)
+        annealed = schedule.choices
+        best = {fmu: choice for fmu, choice in annealed.items() if programme.prescriptions[fmu].allows(choice)}
+        for (fmu, own), harvest in zip(programme.prescriptions.items(), evaluation.harvests, strict=False):
+            if harvest.choice is not None and (fmu not in best or harvest.revenue > own.earns(best[fmu])):
+                best[fmu] = renumbered(fmu, harvest.choice)
+        candidates = [annealed, annealed | best]
+        if evaluation.incumbent is not None:
+            candidates.append({fmu: renumbered(fmu, choice) for fmu, choice in evaluation.incumbent.choices.items()})
+        return best, candidates
+
+    def _best_of(
+        self,
+        protected: np.ndarray,
+        candidates: Iterable[dict[str, Choice] | None],
+        incumbent: Plan | None,
+        clock: Clock,
+    ) -> Plan | None:
+        """The plan that earns most and keeps every rule, of the incumbent and the candidates."""
+        problem, programme = self.problem, self.programme
+        to_beat = -math.inf if incumbent is None else programme.revenues(incumbent.choices).sum()
+        for choices in sorted(filter(None, candidates), key=lambda choices: -programme.revenues(choices).sum()):
+            revenues = programme.revenues(choices)
+            features = problem.features(protected, revenues)
+            if revenues.sum() <= to_beat:
+                break
+            if (problem.excess(features) > 0).any() or not programme.allows(choices):
+                continue
+            if self.model_check is None or self.model_check(protected, revenues, clock):
+                return Plan(protected, problem.value(features), problem.connectivity.extra_pieces(protected), choices)
+        return incumbent
+
+    def _tighten_to_measure(self, schedule: Schedule, finished: Mapping[str, Choice], best: Plan | None) -> bool:
+        """Lower the schedule's allowance if the finished harvests break a limit, and return whether they do.
+
+        The overlay can differ a little from the measure that results report, as where fire or sites overlap.
+        """
+        if best is not None and all(best.choices[fmu] is choice for fmu, choice in finished.items()):
+            return False
+        excess = self._measured_excess(finished)
+        is_over = excess > 0
+        used = schedule.totals[self.programme.footprint_totals]
+        schedule.allowance[is_over] = (np.minimum(schedule.allowance, used) - 2 * excess)[is_over].clip(min=0)
+        return bool(is_over.any())
+
+    def _hold(self, schedule: Schedule, fmu: str, finished: Choice | None, prices: Prices, clock: Clock) -> bool:
+        """Hold an FMU to a harvest that keeps its timber rules, and fits beside those held. Return whether it has one.
+
+        ``finished`` is its harvest within the schedule's land, which stays if no richer one is found.
+        """
+        programme = self.programme
+        own = programme.prescriptions[fmu]
+        pattern = schedule.protected[programme.landscape.in_fmu(fmu)]
+        land_price = programme.land_prices(prices.multipliers)
+        least_price = 0.1 * programme.site_money.sum() / programme.periods / programme.footprint_size
+        for _ in range(MOST_CHARGES):
+            charged = own.charged(programme.step_costs(fmu, schedule.land_cost(land_price)))
+            choice = (
+                HarvestSubproblem(charged, self.options).harvest(pattern, clock, self.options.gap, HEURISTIC).choice
+            )
+            if choice is None or (finished is not None and own.earns(choice) <= own.earns(finished)):
+                break
+            is_over = self._measured_excess(schedule.held | {fmu: choice}) > 0
+            if not is_over.any():
+                finished = choice
+                break
+            land_price = np.where(is_over, np.maximum(2 * land_price, least_price), land_price)
+        if finished is not None:
+            schedule.hold(fmu, finished)
+        return finished is not None
+
+    def _measured_excess(self, choices: Mapping[str, Choice]) -> np.ndarray:
+        """By limit and period, how far the harvests of some or all FMUs are over it."""
+        return np.array([limit.excess(limit.footprint.added(choices)) for limit in self.limits])
