@@ -25,7 +25,7 @@ from caribou_game.files import optional
 from caribou_game.footprint.limits import fmu_limits, range_limit
 from caribou_game.landscape.landscape import Geometry, Landscape
 from caribou_game.landscape.prescriptions import MILLION, prescriptions_of
-from caribou_game.landscape.prescriptions.fmu_rules import VOLUMES
+from caribou_game.landscape.review.plausibility import fire_warnings
 from caribou_game.results.condition import assess
 from caribou_game.results.condition.cut_map import cut_map
 from caribou_game.results.condition.shares import lowest_own_shares, own_shares
@@ -72,6 +72,8 @@ class Answer:
     evaluation: Mapping[str, Any] = field(default_factory=dict)
     #: The call's other arguments, such as ``assign``, which the result records with the options.
     asked: Mapping[str, Any] = field(default_factory=dict)
+    #: What a million of revenue adds to the objective.
+    revenue_weight: float = 0.0
     #: The result that passed the verifier, once :func:`verified` has made it. A changed copy of the answer has none.
     checked: Result | None = field(default=None, init=False, repr=False)
 
@@ -124,7 +126,7 @@ def _plain_result(
     gap = relative_gap(plan.value, found.bound)
     losses_settled = answer.problem not in (5, 6) or all(response.settled for response in unprotected.values())
     settled = found.is_proved(options.gap) and answer.inputs_settled and losses_settled
-    warnings = [*landscape.warnings, *_pattern_warnings(landscape, answer), *answer.warnings]
+    warnings = [*landscape.warnings, *fire_warnings(landscape), *_pattern_warnings(landscape, answer), *answer.warnings]
     if not losses_settled:
         warnings.append("The revenues with nothing protected, and so the losses, are not proved to be within the gap.")
     if gap > options.gap + ROUNDING:
@@ -185,7 +187,8 @@ def _plain_result(
 def _why_little_harvest(landscape: Landscape, answer: Answer, fmu: str) -> str:
     """A sentence on why an FMU earns nothing or very little, or "" if all is well.
 
-    A rule on the undisturbed share is the cause if a far richer harvest keeps the timber rules but breaks that rule.
+    A rule on the undisturbed share may be the cause if a far richer harvest keeps the timber rules but breaks that
+    rule. It is named as the cause only if the bound leaves little of that revenue within reach.
     """
     plan = answer.found.incumbent
     assert plan is not None
@@ -195,7 +198,7 @@ def _why_little_harvest(landscape: Landscape, answer: Answer, fmu: str) -> str:
     if plans_harvests(answer.problem, landscape.settings):
         limits["min_undisturbed"] = range_limit(landscape)
     diagnosis = why_little_harvest(prescriptions, pattern, choice)
-    cuts_nothing = not prescriptions.totals(choice)[VOLUMES].any()
+    cuts_nothing = not prescriptions.totals(choice)[prescriptions.volumes].any()
     if not any(limits.values()) or not (diagnosis or cuts_nothing) or pattern[prescriptions.patch].all():
         return diagnosis
 
@@ -211,7 +214,25 @@ def _why_little_harvest(landscape: Landscape, answer: Answer, fmu: str) -> str:
     if not (broken := [name for name, limit in limits.items() if limit is not None and not limit.allows(richer)]):
         return diagnosis
     outcome = "cuts nothing" if cuts_nothing else "earns far less than its timber rules allow"
-    return f"{fmu} {outcome}, as {' and '.join(broken)} hold{'s' * (len(broken) == 1)} its harvest down."
+    rules = " and ".join(broken)
+    revenue, bound = _proved_revenue(landscape, answer, fmu)
+    shortfall = free.revenue - prescriptions.earns(choice)
+    if is_far_below(revenue, bound) or bound - revenue > (1 - FAR_BELOW) * shortfall:
+        return f"{fmu} {outcome}. The search found no richer harvest that keeps {rules}, but one may exist."
+    return f"{fmu} {outcome}, as {rules} hold{'s' * (len(broken) == 1)} its harvest down."
+
+
+def _proved_revenue(landscape: Landscape, answer: Answer, fmu: str) -> tuple[float, float]:
+    """The revenue that a bound covers, which is the FMU's or that of all, and the bound. Both are in millions."""
+    plan = answer.found.incumbent
+    assert plan is not None
+    revenues = {name: prescriptions_of(landscape, name).earns(choice) for name, choice in plan.choices.items()}
+    if range_limit(landscape) is None or not plans_harvests(answer.problem, landscape.settings):
+        gap = answer.columns["gap"][landscape.fmus.index(fmu)]
+        return revenues[fmu], revenues[fmu] + gap * abs(revenues[fmu]) if gap < math.inf else math.inf
+    total, weight = sum(revenues.values()), answer.revenue_weight
+    by_objective = total + (answer.found.bound - plan.value) / weight if weight > 0 else math.inf
+    return total, min(by_objective, plan.revenue_bound)
 
 
 def _pattern_warnings(landscape: Landscape, answer: Answer) -> list[str]:
@@ -292,6 +313,8 @@ def _with_extras(result: Result, landscape: Landscape, answer: Answer) -> Result
     with optional("The range's condition is not measured, so the undisturbed share is unknown", warnings.append):
         condition = assess(landscape, result.schedule)
         extras |= {"condition": condition.table, "condition_notes": condition.notes, "disturbance": condition.by_patch}
+        if answer.found.incumbent is not None and (bound := answer.found.incumbent.revenue_bound) < math.inf:
+            condition.notes["revenue_bound"] = max(bound * MILLION, result.revenue)
         lowest = lowest_own_shares(landscape, own_shares(landscape, result.schedule))
         extras["fmus"] = result.fmus.assign(lowest_undisturbed=result.fmus["fmu"].map(lowest))
     with optional("The cuts are mapped by patch, not by site", warnings.append):

@@ -184,7 +184,9 @@ class Regulator:
             warnings.append("The search for the best harvests that the hook allows was cut short.")
         found = dataclasses.replace(found, incumbent=plan, bound=max(found.bound, plan.value))
         columns = {"withheld": list(withheld.values()), "gap": gaps}
-        return Answer(self.problem, self.target, found, columns, None, settled, warnings)
+        return Answer(
+            self.problem, self.target, found, columns, None, settled, warnings, revenue_weight=self._revenue_weight
+        )
 
     def _earn_most(self, plan: Plan, best_harvests: Mapping[str, HarvestSolution], clock: Clock) -> Plan:
         """The plan with each FMU earning all that it can, or under equal loss all that it may."""

@@ -1,22 +1,18 @@
-"""The rules on an FMU's whole harvest, as linear constraints. ``model.harvest.rules`` states the same in Pyomo.
-
-The constraints apply to a vector of *totals*: the volume of each period, then the spare age, then the revenue. The
-spare age is the number of years by which the mean ending age exceeds ``min_ending_age``.
-"""
+"""The rules on an FMU's whole harvest, each declared as linear rows on one of its named outputs."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from caribou_game.landscape.landscape import Landscape
+from caribou_game.landscape.prescriptions.outputs import Outputs
 from caribou_game.landscape.settings import Settings
 
-#: Where totals hold the volumes, the spare age and the revenue.
-VOLUMES, AGE, REVENUE = slice(None, -2), -2, -1
-#: A rule may be missed by this share of the peak volume, or by this many years: a tenth of what the verifier allows.
+#: A rule may be missed by this share of its scale: a tenth of what the verifier allows.
 ROUNDING = 1e-7
 
 
@@ -31,17 +27,35 @@ class Flow(NamedTuple):
     rising: bool
 
 
+class HarvestRule(NamedTuple):
+    """``weights @ (the totals of output) + on_peak * peak >= limits``. The peak is at least every period's volume."""
+
+    name: str
+    output: str
+    #: By row: its period, counted from 1, or 0 for the whole horizon; its weights; and its limit.
+    periods: np.ndarray
+    weights: np.ndarray
+    limits: np.ndarray
+    on_peak: float = 0.0
+    #: The size of the output against which rounding is judged. For volume it is the peak instead.
+    scale: float = 0.0
+
+
 class Rows(NamedTuple):
-    """``weights @ totals + on_peak * peak >= limits``, for a peak that is no less than any period's volume."""
+    """The rows of all of an FMU's rules: ``weights @ totals + on_peak * peak >= limits``."""
 
     weights: np.ndarray
     on_peak: np.ndarray
     limits: np.ndarray
+    #: By row, the ``scale`` of its rule.
+    scale: np.ndarray
+    #: The place of the volumes among the totals.
+    volumes: slice
 
     def hold(self, totals: np.ndarray) -> bool:
         """Whether ``totals`` meet every row."""
-        peak = totals[VOLUMES].max()
-        allowance = ROUNDING * np.abs(self.weights) @ np.append(np.full(len(totals) - 2, peak), (1.0, 0.0))
+        peak = totals[self.volumes].max()
+        allowance = ROUNDING * (self.scale + peak * np.abs(self.weights[:, self.volumes]).sum(axis=1))
         return bool((self.weights @ totals + self.on_peak * peak >= self.limits - allowance).all())
 
 
@@ -55,22 +69,34 @@ def flow_rules(settings: Settings) -> Flow:
     )
 
 
-def rule_rows(settings: Settings) -> Rows:
-    """The rows of all the rules that an FMU's settings ask for."""
-    weights, on_peak, limits = zip(*_rows(flow_rules(settings), settings.periods), strict=True)
-    return Rows(np.array(weights), np.array(on_peak), np.array(limits))
+def harvest_rules(unit: Landscape) -> Iterator[HarvestRule]:
+    """The rules that bind the harvest of ``unit``, which is one FMU."""
+    flow = flow_rules(unit.settings)
+    periods = np.arange(1, unit.settings.periods + 1)
+    each, zero = np.eye(len(periods)), np.zeros(len(periods))
+    yield HarvestRule("ending_age", "spare_age", np.zeros(1, dtype=int), np.ones((1, 1)), np.zeros(1), scale=1.0)
+    if flow.floor:
+        yield HarvestRule("even_flow_top", "volume", periods, -each, zero, on_peak=1.0)
+        yield HarvestRule("even_flow_floor", "volume", periods, each, zero, on_peak=-flow.floor)
+    if flow.rising:
+        yield HarvestRule("non_declining", "volume", periods[1:], np.diff(each, axis=0), zero[1:])
+    if flow.least:
+        yield HarvestRule("min_supply", "volume", periods, each, zero + flow.least)
+    if flow.most < math.inf:
+        yield HarvestRule("allowable_cut", "volume", periods, -each, zero - flow.most)
 
 
-def _rows(flow: Flow, periods: int) -> Iterator[tuple[np.ndarray, float, float]]:
-    total = np.eye(periods + 2)
-    yield total[AGE], 0.0, 0.0
-    for t, volume in enumerate(total[VOLUMES]):
-        if flow.floor:
-            yield -volume, 1.0, 0.0
-            yield volume, -flow.floor, 0.0
-        if flow.rising and t:
-            yield volume - total[t - 1], 0.0, 0.0
-        if flow.least:
-            yield volume, 0.0, flow.least
-        if flow.most < math.inf:
-            yield -volume, 0.0, -flow.most
+def rule_rows(rules: Sequence[HarvestRule], outputs: Outputs) -> Rows:
+    """The rows of ``rules`` on the totals of ``outputs``, period by period."""
+    counts = [len(rule.limits) for rule in rules]
+    weights = np.zeros((sum(counts), len(outputs.uncut)))
+    for rule, rows in zip(rules, np.split(weights, np.cumsum(counts)[:-1]), strict=True):
+        rows[:, outputs.place[rule.output]] = rule.weights
+    order = np.argsort(np.concatenate([rule.periods for rule in rules]), kind="stable")
+    return Rows(
+        weights[order],
+        np.repeat([rule.on_peak for rule in rules], counts)[order],
+        np.concatenate([rule.limits for rule in rules])[order],
+        np.repeat([rule.scale for rule in rules], counts)[order],
+        outputs.place["volume"],
+    )

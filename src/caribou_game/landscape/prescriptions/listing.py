@@ -1,12 +1,13 @@
 """Enumerate the prescriptions of a Model I harvest schedule (Johnson and Scheurman 1977).
 
-It takes one FMU, and returns every sequence of cuts that each of its sites allows, with the volumes, revenue and ending
-age that follow. A *choice* gives each site one of its prescriptions, or shares of several.
+It takes one FMU, and returns every sequence of cuts that each of its sites allows, with the outputs that follow.
+A *choice* gives each site one of its prescriptions, or shares of several.
 """
 
 from __future__ import annotations
 
 import copy
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
@@ -14,7 +15,8 @@ import numpy as np
 import pandas as pd
 
 from caribou_game.landscape.landscape import Landscape
-from caribou_game.landscape.prescriptions.fmu_rules import AGE, REVENUE, VOLUMES, flow_rules, rule_rows
+from caribou_game.landscape.prescriptions.fmu_rules import HarvestRule, flow_rules, harvest_rules, rule_rows
+from caribou_game.landscape.prescriptions.outputs import Output, Outputs, revenue, spare_age, volume
 from caribou_game.landscape.prescriptions.sequences import check_size, list_sequences, periods_of, site_kinds
 from caribou_game.landscape.prescriptions.site_rules import Windows, harvestable, list_steps
 
@@ -54,14 +56,10 @@ class Prescriptions:
         check_size(unit)
         self.unit, self.settings = unit, unit.settings
         self.flow = flow_rules(unit.settings)
-        self.rules = rule_rows(unit.settings)
         #: Positions in ``unit.sites`` of the sites with harvestable area.
         self.rows = harvestable(unit)
         self.patch = unit.site_patch[self.rows].astype(np.int64)
-        self.age, self.area = (unit.sites[name].to_numpy(dtype=float)[self.rows] for name in ("age", "area_ha"))
-        self.area_share = self.area / self.area.sum()
-        #: The years by which the horizon exceeds the least ending age.
-        self._spare_years = self.settings.periods * self.settings.period_years - self.settings.min_ending_age
+        self.area = unit.sites["area_ha"].to_numpy(dtype=float)[self.rows]
 
         # Sites that may be cut at the same times are of one kind, and each kind's sequences are listed only once.
         windows, kind = site_kinds(unit, allowed)
@@ -86,7 +84,16 @@ class Prescriptions:
         self._sequence_steps = np.full((len(self.sequences), max(map(len, self.sequences))), -1, dtype=np.int64)
         for row, sequence in zip(self._sequence_steps, self.sequences, strict=True):
             row[: len(sequence)] = [step[pair] for pair in zip((-1, *sequence), sequence, strict=False)]
-        self._last_cut = np.array([unit.years[s[-1]] if s else 0.0 for s in self.sequences])
+        self._set_rules(list(harvest_rules(unit)), [])
+
+    def _set_rules(self, rules: list[HarvestRule], further_outputs: list[Output]) -> None:
+        unit, steps = self.unit, self.steps
+        self.declared_rules, self._further_outputs = rules, further_outputs
+        listed = [volume(unit, steps), spare_age(unit, steps), *further_outputs, revenue(steps)]
+        self.outputs = Outputs(listed, len(steps.period))
+        #: The totals if nothing is cut, the place of the volumes among them, and the rows that they must meet.
+        self.uncut, self.volumes = self.outputs.uncut, self.outputs.place["volume"]
+        self.rules = rule_rows(rules, self.outputs)
 
     def __len__(self) -> int:
         return len(self.site)
@@ -94,12 +101,10 @@ class Prescriptions:
     def __deepcopy__(self, memo: object) -> Prescriptions:
         return self  # they are read-only, and a cloned Pyomo model should share them
 
-    def charged(self, cost: np.ndarray) -> Prescriptions:
-        """The same prescriptions, with a ``cost`` by step and site taken off the revenue."""
+    def extended(self, outputs: Sequence[Output], rules: Sequence[HarvestRule]) -> Prescriptions:
+        """The same prescriptions, with further outputs and rules."""
         other = copy.copy(self)
-        other.steps = self.steps._replace(revenue=self.steps.revenue - cost)
-        for name in ("revenue", "_revenue_range"):
-            vars(other).pop(name, None)
+        other._set_rules([*self.declared_rules, *rules], [*self._further_outputs, *outputs])
         return other
 
     @cached_property
@@ -112,20 +117,15 @@ class Prescriptions:
         """The choice that cuts nothing."""
         return self.start[:-1].copy()
 
-    @cached_property
-    def uncut(self) -> np.ndarray:
-        """The :meth:`totals` of that choice."""
-        return self.totals(self.untouched)
+    @property
+    def uncut_spare_age(self) -> float:
+        """The years by which the mean ending age would exceed ``min_ending_age`` if nothing were cut."""
+        return float(self.uncut[self.outputs.place["spare_age"]][0])
 
     @cached_property
     def revenue(self) -> np.ndarray:
         """By prescription, in millions."""
         return self._add_up(self.steps.revenue)
-
-    @cached_property
-    def spare_age(self) -> np.ndarray:
-        """By prescription, the years that it adds to the FMU's mean ending age above the minimum."""
-        return self._spare_age(np.arange(len(self)))
 
     @cached_property
     def volume(self) -> sparse.csr_array:
@@ -136,13 +136,9 @@ class Prescriptions:
         shape = (len(self), self.settings.periods)
         return sparse.csr_array((self.steps.volume[step, site], (owner, self.steps.period[step])), shape=shape)
 
-    def cuts_by_prescription(self, width: int) -> tuple[np.ndarray, np.ndarray]:
-        """The period and the m3 of each prescription's cuts, in ``width`` columns. The period is -1 past the last."""
-        owner, step, site = self._cuts(np.arange(len(self)))
-        place = np.arange(len(owner)) - np.searchsorted(owner, owner)
-        period, volume = np.full((len(self), width), -1, dtype=np.int8), np.zeros((len(self), width))
-        period[owner, place], volume[owner, place] = self.steps.period[step], self.steps.volume[step, site]
-        return period, volume
+    def steps_taken(self) -> np.ndarray:
+        """By prescription, its steps in the order of time, and then -1."""
+        return self._sequence_steps.take(self.sequence, axis=0)
 
     def largest_cuts(self) -> np.ndarray:
         """By period and site, the most m3 that any of its prescriptions cuts then."""
@@ -163,35 +159,29 @@ class Prescriptions:
         return float(low), float(high)
 
     def yields(self, followed: np.ndarray) -> np.ndarray:
-        """A row for each of some prescriptions: its volume in each period, its spare age and its revenue."""
-        owner, step, site = self._cuts(followed)
-        table = np.zeros((len(followed), self.settings.periods + 2))
-        table[:, VOLUMES][owner, self.steps.period[step]] = self.steps.volume[step, site]
-        table[:, AGE] = self._spare_age(followed)
-        table[:, REVENUE] = np.bincount(owner, self.steps.revenue[step, site], len(followed))
-        return table
+        """A row for each of some prescriptions, with what its cuts add to each of the totals."""
+        owner, total, amount = self._entries(followed)
+        shape = (len(followed), len(self.uncut))
+        return np.bincount(owner * shape[1] + total, amount, shape[0] * shape[1]).astype(float).reshape(shape)
 
     def worth(self, prices: np.ndarray) -> np.ndarray:
-        """The value of each prescription when each column of :meth:`yields` has a price, such as a dual value."""
-        by_step = prices[self.steps.period, None] * self.steps.volume + prices[REVENUE] * self.steps.revenue
-        return self._add_up(by_step) + prices[AGE] * self.spare_age
+        """The value of each prescription when each of the totals has a price, such as a dual value."""
+        return self._add_up(self.outputs.step_values(prices))
 
     def totals(self, choice: Choice) -> np.ndarray:
-        """The sum of a choice's :meth:`yields`."""
+        """The totals of all the outputs under a choice. A site that the choice leaves out is not cut."""
         followed, shares = parts_of(choice)
-        owner, step, site = self._cuts(followed)
-        cut = shares[owner]
-        volumes = np.bincount(self.steps.period[step], cut * self.steps.volume[step, site], self.settings.periods)
-        spare_age = shares * self._spare_age(followed)
-        revenue = cut * self.steps.revenue[step, site]
-        return np.append(volumes, (spare_age.sum(), revenue.sum()))
+        owner, total, amount = self._entries(followed)
+        return self.uncut + np.bincount(total, shares[owner] * amount, len(self.uncut))
 
     def earns(self, choice: Choice) -> float:
         """The revenue of a choice, in millions."""
-        return float(self.totals(choice)[REVENUE])
+        followed, shares = parts_of(choice)
+        owner, step, site = self._cuts(followed)
+        return float((shares[owner] * self.steps.revenue[step, site]).sum())
 
     def allows(self, choice: Choice) -> bool:
-        """Whether a choice meets the rules on flow and the ending age."""
+        """Whether a choice meets the FMU's rules."""
         return self.rules.hold(self.totals(choice))
 
     def find(self, sites: np.ndarray, packed: np.ndarray) -> np.ndarray:
@@ -286,10 +276,11 @@ class Prescriptions:
         owner = cuts // max(self._sequence_steps.shape[1], 1)
         return owner, steps[cuts], self.site[followed][owner]
 
-    def _spare_age(self, followed: np.ndarray) -> np.ndarray:
-        site, sequence = self.site[followed], self.sequence[followed]
-        born = np.where(sequence == 0, -self.age[site], self._last_cut[sequence])
-        return self.area_share[site] * (self._spare_years - born)
+    def _entries(self, followed: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each entry of the cuts of some prescriptions: the place of its prescription, its total and its amount."""
+        owner, step, site = self._cuts(followed)
+        cut, entry = self.outputs.entries(step)
+        return owner[cut], self.outputs.total[entry], self.outputs.amount[entry, site[cut]]
 
 
 def prescriptions_of(landscape: Landscape, fmu: str) -> Prescriptions:

@@ -38,7 +38,7 @@ def describe_timber_rules(landscape: Landscape) -> Iterator[str]:
 def harvest_warnings(prescriptions: Prescriptions) -> Iterator[str]:
     """Warnings about one FMU, each to follow its name."""
     settings = prescriptions.settings
-    if (spare := prescriptions.spare_age[prescriptions.untouched].sum()) < -_ROUNDING * settings.min_ending_age:
+    if (spare := prescriptions.uncut_spare_age) < -_ROUNDING * settings.min_ending_age:
         reached = np.floor(10 * (settings.min_ending_age + spare)) / 10
         yield (
             f"cannot meet a min_ending_age of {settings.min_ending_age:g}: even with no harvest its mean age "

@@ -12,7 +12,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from caribou_game.landscape.prescriptions import Choice, Prescriptions, parts_of
-from caribou_game.landscape.prescriptions.fmu_rules import AGE, REVENUE
+from caribou_game.landscape.prescriptions.outputs import REVENUE
 from caribou_game.model.base import dot
 from caribou_game.model.harvest.rules import THOUSAND, add_rules
 
@@ -49,7 +49,7 @@ def add_schedule(block: Any, prescriptions: Prescriptions, offered: np.ndarray, 
 
     block.volume = pyo.Var(range(1, prescriptions.settings.periods + 1))
     block.harvested = pyo.Constraint(list(block.volume), rule=lambda b, t: b.volume[t] == total(t - 1, THOUSAND))
-    add_rules(block, prescriptions.flow, total(AGE) if follow else None)
+    add_rules(block, prescriptions.flow, total(prescriptions.outputs.place["spare_age"].start) if follow else None)
     block.earnings = pyo.Constraint(expr=revenue == total(REVENUE))
 
 

@@ -12,7 +12,6 @@ import math
 
 import numpy as np
 
-from caribou_game.landscape.prescriptions.fmu_rules import AGE
 from caribou_game.results.grid import Response
 from caribou_game.solving.followers.follower import SECOND_OBJECTIVE_EFFORT, Follower
 from caribou_game.solving.followers.problem import Goal
@@ -70,7 +69,7 @@ def _harvest_with_nothing_protected(follower: Follower) -> Response:
     nothing_protected = np.zeros(len(follower.unit.patches), dtype=bool)
     harvest = None
     # Harvesting only makes the forest younger, so if the rule on its final age fails with no harvest, it always fails.
-    if prescriptions.totals(prescriptions.untouched)[AGE] > -1e-7:
+    if prescriptions.uncut_spare_age > -1e-7:
         portfolio = follower.portfolio.without_limits().with_gap(_gap_to_seek(follower))
         harvest = portfolio.best_harvest(prescriptions, nothing_protected, follower.soft_clock)
     if harvest is None or harvest.bound == -math.inf:

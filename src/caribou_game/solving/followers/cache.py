@@ -17,6 +17,7 @@ from caribou_game.files import StrPath, write_files
 from caribou_game.files.locations import user_cache_folder
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.settings import Settings
+from caribou_game.results.gap import is_far_below
 from caribou_game.results.grid import Response
 
 #: The settings that a follower's plan depends on. Habitat weights are covered by the patches' habitat values.
@@ -44,6 +45,15 @@ def fingerprint(unit: Landscape) -> str:
         changed += [(name, values[name]) for name in _FOOTPRINT_SETTINGS]
         changed.append(("range", (unit.parent or unit).condition_digest))
     return digest(unit.harvest_digest, unit.pattern_digest, [values[name] for name in _FOLLOWER_SETTINGS] + changed)
+
+
+def may_have_failed(unit: Landscape, response: Response) -> bool:
+    """Whether the annealing under ``min_fmu_undisturbed`` ended far below its bound. Such a response is not reused."""
+    if not (unit.settings.min_fmu_undisturbed and response.has_plan):
+        return False
+    if unit.settings.split_sites and response.revenue > 0:  # that bound is too weak to tell
+        return False
+    return is_far_below(response.revenue, response.bound)
 
 
 def default_folder() -> Path:

@@ -21,7 +21,7 @@ from caribou_game.landscape.landscape import Landscape
 from caribou_game.results.grid import FollowerGrid, Response, is_unfinished
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.effort import FIRST_PLAN, UNLIMITED, USUAL, Effort
-from caribou_game.solving.followers.cache import Cache, digest, fingerprint
+from caribou_game.solving.followers.cache import Cache, digest, fingerprint, may_have_failed
 from caribou_game.solving.followers.follower import Kind
 from caribou_game.solving.followers.stored_grid import StoredGrid
 from caribou_game.solving.followers.task import Task, forget, responses
@@ -180,7 +180,8 @@ class Followers:
             done += 1
             if question not in self.known or _replaces(response, self.known[question]):
                 self.known[question] = response
-                self.cache.put(self._cache_key(question), response)
+                if not may_have_failed(self.units[response.fmu], response):
+                    self.cache.put(self._cache_key(question), response)
             self.options.tell(step, done, total)
         for kind, fmu, level in questions:
             late = Response(fmu=fmu, level=level, status="unsolved", reason="there was no time for it", cut_short=True)

@@ -15,6 +15,7 @@ from caribou_game.errors import Fault, InputError, listing
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.results.grid import FollowerGrid, Response, has_proved_revenue
 from caribou_game.solving.backend.options import Options
+from caribou_game.solving.followers.cache import may_have_failed
 from caribou_game.solving.followers.follower import Kind
 from caribou_game.solving.followers.problem import FollowerProblem
 
@@ -48,6 +49,8 @@ class StoredGrid:
             for response in stored:
                 is_proved = has_proved_revenue(response, self.options.gap)
                 had_full_effort = self.grid.options["gap"] <= self.options.gap and not response.cut_short
+                if kind == "best" and self.may_solve(response.fmu):
+                    had_full_effort &= not may_have_failed(self.units[response.fmu], response)
                 if is_proved or had_full_effort:
                     status = response.status
                     if response.has_plan:

@@ -18,7 +18,8 @@ from typing import NamedTuple
 import numpy as np
 
 from caribou_game.landscape.prescriptions import Prescriptions, Split
-from caribou_game.landscape.prescriptions.fmu_rules import REVENUE, VOLUMES, Rows
+from caribou_game.landscape.prescriptions.fmu_rules import Rows
+from caribou_game.landscape.prescriptions.outputs import REVENUE
 from caribou_game.solving.harvest.annealing_kernel import EXPONENTIAL_DRAWS, Candidates, CoolingSchedule, run_annealing
 from caribou_game.solving.harvest.shortlist import Shortlist, as_shortlist, shortlist
 
@@ -69,7 +70,7 @@ class AnnealingInput(NamedTuple):
 
     #: By patch, whether it is protected.
     protected: np.ndarray
-    #: The LP's solution, the duals of its linking rows, and the prices that they put on volume, age and revenue.
+    #: The LP's solution, the duals of its linking rows, and the prices that they put on the totals.
     lp_shares: Split
     duals: np.ndarray
     prices: np.ndarray
@@ -124,25 +125,26 @@ class _ScaledProblem(NamedTuple):
 def _scaled_problem(prescriptions: Prescriptions, inputs: AnnealingInput, shortlisted: Shortlist) -> _ScaledProblem:
     """Write the linking rows over the candidates. The peak's offsets are the candidates of one extra, last site."""
     free = shortlisted.free
-    settings = prescriptions.settings
+    outputs, volumes = prescriptions.outputs, prescriptions.volumes
     movable, site = np.unique(prescriptions.site[free], return_inverse=True)
     sequence = np.unique(prescriptions.sequence[free], return_inverse=True)[1]
     yields = prescriptions.yields(free)
     fixed_totals = prescriptions.totals(shortlisted.fixed)
 
     harvests = np.abs(yields[prescriptions.sequence[free] > 0])
-    volume_unit = harvests[:, VOLUMES].max(axis=1).mean() or 1.0
+    volume_unit = harvests[:, volumes].max(axis=1).mean() or 1.0
     revenue_unit = harvests[:, REVENUE].mean() or 1.0
-    age_unit = prescriptions.area_share[movable].mean() * settings.periods * settings.period_years
+    units = outputs.size[:, movable].mean(axis=1)[outputs.output_of]
+    units[volumes], units[REVENUE] = volume_unit, revenue_unit
     rules, duals = _with_ceiling(prescriptions.rules, inputs)
-    row_scale = np.abs(rules.weights) @ np.append(np.full(settings.periods, volume_unit), (age_unit, revenue_unit))
+    row_scale = np.abs(rules.weights) @ np.where(units > 0, units, 1.0)
 
     # Substitute for the peak: it is the total volume times the LP's ratio of peak to total, plus an offset.
-    lp_volumes = prescriptions.totals(inputs.lp_shares)[VOLUMES]
+    lp_volumes = prescriptions.totals(inputs.lp_shares)[volumes]
     flow_range = (1 - prescriptions.flow.floor) * lp_volumes.max()
     offsets = np.linspace(-flow_range / 2, flow_range / 2, PEAK_OFFSETS)
     weights = rules.weights.copy()
-    weights[:, VOLUMES] += rules.on_peak[:, None] * lp_volumes.max() / (lp_volumes.sum() or 1.0)
+    weights[:, volumes] += rules.on_peak[:, None] * lp_volumes.max() / (lp_volumes.sum() or 1.0)
 
     return _ScaledProblem(
         Candidates(
@@ -186,7 +188,10 @@ def _with_ceiling(rules: Rows, inputs: AnnealingInput) -> tuple[Rows, np.ndarray
     if inputs.ceiling == np.inf:
         return rules, inputs.duals
     row = -np.eye(rules.weights.shape[1])[REVENUE]
-    extended = Rows(
-        np.vstack([rules.weights, row]), np.append(rules.on_peak, 0.0), np.append(rules.limits, -inputs.ceiling)
+    extended = rules._replace(
+        weights=np.vstack([rules.weights, row]),
+        on_peak=np.append(rules.on_peak, 0.0),
+        limits=np.append(rules.limits, -inputs.ceiling),
+        scale=np.append(rules.scale, 0.0),
     )
     return extended, np.append(np.zeros_like(inputs.duals), 1.0)

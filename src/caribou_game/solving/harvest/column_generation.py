@@ -24,7 +24,8 @@ from typing import NamedTuple
 import numpy as np
 
 from caribou_game.landscape.prescriptions import Prescriptions, Split
-from caribou_game.landscape.prescriptions.fmu_rules import AGE, REVENUE, ROUNDING, VOLUMES
+from caribou_game.landscape.prescriptions.fmu_rules import ROUNDING
+from caribou_game.landscape.prescriptions.outputs import REVENUE
 from caribou_game.solving.harvest.master import RestrictedMaster
 from caribou_game.solving.harvest.pricing import batch_sites, price_sites
 
@@ -93,11 +94,7 @@ class _PricingSolution(NamedTuple):
 
 
 class HarvestLp:
-    """The harvest LP of one FMU, and the Benders cuts that it has given so far.
-
-    A vector of *totals*, or of their *prices*, has an entry for each period's volume, then one for the mean ending age
-    above its minimum, and then one for the revenue.
-    """
+    """The harvest LP of one FMU, and the Benders cuts that it has given so far."""
 
     def __init__(self, prescriptions: Prescriptions) -> None:
         self.prescriptions = prescriptions
@@ -280,12 +277,7 @@ class HarvestLp:
 
 
 def _typical_totals(prescriptions: Prescriptions) -> np.ndarray:
-    """By patch, the order of magnitude of its totals: what the best single harvest of each site would add to them."""
-    steps, periods = prescriptions.steps, prescriptions.settings.periods
-    revenue = np.nan_to_num(steps.revenue)
-    by_site = np.empty((periods + 2, len(prescriptions.patch)))
-    by_site[VOLUMES] = np.where(np.isnan(steps.revenue), 0.0, steps.volume).max(axis=0, initial=0.0) / periods
-    by_site[AGE] = prescriptions.area_share * periods * prescriptions.settings.period_years
-    by_site[REVENUE] = (revenue if (revenue > 0).any() else -revenue).max(axis=0, initial=0.0)
-    patches = len(prescriptions.unit.patches)
-    return np.column_stack([np.bincount(prescriptions.patch, column, patches) for column in by_site]).astype(float)
+    """By patch, the order of magnitude of what the harvests of its sites add to each total."""
+    outputs, patches = prescriptions.outputs, len(prescriptions.unit.patches)
+    by_output = np.column_stack([np.bincount(prescriptions.patch, size, patches) for size in outputs.size])
+    return by_output.astype(float)[:, outputs.output_of]

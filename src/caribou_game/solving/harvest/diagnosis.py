@@ -12,7 +12,7 @@ from __future__ import annotations
 import numpy as np
 
 from caribou_game.landscape.prescriptions import MILLION, Choice, Prescriptions
-from caribou_game.landscape.prescriptions.fmu_rules import REVENUE, VOLUMES
+from caribou_game.landscape.prescriptions.outputs import REVENUE
 from caribou_game.results.gap import FAR_BELOW
 from caribou_game.results.result import amount
 from caribou_game.solving.backend.clock import Clock
@@ -35,8 +35,9 @@ def why_little_harvest(prescriptions: Prescriptions, protected: np.ndarray, choi
     may_split = prescriptions.settings.split_sites
     site_is_open = ~protected[prescriptions.patch]
     possible = ~np.isnan(steps.revenue) & site_is_open  # by possible harvest and site, whether it is allowed
-    cuts_nothing = not totals[VOLUMES].any()
-    if not cuts_nothing and (may_split or steps.volume[possible].max() <= SMALL_SITE * totals[VOLUMES].mean()):
+    volumes = totals[prescriptions.volumes]
+    cuts_nothing = not volumes.any()
+    if not cuts_nothing and (may_split or steps.volume[possible].max() <= SMALL_SITE * volumes.mean()):
         return ""
     if protected.all():
         return f"{fmu} cuts nothing, as all of it is protected."

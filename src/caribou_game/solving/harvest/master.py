@@ -1,8 +1,7 @@
 """The restricted master LP of the Dantzig-Wolfe decomposition, solved by the revised primal simplex method.
 
-A column is a harvest schedule of a whole forest management unit (FMU), given by its totals: each period's volume, the
-forest's age at the end, and the revenue. The LP finds the convex combination of columns that earns most and meets the
-linking rows, such as even flow, which keeps each period's volume near the peak volume.
+A column is a schedule of the whole FMU, given by its totals. The LP finds the convex combination of columns that earns
+most and meets the linking rows, such as even flow, which keeps each period's volume near the peak volume.
 
 Columns go in. The objective value, the duals of the linking rows and the columns' weights come out.
 
@@ -18,7 +17,8 @@ from typing import NamedTuple
 import numpy as np
 
 from caribou_game.errors import SolverError
-from caribou_game.landscape.prescriptions.fmu_rules import REVENUE, Rows
+from caribou_game.landscape.prescriptions.fmu_rules import Rows
+from caribou_game.landscape.prescriptions.outputs import REVENUE
 from caribou_game.solving.backend.compiling import Array, compiled
 
 #: The smallest reduced cost and the smallest pivot that count as positive. The LP is scaled to entries of about 1.

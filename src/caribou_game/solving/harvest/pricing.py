@@ -1,11 +1,10 @@
-"""The pricing problem of column generation, solved for each site (forest stand) by dynamic programming.
+"""The pricing problem of column generation, solved for each site by dynamic programming.
 
 With the rows that link the sites dualised, each site maximises the priced value of its own harvests. That is a longest
 path in an acyclic network whose nodes are the periods. An arc, called a *step*, is a harvest in one period that follows
 the previous harvest in another. No sequence of harvests is ever enumerated.
 
-Prices for each period's volume, for the ending age and for revenue go in. Each site's best harvest periods come out,
-with the volumes, age and revenue that they add up to in each patch.
+A price for each total goes in. Each site's best harvest periods come out, with what they add to the totals by patch.
 """
 
 from __future__ import annotations
@@ -15,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 
 from caribou_game.landscape.prescriptions import Prescriptions
-from caribou_game.landscape.prescriptions.fmu_rules import AGE, REVENUE
 from caribou_game.solving.backend.compiling import Array, compiled
 
 #: The number of sites priced together: enough for vector instructions, and few enough for the processor's cache.
@@ -25,104 +23,93 @@ BATCH = 128
 class SiteBatches(NamedTuple):
     """The data of the sites, arranged in batches of equal size. The last batch is filled up with repeated sites."""
 
-    #: By site, its number in the forest management unit's prescriptions, and its patch.
+    #: By site, its number in the FMU's prescriptions, and its patch.
     number: Array
     patch: Array
     #: By step, the period of the previous harvest (-1 if there is none) and the period of the step's harvest.
     #: The steps are sorted by descending ``before``.
     before: Array
     period: Array
-    #: By batch, step and site within the batch. The revenue is NaN where the site may not take the step.
-    volume: Array
-    revenue: Array
-    #: By site, its share of the harvestable area and its age.
-    area_share: Array
-    age: Array
-    #: By period, the year in which it starts.
-    years: Array
+    #: The steps' entries, as in ``Outputs``. The amounts are by batch, entry and site within the batch.
+    first: Array
+    total: Array
+    amount: Array
+    periods: int
 
 
 def batch_sites(prescriptions: Prescriptions) -> SiteBatches:
-    """Arrange for pricing those sites of a forest management unit that can be harvested at all."""
-    steps = prescriptions.steps
+    """Arrange for pricing those sites of an FMU that can be harvested at all."""
+    steps, outputs = prescriptions.steps, prescriptions.outputs
     number = np.flatnonzero(np.diff(prescriptions.start) > 1)
     padded = np.resize(number, -(-len(number) // BATCH) * BATCH)
-
-    def batches(table: Array) -> Array:
-        shape = (len(table), len(padded) // BATCH, BATCH)
-        return np.ascontiguousarray(table[:, padded].reshape(shape).transpose(1, 0, 2))
-
+    amount = outputs.amount[:, padded].reshape(len(outputs.total), len(padded) // BATCH, BATCH)
     return SiteBatches(
         number,
         prescriptions.patch[number],
         steps.before,
         steps.period,
-        batches(steps.volume),
-        batches(steps.revenue),
-        prescriptions.area_share[padded],
-        prescriptions.age[padded],
-        prescriptions.unit.years.astype(float),
+        outputs.first,
+        outputs.total,
+        np.ascontiguousarray(amount.transpose(1, 0, 2)),
+        prescriptions.settings.periods,
     )
 
 
 def price_sites(sites: SiteBatches, prices: Array, patches: int) -> tuple[Array, Array]:
     """Find each site's best harvests at ``prices``, by backward recursion over the periods.
 
-    Return what the harvests add to each period's volume, to the ending age and to the revenue, by patch; and a bit
-    mask of each site's harvest periods. A forbidden step has a value of NaN, and so loses every comparison.
+    Return what the harvests add to the totals, by patch; and a bit mask of each site's harvest periods. A forbidden
+    step has a value of NaN, and so loses every comparison.
     """
-    periods = len(sites.years)
-    patch_totals = np.zeros((patches, periods + 2))
+    patch_totals = np.zeros((patches, len(prices)))
     masks = np.empty(len(sites.patch), np.int64)
     # Row t is the state just after a harvest in period t. The last row, also reached as -1, is the initial state.
-    value_to_go = np.empty((periods + 1, BATCH))
-    next_step = np.empty((periods + 1, BATCH), np.int64)
-    _price_batches(sites, prices, value_to_go, next_step, patch_totals, masks)
+    value_to_go = np.empty((sites.periods + 1, BATCH))
+    next_step = np.empty((sites.periods + 1, BATCH), np.int64)
+    _price_batches(sites, prices, value_to_go, next_step, np.empty(BATCH), patch_totals, masks)
     return patch_totals, masks
 
 
 @compiled
 def _price_batches(
-    sites: SiteBatches, prices: Array, value_to_go: Array, next_step: Array, patch_totals: Array, masks: Array
+    sites: SiteBatches,
+    prices: Array,
+    value_to_go: Array,
+    next_step: Array,
+    value: Array,
+    patch_totals: Array,
+    masks: Array,
 ) -> None:
-    """The loop of :func:`price_sites`, which fills ``patch_totals`` and ``masks``."""
-    periods = len(sites.years)
-    for batch in range(len(sites.volume)):
-        first = batch * BATCH
-        volume, revenue = sites.volume[batch], sites.revenue[batch]
-        share, age = sites.area_share[first : first + BATCH], sites.age[first : first + BATCH]
-
-        # Start from the value of harvesting no more. It is the priced ending age, less a constant.
-        for t in range(periods):
-            age_value = -prices[AGE] * sites.years[t]
+    """The loop of :func:`price_sites`, which fills ``patch_totals`` and ``masks``. The rest is workspace."""
+    for batch in range(len(sites.amount)):
+        first, amount = batch * BATCH, sites.amount[batch]
+        for t in range(sites.periods + 1):  # harvesting no more adds nothing
             for n in range(BATCH):
-                value_to_go[t, n], next_step[t, n] = share[n] * age_value, -1
-        age_price, revenue_price = prices[AGE], prices[REVENUE]
-        for n in range(BATCH):
-            value_to_go[periods, n], next_step[periods, n] = age_price * share[n] * age[n], -1
+                value_to_go[t, n], next_step[t, n] = 0.0, -1
 
         # Relax the arcs, the latest first.
         for step in range(len(sites.period)):
             best, taken = value_to_go[sites.before[step]], next_step[sites.before[step]]
             later = value_to_go[sites.period[step]]
-            volume_price = prices[sites.period[step]]
+            revenue_entry = sites.first[step + 1] - 1
+            price = prices[sites.total[revenue_entry]]
             for n in range(BATCH):
-                value = volume_price * volume[step, n] + revenue_price * revenue[step, n] + later[n]
-                better = value > best[n]
-                best[n], taken[n] = value if better else best[n], step if better else taken[n]
+                value[n] = later[n] + price * amount[revenue_entry, n]
+            for entry in range(sites.first[step], revenue_entry):
+                price = prices[sites.total[entry]]
+                if price:
+                    for n in range(BATCH):
+                        value[n] += price * amount[entry, n]
+            for n in range(BATCH):
+                better = value[n] > best[n]
+                best[n], taken[n] = value[n] if better else best[n], step if better else taken[n]
 
         # Follow each site's longest path from the initial state, and add up its harvests.
         for n in range(min(BATCH, len(sites.patch) - first)):
-            step = next_step[periods, n]
-            patch = sites.patch[first + n]
-            mask, t, earned = 0, 0, 0.0
+            step, totals, mask = next_step[sites.periods, n], patch_totals[sites.patch[first + n]], 0
             while step >= 0:
-                t = sites.period[step]
-                patch_totals[patch, t] += volume[step, n]
-                earned += revenue[step, n]
-                mask |= 1 << t
-                step = next_step[t, n]
-            if mask:
-                patch_totals[patch, periods] -= share[n] * (sites.years[t] + age[n])
-                patch_totals[patch, periods + 1] += earned
+                for entry in range(sites.first[step], sites.first[step + 1]):
+                    totals[sites.total[entry]] += amount[entry, n]
+                mask |= 1 << sites.period[step]
+                step = next_step[sites.period[step], n]
             masks[first + n] = mask

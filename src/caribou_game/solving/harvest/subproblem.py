@@ -21,7 +21,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from caribou_game.landscape.prescriptions import Choice, Prescriptions, Split, parts_of
-from caribou_game.landscape.prescriptions.fmu_rules import REVENUE
+from caribou_game.landscape.prescriptions.outputs import REVENUE
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options
 from caribou_game.solving.backend.sizes import FULL_HARVEST_MIP, QUICK_HARVEST_MIP

@@ -21,7 +21,6 @@ import pyomo.core as pyo
 
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.prescriptions import Prescriptions
-from caribou_game.landscape.prescriptions.fmu_rules import AGE
 from caribou_game.landscape.range_rules import RangeRule, range_rules_of
 from caribou_game.model.base import Formulation, Model, maximise, protection_model
 from caribou_game.model.rules import range_total
@@ -44,7 +43,7 @@ def why_no_harvest(prescriptions: Prescriptions, supply: bool = False) -> str:
     bisection on the harvest LP finds how much supply is sustainable.
     """
     settings = prescriptions.settings
-    if (spare := prescriptions.totals(prescriptions.untouched)[AGE]) < -1e-7:
+    if (spare := prescriptions.uncut_spare_age) < -1e-7:
         uncut_age = math.floor(10 * (settings.min_ending_age + spare)) / 10
         required = settings.min_ending_age
         return f"with no cut at all its mean ending age is {uncut_age:g}, so min_ending_age cannot be {required:g}"

@@ -43,7 +43,7 @@ log = logging.getLogger(__name__)
 PATTERN_GAP, PATTERN_EFFORT = 0.003, Effort(1)
 #: So many patterns are priced at most, and fewer once one lies within this share of the bound.
 MOST_PATTERNS, NEAR_THE_BOUND = 3, 0.01
-#: A plan is poor if it earns less than this share of the bound on its own pattern.
+#: A plan is poor if it earns less than this share of what the prices promise.
 POOR = 0.7
 #: The shares of the time left that the solve without limits, and the choice or the prices of a pattern, may take.
 RELAXED_SHARE, PATTERN_SHARE = 0.25, 0.15
@@ -55,7 +55,7 @@ class Candidate(NamedTuple):
     protected: np.ndarray
     extra_pieces: int
     prices: Prices
-    #: A bound on the objective of every plan with this pattern.
+    #: The most that the prices let a plan with this pattern reach.
     promise: float
 
 
@@ -116,7 +116,7 @@ class LimitedSolve:
                     plan = self._planner.plan(candidate.protected, candidate.prices, clock, repeat)
                     known = known.merge(SearchResult(plan, method="lagrangian"))
                 known = self._bounded(known)
-                if known.incumbent is not None and (clock.expired or self._is_good_enough(known, tried >= attempts)):
+                if known.incumbent is not None and (clock.expired or self._is_good_enough(known, tried, candidate)):
                     break
                 if tried >= attempts + MOST_PATTERNS:
                     break
@@ -125,13 +125,13 @@ class LimitedSolve:
                 break
         return known
 
-    def _is_good_enough(self, known: SearchResult, has_had_its_attempts: bool) -> bool:
+    def _is_good_enough(self, known: SearchResult, tried: int, last: Candidate) -> bool:
         """Whether to try no further pattern. Once the usual attempts are made, only a poor plan gets more."""
         assert known.incumbent is not None
         if self.revenue_weight <= 0 or known.is_proved(self.options.gap):
             return True
         revenue = self._planner.programme.revenues(known.incumbent.choices).sum()
-        return has_had_its_attempts and revenue >= POOR * known.incumbent.revenue_bound
+        return tried >= attempts_for(self.problem.landscape) and revenue >= POOR * last.prices.bound.at(last.protected)
 
     def _may_gain(self, candidate: Candidate, incumbent: Plan | None) -> bool:
         if incumbent is None or candidate.extra_pieces != incumbent.extra_pieces:
@@ -153,13 +153,11 @@ class LimitedSolve:
         assert without_limits is not None
         tried: list[np.ndarray] = []
         if self.revenue_weight > 0:
-            problem = self.problem
-            dual = LagrangianDual(self._planner.programme, ~without_limits.protected)
-            lowest, highest = problem.connectivity.must_protect, ~problem.connectivity.must_open
-            patch_gain = problem.goal[: problem.patches] / self.revenue_weight
-            prices = dual.improve(scale * ITERATIONS, clock.share(PRICING_SHARE), lowest, highest, patch_gain)
-            if dual.proves_infeasible(prices, lowest, highest):
-                self._relaxations.append(SearchResult(bound=-math.inf))
+            dual, prices = self._price_patches(scale, clock)
+            if not prices.is_proof:
+                proving = self._price_patches(scale, clock, for_bound=True)[1]
+                self._relaxations.append(self._best_pattern(proving.bound, clock.share(PATTERN_SHARE)))
+            if any(relaxation.infeasible for relaxation in self._relaxations):
                 return
             for candidate in self._priced_patterns(dual, prices, scale, clock):
                 tried.append(candidate.protected)
@@ -173,12 +171,25 @@ class LimitedSolve:
             tried.append(other.protected)
             yield self._candidate(other.protected, self._planner.price(other.protected, clock))
 
+    def _price_patches(self, scale: int, clock: Clock, for_bound: bool = False) -> tuple[LagrangianDual, Prices]:
+        """The relaxation in which each patch is free to be protected, and its prices. They may prove infeasibility."""
+        problem, first_plan = self.problem, self._relaxations[0].incumbent
+        assert first_plan is not None
+        dual = LagrangianDual(self._planner.programme, ~first_plan.protected, for_bound)
+        lowest, highest = problem.connectivity.must_protect, ~problem.connectivity.must_open
+        patch_gain = problem.goal[: problem.patches] / self.revenue_weight
+        prices = dual.improve(scale * ITERATIONS, clock.share(PRICING_SHARE), lowest, highest, patch_gain)
+        if dual.proves_infeasible(prices, lowest, highest):
+            self._relaxations.append(SearchResult(bound=-math.inf))
+        return dual, prices
+
     def _priced_patterns(self, dual: LagrangianDual, prices: Prices, scale: int, clock: Clock) -> list[Candidate]:
         """Patterns that answer to the prices, the most promising first. The bounds found join the relaxations."""
         bound = prices.bound
         found: dict[bytes, Candidate] = {}
         for _ in range(MOST_PATTERNS):
-            self._relaxations.append(result := self._best_pattern(bound, clock.share(PATTERN_SHARE)))
+            result = self._best_pattern(bound, clock.share(PATTERN_SHARE))
+            self._relaxations += [result] * prices.is_proof
             if result.incumbent is None or (protected := result.incumbent.protected).tobytes() in found:
                 break
             # The prices suit a blend of patterns. Adapted to this one, they show what it is really worth.

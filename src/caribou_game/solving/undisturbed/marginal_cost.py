@@ -15,7 +15,9 @@ from caribou_game.files import optional
 from caribou_game.footprint.limits import FootprintLimit, range_limit
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.prescriptions import MILLION, Choice, prescriptions_of
+from caribou_game.results.gap import is_far_below
 from caribou_game.results.result import Result, plans_harvests
+from caribou_game.results.shortfall import search_shortfall
 from caribou_game.solving.answer import Answer
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options
@@ -35,7 +37,7 @@ def add_cost_of_a_point(result: Result, landscape: Landscape, answer: Answer, op
     limits, plan = limits_of(landscape), answer.found.incumbent
     is_kept_indirectly = range_limit(landscape) and not plans_harvests(answer.problem, landscape.settings)
     is_held_down = options.hook or options.follower_hook or any(answer.columns.get("withheld", ()))
-    if not limits or plan is None or result.condition is None:
+    if not limits or plan is None or result.condition is None or search_shortfall(result):
         return
     if is_kept_indirectly or is_held_down or landscape.settings.cautious_leader:
         return
@@ -87,4 +89,5 @@ def _richest(
     planner = HarvestPlanner.for_revenue(landscape, limits, options)
     prices = planner.price(protected, clock)
     plan = planner.plan(protected, prices, clock)
-    return None if plan is None else plan.choices
+    # A search that fell far short would overstate the cost.
+    return None if plan is None or is_far_below(plan.value, prices.bound.at(protected)) else plan.choices

@@ -81,9 +81,8 @@ class LimitedSubproblem(HarvestSubproblem):
         planner = HarvestPlanner.for_revenue(self.prescriptions.unit, [self.limit], self.options, ceiling)
         prices = planner.price(protected, clock)
         plan = planner.plan(protected, prices, clock)
-        return self._improved(
-            best, None if plan is None else plan.choices[self.fmu], ceiling, prices.bound.at(protected)
-        )
+        bound = (prices if prices.is_proof else planner.price(protected, clock, for_bound=True)).bound.at(protected)
+        return self._improved(best, None if plan is None else plan.choices[self.fmu], ceiling, bound)
 
     def _improved(
         self, best: HarvestSolution, choice: Choice | None, ceiling: float, bound: float = math.inf

@@ -70,7 +70,7 @@ def _blaming_the_rules(error: CaribouError, regulator: Any, clock: Clock) -> Car
         return None
     if isinstance(error, Infeasible):
         return Infeasible(f"Problem {regulator.problem} has no plan at {regulator.target:g}. {cause}")
-    return OutOfTime(f"{error} {cause}")
+    return OutOfTime(f"{error} It is not proved that any rule is the cause. {cause}")
 
 
 def _raise_target_or_refuse(attempts: Attempts, solver: Any, may_raise: bool) -> Answer:

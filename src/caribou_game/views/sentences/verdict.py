@@ -16,6 +16,7 @@ from caribou_game.results.condition import THRESHOLD
 from caribou_game.results.condition.shares import ROADS_KEPT
 from caribou_game.results.condition.wording import NO_FUTURE_FIRE, ROUNDING, today, years_below
 from caribou_game.results.result import Result
+from caribou_game.results.shortfall import search_shortfall
 from caribou_game.views.sentences import roads
 from caribou_game.views.sentences.condition import UNRECORDED, is_upper_limit, left_out, says_nothing, undisturbed
 from caribou_game.views.sentences.parts import parts_left_open
@@ -70,14 +71,15 @@ def verdict_of(result: Result) -> Verdict:
     broken = len(result.evaluation.get("broken_rules") or ())
     breaks = f" The plan breaks {counted(broken, 'rule')}." if broken else ""
     parts = filter(None, [parts_left_open(result)])
+    shortfall = f"{sentence} " if (sentence := search_shortfall(result)) else ""
     if result.condition is None:
-        headline = f"The range's undisturbed share under this plan is not known.{breaks}"
+        headline = f"{shortfall}The range's undisturbed share under this plan is not known.{breaks}"
         return Verdict(headline, bool(broken), False, [], [*_asked_for(result), *parts, UNRECORDED])
     missed = [threshold for threshold in _thresholds(result) if _periods_below(result, threshold).any()]
     fails = bool(missed or broken)
     passes = not fails and not is_upper_limit(result)
     return Verdict(
-        headline=_headline(result, missed) + _with_other_roads(result, passes) + breaks,
+        headline=shortfall + _headline(result, missed) + _with_other_roads(result, passes) + breaks,
         fails=fails,
         passes=passes,
         needs_closed_roads=passes and bool(_missed_if_roads_kept(result)),
@@ -133,6 +135,8 @@ def verdict_of_several(plans: Mapping[int | str, Result], noun: str) -> Verdict:
         which = "Every plan" if len(relying) == len(plans) else named(relying).capitalize()
         verb = "passes" if len(relying) in (1, len(plans)) else "pass"
         headline += f" {which} {verb} only with roads closed."
+    if short := [key for key, plan in plans.items() if search_shortfall(plan)]:
+        headline = f"The search ended far below its bound in {named(short)}, so better plans may exist. {headline}"
     by_rule: dict[str, list[int | str]] = {}
     for key, plan in plans.items():
         for rule in _rules(plan):

@@ -17,6 +17,7 @@ from caribou_game.landscape.prescriptions import Choice
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.undisturbed.harvests.annealing_kernel import Penalty, State, sweep
 from caribou_game.solving.undisturbed.harvests.lagrangian import Prices
+from caribou_game.solving.undisturbed.harvests.pricing import values_for
 from caribou_game.solving.undisturbed.harvests.schedule import Schedule
 
 #: The temperature while blocks form, at first and at last, as a share of what a site is worth.
@@ -57,16 +58,14 @@ class Annealing:
         first, row = by_total.indptr.astype(np.int64), by_total.indices.astype(np.int64)
         self.penalty = Penalty(first, row, by_total.data, slack, multiplier, stiffness, objective, objective.copy())
 
-        most_changes = 2 + 2 * programme.sites.period.shape[1] + 2 * programme.periods
         self.state = State(
             schedule.followed,
             programme.counted,
             schedule.totals,
             random_state=self.rng.integers(1, 2**63, 1, dtype=np.uint64),
-            value=np.zeros(np.diff(programme.sites.start).max()),
-            cumulative=np.zeros(programme.periods + 1),
-            changed=np.zeros(most_changes, dtype=np.int64),
-            change=np.zeros(most_changes),
+            values=values_for(programme.sites, programme.periods),
+            change=np.zeros(len(programme.uncut)),
+            width=programme.fmu_totals.shape[1],
         )
         schedule.adopt(prices.followed)
 
@@ -117,7 +116,7 @@ class Annealing:
     def _meets_rows(self) -> bool:
         """Whether the present schedule meets every row that it has a part in."""
         programme, totals = self.programme, self.schedule.totals.copy()
-        totals[programme.peak_total] = totals[programme.fmu_totals[:, : programme.periods]].max(axis=1)
+        totals[programme.peak_total] = totals[programme.volume_totals].max(axis=1)
         slack = programme.on_totals @ totals - self._limits
         return bool((slack >= -1e-9 * self.row_size)[self.row_size > 0].all())
 

@@ -22,7 +22,7 @@ from typing import NamedTuple
 
 from caribou_game.solving.backend.compiling import Array, compiled, subroutine, uniform
 from caribou_game.solving.undisturbed.harvests.cover import Cover, move_cover
-from caribou_game.solving.undisturbed.harvests.pricing import NEGLIGIBLE, priced_value
+from caribou_game.solving.undisturbed.harvests.pricing import NEGLIGIBLE, Values, value_prescriptions
 from caribou_game.solving.undisturbed.harvests.programme import Sites
 
 
@@ -49,103 +49,101 @@ class State(NamedTuple):
     counted: Array
     totals: Array
     random_state: Array
-    #: The value of each of one site's prescriptions, and what that site pays for counting before each period.
-    value: Array
-    cumulative: Array
-    #: The totals that a move changes, and by how much.
-    changed: Array
+    values: Values
+    #: By total, what the move under trial would add to it. Between moves it is zero.
     change: Array
+    #: The number of totals that each FMU has, apart from its peak.
+    width: int
 
 
 @compiled
 def sweep(order: Array, temperature: Array, sites: Sites, cover: Cover, penalty: Penalty, state: State) -> None:
     """Give each of the sites in ``order`` one move. ``temperature`` is by site."""
-    periods, value = len(sites.recovered), state.value
+    periods, value = len(cover.tally), state.values.of_prescription
     for n in order:
         start, old = sites.start[n], state.followed[n]
         new = _draw(n, temperature[n], sites, cover, penalty, state)
         if new == old:
             continue
 
-        own_changes = _list_harvest_changes(n, old, new, sites, state)
-        changes = _list_footprint_changes(n, state.counted[new], own_changes, cover, state)
-        gain = _shift_rows(changes, 1.0, penalty, state)
+        first = sites.first_total[sites.fmu[n]]
+        _note_changes(n, old, new, sites, cover, state)
+        gain = _shift_rows(n, first, 1.0, cover, penalty, state)
         loss = min(value[new - start] - value[old - start], 0.0) - gain
-        if loss > 0 and uniform(state.random_state) > math.exp(-loss / temperature[n]):
-            _shift_rows(changes, -1.0, penalty, state)
-            continue
+        is_accepted = loss <= 0 or uniform(state.random_state) <= math.exp(-loss / temperature[n])
+        if is_accepted:
+            move_cover(n, state.counted[new], cover, state.totals)
+            state.followed[n] = new
+            _reprice(first, state.width, penalty)
+        else:
+            _shift_rows(n, first, -1.0, cover, penalty, state)
 
-        for i in range(own_changes):
-            state.totals[state.changed[i]] += state.change[i]
-        move_cover(n, state.counted[new], cover, state.totals)
-        state.followed[n] = new
-        _reprice(sites.first_total[n], periods + 2, penalty)
+        for total in range(first, first + state.width):
+            state.totals[total] += is_accepted * state.change[total]
+            state.change[total] = 0.0
         for member in range(cover.first_member[n], cover.first_member[n + 1]):
-            _reprice(cover.first_total[member], periods, penalty)
+            if is_accepted:
+                _reprice(cover.first_total[member], periods, penalty)
+            for t in range(periods):
+                state.change[cover.first_total[member] + t] = 0.0
 
 
 @subroutine
 def _draw(n: int, temperature: float, sites: Sites, cover: Cover, penalty: Penalty, state: State) -> int:
-    """Draw a prescription for site ``n``, and leave the values of all its prescriptions in ``state.value``."""
-    value, cumulative = state.value, state.cumulative
-    start, count = sites.start[n], sites.start[n + 1] - sites.start[n]
-    for t in range(len(sites.recovered)):
+    """Draw a prescription for site ``n``, and leave the values of all its prescriptions in ``state.values``."""
+    cumulative, _, value = state.values
+    for t in range(len(cover.tally)):
         cost = 0.0
         for member in range(cover.first_member[n], cover.first_member[n + 1]):
             cost -= penalty.price[cover.first_total[member] + t] * cover.alone[member, t]
         cumulative[t + 1] = cumulative[t] + cost
 
-    best = 0.0
-    for i in range(count):
-        value[i] = priced_value(sites, start + i, penalty.price, sites.first_total[n], cumulative)
-        best = max(best, value[i])
+    best = value[value_prescriptions(n, sites, penalty.price, state.values)]
     # Weighted reservoir sampling: each prescription replaces the one drawn so far by its share of the weight so far.
     drawn, total_weight = state.followed[n], 0.0
-    for i in range(count):
+    for i in range(sites.start[n + 1] - sites.start[n]):
         regret = (best - value[i]) / temperature
         if regret < NEGLIGIBLE:
             weight = math.exp(-regret)
             total_weight += weight
             if uniform(state.random_state) * total_weight <= weight:
-                drawn = start + i
+                drawn = sites.start[n] + i
     return drawn
 
 
 @subroutine
-def _list_harvest_changes(n: int, old: int, new: int, sites: Sites, state: State) -> int:
-    """Write down how its FMU's totals change if site ``n`` takes prescription ``new``. Return the number of entries."""
-    periods, first, changed, change = len(sites.recovered), sites.first_total[n], state.changed, state.change
-    changed[0], change[0] = first + periods, sites.age[new] - sites.age[old]
-    changed[1], change[1] = first + periods + 1, sites.revenue[new] - sites.revenue[old]
-    count = 2
-    for cut in range(sites.period.shape[1]):
-        if sites.period[new, cut] >= 0:
-            changed[count], change[count] = first + sites.period[new, cut], sites.volume[new, cut]
-            count += 1
-        if sites.period[old, cut] >= 0:
-            changed[count], change[count] = first + sites.period[old, cut], -sites.volume[old, cut]
-            count += 1
-    return count
-
-
-@subroutine
-def _list_footprint_changes(n: int, counting: int, count: int, cover: Cover, state: State) -> int:
-    """Add to ``count`` entries how the footprints change if site ``n`` counts in these periods. Return the total."""
+def _note_changes(n: int, old: int, new: int, sites: Sites, cover: Cover, state: State) -> None:
+    """Write into ``state.change`` how the totals change if site ``n`` takes prescription ``new``."""
+    d = sites.fmu[n]
+    for prescription, sign in ((new, 1.0), (old, -1.0)):
+        for step in sites.step[prescription]:
+            if step < 0:
+                break
+            for entry in range(sites.first_entry[d, step], sites.first_entry[d, step + 1]):
+                state.change[sites.first_total[d] + sites.total[d, entry]] += sign * sites.amount[n, entry]
     for t in range(len(cover.tally)):
-        sign = (counting >> t & 1) - (cover.counting[n] >> t & 1)
-        if sign:
-            for member in range(cover.first_member[n], cover.first_member[n + 1]):
-                state.changed[count], state.change[count] = cover.first_total[member] + t, sign * cover.alone[member, t]
-                count += 1
-    return count
+        starts_counting = (state.counted[new] >> t & 1) - (cover.counting[n] >> t & 1)
+        for member in range(cover.first_member[n], cover.first_member[n + 1]):
+            state.change[cover.first_total[member] + t] = starts_counting * cover.alone[member, t]
 
 
 @subroutine
-def _shift_rows(changes: int, direction: float, penalty: Penalty, state: State) -> float:
-    """Apply the listed changes, times ``direction``, to the slacks. Return the penalised objective's gain."""
+def _shift_rows(n: int, first: int, direction: float, cover: Cover, penalty: Penalty, state: State) -> float:
+    """Apply site ``n``'s changes, times ``direction``, to the slacks. Return the penalised objective's gain."""
+    gain = _shift_rows_of(first, state.width, direction, penalty, state)
+    for member in range(cover.first_member[n], cover.first_member[n + 1]):
+        gain += _shift_rows_of(cover.first_total[member], len(cover.tally), direction, penalty, state)
+    return gain
+
+
+@subroutine
+def _shift_rows_of(first_total: int, count: int, direction: float, penalty: Penalty, state: State) -> float:
+    """The same for the changes of so many totals."""
     gain = 0.0
-    for i in range(changes):
-        total, amount = state.changed[i], direction * state.change[i]
+    for total in range(first_total, first_total + count):
+        amount = direction * state.change[total]
+        if amount == 0:
+            continue
         gain += penalty.objective[total] * amount
         for entry in range(penalty.first[total], penalty.first[total + 1]):
             row = penalty.row[entry]

@@ -18,7 +18,7 @@ import numpy as np
 from scipy import sparse
 
 from caribou_game.solving.backend.clock import Clock
-from caribou_game.solving.undisturbed.harvests.pricing import Responses, respond
+from caribou_game.solving.undisturbed.harvests.pricing import Responses, respond, values_for
 from caribou_game.solving.undisturbed.harvests.programme import HarvestProgramme
 
 #: The step sizes for the sites and patches, for the multipliers, and for the logarithms of the sites' claims.
@@ -52,6 +52,8 @@ class Prices:
     """Where the method stands: its bound, and the solution that an annealing can start from."""
 
     bound: PricedBound
+    #: Whether the bound is valid. If not, it holds only for harvests of whole sites.
+    is_proof: bool
     #: By row, its multiplier. Those of the rows on patches alone are 0.
     multipliers: np.ndarray
     #: By site, its best prescription at these prices.
@@ -63,14 +65,19 @@ class Prices:
 
 
 class LagrangianDual:
-    """The state of the method on one programme. Each call of :meth:`improve` goes on from the last."""
+    """The state of the method on one programme. Each call of :meth:`improve` goes on from the last.
 
-    def __init__(self, programme: HarvestProgramme, is_open: np.ndarray) -> None:
+    A site that may be split is priced as if it were cut whole, as the annealing will cut it, which proves nothing.
+    With ``for_bound`` it is taken as a point instead. Where no such site has a buffer, the two are the same.
+    """
+
+    def __init__(self, programme: HarvestProgramme, is_open: np.ndarray, for_bound: bool = False) -> None:
         self.programme = programme
         sites, periods = programme.sites, programme.periods
-        self._coverage = coverage = programme.coverage(
-            [limit.footprint.inner_overlay for limit in programme.footprint_limits]
-        )
+        footprints = [limit.footprint for limit in programme.footprint_limits]
+        self._is_proof = for_bound or not any(footprint.is_divisible.any() for footprint in footprints)
+        overlays = [footprint.inner_overlay if for_bound else footprint.overlay for footprint in footprints]
+        self._coverage = coverage = programme.coverage(overlays)
         self._by_fragment = sparse.csr_array(coverage.matrix.T)
         #: Only the periods in which some limit holds are divided among the sites.
         self._limited = np.unique(programme.footprint_row_place % periods)
@@ -88,6 +95,7 @@ class LagrangianDual:
         self._peak = np.zeros(len(programme.peak_total))
         self._revenue = float(programme.site_money.sum())
 
+        self._values = values_for(sites, periods)
         self._iterations = 0
         self._multipliers = np.zeros(len(programme.limits))
         self._log_claim = np.zeros((len(coverage.site), len(self._limited)), dtype=np.float32)
@@ -135,7 +143,7 @@ class LagrangianDual:
             prices.bound.constant - of_patch_rows @ programme.limits + np.maximum(slope * lowest, slope * highest).sum()
         )
         low, high = np.sum([own.revenue_range() for own in programme.prescriptions.values()], axis=0)
-        return bool(most < low - 0.01 * (high - low) - 1e-9)
+        return prices.is_proof and bool(most < low - 0.01 * (high - low) - 1e-9)
 
     def _dearness(self) -> float:
         return self.programme.dearness(self._average_multipliers, self._revenue)
@@ -149,12 +157,10 @@ class LagrangianDual:
         responses = Responses(
             best=np.zeros(patches),
             chosen=np.zeros(len(sites.patch), dtype=np.int64),
-            totals=np.zeros((patches, periods + 2)),
+            totals=np.zeros((patches, self.programme.fmu_totals.shape[1])),
             counted_change=np.zeros((len(sites.patch), periods + 1)),
-            value=np.zeros(np.diff(sites.start).max()),
-            cumulative=np.zeros(periods + 1),
         )
-        respond(sites, prices, self._average_cost, temperature * self.programme.site_money, responses)
+        respond(sites, prices, self._average_cost, temperature * self.programme.site_money, self._values, responses)
         return responses
 
     def _update(self, responses: Responses, protected: np.ndarray, step: np.ndarray) -> None:
@@ -186,7 +192,7 @@ class LagrangianDual:
         weight = self._averaging_weight()
         self._average_multipliers += weight * (self._multipliers - self._average_multipliers)
         self._average_cost += weight * (cost - self._average_cost)
-        self._peak += weight * (totals[programme.fmu_totals[:, : programme.periods]].max(axis=1) - self._peak)
+        self._peak += weight * (totals[programme.volume_totals].max(axis=1) - self._peak)
         self._revenue += weight * (totals[programme.revenue_total].sum() - self._revenue)
 
     def _projected(self, multipliers: np.ndarray, step: np.ndarray) -> np.ndarray:
@@ -225,7 +231,7 @@ class LagrangianDual:
         rounding = 1e-5 * self._average_cost.sum()
         bound = PricedBound(float(constant + rounding), multipliers @ programme.on_patches - open_value)
         followed = programme.sites.start[:-1] + responses.chosen
-        return Prices(bound, multipliers, followed, self._peak.copy(), self._dearness())
+        return Prices(bound, self._is_proof, multipliers, followed, self._peak.copy(), self._dearness())
 
 
 def _summing(group: np.ndarray, groups: int) -> sparse.csr_array:

@@ -7,15 +7,15 @@ This is a heuristic, and gives no bound.
 2. *Shrink.* If the schedule ends over a limit, take out the cuts that disturb most until it holds.
 3. *Finish.* With the disturbed land fixed, the limits reduce to a list of the cuts that each site may make. The
    ordinary harvest subproblem then meets the timber rules exactly, and splits sites where the settings allow.
-4. *Repair.* An FMU may find no schedule in that land, or a poor one. It is then solved with all its cuts allowed, and
-   a charge on the land that they add. It is held to that harvest while the others are annealed around it, and steps 2
-   to 4 are repeated.
+4. *Repair.* An FMU may find no schedule in that land, or a poor one. It is then solved with all its cuts allowed,
+   under a linear estimate of their footprint. It is held to that harvest while the others are annealed around it, and
+   steps 2 to 4 are repeated.
 """
 
 from __future__ import annotations
 
 import dataclasses
-import logging
+import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -37,14 +37,12 @@ from caribou_game.solving.undisturbed.harvests.lagrangian import LagrangianDual,
 from caribou_game.solving.undisturbed.harvests.programme import HarvestProgramme, SideRows
 from caribou_game.solving.undisturbed.harvests.schedule import Schedule
 
-log = logging.getLogger(__name__)
-
 #: The most repairs of one schedule, and the share of the first annealing's sweeps that each has.
 MOST_REPAIRS, REPAIR_SWEEPS = 3, 0.3
 #: An FMU is repaired if finishing it loses more than this share of the annealed revenue of all.
 NOTABLE_LOSS = 0.005
-#: The most times that an FMU under repair is solved. The charge doubles each time in the periods that it overfills.
-MOST_CHARGES = 8
+#: The shares of the others' land that are offered in turn to an FMU that has no harvest within its own.
+SHARES_TAKEN = (0.0, 0.02, 0.1, 0.4, 1.0)
 #: The shares of the time left that the prices and the first annealing may take.
 PRICING_SHARE, ANNEALING_SHARE = 0.35, 0.7
 
@@ -76,9 +74,9 @@ class HarvestPlanner:
         rows = [(revenue, ceiling)] if ceiling < math.inf else []
         return cls(PatternProblem(landscape, connectivity, revenue, rows, has_harvest=True), limits, options)
 
-    def price(self, protected: np.ndarray, clock: Clock) -> Prices:
-        """The prices of one pattern, with its bound."""
-        dual = LagrangianDual(self.programme, ~protected)
+    def price(self, protected: np.ndarray, clock: Clock, for_bound: bool = False) -> Prices:
+        """The prices of one pattern. ``for_bound`` is as in :class:`LagrangianDual`."""
+        dual = LagrangianDual(self.programme, ~protected, for_bound)
         return dual.at_pattern(protected, ITERATIONS, clock.share(PRICING_SHARE))
 
     def plan(self, protected: np.ndarray, prices: Prices, clock: Clock, repeat: int = 0) -> Plan | None:
@@ -90,27 +88,32 @@ class HarvestPlanner:
         annealing.run(sweeps, clock.share(ANNEALING_SHARE), prices.dearness)
 
         best = self._best_of(protected, [programme.choices(programme.sites.start[:-1])], None, clock)
+        annealed = np.zeros(len(programme.prescriptions))
         for repairs in range(MOST_REPAIRS + 1):
-            annealed = programme.revenues(schedule.choices)
-            log.debug("annealed %s excess %s", annealed, schedule.excess.max())
+            # An FMU that is held is still measured against what the annealing gave it.
+            is_held = np.isin(programme.landscape.fmus, list(schedule.held))
+            annealed = np.where(is_held, annealed, programme.revenues(schedule.choices))
             schedule.shrink()
             # A plan is finished even when time is up, as the annealing is lost without it.
             last_clock = Clock(ignores_interrupts=True) if clock.expired else clock
             finished, candidates = self._finish(schedule, last_clock)
             best = self._best_of(protected, [annealing.best_visited, *candidates], best, last_clock)
             earned = {fmu: programme.prescriptions[fmu].earns(choice) for fmu, choice in finished.items()}
-            log.debug("finished %s best %s", earned, best and best.value)
             if repairs == MOST_REPAIRS or clock.expired:
                 break
             if self._tighten_to_measure(schedule, finished, best):
                 continue
             least = dict(zip(programme.prescriptions, annealed - NOTABLE_LOSS * np.abs(annealed).sum(), strict=True))
-            failing = [fmu for fmu in least if fmu not in schedule.held and earned.get(fmu, -math.inf) < least[fmu]]
-            if not [fmu for fmu in failing if self._hold(schedule, fmu, finished.get(fmu), prices, clock)]:
+            failing = [fmu for fmu in least if earned.get(fmu, -math.inf) < least[fmu]]
+            if not failing:
                 break
+            # The poorest come first, so that land which they cannot use passes to those that can.
+            for fmu in sorted(failing, key=least.__getitem__):
+                self._repair(schedule, fmu, finished.get(fmu), self.options.seed + repeat + repairs, clock)
             if schedule.is_movable.any():
                 annealing.run(round(REPAIR_SWEEPS * sweeps), clock.share(ANNEALING_SHARE))
-        return best and dataclasses.replace(best, seeks_revenue=True, revenue_bound=prices.bound.at(protected))
+        bound = prices.bound.at(protected) if prices.is_proof else math.inf
+        return best and dataclasses.replace(best, seeks_revenue=True, revenue_bound=bound)
 
     def _finish(self, schedule: Schedule, clock: Clock) -> tuple[dict[str, Choice], list[dict[str, Choice]]]:
         """By FMU that has one, its best harvest in the schedule's land; and the sets of harvests worth checking.
@@ -173,31 +176,29 @@ class HarvestPlanner:
         schedule.allowance[is_over] = (np.minimum(schedule.allowance, used) - 2 * excess)[is_over].clip(min=0)
         return bool(is_over.any())
 
-    def _hold(self, schedule: Schedule, fmu: str, finished: Choice | None, prices: Prices, clock: Clock) -> bool:
-        """Hold an FMU to a harvest that keeps its timber rules, and fits beside those held. Return whether it has one.
+    def _repair(self, schedule: Schedule, fmu: str, finished: Choice | None, seed: int, clock: Clock) -> None:
+        """Hold an FMU to its best harvest under linear estimates of the limits, or to ``finished`` if that is better.
 
-        ``finished`` is its harvest within the schedule's land, which stays if no richer one is found.
+        Only if it has no harvest at all does it take land from the others.
         """
-        programme = self.programme
+        programme, options = self.programme, self.options.replace(seed=seed)
         own = programme.prescriptions[fmu]
         pattern = schedule.protected[programme.landscape.in_fmu(fmu)]
-        land_price = programme.land_prices(prices.multipliers)
-        least_price = 0.1 * programme.site_money.sum() / programme.periods / programme.footprint_size
-        for _ in range(MOST_CHARGES):
-            charged = own.charged(programme.step_costs(fmu, schedule.land_cost(land_price)))
-            choice = (
-                HarvestSubproblem(charged, self.options).harvest(pattern, clock, self.options.gap, HEURISTIC).choice
-            )
-            if choice is None or (finished is not None and own.earns(choice) <= own.earns(finished)):
+        for taken, is_cautious in itertools.product(SHARES_TAKEN, (False, True)):
+            subproblem = HarvestSubproblem(schedule.linearised(fmu, taken, is_cautious), options)
+            choice = subproblem.harvest(pattern, clock, options.gap, HEURISTIC).choice
+            if choice is not None and (finished is None or own.earns(choice) > own.earns(finished)):
+                # The movable sites of the others can make way for it, but held ones cannot.
+                if self._measured_excess(schedule.held | {fmu: choice}).max() <= 0:
+                    finished = choice
+                    break
+            elif finished is not None:
                 break
-            is_over = self._measured_excess(schedule.held | {fmu: choice}) > 0
-            if not is_over.any():
-                finished = choice
+            if finished is not None and is_cautious:
                 break
-            land_price = np.where(is_over, np.maximum(2 * land_price, least_price), land_price)
         if finished is not None:
             schedule.hold(fmu, finished)
-        return finished is not None
+            schedule.shrink()
 
     def _measured_excess(self, choices: Mapping[str, Choice]) -> np.ndarray:
         """By limit and period, how far the harvests of some or all FMUs are over it."""

@@ -5,9 +5,9 @@ Each site follows one prescription, and each patch is open or protected. Everyth
     maximise    revenue + patch_gain @ protected
     subject to  on_totals @ totals + on_patches @ protected >= limits
 
-For each FMU, the totals hold its volume in each period, its spare age, its revenue and its peak volume. Then, for each
-footprint limit, they hold the share of the range that the cuts disturb in each period. Only those last totals are not
-sums over the sites, because buffers overlap.
+For each FMU, the totals hold those of its outputs, and its peak volume. Then, for each footprint limit, they hold the
+share of the range that the cuts disturb in each period. Only those last totals are not sums over the sites, because
+buffers overlap.
 """
 
 from __future__ import annotations
@@ -33,17 +33,22 @@ class Sites(NamedTuple):
     """
 
     start: Array
-    #: By site: its patch, and the position of its FMU's first total.
+    #: By site, its patch and its FMU.
     patch: Array
+    fmu: Array
+    #: By prescription, its steps and then -1.
+    step: Array
+    #: By FMU, the number of its steps and the position of its first total.
+    steps: Array
     first_total: Array
-    #: By prescription and cut: the period, which is -1 after the last cut, and the volume.
-    period: Array
-    volume: Array
-    #: By prescription, what it adds to the spare age of an uncut forest, and its revenue.
-    age: Array
-    revenue: Array
-    #: By the period of a cut, the first period in which it no longer counts as disturbed.
-    recovered: Array
+    #: By FMU and step, the periods in which the cut counts as disturbed and the cut before it no longer does.
+    counts_from: Array
+    counts_until: Array
+    #: The entries, as in ``Outputs``: ``first_entry`` is by FMU and step, ``total`` by FMU and entry, and ``amount`` by
+    #: site and entry.
+    first_entry: Array
+    total: Array
+    amount: Array
 
 
 class Coverage(NamedTuple):
@@ -79,14 +84,19 @@ class HarvestProgramme:
         self.prescriptions = {fmu: prescriptions_of(landscape, fmu) for fmu in landscape.fmus}
         self.periods = periods = landscape.settings.periods
         fmus = len(self.prescriptions)
-        #: By FMU, the positions among the totals of its volumes, spare age and revenue; and that of its peak.
-        self.fmu_totals = np.arange(fmus)[:, None] * (periods + 3) + np.arange(periods + 2)
-        self.revenue_total, self.peak_total = self.fmu_totals[:, -1], self.fmu_totals[:, -1] + 1
+        each = list(self.prescriptions.values())
+        width = max(len(own.uncut) for own in each) + 1
+        #: By FMU, the positions among the totals that its outputs have or leave empty; and those of its volumes, its
+        #: revenue and its peak.
+        self.fmu_totals = np.arange(fmus)[:, None] * width + np.arange(width - 1)
+        self.volume_totals = self.fmu_totals[:, :periods]
+        self.revenue_total = self.fmu_totals[:, 0] + [len(own.uncut) - 1 for own in each]
+        self.peak_total = self.fmu_totals[:, -1] + 1
         #: By limit and period, the position among the totals of the share disturbed.
-        self.footprint_totals = fmus * (periods + 3) + np.arange(len(limits) * periods).reshape(-1, periods)
+        self.footprint_totals = fmus * width + np.arange(len(limits) * periods).reshape(-1, periods)
         #: The totals when nothing is cut.
-        self.uncut = np.zeros(fmus * (periods + 3) + len(limits) * periods)
-        self.uncut[self.fmu_totals] = [own.uncut for own in self.prescriptions.values()]
+        self.uncut = np.zeros(fmus * width + len(limits) * periods)
+        self.uncut[self.fmu_totals] = _stacked([own.uncut[None] for own in each])
         #: By patch, the position of its FMU.
         self.patch_fmu = np.argmax([landscape.in_fmu(fmu) for fmu in landscape.fmus], axis=0)
 
@@ -100,11 +110,16 @@ class HarvestProgramme:
         #: By FMU, its place among the sites.
         self.sites_of = {fmu: slice(*ends[d : d + 2]) for d, fmu in enumerate(self.prescriptions)}
         #: The periods in which a site counts as disturbed, as bits: by the period of one cut, and by prescription.
-        self.counted_after = (1 << self.sites.recovered) - (1 << np.arange(periods))
-        self.counted = np.bitwise_or.reduce(np.append(self.counted_after, 0)[self.sites.period], axis=1)
+        self.counted_after = self.lasts @ (1 << np.arange(periods))
+        by_step = _stacked([self.counted_after[own.steps.period][None] for own in each])
+        fmu = np.repeat(self.sites.fmu, np.diff(self.sites.start))[:, None]
+        self.counted = np.bitwise_or.reduce(np.pad(by_step, ((0, 0), (0, 1)))[fmu, self.sites.step], axis=1)
+        #: By prescription, its revenue.
+        self.revenue = np.concatenate([own.revenue for own in each])
         #: By site, the most volume that it can yield, and what that is worth at the average of the best revenues.
-        self.site_volume = np.maximum.reduceat(self.sites.volume.sum(axis=1), self.sites.start[:-1])
-        best_revenue = np.maximum.reduceat(np.abs(self.sites.revenue), self.sites.start[:-1]).sum() or 1.0
+        volume = np.concatenate([own.worth(np.arange(len(own.uncut)) < periods) for own in each])
+        self.site_volume = np.maximum.reduceat(volume, self.sites.start[:-1])
+        best_revenue = np.maximum.reduceat(np.abs(self.revenue), self.sites.start[:-1]).sum() or 1.0
         size = self.site_volume + 1e-6 * (self.site_volume.mean() or 1.0)
         self.site_money = size * (best_revenue / size.sum())
         self._set_rows(side or SideRows(np.zeros((0, len(landscape.area))), np.zeros((0, fmus)), np.zeros(0)))
@@ -158,9 +173,11 @@ class HarvestProgramme:
         volume = np.bincount(fmu_of_site, opened * self.site_volume, fmus) / self.periods + 1e-9
 
         size, at_stake = np.zeros(len(self.uncut)), np.ones(len(self.uncut))
-        horizon = self.periods * self.landscape.settings.period_years
-        size[self.fmu_totals] = np.column_stack([*[volume] * self.periods, np.full(fmus, horizon), money])
-        at_stake[self.fmu_totals] = np.column_stack([*[money / self.periods] * self.periods, money, money])
+        for d, (fmu, own) in enumerate(self.prescriptions.items()):
+            totals, outputs = self.fmu_totals[d, : len(own.uncut)], own.outputs
+            size[totals] = (outputs.size @ opened[self.sites_of[fmu]])[outputs.output_of]
+            at_stake[totals] = money[d] / np.bincount(outputs.output_of)[outputs.output_of]
+        size[self.volume_totals], size[self.revenue_total] = volume[:, None], money
         size[self.footprint_totals] = self.footprint_size
         for limit, totals in zip(self.footprint_limits, self.footprint_totals, strict=True):
             at_stake[totals] = money[np.isin(self.landscape.fmus, limit.footprint.fmus)].sum() / self.periods
@@ -189,16 +206,6 @@ class HarvestProgramme:
         revenue_of_its_cuts = max(revenue, 1e-300) * self.lasts.sum(axis=0) / self.periods
         return float(np.clip((rent.sum(axis=0) / revenue_of_its_cuts).max(), 1, self.periods))
 
-    def step_costs(self, fmu: str, cost: np.ndarray) -> np.ndarray:
-        """By step and site of an FMU, what the step's cut pays if counting as disturbed has a ``cost``.
-
-        That cost is by site and period. A cut does not pay for the periods in which the one before it still counts.
-        """
-        steps, recovered = self.prescriptions[fmu].steps, self.sites.recovered
-        before = np.cumsum(np.pad(cost[self.sites_of[fmu]], ((0, 0), (1, 0))), axis=1).T
-        first = np.maximum(steps.period, np.append(recovered, 0)[steps.before])
-        return before[recovered[steps.period]] - before[first]
-
     def allows(self, choices: Mapping[str, Choice]) -> bool:
         """Whether the choices keep the timber rules, and the footprint limits by the measure that results report."""
         keeps_timber_rules = all(own.allows(choices[fmu]) for fmu, own in self.prescriptions.items())
@@ -210,18 +217,21 @@ class HarvestProgramme:
 
     def _lay_out_sites(self) -> Sites:
         each: list[Prescriptions] = list(self.prescriptions.values())
-        most_cuts = max(len(sequence) for own in each for sequence in own.sequences) or 1
-        period, volume = zip(*(own.cuts_by_prescription(most_cuts) for own in each), strict=True)
         patches = [np.flatnonzero(self.patch_fmu == d)[own.patch] for d, own in enumerate(each)]
+        recovered = np.arange(self.periods) + self.lasts.sum(axis=1)
+        counts_from = [np.maximum(own.steps.period, np.append(recovered, 0)[own.steps.before]) for own in each]
         return Sites(
             start=np.r_[0, np.concatenate([np.diff(own.start) for own in each]).cumsum()],
             patch=np.concatenate(patches),
-            first_total=np.repeat(self.fmu_totals[:, 0], [len(own.rows) for own in each]),
-            period=np.vstack(period),
-            volume=np.vstack(volume),
-            age=np.concatenate([own.spare_age - own.spare_age[own.start[own.site]] for own in each]),
-            revenue=np.concatenate([own.revenue for own in each]),
-            recovered=np.arange(self.periods) + self.lasts.sum(axis=1),
+            fmu=np.repeat(np.arange(len(each)), [len(own.rows) for own in each]),
+            step=_stacked([own.steps_taken().astype(np.int16) for own in each], fill=-1),
+            steps=np.array([len(own.steps.period) for own in each]),
+            first_total=self.fmu_totals[:, 0].copy(),
+            counts_from=_stacked([first[None] for first in counts_from]),
+            counts_until=_stacked([recovered[own.steps.period][None] for own in each]),
+            first_entry=_stacked([own.outputs.first[None] for own in each]).astype(np.uint32),
+            total=_stacked([own.outputs.total[None] for own in each]).astype(np.uint32),
+            amount=_stacked([own.outputs.amount.T for own in each]),
         )
 
     def _set_rows(self, side: SideRows) -> None:
@@ -229,7 +239,8 @@ class HarvestProgramme:
         rules = [own.rules for own in self.prescriptions.values()]
         allowance = self.allowance.ravel()
         limited = np.flatnonzero(np.isfinite(allowance))
-        blocks = [np.column_stack([rows.weights, rows.on_peak]) for rows in rules]
+        unused = [np.zeros((len(rows.limits), self.fmu_totals.shape[1] - rows.weights.shape[1])) for rows in rules]
+        blocks = [np.column_stack([rows.weights, gap, rows.on_peak]) for rows, gap in zip(rules, unused, strict=True)]
         on_revenue = np.zeros((len(side.limits), len(self.uncut)))
         on_revenue[:, self.revenue_total] = side.on_revenue
         own_rows = sparse.block_diag([*blocks, -np.eye(len(allowance))[limited]])
@@ -242,3 +253,10 @@ class HarvestProgramme:
         #: The rows of the footprint limits, and for each its place in a flat table by limit and period.
         self.footprint_rows = sum(len(rows.limits) for rows in rules) + np.arange(len(limited))
         self.footprint_row_place = limited
+
+
+def _stacked(tables: Sequence[np.ndarray], fill: int = 0) -> np.ndarray:
+    """The rows of all the tables in one, with the shorter rows filled up."""
+    width = max(1, *(table.shape[1] for table in tables))
+    padded = [np.pad(table, ((0, 0), (0, width - table.shape[1])), constant_values=fill) for table in tables]
+    return np.ascontiguousarray(np.vstack(padded))

@@ -8,7 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from caribou_game.landscape.prescriptions import Choice, parts_of
+from caribou_game.landscape.prescriptions import Choice, Prescriptions, parts_of
+from caribou_game.landscape.prescriptions.fmu_rules import HarvestRule
+from caribou_game.landscape.prescriptions.outputs import Output
 from caribou_game.solving.undisturbed.harvests.cover import empty_cover, permit_while_room, set_cover
 from caribou_game.solving.undisturbed.harvests.programme import HarvestProgramme
 
@@ -32,6 +34,8 @@ class Schedule:
         self.is_movable = ~protected[sites.patch] & (np.diff(sites.start) > 1)
         self.totals = programme.uncut.copy()
         self.cover = empty_cover(programme)
+        #: By member and period, the weight of its whole buffer.
+        self._buffers = self.cover.alone.copy()
         #: By limit and period, the footprint to keep within. A caller may lower it.
         self.allowance = programme.allowance.copy()
 
@@ -91,26 +95,50 @@ class Schedule:
         programme, cover = self.programme, self.cover
         counts = cover.counting[:, None] >> np.arange(programme.periods) & 1 > 0
         scarcity = np.where(cover.is_limited, 1 / programme.footprint_size, 0.0)
-        added = (self.land_cost(scarcity) * ~counts) @ programme.lasts.T
+        alone = np.zeros(counts.shape)
+        np.add.at(alone, cover.site, scarcity[cover.limit] * cover.alone.clip(min=0))
+        added = (alone * ~counts) @ programme.lasts.T
         site, period = np.nonzero((programme.largest_cuts > 0) & ~self.protected[programme.sites.patch, None])
         order = np.argsort(added[site, period] / programme.largest_cuts[site, period], kind="stable")
         permitted, room = cover.counting.copy(), (-self.excess).clip(min=0) + NO_LAND
         permit_while_room(site[order], programme.counted_after[period[order]], cover, room, permitted)
         return programme.counted_after & ~permitted[:, None] == 0
 
-    def land_cost(self, prices: np.ndarray) -> np.ndarray:
-        """By site and period, the cost of the land that it alone would disturb, at ``prices`` by limit and period."""
-        cover = self.cover
-        cost = np.zeros((len(cover.counting), self.programme.periods))
-        np.add.at(cost, cover.site, prices[cover.limit] * cover.alone.clip(min=0))
-        return cost
+    def linearised(self, fmu: str, taken: float, is_cautious: bool) -> Prescriptions:
+        """An FMU's prescriptions under linear estimates of the limits, which are exact at this schedule.
+
+        It may use its own land, the spare land, and the share ``taken`` of what the others' movable sites disturb. Each
+        site counts by what it covers alone. That understates a new cut beside one that is dropped, so if
+        ``is_cautious`` a new cut counts by its whole buffer, and no harvest is understated.
+        """
+        programme, cover, sites = self.programme, self.cover, self.programme.sites
+        own, d = programme.prescriptions[fmu], programme.landscape.fmus.index(fmu)
+        periods = np.arange(programme.periods)
+        first, end = (table[d, : len(own.steps.period), None] for table in (sites.counts_from, sites.counts_until))
+        is_own = sites.fmu[cover.site] == d
+        outputs, rules = [], []
+        for k in np.unique(cover.limit[is_own]):
+            limit, members = programme.footprint_limits[k], is_own & (cover.limit == k)
+            counts = cover.counting[cover.site[members], None] >> periods & 1 > 0
+            land = np.where(counts | ~np.bool_(is_cautious), cover.alone[members], self._buffers[members]).clip(min=0)
+            room = (land * counts).sum(axis=0) - self.excess[k]
+            if taken:
+                staying = self.held | {fmu: self.choices[fmu]}
+                room += taken * (self.totals[programme.footprint_totals[k]] - limit.footprint.added(staying))
+            ruled = np.flatnonzero(cover.is_limited[k])
+            step, t = np.nonzero((first <= periods) & (periods < end) & cover.is_limited[k])
+            name = f"footprint {k}"
+            outputs.append(Output(name, np.zeros(len(periods)), step, t, land.T[t], land[:, ruled].max(axis=1)))
+            weights = -np.eye(len(periods))[ruled]
+            rules.append(HarvestRule(name, name, ruled + 1, weights, -room[ruled].clip(min=0) - NO_LAND))
+        return own.extended(outputs, rules)
 
     def _richest_within(self, site: int, periods: int) -> int:
         """The site's prescription that earns most, of those that count in no other periods than these."""
         sites = self.programme.sites
         own = np.arange(sites.start[site], sites.start[site + 1])
         own = own[self.programme.counted[own] & ~periods == 0]
-        return int(own[sites.revenue[own].argmax()])
+        return int(own[self.programme.revenue[own].argmax()])
 
     def _recount(self) -> None:
         counting = np.where(self.is_movable, self.programme.counted[self.followed], self.cover.counting)
@@ -119,4 +147,5 @@ class Schedule:
     def _add_up(self) -> None:
         programme = self.programme
         for totals, (fmu, choice) in zip(programme.fmu_totals, self.choices.items(), strict=True):
-            self.totals[totals] = programme.prescriptions[fmu].totals(choice)
+            own = programme.prescriptions[fmu].totals(choice)
+            self.totals[totals[: len(own)]] = own
