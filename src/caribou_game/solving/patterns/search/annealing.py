@@ -32,6 +32,10 @@ FINAL_TEMPERATURE = 0.002
 REVENUE_CAP_MARGIN = 3e-4
 #: Where habitat gained and revenue lost nearly cancel, the objective's unit is at least this share of the revenue term.
 MIN_OBJECTIVE_SCALE = 0.2
+#: A run is followed by settling if it finds no feasible pattern, or ends with more binding constraints than this.
+FEW_BINDING_ROWS = 4
+#: The sweeps in which a pattern settles, and the first price of a violation, in the temperature's unit.
+SETTLING_SWEEPS, FIRST_VIOLATION_PRICE = 200, 0.01
 
 
 def marginal_effects(
@@ -84,21 +88,40 @@ class Annealer:
         none. No flip raises the number of extra pieces above ``max_extra_pieces``. With ``withhold``, constraints that
         cap revenue are dropped, because a company can satisfy them by harvesting less.
         """
-        connectivity, graph = self.connectivity, self.connectivity.graph
+        connectivity = self.connectivity
         revenue_cuts = self._revenue_cuts(start)
         rows = self._rows(start, revenue_cuts, withhold)
         free = self.rng.permutation(np.flatnonzero(~connectivity.must_open & ~connectivity.must_protect))
-        state = AnnealingState(
-            pattern=np.r_[start, False].astype(np.int8),
-            best=start.astype(np.int8),
-            pieces=np.array([len(graph.pieces(~start)), len(graph.pieces(start))]),
-            stranded=connectivity.stranded(start),
-            temperatures=np.geomspace(temperature, FINAL_TEMPERATURE, sweeps),
-            random=self.rng.integers(1, 2**63, 1, dtype=np.uint64),
-        )
+        random = self.rng.integers(1, 2**63, 1, dtype=np.uint64)
         moves = MoveRules(self.arcs, self.road_arcs, free, np.array(connectivity.free_pieces), max_extra_pieces)
-        buffers = SearchBuffers(*np.zeros((len(SearchBuffers._fields), len(start) + 1), dtype=np.int64))
-        return state.best.astype(bool) if anneal_pattern(state, moves, revenue_cuts, rows, buffers) else None
+
+        def run(first: np.ndarray, temperatures: np.ndarray, price: float) -> tuple[np.ndarray | None, np.ndarray]:
+            """The best feasible pattern and the last one. ``rows`` and ``revenue_cuts`` are left at the last."""
+            state = AnnealingState(
+                pattern=np.r_[first, False].astype(np.int8),
+                best=first.astype(np.int8),
+                pieces=np.array([len(connectivity.graph.pieces(side)) for side in (~first, first)]),
+                stranded=connectivity.stranded(first),
+                temperatures=temperatures,
+                random=random,
+                violation_price=price,
+            )
+            buffers = SearchBuffers(*np.zeros((len(SearchBuffers._fields), len(first) + 1), dtype=np.int64))
+            is_feasible = anneal_pattern(state, moves, revenue_cuts, rows, buffers)
+            return state.best.astype(bool) if is_feasible else None, state.pattern[:-1].astype(bool)
+
+        best, last = run(start, np.geomspace(temperature, FINAL_TEMPERATURE, sweeps), 0.0)
+        # Each binding constraint is violated about half of the time, so many are seldom all met at once.
+        if best is not None and np.count_nonzero(rows.multiplier) <= FEW_BINDING_ROWS:
+            return best
+        settled, _ = run(last, np.full(SETTLING_SWEEPS, FINAL_TEMPERATURE), FIRST_VIOLATION_PRICE)
+        found = [pattern for pattern in (best, settled) if pattern is not None]
+        return min(found, key=self._rank, default=None)
+
+    def _rank(self, protected: np.ndarray) -> tuple[int, float]:
+        """The key that sorts patterns best first, with revenue estimated from the optimality cuts."""
+        features = self.problem.features(protected, self._revenue_cuts(protected).revenue)
+        return self.connectivity.extra_pieces(protected), -self.problem.value(features)
 
     def _revenue_cuts(self, start: np.ndarray) -> RevenueCuts:
         """Pack the optimality cuts into rectangular arrays. An FMU with fewer cuts than the others repeats some."""

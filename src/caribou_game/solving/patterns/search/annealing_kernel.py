@@ -29,6 +29,8 @@ PENALTY_PER_TEMPERATURE = 0.5
 MIN_PENALTY = 0.01
 #: The step of the multiplier update after each sweep, as a share of the penalty parameter.
 MULTIPLIER_STEP = 0.2
+#: While a pattern settles, the price of violating a constraint grows by this factor with each sweep.
+PRICE_GROWTH = 1.05
 
 
 class Adjacency(NamedTuple):
@@ -89,7 +91,8 @@ class AnnealingState(NamedTuple):
 
     ``pattern`` is the current pattern and ``best`` the best feasible one so far. At the start, ``pieces`` counts the
     pieces of each side and ``stranded`` the open pieces without a road entry. ``temperatures`` has one entry for each
-    sweep, and ``random`` is the state of the random number generator.
+    sweep, and ``random`` is the state of the random number generator. ``violation_price`` is what a unit of violation
+    costs at the start of a run that settles a pattern. It is zero in any other run.
     """
 
     pattern: Array
@@ -98,6 +101,7 @@ class AnnealingState(NamedTuple):
     stranded: int
     temperatures: Array
     random: Array
+    violation_price: float
 
 
 class SearchBuffers(NamedTuple):
@@ -173,9 +177,11 @@ def anneal_pattern(
     """Sweep over the free patches once at each temperature, proposing to flip each in turn.
 
     Returns whether any feasible pattern was visited, in which case ``state.best`` holds the best one. The multipliers
-    are updated after each sweep, so the search oscillates about the limits of the binding constraints.
+    are updated after each sweep, so the search oscillates about the limits of the binding constraints. With a
+    ``violation_price``, the multipliers are held and a rising exact penalty is added, so the search *settles* within
+    those limits.
     """
-    pattern, best, pieces, stranded, temperatures, random = state
+    pattern, best, pieces, stranded, temperatures, random, violation_price = state
     first, head, length = moves.arcs
     fmu, cut_slope, cut_value, revenue = revenue_cuts
     value, by_patch, by_revenue, by_boundary, multiplier, change = rows
@@ -226,10 +232,12 @@ def anneal_pattern(
                 )
                 if r == 0:
                     gain = change[0]
-                else:
+                elif change[r]:
                     before = max(multiplier[r] + penalty * value[r], 0.0)
                     after = max(multiplier[r] + penalty * (value[r] + change[r]), 0.0)
                     gain -= (after * after - before * before) / (2 * penalty)
+                    if violation_price:
+                        gain -= violation_price * (max(value[r] + change[r], 0.0) - max(value[r], 0.0))
             if gain < 0 and (
                 gain < -MAX_LOSS_IN_TEMPERATURES * temperature or uniform(random) > math.exp(gain / temperature)
             ):
@@ -269,6 +277,9 @@ def anneal_pattern(
             for r in range(len(value)):
                 value[r] += change[r]
             changed = True
-        for r in range(1, len(value)):
-            multiplier[r] = max(multiplier[r] + MULTIPLIER_STEP * penalty * value[r], 0.0)
+        if violation_price:
+            violation_price *= PRICE_GROWTH
+        else:
+            for r in range(1, len(value)):
+                multiplier[r] = max(multiplier[r] + MULTIPLIER_STEP * penalty * value[r], 0.0)
     return best_value > -np.inf

@@ -30,6 +30,7 @@ from caribou_game.solving.backend.session import Outcome
 from caribou_game.solving.backend.sizes import TINY
 from caribou_game.solving.harvest.subproblem import THOROUGH
 from caribou_game.solving.patterns.evaluation import PatternEvaluator
+from caribou_game.solving.patterns.parts.needs import fewest_extra_pieces
 from caribou_game.solving.patterns.plan import Plan, SearchResult
 from caribou_game.solving.patterns.search.bounds import ExcludedPattern, ProvedBounds
 from caribou_game.solving.patterns.search.master import MasterProblem
@@ -77,7 +78,7 @@ class Search(PatternSolver):
         self.model = model
         self.separations = separations
         _, highest_value = self.problem.goal_range
-        self.bounds = ProvedBounds(self.connectivity.unavoidable_pieces(), self.problem.most_pieces, highest_value)
+        self.bounds = ProvedBounds(fewest_extra_pieces(self.problem), self.problem.most_pieces, highest_value)
         self.heuristic = PrimalHeuristic(self, lambda: self._result().is_proved(options.gap))
 
     def run(self, known: SearchResult, effort: Effort) -> SearchResult:

@@ -20,6 +20,7 @@ import numpy as np
 
 from caribou_game.solving.harvest.subproblem import QUICK, count_cuts
 from caribou_game.solving.patterns.diagram.affine import AffineFunctions, affine_functions_of, can_express
+from caribou_game.solving.patterns.parts.needs import fmus_that_need
 from caribou_game.solving.patterns.plan import Plan
 from caribou_game.solving.patterns.search.annealing import Annealer
 from caribou_game.solving.patterns.search.repair import ConnectivityRepair
@@ -58,7 +59,8 @@ class PrimalHeuristic:
         self.is_proved = is_proved
         self.solver, self.problem, self.subproblems = solver, solver.problem, solver.subproblems
         self.rng = np.random.default_rng(solver.options.seed)
-        self.repairer = ConnectivityRepair(solver.connectivity, self.rng)
+        regions = [fmus_that_need(self.problem, side) for side in (0, 1)]
+        self.repairer = ConnectivityRepair(solver.connectivity, regions, self.rng)
         self.annealer = Annealer(self.problem, self.subproblems, self.rng)
         #: Annealing assumes that a cap on revenue, such as the equal-loss rule, can be met by harvesting less.
         #: It stops assuming so once a candidate has yielded no plan.

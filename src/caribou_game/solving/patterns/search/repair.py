@@ -9,6 +9,8 @@ also hold a patch where a road enters. The linear constraints are ignored here a
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
@@ -30,12 +32,21 @@ CROSSING_PENALTY = 10.0
 
 
 class ConnectivityRepair:
-    """Rounds and repairs patterns under one set of connectivity constraints."""
+    """Rounds and repairs patterns under one set of connectivity constraints.
 
-    def __init__(self, connectivity: ConnectivityConstraints, rng: np.random.Generator) -> None:
+    ``regions`` lists, for each side, the sets of patches that must hold some land of that side.
+    """
+
+    def __init__(
+        self, connectivity: ConnectivityConstraints, regions: Sequence[Sequence[np.ndarray]], rng: np.random.Generator
+    ) -> None:
         self.connectivity, self.graph, self.rng = connectivity, connectivity.graph, rng
-        #: For each side, a mask of the patches that are fixed to it.
-        self.fixed = (connectivity.must_open, connectivity.must_protect)
+        self.regions = regions
+        #: For each side, a mask of the patches that are fixed to it, or are its terminals in the current rounding.
+        self.fixed = [connectivity.must_open, connectivity.must_protect]
+        self.part_of = np.zeros(self.graph.size, dtype=np.int64)
+        for number, (part, _, _) in enumerate(connectivity.fewest_by_part):
+            self.part_of[part] = number
         #: The connected components of the whole graph, other than the largest.
         self.islands = self.graph.pieces()[1:]
         a, b = self.graph.edges.T.astype(np.int32)
@@ -53,7 +64,7 @@ class ConnectivityRepair:
             for island in self.islands if noise else ():  # annealing seldom flips a whole island, so do it here
                 if self.rng.random() < min(0.5, 2 / len(self.islands)):
                     perturbed[island] = self.rng.integers(2)
-            pattern = np.where(self.fixed[0] | self.fixed[1], self.fixed[1], perturbed > 0.5)
+            pattern = self._round(perturbed)
             crossing_cost = np.zeros(len(fractional))
             length_factor = 1.0 if attempt < JOINING_ATTEMPTS else 0.0
             side = int(self.rng.integers(2))
@@ -73,10 +84,23 @@ class ConnectivityRepair:
                 break
         return best
 
+    def _round(self, values: np.ndarray) -> np.ndarray:
+        """Round ``values``, and fix a terminal in each region: the most decided patch of its largest piece there."""
+        self.fixed = [self.connectivity.must_open.copy(), self.connectivity.must_protect.copy()]
+        pattern = np.where(self.fixed[0] | self.fixed[1], self.fixed[1], values > 0.5)
+        for side in (1, 0):
+            for region in self.regions[side]:
+                usable = np.isin(np.arange(len(pattern)), region) & ~self.fixed[1 - side]
+                if pieces := self.graph.pieces(usable & (pattern == side)) or self.graph.pieces(usable):
+                    terminal = pieces[0][np.abs(side - values[pieces[0]]).argmin()]
+                    self.fixed[side][terminal], pattern[terminal] = True, side
+        return pattern
+
     def _ranked_pieces(self, pattern: np.ndarray, side: int) -> tuple[list[np.ndarray], int]:
         """List the pieces of a side, and say how many at the head of the list may be kept. The rest are surplus.
 
-        Pieces that hold a fixed patch come first. Under road access, the open pieces with a road entry lead.
+        Pieces that hold a fixed patch come first, and the largest of those in each part is always kept. Under road
+        access, the open pieces with a road entry lead.
         """
         pieces = self.graph.pieces(pattern == side)
         entries = self.connectivity.entries
@@ -84,8 +108,10 @@ class ConnectivityRepair:
         if side == 0 and entries is not None:
             pieces.sort(key=lambda piece: not entries[piece].any())
             return pieces, min(free, sum(entries[piece].any() for piece in pieces))
-        pieces.sort(key=lambda piece: not self.fixed[side][piece].any())
-        return pieces, free
+        held = [piece for piece in pieces if self.fixed[side][piece].any()]
+        leaders = set({self.part_of[piece[0]]: piece[0] for piece in reversed(held)}.values())
+        pieces.sort(key=lambda piece: (piece[0] not in leaders, not self.fixed[side][piece].any()))
+        return pieces, max(free, len(leaders))
 
     def _flip_surplus_pieces(self, pattern: np.ndarray, side: int) -> None:
         """Flip a side's surplus pieces in place, except those that hold a fixed patch or would stay a piece apart."""
