@@ -1,9 +1,7 @@
 """The connectivity constraints of a problem: the graph, the fixed patches, and the pieces that are allowed.
 
-The graph's nodes are patches of land. A *pattern* says which are protected, and the others are *open* to harvest.
-A *piece* is a connected component of the protected or of the open patches. A *part* is a connected component of the
-whole graph. Pieces beyond those allowed are *extra*, and the solvers minimise their number before anything else.
-This module counts a pattern's extra pieces, and gives a lower bound on that count for all patterns.
+Given a pattern, they count its extra pieces and those that no road reaches. From the fixed patches alone, they give a
+lower bound on the extra pieces of all patterns.
 """
 
 from __future__ import annotations

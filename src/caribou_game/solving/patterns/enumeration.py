@@ -1,15 +1,15 @@
 """Implicit enumeration of the patterns of a small problem in which no company may withhold timber.
 
-A *pattern* is the set of protected patches. Without withholding, each forest management unit (FMU) earns exactly the
-most that it can, so revenue needs a lower bound as well as an upper one. Benders cuts give only the upper one, and a
-MIP master problem must therefore cut off the patterns with unequal losses one at a time.
+In go a problem and an effort limit. Out come the incumbent and a proved bound.
+
+Without withholding, each FMU earns exactly the most that it can, so revenue needs a lower bound as well as an upper
+one. Benders cuts give only the upper one, and a MIP master problem must therefore cut off the patterns with unequal
+losses one at a time.
 
 Here all the patterns are listed as bit masks, in which bit ``j`` is set if patch ``j`` is protected. They are taken in
-order of their *extra pieces*, the connected components beyond those allowed, and then of their bounds. Each FMU has a
-table of the least and the most that it earns under each pattern of its own patches. One harvest narrows many of those
-intervals, and interval arithmetic then rules out most patterns without solving their subproblems.
-
-In go a problem and an effort limit. Out come the incumbent and a proved bound.
+order of their extra pieces, and then of their bounds. Each FMU has a table of the least and the most that it earns
+under each pattern of its own patches. One harvest narrows many of those intervals, and interval arithmetic then rules
+out most patterns without solving their subproblems.
 """
 
 from __future__ import annotations

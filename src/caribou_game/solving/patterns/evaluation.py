@@ -1,9 +1,7 @@
 """Evaluate a master problem's solution by solving its integer subproblems.
 
-In goes a *pattern*, the set of protected patches. Each forest management unit (FMU) gets a harvest schedule on the
-patches left open. Out come a feasible *plan* (the pattern with its schedules), if one was found, and an upper bound
-on every plan with that pattern. The objective and the constraints are linear in a plan's *features*: the pattern, each
-FMU's revenue and the length of the boundary.
+In goes a pattern, and each FMU gets a harvest schedule on the patches left open. Out come a plan, if one was found, and
+an upper bound on every plan with that pattern.
 
 The subproblems are independent unless a constraint caps revenue, as does the rule that all companies lose an equal
 share of it. An FMU that earns too much is then solved again under a ceiling, so that it *withholds* timber, until all

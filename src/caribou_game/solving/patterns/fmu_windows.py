@@ -1,10 +1,10 @@
-"""A large-neighbourhood search that re-optimises one or two forest management units (FMUs) at a time.
+"""A large-neighbourhood search that re-optimises one or two FMUs at a time.
 
 In goes a plan, and out comes one that is at least as good. This is a heuristic, and gives no bound.
 
-The *pattern*, the set of protected patches, is fixed outside a *window*, and a decision diagram finds the best way to
-fill the window. A whole FMU is a natural window, because its revenue and any area rule of its own depend on no other
-patch. Its diagram is small even where that of the range is far too large. A pair of FMUs can trade area as well.
+The pattern is fixed outside a *window*, and a decision diagram finds the best way to fill the window. A whole FMU is a
+natural window, because its revenue and any area rule of its own depend on no other patch. Its diagram is small even
+where that of the range is far too large. A pair of FMUs can trade area as well.
 
 The diagram takes revenue from the Benders cuts, that is, from the LP. An FMU *falls short* if its schedule of whole
 sites earns much less than that, as when too few sites are open for an even flow. For such an FMU two remedies are

@@ -1,13 +1,10 @@
 """Explain why a problem is infeasible, and say what is attainable instead.
 
-Each function tests one possible cause and returns a clause for the user, which is empty if that is not the cause.
-The timber rules are tested by arithmetic and by bisection on the harvest LP, and the area rule by small MIPs.
-:func:`blame_rules` lifts the optional rules one at a time and solves again.
-Each solve is limited by its nodes, so the sentence does not depend on the machine's speed.
-
-The *area rule* keeps the protected share of the area within a *band* round a target. For the company of one forest
-management unit (FMU), that target is called its *level*. *Locks* fix patches as protected or open, and *anchors* are
-patches that a company must protect. A *plan* is a feasible solution.
+Each function takes a landscape, tests one possible cause and returns a clause for the user, which is empty if that is
+not the cause. The timber rules are tested by arithmetic and by bisection on the harvest LP. The *area rule*, which
+keeps the protected share within a *band* round a target or level, is tested by small MIPs. :func:`blame_rules` lifts
+the optional rules one at a time and solves again. Each solve is limited by its nodes, so the sentence does not depend
+on the machine's speed.
 """
 
 from __future__ import annotations

@@ -1,8 +1,7 @@
 """Read a Pyomo model's objective and constraints into the arrays of a :class:`PatternProblem`.
 
-The arrays are linear in the *pattern* (which patches are protected), the revenue of each forest management unit and the
-length of the protected land's boundary. A *hook*, a user's function that edits the model, can add constraints that the
-arrays cannot hold. :class:`ModelCheck` uses the MIP solver to test a candidate solution against those constraints.
+The arrays are linear in the pattern, each FMU's revenue and the length of the protected land's boundary. A hook can add
+constraints that the arrays cannot hold. :class:`ModelCheck` uses the MIP solver to test a candidate against those.
 """
 
 from __future__ import annotations

@@ -1,8 +1,4 @@
-"""What every solver returns: an incumbent plan and a proved bound.
-
-Every problem is a maximisation with a lexicographic objective. First come the fewest *extra pieces*, which are the
-connected components of the protected and of the open land beyond those allowed. Then comes the problem's own objective.
-"""
+"""What every solver returns: an incumbent plan and a proved bound, with the rules for comparing and merging them."""
 
 from __future__ import annotations
 
@@ -20,12 +16,12 @@ from caribou_game.results.gap import is_within
 class Plan:
     """A feasible solution."""
 
-    #: The *pattern*: by patch, whether it is protected.
+    #: The pattern: by patch, whether it is protected.
     protected: np.ndarray
     #: The objective value.
     value: float
     extra_pieces: int
-    #: By forest management unit, the sequence of harvests that each site follows. Empty if the model has no harvest.
+    #: By FMU, the sequence of harvests that each site follows. Empty if the model has no harvest.
     choices: dict[str, Choice] = field(default_factory=dict)
     #: Whether the harvests were planned for the most revenue, however little the objective rewards that.
     seeks_revenue: bool = False

@@ -1,9 +1,7 @@
 """An algorithm portfolio: choose the solvers for a problem, and run them in turn until one closes the gap.
 
 In go a function that builds the problem's Pyomo model, a clock and an effort limit. Out comes a
-:class:`SearchResult`, which holds the incumbent and a proved bound. A *pattern* is the set of protected patches. A
-*plan* adds a harvest schedule for each forest management unit (FMU), with a *prescription*, or sequence of harvests,
-for each site. There are four solvers:
+:class:`SearchResult`, which holds the incumbent and a proved bound. There are four solvers:
 
 - the *diagram*, a Benders decomposition whose master problem is a longest path in a decision diagram of the patterns;
 - the *search*, a Benders decomposition whose master problem is a MIP, with simulated annealing for incumbents;

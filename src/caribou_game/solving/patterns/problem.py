@@ -1,8 +1,7 @@
 """The problem of choosing a pattern, as plain arrays: a linear objective, linear rows and connectivity.
 
-A *pattern* says which patches are protected. A *plan* is a pattern with a harvest schedule for each forest management
-unit (FMU). The arrays are all that the decision diagram and the local search see of a problem, so both obey any linear
-rule. The methods here evaluate a plan's objective and rows, and derive fixings and valid inequalities from the rows.
+The arrays are all that the decision diagram and the local search see of a problem, so both obey any linear rule. The
+methods here evaluate a plan's objective and rows, and derive fixings and valid inequalities from the rows.
 """
 
 from __future__ import annotations
@@ -46,7 +45,7 @@ class PatternProblem:
         self.has_harvest, self.complete = has_harvest, complete
         self.patches = len(landscape.area)
         self.revenue = slice(self.patches, len(goal) - 1)
-        #: The most *extra pieces*, connected components beyond those allowed, that a plan may have.
+        #: The most extra pieces that a plan may have.
         self.most_pieces = self.patches if most_pieces is None else most_pieces
         ranges = [prescriptions_of(landscape, f).revenue_range() if has_harvest else (0, 0) for f in landscape.fmus]
         #: By feature, the least and the most that it can be.

@@ -1,8 +1,8 @@
 """The methods ``direct`` and ``paper``: hand the whole model to the MIP solver, without decomposition.
 
 In goes a complete Pyomo model. Out come the incumbent and a proved bound. The model's objective is its own ``goal``
-less a big-M penalty on each *extra piece*, a connected component beyond those allowed. The solver's bound is on that
-sum, so this module splits it into a lower bound on the pieces and an upper bound on the goal.
+less a big-M penalty on each extra piece. The solver's bound is on that sum, so this module splits it into a
+lower bound on the pieces and an upper bound on the goal.
 """
 
 from __future__ import annotations

@@ -1,13 +1,12 @@
 """The base class of the decompositions: ``diagram/solver.py``, ``search/loop.py`` and ``enumeration.py``.
 
-In each, a master problem proposes a *pattern*, the set of protected patches, and each forest management unit (FMU)
-has a subproblem that schedules its harvest on the patches left open. The class holds what does not depend on the
-master: the incumbent, the objective cutoff, the evaluation of a pattern and the effort limit on the subproblems.
-A further solver subclasses it and gets a stage in ``portfolio.py``.
+In each, a master problem proposes a pattern, and each FMU's subproblem schedules its harvest on the patches left open.
+In go a :class:`SearchResult` and an effort limit, and out comes a result that is at least as good. The class holds what
+does not depend on the master: the incumbent, the objective cutoff, the evaluation of a pattern and the effort limit on
+the subproblems. A further solver subclasses it and gets a stage in ``portfolio.py``.
 
-A *plan* is a pattern with its schedules. Plans are ranked first by their *extra pieces*, the connected components
-beyond those allowed, and then by the objective. A subproblem is solved in a series of ever slower *attempts*: first
-heuristics, then MIPs. All but the first few count as *costly*.
+A subproblem is solved in a series of ever slower *attempts*: first heuristics, then MIPs. All but the first few count
+as *costly*.
 """
 
 from __future__ import annotations

@@ -1,9 +1,8 @@
-"""Write the Benders master problem as affine functions of the pattern, the 0-1 vector of protected patches.
+"""Write the Benders master problem as affine functions of the pattern.
 
-The inputs are a ``PatternProblem`` and the harvest subproblem of each forest management unit (FMU). The outputs are
-functions in which each FMU's revenue is replaced by the minimum of its Benders optimality cuts, so that only the
-patches remain as variables. The cuts overestimate revenue, so this is a relaxation. Connectivity is left to the
-decision diagram, a layered graph whose paths are the patterns that satisfy it.
+The inputs are a ``PatternProblem`` and each FMU's harvest subproblem. The outputs are functions in which each FMU's
+revenue is replaced by the minimum of its Benders optimality cuts, so that only the patches remain as variables. The
+cuts overestimate revenue, so this is a relaxation. Connectivity is left to the decision diagram.
 """
 
 from __future__ import annotations

@@ -1,10 +1,8 @@
 """Solve a resource-constrained longest path problem on decision diagrams by branch and bound.
 
-A *pattern* says which patches are protected. A decision diagram has a layer for each patch, and its paths are the
-patterns that meet the connectivity constraints. The inputs are such diagrams, and affine functions of the pattern. Some
-functions are constraints. The rest are in *groups*, typically the Benders cuts of one company, and the objective is the
-sum of the groups' minima. The outputs are the best feasible patterns found, and an upper bound on the objective that
-holds even if the effort runs out.
+The inputs are diagrams, and affine functions of the pattern. Some functions are constraints. The rest are in *groups*,
+typically the Benders cuts of one company, and the objective is the sum of the groups' minima. The outputs are the best
+feasible patterns found, and an upper bound on the objective that holds even if the effort runs out.
 
 At each node of the tree, Lagrangian relaxation gives a bound, reduced-cost fixing removes arcs, and a label-setting
 search looks for paths in what is left. If the bound stays above the cutoff, the node is branched on one patch. The node

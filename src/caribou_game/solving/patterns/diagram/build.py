@@ -1,9 +1,7 @@
 """Construct a binary decision diagram of the connected patterns by frontier-based search.
 
-A *pattern* says which patches are protected. The others are *open* to harvest.
-The inputs are the connectivity constraints, a variable order, and a limit on the *extra pieces*: the connected
-components of protected or of open patches beyond the *free* ones, which are always allowed. The output is a
-reduced diagram whose paths are exactly the patterns that meet the constraints and the limit.
+The inputs are the connectivity constraints, a variable order, and a limit on the extra pieces. The output is a reduced
+diagram whose paths are exactly the patterns that meet the constraints and the limit.
 
 The patches are decided one at a time, each in a layer of the diagram. A top-down pass merges the partial patterns that
 have the same *state*, and so the same completions, into one node (see ``states``). A bottom-up pass then removes the

@@ -1,7 +1,5 @@
 """Label-setting search for a resource-constrained longest path in a decision diagram.
 
-The diagram is a layered graph in which each path is a *pattern*, a 0-1 vector of protected patches.
-
 The input is a node of the branch-and-bound tree: a diagram, the affine functions of the objective and the constraints,
 and Lagrangian multipliers for them. The outputs are improving feasible patterns, and an upper bound on the rest of the
 node.

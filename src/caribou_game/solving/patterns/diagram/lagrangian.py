@@ -3,8 +3,7 @@
 The inputs are a decision diagram and the affine functions that make up the objective and the constraints. The outputs
 are a multiplier for each function, and the upper bound that they prove.
 
-Each path of the diagram is a *pattern*, a 0-1 vector of protected patches, and the functions are affine in it. The
-objective is a sum over *groups* of functions, of the minimum in each group. Typically a group holds the Benders
+The objective is a sum over *groups* of functions, of the minimum in each group. Typically a group holds the Benders
 optimality cuts on one company's revenue. The functions that are constraints must not be negative.
 
 Take any non-negative multipliers that add up to 1 within each group of the objective. The weighted sum of all the

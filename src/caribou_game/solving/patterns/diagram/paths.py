@@ -1,9 +1,9 @@
 """A layered binary decision diagram, and the dynamic programmes that run over it.
 
-Each path from the root to the true terminal is a *pattern*: a boolean array that says which patches are protected.
-Given a weight for each patch, a path's length is the total weight of the patches that it protects. The passes here find
-the longest path, remove the arcs that lie only on short paths, and extend labels for a resource-constrained longest
-path. Their inner loops are compiled, and work in arrays that the caller allocates.
+Each path from the root to the true terminal is a pattern. In goes a weight for each patch, and a path's length is the
+total weight of the patches that it protects. The passes return the longest path, a diagram without the arcs that lie
+only on short paths, or the paths that label setting finds under limits on resources. Their inner loops are compiled,
+and work in arrays that the caller allocates.
 """
 
 from __future__ import annotations

@@ -2,15 +2,12 @@
 
 In go a :class:`PatternProblem` and an effort limit. Out come the incumbent and a proved bound.
 
-The paths of a diagram are exactly the *patterns* (sets of protected patches) with at most a given number of *extra
-pieces* (connected components beyond those allowed). Fewer pieces come before the objective, so the diagrams are tried
-in order of that number, and the first with a *plan* (a pattern with feasible schedules) is the last. On each, the
-method has two phases:
+The paths of a diagram are exactly the patterns with at most a given number of extra pieces. The diagrams are tried in
+order of that number, and the first with a plan is the last. On each, the method has two phases:
 
-1. The Benders loop. The master problem finds the longest path under the cuts so far. Each forest management unit
-   (FMU) has a harvest subproblem, which assigns a prescription (a sequence of harvests) to each site. Its LP relaxation
-   is solved for that pattern, and returns an optimality or a feasibility cut. The loop ends when the master's bound
-   meets the best LP value.
+1. The Benders loop. The master problem finds the longest path under the cuts so far. The LP relaxation of each FMU's
+   harvest subproblem is solved for that pattern, and returns an optimality or a feasibility cut. The loop ends when the
+   master's bound meets the best LP value.
 2. The integer subproblems. The best pattern gets schedules of whole sites. If these fall so far below the LP that the
    gap stays open, the patterns above the objective cutoff are enumerated and scheduled, highest bound first.
 

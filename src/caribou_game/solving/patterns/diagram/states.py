@@ -1,4 +1,8 @@
-"""The states of frontier-based search, and the compiled step that takes one layer of them to the next.
+"""Frontier-based search: build one layer of the decision diagram of connected patterns from the layer before.
+
+In go the states of a layer's nodes, the :class:`Step` that describes the next patch, and the :class:`Limits` on pieces.
+Out come each node's two arcs, one for each side of that patch, and the distinct states that they lead to. Those are the
+nodes of the next layer. ``build`` repeats this for every patch.
 
 The *frontier* is the decided patches that still have an undecided neighbour. Each holds one of 16 *slots* for as long
 as it is in the frontier. A *state* holds all that matters for the remaining decisions, in three 64-bit words:
@@ -20,10 +24,14 @@ import numpy as np
 from caribou_game.solving.backend.compiling import Array, compiled, small_subroutine, subroutine
 from caribou_game.solving.patterns.diagram.frontier_adjacency import FrontierAdjacency
 
+#: The most patches in the frontier, and the bits that each takes in a word.
 SLOTS, SLOT_BITS = 16, 4
 #: The set of all slots, and the word in which each slot holds its own number.
 _ALL, _OWN_NUMBERS = 0x1111111111111111, 0xFEDCBA9876543210 - 2**64
-#: The third word holds three counts of closed components: free open ones, free protected ones and extra ones.
+#: The low four bits of each of a word's eight bytes, and the lowest bit of each.
+_LOW_HALVES, _BYTE_ONES = 0x0F0F0F0F0F0F0F0F, 0x0101010101010101
+#: The bits of each of the third word's three counts of closed components. From the lowest bits up, they count the free
+#: open ones, the free protected ones and the extra ones.
 _COUNT_BITS = 16
 MAX_COUNT = 2**_COUNT_BITS - 1
 #: What :func:`_close` returns for an open component without road access.
@@ -79,6 +87,12 @@ def hash_of(a: int, b: int, mask: int) -> int:
 def _lowest_slot(slots: int) -> int:
     """The number of the lowest slot of a set. Multiplying by that slot's bit shifts its number to the top."""
     return ((slots & -slots) * 0x0123456789ABCDEF) >> 60 & 15
+
+
+@small_subroutine
+def _slot_count(slots: int) -> int:
+    """The size of a set, by a population count. Each byte adds its two slots, and the top byte then sums all eight."""
+    return ((slots + (slots >> SLOT_BITS)) & _LOW_HALVES) * _BYTE_ONES >> 56
 
 
 @small_subroutine
@@ -159,8 +173,8 @@ def _must_cross(labels: int, flags: int, counts: int, frontier: int, step: Step,
     first, border, is_cyclic = step.adjacency
     closed = (counts & MAX_COUNT) + (counts >> _COUNT_BITS & MAX_COUNT) + (counts >> 2 * _COUNT_BITS)
     allowed = limits.free_open + limits.free_protected + limits.extra - closed - step.components_to_come
-    lowest_slots = _zero_slots(labels ^ _OWN_NUMBERS) & frontier
-    components = ((lowest_slots + (lowest_slots >> 4)) & 0x0F0F0F0F0F0F0F0F) * 0x0101010101010101 >> 56
+    # Each component has one slot that is labelled with its own number.
+    components = _slot_count(_zero_slots(labels ^ _OWN_NUMBERS) & frontier)
     for region in range(len(first) - 1):
         if components <= allowed:
             return False

@@ -1,10 +1,6 @@
 """Decide which decision diagrams are small enough to build, and cache them with their landscape.
 
-A *pattern* puts each patch on one of two *sides*, protected or open, and is a path in a decision diagram. A *piece* is
-a connected component of one side, and the *extra pieces* are those beyond the number allowed. A *part* is a connected
-component of the whole graph, such as an island.
-
-The inputs are a problem over patterns and a limit on the extra pieces. The outputs are diagrams that together contain
+The inputs are a problem and a limit on the extra pieces. The outputs are diagrams that together contain
 every feasible pattern, or None if they would be too large. A diagram depends on the connectivity constraints but not on
 the objective, so one usually serves whatever share is to be protected.
 """

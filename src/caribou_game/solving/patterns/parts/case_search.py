@@ -1,8 +1,7 @@
 """Run the search on each case of the disjunction on whole parts, and take the highest of their bounds.
 
 In goes a :class:`SearchResult` that has an incumbent, and out comes one that is at least as good. A *case* fixes some
-*parts*, the connected components of the graph, as wholly open or wholly protected. Which cases there are depends on the
-limit on *extra pieces*, the connected components of open or protected land beyond those allowed. So the limits are
+parts as wholly open or wholly protected. Which cases there are depends on the limit on extra pieces. So the limits are
 taken in turn, from the fewest pieces that are possible up to those of the incumbent.
 """
 

@@ -1,12 +1,11 @@
 """A disjunction on which parts of a disconnected range lie wholly on one side.
 
-A *pattern* puts each patch on one of two *sides*, protected or open. A *piece* is a connected component of one side,
-and the *extra pieces* are those beyond the number allowed. A *part* is a connected component of the whole graph, such
-as an island. Each part holds at least one piece, so a limit on pieces lets only a few parts hold both sides. With one
-protected piece, for example, all parts but one stay wholly open.
+In go the connectivity constraints and a limit on extra pieces. Out come *cases*, which are the same constraints with
+some parts fixed, and which together cover every pattern within the limit.
 
-A linear relaxation does not know that, and protects a little of every part. This module divides the patterns into
-*cases*, each of which fixes some parts, so that every case has a far tighter relaxation than their union.
+Each part holds at least one piece, so a limit on pieces lets only a few parts hold both sides. With one protected
+piece, for example, all parts but one stay wholly open. A linear relaxation does not know that, and protects a little of
+every part. So every case has a far tighter relaxation than their union.
 """
 
 from __future__ import annotations

@@ -1,9 +1,5 @@
 """The ``decomposed`` method: Benders decomposition with primal heuristics, for any graph and any linear rules.
 
-A *pattern* says which patches are protected; the others are *open* to harvest. A *piece* is a connected component of
-the protected or of the open patches, and *extra pieces* are those beyond the number that the settings allow. Plans are
-ranked first by fewest extra pieces and then by the objective, which is called the *goal*.
-
 ``loop`` drives the method. Upper bounds come from the master problem in ``master``, with the connectivity cuts of
 ``separators``, and are recorded in ``bounds``. Feasible plans come from the primal heuristic in ``primal_heuristic``,
 which uses ``repair``, ``annealing`` and the large-neighbourhood search in ``windows``. That search takes caps on

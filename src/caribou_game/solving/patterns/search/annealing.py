@@ -1,9 +1,11 @@
-"""Simulated annealing over *patterns*, the 0-1 vectors of protected patches. A move flips one patch.
+"""Simulated annealing over patterns. A move flips one patch.
 
 It takes a ``PatternProblem``, the Benders cuts found so far and a starting pattern. It returns the best pattern visited
-that satisfies the problem's constraints when the revenue of each forest management unit (FMU) is estimated from its
-optimality cuts. The cuts may overestimate revenue, so the caller must still evaluate that pattern. Patterns are ranked
-first by fewest *extra pieces*, the connected components of protected or open land beyond the number allowed.
+that satisfies the problem's constraints when each FMU's revenue is estimated from its optimality cuts. The cuts may
+overestimate revenue, so the caller must still evaluate that pattern.
+
+The search oscillates about the limit of each binding constraint. Where many bind, as with an area rule for each FMU, it
+seldom meets them all at once. Its last pattern then *settles*, in a short cold run under a rising exact penalty.
 
 This module builds and scales the arrays. The compiled Metropolis loop is in ``annealing_kernel``.
 """

@@ -1,12 +1,8 @@
-"""The Metropolis loop of simulated annealing over protection patterns, compiled by numba.
-
-A *pattern* says which patches are protected, and a move flips one patch. The number of *extra pieces*, the connected
-components beyond those allowed, is minimised first, and then the objective is maximised.
+"""The Metropolis loop of simulated annealing over patterns, compiled by numba. A move flips one patch.
 
 The loop takes the arrays that ``annealing`` prepares and writes the best feasible pattern that it visits to the state.
 Linear constraints are soft: an augmented Lagrangian penalises their violation. Connectivity is hard: a local
-breadth-first search tells how a flip changes the number of connected components (*pieces*), and rejects the flip if
-there would be too many. A patch's *side* is 0 if it is open and 1 if it is protected.
+breadth-first search tells how a flip changes the number of pieces, and rejects the flip if there would be too many.
 """
 
 from __future__ import annotations
@@ -61,8 +57,7 @@ class MoveRules(NamedTuple):
 class RevenueCuts(NamedTuple):
     """The Benders optimality cuts, whose minimum at the current pattern is each FMU's estimated ``revenue``.
 
-    ``fmu`` gives each patch's forest management unit (FMU). ``cut_slope`` is indexed by patch and cut, and
-    ``cut_value`` by FMU and cut.
+    ``fmu`` gives each patch's FMU. ``cut_slope`` is indexed by patch and cut, and ``cut_value`` by FMU and cut.
     """
 
     fmu: Array

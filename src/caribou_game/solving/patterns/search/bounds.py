@@ -1,9 +1,8 @@
 """The record of the upper bounds that a Benders decomposition with a MIP master problem has proved.
 
-The master chooses a *pattern*, the set of protected patches, and a *plan* is a pattern with its harvest schedules.
-Plans are ranked first by their number of *extra pieces* (surplus connected components), so a bound is kept for each
-limit on that number. A no-good cut removes a pattern from the master problem, after which the master's bound no longer
-covers it. A valid bound is therefore the larger of the master's and those of the excluded patterns.
+In go the master's bounds and the patterns that no-good cuts have removed from it. Out comes a bound for each limit on
+extra pieces. The master's bound no longer covers a pattern that has been removed, so a valid bound is the larger of the
+master's and those of the excluded patterns.
 """
 
 from __future__ import annotations

@@ -2,14 +2,13 @@
 
 In go a ``decomposed`` Pyomo model and an effort limit. Out come the incumbent and a proved bound.
 
-The master problem chooses the *pattern*, the set of protected patches. It is a relaxation, which gains three kinds of
-cut: connectivity cuts, Benders cuts from the LPs of the harvest subproblems, and a no-good cut for each pattern
-that has been evaluated with integer schedules. A pattern that is cut off in this last way keeps a bound of its own in
-the :class:`ProvedBounds`, so the overall bound is the highest of those and the master's. Most incumbents come from a
-primal heuristic, the :class:`PrimalHeuristic`, which anneals from the master's solution.
+The master problem chooses the pattern. It is a relaxation, which gains three kinds of cut: connectivity cuts, Benders
+cuts from the LPs of the harvest subproblems, and a no-good cut for each pattern that has been evaluated with integer
+schedules. A pattern that is cut off in this last way keeps a bound of its own in the :class:`ProvedBounds`, so the
+overall bound is the highest of those and the master's. Most incumbents come from the :class:`PrimalHeuristic`, which
+anneals from the master's solution.
 
-The objective is lexicographic. The loop runs once to minimise the *extra pieces*, which are the connected components
-beyond those allowed, and once more to maximise the problem's own objective with that many.
+The loop runs once to minimise the extra pieces, and once more to maximise the goal with that many.
 """
 
 from __future__ import annotations
@@ -61,8 +60,7 @@ PiecesToSearch = Callable[[], int | None]
 class Search(PatternSolver):
     """One solve of one model. ``separations`` are connectivity cuts from earlier solves, and are added to.
 
-    A *plan* is a pattern with a feasible harvest schedule for each forest management unit (FMU). ``clock`` limits the
-    time until there is an incumbent, and ``soft_clock`` limits it from then on.
+    ``clock`` limits the time until there is an incumbent, and ``soft_clock`` limits it from then on.
     """
 
     def __init__(

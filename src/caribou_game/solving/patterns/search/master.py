@@ -1,7 +1,7 @@
-"""The Benders master problem, a Pyomo model with a binary per patch and a revenue per forest management unit (FMU).
+"""The Benders master problem, a Pyomo model with a binary per patch and a revenue per FMU.
 
 It takes the ``decomposed`` formulation of a problem and the FMUs' harvest subproblems. Solved as an LP or a MIP, it
-gives an upper bound on the objective and a *pattern*, or 0-1 vector of protected patches, to try next.
+gives an upper bound on the objective and a pattern to try next.
 
 Three families of cuts tighten the master:
 
@@ -78,9 +78,8 @@ class MasterProblem:
     ) -> Outcome:
         """Maximise the objective and store the solution in ``point``.
 
-        ``pieces`` limits the *extra pieces*, the connected components of protected or open land beyond the number
-        allowed. ``above`` is an objective cutoff, ``gap`` the relative MIP gap and ``nodes`` a limit on
-        branch-and-bound nodes.
+        ``pieces`` limits the extra pieces. ``above`` is an objective cutoff, ``gap`` the relative MIP gap and ``nodes``
+        a limit on branch-and-bound nodes.
         """
         low, high = self.problem.goal_range
         if above > high:

@@ -1,8 +1,5 @@
 """The primal heuristic of the decomposed method, which turns solutions of the master problem into feasible plans.
 
-The Benders master chooses a *pattern*, the set of protected patches. A *plan* is a pattern with its harvest schedules.
-Plans are ranked first by fewest *extra pieces*, the connected components beyond those allowed, and then by objective.
-
 The heuristic takes a fractional or integer solution of the master and passes the plans that it finds to the solver,
 which keeps the best as its incumbent. It never yields a bound. There are four steps:
 

@@ -1,10 +1,11 @@
 """A repair heuristic: round a fractional solution at random, then restore its connectivity.
 
-In goes a protection value from 0 to 1 for each patch, usually the master LP's solution. Out comes a *pattern*, which
-gives each patch a *side*: 0 if it is open to harvest and 1 if it is protected. A *piece* is a connected component of
-one side, and the pieces beyond the allowed number are *surplus*, or *extra*. Each of those is either joined to another
-by a shortest path (a *corridor*) or flipped to the other side. Under the rule of *road access*, every open piece must
-also hold a patch where a road enters. The linear constraints are ignored here and left to simulated annealing.
+In goes a protection value from 0 to 1 for each patch, usually the master LP's solution. Out comes a pattern. Each piece
+beyond the allowed number is *surplus*, and is either joined to another by a shortest path (a *corridor*) or flipped to
+the other side. Under the rule of road access, every open piece must also hold a road entry.
+
+The linear constraints are left to simulated annealing. But that cannot start a new piece, so an FMU that needs some
+land of a side gets a *terminal*, as in a Steiner tree: a patch of that side that is always joined and never flipped.
 """
 
 from __future__ import annotations

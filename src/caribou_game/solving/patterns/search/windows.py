@@ -1,11 +1,10 @@
 """Large-neighbourhood search: fix a pattern outside a window, and re-optimise it inside.
 
-The inputs are a pattern (which patches are protected), the connectivity constraints, and the affine functions of the
-Benders master problem. The output is a pattern that is at least as good under those functions. The search is a
-heuristic, and gives no bound.
+The inputs are a pattern, the connectivity constraints, and the affine functions of the Benders master problem. The
+output is a pattern that is at least as good under those functions. The search is a heuristic, and gives no bound.
 
-The *window* is a set of patches. It is small enough for a decision diagram, a layered graph with a path for each
-pattern that meets the connectivity constraints, even where the whole landscape is not. There are three kinds:
+The *window* is a set of patches that is small enough for a decision diagram, even where the whole landscape is not.
+There are three kinds:
 
 * the patches on which the pattern differs from another, which gives the best *crossover* of the two;
 * those on which it differs from the master LP's solution, as in relaxation induced neighbourhood search (RINS);
@@ -53,8 +52,7 @@ def reoptimise_window(
 ) -> np.ndarray:
     """A better pattern that differs only within the mask ``window`` if one is found, or else ``protected``.
 
-    The result has no more extra pieces, which are the connected components beyond the number allowed. If the window
-    is too wide for a diagram, its halves are re-optimised in turn.
+    The result has no more extra pieces. If the window is too wide for a diagram, its halves are re-optimised in turn.
     """
     if clock.expired or not window.any():
         return protected

@@ -1,11 +1,11 @@
 """Write a problem that caps revenue as affine functions of the pattern, for the large-neighbourhood search.
 
-A rule such as equal losses caps the revenue of one forest management unit (FMU) by that of another. A company meets
-its cap by *withholding* timber, so it earns the lesser of its cap and what its Benders optimality cuts allow. Both are
-minima of affine functions of the *pattern*, the 0-1 vector of protected patches. So each cap becomes more functions in
-the FMU's group of the objective, and is no longer a constraint.
+In go the problem and its subproblems' cuts. The functions that come out only guide a heuristic, and never give a bound.
 
-The functions only guide a heuristic, whose patterns are evaluated afterwards. They never give a bound.
+A rule such as equal losses caps the revenue of one FMU by that of another. A company meets its cap by withholding
+timber, so it earns the lesser of its cap and what its Benders optimality cuts allow. Both are minima of affine
+functions of the pattern. So each cap becomes more functions in the FMU's group of the objective, and is no longer a
+constraint.
 """
 
 from __future__ import annotations
