@@ -7,10 +7,18 @@ without it, and a lower bound on the extra pieces, since each part that needs a 
 from __future__ import annotations
 
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 
 from caribou_game.solving.patterns.problem import PatternProblem
+
+
+class Region(NamedTuple):
+    """A mask of ``patches``, of which at least one must lie on ``side``."""
+
+    side: int
+    patches: np.ndarray
 
 
 def fewest_extra_pieces(problem: PatternProblem) -> int:
@@ -19,29 +27,21 @@ def fewest_extra_pieces(problem: PatternProblem) -> int:
     fewest = np.array([counts for _, *counts in connectivity.fewest_by_part])
     for counts, (part, _, _) in zip(fewest, connectivity.fewest_by_part, strict=True):
         for side in np.flatnonzero(counts == 0).tolist() if len(fewest) > 1 else ():
-            counts[side] = _needs_side(problem, part, side)
+            counts[side] = _is_needed(problem, Region(side, np.isin(np.arange(problem.patches), part)))
     return connectivity.extra_pieces_at_least(fewest)
 
 
-def fmus_that_need(problem: PatternProblem, side: int) -> list[np.ndarray]:
-    """The patches of each FMU that has rows of its own, needs some land of ``side``, and has none that is fixed."""
-    if len(problem.landscape.fmus) == 1:
-        return []
-    is_fixed = problem.connectivity.must_protect if side else problem.connectivity.must_open
-    fmus = [np.flatnonzero(problem.fmu == d) for d in np.unique(fmu_of_rows(problem)) if d >= 0]
-    return [patches for patches in fmus if not is_fixed[patches].any() and _needs_side(problem, patches, side)]
+def fmus_that_need_a_side(problem: PatternProblem) -> list[Region]:
+    """Each side that an FMU must hold and has no fixed patch of. A range of one FMU has none."""
+    fixed = (problem.connectivity.must_open, problem.connectivity.must_protect)
+    fmus = [problem.fmu == d for d in range(len(problem.landscape.fmus))]
+    regions = [Region(side, patches) for side in (1, 0) for patches in fmus if len(fmus) > 1]
+    return [each for each in regions if not fixed[each.side][each.patches].any() and _is_needed(problem, each)]
 
 
-def fmu_of_rows(problem: PatternProblem) -> np.ndarray:
-    """By row, the position of the one FMU on whose patches and revenue it depends, or -1 if there is no such FMU."""
-    owner = np.r_[problem.fmu, np.arange(len(problem.landscape.fmus)), -1]
-    owners = [np.unique(owner[row != 0]) for row in problem.rows]
-    return np.array([each[0] if len(each) == 1 else -1 for each in owners], dtype=np.int64)
-
-
-def _needs_side(problem: PatternProblem, patches: np.ndarray, side: int) -> bool:
-    """Whether some row cannot be met if all of ``patches``, none of which is fixed to ``side``, take the other."""
+def _is_needed(problem: PatternProblem, region: Region) -> bool:
+    """Whether some row cannot be met if a region, none of which is fixed to its side, lies wholly on the other."""
     connectivity = problem.connectivity
-    fixed = [connectivity.must_open.copy(), connectivity.must_protect.copy()]
-    fixed[1 - side][patches] = True
+    fixed = [connectivity.must_open, connectivity.must_protect]
+    fixed[1 - region.side] = fixed[1 - region.side] | region.patches
     return not problem.may_be_feasible(dataclasses.replace(connectivity, must_open=fixed[0], must_protect=fixed[1]))

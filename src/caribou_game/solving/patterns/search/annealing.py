@@ -35,7 +35,7 @@ REVENUE_CAP_MARGIN = 3e-4
 #: Where habitat gained and revenue lost nearly cancel, the objective's unit is at least this share of the revenue term.
 MIN_OBJECTIVE_SCALE = 0.2
 #: A run is followed by settling if it finds no feasible pattern, or ends with more binding constraints than this.
-FEW_BINDING_ROWS = 4
+FEW_BINDING_ROWS = 10
 #: The sweeps in which a pattern settles, and the first price of a violation, in the temperature's unit.
 SETTLING_SWEEPS, FIRST_VIOLATION_PRICE = 200, 0.01
 

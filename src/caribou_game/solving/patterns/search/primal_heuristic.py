@@ -17,7 +17,7 @@ import numpy as np
 
 from caribou_game.solving.harvest.subproblem import QUICK, count_cuts
 from caribou_game.solving.patterns.diagram.affine import AffineFunctions, affine_functions_of, can_express
-from caribou_game.solving.patterns.parts.needs import fmus_that_need
+from caribou_game.solving.patterns.parts.needs import Region, fewest_extra_pieces, fmus_that_need_a_side
 from caribou_game.solving.patterns.plan import Plan
 from caribou_game.solving.patterns.search.annealing import Annealer
 from caribou_game.solving.patterns.search.repair import ConnectivityRepair
@@ -56,13 +56,17 @@ class PrimalHeuristic:
         self.is_proved = is_proved
         self.solver, self.problem, self.subproblems = solver, solver.problem, solver.subproblems
         self.rng = np.random.default_rng(solver.options.seed)
-        regions = [fmus_that_need(self.problem, side) for side in (0, 1)]
-        self.repairer = ConnectivityRepair(solver.connectivity, regions, self.rng)
+        self.repairer = ConnectivityRepair(solver.connectivity, self.rng)
         self.annealer = Annealer(self.problem, self.subproblems, self.rng)
         #: Annealing assumes that a cap on revenue, such as the equal-loss rule, can be met by harvesting less.
         #: It stops assuming so once a candidate has yielded no plan.
         self._may_ignore_revenue_caps = solver.evaluator.withhold
         self._runs = 0
+        #: The FMUs that the repair must not leave without a side. Annealing can often grow a neighbour's piece into
+        #: them, so there are none until a run has failed, unless some part of the graph needs a piece of its own.
+        self._regions: list[Region] = []
+        if fewest_extra_pieces(self.problem) > solver.connectivity.unavoidable_pieces():
+            self._regions = fmus_that_need_a_side(self.problem)
 
     def find(
         self, fractional: np.ndarray, target_pieces: int, runs: int, noise: float = NOISE, any_plan: bool = False
@@ -82,11 +86,13 @@ class PrimalHeuristic:
             if self.is_proved() or (starts and solver.clock.expired):
                 return
             numbers = range(len(starts), min(len(starts) + BATCH, count))
-            batch = [self.repairer.repair(fractional, target_pieces, noise * min(k, 2)) for k in numbers]
+            batch = [self.repairer.repair(fractional, target_pieces, noise * min(k, 2), self._regions) for k in numbers]
             if solver.incumbent is not None and numbers.stop == count:
                 batch.append(solver.incumbent.protected)
             starts += batch
             candidates = self._anneal_all(batch, target_pieces)
+            if len(candidates) < len(batch) and not self._regions:
+                self._regions = fmus_that_need_a_side(self.problem)
             found_candidate = found_candidate or bool(candidates)
             self._improve(fractional, candidates)
             if any_plan and solver.incumbent is not None and solver.incumbent.extra_pieces <= target_pieces:

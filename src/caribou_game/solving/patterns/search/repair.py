@@ -17,6 +17,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from caribou_game.solving.patterns.connectivity import ConnectivityConstraints
+from caribou_game.solving.patterns.parts.needs import Region
 
 #: The number of roundings to try, and how much the standard deviation of the noise grows with each.
 ATTEMPTS = 8
@@ -33,16 +34,10 @@ CROSSING_PENALTY = 10.0
 
 
 class ConnectivityRepair:
-    """Rounds and repairs patterns under one set of connectivity constraints.
+    """Rounds and repairs patterns under one set of connectivity constraints."""
 
-    ``regions`` lists, for each side, the sets of patches that must hold some land of that side.
-    """
-
-    def __init__(
-        self, connectivity: ConnectivityConstraints, regions: Sequence[Sequence[np.ndarray]], rng: np.random.Generator
-    ) -> None:
+    def __init__(self, connectivity: ConnectivityConstraints, rng: np.random.Generator) -> None:
         self.connectivity, self.graph, self.rng = connectivity, connectivity.graph, rng
-        self.regions = regions
         #: For each side, a mask of the patches that are fixed to it, or are its terminals in the current rounding.
         self.fixed = [connectivity.must_open, connectivity.must_protect]
         self.part_of = np.zeros(self.graph.size, dtype=np.int64)
@@ -53,19 +48,36 @@ class ConnectivityRepair:
         a, b = self.graph.edges.T.astype(np.int32)
         self.tails, self.heads = np.r_[a, b], np.r_[b, a]
 
-    def repair(self, fractional: np.ndarray, target_pieces: int, noise: float) -> np.ndarray:
+    def repair(
+        self, fractional: np.ndarray, target_pieces: int, noise: float, regions: Sequence[Region] = ()
+    ) -> np.ndarray:
         """Round ``fractional`` after adding Gaussian ``noise``, and repair the result.
 
         Roundings are tried until one yields patterns that have road access and at most ``target_pieces`` extra pieces.
         Of those, the nearest to ``fractional`` is returned. If none does, the pattern with the fewest faults is.
+        Each of the ``regions`` is given some land of its side.
         """
+        # Terminals get in the way of the other side's corridors, so a region has one only once it is left without.
+        with_terminal: list[Region] = []
+        waiting = list(regions)
+        while True:
+            pattern = self._best_rounding(fractional, target_pieces, noise, with_terminal)
+            is_met = [(pattern[patches] == side).any() for side, patches in waiting]
+            if all(is_met):
+                return pattern
+            with_terminal += [region for region, met in zip(waiting, is_met, strict=True) if not met]
+            waiting = [region for region, met in zip(waiting, is_met, strict=True) if met]
+
+    def _best_rounding(
+        self, fractional: np.ndarray, target_pieces: int, noise: float, with_terminal: Sequence[Region]
+    ) -> np.ndarray:
         best, best_rank = fractional > 0.5, (np.inf, np.inf, np.inf)
         for attempt in range(ATTEMPTS):
             perturbed = fractional + (noise + NOISE_INCREMENT * attempt) * self.rng.normal(size=len(fractional))
             for island in self.islands if noise else ():  # annealing seldom flips a whole island, so do it here
                 if self.rng.random() < min(0.5, 2 / len(self.islands)):
                     perturbed[island] = self.rng.integers(2)
-            pattern = self._round(perturbed)
+            pattern = self._round(perturbed, with_terminal)
             crossing_cost = np.zeros(len(fractional))
             length_factor = 1.0 if attempt < JOINING_ATTEMPTS else 0.0
             side = int(self.rng.integers(2))
@@ -85,16 +97,15 @@ class ConnectivityRepair:
                 break
         return best
 
-    def _round(self, values: np.ndarray) -> np.ndarray:
+    def _round(self, values: np.ndarray, with_terminal: Sequence[Region]) -> np.ndarray:
         """Round ``values``, and fix a terminal in each region: the most decided patch of its largest piece there."""
         self.fixed = [self.connectivity.must_open.copy(), self.connectivity.must_protect.copy()]
         pattern = np.where(self.fixed[0] | self.fixed[1], self.fixed[1], values > 0.5)
-        for side in (1, 0):
-            for region in self.regions[side]:
-                usable = np.isin(np.arange(len(pattern)), region) & ~self.fixed[1 - side]
-                if pieces := self.graph.pieces(usable & (pattern == side)) or self.graph.pieces(usable):
-                    terminal = pieces[0][np.abs(side - values[pieces[0]]).argmin()]
-                    self.fixed[side][terminal], pattern[terminal] = True, side
+        for side, patches in with_terminal:
+            usable = patches & ~self.fixed[1 - side]
+            if pieces := self.graph.pieces(usable & (pattern == side)) or self.graph.pieces(usable):
+                terminal = pieces[0][(values if side else -values)[pieces[0]].argmax()]
+                self.fixed[side][terminal], pattern[terminal] = True, side
         return pattern
 
     def _ranked_pieces(self, pattern: np.ndarray, side: int) -> tuple[list[np.ndarray], int]:
