@@ -71,6 +71,8 @@ class Annealer:
         self.subproblems = subproblems
         self.rng = rng
         self.connectivity = problem.connectivity
+        #: The pattern at which the latest run without a feasible one came to rest.
+        self.near_miss: np.ndarray | None = None
         size = problem.patches
         edges = self.connectivity.graph.edges
         entries = self.connectivity.entries
@@ -116,8 +118,10 @@ class Annealer:
         # Each binding constraint is violated about half of the time, so many are seldom all met at once.
         if best is not None and np.count_nonzero(rows.multiplier) <= FEW_BINDING_ROWS:
             return best
-        settled, _ = run(last, np.full(SETTLING_SWEEPS, FINAL_TEMPERATURE), FIRST_VIOLATION_PRICE)
+        settled, last = run(last, np.full(SETTLING_SWEEPS, FINAL_TEMPERATURE), FIRST_VIOLATION_PRICE)
         found = [pattern for pattern in (best, settled) if pattern is not None]
+        if not found:
+            self.near_miss = last
         return min(found, key=self._rank, default=None)
 
     def _rank(self, protected: np.ndarray) -> tuple[int, float]:

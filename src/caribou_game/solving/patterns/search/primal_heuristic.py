@@ -4,7 +4,8 @@ The heuristic takes a fractional or integer solution of the master and passes th
 which keeps the best as its incumbent. It never yields a bound. There are four steps:
 
 1. Round the solution and repair its connectivity, several times with different noise (``repair``).
-2. Improve each pattern by simulated annealing, with revenue estimated from the Benders cuts (``annealing``).
+2. Improve each pattern by simulated annealing, with revenue estimated from the Benders cuts (``annealing``). If no
+   run meets the constraints, meet them on the FMUs' own decision diagrams (``windows``).
 3. Combine the best pattern with the others and with the solution, by large-neighbourhood search (``windows``).
 4. Evaluate the best candidates in the harvest subproblems, which gives true revenues and new cuts.
 """
@@ -21,7 +22,12 @@ from caribou_game.solving.patterns.parts.needs import Region, fewest_extra_piece
 from caribou_game.solving.patterns.plan import Plan
 from caribou_game.solving.patterns.search.annealing import Annealer
 from caribou_game.solving.patterns.search.repair import ConnectivityRepair
-from caribou_game.solving.patterns.search.windows import random_window, reoptimise_window, window_of_differences
+from caribou_game.solving.patterns.search.windows import (
+    random_window,
+    reoptimise_window,
+    restore_feasibility,
+    window_of_differences,
+)
 from caribou_game.solving.patterns.search.withholding import functions_with_withholding
 from caribou_game.solving.patterns.solver import PatternSolver
 
@@ -132,7 +138,18 @@ class PrimalHeuristic:
             # The soft clock is an earlier deadline, which applies once there is something to return.
             if solver.clock.expired or (candidates and solver.soft_clock.expired):
                 break
-        return sorted(candidates, key=_rank)
+        return sorted(candidates, key=_rank) or self._restore_near_miss(max_extra_pieces)
+
+    def _restore_near_miss(self, max_extra_pieces: int) -> list[Plan]:
+        """Make the last pattern of a failed run feasible FMU by FMU, if there is no plan with so few pieces yet."""
+        solver, start = self.solver, self.annealer.near_miss
+        has_plan = solver.incumbent is not None and solver.incumbent.extra_pieces <= max_extra_pieces
+        if start is None or has_plan or len(self.problem.landscape.fmus) == 1:
+            return []
+        if (functions := self._affine_functions()) is None:
+            return []
+        found = restore_feasibility(solver.connectivity, functions, start, self.problem.fmu, solver.clock)
+        return [] if found is None or solver.connectivity.stranded(found) else [self._candidate(found)]
 
     def _anneal_with_more_pieces(self, starts: Sequence[np.ndarray], target_pieces: int) -> list[Plan]:
         """Raise the limit on extra pieces above ``target_pieces`` until annealing finds candidates, and return them."""

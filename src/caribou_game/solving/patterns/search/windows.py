@@ -12,6 +12,8 @@ There are three kinds:
 
 The first two reach across the whole map but are thin. So their diagrams are small, and yet one move can cut a corridor
 in one place and open another far away, which flips of single patches seldom do.
+
+Windows of whole FMUs also make an infeasible pattern feasible, where a band on area is too narrow for single flips.
 """
 
 from __future__ import annotations
@@ -27,6 +29,7 @@ from caribou_game.solving.patterns.diagram.best_paths import PathFinder
 from caribou_game.solving.patterns.diagram.build import build_diagram
 from caribou_game.solving.patterns.diagram.order import choose_order
 from caribou_game.solving.patterns.diagram.paths import Diagram
+from caribou_game.solving.patterns.problem import FEASIBILITY_TOLERANCE
 
 #: A random window has CLUSTERS clusters of about CLUSTER_PATCHES patches, so protection can move between places.
 CLUSTERS, CLUSTER_PATCHES = 3, 30
@@ -40,6 +43,8 @@ MAX_ESTIMATE = 10 * MAX_STATES
 MAX_HALVINGS = 3
 #: A patch differs from a fractional solution if their values are further apart than this.
 MIN_DIFFERENCE = 0.05
+#: The most FMUs that are tried in turn as the window in which a violated constraint is met.
+MOST_FMUS_TRIED = 4
 
 
 def reoptimise_window(
@@ -60,6 +65,35 @@ def reoptimise_window(
         return found
     for half in _halves(connectivity.graph, window) if halvings else ():
         protected = reoptimise_window(connectivity, functions, protected, half, clock, halvings - 1)
+    return protected
+
+
+def restore_feasibility(
+    connectivity: ConnectivityConstraints,
+    functions: AffineFunctions,
+    protected: np.ndarray,
+    fmu: np.ndarray,
+    clock: Clock,
+) -> np.ndarray | None:
+    """A pattern that meets all the constraints and has no more extra pieces, or None if none is found.
+
+    The violated constraints are met one by one, the worst first, each on the diagram of an FMU that has a part in it.
+    Those that are met already stay so. ``fmu`` gives each patch's FMU.
+    """
+
+    def slack_of(pattern: np.ndarray) -> np.ndarray:
+        return np.where(functions.is_constraint, functions.values(pattern[None])[0] + FEASIBILITY_TOLERANCE, 0.0)
+
+    while (slack := slack_of(protected)).min() < 0:
+        worst = slack.argmin()
+        enforced = slack >= 0
+        enforced[worst] = True
+        for d in np.unique(fmu[functions.slope[worst] != 0])[:MOST_FMUS_TRIED]:
+            protected = reoptimise_window(connectivity, functions[enforced], protected, fmu == d, clock)
+            if (slack_of(protected)[enforced] >= 0).all():
+                break
+        else:
+            return None
     return protected
 
 
