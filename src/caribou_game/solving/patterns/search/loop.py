@@ -2,14 +2,13 @@
 
 In go a ``decomposed`` Pyomo model and an effort limit. Out come the incumbent and a proved bound.
 
-The master problem chooses the *pattern*, the set of protected patches. It is a relaxation, which gains three kinds of
-cut: connectivity cuts, Benders cuts from the LPs of the harvest subproblems, and a no-good cut for each pattern
-that has been evaluated with integer schedules. A pattern that is cut off in this last way keeps a bound of its own in
-the :class:`ProvedBounds`, so the overall bound is the highest of those and the master's. Most incumbents come from a
-primal heuristic, the :class:`PrimalHeuristic`, which anneals from the master's solution.
+The master problem chooses the pattern. It is a relaxation, which gains three kinds of cut: connectivity cuts, Benders
+cuts from the LPs of the harvest subproblems, and a no-good cut for each pattern that has been evaluated with integer
+schedules. A pattern that is cut off in this last way keeps a bound of its own in the :class:`ProvedBounds`, so the
+overall bound is the highest of those and the master's. Most incumbents come from the :class:`PrimalHeuristic`, which
+anneals from the master's solution.
 
-The objective is lexicographic. The loop runs once to minimise the *extra pieces*, which are the connected components
-beyond those allowed, and once more to maximise the problem's own objective with that many.
+The loop runs once to minimise the extra pieces, and once more to maximise the goal with that many.
 """
 
 from __future__ import annotations
@@ -30,6 +29,7 @@ from caribou_game.solving.backend.session import Outcome
 from caribou_game.solving.backend.sizes import TINY
 from caribou_game.solving.harvest.subproblem import THOROUGH
 from caribou_game.solving.patterns.evaluation import PatternEvaluator
+from caribou_game.solving.patterns.parts.needs import fewest_extra_pieces
 from caribou_game.solving.patterns.plan import Plan, SearchResult
 from caribou_game.solving.patterns.search.bounds import ExcludedPattern, ProvedBounds
 from caribou_game.solving.patterns.search.master import MasterProblem
@@ -60,8 +60,7 @@ PiecesToSearch = Callable[[], int | None]
 class Search(PatternSolver):
     """One solve of one model. ``separations`` are connectivity cuts from earlier solves, and are added to.
 
-    A *plan* is a pattern with a feasible harvest schedule for each forest management unit (FMU). ``clock`` limits the
-    time until there is an incumbent, and ``soft_clock`` limits it from then on.
+    ``clock`` limits the time until there is an incumbent, and ``soft_clock`` limits it from then on.
     """
 
     def __init__(
@@ -77,7 +76,7 @@ class Search(PatternSolver):
         self.model = model
         self.separations = separations
         _, highest_value = self.problem.goal_range
-        self.bounds = ProvedBounds(self.connectivity.unavoidable_pieces(), self.problem.most_pieces, highest_value)
+        self.bounds = ProvedBounds(fewest_extra_pieces(self.problem), self.problem.most_pieces, highest_value)
         self.heuristic = PrimalHeuristic(self, lambda: self._result().is_proved(options.gap))
 
     def run(self, known: SearchResult, effort: Effort) -> SearchResult:

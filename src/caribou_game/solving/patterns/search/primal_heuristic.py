@@ -1,13 +1,11 @@
 """The primal heuristic of the decomposed method, which turns solutions of the master problem into feasible plans.
 
-The Benders master chooses a *pattern*, the set of protected patches. A *plan* is a pattern with its harvest schedules.
-Plans are ranked first by fewest *extra pieces*, the connected components beyond those allowed, and then by objective.
-
 The heuristic takes a fractional or integer solution of the master and passes the plans that it finds to the solver,
 which keeps the best as its incumbent. It never yields a bound. There are four steps:
 
 1. Round the solution and repair its connectivity, several times with different noise (``repair``).
-2. Improve each pattern by simulated annealing, with revenue estimated from the Benders cuts (``annealing``).
+2. Improve each pattern by simulated annealing, with revenue estimated from the Benders cuts (``annealing``). If no
+   run meets the constraints, meet them on the FMUs' own decision diagrams (``windows``).
 3. Combine the best pattern with the others and with the solution, by large-neighbourhood search (``windows``).
 4. Evaluate the best candidates in the harvest subproblems, which gives true revenues and new cuts.
 """
@@ -20,10 +18,16 @@ import numpy as np
 
 from caribou_game.solving.harvest.subproblem import QUICK, count_cuts
 from caribou_game.solving.patterns.diagram.affine import AffineFunctions, affine_functions_of, can_express
+from caribou_game.solving.patterns.parts.needs import Region, fewest_extra_pieces, fmus_that_need_a_side
 from caribou_game.solving.patterns.plan import Plan
 from caribou_game.solving.patterns.search.annealing import Annealer
 from caribou_game.solving.patterns.search.repair import ConnectivityRepair
-from caribou_game.solving.patterns.search.windows import random_window, reoptimise_window, window_of_differences
+from caribou_game.solving.patterns.search.windows import (
+    random_window,
+    reoptimise_window,
+    restore_feasibility,
+    window_of_differences,
+)
 from caribou_game.solving.patterns.search.withholding import functions_with_withholding
 from caribou_game.solving.patterns.solver import PatternSolver
 
@@ -64,6 +68,11 @@ class PrimalHeuristic:
         #: It stops assuming so once a candidate has yielded no plan.
         self._may_ignore_revenue_caps = solver.evaluator.withhold
         self._runs = 0
+        #: The FMUs that the repair must not leave without a side. Annealing can often grow a neighbour's piece into
+        #: them, so there are none until a run has failed, unless some part of the graph needs a piece of its own.
+        self._regions: list[Region] = []
+        if fewest_extra_pieces(self.problem) > solver.connectivity.unavoidable_pieces():
+            self._regions = fmus_that_need_a_side(self.problem)
 
     def find(
         self, fractional: np.ndarray, target_pieces: int, runs: int, noise: float = NOISE, any_plan: bool = False
@@ -83,11 +92,13 @@ class PrimalHeuristic:
             if self.is_proved() or (starts and solver.clock.expired):
                 return
             numbers = range(len(starts), min(len(starts) + BATCH, count))
-            batch = [self.repairer.repair(fractional, target_pieces, noise * min(k, 2)) for k in numbers]
+            batch = [self.repairer.repair(fractional, target_pieces, noise * min(k, 2), self._regions) for k in numbers]
             if solver.incumbent is not None and numbers.stop == count:
                 batch.append(solver.incumbent.protected)
             starts += batch
             candidates = self._anneal_all(batch, target_pieces)
+            if len(candidates) < len(batch) and not self._regions:
+                self._regions = fmus_that_need_a_side(self.problem)
             found_candidate = found_candidate or bool(candidates)
             self._improve(fractional, candidates)
             if any_plan and solver.incumbent is not None and solver.incumbent.extra_pieces <= target_pieces:
@@ -127,7 +138,18 @@ class PrimalHeuristic:
             # The soft clock is an earlier deadline, which applies once there is something to return.
             if solver.clock.expired or (candidates and solver.soft_clock.expired):
                 break
-        return sorted(candidates, key=_rank)
+        return sorted(candidates, key=_rank) or self._restore_near_miss(max_extra_pieces)
+
+    def _restore_near_miss(self, max_extra_pieces: int) -> list[Plan]:
+        """Make the last pattern of a failed run feasible FMU by FMU, if there is no plan with so few pieces yet."""
+        solver, start = self.solver, self.annealer.near_miss
+        has_plan = solver.incumbent is not None and solver.incumbent.extra_pieces <= max_extra_pieces
+        if start is None or has_plan or len(self.problem.landscape.fmus) == 1:
+            return []
+        if (functions := self._affine_functions()) is None:
+            return []
+        found = restore_feasibility(solver.connectivity, functions, start, self.problem.fmu, solver.clock)
+        return [] if found is None or solver.connectivity.stranded(found) else [self._candidate(found)]
 
     def _anneal_with_more_pieces(self, starts: Sequence[np.ndarray], target_pieces: int) -> list[Plan]:
         """Raise the limit on extra pieces above ``target_pieces`` until annealing finds candidates, and return them."""

@@ -1,11 +1,10 @@
 """Large-neighbourhood search: fix a pattern outside a window, and re-optimise it inside.
 
-The inputs are a pattern (which patches are protected), the connectivity constraints, and the affine functions of the
-Benders master problem. The output is a pattern that is at least as good under those functions. The search is a
-heuristic, and gives no bound.
+The inputs are a pattern, the connectivity constraints, and the affine functions of the Benders master problem. The
+output is a pattern that is at least as good under those functions. The search is a heuristic, and gives no bound.
 
-The *window* is a set of patches. It is small enough for a decision diagram, a layered graph with a path for each
-pattern that meets the connectivity constraints, even where the whole landscape is not. There are three kinds:
+The *window* is a set of patches that is small enough for a decision diagram, even where the whole landscape is not.
+There are three kinds:
 
 * the patches on which the pattern differs from another, which gives the best *crossover* of the two;
 * those on which it differs from the master LP's solution, as in relaxation induced neighbourhood search (RINS);
@@ -13,6 +12,8 @@ pattern that meets the connectivity constraints, even where the whole landscape 
 
 The first two reach across the whole map but are thin. So their diagrams are small, and yet one move can cut a corridor
 in one place and open another far away, which flips of single patches seldom do.
+
+Windows of whole FMUs also make an infeasible pattern feasible, where a band on area is too narrow for single flips.
 """
 
 from __future__ import annotations
@@ -28,6 +29,7 @@ from caribou_game.solving.patterns.diagram.best_paths import PathFinder
 from caribou_game.solving.patterns.diagram.build import build_diagram
 from caribou_game.solving.patterns.diagram.order import choose_order
 from caribou_game.solving.patterns.diagram.paths import Diagram
+from caribou_game.solving.patterns.problem import FEASIBILITY_TOLERANCE
 
 #: A random window has CLUSTERS clusters of about CLUSTER_PATCHES patches, so protection can move between places.
 CLUSTERS, CLUSTER_PATCHES = 3, 30
@@ -41,6 +43,8 @@ MAX_ESTIMATE = 10 * MAX_STATES
 MAX_HALVINGS = 3
 #: A patch differs from a fractional solution if their values are further apart than this.
 MIN_DIFFERENCE = 0.05
+#: The most FMUs that are tried in turn as the window in which a violated constraint is met.
+MOST_FMUS_TRIED = 4
 
 
 def reoptimise_window(
@@ -53,8 +57,7 @@ def reoptimise_window(
 ) -> np.ndarray:
     """A better pattern that differs only within the mask ``window`` if one is found, or else ``protected``.
 
-    The result has no more extra pieces, which are the connected components beyond the number allowed. If the window
-    is too wide for a diagram, its halves are re-optimised in turn.
+    The result has no more extra pieces. If the window is too wide for a diagram, its halves are re-optimised in turn.
     """
     if clock.expired or not window.any():
         return protected
@@ -62,6 +65,35 @@ def reoptimise_window(
         return found
     for half in _halves(connectivity.graph, window) if halvings else ():
         protected = reoptimise_window(connectivity, functions, protected, half, clock, halvings - 1)
+    return protected
+
+
+def restore_feasibility(
+    connectivity: ConnectivityConstraints,
+    functions: AffineFunctions,
+    protected: np.ndarray,
+    fmu: np.ndarray,
+    clock: Clock,
+) -> np.ndarray | None:
+    """A pattern that meets all the constraints and has no more extra pieces, or None if none is found.
+
+    The violated constraints are met one by one, the worst first, each on the diagram of an FMU that has a part in it.
+    Those that are met already stay so. ``fmu`` gives each patch's FMU.
+    """
+
+    def slack_of(pattern: np.ndarray) -> np.ndarray:
+        return np.where(functions.is_constraint, functions.values(pattern[None])[0] + FEASIBILITY_TOLERANCE, 0.0)
+
+    while (slack := slack_of(protected)).min() < 0:
+        worst = slack.argmin()
+        enforced = slack >= 0
+        enforced[worst] = True
+        for d in np.unique(fmu[functions.slope[worst] != 0])[:MOST_FMUS_TRIED]:
+            protected = reoptimise_window(connectivity, functions[enforced], protected, fmu == d, clock)
+            if (slack_of(protected)[enforced] >= 0).all():
+                break
+        else:
+            return None
     return protected
 
 
