@@ -34,6 +34,7 @@ COMMANDS = [
     (["quebec-8-parts"], "solve --problem 7 --target 0.6", 45),
     (["quebec-wide"], "solve --problem 2", 300),
     (["quebec-wide"], "solve --problem 7", 60),
+    *((["quebec-22"], f"solve --problem {problem}", 60) for problem in (2, 3)),
     (["bc-tsa17"], "compare", 45),
     *((["bc-tsa29"], f"solve --problem {problem}", 45) for problem in (1, 2, 7)),
     (["no-withholding"], "solve --problem 5 --target 0.3", 45),
@@ -41,13 +42,20 @@ COMMANDS = [
     (["large-3", "large-12"], "solve --gap 0.02", 300),
 ]
 #: These landscapes are measured only where a row names them.
-NAMED_ONLY = ("quebec-8", "quebec-wide", "quebec-imported", "no-withholding")
+NAMED_ONLY = ("quebec-8", "quebec-wide", "quebec-22", "quebec-fire", "quebec-no-fire", "no-withholding")
 #: Each row has a landscape's name, and the options of a solve under a rule on the undisturbed share.
 UNDISTURBED = [
     *(
         (name, f"--problem 7 --min-undisturbed 0.65 {start}{words}")
-        for name, start in (("example", ""), ("quebec-imported", "--undisturbed-from 30 "))
+        for name, start in (("example", ""), ("quebec-no-fire", "--undisturbed-from 30 "))
         for words in ("--target 0", "--target 0.4", "--target 0.4 --keep-roads")
+    ),
+    ("example", "--problem 7 --min-undisturbed 0.79 --target 0.4"),
+    ("example", "--problem 7 --min-undisturbed 0.65 --target 0.4 --min-supply 290000"),
+    *(
+        (name, f"--problem 7 --min-undisturbed 0.65 --target 0.4{words}")
+        for name in ("quebec-no-fire", "quebec-fire")
+        for words in ("", " --keep-roads")
     ),
     ("large-3", "--problem 7 --min-undisturbed 0.65 --target 0.4"),
     ("example", "--problem 4 --min-fmu-undisturbed 0.65 --target 0.4"),
@@ -78,6 +86,10 @@ class Benchmark:
         self.landscapes = [path for name, path in self.named.items() if name not in NAMED_ONLY]
         for name, fmus in (("large-3", SHARES), ("large-12", 12)):
             self.named[name] = self.store(name, cg.synthetic_landscape(3500, fmus, seed=1, settings=SETTINGS))
+        if "quebec-fire" in self.named:
+            burning = cg.read_landscape(self.named["quebec-fire"])
+            unburnt = burning.replace(sites=burning.sites.assign(fire_rate=0.0))
+            self.named["quebec-no-fire"] = self.store("quebec-no-fire", unburnt)
         if "quebec-8" in self.named:
             parts = without_border(cg.read_landscape(self.named["quebec-8"]), "8551", "8652")
             self.named["quebec-8-parts"] = self.store("quebec-8-parts", parts)

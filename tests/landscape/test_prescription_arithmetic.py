@@ -70,6 +70,7 @@ def test_every_prescription_matches_a_simulation(seed):
     )
     prescriptions, settings = Prescriptions(landscape), landscape.settings
     assert prescriptions.rows.tolist() == np.flatnonzero(landscape.sites["area_ha"]).tolist()
+    uncut_spare_age = 0
     for n, site in enumerate(prescriptions.sites.itertuples()):
         expected = simulate(site, curves[site.curve], settings)
         own = range(prescriptions.start[n], prescriptions.start[n + 1])
@@ -78,7 +79,10 @@ def test_every_prescription_matches_a_simulation(seed):
         volumes, revenues, ages = map(np.array, zip(*map(expected.get, sequences), strict=True))
         assert prescriptions.volume.toarray()[own] == pytest.approx(volumes)
         assert prescriptions.revenue[own] * MILLION == pytest.approx(revenues)
-        assert prescriptions.spare_age[own] == pytest.approx(site.area_ha / 95.5 * (ages - 80))
+        (added_age,) = prescriptions.yields(np.array(own))[:, prescriptions.outputs.place["spare_age"]].T
+        assert added_age == pytest.approx(site.area_ha / 95.5 * (ages - ages[0]))
+        uncut_spare_age += site.area_ha / 95.5 * (ages[0] - 80)
+    assert prescriptions.uncut_spare_age == pytest.approx(uncut_spare_age)
 
 
 def test_a_schedule_matches_hand_arithmetic():
@@ -148,7 +152,8 @@ def test_the_rules_on_sites_give_the_prescriptions_that_enumeration_does(seed):
     for n, (_, expected) in enumerate(Enumeration(landscape).choices("west")):
         own = np.arange(prescriptions.start[n], prescriptions.start[n + 1])
         listed = prescriptions.yields(own) * [*[1] * 6, prescriptions.area.sum(), MILLION]
-        wanted = sorted([*volumes, age, revenue] for _, volumes, revenue, age in expected)
+        uncut_age = max(age for *_, age in expected)
+        wanted = sorted([*volumes, age - uncut_age, revenue] for _, volumes, revenue, age in expected)
         assert np.array(sorted(listed.round(4).tolist())) == pytest.approx(np.array(wanted), abs=1e-3)
 
 

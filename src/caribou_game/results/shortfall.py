@@ -21,8 +21,9 @@ def search_shortfall(result: Result) -> str:
     if result.objective_name == "revenue" or "gap" not in result.fmus:
         return ""
     revenue, gap, unprotected = (result.fmus[name] for name in ("revenue", "gap", "unprotected_revenue"))
-    # The gap of a harvest that earns nothing is infinite, but no harvest earns much more than with nothing protected.
-    may_gain = (gap * revenue.abs()).where(revenue != 0, unprotected * (gap > 0)).clip(upper=unprotected - revenue)
+    # The gap of a harvest that earns nothing is infinite, and saved as a blank. Its best with nothing protected stands
+    # in for its bound.
+    may_gain = (gap * revenue.abs()).where(revenue != 0, unprotected * (gap != 0)).clip(upper=unprotected - revenue)
     short = [
         fmu
         for fmu, earned, more in zip(result.fmus["fmu"], revenue, may_gain, strict=True)

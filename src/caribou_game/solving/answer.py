@@ -29,7 +29,7 @@ from caribou_game.landscape.review.plausibility import fire_warnings
 from caribou_game.results.condition import assess
 from caribou_game.results.condition.cut_map import cut_map
 from caribou_game.results.condition.shares import lowest_own_shares, own_shares
-from caribou_game.results.gap import FAR_BELOW, ROUNDING, relative_gap
+from caribou_game.results.gap import FAR_BELOW, ROUNDING, is_far_below, relative_gap
 from caribou_game.results.grid import Response
 from caribou_game.results.plan_tables import PlanTables, habitat_ceiling, piece_warnings, road_warnings, with_parts
 from caribou_game.results.result import GAMES, Result, gap_text, plans_harvests

@@ -25,7 +25,7 @@ from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.prescriptions import MILLION, Choice, prescriptions_of
 from caribou_game.model import problems
 from caribou_game.model.base import Formulation, Model, maximise
-from caribou_game.results.gap import ROUNDING, relative_gap, without_noise
+from caribou_game.results.gap import ROUNDING, is_far_below, relative_gap, without_noise
 from caribou_game.results.grid import Response
 from caribou_game.results.result import amount, plans_harvests
 from caribou_game.solving.answer import Answer
@@ -174,6 +174,8 @@ class Regulator:
                 cause = "The search for its harvest was cut short." if clock.expired else FEW_SITES_ADVICE
                 if prescriptions[fmu].settings.min_fmu_undisturbed and not clock.expired:
                     cause = "Under min_fmu_undisturbed the bound on a harvest is seldom closer than a few percent."
+                    if is_far_below(most, harvest.bound):
+                        cause = "The search for its harvest under min_fmu_undisturbed ended far below that bound."
                 warnings.append(f"With this pattern {fmu} may be able to earn up to {at_most}. {cause}")
         # Where withholding is forbidden, the plan is known to be feasible only if each harvest is proved the best.
         # Nor is a plan optimal if the clock ended the search for a harvest, unless its own gap covers the revenue.

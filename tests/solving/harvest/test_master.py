@@ -24,7 +24,9 @@ def make_simplex_fail(monkeypatch, failure):
 
 def capped_master():
     """One period with a volume of at most 6, and schedules that earn 8 from a volume of 4 and 11 from one of 10."""
-    cap = Rows(weights=np.array([[-1.0, 0, 0]]), on_peak=np.zeros(1), limits=np.array([-6.0]))
+    cap = Rows(
+        np.array([[-1.0, 0, 0]]), on_peak=np.zeros(1), limits=np.array([-6.0]), scale=np.zeros(1), volumes=slice(1)
+    )
     lp = master.RestrictedMaster(cap, np.array([10.0, 1, 10]), uncut=np.zeros(3), capacity=2)
     lp.add_columns(np.array([[4.0, 0, 8], [10, 0, 11]]))
     return lp

@@ -12,9 +12,10 @@ from caribou_game.model.footprint import add_footprint_limit
 from caribou_game.solving.backend import sizes
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.hooks import hold_pattern
-from caribou_game.solving.undisturbed.harvests import annealing
+from caribou_game.solving.undisturbed.harvests.annealing import Annealing
 from caribou_game.solving.undisturbed.harvests.lagrangian import LagrangianDual
 from caribou_game.solving.undisturbed.harvests.programme import HarvestProgramme
+from caribou_game.solving.undisturbed.harvests.schedule import Schedule
 
 slow = pytest.mark.slow
 
@@ -27,7 +28,7 @@ def programme_of(landscape):
 @pytest.mark.parametrize(
     ("seed", "rules", "problem", "keep_roads"),
     [
-        (0, ["range"], 7, False),
+        pytest.param(0, ["range"], 7, False, marks=slow),
         pytest.param(1, ["range", "company"], 5, True, marks=slow),
         pytest.param(3, ["company"], 7, False, marks=slow),
         pytest.param(4, ["range"], 5, False, marks=slow),
@@ -57,7 +58,7 @@ def test_the_priced_bound_holds_for_every_pattern_after_any_number_of_iterations
     for iterations in (0, 1, 200):
         bounds.append(dual.improve(iterations, Clock(), np.zeros(8), np.ones(8), np.full(8, most[0] / 20)))
     bounds += [dual.at_pattern(protected[k], 50, Clock()) for k in (0, 20)]
-    for bound in bounds:
+    for bound in (prices.bound for prices in bounds):
         assert (bound.constant + protected @ bound.slope >= most - 1e-9).all()
 
 
@@ -76,29 +77,31 @@ def test_the_priced_bound_nears_the_lp_relaxation_of_the_block(seed, rules):
     relaxation = pyo.value(model.total_revenue)
 
     dual = LagrangianDual(programme, ~protected)
-    assert dual.at_pattern(protected, 0, Clock()).at(protected) > 1.1 * relaxation
-    assert relaxation * (1 - 1e-6) <= dual.at_pattern(protected, 600, Clock()).at(protected) <= 1.01 * relaxation
+    assert dual.at_pattern(protected, 0, Clock()).bound.at(protected) > 1.1 * relaxation
+    bound = dual.at_pattern(protected, 600, Clock()).bound.at(protected)
+    assert relaxation * (1 - 1e-6) <= bound <= 1.01 * relaxation
 
 
 def test_what_each_site_covers_alone_equals_a_recount(medium):
     landscape = medium.with_settings(min_undisturbed=0.66, min_fmu_undisturbed=0.6, undisturbed_from=20)
     programme = programme_of(landscape)
-    run = annealing._Run(programme, np.arange(len(landscape.patches)) % 4 == 0, seed=0)
-    for _ in range(10):
-        run.sweep(annealing.HOT, annealing.FIRST_STIFFNESS, margin=0.0)
+    protected = np.arange(len(landscape.patches)) % 4 == 0
+    schedule = Schedule(programme, protected)
+    prices = LagrangianDual(programme, ~protected).at_pattern(protected, 5, Clock())
+    Annealing(schedule, prices, seed=0).run(10, Clock())
 
     coverage = programme.coverage([limit.footprint.overlay for limit in programme.footprint_limits])
-    counted = run.schedule.counted[run.schedule.followed[coverage.site]]
+    counted = programme.counted[schedule.followed[coverage.site]]
     member, fragment = coverage.matrix.nonzero()
     for t in range(2, programme.periods):
         is_cut = counted >> t & 1
         other_cuts = (coverage.matrix.T @ is_cut)[fragment] - is_cut[member]
         recount = np.bincount(member, coverage.weight[fragment, t] * (other_cuts == 0), len(is_cut))
         assert is_cut.any()
-        assert run.cover.alone[:, t] == pytest.approx(recount, abs=1e-12)
-    choices = programme.choices(run.schedule.followed)
+        assert schedule.cover.alone[:, t] == pytest.approx(recount, abs=1e-12)
+    choices = schedule.choices
     for limit, totals in zip(programme.footprint_limits, programme.footprint_totals, strict=True):
-        assert run.schedule.totals[totals[2:]] == pytest.approx(limit.footprint.added(choices)[2:], abs=1e-6)
+        assert schedule.totals[totals[2:]] == pytest.approx(limit.footprint.added(choices)[2:], abs=1e-6)
 
 
 @slow
