@@ -118,7 +118,8 @@ class Result:
     condition_notes : dict
         The ``basis`` on which the condition was measured, and ``notes`` on what it assumes and leaves out. Under a rule
         on the undisturbed share, ``cost_of_a_point`` may give an estimate of the revenue, in currency units, that one
-        more percentage point of that share would cost.
+        more percentage point of that share would cost, and ``revenue_bound`` the most that harvests on the same patches
+        can earn.
     disturbance : pandas.DataFrame or None
         The shares of each patch that are disturbed by people and burnt, in each period.
     cut_map : pandas.DataFrame or None

@@ -6,7 +6,7 @@ from caribou_game.landscape.landscape import Landscape
 from caribou_game.solving.backend.sizes import count_prescriptions
 
 #: Sweeps of annealing over the open sites.
-SWEEPS = 250
+SWEEPS = 220
 #: Iterations of the Lagrangian method for a bound, and for adapting that to one pattern.
 ITERATIONS, ITERATIONS_AT_A_PATTERN = 150, 25
 #: The node limits of a MIP with a footprint block: the first for one FMU's harvest, and that of a whole problem.

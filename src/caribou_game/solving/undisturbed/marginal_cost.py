@@ -62,7 +62,7 @@ def cost_of_a_point(
         return 0.0
     if clock.expired or any(limit.allowance.min() < 0 for limit in higher):
         return None
-    poorer = _richest(landscape, higher, protected, options, clock)
+    poorer = _richest(landscape, higher, protected, choices, options, clock)
     if poorer is None or clock.expired:
         return None
     lost = sum(prescriptions_of(landscape, fmu).earns(choices[fmu]) for fmu in landscape.fmus)
@@ -71,9 +71,14 @@ def cost_of_a_point(
 
 
 def _richest(
-    landscape: Landscape, limits: Sequence[FootprintLimit], protected: np.ndarray, options: Options, clock: Clock
+    landscape: Landscape,
+    limits: Sequence[FootprintLimit],
+    protected: np.ndarray,
+    start: Mapping[str, Choice],
+    options: Options,
+    clock: Clock,
 ) -> dict[str, Choice] | None:
-    """The best harvests found under ``limits``: by a MIP if the problem is small, and otherwise by annealing."""
+    """The best harvests found under ``limits``: by a MIP if the problem is small, or else by annealing from ``start``."""
     if has_small_harvest(landscape):
         from caribou_game.solving.undisturbed.harvests.mip import best_harvests
 
@@ -86,8 +91,6 @@ def _richest(
 
     from caribou_game.solving.undisturbed.harvests.planner import HarvestPlanner
 
-    planner = HarvestPlanner.for_revenue(landscape, limits, options)
-    prices = planner.price(protected, clock)
-    plan = planner.plan(protected, prices, clock)
+    plan, prices = HarvestPlanner.for_revenue(landscape, limits, options).replan(protected, start, clock)
     # A search that fell far short would overstate the cost.
     return None if plan is None or is_far_below(plan.value, prices.bound.at(protected)) else plan.choices

@@ -23,7 +23,7 @@ import numpy as np
 
 from caribou_game.footprint.limits import FootprintLimit
 from caribou_game.landscape.landscape import Landscape
-from caribou_game.landscape.prescriptions import Choice, Prescriptions
+from caribou_game.landscape.prescriptions import Choice, Prescriptions, parts_of
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options
 from caribou_game.solving.harvest.subproblem import HEURISTIC, HarvestSubproblem
@@ -33,12 +33,14 @@ from caribou_game.solving.patterns.plan import Plan
 from caribou_game.solving.patterns.problem import PatternProblem
 from caribou_game.solving.undisturbed.effort import ITERATIONS, SWEEPS
 from caribou_game.solving.undisturbed.harvests.annealing import Annealing
-from caribou_game.solving.undisturbed.harvests.lagrangian import LagrangianDual, Prices
+from caribou_game.solving.undisturbed.harvests.lagrangian import DEAR, LagrangianDual, Prices
 from caribou_game.solving.undisturbed.harvests.programme import HarvestProgramme, SideRows
 from caribou_game.solving.undisturbed.harvests.schedule import Schedule
 
 #: The most repairs of one schedule, and the share of the first annealing's sweeps that each has.
 MOST_REPAIRS, REPAIR_SWEEPS = 3, 0.3
+#: The share of the usual iterations and sweeps that a start from good harvests needs.
+REPLANNING = 0.5
 #: An FMU is repaired if finishing it loses more than this share of the annealed revenue of all.
 NOTABLE_LOSS = 0.005
 #: The shares of the others' land that are offered in turn to an FMU that has no harvest within its own.
@@ -81,10 +83,26 @@ class HarvestPlanner:
 
     def plan(self, protected: np.ndarray, prices: Prices, clock: Clock, repeat: int = 0) -> Plan | None:
         """The best plan found for a pattern. Each ``repeat`` has another seed, and twice the sweeps of the last."""
+        return self._plan(protected, prices, clock, SWEEPS * 2**repeat, self.options.seed + repeat)
+
+    def replan(self, protected: np.ndarray, start: Mapping[str, Choice], clock: Clock) -> tuple[Plan | None, Prices]:
+        """The best plan found, with less effort, from good harvests for nearly the same limits; and the prices."""
+        programme = self.programme
+        dual = LagrangianDual(programme, ~protected)
+        prices = dual.at_pattern(protected, round(REPLANNING * ITERATIONS), clock.share(PRICING_SHARE))
+        if prices.dearness > DEAR:
+            prices = dual.at_pattern(protected, round(REPLANNING * ITERATIONS), clock.share(PRICING_SHARE))
+        followed = prices.followed.copy()
+        for fmu, own in programme.sites_of.items():  # a split site starts on its last part
+            parts = parts_of(start[fmu]).followed
+            followed[own][programme.prescriptions[fmu].site[parts]] = programme.sites.start[own.start] + parts
+        prices = dataclasses.replace(prices, followed=followed)
+        return self._plan(protected, prices, clock, round(REPLANNING * SWEEPS), self.options.seed), prices
+
+    def _plan(self, protected: np.ndarray, prices: Prices, clock: Clock, sweeps: int, seed: int) -> Plan | None:
         programme = self.programme
         schedule = Schedule(programme, protected)
-        annealing = Annealing(schedule, prices, self.options.seed + repeat)
-        sweeps = SWEEPS * 2**repeat
+        annealing = Annealing(schedule, prices, seed)
         annealing.run(sweeps, clock.share(ANNEALING_SHARE), prices.dearness)
 
         best = self._best_of(protected, [programme.choices(programme.sites.start[:-1])], None, clock)
@@ -109,7 +127,7 @@ class HarvestPlanner:
                 break
             # The poorest come first, so that land which they cannot use passes to those that can.
             for fmu in sorted(failing, key=least.__getitem__):
-                self._repair(schedule, fmu, finished.get(fmu), self.options.seed + repeat + repairs, clock)
+                self._repair(schedule, fmu, finished.get(fmu), seed + repairs, clock)
             if schedule.is_movable.any():
                 annealing.run(round(REPAIR_SWEEPS * sweeps), clock.share(ANNEALING_SHARE))
         bound = prices.bound.at(protected) if prices.is_proof else math.inf
