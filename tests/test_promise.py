@@ -8,6 +8,7 @@ from released_programs import RELEASES
 
 import caribou_game as cg
 from caribou_game.results.verifier.folders import verify_folder
+from caribou_game.views.sentences.verdict import verdict_of
 
 RECORDED = [json.loads((RELEASES / f"{release}.json").read_text()) for release in ("1.0.0", "1.1.0")]
 #: Two plans that are each within the default gap of the best differ by no more than this.
@@ -62,3 +63,24 @@ def test_a_grid_that_1_1_0_stored_under_a_hook_serves_with_that_hook_or_without(
         result = cg.solve(landscape, 2, 0.5, grid=grid, follower_hook=hook)
         assert "P9" not in result.protected and cg.verify(landscape, result) == []
         assert set(result.fmus["revenue"].round()) <= set(grid.table["revenue"].round())
+
+
+def test_a_grid_whose_levels_1_0_0_rounded_is_used_with_its_hook(caplog):
+    folder = RELEASES / "rounded-levels"
+    landscape = cg.read_landscape(folder / "land").with_settings(levels=[1 / 3, 2 / 3])
+    grid = cg.load_followers(folder / "grid-saved-by-1.0.0")
+    result = cg.solve(landscape, 2, 0.5, grid=grid, gap=0)
+    assert result.objective == pytest.approx(3.58539, abs=1e-5) and "P9" not in result.protected
+    assert "P9" not in cg.solve(landscape, 4, 2 / 3, grid=grid, gap=0).protected
+    assert "follower_hook" not in caplog.text
+    cg.solve(landscape.with_settings(levels=[1 / 3, 0.5]), 2, 0.5, grid=grid, gap=0)
+    assert caplog.text.count("does not record whether a follower_hook") == 1
+
+
+def test_a_result_from_before_the_measure_was_corrected_says_so_in_verify_and_in_its_report():
+    folder = RELEASES / "unknown-origins"
+    landscape, result = cg.read_landscape(folder / "land"), cg.load_result(folder / "result-saved-by-1.1.0")
+    cause = "version 1.1.0 ignored every site's origin"
+    assert cause in cg.verify(landscape, result)[0]
+    assert cause in verdict_of(result).headline and not verdict_of(result).passes
+    assert cause not in verdict_of(cg.solve(landscape, result.problem, result.target)).headline

@@ -203,7 +203,8 @@ REFUSED = {
     "overstating connectivity.extra_open": with_row(lambda model: model.connectivity.extra_open == 1),
     "overstating the sum": with_row(lambda model: sum(model.connectivity.open.root.values()) == 2),
     "switches off": lambda model: model.area_rule.deactivate(),
-    "switches off or removes": lambda model: model.del_component("area_rule"),
+    "removes": lambda model: model.del_component("area_rule"),
+    "switches off or removes the row connectivity": lambda model: model.connectivity.open.deactivate(),
     "rewrites": lambda model: model.area_rule.set_value(model.protected_share <= 0.9),
     "objective": second_objective,
     "changes the objective": lambda model: cg.model.maximise(model, model.protected_share),
@@ -225,6 +226,32 @@ def test_what_cannot_be_obeyed_is_refused(tiny, said):
         cg.solve_followers(
             tiny.part("east" if "P10" in tiny.part("east").patch_ids else "west"), follower_hook=REFUSED[said]
         )
+
+
+@pytest.mark.parametrize(("problem", "method"), [(1, "auto"), (1, "decomposed"), (1, "paper"), (2, "auto")])
+def test_a_rewritten_row_is_obeyed_where_the_best_plan_keeps_the_built_in_rule(tiny, problem, method):
+    def upper_limit_alone(model):
+        model.area_rule.set_value(model.protected_share <= 0.56)
+
+    wide = tiny.with_settings(tolerance=0.28)  # its band at 0.28 runs from 0 to 0.56
+    result = cg.solve(tiny.with_settings(tolerance=0.08), problem, 0.55, hook=upper_limit_alone, method=method, gap=0)
+    assert result.status == "optimal" and 0.47 <= result.protected_share <= 0.56
+    if problem == 2:
+        model = cg.model.problem_2(wide, 0.28, cg.solve_followers(tiny.with_settings(tolerance=0.08), gap=0))
+        pyo.SolverFactory("highs").solve(model, options={"mip_rel_gap": 0})
+        assert result.habitat == pytest.approx(pyo.value(model.habitat))
+    else:
+        assert result.objective == pytest.approx(cg.solve(wide, problem, 0.28, gap=0).objective)
+
+
+def test_a_timber_rule_that_does_not_bind_may_be_switched_off(tiny):
+    def without_ending_age(model):
+        for block in model.harvest.values():
+            block.ending_age.deactivate()
+
+    slack = tiny.with_settings(min_ending_age=0)
+    result = cg.solve(slack, 7, 0.5, hook=without_ending_age, gap=0)
+    assert result.objective == pytest.approx(cg.solve(slack, 7, 0.5, gap=0).objective)
 
 
 def open_another(model):

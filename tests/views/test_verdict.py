@@ -1,6 +1,8 @@
 import dataclasses
+import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 from report_cases import plan, with_condition
 
@@ -90,3 +92,21 @@ def test_a_part_left_open_by_the_rule_of_one_piece_is_named():
     assert f"leaves a whole part open: {area:.1%} of the area" in text_of(split)
     assert "--protected-pieces 2" in text_of(split)
     assert parts_left_open(dataclasses.replace(split, settings=whole.settings.replace(protected_pieces=2))) == ""
+
+
+@pytest.mark.parametrize("forest", [1.0, 0.4])
+def test_the_fire_rate_that_a_verdict_suggests_is_not_then_called_less_than_in_the_past(forest):
+    land = cg.synthetic_landscape(20, 2, sites_per_patch=10, settings=cg.Settings(split_sites=True, min_ending_age=0))
+    sites = land.sites.assign(origin="fire", age=np.where(land.sites.index % 3 == 0, 10, 120))
+    sites[["area_ha", "habitat_area_ha"]] *= forest
+    land = land.replace(sites=sites)
+    (rate,) = re.findall(r"fire_rate of about ([0-9.]+[0-9])", text_of(cg.solve(land, 7, 0)))
+    assert float(rate) == pytest.approx(1 - (2 / 3) ** (1 / 40), rel=0.15)
+    assert "less fire" not in text_of(cg.solve(land.replace(sites=sites.assign(fire_rate=float(rate))), 7, 0))
+
+
+def test_a_target_raised_in_problem_6_names_equal_losses_too():
+    land = cg.read_landscape(DATA / "raised-target-buried").with_settings(min_undisturbed=0.65, loss_tolerance=0.3)
+    result = cg.solve(land, problem=6, target=0.3, jobs=1, cache=False)
+    assert "undisturbed with equal losses" in text_of(result)
+    assert any("raised" in warning and "loss_tolerance of 0.3" in warning for warning in result.warnings)

@@ -1,9 +1,9 @@
 """Turn a solver's output into the verified ``Result`` that the user gets.
 
-In goes an :class:`Answer`, which holds the best *plan* found (the protected patches and the harvest of the others) and
-a proved bound. ``unprotected`` gives the best harvest of each forest management unit (FMU) with nothing protected,
-against which its loss is measured. This module builds the tables and warnings, and has an independent verifier check
-the plan. It then adds the parts that a result can do without, such as the shapes for maps.
+In goes an :class:`Answer`, which holds the best plan found and a proved bound. ``unprotected`` gives the best harvest
+of each FMU with nothing protected, against which its loss is measured. This module builds the tables and warnings, and
+has an independent verifier check the plan. It then adds the parts that a result can do without, such as the shapes for
+maps.
 """
 
 from __future__ import annotations
@@ -74,6 +74,8 @@ class Answer:
     asked: Mapping[str, Any] = field(default_factory=dict)
     #: What a million of revenue adds to the objective.
     revenue_weight: float = 0.0
+    #: The built-in rows that a hook has relaxed.
+    relaxed_rows: Sequence[str] = ()
     #: The result that passed the verifier, once :func:`verified` has made it. A changed copy of the answer has none.
     checked: Result | None = field(default=None, init=False, repr=False)
 
@@ -83,6 +85,10 @@ def verified(landscape: Landscape, answer: Answer, unprotected: Mapping[str, Res
     if answer.checked is None:
         result = _plain_result(landscape, answer, unprotected, options)
         if faults := verify(landscape, result):
+            if answer.relaxed_rows:
+                from caribou_game.solving.hooks import refuse_if_relaxed  # it loads Pyomo
+
+                refuse_if_relaxed(answer.relaxed_rows, faults)
             raise VerificationError(
                 " ".join(["The plan failed verification and is withheld. Please report this.", *faults])
             )

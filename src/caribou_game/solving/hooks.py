@@ -10,7 +10,8 @@ describe another problem.
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable, Iterable, Iterator
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
@@ -19,7 +20,8 @@ from pyomo.common.collections import ComponentSet
 from pyomo.core.base.component import ActiveComponent
 from pyomo.core.expr import identify_mutable_parameters
 
-from caribou_game.errors import Fault, InputError
+from caribou_game.errors import Fault, InputError, listing
+from caribou_game.landscape.range_rules import range_rules_of
 from caribou_game.model.base import NeedsSites as NeedsSites
 from caribou_game.solving.backend.options import Hook
 from caribou_game.solving.hooks_validity import (
@@ -34,6 +36,11 @@ from caribou_game.solving.hooks_validity import (
 
 #: The built-in blocks of a model, which each solution method formulates in its own way.
 OWN_PARTS = ("connectivity", "harvest", "boundary", "road_access", "footprint", "fmu_footprint")
+#: The rules that every method reads from the model, so that a hook may relax them. It may relax a range rule too.
+_MAY_BE_RELAXED = (
+    *("area_rule", "fmu_area_rule", "habitat_quota"),
+    *("even_flow_top", "even_flow_floor", "non_declining", "ending_age"),
+)
 #: The kinds of active component that reach a solver. Any other kind would be ignored.
 _SOLVABLE = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.SOSConstraint, pyo.Suffix)
 #: The variables whose bounds follow from the rows, so that widening them changes nothing.
@@ -53,6 +60,8 @@ class Effect:
     binds_harvest: bool = False
     #: Whether the hooks use variables that the ``decomposed`` model lacks.
     needs_sites: bool = False
+    #: The names of the built-in rows that they removed or rewrote, so that the model allows more than those did.
+    relaxed_rows: tuple[str, ...] = ()
 
     def __bool__(self) -> bool:
         return bool(self.digest)
@@ -93,12 +102,19 @@ def apply_hooks(model: Any, hooks: Iterable[Hook | None]) -> Any:
     for component in ComponentSet(row.parent_component() for row in misplaced):
         if component.parent_block() is model:  # the user's row merely has the name of a built-in block
             model.del_component(component)
-    before.refuse_relaxed_rows(rows)
+    relaxed = before.relaxed_rows(rows)
     sets = ordered_sets(model)
     _check_variables(model, rows, sets, before)
-    model.hook_effect = _effect(rows, sets, effect_on(model))
+    model.hook_effect = _effect(rows, sets, relaxed, effect_on(model))
     model._hook_constraints = [*hook_constraints(model), *rows, *sets]
     return model
+
+
+def refuse_if_relaxed(relaxed_rows: Sequence[str], faults: Sequence[str]) -> None:
+    """Put a plan's ``faults`` down to the hook if that relaxed some rows. No plan may break a built-in rule."""
+    if faults and relaxed_rows:
+        problem = f"it switches off, removes or rewrites {listing(relaxed_rows)}, and the best plan then breaks a rule"
+        _refuse(f"{problem}: {faults[0].rstrip('.')}", "Change the target or the setting that the row comes from")
 
 
 def hook_constraints(model: Any) -> list[Any]:
@@ -193,13 +209,17 @@ class _Snapshot:
                     remedy = "Write it as ordinary rows, or apply one of Pyomo's transformations in the hook"
                     _refuse(f"{other.name} is a {kind.__name__}", remedy)
 
-    def refuse_relaxed_rows(self, hook_rows: list[Any]) -> None:
-        """Raise if the hooks removed or rewrote a row, unless their own rows imply it."""
-        active = {id(row) for row in _active_rows(self.model)}
+    def relaxed_rows(self, hook_rows: list[Any]) -> list[str]:
+        """The rows that the hooks removed or rewrote, and do not imply. Raise for one that may not be relaxed."""
+        active, relaxed = {id(row) for row in _active_rows(self.model)}, []
+        relaxable = {*_MAY_BE_RELAXED, *(rule.component for rule in range_rules_of(self.model.landscape))}
         for row, name, relation in self.rows.values():
             if (id(row) not in active or row.expr is not relation) and not is_implied(relation, hook_rows):
-                change = "switches off or removes" if row.expr is relation else "rewrites"
-                _refuse(f"it {change} the row {name}, and its own rows allow more than that one did")
+                if re.sub(r"^harvest\[.*\]\.", "", name).split("[")[0] not in relaxable:
+                    change = "switches off or removes" if row.expr is relation else "rewrites"
+                    _refuse(f"it {change} the row {name}, and its own rows allow more than that one did")
+                relaxed.append(name)
+        return relaxed
 
     def bounds_as_rows(self) -> Iterator[Any]:
         """Restore the built-in variables' bounds and domains, and yield as rows those that the hooks gave them."""
@@ -260,15 +280,16 @@ def _check_variables(model: Any, rows: list[Any], sets: list[Any], before: _Snap
             _refuse(f"{row.name} can be met by overstating {measure.name}", "Give it an upper limit only")
 
 
-def _effect(rows: list[Any], sets: list[Any], earlier: Effect) -> Effect:
-    """The effect of these rows and special ordered sets, together with that of hooks applied earlier."""
-    if not rows and not sets:
+def _effect(rows: list[Any], sets: list[Any], relaxed: list[str], earlier: Effect) -> Effect:
+    """The effect of these rows, special ordered sets and relaxed rows, together with that of hooks applied earlier."""
+    if not (rows or sets or relaxed):
         return earlier
     variables = ComponentSet(variable for constraint in (*rows, *sets) for variable in variables_of(constraint))
     harvest = any(_top_name(variable) in ("revenue", "harvest") for variable in variables)
-    lines = sorted(str(row.expr) for row in rows)
+    harvest |= any(name.startswith("harvest[") for name in relaxed)
+    lines = [*sorted(str(row.expr) for row in rows), *relaxed]
     lines += sorted(f"{v.name} {v.bounds} {v.domain} {v.value if v.fixed else ''}" for v in variables)
     lines += sorted(f"{p.name} {p.value}" for row in rows for p in identify_mutable_parameters(row.expr))
     lines += sorted(f"SOS{s.level} {[(v.name, weight) for v, weight in s.get_items()]}" for s in sets)
     digest = hashlib.sha256("\n".join([earlier.digest, *lines]).encode()).hexdigest()[:32]
-    return Effect(digest, harvest or earlier.binds_harvest)
+    return Effect(digest, harvest or earlier.binds_harvest, relaxed_rows=(*earlier.relaxed_rows, *relaxed))

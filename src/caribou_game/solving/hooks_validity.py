@@ -1,8 +1,8 @@
 """Decide whether a constraint from a hook, a user's function that edits the model, means the same under every method.
 
-Two questions are answered here. A hook may remove or rewrite a built-in row only if its own rows imply that row. And
-the model bounds its *measures* only from below: the counts of connected components (pieces), and the boundary's length.
-A solver could overstate them, so a hook's rows must still hold when each measure falls to its true value.
+Two questions are answered here. The first is whether a hook's own rows imply a built-in row that it has removed or
+rewritten. The second concerns the model's *measures*: the counts of pieces, and the boundary's length. The model bounds
+them only from below, so a hook's rows must still hold when each measure falls to its true value.
 """
 
 from __future__ import annotations

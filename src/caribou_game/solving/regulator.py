@@ -1,12 +1,11 @@
 """The single-level problems, in which the regulator itself picks the protected patches: 1, 3, 5, 7 and the frontier.
 
-In go a landscape, a problem and a target share to protect. A portfolio of solvers finds the best *pattern*, the set of
-protected patches. Each company then gets the best harvest that the pattern and the rules allow. The pattern and the
-harvests together are a *plan*, which comes out in an :class:`Answer`.
+In go a landscape, a problem and a target share to protect. A portfolio of solvers finds the best pattern. Each company
+then gets the best harvest that the pattern and the rules allow. The plan comes out in an :class:`Answer`.
 
-Problems 1 and 3 maximise habitat, with the target set for the whole range or for each forest management unit (FMU).
-Problem 5 adds that all companies lose an equal share of their revenue, which may make some *withhold* timber that they
-could harvest. Problem 7 maximises revenue, and the frontier a weighted sum of habitat and revenue.
+Problems 1 and 3 maximise habitat, with the target set for the whole range or for each FMU. Problem 5 adds that all
+companies lose an equal share of their revenue, which may make some *withhold* timber that they could harvest. Problem 7
+maximises revenue, and the frontier a weighted sum of habitat and revenue.
 """
 
 from __future__ import annotations
@@ -113,7 +112,7 @@ class Regulator:
 
     def improve(self, answer: Answer, others: Iterable[Plan], clock: Clock) -> Answer:
         """The answer, with its plan replaced by the best of ``others`` that is feasible here, if that is better."""
-        if self._effect.binds_harvest or self._effect.needs_sites:
+        if self._effect.binds_harvest or self._effect.needs_sites or self._effect.relaxed_rows:
             return answer  # the other plans' schedules were made without the hook's constraints
         search = self.portfolio.search(self.build(self.landscape, "decomposed"), clock, clock, self.withhold)
         assert answer.found.incumbent is not None
@@ -187,7 +186,15 @@ class Regulator:
         found = dataclasses.replace(found, incumbent=plan, bound=max(found.bound, plan.value))
         columns = {"withheld": list(withheld.values()), "gap": gaps}
         return Answer(
-            self.problem, self.target, found, columns, None, settled, warnings, revenue_weight=self._revenue_weight
+            self.problem,
+            self.target,
+            found,
+            columns,
+            None,
+            settled,
+            warnings,
+            revenue_weight=self._revenue_weight,
+            relaxed_rows=self._effect.relaxed_rows,
         )
 
     def _earn_most(self, plan: Plan, best_harvests: Mapping[str, HarvestSolution], clock: Clock) -> Plan:

@@ -1,9 +1,7 @@
 """The library's entry points, and the state that several solves on one landscape share.
 
-:func:`solve` takes a landscape, a problem's number and a target share to protect, and returns a verified *plan*: the
-protected patches and the harvest schedule. It hands the Stackelberg games to :class:`Game`, and the other problems to
-:class:`Regulator`. In a game, each forest management unit (FMU) has one company, a *follower*, whose *response* is its
-best plan for a *level*, the share that it must protect.
+:func:`solve` takes a landscape, a problem's number and a target share to protect, and returns a verified plan. It hands
+the Stackelberg games to :class:`Game`, and the other problems to :class:`Regulator`.
 """
 
 from __future__ import annotations

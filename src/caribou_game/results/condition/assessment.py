@@ -71,7 +71,9 @@ def assess(landscape: Landscape, schedule: pd.DataFrame) -> Condition:
     permanent = layout.mapped_disturbance is not None and bool(np.isinf(layout.mapped_disturbance.age).any())
     notes = [*_measured(landscape, measure, schedule), *_left_out(landscape, measure, permanent)]
     today = {"human": float(measure.without_harvest.human[0]), "fire": float(measure.without_harvest.fire[0])}
-    return Condition(table, {"basis": layout.basis, "footprint": permanent, "today": today, "notes": notes}, by_patch)
+    forest = min(float(layout.stand_ha.sum() / layout.range_ha), 1.0)
+    summary = {"basis": layout.basis, "footprint": permanent, "forest": forest, "today": today, "notes": notes}
+    return Condition(table, summary, by_patch)
 
 
 def _measured(landscape: Landscape, measure: Disturbance, schedule: pd.DataFrame) -> Iterator[str]:

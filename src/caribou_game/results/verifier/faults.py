@@ -9,6 +9,7 @@ import pandas as pd
 from caribou_game.errors import InputError, listing
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.results.condition.checks import own_share_faults
+from caribou_game.results.condition.corrections import corrected_measure
 from caribou_game.results.condition.shares import own_shares
 from caribou_game.results.grid import Response
 from caribou_game.results.result import GAMES, TITLES, Result
@@ -75,6 +76,9 @@ def verify(landscape: Landscape, result: Result) -> list[str]:
     is_protected = data.pattern(result.protected)
     cuts = Cuts(data, result.schedule)
     impossible = list(cut_faults(cuts, is_protected))
+    of_condition = [] if impossible else list(condition_faults(landscape, result))
+    if of_condition and (cause := corrected_measure(result.versions.get("caribou-game", ""), result.warnings)):
+        of_condition.insert(0, cause)
     rules = [
         *patch_faults(data, is_protected, result.problem in GAMES),
         *range_faults(data, is_protected),
@@ -90,7 +94,7 @@ def verify(landscape: Landscape, result: Result) -> list[str]:
         *total_faults(result, cuts, is_protected),
         *table_faults(result, cuts, is_protected),
         *menu_faults(data, result),
-        *(() if impossible else condition_faults(landscape, result)),
+        *of_condition,
     ]
 
 

@@ -16,6 +16,9 @@ from typing import Any
 
 from caribou_game.errors import CaribouError, Interrupted, OutOfTime
 
+#: Some stages get only this share of a solve's time, so a solve that used more may have had one stopped by the clock.
+HURRIED_SHARE = 0.25
+
 
 class _InterruptState:
     """The state of the process's Ctrl-C handler."""

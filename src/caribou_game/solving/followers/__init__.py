@@ -1,1 +1,1 @@
-"""The companies' responses: solving them, running them in parallel and keeping them."""
+"""The companies' responses: solving them, running them in parallel and keeping them. Start at ``gathering``."""

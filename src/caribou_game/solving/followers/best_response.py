@@ -1,8 +1,7 @@
 """A Stackelberg follower's best response: the plan that earns a company most at the level that the leader sets.
 
-In goes a :class:`Follower`, which is one company, one *level* (the share that it must protect) and the kind of response
-sought. Out comes a verified :class:`Response`. A *plan* is a *pattern*, the set of protected patches, with a harvest
-schedule for the other patches. The follower's own methods do the solving; this module chooses the objectives.
+In goes a :class:`Follower`, which is one company, one level and the kind of response sought. Out comes a verified
+:class:`Response`. The follower's own methods do the solving; this module chooses the objectives.
 """
 
 from __future__ import annotations

@@ -1,7 +1,5 @@
 """One Stackelberg follower at one protection level: the state and steps that its kinds of response share.
 
-A follower is the company that holds one forest management unit (FMU). The leader sets its *level*, the share of the
-FMU to protect. The follower answers with a *plan*: the patches that it protects and a harvest schedule for the rest.
 This module runs the portfolio of solvers on the follower's problem. It also converts between a solver's
 :class:`SearchResult`, with money in millions, and a verified :class:`Response`.
 """
@@ -21,7 +19,7 @@ from caribou_game.landscape.prescriptions import MILLION, Prescriptions, prescri
 from caribou_game.results.gap import without_noise
 from caribou_game.results.grid import Response
 from caribou_game.results.verifier.faults import verify_response
-from caribou_game.solving.backend.clock import Clock
+from caribou_game.solving.backend.clock import HURRIED_SHARE, Clock
 from caribou_game.solving.backend.effort import Effort
 from caribou_game.solving.followers.problem import FollowerProblem, Goal
 from caribou_game.solving.patterns.plan import Plan, SearchResult
@@ -43,8 +41,6 @@ Kind = Literal["unprotected", "best", "most", "least", "habitat"]
 REVENUE_ROUNDING = 1e-9
 #: The effort for a second objective, once the first has been optimised.
 SECOND_OBJECTIVE_EFFORT = Effort(2)
-#: Some stages get only this share of a solve's time, so a solve that used more may have had one stopped by the clock.
-HURRIED_SHARE = 0.25
 
 
 @dataclasses.dataclass
@@ -136,6 +132,7 @@ class Follower:
         )
         schedule = self.prescriptions.schedule(choice)
         if faults := verify_response(unit, response, schedule, baseline=self.kind == "unprotected"):
+            self.problem.blame_hook(faults)
             raise VerificationError(f"The plan of {self.fmu} at {self.level:g} failed verification. {' '.join(faults)}")
         return response
 

@@ -1,8 +1,5 @@
 """The first step of backward induction: collect every follower's response to each level that the leader may set.
 
-A follower is the company that harvests one forest management unit (FMU). A *level* is the share of its FMU that it must
-protect, and its *response* is a plan: the patches that it then protects, with its harvest schedule.
-
 In go *questions*, each of which names a kind of response (see ``follower.Kind``), an FMU and a level. Out come verified
 responses. A response is taken from memory or from the cache on disk if it is there. The other questions are independent
 of each other, so they are batched into tasks and solved in parallel.
@@ -67,9 +64,15 @@ class Followers:
         self.stored = None if grid is None else StoredGrid(grid, self.units, self.fingerprints, options)
         #: The stored responses that were cut short. Each is taken up again when it is first asked for.
         self._to_resume: set[Question] = set()
-        if self.stored is not None:
-            self.known |= {(kind, r.fmu, r.level): r for kind, r in self.stored.reusable()}
-            self._to_resume = {q for q, r in self.known.items() if is_unfinished(r) and self.stored.may_solve(r.fmu)}
+        for kind, response in self.stored.reusable() if self.stored is not None else ():
+            self._take_stored((kind, response.fmu, response.level), response)
+
+    def _take_stored(self, question: Question, response: Response | None) -> None:
+        if response is None:
+            return
+        self.known[question] = response
+        if is_unfinished(response) and self.stored is not None and self.stored.may_solve(response.fmu):
+            self._to_resume.add(question)
 
     def grid(self, levels: Sequence[float], clock: Clock, around: float = 0.5) -> FollowerGrid:
         """Every FMU's response to ``levels``. Those nearest ``around`` are solved first, in case time runs out."""
@@ -110,6 +113,9 @@ class Followers:
         Under a time limit there are three passes, so that every question has a plan before any gets a long proof, and
         the levels nearest ``around`` come first. Any time that is then left goes to those that were cut short.
         """
+        for kind, fmu, level in questions:
+            if self.stored is not None and kind == "best" and (kind, fmu, level) not in self.known:
+                self._take_stored((kind, fmu, level), self.stored.at_rounded_level(fmu, level))
         new = [
             q for q in questions if q not in self.known or (self.known[q].status == "unsolved" and not clock.expired)
         ]

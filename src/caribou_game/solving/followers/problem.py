@@ -111,6 +111,13 @@ class FollowerProblem:
         """Whether the hook uses harvest variables, which only a single-MIP model has."""
         return self.hook is not None and self._effect.needs_sites
 
+    def blame_hook(self, faults: list[str]) -> None:
+        """Raise an ``InputError`` if a plan may have these faults because the hook relaxed a built-in row."""
+        if self.hook is not None:
+            from caribou_game.solving.hooks import refuse_if_relaxed
+
+            refuse_if_relaxed(self._effect.relaxed_rows, faults)
+
     @cached_property
     def _effect(self) -> Effect:
         from caribou_game.solving.hooks import effect_of

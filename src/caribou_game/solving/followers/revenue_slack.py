@@ -1,11 +1,10 @@
 """The optimistic and the pessimistic response of a follower who is content with nearly the best revenue.
 
-This is the epsilon-constraint method. The input is the best response of the follower, a company. Revenue may fall short
-of that response's by the fraction ``revenue_slack``, a setting. Protected habitat is then maximised if the follower's
-``kind`` is ``most``, and minimised if it is ``least``. The output is a verified response and a bound on its habitat.
+This is the epsilon-constraint method. The input is the best response of the follower. Revenue may fall short of that
+response's by the fraction ``revenue_slack``, a setting. Protected habitat is then maximised if the follower's ``kind``
+is ``most``, and minimised if it is ``least``. The output is a verified response and a bound on its habitat.
 
-A *pattern* is the 0-1 vector of protected patches, and a *plan* is a pattern with a harvest schedule. The method
-``diagram`` solves the Benders master problem on a decision diagram of the patterns, instead of as a MIP.
+The method ``diagram`` solves the Benders master problem on a decision diagram of the patterns, instead of as a MIP.
 """
 
 from __future__ import annotations

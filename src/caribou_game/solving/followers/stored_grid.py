@@ -1,9 +1,9 @@
 """Decide which responses of a follower grid from an earlier run may be used again.
 
-A *grid* holds each company's *response*, or plan, for each *level*, the share of its forest management unit (FMU) that
-it must protect. Each response records what the ``follower_hook``, a user's function that adds constraints, did to its
-model. A grid brings those constraints with it, so a call that passes it need not repeat the hook. But the leader must
-never choose among responses of one company that were solved under different hooks.
+A *grid* holds each company's response to each level. Each response records what the ``follower_hook``, a user's
+function that adds constraints, did to its model. A grid brings those constraints with it, so a call that passes it need
+not repeat the hook. But the leader must never choose among responses of one company that were solved under different
+hooks.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Iterable, Iterator, Mapping
 
-from caribou_game.errors import Fault, InputError, listing
+from caribou_game.errors import Fault, InputError, listing, warn
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.results.grid import FollowerGrid, Response, has_proved_revenue
 from caribou_game.solving.backend.options import Options
@@ -19,6 +19,8 @@ from caribou_game.solving.followers.cache import may_have_failed
 from caribou_game.solving.followers.follower import Kind
 from caribou_game.solving.followers.problem import FollowerProblem
 
+#: The decimals to which releases before 1.2 rounded a level.
+STORED_DECIMALS = 9
 _SAME_HOOK = "Give solve_followers and this call the same follower_hook, or leave the grid out"
 
 
@@ -41,6 +43,7 @@ class StoredGrid:
         self._under_absent_hook: set[str] = set()
         solved = [r for r in grid.responses if r.fmu in units and r.status != "unsolved"]
         self._fitting = [response for response in solved if self._fits_hook(response)]
+        self._may_hide_a_hook = options.follower_hook is None and any(response.hook is None for response in solved)
 
     def reusable(self) -> Iterator[tuple[Kind, Response]]:
         """The responses that are good enough, each with its kind, and with its status under the present gap."""
@@ -58,13 +61,31 @@ class StoredGrid:
                         status = "optimal" if is_proved and not tie_may_be_open else "feasible"
                     yield kind, dataclasses.replace(response, status=status)
 
+    def at_rounded_level(self, fmu: str, level: float) -> Response | None:
+        """The reusable response that is stored under ``level`` rounded, as releases before 1.2 stored every level."""
+        for kind, response in self.reusable():
+            is_stored_so = (kind, response.fmu, response.level) == ("best", fmu, round(level, STORED_DECIMALS))
+            # With no tolerance, the rounding itself may have been why no pattern met the level.
+            if is_stored_so and (response.has_plan or self.units[fmu].settings.tolerance):
+                return dataclasses.replace(response, level=level)
+        return None
+
     def may_solve(self, fmu: str) -> bool:
         """Whether this call can solve an FMU under the same hook as its stored responses."""
         return fmu not in self._under_absent_hook
 
     def refuse_mixing(self, questions: Iterable[tuple[Kind, str, float]]) -> None:
-        """Raise if one of ``questions`` would be solved without the hook that the FMU's stored responses keep."""
+        """Raise if one of ``questions`` would be solved without the hook that the FMU's stored responses keep.
+
+        Where the grid does not record whether there was a hook, warn of that once.
+        """
         for kind, fmu, level in questions:
+            if kind != "unprotected" and self._may_hide_a_hook:
+                self._may_hide_a_hook = False
+                warn(
+                    f"The follower grid has no usable response of {fmu} at {level:g}, so further responses are solved."
+                    " The grid does not record whether a follower_hook shaped it. If one did, give it to this call too."
+                )
             if kind != "unprotected" and not self.may_solve(fmu):
                 problem = (
                     f"{fmu} was solved with a follower_hook, and this call needs a further response"

@@ -1,8 +1,7 @@
 """The unit of parallel work: one follower's responses to a few neighbouring protection levels.
 
-A follower is the company that harvests one forest management unit (FMU), and a level is the share of that FMU's area
-to protect. A :class:`Task` goes in, and a verified response for each level comes out. A task can be pickled, so any
-process or machine can run it. Each level is warm-started with the Benders cuts of those before it.
+A :class:`Task` goes in, and a verified response for each level comes out. A task can be pickled, so any process or
+machine can run it. Each level is warm-started with the Benders cuts of those before it.
 """
 
 from __future__ import annotations

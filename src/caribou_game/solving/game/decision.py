@@ -91,6 +91,7 @@ def describe(decision: Decision, responses: Responses, time: TimeShares) -> Answ
         menu=menu.table(),
         algorithms={response.fmu: response.algorithm for response in best if response.algorithm},
         asked={"assign": dict(rules.assign)} if rules.assign else {},
+        relaxed_rows=leader.relaxed_rows,
     )
 
 
@@ -116,6 +117,9 @@ def _alternatives(leader: Leader, pick: Pick, clock: Clock, warnings: list[str])
 
     A warning is added if the list is incomplete, or if levels that the user fixed with ``assign`` cause extra pieces.
     """
+    if leader.relaxed_rows:
+        warnings.append("No other choices are listed, as those that the hook allows may break a built-in rule.")
+        return [pick]
     picks, complete = leader.choices(pick.extra_pieces, clock)
     if not complete:
         cause = "There was no time to list" if clock.expired else "The effort limit did not allow listing"

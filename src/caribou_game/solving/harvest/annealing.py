@@ -1,8 +1,7 @@
 """A primal heuristic for integer harvest schedules: randomised rounding of the harvest LP, then simulated annealing.
 
-The inputs are a *pattern* (which patches are protected) and the LP's solution and duals for it. The output is a
-*schedule*: one prescription, or sequence of harvests, for each site (forest stand). The caller must check the schedule,
-since it may violate a row that links the sites, such as even flow, which limits how much the periods' volumes differ.
+The inputs are a pattern and the LP's solution and duals for it. The output is a schedule. The caller must check the
+schedule, since it may violate a row that links the sites, such as even flow.
 
 Annealing moves among the prescriptions whose reduced costs are nearest to zero. It maximises an augmented Lagrangian:
 revenue less a quadratic penalty on each linking row, shifted by the row's dual. The penalty starts weak, so that large

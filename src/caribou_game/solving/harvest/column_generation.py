@@ -1,18 +1,16 @@
 """Benders cuts on revenue, from the harvest LP solved by Dantzig-Wolfe column generation with dual smoothing.
 
-The harvest LP of a forest management unit (FMU) lets each unprotected site be split among its prescriptions, or
-sequences of harvests. A few rows, such as even flow, link the sites. Given duals for those rows, the pricing problem
-separates by site (see ``pricing``), and its solution is a new column for the restricted master (see ``master``).
+The harvest LP of an FMU lets each unprotected site be split among its prescriptions. A few rows, such as even flow,
+link the sites. Given duals for those rows, the pricing problem separates by site (see ``pricing``), and its solution is
+a new column for the restricted master (see ``master``).
 
-For any non-negative duals, the Lagrangian bound on revenue is affine in the *pattern*, the vector that says which
-patches are protected. It is therefore a Benders optimality cut, valid for all patterns even if the duals are inexact.
-Column generation finds the duals that make it tight at one pattern. If the LP is infeasible there, the duals of phase
-1 give a feasibility cut in the same way.
+For any non-negative duals, the Lagrangian bound on revenue is affine in the pattern. It is therefore a Benders
+optimality cut, valid for all patterns even if the duals are inexact. Column generation finds the duals that make it
+tight at one pattern. If the LP is infeasible there, the duals of phase 1 give a feasibility cut in the same way.
 
 A pattern, which may be fractional, goes in. The LP's bound, duals and solution come out, and the cut is stored.
 
-The linking rows and the objective depend only on a few *totals* over the sites: each period's volume, the mean ending
-age and the revenue. A column is a vector of those totals, and their *prices* are their coefficients in the Lagrangian.
+A column is a vector of the FMU's totals, and their *prices* are their coefficients in the Lagrangian.
 """
 
 from __future__ import annotations

@@ -1,10 +1,8 @@
-"""Explain why a forest management unit (FMU) harvests nothing, or far less than it could if its sites were split.
+"""Explain why an FMU harvests nothing, or far less than it could if its sites were split.
 
 A finished plan of one FMU goes in, and a sentence for the result's warnings comes out. Simple causes are read from the
-data. Otherwise the plan is compared with the LP relaxation, in which sites may be split, and with a fresh search for
-a schedule of whole sites. That search makes a fixed number of attempts, so the sentence never depends on the clock.
-
-A *site* is a stand that is cut as one. It lies in a *patch*, which is either protected or *open* to harvest.
+data. Otherwise the plan is compared with the LP relaxation, in which sites may be split, and with a fresh search for a
+schedule of whole sites. That search makes a fixed number of attempts, so the sentence never depends on the clock.
 """
 
 from __future__ import annotations

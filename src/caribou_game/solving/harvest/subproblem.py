@@ -1,12 +1,11 @@
-"""The Benders subproblem: the harvest schedule that earns one forest management unit (FMU) most under a fixed pattern.
+"""The Benders subproblem: the harvest schedule that earns one FMU most under a fixed pattern.
 
-A *pattern*, which says for each patch whether it is protected, goes in. An incumbent schedule and an upper bound on
-revenue come out. The LP relaxation gives the bound and the Benders cuts (see ``column_generation``). Numbered
-*attempts* of growing cost then look for a schedule, until the gap is closed or the caller's effort limit is reached:
+A pattern goes in. An incumbent schedule and an upper bound on revenue come out. The LP relaxation gives the bound and
+the Benders cuts (see ``column_generation``). Numbered *attempts* of growing cost then look for a schedule, until the
+gap is closed or the caller's effort limit is reached:
 
-- With whole sites, each site (a forest stand) follows one *prescription*, a sequence of harvests. The first attempts
-  are runs of simulated annealing. Later ones solve a MIP with ever more nodes and prescriptions, and tighten the bound
-  if that MIP holds all the prescriptions.
+- With whole sites, the first attempts are runs of simulated annealing. Later ones solve a MIP with ever more nodes
+  and prescriptions, and tighten the bound if that MIP holds all the prescriptions.
 - Where sites may be split among prescriptions, the first attempt takes the LP's solution. Later ones call the solver.
 
 Effort is counted in attempts, so a result depends on the clock only if that has a deadline or is interrupted.

@@ -47,6 +47,8 @@ class Leader:
         #: None if there is a rule that only the MIP can express.
         self._labels: LabelSearch | None = None
         hook_rows = self.mip().hook_rows() if options.hook else []
+        #: The built-in rows that the hook relaxes.
+        self.relaxed_rows = self.mip().relaxed_rows if options.hook else ()
         if hook_rows is not None:
             self.rules = dataclasses.replace(rules, hook_rows=hook_rows)
             if rules.are_complete:

@@ -23,7 +23,7 @@ from caribou_game.model.linear import Columns
 from caribou_game.results.gap import is_within, without_noise
 from caribou_game.solving.backend.options import Options
 from caribou_game.solving.backend.session import Session
-from caribou_game.solving.hooks import apply_hooks, hook_constraints
+from caribou_game.solving.hooks import apply_hooks, effect_on, hook_constraints
 from caribou_game.solving.hooks_validity import variables_of
 from caribou_game.solving.leader.budget import Budget
 from caribou_game.solving.leader.menu import TIE, Objective
@@ -96,9 +96,16 @@ class LeaderMip:
             return found
         return solve_single(model, options, budget.clock, budget.nodes)
 
+    @property
+    def relaxed_rows(self) -> tuple[str, ...]:
+        """The built-in rows that the hook relaxes."""
+        return effect_on(self._model_and_goal[0]).relaxed_rows
+
     def hook_rows(self) -> list[SideConstraint] | None:
         """The hook's rows as side constraints for label setting. None if one of them is not linear in the offers."""
         model, menu = self._model_and_goal[0], self.rules.menu
+        if self.relaxed_rows:  # label setting would keep them
+            return None
         columns = Columns([*model.choose.values(), *model.protected.values(), *model.revenue.values()])
         # Each of those variables is a sum over the offers taken. Here is what each offer adds to each.
         revenues = [(menu.owner == fmu) * menu.revenue / MILLION for fmu in range(len(menu.of_fmu))]

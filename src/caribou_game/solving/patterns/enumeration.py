@@ -20,7 +20,7 @@ import numpy as np
 
 from caribou_game.results.gap import without_noise
 from caribou_game.solving.backend.effort import EXHAUSTIVE, Effort
-from caribou_game.solving.backend.sizes import FULL_HARVEST_MIP, TINY
+from caribou_game.solving.backend.sizes import EXACT, FULL_HARVEST_MIP, TINY
 from caribou_game.solving.harvest.column_generation import BendersCut
 from caribou_game.solving.harvest.subproblem import QUICK, THOROUGH, HarvestSolution, HarvestSubproblem
 from caribou_game.solving.patterns.connectivity import ConnectivityConstraints
@@ -119,7 +119,7 @@ class Enumerator(PatternSolver):
         candidates = _Candidates(self.problem, self._tables, masks)
         is_waiting = np.ones(len(masks), dtype=bool)
         # An exact solve must not take a plan whose losses are equal only because a harvest is not yet the best.
-        attempts = most_attempts(self.effort) if self.effort == EXHAUSTIVE else THOROUGH
+        attempts = most_attempts(self.effort) if self.options.gap < EXACT else THOROUGH
         while is_waiting.any():
             bounds = np.where(is_waiting, candidates.bounds(), -math.inf)
             best = bounds.argmax()

@@ -78,7 +78,7 @@ def _richest(
     options: Options,
     clock: Clock,
 ) -> dict[str, Choice] | None:
-    """The best harvests found under ``limits``: by a MIP if the problem is small, or else by annealing from ``start``."""
+    """The best harvests found under ``limits``: by a MIP on a small problem, or else by annealing from ``start``."""
     if has_small_harvest(landscape):
         from caribou_game.solving.undisturbed.harvests.mip import best_harvests
 

@@ -1,8 +1,6 @@
 """Refuse, before any solve, an undisturbed share that the land misses even if nothing is harvested.
 
-There are two rules. ``min_undisturbed`` holds for the *range*, the whole landscape, and ``min_fmu_undisturbed`` for
-each forest management unit (FMU). Both hold from the year ``undisturbed_from``. A harvest can only add disturbance, so
-the share without any is the most that a plan can keep.
+A harvest can only add disturbance, so the share without any is the most that a plan can keep.
 """
 
 from __future__ import annotations

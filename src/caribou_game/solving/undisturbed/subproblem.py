@@ -14,7 +14,7 @@ import numpy as np
 
 from caribou_game.footprint.limits import FootprintLimit
 from caribou_game.landscape.prescriptions import Choice
-from caribou_game.solving.backend.clock import Clock
+from caribou_game.solving.backend.clock import HURRIED_SHARE, Clock
 from caribou_game.solving.backend.sizes import has_small_harvest
 from caribou_game.solving.harvest.subproblem import QUICK, THOROUGH, HarvestSolution, HarvestSubproblem
 from caribou_game.solving.undisturbed.effort import FIRST_NODES
@@ -36,11 +36,14 @@ class LimitedSubproblem(HarvestSubproblem):
         key = (protected.tobytes(), ceiling)
         best = self._incumbents.get(key) or self._improved(HarvestSolution(), self.prescriptions.untouched, ceiling)
         if not best.within(gap) and best.attempts < effort:
+            ample_time = clock.share(HURRIED_SHARE)
             relaxed = self.without_rule.harvest(protected, clock, gap, effort, ceiling)
             best = self._improved(best, relaxed.choice, ceiling, relaxed.bound)
             if relaxed.revenue > best.revenue and not best.within(gap) and effort >= QUICK:
                 best = self._search(best, protected, clock, gap, effort, ceiling)
-            self._incumbents[key] = best = replace(best, attempts=effort)
+            if not ample_time.expired:  # otherwise the clock may have cut a step short, so a later call tries again
+                best = replace(best, attempts=effort)
+            self._incumbents[key] = best
         if best.choice is not None and ceiling == math.inf:
             self.shortfall = self.lp.bound(protected) - best.revenue
         return best

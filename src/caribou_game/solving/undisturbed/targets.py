@@ -1,11 +1,7 @@
 """Solve a problem under the rules on the undisturbed share: at its own target if possible, and else at a higher one.
 
-The *target* is the share of the range to protect. In goes a function that sets up the problem at any target. Out comes
-an :class:`Answer` that keeps the rules, or an error that says what to change.
-
-``min_fmu_undisturbed`` is met within each company's harvest. So is ``min_undisturbed``, if the regulator plans the
-harvests, as in problems 5 and 7 and on the frontier. Elsewhere the companies harvest as they please, and the regulator
-can keep ``min_undisturbed`` only by protecting other land, or more.
+In goes a function that sets up the problem at any target. Out comes an :class:`Answer` that keeps the rules, or an
+error that says what to change.
 """
 
 from __future__ import annotations
@@ -86,13 +82,17 @@ def _raise_target_or_refuse(attempts: Attempts, solver: Any, may_raise: bool) ->
             f" {_company_rule_advice(landscape)}"
         )
 
+    remedy = "lower min_undisturbed"
+    if solver.problem in (5, 6):  # the two rules may leave no plan only together
+        rule += f" with losses equal to within the loss_tolerance of {landscape.settings.loss_tolerance:g}"
+        remedy += ", or widen the loss_tolerance"
     verdict = f"the search found no plan that keeps {rule}, though one may exist"
     if attempts.is_infeasible:
         kind = "choice of the levels on offer" if solver.problem in GAMES else "plan"
         if assigned:
             kind += f" with {listing(f'{fmu} at {level:g}' for fmu, level in assigned.items())}"
         verdict = f"no {kind} keeps {rule}"
-    reason = f"At the target {target:g} {verdict}. The best plan without that rule falls to {lowest}."
+    reason = f"At the target {target:g} {verdict}. The best plan without min_undisturbed falls to {lowest}."
 
     raised = target
     while may_raise and raised < 1 and not clock.expired:
@@ -111,7 +111,7 @@ def _raise_target_or_refuse(attempts: Attempts, solver: Any, may_raise: bool) ->
         raise clock.failure()
     more_protection = "; no higher target that was tried gave a plan" if raised > target else ", or protect more"
     raise (Infeasible if attempts.is_infeasible else OutOfTime)(
-        f"{reason} {_later_start(landscape, attempts)} Otherwise lower min_undisturbed{more_protection}."
+        f"{reason} {_later_start(landscape, attempts)} Otherwise {remedy}{more_protection}."
         f" {_company_rule_advice(landscape)}"
     )
 

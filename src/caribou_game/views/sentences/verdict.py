@@ -13,6 +13,7 @@ import numpy as np
 
 from caribou_game.footprint.disturbance import FIRE_YEARS
 from caribou_game.results.condition import THRESHOLD
+from caribou_game.results.condition.corrections import corrected_measure
 from caribou_game.results.condition.shares import ROADS_KEPT
 from caribou_game.results.condition.wording import NO_FUTURE_FIRE, ROUNDING, today, years_below
 from caribou_game.results.result import Result
@@ -24,6 +25,8 @@ from caribou_game.views.wording import counted, joined, percent, stated
 
 #: Leaving out future fire deserves a sentence if this share of the range counts as burnt.
 _MUCH_BURNT = 0.05
+#: No fire rate is suggested that would leave less than this share of the forest unburnt.
+_LEAST_UNBURNT = 0.05
 #: A sentence names at most this many plans, and counts the rest.
 _MOST_NAMED = 7
 _NONE_RECORDED = "The range has next to no recorded disturbance today"
@@ -71,15 +74,15 @@ def verdict_of(result: Result) -> Verdict:
     broken = len(result.evaluation.get("broken_rules") or ())
     breaks = f" The plan breaks {counted(broken, 'rule')}." if broken else ""
     parts = filter(None, [parts_left_open(result)])
-    shortfall = f"{sentence} " if (sentence := search_shortfall(result)) else ""
+    doubts = "".join(f"{sentence} " for sentence in (_corrected_since(result), search_shortfall(result)) if sentence)
     if result.condition is None:
-        headline = f"{shortfall}The range's undisturbed share under this plan is not known.{breaks}"
+        headline = f"{doubts}The range's undisturbed share under this plan is not known.{breaks}"
         return Verdict(headline, bool(broken), False, [], [*_asked_for(result), *parts, UNRECORDED])
     missed = [threshold for threshold in _thresholds(result) if _periods_below(result, threshold).any()]
     fails = bool(missed or broken)
-    passes = not fails and not is_upper_limit(result)
+    passes = not (fails or is_upper_limit(result) or _corrected_since(result))
     return Verdict(
-        headline=shortfall + _headline(result, missed) + _with_other_roads(result, passes) + breaks,
+        headline=doubts + _headline(result, missed) + _with_other_roads(result, passes) + breaks,
         fails=fails,
         passes=passes,
         needs_closed_roads=passes and bool(_missed_if_roads_kept(result)),
@@ -135,6 +138,8 @@ def verdict_of_several(plans: Mapping[int | str, Result], noun: str) -> Verdict:
         which = "Every plan" if len(relying) == len(plans) else named(relying).capitalize()
         verb = "passes" if len(relying) in (1, len(plans)) else "pass"
         headline += f" {which} {verb} only with roads closed."
+    if correction := next(filter(None, map(_corrected_since, plans.values())), ""):
+        headline, passes = f"{correction} {headline}", False
     if short := [key for key, plan in plans.items() if search_shortfall(plan)]:
         headline = f"The search ended far below its bound in {named(short)}, so better plans may exist. {headline}"
     by_rule: dict[str, list[int | str]] = {}
@@ -146,6 +151,10 @@ def verdict_of_several(plans: Mapping[int | str, Result], noun: str) -> Verdict:
     ]
     fire = [f"Under the plan with the lowest share: {sentence}" for sentence in future_fire(worst)]
     return Verdict(headline, bool(below), passes, [], [*rules, *fire, *parts], passes and bool(relying))
+
+
+def _corrected_since(result: Result) -> str:
+    return corrected_measure(result.versions.get("caribou-game", ""), result.warnings)
 
 
 def _in_words(result: Result, share: float) -> str:
@@ -300,7 +309,8 @@ def _asked_for(result: Result) -> Iterator[str]:
     elif least is not None and (asked := result.options.get("asked_target")) is not None:
         yield (
             f"A target of {stated(asked)} was asked for, and it was raised to {stated(result.target)} to keep"
-            f" {stated(least)} undisturbed. The plan protects {protected} of the range."
+            f" {stated(least)} undisturbed{' with equal losses' * (result.problem in (5, 6))}."
+            f" The plan protects {protected} of the range."
         )
     else:
         yield f"A target of {stated(result.target)} was asked for, and the plan protects {protected} of the range."
@@ -356,8 +366,8 @@ def _fire_expected(result: Result) -> str:
 
 def _met_for_lack_of_fire(result: Result, threshold: _Threshold) -> np.ndarray:
     """The periods that meet a threshold only because much less fire is expected than the range has had."""
-    fire = _column(result, "fire")
-    much_less = _unburnt(result) < 1 and (_expects_no_fire(result) or fire[-1] < fire[0] / 2)
+    fire, outside_human = _column(result, "fire")[-1], 1 - _column(result, "human")[-1]
+    much_less = _unburnt(result) < 1 and (_expects_no_fire(result) or fire < outside_human * (1 - _unburnt(result)) / 2)
     with_past_fire = (1 - _column(result, "human")) * _unburnt(result)
     return ~_periods_below(result, threshold) & (with_past_fire < threshold.share - ROUNDING) & much_less
 
@@ -367,9 +377,11 @@ def future_fire(result: Result) -> Iterator[str]:
     if (fire := _shares_today(result)["fire"]) <= 0:
         return
     burnt = f"{percent(fire, 0 if fire >= _MUCH_BURNT else 1)} of the range counts as burnt"
+    # Only forest is given a rate, so the burnt land is taken as a share of that.
+    unburnt_forest = max(1 - (1 - _unburnt(result)) / (result.condition_notes.get("forest") or 1.0), _LEAST_UNBURNT)
     reason = (
         f"because {_fire_expected(result)}, though {burnt}. The past {FIRE_YEARS:g} years imply a fire_rate of about"
-        f" {1 - _unburnt(result) ** (1 / FIRE_YEARS):.2g} a year, which can be given in sites.csv."
+        f" {1 - unburnt_forest ** (1 / FIRE_YEARS):.2g} a year, which can be given in sites.csv."
     )
     for threshold in _thresholds(result):
         if (relies := _met_for_lack_of_fire(result, threshold)).any():

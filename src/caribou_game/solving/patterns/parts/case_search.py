@@ -100,6 +100,8 @@ class CaseSearch:
                 k = waiting.pop(0)
                 found = self.search(so_far(k), stage_effort, self._model_of(cases[k], pieces), case_clock)
                 incumbent, bounds[k] = found.incumbent, found.bound
+                if case_clock.expired and stage_effort is effort:  # it gets the time that the others leave
+                    waiting.append(k)
         lowest = -math.inf if incumbent is None else incumbent.value
         return SearchResult(incumbent, max([lowest, *bounds]), method="decomposed")
 

@@ -1,7 +1,7 @@
 """Attempts to keep ``min_undisturbed`` where the companies choose their own harvests: at one target after another.
 
-The *target* is the share of the range to protect. There is one class for the Stackelberg games, in which the regulator
-chooses each company's *level* of protection, and one for the problems in which it picks the patches itself.
+There is one class for the Stackelberg games, in which the regulator chooses each company's level, and one for the
+problems in which it picks the patches itself.
 """
 
 from __future__ import annotations
@@ -138,8 +138,7 @@ class PatternAttempts(Attempts):
             self.latest_added = problem.latest_added
             return None
 
-        # The harvests were measured as they are, so completing the answer must not change them.
-        answer = dataclasses.replace(solver.complete(found, self.clock), found=found)
+        answer = dataclasses.replace(problem.answer_with(found.incumbent), found=found)
         if found.is_proved(solver.options.gap):
             return answer
         warning = (

@@ -1,7 +1,6 @@
 """``min_undisturbed`` as a lazy constraint on the leader's choice in the Stackelberg games, problems 2, 4 and 6.
 
-The leader gives each forest management unit (FMU) a *level*, the share to protect, and its company's *response* fixes
-the harvest. The rule does not change the responses. It only rules out some *choices*, each of one level for every FMU.
+The rule does not change the responses. It only rules out some *choices*, each of one level for every FMU.
 
 A choice disturbs the sum of what its responses disturb alone, less the overlap of their buffers along the borders. A
 knapsack row for each period that allows for the largest possible overlap is therefore a relaxation, and one that allows

@@ -1,8 +1,8 @@
 """``min_undisturbed`` where the regulator picks the patches and each company then takes its best harvest.
 
-That is so in problems 1 and 3, and in problem 5 with ``no_withholding``. The regulator's only means is the *pattern*,
-the set of protected patches. On a small landscape, no-good cuts exclude the patterns that break the rule one by one.
-The restriction, which serves at any size, leaves less of the much-harvested land open.
+That is so in problems 1 and 3, and in problem 5 with ``no_withholding``. The regulator's only means is the pattern. On
+a small landscape, no-good cuts exclude the patterns that break the rule one by one. The restriction, which serves at
+any size, leaves less of the much-harvested land open.
 """
 
 from __future__ import annotations
@@ -15,6 +15,7 @@ import pyomo.core as pyo
 from caribou_game.footprint.limits import FootprintLimit
 from caribou_game.landscape.prescriptions import Choice
 from caribou_game.model.base import Model, goal_range, protected_total
+from caribou_game.solving.answer import Answer
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.effort import FIRST_PLAN
 from caribou_game.solving.backend.options import Hook
@@ -35,6 +36,7 @@ class PatternCuts:
         self.limit, self.make, self.clock = limit, make, clock
         #: The patterns that break the rule, by patch: 1 for protected, -1 for open and 0 where it does not matter.
         self._excluded: list[np.ndarray] = []
+        self._answers: list[Answer] = []
         self.regulator = make(self._add_no_good_cuts)
         self.landscape = self.regulator.landscape
         self._rounds_left = MOST_ROUNDS if len(self.landscape.patches) <= TINY.patches else 0
@@ -83,6 +85,10 @@ class PatternCuts:
                 return plan
         return None
 
+    def answer_with(self, plan: Plan) -> Answer:
+        """The answer that a plan came in, which has the gaps and warnings of the very harvests that were measured."""
+        return next(answer for answer in self._answers if answer.found.incumbent is plan)
+
     def trivial_bound(self) -> float:
         """The most that the objective's terms can add up to."""
         return goal_range(self.regulator.build(self.landscape, "decomposed"))[1]
@@ -97,7 +103,10 @@ class PatternCuts:
         return self._with_harvests(regulator, regulator.search(self.clock.share(0.5), FIRST_PLAN)).incumbent
 
     def _with_harvests(self, regulator: Regulator, found: SearchResult) -> SearchResult:
-        return found if found.incumbent is None else regulator.complete(found, self.clock).found
+        if found.incumbent is None:
+            return found
+        self._answers.append(regulator.complete(found, self.clock))
+        return self._answers[-1].found
 
     def _add_no_good_cuts(self, model: Model) -> None:
         model.undisturbed = pyo.ConstraintList()
