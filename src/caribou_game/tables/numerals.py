@@ -1,7 +1,8 @@
-"""Parse numbers that have decimal commas, thousands separators, currency signs or percent signs."""
+"""Parse numbers that have decimal commas, thousands separators, currency signs, percent signs or brackets."""
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Collection, Iterator, Mapping, Set
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ _NUMBER_PATTERNS = {
 }
 _NOT_PLAIN = re.compile(r"[^0-9.eE+-]")
 _WIDE_SIGNS = str.maketrans("\u2212\uff0d\uff0e\uff0c", "--.,")
+_BRACKETS = re.compile(r"([$€£]?) ?\(([^()]+)\)( ?[$€£]|)")
 _CURRENCY = re.compile(r"^([+-]?)[$€£] ?| ?[$€£]$")
 
 
@@ -33,19 +35,20 @@ class DecimalHints:
 
 
 def standardise(
-    columns: Mapping[str, list[str]], shares: Collection[str], hints: DecimalHints
+    columns: Mapping[str, list[str]], shares: Collection[str], hints: DecimalHints, signed: Collection[str] = ()
 ) -> Iterator[tuple[str, int]]:
     """Rewrite the numbers in ``columns`` in place in Python's format. Yield the column and row of ambiguous cells.
 
     A cell such as ``1,234`` is read with the decimal mark that the file declares. Failing that, it is read like the
     rest of its column, and failing that, like the rest of the table. Percentages are accepted in the columns named in
-    ``shares``. Cells that are not numbers are left unchanged.
+    ``shares``. In those named in ``signed``, brackets mark a negative number, as in accounts. Cells that are not
+    numbers are left unchanged.
     """
     points = hints.declared == "." or (hints.point_usual and not hints.declared)
     if points and not any(_NOT_PLAIN.search("".join(cells)) for cells in columns.values()):
         return
     interpretations = {
-        name: {cell: _interpretations(cell, name in shares) for cell in set(cells) - hints.stored}
+        name: {cell: _interpretations(cell, name in shares, name in signed) for cell in set(cells) - hints.stored}
         for name, cells in columns.items()
     }
     seen = {
@@ -68,8 +71,16 @@ def standardise(
                 yield name, at
 
 
-def _interpretations(cell: str, share: bool) -> dict[str, str]:
+def unambiguous_number(cell: str, *, share: bool = False) -> float:
+    """The number in a cell such as ``$1,048.25``, or NaN if it is none or depends on the decimal mark."""
+    readings = set(map(float, _interpretations(cell, share).values()))
+    return readings.pop() if len(readings) == 1 else math.nan
+
+
+def _interpretations(cell: str, share: bool, signed: bool = False) -> dict[str, str]:
     """Map each decimal mark under which ``cell`` is a valid number to that number in Python's format."""
+    if signed and (debit := _BRACKETS.fullmatch(cell)):
+        cell = f"-{debit[1]}{debit[2].strip()}{debit[3]}"
     percent = share and cell.endswith("%")
     text = cell[:-1].rstrip() if percent else cell
     text = _CURRENCY.sub(r"\1", text.translate(_WIDE_SIGNS))

@@ -60,7 +60,8 @@ def read_table(
     cells = _name_columns(grid, top, headers, numeric | set(known), faults)
     numbers = {name: column for name, column in cells.items() if name in numeric}
     shares = [column.name for column in columns if column.high == 1]
-    if ambiguous := list(standardise(numbers, shares, grid.hints)):
+    signed = [column.name for column in columns if column.low < 0]
+    if ambiguous := list(standardise(numbers, shares, grid.hints, signed)):
         faults.append(_ambiguity_fault(grid.source, cells, ambiguous, top + 2))
     if faults:
         raise InputError(faults)

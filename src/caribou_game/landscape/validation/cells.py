@@ -97,7 +97,7 @@ class CheckedTable:
             self._read_numbers(column)
         elif column.kind == "flag":
             text = cell_texts(self.data[name], missing=True)
-            flags = text.map({cell: FLAGS.get(re.sub(r"(?<=\d)\.0*$", "", cell.lower())) for cell in text.unique()})
+            flags = text.map({cell: _flag(cell) for cell in text.unique()})
             self.flag(flags.isna(), lambda at: f"{name} is '{text[at]}'", "Use 1 or 0, or yes or no")
             self.data[name] = flags.eq(True)
         else:
@@ -240,6 +240,11 @@ def cell_numbers(raw: pd.Series) -> pd.Series:
         return raw.astype(float)
     except (ValueError, TypeError):
         return pd.Series([_number(cell) for cell in raw.tolist()], dtype=float)
+
+
+def _flag(cell: str) -> bool | None:
+    """A cell as yes or no, or None. A 1 or a 0 may be in any format, such as 1.00 or 1E+00."""
+    return FLAGS.get(cell.lower(), {0.0: False, 1.0: True}.get(_number(cell)))
 
 
 def _number(cell: Any) -> float:
