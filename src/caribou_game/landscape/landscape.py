@@ -15,7 +15,7 @@ from caribou_game.errors import Fault, InputError, suggestion, warn
 from caribou_game.landscape.assumptions import still_true
 from caribou_game.landscape.graph import PatchGraph
 from caribou_game.landscape.habitat import default_habitat_ages, site_habitat
-from caribou_game.landscape.periods import period_flags
+from caribou_game.landscape.periods import period_flags, year_flags
 from caribou_game.landscape.schema import SPECIES_PREFIX
 from caribou_game.landscape.settings import Settings
 from caribou_game.landscape.validation import check_settings, inspect_tables
@@ -389,6 +389,13 @@ class Landscape:
         return period_flags(self.patches["harvest_periods"].tolist(), self.settings.periods)
 
     @cached_property
+    def closed_sites(self) -> np.ndarray:
+        """By site and period, whether the period starts in the site's ``no_cut_years``."""
+        if not self.gives("no_cut_years"):
+            return np.zeros((len(self.sites), self.settings.periods), dtype=bool)
+        return year_flags(self.sites["no_cut_years"].tolist(), self.years)
+
+    @cached_property
     def site_positions(self) -> np.ndarray:
         """By site, the x and y of its centre in metres, or NaN where they are unknown."""
         return self.sites[["x", "y"]].to_numpy(float) if self.gives("x") else np.full((len(self.sites), 2), np.nan)
@@ -465,6 +472,8 @@ class Landscape:
             tables.append(self.operability[["curve", "min_age", "max_age"]])
         if not self.open_periods.all():
             tables.append(pd.DataFrame(self.open_periods))
+        if self.closed_sites.any():
+            tables.append(pd.DataFrame(self.closed_sites).add_prefix("closed "))
         return _digest(*tables)
 
     @cached_property

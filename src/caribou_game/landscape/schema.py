@@ -65,6 +65,7 @@ SHARED_NAMES: dict[str, tuple[Column, ...]] = {
     "sites": (
         Column("regen_curve", "text", "its yield curve after a cut", False, tentative=True),
         Column("origin", "text", "what started its stand: cut, fire, or unknown or blank", False, tentative=True),
+        Column("no_cut_years", "text", "the years of the plan in which it may not be cut", False, tentative=True),
         Column("x", "number", "its centre's easting in metres", False, tentative=True),
         Column("y", "number", "its centre's northing in metres", False, tentative=True),
     ),

@@ -20,7 +20,7 @@ class Windows(NamedTuple):
     present: np.ndarray
     #: By the number of periods since a cut, whether the regrowth is.
     regrown: np.ndarray
-    #: By period, whether the site's patch is open to cutting.
+    #: By period, whether the site and its patch are open to cutting.
     opened: np.ndarray
 
     def allow(self, before: int, period: int) -> np.ndarray:
@@ -52,7 +52,7 @@ def cutting_windows(unit: Landscape) -> Windows:
     """When the harvestable sites of an FMU may be cut."""
     rows = harvestable(unit)
     present, regrown = (_operable(unit, curves, ages) for curves, ages in _stands(unit, rows))
-    return Windows(present, regrown, unit.open_periods[unit.site_patch[rows]])
+    return Windows(present, regrown, unit.open_periods[unit.site_patch[rows]] & ~unit.closed_sites[rows])
 
 
 def list_steps(unit: Landscape, windows: Windows) -> Steps:

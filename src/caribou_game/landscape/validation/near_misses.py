@@ -29,8 +29,9 @@ _KINDRED = {
     "origin": r"^(stand)?origin(e|type)?$|^dist.*type",
     "x": r"^(easting|lon|long|longitude|(point|coord|centroid|centre|center)x|x(coord|loc|m|utm))$",
 }
-#: Slips for these columns, which bear on maps and the range's condition only, are never refused.
-_HARMLESS = ("origin", "x", "y")
+#: Slips for these columns are never refused. An import writes the last, and the rest bear only on maps and on
+#: the range's condition.
+_HARMLESS = ("origin", "x", "y", "no_cut_years")
 
 
 def find_near_misses(tables: Mapping[str, CheckedTable], own: Mapping[str, bool]) -> list[str]:

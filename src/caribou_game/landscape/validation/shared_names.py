@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from caribou_game.errors import Fault, suggestion
-from caribou_game.landscape.periods import LAST_PERIOD, parse_periods
+from caribou_game.landscape.periods import LAST_PERIOD, parse_periods, parse_years
 from caribou_game.landscape.schema import ORIGINS, UNKNOWN_ORIGINS
 from caribou_game.landscape.settings import Settings
 from caribou_game.landscape.validation.cells import CheckedTable, cell_numbers, cell_texts
@@ -53,6 +53,7 @@ def adopt_columns(
     readers: list[tuple[CheckedTable, tuple[str, ...], Callable[..., _Reading]]] = [
         (patches, ("harvest_periods",), lambda cells: _periods(patches, cells, settings.periods)),
         (sites, ("origin",), lambda cells: _origins(sites, cells, own.get("origin", False))),
+        (sites, ("no_cut_years",), lambda cells: _closed_years(sites, cells)),
         (sites, ("x", "y"), lambda x, y: _positions(sites, x, y)),
     ]
     if sites.has("curve", "area_ha") and yields.has("curve"):
@@ -132,6 +133,15 @@ def _periods(patches: CheckedTable, cells: pd.Series, periods: int) -> _Reading:
         patches.warn_of(late, problem, "Give periods, not years")
     attempts = dates | text.str.fullmatch(r"\D?\d{1,2}(\D{1,3}\d{0,2})*")
     return _Reading({"harvest_periods": text}, faults, _mostly(wrong & ~attempts, text != "", 1))
+
+
+def _closed_years(sites: CheckedTable, cells: pd.Series) -> _Reading:
+    text = cell_texts(cells, missing=True)
+    wrong = text.isin([cell for cell in text.unique() if parse_years(cell) is None])
+    remedy = "Give years of the plan such as 10..30 or 0..20;50.., or a blank"
+    faults = sites.describe(wrong, lambda at: f"no_cut_years is '{text[at]}', not a span of years", remedy)
+    foreign = not text.str.contains("..", regex=False).any()
+    return _Reading({"no_cut_years": text}, faults, foreign, in_doubt=foreign)
 
 
 def _origins(sites: CheckedTable, cells: pd.Series, is_own: bool) -> _Reading:

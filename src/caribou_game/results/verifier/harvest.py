@@ -82,6 +82,7 @@ def cut_faults(cuts: Cuts, is_protected: np.ndarray) -> Iterator[str]:
         ),
         ((cuts.age < youngest - _YEARS) | (cuts.age > oldest + _YEARS), "are cut outside their operable ages"),
         (~data.landscape.open_periods[cuts.patch, cuts.period], "are cut outside their patch's harvest periods"),
+        (data.landscape.closed_sites[cuts.site, cuts.period], "are cut in their no_cut_years"),
         (
             ((cuts.share != 1) | (cuts.part != 1)) & ~data.setting("split_sites").astype(bool)[cuts.fmu],
             "are cut in parts, but split_sites is off",
