@@ -70,14 +70,19 @@ def match_spelling(codes: Iterable[str], known: Iterable[str]) -> dict[str, str]
     return {code: names[0] for code, names in found.items() if len(names) == 1}
 
 
+def range_ends(pattern: str) -> tuple[float, float] | None:
+    """The ends of a pattern "low..high", of which one left out is infinite. None if it is no range."""
+    low, dots, high = (part.strip() for part in pattern.partition(".."))
+    ends = as_number(low) if low else -math.inf, as_number(high) if high else math.inf
+    return ends if dots and not any(map(math.isnan, ends)) else None
+
+
 def matches(code: str, pattern: Scalar) -> bool:
     """Return whether a code matches a pattern, which is a code, text with wildcards * and ?, or a range "low..high"."""
     wanted = as_text(pattern)
     if not code or not wanted:
         return code == wanted
-    low, dots, high = (part.strip() for part in wanted.partition(".."))
-    ends = as_number(low) if low else -math.inf, as_number(high) if high else math.inf
-    if dots and not np.isnan(ends).any():
+    if ends := range_ends(wanted):
         return ends[0] <= as_number(code) < ends[1]
     return _normalised(code) == _normalised(wanted) or fnmatchcase(
         code.casefold(), wanted.casefold().replace("[", "[[]")

@@ -18,6 +18,7 @@ from caribou_game.errors import Fault, InputError, counted, listing
 from caribou_game.files import StrPath, check_destination, write_files
 from caribou_game.gis.building.access import chosen_patches, propose_anchors, propose_entries
 from caribou_game.gis.building.adjacency import explain_pieces, patch_edges, warn_of_scattered_patches
+from caribou_game.gis.building.closures import always_closed, split_by_closures
 from caribou_game.gis.building.disturbance import disturbance_layers
 from caribou_game.gis.building.hauling import delivery_costs
 from caribou_game.gis.building.patches import make_patches, patch_periods
@@ -232,12 +233,8 @@ def _make_sites(
     """Make sites from the forested stand fragments, with the columns of sites.csv."""
     if forest.empty:
         raise InputError(Fault(inputs.land.source, "no forest lies in any patch", "Check the patches' layer"))
-    if inputs.features.parks:
-        share_in_parks = forest["harvestable"] * share_within_buffers(
-            forest, forest["patch"].to_numpy(), inputs.features.parks
-        ).round(6)
-        forest = forest.assign(harvestable=forest["harvestable"] - share_in_parks)
-        log.assume(f"Parks take {in_hectares(share_in_parks @ forest.area)} out of the harvestable area.")
+    forest = split_by_closures(forest, inputs.features.closures, log)
+    forest = _without_closed_land(forest, inputs.features.parks, always_closed(inputs.features.closures), log)
     sites = forest if spec.site_ha is None else merge_sites(forest, spec.site_ha, log)
     patch, hectares = sites["patch"].to_numpy(), sites.area / M2_PER_HA
     places, fmu = sites.centroid.get_coordinates().to_numpy(), patches["fmu"].to_numpy()[patch]
@@ -265,6 +262,24 @@ def _make_sites(
     carried = ["stand"] if inputs.land.has_rows and spec.site_ha is None else []
     carried += [column.name for column in SHARED_NAMES["sites"] if column.name in sites]
     return sites[[*(column.name for column in TABLES["sites"]), *carried, "geometry"]].reset_index(drop=True)
+
+
+def _without_closed_land(
+    forest: gpd.GeoDataFrame, parks: list[FeatureLayer], lasting: list[FeatureLayer], log: Log
+) -> gpd.GeoDataFrame:
+    """Take the land in parks, and that under ``lasting`` disturbance, out of each fragment's harvestable share."""
+    patch, share = forest["patch"].to_numpy(), forest["harvestable"]
+    closed = in_parks = share * share_within_buffers(forest, patch, parks).round(6)
+    if parks:
+        log.assume(f"Parks take {in_hectares(in_parks @ forest.area)} out of the harvestable area.")
+    if lasting:
+        closed = share * share_within_buffers(forest, patch, parks + lasting).round(6)
+    if (area := (closed - in_parks) @ forest.area) >= 1:
+        sources = listing(dict.fromkeys(feature.source for feature in lasting))
+        sentence = f"{in_hectares(area)} under the lasting disturbance in {sources} are not harvestable."
+        log.assume(sentence)
+        log.disclose(Topic.TIMBER, sentence)
+    return forest.assign(harvestable=share - closed)
 
 
 def _disclose_defaults(landscape: Landscape, spec: Spec, log: Log) -> None:

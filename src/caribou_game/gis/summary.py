@@ -7,6 +7,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import IntEnum, auto
 
+import numpy as np
+import shapely
+
 from caribou_game.errors import Fault, InputError, counted
 
 M2_PER_HA = 1e4
@@ -112,6 +115,11 @@ class Log:
             self.disclose(topic, brief or text)
             self._disclosed_warnings.add(text)
 
+    def doubt(self, problem: str, remedy: str, topic: Topic | None) -> None:
+        """Warn of something that may have been lost. With a ``topic``, the problem is disclosed without its remedy."""
+        effect = ", so the undisturbed share may be too high" if topic is Topic.DISTURBANCE else ""
+        self.warn(f"{problem}{effect}. {remedy}.", topic, f"{problem}{effect}.")
+
     def disclose(self, topic: Topic, text: str) -> None:
         """Record a short sentence that every result must carry, because its figures rest on it."""
         self._disclosed[text] = topic
@@ -140,6 +148,16 @@ class Log:
     def raise_faults(self) -> None:
         if self.faults:
             raise InputError(dict.fromkeys(self.faults))
+
+
+def size_of(shapes: np.ndarray) -> str:
+    """The hectares of the polygons and the kilometres of the lines, for a message. It is blank for points."""
+    dimensions = shapely.get_dimensions(shapes)
+    sizes = [in_hectares(shapely.area(shapes).sum())] if (dimensions == 2).any() or not len(shapes) else []
+    if (dimensions == 1).any():
+        km = shapely.length(shapes[dimensions == 1]).sum() / 1000
+        sizes.append(f"{km:,.0f} km" if km >= 10 else f"{km:.2g} km")
+    return " and ".join(sizes)
 
 
 def in_hectares(square_metres: float) -> str:

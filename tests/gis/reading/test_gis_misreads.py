@@ -78,7 +78,7 @@ def test_compact_dates_give_ages(tmp_path):
     [
         ("2026", "lies after the plan's first year, 2025"),
         ("20260604", "lies after the plan's first year, 2025"),
-        *((cell, "is not a year or a form of date") for cell in ("04/06/11", "40698", "-315619200000", "1990-1999")),
+        *((cell, "is not a year or a form of date") for cell in ("04/06/11", "40698", "-315619200", "1990-1999")),
     ],
 )
 def test_a_date_that_gives_no_age_is_quoted(tmp_path, cell, problem):

@@ -16,11 +16,13 @@ def merge_sites(sites: gpd.GeoDataFrame, hectares: float, log: Log) -> gpd.GeoDa
 
     A site takes the cover with the largest forest area, and its fire rate is the mean weighted by forest area. Its
     yield curve is the one with the largest harvestable area, and its age, price and regeneration cost are means
-    weighted by harvestable area. If nothing in it is harvestable, forest area is used instead.
+    weighted by harvestable area. If nothing in it is harvestable, forest area is used instead. Land with other
+    ``no_cut_years`` forms a site of its own.
     """
     site, zone, pieces = split(sites.geometry.to_numpy(), hexagons(sites.total_bounds, hectares, "site_ha"))
     parts = sites.iloc[site].set_geometry(pieces, crs=sites.crs).assign(zone=zone).reset_index(drop=True)
-    group = parts.groupby(["patch", "zone"]).ngroup().to_numpy()
+    closed = ["no_cut_years"] if "no_cut_years" in parts else []
+    group = parts.groupby(["patch", "zone", *closed]).ngroup().to_numpy()
     area = parts.area.to_numpy()
     harvestable_area = area * parts["harvestable"].to_numpy()
     weight = np.where(np.bincount(group, harvestable_area)[group] > 0, harvestable_area, area)
@@ -40,8 +42,9 @@ def merge_sites(sites: gpd.GeoDataFrame, hectares: float, log: Log) -> gpd.GeoDa
         harvestable=mean("harvestable", area),
         fire_rate=mean("fire_rate", area),
     )
-    if "origin" in parts:
-        merged["origin"] = commonest("origin", area)
+    for name in ("origin", *closed):
+        if name in parts:
+            merged[name] = commonest(name, area)
     if "regen_curve" in parts:
         merged["regen_curve"] = commonest("regen_curve", weight * (parts["curve"] == merged["curve"].to_numpy()[group]))
     log.assume(

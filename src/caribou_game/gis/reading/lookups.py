@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
@@ -19,21 +20,27 @@ from caribou_game.gis.recipe.spec import Lookup, Raster
 from caribou_game.gis.summary import Log
 from caribou_game.tables.columns import Column
 from caribou_game.tables.decoding import read_bytes
+from caribou_game.tables.numerals import DecimalHints, standardise
 from caribou_game.tables.reading import read_table
 
 #: Columns that a GIS adds to the attribute table of a raster.
 _BOOKKEEPING = ("oid", "oid_", "objectid", "rowid", "fid", "count", "histogram", "unnamed")
 _COLOURS = ("red", "green", "blue", "alpha", "opacity")
+#: Columns in which people comment on a row.
+_REMARKS = re.compile(r"(?i)(remark|remarque|comment|commentaire|note|memo|source|reference)s?")
 #: Tables that GDAL reads.
 _GIS_SUFFIXES = (".dbf", ".shp", ".gpkg", ".gdb", ".sqlite", ".geojson", ".zip")
 #: GDAL's numbers for the use of a column: the cell's value, and the lower end of a class of values.
 _VALUE, _LOWER_END = "5", "3"
 
 
-def read_lookup(lookup: Lookup, wanted: Collection[str], log: Log, band: int = 1) -> dict[str, str]:
+def read_lookup(
+    lookup: Lookup, wanted: Collection[str], log: Log, band: int = 1, *, amounts: bool = False
+) -> dict[str, str]:
     """Read a look-up table as a mapping from code to value.
 
-    Unless the recipe names the column of codes, it is the one that contains the most of the ``wanted`` codes.
+    Unless the recipe names the column of codes, it is the one that contains the most of the ``wanted`` codes. If the
+    values are ``amounts``, one such as 1.050 in a text file is read with the decimal mark of the others.
     """
     table, source = _read(lookup, band, log), lookup.path.name
     code, value = (name and (find_column(table, name) or name) for name in (lookup.code, lookup.value))
@@ -43,10 +50,18 @@ def read_lookup(lookup: Lookup, wanted: Collection[str], log: Log, band: int = 1
     match_counts = {name: len(match_spelling(wanted, table[name].map(as_text))) for name in candidates}
     code = code or max(match_counts, key=match_counts.__getitem__, default=None)
     others = [value] if value else [name for name in candidates if name != code]
+    remarks = [name for name in others if _REMARKS.fullmatch(name)]
+    if remarks and len(others) == len(remarks) + 1:
+        others = [name for name in others if name not in remarks]
+        log.assume(f"{source}: the values are read from {others[0]}, and {listing(remarks)} is taken for remarks.")
     if code is None or len(others) != 1 or table.empty:
         problem = f"it does not hold just codes and values (its columns are {listing(table.columns)})"
         raise InputError(Fault(source, problem, "Give two filled columns, or name the lookup's code and value"))
     codes, values = column_text(table, [code], source), column_text(table, others, source)
+    if amounts and lookup.path.suffix.lower() in (".csv", ".tsv", ".txt"):
+        cells = values.tolist()
+        list(standardise({"values": cells}, (), DecimalHints()))  # a cell that stays ambiguous is left as it is
+        values = pd.Series(cells, values.index, dtype=object)
     pairs = pd.DataFrame({"code": codes, "value": values})[codes != ""].drop_duplicates()
     if (twice := pairs["code"].duplicated()).any():
         raise InputError(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import datetime
 import re
 import warnings
 import zipfile
@@ -10,7 +11,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 from urllib.parse import quote
 
 import pandas as pd
@@ -18,9 +19,10 @@ import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 from shapely.errors import ShapelyError
 
-from caribou_game.errors import Fault, InputError, listing, suggestion
+from caribou_game.errors import Fault, InputError, counted, listing, suggestion
 from caribou_game.gis.codes import column_names, find_column
-from caribou_game.gis.summary import Log
+from caribou_game.gis.reading.downloads import missing_features
+from caribou_game.gis.summary import Log, Topic
 
 #: The files in a zip that are searched for layers, besides geodatabases.
 _ZIPPED = (".shp", ".gpkg", ".geojson", ".fgb", ".tab", ".gml", ".kml")
@@ -51,9 +53,10 @@ def read_vector(path: Path, layer: str | None, kind: str | None, source: str, lo
     with _reading(source, log):
         table = _choose(list_tables(path), layer, kind, path.name, log)
         about = pyogrio.read_info(table.dataset, layer=table.name)
-        rows = pyogrio.read_dataframe(
-            table.dataset, layer=table.name, read_geometry=kind is not None, fid_as_index=True, on_invalid="fix"
-        )
+        rows = _read_rows(table, about, kind is not None, source, log)
+    for problem, remedy in missing_features(path, table.member, about["driver"], len(rows)):
+        brief = f"{source}: {problem}. If disturbance is missing, the undisturbed share is too high."
+        log.warn(f"{source}: {problem}. {remedy}.", Topic.DISTURBANCE, brief)
     shapefile = about["driver"] == "ESRI Shapefile"
     if shapefile:
         _check_dbf_length(path, source)
@@ -63,6 +66,44 @@ def read_vector(path: Path, layer: str | None, kind: str | None, source: str, lo
     if kind is not None and not lacks_dbf and find_column(rows, ids) is None:
         rows[ids] = rows.index
     return rows.reset_index(drop=True)
+
+
+def _read_rows(table: _Table, about: dict[str, Any], has_shapes: bool, source: str, log: Log) -> pd.DataFrame:
+    """Read a table by its feature ids. A day that the calendar lacks, such as 30 February, becomes a blank."""
+    options = {"layer": table.name, "read_geometry": has_shapes, "fid_as_index": True, "on_invalid": "fix"}
+    dated = [name for name, kind in zip(about["fields"], about["dtypes"], strict=True) if kind.startswith("datetime")]
+    try:
+        return pyogrio.read_dataframe(table.dataset, **options)
+    except (ValueError, OverflowError) as error:
+        if not dated or isinstance(error, UnicodeError):
+            raise
+    # pyogrio stops at such a day, so GDAL is asked for the dates as text.
+    rows = pyogrio.read_dataframe(table.dataset, columns=[n for n in about["fields"] if n not in dated], **options)
+    casts = ", ".join(f"CAST({_quoted(name)} AS character(40)) AS date_{at}" for at, name in enumerate(dated))
+    texts = pyogrio.read_dataframe(
+        table.dataset, sql=f"SELECT {casts} FROM {_quoted(table.name)}", sql_dialect="OGRSQL", read_geometry=False
+    )
+    for name, (_, cells) in zip(dated, texts.items(), strict=True):
+        rows[name] = cells.map(_as_timestamp, na_action="ignore").to_numpy(dtype=object)
+        if (wrong := cells.notna() & (cells != "") & rows[name].isna().to_numpy()).any():
+            log.warn(
+                f"{source}: {name} holds {counted(wrong.sum(), 'impossible date')}, such as '{cells[wrong].iloc[0]}' "
+                f"(rows {listing(cells.index[wrong] + 1, 5)}). Each is read as a blank. Correct them if you use {name}."
+            )
+    return rows
+
+
+def _quoted(name: str) -> str:
+    """A name in OGR SQL."""
+    return '"' + name.replace('"', '\\"') + '"'
+
+
+def _as_timestamp(text: str) -> str | None:
+    """A date that GDAL writes as 2016/07/04, in the form that other dates take. None if there is no such day."""
+    try:
+        return str(datetime.datetime.fromisoformat(text.replace("/", "-")))
+    except ValueError:
+        return None
 
 
 @contextmanager
@@ -87,7 +128,8 @@ def list_tables(path: Path) -> list[_Table]:
     datasets = {gdal_path(path): ""}
     if path.suffix.lower() == ".zip" and path.is_file():
         try:
-            datasets = dict(_zipped(path, str(path), ""))
+            # A .json file beside a layer is usually its metadata.
+            datasets = dict(_zipped(path, str(path), "", _ZIPPED)) or dict(_zipped(path, str(path), "", (".json",)))
         except (zipfile.BadZipFile, zlib.error, OSError, RuntimeError, EOFError) as error:
             raise InputError(Fault(path.name, f"the zip cannot be read ({error})", "Unzip it first")) from None
         if not datasets:
@@ -100,7 +142,9 @@ def list_tables(path: Path) -> list[_Table]:
     ]
 
 
-def _zipped(file: Path | IO[bytes], place: str, within: str, depth: int = 1) -> Iterator[tuple[str, str]]:
+def _zipped(
+    file: Path | IO[bytes], place: str, within: str, suffixes: tuple[str, ...], depth: int = 1
+) -> Iterator[tuple[str, str]]:
     """The datasets in a zip and in the zips that it holds: each one's path for GDAL, and for the user."""
     root = f"/vsizip/{{{place}}}"
     with zipfile.ZipFile(file) as archive:
@@ -110,14 +154,14 @@ def _zipped(file: Path | IO[bytes], place: str, within: str, depth: int = 1) -> 
                 continue
             if member.suffix.lower() == ".zip" and depth < DEEPEST_ZIP:
                 with archive.open(name) as inner:
-                    yield from _zipped(inner, f"{root}/{member}", f"{within}{member}/", depth + 1)
+                    yield from _zipped(inner, f"{root}/{member}", f"{within}{member}/", suffixes, depth + 1)
             elif member.name.lower() == "a00000001.gdbtable":  # every geodatabase has this catalogue
                 # GDAL knows one by the end of its path: .gdb, or .gdb.zip for a zip of the folder's files.
                 yield (
                     f"{root}/{member.parent}" if member.parent.name else f"/vsizip/{place}",
                     f"{within}{member.parent}",
                 )
-            elif member.suffix.lower() in _ZIPPED:
+            elif member.suffix.lower() in suffixes:
                 yield f"{root}/{member}", f"{within}{member}"
 
 

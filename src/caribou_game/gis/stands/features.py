@@ -11,10 +11,12 @@ import numpy as np
 import shapely
 
 from caribou_game.errors import Fault, InputError, counted
+from caribou_game.gis.filters import tally
 from caribou_game.gis.reading.grids import is_raster
 from caribou_game.gis.reading.layers import LINES, POLYGONS, label, read_overlay
 from caribou_game.gis.recipe.spec import AgedLayer, BufferedLayer, DatedLayer, Layer, PermanentRoads, Spec
 from caribou_game.gis.shapes.buffers import FeatureLayer
+from caribou_game.gis.shapes.overlay import parts_of_dimension
 from caribou_game.gis.stands.land import StandLayer
 from caribou_game.gis.stands.plan_years import MAX_PLAN_YEAR, read_plan_years, report_plan_years
 from caribou_game.gis.stands.rules import ages
@@ -31,7 +33,7 @@ FEDERAL_BUFFER = 500.0
 class OverlayLayers:
     """The layers by their use. One layer may have several uses, with a buffer for each.
 
-    Only ``mapped_disturbance`` holds shapes that are not there when the plan starts.
+    Only ``mapped_disturbance`` and ``closures`` hold shapes that are not there when the plan starts.
     """
 
     parks: list[FeatureLayer]
@@ -41,16 +43,19 @@ class OverlayLayers:
     disturbances: list[FeatureLayer]
     #: What lowers the range's undisturbed share.
     mapped_disturbance: list[FeatureLayer]
+    #: The polygons of lasting disturbance, under which nothing is cut while they count.
+    closures: list[FeatureLayer]
 
 
 def read_features(spec: Spec, land: StandLayer, log: Log) -> OverlayLayers:
     """The recipe's layers in the working CRS. Faults go to the log."""
     settings = Settings.from_dict(spec.settings)
-    parks = [park for _, park in _read(spec.parks, POLYGONS, 0.0, land, settings, log)]
+    parks = [park for _, park in _read(spec.parks, POLYGONS, 0.0, land, settings, log, Topic.TIMBER)]
     if land.outline is not None:  # disturbance counts on all the range, also where there are no stands
         land = land.with_table(gpd.GeoDataFrame(geometry=[land.outline], crs=land.table.crs))
     roads = [road for _, road in _read(spec.roads, LINES, spec.disturbance_buffer_m, land, settings, log)]
-    permanent = [road for _, road in _read(spec.permanent_roads or (), None, spec.road_buffer_m, land, settings, log)]
+    permanent_layers = _read(spec.permanent_roads or (), None, spec.road_buffer_m, land, settings, log)
+    permanent = [road for _, road in permanent_layers]
     others = _read(spec.disturbances, None, spec.disturbance_buffer_m, land, settings, log)
 
     for zone in (road for road in permanent if road.buffer_m == 0):
@@ -68,7 +73,28 @@ def read_features(spec: Spec, land: StandLayer, log: Log) -> OverlayLayers:
     if spec.permanent_roads is None or (permanent and all(_starts_later(road).all() for road in permanent)):
         permanent_today = [replace(road, buffer_m=spec.road_buffer_m) for road in roads]
     disturbances_today = _today([other for _, other in others], settings)
-    return OverlayLayers(parks, roads, permanent_today, roads + disturbances_today, mapped)
+    return OverlayLayers(
+        parks, roads, permanent_today, roads + disturbances_today, mapped, _closures([*permanent_layers, *others])
+    )
+
+
+def _closures(features: Sequence[tuple[Layer, FeatureLayer]]) -> list[FeatureLayer]:
+    """The polygons that never recover, without their buffers.
+
+    Cells of a raster and shapes that are already buffered take in standing forest, so they close it only if dated.
+    """
+    closures = []
+    for layer, feature in features:
+        is_zone = is_raster(layer.path) or feature.buffer_m == 0
+        if feature.ages is not None or (is_zone and feature.from_year is None):
+            continue
+        if (has_area := shapely.area(feature.shapes) > 0).any():
+            first, end = (
+                None if years is None else years[has_area] for years in (feature.from_year, feature.until_year)
+            )
+            polygons = parts_of_dimension(feature.shapes[has_area], POLYGONS)
+            closures.append(FeatureLayer(feature.source, polygons, from_year=first, until_year=end))
+    return closures
 
 
 def _today(features: Sequence[FeatureLayer], settings: Settings) -> list[FeatureLayer]:
@@ -114,7 +140,13 @@ def _own_buffer(layer: Layer) -> float | None:
 
 
 def _read(
-    layers: Sequence[Layer], dimension: int | None, metres: float, land: StandLayer, settings: Settings, log: Log
+    layers: Sequence[Layer],
+    dimension: int | None,
+    metres: float,
+    land: StandLayer,
+    settings: Settings,
+    log: Log,
+    topic: Topic = Topic.DISTURBANCE,
 ) -> list[tuple[Layer, FeatureLayer]]:
     """Each layer that can be read, with its shapes and their buffer, which by default is ``metres``."""
     features = []
@@ -122,7 +154,7 @@ def _read(
         own = metres if (given := _own_buffer(layer)) is None else given
         with log.collecting():
             max_distance = 0.0 if dimension == POLYGONS else own + SEARCH_DISTANCE_M
-            shapes = read_overlay(layer, dimension, land.table, log, max_distance)
+            shapes = read_overlay(layer, dimension, land.table, log, max_distance, topic, layers)
             if dimension is None and own == 0 and not shapes.area.any():
                 raise InputError(Fault(label(layer), "its buffer is 0 and it has no area", "Give a buffer_m"))
             feature = FeatureLayer(label(layer), shapes.geometry.to_numpy(), own)
@@ -160,7 +192,7 @@ def _ages(layer: AgedLayer, feature: FeatureLayer, rows: StandLayer, log: Log) -
             )
     age = np.where(np.isnan(age), _ages_from_start(feature), age)
     if (blank := np.isnan(age)).any():
-        size = f"{counted(blank.sum(), 'shape')} ({in_hectares(rows.table.area[blank].sum())})"
+        size = tally(rows.table.geometry[blank])
         log.warn(f"{feature.source}: with no age, {size} count as new when the plan starts.", Topic.DISTURBANCE)
     return np.nan_to_num(age)
 

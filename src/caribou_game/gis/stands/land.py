@@ -15,12 +15,12 @@ import shapely
 from caribou_game.errors import Fault, InputError, counted, listing
 from caribou_game.gis.codes import column_names, column_text, find_column, match_spelling
 from caribou_game.gis.reading.grids import is_raster
-from caribou_game.gis.reading.layers import POLYGONS, filter_layer, label, read_shapes
+from caribou_game.gis.reading.layers import POLYGONS, filter_layer, label, read_shapes, report_filter
 from caribou_game.gis.reading.rasters import read_rasters
 from caribou_game.gis.recipe.spec import Layer, NamedLayer, Spec
 from caribou_game.gis.shapes.overlay import MIN_AREA_M2, dissolve, parts_of_dimension, split, without_overlaps
 from caribou_game.gis.shapes.projection import Projection, check_coordinates, choose_projection, reproject
-from caribou_game.gis.summary import M2_PER_HA, Log, in_hectares
+from caribou_game.gis.summary import M2_PER_HA, Log, Topic, in_hectares, size_of
 
 #: Stands smaller than this many hectares are reported as slivers.
 SLIVER_HA = 0.1
@@ -52,8 +52,9 @@ class StandLayer:
     def describe(self, marked: np.ndarray) -> str:
         """Some stands for a message: how many, how large and on which rows."""
         rows = self.table["#row"][marked].unique()
-        size = in_hectares(self.table.geometry[marked].area.sum())
-        return f"{counted(len(rows), self.noun)} ({size}; rows {listing(rows, 5)})" if self.has_rows else size
+        size = size_of(self.table.geometry[marked].to_numpy())
+        details = "; ".join(filter(None, (size, f"rows {listing(rows, 5)}")))
+        return f"{counted(len(rows), self.noun)} ({details})" if self.has_rows else size
 
     def fault(self, marked: np.ndarray, problem: str, remedy: str) -> Fault:
         """A fault that some stands share."""
@@ -94,6 +95,8 @@ def read_stands(spec: Spec, known_codes: Collection[str], log: Log) -> StandLaye
     land = StandLayer(files[0], source, not is_polygonised, projection, read / M2_PER_HA)
     if not layers:
         return land
+    for shapes, layer in zip(files, layers, strict=True):
+        report_filter(shapes, layer, projection.working, log, Topic.LAND, layers)
     kept = [filter_layer(shapes, layer) for shapes, layer in zip(files, layers, strict=True)]
     table = kept[0] if len(kept) == 1 else _merge_layers(kept, sources, spec, log)
     log.leave_out("not selected by 'where'", read - table.area.sum())

@@ -79,7 +79,7 @@ def report_plan_years(feature: FeatureLayer, rows: StandLayer, settings: Setting
     part = "" if dated.all() else f" ({dated.sum():,} of its {counted(len(dated), 'shape')})"
     sentence = (
         f"{feature.source}{part} counts as disturbance {' and '.join(limits)} of the plan. "
-        "Habitat, timber and hauling stay as they are today."
+        "Habitat and hauling stay as they are today."
     )
     log.assume(sentence)
     log.disclose(Topic.DISTURBANCE, sentence)

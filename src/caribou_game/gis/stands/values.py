@@ -10,10 +10,10 @@ import numpy as np
 import shapely
 
 from caribou_game.errors import InputError, listing
-from caribou_game.gis.codes import as_number, column_names, find_column, is_missing, match_spelling
+from caribou_game.gis.codes import column_names, find_column, is_missing, match_spelling
 from caribou_game.gis.recipe.spec import Rule, Spec
 from caribou_game.gis.stands.land import DEFAULT_COLUMNS, StandLayer
-from caribou_game.gis.stands.rules import ages, apply_rules, numbers, refuse_values
+from caribou_game.gis.stands.rules import ages, apply_rules, as_amount, numbers, refuse_values
 from caribou_game.gis.stands.themes import ages_in_periods
 from caribou_game.gis.stands.yield_tables import YieldTables, assign_curves, note_old_stands
 from caribou_game.gis.summary import Log, Topic, in_hectares
@@ -184,7 +184,7 @@ def _fire_rates(land: StandLayer, spec: Spec, forest: np.ndarray, cuttable: np.n
     closed = forest & ~cuttable
     given = apply_rules(land, "fire_rate", spec.fire_rate, forest, log, optional=closed)
     refuse_values(land, cuttable & (given == ""), given, "fire_rate is missing", remedy)
-    invalid = closed & np.isin(given, [text for text in set(given) - {""} if not 0 <= as_number(text) <= 1])
+    invalid = closed & np.isin(given, [text for text in set(given) - {""} if not 0 <= as_amount(text, share=True) <= 1])
     rate = numbers(land, "fire_rate", np.where(invalid, "", given), remedy, 1)
     if (unknown := closed & np.isnan(rate)).any():
         found = ["blank or unmapped"] if (unknown & ~invalid).any() else []
