@@ -22,6 +22,8 @@ from caribou_game.landscape.settings import Settings
 from caribou_game.landscape.validation import check_tables
 
 _UNITS_IN_DOUBT = "It is unclear whether the stands' ages and the Woodstock model count years or periods."
+#: Stands in ``woodstock.themes`` for a theme that has no column.
+_NO_COLUMN = "?"
 _STAND_UNITS = 'If it holds years, give --age AGE. If it holds periods, say so with woodstock.age = "AGE"'
 
 
@@ -129,8 +131,22 @@ def _strata(land: StandLayer, forest: np.ndarray, model: Model, spec: Woodstock,
     columns, codes, faults = _theme_columns(land, model, spec), [], []
     log.assume(f"The model's themes are in the columns {listing(columns, 30)}.")
     for number, (column, theme) in enumerate(zip(columns, model.themes, strict=True), 1):
-        given = column_text(land.table, [column], land.source).where(forest, "")
+        unused = not model.uses_theme(number - 1)
+        if column != _NO_COLUMN:
+            given = column_text(land.table, [column], land.source).where(forest, "")
+        elif unused:
+            given = pd.Series(np.where(forest, theme.codes.setdefault("any", "any"), ""))
+        else:
+            problem = f"woodstock.themes has ? for theme {number}, but the model's masks use that theme"
+            raise InputError(Fault(model.source["LANDSCAPE"], problem, "Name the stands' column that holds it"))
         spelt = match_spelling(given.unique(), theme.codes)
+        if unused and (others := [code for code in given.unique() if code and code not in spelt]):
+            log.warn(
+                f"{land.source}: {column} holds {listing(others, 4)}, which theme {number} of "
+                f"{model.source['LANDSCAPE']} lacks. No mask uses that theme, so it changes nothing."
+            )
+            spelt |= {code: code.casefold() for code in others}
+            theme.codes |= {code.casefold(): code for code in others}
         problem = f"{column} is '{{}}', which is no code of theme {number} in {model.source['LANDSCAPE']}"
         remedy = f"Use one of {listing(theme.codes.values(), 6)}, or give the themes' columns in their order"
         try:
@@ -161,6 +177,8 @@ def _theme_columns(land: StandLayer, model: Model, spec: Woodstock) -> list[str]
             return list(found.values())
     problem = f"it lacks the columns THEME1 to THEME{count}, for the themes of {model.source['LANDSCAPE']}"
     remedy = f"In a recipe, list those of {listing(column_names(land.table), 12)} that hold them as woodstock.themes"
+    if unused := [at + 1 for at in range(count) if not model.uses_theme(at)]:
+        remedy += f', with "{_NO_COLUMN}" in place of a theme that no mask uses ({listing(unused, 30)})'
     raise InputError(Fault(land.source, problem, remedy))
 
 

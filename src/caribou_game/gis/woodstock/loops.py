@@ -82,7 +82,7 @@ def _whole_numbers(first: str, last: str) -> list[str]:
 
 
 def _theme_codes(line: Line, themes: Sequence[Theme], number: int, aggregate: str | None) -> list[str]:
-    """The codes of a theme, or those of one of its aggregates."""
+    """The codes of a theme, or the members that one of its aggregates lists, which may be aggregates themselves."""
     if not 1 <= number <= len(themes):
         raise InputError(line.fault(f"there is no theme {number}", "Name a theme of the model's .lan file"))
     theme = themes[number - 1]
@@ -91,8 +91,9 @@ def _theme_codes(line: Line, themes: Sequence[Theme], number: int, aggregate: st
     name = str(aggregate).casefold()
     if not theme.knows(name):
         raise InputError(line.fault(f"'{aggregate}' is no aggregate of theme {number}", "Correct its name"))
-    members = theme.members(name)
-    return [spelling for code, spelling in theme.codes.items() if code in members]
+    itself = {name: name} if name in theme.codes else {}
+    members = itself | theme.aggregates.get(name, {})
+    return [theme.codes.get(member, spelling) for member, spelling in members.items() if theme.knows(member)]
 
 
 def _substitute(body: list[Line], variable: str, value: str, themes: Sequence[Theme]) -> list[Line]:

@@ -50,7 +50,8 @@ class Model:
     """The parsed sections of a Woodstock model. ``notes`` collects warnings about what a landscape cannot represent."""
 
     def __init__(self, spec: Woodstock) -> None:
-        self.notes, self.sections = Notes(), Sections(spec.path)
+        self.notes = Notes()
+        self.sections = Sections(spec.path, self.notes)
         #: The file name of each section that the model has.
         self.source = {name: file.name for name, file in self.sections.files.items()}
         if missing := [f"{name} ({SUFFIXES[name]})" for name in ("LANDSCAPE", "YIELDS") if name not in self.source]:
@@ -73,6 +74,10 @@ class Model:
         self.years = spec.age_years or PERIOD_YEARS
         #: The parts of the model whose ages count years, by their names in ``woodstock.age_units``.
         self.in_years: set[str] = set()
+
+    def uses_theme(self, at: int) -> bool:
+        """Whether any mask that was read has something other than ``?`` for the theme at a position."""
+        return any(index.restricts(at) for index in (self.yields, self._operable, self._sources))
 
     def settle_age_units(self, strata: Collection[Stratum]) -> None:
         """Decide the unit of each section's ages, from the lines that concern ``strata`` or their regrowth.
@@ -138,7 +143,7 @@ class Model:
                 self.notes.add(entry.line, text, affected)
             if entry.action in self.actions.partial:
                 text = f"*PARTIAL is not supported, so {entry.action} takes all the volume"
-                self.notes.add(self.actions.partial[entry.action], text, affected)
+                self.notes.disclose(self.actions.partial[entry.action], "*PARTIAL", text, affected)
         longest = max(runs, key=len)
         first, last = self._in_periods(longest[[0, -1]], "operability")
         return first, math.inf if longest[-1] == _AGES[-1] else last
@@ -216,7 +221,8 @@ class Model:
         elif not name.startswith("_"):
             raise InputError(line.fault(f"the yields have no component '{name}'", suggestion(name, self._components)))
         advice = f". {HARVEST_PERIODS_HINT}" if name == "_cp" else ""
-        self.notes.add(line, f"a limit on {name.upper()} is not supported, and counts as always met{advice}", affected)
+        text = f"a limit on {name.upper()} is not supported, and counts as always met{advice}"
+        self.notes.disclose(line, name, text, affected)
         return None
 
     def _main_target(self, source: Source, stratum: Stratum, ages: np.ndarray, affected: AffectedAreas) -> Target:
@@ -228,9 +234,11 @@ class Model:
             if target.extras:
                 words = [word.split("(")[0].upper() for word in target.extras if word.startswith("_")]
                 text = f"{listing(words or target.extras[:1])} on a target is not supported, and has no effect"
-                self.notes.add(target.line, text, affected)
+                self.notes.disclose(target.line, listing(words or target.extras[:1]), text, affected)
         if source.condition and not (source.ages and self._served(source, ages).all()):
-            self.notes.add(source.line, "a condition on a source is not supported, so it serves every cut", affected)
+            keyword = listing(Line("", 0, source.condition).keywords) or source.condition
+            text = f"a condition on a source is not supported, so it serves every cut, whatever {keyword} says"
+            self.notes.disclose(source.line, keyword, text, affected)
         if len(shares) > 1:
             self.notes.add(
                 source.line, "a cut cannot regrow in several ways, so the largest target takes all", affected

@@ -22,7 +22,8 @@ def read_named_curves(spec: Yields, wanted: Mapping[str, float], log: Log) -> pd
     ``wanted`` maps the ids that the stands use to their areas in square metres. These ids are also matched against
     masks that have ``?`` or an aggregate in the chosen themes.
     """
-    source, notes, sections = spec.path.name, Notes(), Sections(spec.path, named_alike=True)
+    source, notes = spec.path.name, Notes()
+    sections = Sections(spec.path, notes, named_alike=True)
     themes = read_themes(sections.lines, notes) or None
     codes = {code for name in wanted for code in name.casefold().split()}
     blocks = read_blocks(sections.lines("YIELDS", themes or ()), themes, source, notes, codes)

@@ -169,7 +169,9 @@ class Strata:
             total += (area := M2_PER_HA * as_number(hectares.replace(",", "")))
             if "_LOCK" in line.text.upper():
                 affected: AffectedAreas = {} if math.isnan(area) else {line: area}
-                model.notes.add(line, f"a lock is not supported. {HARVEST_PERIODS_HINT}", affected)
+                model.notes.disclose(
+                    line, "_LOCK", f"a lock is not supported (_LOCK). {HARVEST_PERIODS_HINT}", affected
+                )
         if total > 0:  # and not NaN, as it is for a section in another form
             forest = in_hectares(sum(self._forest.values()))
             log.assume(f"{model.source['AREAS']} holds {in_hectares(total)}. The stands replace it, with {forest}.")

@@ -25,7 +25,8 @@ class Theme:
     title: str
     #: Each code as the model spells it.
     codes: dict[str, str] = field(default_factory=dict)
-    aggregates: dict[str, set[str]] = field(default_factory=dict)
+    #: The codes and aggregates that each aggregate lists, in their order and as it spells them.
+    aggregates: dict[str, dict[str, str]] = field(default_factory=dict)
 
     def members(self, name: str) -> frozenset[str]:
         """The codes that a code or an aggregate stands for."""
@@ -55,14 +56,16 @@ def read_themes(lines_of: Callable[[str, Sequence[Theme]], Iterable[Line]], note
             themes.append(Theme(" ".join(line.words[1:])))
             aggregate, skipping = None, False
         elif not themes:
-            notes.add(line, "this stands before the first *THEME, and is skipped")
+            notes.skip_line(line, "before the first *THEME")
         elif keyword.startswith("*"):
             aggregate = _start_aggregate(line, themes)
             if skipping := aggregate is None:
-                notes.add(line, f"'{line.text}' cannot be read, and is skipped with the lines under it")
+                notes.disclose(line, keyword, f"'{line.text}' cannot be read, and is skipped with the lines under it")
+            elif more := [word for word in line.keywords[1:] if not _OF_THEME.match(word.casefold())]:
+                notes.disclose(line, more[0], f"{more[0]} is not supported, and adds nothing to the aggregate")
         elif aggregate is not None:
             theme, name = aggregate
-            theme.aggregates[name].update(words)
+            theme.aggregates[name].update(zip(words, line.words, strict=True))
             members += [(line, theme, word) for word in words]
         elif not skipping:
             themes[-1].codes[words[0]] = line.words[0]
@@ -80,7 +83,7 @@ def _start_aggregate(line: Line, themes: Sequence[Theme]) -> tuple[Theme, str] |
     keyword, *names = _OF_THEME.sub(" ", text).split()
     if keyword != "*aggregate" or not names or not 1 <= number <= len(themes):
         return None
-    themes[number - 1].aggregates.setdefault(names[0], set())
+    themes[number - 1].aggregates.setdefault(names[0], {})
     return themes[number - 1], names[0]
 
 
@@ -127,6 +130,10 @@ class MaskIndex(Generic[Entry]):
                     self._entries_restricting[theme] = self._entries_restricting.get(theme, 0) | 1 << at
                     for code in codes:
                         self._entries_with_code[theme, code] = self._entries_with_code.get((theme, code), 0) | 1 << at
+
+    def restricts(self, theme: int) -> bool:
+        """Whether any mask has something other than ``?`` for the theme at a position."""
+        return theme in self._entries_restricting
 
     def matching(self, stratum: Sequence[str | None]) -> list[Entry]:
         """Return the entries whose masks match, in their original order. A theme that is None matches every mask."""

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from caribou_game.errors import Fault, InputError
 from caribou_game.gis.codes import as_number
-from caribou_game.gis.woodstock.actions import NO_DEATH, Actions
+from caribou_game.gis.woodstock.actions import NO_DEATH, Actions, Headed, note_rest_of_heading, with_same_as
 from caribou_game.gis.woodstock.lines import Line, Notes
 from caribou_game.gis.woodstock.sections import WRITE_OUT
 from caribou_game.gis.woodstock.themes import Mask, Stratum, Theme, read_mask
@@ -56,8 +56,9 @@ class Source:
 def read_sources(lines: Iterable[Line], themes: Sequence[Theme], actions: Actions, notes: Notes) -> list[Source]:
     """The sources of the clearcuts. Those of other actions are skipped, as the actions are."""
     sources: list[Source] = []
-    clearcuts, source = None, None
-    for line in lines:
+    clearcuts: list[str] = []
+    source = None
+    for line in _written_out(lines, actions, notes):
         words = line.words[1:] if line.keyword.startswith("*") else line.words
         if line.keyword == "*CASE" and words:
             clearcuts, source = [name for name in actions.members(words[0]) if name in actions.clearcuts], None
@@ -65,16 +66,20 @@ def read_sources(lines: Iterable[Line], themes: Sequence[Theme], actions: Action
                 notes.add(line, NO_DEATH)
             elif not actions.members(words[0]):
                 notes.add(line, f"{words[0]} is no action of the model, so its transitions are not read")
-        elif clearcuts is None:
-            notes.add(line, "this stands before the first *CASE, and is skipped")
         elif not clearcuts:
-            continue
+            if line.keyword.startswith("*") and line.keyword not in (
+                "*SOURCE",
+                "*TARGET",
+            ):  # it may be a misspelt *CASE
+                notes.disclose(
+                    line, line.keyword, f"{line.keyword} cannot be read, and is skipped up to the next *CASE"
+                )
         elif line.keyword == "*SOURCE":
             source = Source(line, clearcuts, read_mask(line, words, themes, notes), " ".join(words[len(themes) :]))
             sources.append(source)
         elif source is not None and (line.keyword == "*TARGET" or (source.targets and words == line.words)):
             try:
-                source.targets.append(_target(line, words, themes))
+                source.targets.append(_target(line, words, themes, source.mask))
             except InputError as error:
                 source.faults.extend(error.faults)
         else:
@@ -88,12 +93,29 @@ def read_sources(lines: Iterable[Line], themes: Sequence[Theme], actions: Action
     return sources
 
 
-def _target(line: Line, words: list[str], themes: Sequence[Theme]) -> Target:
-    codes, rest = tuple(word.casefold() for word in words[: len(themes)]), words[len(themes) :]
+def _written_out(lines: Iterable[Line], actions: Actions, notes: Notes) -> Iterator[Line]:
+    """The lines from the first ``*CASE`` on, with those that ``_SAMEAS`` copies."""
+    cases: list[Headed] = []
+    for line in lines:
+        if line.keyword == "*CASE" and line.words[1:]:
+            note_rest_of_heading(line, notes)
+            cases.append((line, []))
+        elif cases:
+            cases[-1][1].append(line)
+        else:
+            notes.skip_line(line, "before the first *CASE")
+    for heading, body in with_same_as(cases, actions, notes):
+        yield from (heading, *body)
+
+
+def _target(line: Line, words: list[str], themes: Sequence[Theme], source: Mask) -> Target:
+    codes, rest = [word.casefold() for word in words[: len(themes)]], words[len(themes) :]
     if not rest or math.isnan(percent := as_number(rest[0])):
         problem = f"a target needs a code or ? for each of the {len(themes)} themes, and then a percentage"
         raise InputError(line.fault(problem, "Correct it"))
     for number, (code, theme) in enumerate(zip(codes, themes, strict=True), 1):
-        if code != "?" and code not in theme.codes:
+        if code not in theme.codes and code in theme.aggregates and theme.members(code) == source[number - 1]:
+            codes[number - 1] = "?"  # a loop over aggregates repeats the source's own, so each code stays
+        elif code != "?" and code not in theme.codes:
             raise InputError(line.fault(f"'{code}' is no code of theme {number}", "Give one of its codes, or ?"))
-    return Target(line, codes, percent, rest[1:])
+    return Target(line, tuple(codes), percent, rest[1:])

@@ -76,22 +76,25 @@ def read_blocks(
     """
     bodies: list[tuple[Line, list[Line]]] = []
     for line in _joined(list(lines)):
-        if line.keyword.startswith("*"):
+        if line.keyword.startswith("*") and line.keyword != "*P":
             bodies.append((line, []))
         elif bodies:
             bodies[-1][1].append(line)
         else:
-            notes.add(line, "this stands before the first mask, and is skipped")
+            notes.skip_line(line, "before the first mask")
     written = []
     for position, (heading, body) in enumerate(bodies):
         block, faults = _block(heading, position, themes, codes, notes)
-        _fill(block, body)
+        _fill(block, body, notes)
         for component in block.components.values():
             component.faults += faults
         if block.components:
             written.append(block)
-        elif not heading.keyword.startswith("*Y"):
-            notes.add(heading, f"{heading.words[0]} is not supported, and is skipped")
+        if not heading.keyword.startswith("*Y"):
+            text = f"{heading.words[0]} is not supported, and is skipped with the lines under it"
+            notes.disclose(heading, heading.keyword, text)
+        elif not block.components and (odd := listing(word for word in heading.keywords[1:] if word != "_OVERRIDE")):
+            notes.disclose(heading, odd, f"{odd} is not supported in a mask, so this block defines nothing")
     width = max((len(block.mask) for block in written if block.curves), default=0)
     for block in written:
         if not block.curves:
@@ -148,13 +151,17 @@ def report_unused_components(blocks: Sequence[Block], volume: str | None, source
     if skipped := {name: part for name, part in defined if not part.readable}:
         log.assume(f"{source}: skipped {counted(len(skipped), 'component')} ({listing(skipped)}). {_SUPPORTED}.")
     for name in filter(_TOTAL.fullmatch, skipped if volume is None else ()):
-        notes.add(skipped[name].line, f"{name} is not supported, so it is not the volume that is harvested")
+        notes.disclose(skipped[name].line, name, f"{name} is not supported, so it is not the volume that is harvested")
     notes.skip(fault for _, component in defined for fault in component.faults)
     needed = _with_terms({volume or ""}, blocks)
     for name, component in defined:
         for term in component.terms if name in needed else ():
             if term not in known and math.isnan(as_number(term)):
-                notes.add(component.line, f"no mask defines '{term}', so it counts as 0 in {name}")
+                text = f"no mask defines '{term}', so it counts as 0 in {name}"
+                if term.startswith("_"):
+                    notes.disclose(component.line, term, text)
+                else:
+                    notes.add(component.line, text)
 
 
 def _with_terms(names: set[str], blocks: Sequence[Block]) -> set[str]:
@@ -295,8 +302,13 @@ def _codes_without_themes(line: Line, word: str, codes: Collection[str], notes: 
     return frozenset(codes) - {word[1:]}
 
 
-def _fill(block: Block, lines: list[Line]) -> None:
-    """Add the components in a block's lines. A faulty line is recorded with the components that it belongs to."""
+def _fill(block: Block, lines: list[Line], notes: Notes) -> None:
+    """Add the components in a block's lines. A faulty line is recorded with the components that it belongs to.
+
+    The percentages after ``*P`` scale the numbers below it: the first those of a table's first column or of the block's
+    first row, and so on.
+    """
+    proportions: Line | None = None
     latest: list[Component] = []  # the columns of a table, or the row, that a line of numbers continues
 
     def define(name: str, component: Component) -> Component:
@@ -305,10 +317,27 @@ def _fill(block: Block, lines: list[Line]) -> None:
             first.faults.append(component.line.fault(f"{name} is defined twice under this mask", "Keep one of the two"))
         return component
 
+    def scale(component: Component, place: int) -> float:
+        if proportions is None:
+            return 1.0
+        percentages = proportions.words[1:]
+        if place >= len(percentages):
+            notes.disclose(proportions, "*P", "*P has fewer percentages than there are curves, so the rest stay whole")
+            return 1.0
+        faults = _not_numbers(proportions, [percentages[place]])
+        component.faults += faults
+        return 1.0 if faults else as_number(percentages[place]) / 100
+
     for line in lines:
         first, *rest = line.words
         named = math.isnan(as_number(first))
-        if _is_open(line.text):
+        if block.line.keyword == "*Y" and first.startswith("_") and line.keyword != "_AGE":
+            notes.disclose(line, first, f"{first} is not supported, and is skipped with the numbers under it")
+        if line.keyword == "*P":
+            proportions = line
+            if block.line.keyword == "*YC" or line is lines[-1]:
+                notes.disclose(line, "*P", "*P has no effect here, as it scales only the curves below it under *Y")
+        elif _is_open(line.text):
             unclosed = line.fault("a bracket is never closed", "Close it")
             define(first, Component(line, function="SUM", faults=[unclosed]))
         elif (found := _FORMULA.fullmatch(line.text)) and (terms := found[3].casefold().replace(",", " ").split()):
@@ -321,9 +350,12 @@ def _fill(block: Block, lines: list[Line]) -> None:
         elif first.startswith("_"):  # a table by something other than age
             latest = [define(name, Component(line)) for name in rest]
         elif named and not (first.startswith("#") and latest):
-            latest = [define(first, _row(line))]
+            latest = [row := define(first, _row(line))]
+            factor = scale(row, len(block.components) - 1)
+            row.curve = {age: factor * value for age, value in (row.curve or {}).items()}
         elif latest:
-            _continue(latest, line)
+            places = range(len(latest)) if latest[0].in_table else [len(block.components) - 1] * len(latest)
+            _continue(latest, line, [scale(part, place) for part, place in zip(latest, places, strict=True)])
         else:
             raise InputError(line.fault(_STRAY_NUMBERS, _IN_FULL))
 
@@ -349,9 +381,9 @@ def _row(line: Line) -> Component:
     return Component(line, curve | {start + at: value for at, value in enumerate(values)})
 
 
-def _continue(components: list[Component], line: Line) -> None:
-    """Add a line of numbers to the columns of a table, or to the end of a row."""
-    for column, component in enumerate(components, 1):
+def _continue(components: list[Component], line: Line, factors: Sequence[float]) -> None:
+    """Add a line of numbers to the columns of a table, or to the end of a row, each scaled by its factor."""
+    for column, (component, factor) in enumerate(zip(components, factors, strict=True), 1):
         if (curve := component.curve) is None or component.faults:
             continue
         if component.in_table and len(line.words) != len(components) + 1:
@@ -363,6 +395,6 @@ def _continue(components: list[Component], line: Line) -> None:
             component.faults += faults
         elif not component.in_table:
             last = max(curve)
-            curve |= {last + at: value for at, value in enumerate(values, 1)}
-        elif curve.setdefault(values[0], values[1]) != values[1]:
+            curve |= {last + at: factor * value for at, value in enumerate(values, 1)}
+        elif curve.setdefault(values[0], factor * values[1]) != factor * values[1]:
             component.faults.append(line.fault(f"age {values[0]:g} has a second row", "Keep one of the two"))
