@@ -1,6 +1,8 @@
 """The plans that Marxan, prioritizr, Google Earth and GIS programs write, on four patches in a row."""
 
 import json
+import re
+import shlex
 import zipfile
 
 import pandas as pd
@@ -197,3 +199,114 @@ def test_the_best_plan_may_be_two_tolerances_smaller(at_least):
     landscape = small_range(FREE | {"at_least": at_least, "tolerance": 0.05}, patches=patches)
     scored = cg.evaluate(landscape, ["A"], gap=0).evaluation
     assert (scored["best_protected"], scored["habitat_gain"]) == (["D"], pytest.approx(4))
+
+
+NOISY = [0.9999992, -1e-13, 1.000000000001, 8e-7]
+
+
+@pytest.mark.parametrize("name", ["protected", "solution_1"])
+@pytest.mark.parametrize("cells", [NOISY, ["1E+00", "0E+00", "1.0e0", "-0"], ["0,9999999", "1,5E-12", "1,0E+00", ""]])
+def test_flags_that_a_solver_left_near_0_or_1_in_a_table(land, tmp_path, name, cells):
+    plan = written(tmp_path / "p.csv", f"patch;{name}\n" + "".join(f"{n};{c}\n" for n, c in enumerate(cells, 1)))
+    assert [protected(land, plan, where) for where in (None, name, f"{name}=1", f"{name}=3e-12..")] == ["13"] * 4
+
+
+def test_flags_that_a_solver_left_near_0_or_1_in_a_layer_or_raster(land, tmp_path):
+    assert protected(land, layer(squares(4), solution_1=NOISY)) == "13"
+    assert "the choice may be in x1 (0, 1)" in refusal(land, layer(squares(4), x1=NOISY))
+    mask = raster(tmp_path / "mask.tif", [NOISY], dtype="float64")
+    assert protected(land, mask) == protected(land, mask, "value=1") == "13"
+    assert "'0.99999'" in refusal(land, layer(squares(2), solution_1=[0.99999, 0]))
+    assert protected(land, layer(squares(2), risk=[3e-7, 1e-9]), "risk=1e-7..") == "1"
+
+
+def pasted(message):
+    """The first condition that a message suggests, copied up to the next space and split as a shell would."""
+    typed = re.search(r'--where ("[^"]*"\S*|\S+)', message)[1]
+    # Without these characters, bash, PowerShell and cmd.exe all pass on what stands between double quotes.
+    assert re.fullmatch(r'[\w=.-]+|"[^"$`\\%!]*"', typed)
+    return shlex.split(typed)
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "kept"),
+    [
+        ("BLOCK", ["Deferral", "Harvest block"], "1"),
+        ("NAME", ["CutBlock_7", "Elk park"], "2"),
+        ("LUD", ["Park, new", "General Use Area", "Deferral"], "13"),
+        ("rank", [1, 2], "2"),
+        ("number", [10, 90], "2"),
+        ("Cost $ (%)", ["b", 'a "50%" $HOME `x` \\ !'], "2"),
+        ("kind", ["a", "b" * 60], "2"),
+    ],
+)
+def test_a_layer_that_may_hold_harvest_blocks_is_warned_of(land, name, values, kept):
+    units = layer(squares(len(values)), **{name: values})
+    (warning,) = read_plan(land, units).warnings
+    assert protected(land, units, pasted(warning)) == kept
+    assert read_plan(land, units, pasted(warning)).warnings == read_plan(land, units, "all").warnings == []
+
+
+def test_harvest_blocks_that_a_condition_keeps_are_warned_of(land):
+    units = layer(squares(3), stage=["a", "a", "b"], kind=["Park", "Harvest block", "Park"])
+    assert "kind is Harvest block" in read_plan(land, units, "stage=a").warnings[0]
+    assert read_plan(land, units, ["stage=a", "all"]).warnings == []
+    assert read_plan(land, layer(squares(2), NAME=["Elk", "Owl"], IUCN=["Ia", "II"], YEAR=[1, 2])).warnings == []
+
+
+@pytest.mark.parametrize(
+    ("where", "kept"),
+    [
+        ("STATUS!=Proposed", "234"),
+        ("\"STATUS\" <> 'Proposed'", "234"),
+        ("STATUS=!Proposed", "234"),
+        ("score>=0.7", "34"),
+        ("score=>0.7", "34"),
+        ("score>0.7", "4"),
+        ("score<0.7", "12"),
+        ("score<=0.7", "123"),
+        ("score<=1", "1234"),
+        ("score", "34"),
+    ],
+)
+@pytest.mark.parametrize("as_table", [False, True])
+def test_the_remedy_for_a_comparison_keeps_the_same_rows(land, tmp_path, where, kept, as_table):
+    plan = layer(squares(4), STATUS=["Proposed", "In force", "Old, large", "In force"], score=[0, 0.2, 0.7, 1])
+    if as_table:
+        plan = written(tmp_path / "p.csv", plan.drop(columns="geometry").assign(patch=[1, 2, 3, 4]).to_csv(index=False))
+    assert protected(land, plan, pasted(refusal(land, plan, where))) == kept
+
+
+@pytest.mark.parametrize("where", ["STATUS='Made'", "\"STATUS\" = 'Made'", "STATUS==Made", "'STATUS=Made'"])
+def test_quotation_marks_are_dropped(land, where):
+    assert protected(land, layer(squares(2), STATUS=["Proposed", "Made"]), where) == "2"
+
+
+def test_other_remedies_can_be_pasted(land, tmp_path):
+    plans = {
+        raster(tmp_path / "zones.tif", [[0, 1, 2, 3]]): "34",
+        written(tmp_path / "runs.csv", "id,solution_1,solution_2\n1,1,0\n2,0,1\n"): "1",
+        written(tmp_path / "use.csv", "patch,use\n1,core\n2,harvest\n"): "1",
+        written(tmp_path / "all.csv", "patch,all\n1,0\n2,1\n"): "2",
+        kml(tmp_path / "two.kml", **{"West, 50%": [box(0, 0, 1, 1)], "East": [box(2, 0, 3, 1)]}): "1",
+    }
+    assert {plan: protected(land, plan, pasted(refusal(land, plan))) for plan in plans} == plans
+
+
+def test_a_missing_coordinate_system_names_no_option_of_the_import(land, tmp_path):
+    plan = save(tmp_path / "plan.shp", squares(2))
+    plan.with_suffix(".prj").unlink()
+    assert ".prj" in (message := refusal(land, plan)) and "--" not in message and "recipe" not in message
+
+
+def test_the_remarks_say_what_the_conditions_leave_out(land, tmp_path):
+    units = layer(squares(4), number=[100, 60, 50, None], stage=list("aaba"))
+    drawn = read_plan(land, units, ["number=50..100", "stage=a"])
+    assert "keeps 2 polygons (200 ha), and leaves out 2 polygons (200 ha), where number is 100 or" in drawn.notes[1]
+    assert "keeps 1 polygon (100 ha), and leaves out 1 polygon (100 ha), where stage is b" in drawn.notes[2]
+    assert protected(land, units, pasted(drawn.warnings[0])) == "123"
+    assert "leaves out 100, the largest" in " ".join(read_plan(land, units, "number=..55").notes)
+    assert "nothing is protected" in read_plan(land, units, ["number=100", "stage=b"]).warnings[0]
+    assert "stage is never c, d" in refusal(land, units, "stage=a,c,d")
+    zones = read_plan(land, raster(tmp_path / "zones.tif", [[1, 2, 3, 3]]), "value=3")
+    assert "keeps 200 ha, and leaves out 200 ha, where value is 1, 2" in " ".join(zones.notes)

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 
 import geopandas as gpd
@@ -11,15 +14,50 @@ import pandas as pd
 import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from caribou_game.errors import Fault, InputError
+from caribou_game.errors import Fault, InputError, counted
 from caribou_game.gis.reading.grids import open_raster
 from caribou_game.gis.reading.layers import POLYGONS, read_shapes
 from caribou_game.gis.reading.rasters import read_rasters
 from caribou_game.gis.reading.vectors import list_tables, read_vector
 from caribou_game.gis.recipe.spec import Layer, Raster
 from caribou_game.gis.shapes.overlay import parts_of_dimension
-from caribou_game.gis.shapes.projection import check_coordinates
-from caribou_game.gis.summary import Log
+from caribou_game.gis.shapes.projection import check_coordinates, choose_projection
+from caribou_game.gis.summary import Log, in_hectares
+
+#: The advice of the import's readers that a plan cannot follow, as it has no recipe, and the advice that replaces it.
+_ADVICE = {
+    r".*(--crs|true crs).*": "Save the file again from a GIS with its true coordinate system, which a Shapefile keeps"
+    " in a .prj file beside it",
+    r".*--layer .*": "Save the polygons of the plan as a file of their own",
+    r"name it in a map or a 'where' of the recipe": "list it among the values that --where gives",
+}
+
+
+@contextmanager
+def remedies_for_a_plan(log: Log) -> Iterator[None]:
+    """Reword the errors and warnings of the import's readers that name an option which only the import has."""
+
+    def reworded(text: str) -> str:
+        for advice, instead in _ADVICE.items():
+            text = re.sub(advice, instead, text)
+        return text
+
+    try:
+        yield
+    except InputError as error:
+        raise InputError(replace(fault, remedy=reworded(fault.remedy)) for fault in error.faults) from None
+    log.warnings[:] = map(reworded, log.warnings)
+
+
+def describe_shapes(shapes: gpd.GeoDataFrame, rows: np.ndarray) -> str:
+    """Count some polygons and add up their areas, for a message. The regions of a raster are only measured."""
+    polygons = counted(int(rows.sum()), "polygon")
+    if shapes.crs is not None and np.isfinite(shapes.total_bounds).all():
+        with suppress(InputError):  # a landscape without shapes takes coordinates whatever their CRS
+            working = choose_projection(shapes.crs, shapes.total_bounds, "plan", Log()).working
+            area = in_hectares(shapes.geometry[rows].to_crs(working).area.sum())
+            return area if shapes.attrs.get("raster") else f"{polygons} ({area})"
+    return polygons
 
 
 def layer_kinds(path: Path) -> dict[str, str | None]:
@@ -66,7 +104,9 @@ def read_band(path: Path, band: int, known_codes: Collection[str], log: Log) -> 
     """One band of a raster as polygons, with the column ``value``. ``known_codes`` are the values the user named."""
     shapes = read_rasters({"value": Raster(path, band=band)}, None, log, known_codes)
     check_coordinates(shapes.crs, shapes.total_bounds, path.name)
-    return valid_polygons(shapes.set_axis(shapes.index + 1))
+    regions = valid_polygons(shapes.set_axis(shapes.index + 1))
+    regions.attrs["raster"] = True
+    return regions
 
 
 def joined(layers: list[gpd.GeoDataFrame]) -> gpd.GeoDataFrame:

@@ -16,19 +16,22 @@ from caribou_game.errors import Fault, InputError, counted, listing, suggestion
 from caribou_game.files import settle
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.results.result import Result
-from caribou_game.studies.selection import (
-    Remarks,
-    Where,
+from caribou_game.studies.plan_columns import (
     choice_columns,
-    chosen_cells,
-    chosen_rows,
     column_cells,
     denying_columns,
     first_column,
-    matching,
-    unclear_choice,
     varying_columns,
 )
+from caribou_game.studies.selection import (
+    Remarks,
+    Where,
+    chosen_cells,
+    chosen_rows,
+    unclear_choice,
+    warn_of_unused_choice,
+)
+from caribou_game.studies.where_values import matching, option
 from caribou_game.tables.columns import Column
 from caribou_game.tables.reading import read_table
 
@@ -106,7 +109,7 @@ def _from_file(landscape: Landscape, path: Path, where: Where, remarks: Remarks)
         return _from_table_file(landscape, path, where, remarks)
 
     try:
-        from caribou_game.gis.plan_files import layer_kinds, read_attributes
+        from caribou_game.gis.plan_files import layer_kinds, read_attributes, remedies_for_a_plan
     except ImportError:  # without the gis extra, a file with an unusual ending may still be a table
         if path.suffix.lower() not in (*_LAYERS, ".tif", ".tiff"):
             with suppress(InputError):
@@ -116,17 +119,20 @@ def _from_file(landscape: Landscape, path: Path, where: Where, remarks: Remarks)
     from caribou_game.gis.summary import Log
 
     log = Log()
-    if is_raster(path):
-        protected = _from_raster(landscape, path, where, log, remarks)
-    elif not (kinds := layer_kinds(path)) and path.suffix.lower() not in _LAYERS:
-        protected = _from_table_file(landscape, path / "patches.csv" if path.is_dir() else path, where, remarks)
-    elif kinds and not any(kinds.values()):
-        names, where = _chosen_layers(list(kinds), where, path.name)
-        table = pd.concat([read_attributes(path, name, log) for name in names])
-        protected = _from_table(landscape, table, where, path.name, remarks)
-    else:
-        protected = _from_layers(landscape, path, where, log, remarks)
-    remarks.notes[:0] = [*log.assumptions, *log.warnings]
+    with remedies_for_a_plan(log):
+        if is_raster(path):
+            protected = _from_raster(landscape, path, where, log, remarks)
+        elif not (kinds := layer_kinds(path)) and path.suffix.lower() not in _LAYERS:
+            protected = _from_table_file(landscape, path / "patches.csv" if path.is_dir() else path, where, remarks)
+        elif kinds and not any(kinds.values()):
+            names, where = _chosen_layers(list(kinds), where, path.name)
+            _note_other_layers(path.name, names, list(kinds), remarks)
+            table = pd.concat([read_attributes(path, name, log) for name in names])
+            protected = _from_table(landscape, table, where, path.name, remarks)
+        else:
+            protected = _from_layers(landscape, path, where, log, remarks)
+    remarks.notes[:0] = log.assumptions
+    remarks.warnings[:0] = log.warnings
     return protected
 
 
@@ -198,7 +204,7 @@ def _from_raster(landscape: Landscape, path: Path, where: Where, log: Log, remar
         raise InputError(Fault(path.name, f"there is no band {','.join(asked)}", f"Give one of {listing(bands)}"))
     if not asked and len(bands) > 1:
         remarks.warnings.append(
-            f"{path.name} has {len(bands)} bands, and only the first is scored. For another, give --where band=2."
+            f"{path.name} has {len(bands)} bands, and only the first is scored. Give --where band=2 for the next."
         )
     named_values = [value for values in where.conditions.values() for value in values]
     cells = read_band(path, int(asked[0]) if asked else 1, named_values, log)
@@ -221,11 +227,15 @@ def _from_layers(landscape: Landscape, path: Path, where: Where, log: Log, remar
         layers = [read_layer(path, names[0] if names else None, log)]  # with no name, the reader says what is wrong
         if first_column(layers[0], ["layer"]) is None:  # QGIS adds such a column when it merges layers
             where = _chosen_layers(available, where, path.name)[1]
-    if others := [name for name in layer_kinds(path) if name not in names]:
-        remarks.notes.append(
-            f"Of the layers of {path.name}, the plan is taken from {listing(names)}, and not from {listing(others)}."
-        )
+    _note_other_layers(path.name, names, list(layer_kinds(path)), remarks)
     return _from_polygons(landscape, layers, where, path.name, remarks)
+
+
+def _note_other_layers(source: str, names: list[str], available: list[str], remarks: Remarks) -> None:
+    if others := [name for name in available if name not in names]:
+        remarks.notes.append(
+            f"Of the layers of {source}, the plan is taken from {listing(names)}, and not from {listing(others)}."
+        )
 
 
 def _chosen_layers(names: list[str], where: Where, source: str) -> tuple[list[str], Where]:
@@ -237,7 +247,7 @@ def _chosen_layers(names: list[str], where: Where, source: str) -> tuple[list[st
     if usual := [name for wanted in _PLAN_LAYERS for name in names if name.lower() == wanted]:
         return usual[:1], where
     if len(names) > 1 and not where.everything:
-        remedy = f'Say which count, as in --where "layer={names[0]}" or --where "layer={names[0]},{names[1]}"'
+        remedy = f"Say which count, with {option('layer', names[:1])} or {option('layer', names[:2])} or the like"
         raise InputError(Fault(source, f"it has several layers or folders ({listing(names)})", remedy))
     return names, where
 
@@ -274,6 +284,7 @@ def _from_polygons(
         columns = varying_columns(layer)
         if share > _WHOLE_RANGE and (doubtful := columns or denying_columns(layer)):
             raise unclear_choice(layer, doubtful, source, f"all its polygons would protect {share:.0%} of the range")
+        warn_of_unused_choice(layer, source, remarks)
         if columns:
             remarks.notes.append(f"Its polygons differ in {listing(columns)}, by which --where can choose among them.")
     return protected

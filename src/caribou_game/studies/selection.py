@@ -7,40 +7,40 @@ to hold a choice in any other column is refused, since counting all of it would 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from caribou_game.errors import Fault, InputError, counted, listing, suggestion
-from caribou_game.landscape.validation.cells import cell_texts
-from caribou_game.tables.columns import FLAGS
-from caribou_game.tables.headers import name_key
+from caribou_game.studies.plan_columns import (
+    as_binary,
+    as_flags,
+    as_numbers,
+    choice_cells,
+    classifying_columns,
+    column_names,
+    columns_of_use,
+    first_column,
+    listed_values,
+    solution_columns,
+    suggests_use,
+)
+from caribou_game.studies.where_values import (
+    COMPARISON,
+    ONLY_EQUALS,
+    QUOTES,
+    SQL,
+    example,
+    matching,
+    option,
+    range_ends,
+    without_operator,
+)
 
 #: The condition by which every row or polygon counts.
 ALL = "all"
-_YES_OR_NO = FLAGS | {"protected": True, "open": False, "unprotected": False}
-# The patterns below are matched against names in lower case, without spaces or punctuation.
-#: The solutions of Marxan and prioritizr, also as R shortens them for a Shapefile.
-_SOLUTION = re.compile(r"solution|(solution|solutio|solutn|soltn|sltn)\d.*")
-#: Columns whose names say that they choose among the rows.
-_CHOICE = re.compile(
-    r".*(zon(e|ing|age)|statu[st]|solut|soln|select|chosen|choice|choix|decision|scenario|locked|freq|priorit).*"
-    r"|best.*|protect(ion)?|prot[eé]g[eé]e?|(is|in)(protected|reserve|plan)|reserved?|keep|included?"
-)
-#: Ordinary attributes of reserves that could be mistaken for a choice, such as STATUS_YR, ECOZONE and MARINE.
-_DESCRIPTIVE = re.compile(r".*(yr|year|date)|(eco|bio|bec|bgc|utm|mtm|time|climate)zone.*|marine")
-#: The statuses that registers of protected areas give to those that are in force.
-_IN_FORCE = {"designated", "established", "inscribed", "adopted", "gazetted"}
-#: Columns that number or measure the shapes, or that tell Google Earth how to draw them.
-_BOOKKEEPING = re.compile(
-    r"(f|o|g|u|pu|object|ogcf|origf|feature|poly|site|park|reserve|wdpa)?id\d*|index|patch|planningunit|geometry"
-    r"|x|y|(shape|gis)?(area|leng|length|perimeter)(ha|km2|m2)?|ha|hectares"
-    r"|tessellate|extrude|visibility|draworder|altitudemode|icon"
-)
-#: Values that say that a polygon is not protected.
-_OPEN_LAND = re.compile(r"open|(un|not|non)(protected|selected|reserved?|prot[eé]g[eé]e?)|harvest(able)?|excluded")
 
 
 @dataclass(frozen=True)
@@ -98,26 +98,19 @@ class Remarks:
 def chosen_rows(table: pd.DataFrame, where: Where, source: str, remarks: Remarks) -> np.ndarray | None:
     """By row, whether it is protected. None if neither ``where`` nor a known column says so."""
     if where.conditions or where.everything:
-        chosen = np.ones(len(table), dtype=bool)
-        for name, values in where.conditions.items():
-            column = _named_column(table, name, source)
-            if values:
-                chosen &= matching(_cells(table, column), values, column, source)
-            else:
-                chosen &= _flags(table, column, source, remarks)
         remarks.notes.append(f"What counts as protected in {source} was given as: {' and '.join(where.texts())}.")
-        return chosen
-    solutions = [name for name in _names(table) if _SOLUTION.fullmatch(name_key(name))]
+        return _meeting(table, where, source, remarks)
+    solutions = solution_columns(table)
     if (own := first_column(table, ["protected"])) is not None:
         if solutions:
             remarks.warnings.append(
                 f"{source} is read by its column {own}, and not by {listing(solutions)}."
-                f" To score that instead, give --where {_quoted(solutions[0])}."
+                f" Give {option(solutions[0])} to score that instead."
             )
         return _flags(table, own, source, remarks)
     if len(solutions) > 1:
         problem = f"it holds several solutions ({listing(solutions)})"
-        raise InputError(Fault(source, problem, f"Say which one to score, as in --where {_quoted(solutions[0])}"))
+        raise InputError(Fault(source, problem, f"Say which one to score, with {option(solutions[0])} or the like"))
     if solutions:
         remarks.notes.append(f"The column {solutions[0]} of {source} says what is protected.")
         return _flags(table, solutions[0], source, remarks)
@@ -128,119 +121,114 @@ def chosen_cells(cells: pd.DataFrame, where: Where, source: str, remarks: Remark
     """By region of a raster, whether its ``value`` is protected. Without ``where``, it must be a mask."""
     if (chosen := chosen_rows(cells, where, source, remarks)) is not None:
         return chosen
-    chosen = (cells["value"] != 0).to_numpy()
-    marks = cells["value"][chosen].unique()
+    values = as_binary(cells["value"].astype(float))
+    chosen = (values != 0).to_numpy()
+    marks = values[chosen].unique()
     if len(marks) > 1 or (marks % 1).any() or (marks < 0).any() or (chosen.all() and marks[0] not in (1, 255)):
-        problem = f"its cells hold {_values(cells, 'value')}, which are not just yes and no"
+        problem = f"its cells hold {listed_values(choice_cells(cells, 'value'))}, which are not just yes and no"
         raise InputError(Fault(source, problem, _remedy(cells, "value")))
     if len(marks) and marks[0] not in (1, 255):
         remarks.warnings.append(f"The cells of {marks[0]:g} in {source} are taken to be the protected ones.")
     return chosen
 
 
-def matching(cells: pd.Series, values: Sequence[str], name: str, source: str) -> np.ndarray:
-    """By cell, whether it matches one of ``values``, as in a recipe. A value that matches nothing is an error."""
-    from caribou_game.gis.codes import matches
-
-    present = cells.unique().tolist()
-    # A name with a comma in it was split like a list.
-    if whole := [cell for cell in present if name_key(cell) == name_key(",".join(values)) and "," in cell]:
-        return cells.isin(whole).to_numpy()
-    found = {value: [cell for cell in present if matches(cell, value)] for value in values}
-    if unmatched := [value for value in values if not found[value]]:
-        problem = f"{name} is never {listing(unmatched)}"
-        raise InputError(Fault(source, problem, suggestion(unmatched[0], filter(None, present))))
-    return cells.isin([cell for each in found.values() for cell in each]).to_numpy()
-
-
-def choice_columns(table: pd.DataFrame) -> list[str]:
-    """The columns that seem to choose among the rows, by their names or by their values."""
-    found = []
-    for name in _attributes(table):
-        words = set(_words(_cells(table, name)))
-        if _DESCRIPTIVE.fullmatch(name_key(name)) or words <= _IN_FORCE:
-            continue
-        flags = {_YES_OR_NO.get(word) for word in words}
-        named_as_choice = _CHOICE.fullmatch(name_key(name)) and (len(words) > 1 or _says_no(table, name))
-        if named_as_choice or flags == {True, False} or any(_OPEN_LAND.fullmatch(name_key(word)) for word in words):
-            found.append(name)
-    return found
-
-
-def varying_columns(table: pd.DataFrame) -> list[str]:
-    """The columns whose values differ between rows, other than ids and measurements."""
-    return [name for name in _attributes(table) if _cells(table, name).nunique() > 1]
-
-
-def denying_columns(table: pd.DataFrame) -> list[str]:
-    """The columns that say no in every row, as the choice of an empty plan does."""
-    return [name for name in _attributes(table) if _says_no(table, name)]
-
-
 def unclear_choice(table: pd.DataFrame, columns: Sequence[str], source: str, finding: str) -> InputError:
     """The error for a file in which any of ``columns`` may say what is protected. ``finding`` opens its message."""
     if not columns:
         return InputError(Fault(source, finding, f"Add it, with 1 or 0, or give --where {ALL} if every row counts"))
-    shown = listing((f"{name} ({_values(table, name)})" for name in columns), 6)
-    remedy = f"{_remedy(table, columns[0])}, or give --where {ALL} if everything in it is protected"
-    return InputError(Fault(source, f"{finding}, and the choice may be in {shown}", remedy))
+    problem = f"{finding}, and the choice may be in {_with_values(table, columns)}"
+    return InputError(Fault(source, problem, _remedy_or_all(table, columns[0])))
 
 
-def first_column(table: pd.DataFrame, names: Iterable[str]) -> str | None:
-    """The first of ``names`` that the table has, as the table spells it."""
-    own = _names(table)
-    for name in names:
-        if alike := [each for each in own if name_key(each) == name_key(name)]:
-            return name if name in alike else alike[0]
-    return None
+def warn_of_unused_choice(layer: pd.DataFrame, source: str, remarks: Remarks) -> None:
+    """Warn if all the polygons of a layer count, though its columns suggest that some are not protected."""
+    if columns := list(dict.fromkeys([*columns_of_use(layer), *classifying_columns(layer)])):
+        remarks.warnings.append(
+            f"All the polygons of {source} are scored as protected, but the choice may be in"
+            f" {_with_values(layer, columns)}. {_remedy_or_all(layer, columns[0])}."
+        )
 
 
-def column_cells(table: pd.DataFrame, name: str, missing: bool = False) -> pd.Series:
-    """The cells of a column, as text. With ``missing``, words such as R's NA are blank."""
-    column = table.iloc[:, _names(table).index(name)]
-    if column.dtype == object:  # a cell of a GeoJSON file may hold a list
-        column = column.map(lambda cell: str(cell) if isinstance(cell, list | np.ndarray) else cell)
-    return cell_texts(column, missing)
+def _meeting(table: pd.DataFrame, where: Where, source: str, remarks: Remarks) -> np.ndarray:
+    """By row, whether it meets every condition. The remarks say what each keeps and leaves out."""
+    chosen, named = np.ones(len(table), dtype=bool), []
+    for (name, values), text in zip(where.conditions.items(), where.texts(), strict=False):
+        named.append(column := _named_column(table, name, text, source))
+        cells = choice_cells(table, column)
+        if values:
+            meets = matching(cells, values, column, source)
+            _note_range_ends(cells, meets, values, column, source, remarks)
+        else:
+            meets = _flags(table, column, source, remarks)
+        dropped, chosen = chosen & ~meets, chosen & meets
+        left_out = "nothing"
+        if dropped.any():
+            held = [listed_values(cells[dropped]), "blank" * bool((cells[dropped] == "").any())]
+            left_out = f"{_amount(table, dropped)}, where {column} is {' or '.join(filter(None, held))}"
+        remarks.notes.append(f"The condition {text} keeps {_amount(table, chosen)}, and leaves out {left_out}.")
+    if len(named) > 1 and not chosen.any():
+        remarks.warnings.append(f"Nothing in {source} meets all the conditions at once, so nothing is protected.")
+    if not where.everything and hasattr(table, "crs"):
+        for name in (name for name in columns_of_use(table[chosen]) if name not in named):
+            cells = choice_cells(table[chosen], name)
+            remarks.warnings.append(
+                f"Polygons of {source} whose {name} is {listed_values(cells[cells.map(suggests_use)])} are scored as"
+                f" protected. Add a condition on {name} to leave them out, or add --where {ALL} if they are protected."
+            )
+    return chosen
 
 
-def _cells(table: pd.DataFrame, name: str) -> pd.Series:
-    return column_cells(table, name, missing=name_key(name) != "protected")
+def _note_range_ends(
+    cells: pd.Series, meets: np.ndarray, values: Sequence[str], column: str, source: str, remarks: Remarks
+) -> None:
+    """Name the end of a range that leaves out the column's largest value. If it ends just there, that is a warning."""
+    numbers = as_numbers(cells)
+    if not (ends := range_ends(values)) or numbers.isna().all() or meets[(numbers == numbers.max()).to_numpy()].any():
+        return
+    last = max(ends, key=ends.__getitem__)
+    start = last.partition("..")[0] or f"{numbers.min():.15g}"
+    opened = [f"{start}.." if value.strip(QUOTES) == last else value for value in values]
+    (remarks.warnings if ends[last] == numbers.max() else remarks.notes).append(
+        f"The range {last} stops short of {ends[last]:.15g}, and so leaves out {numbers.max():.15g}, the largest value"
+        f" of {column} in {source}. Give {option(column, opened)} to include it."
+    )
 
 
-def _names(table: pd.DataFrame) -> list[str]:
-    return [str(name) for name in table.columns]
+def _amount(table: pd.DataFrame, rows: np.ndarray) -> str:
+    """Some rows of a table, polygons of a layer or regions of a raster, counted or measured for a message."""
+    if not hasattr(table, "crs"):
+        return counted(int(rows.sum()), "row")
+    from caribou_game.gis.plan_files import describe_shapes
+
+    return describe_shapes(table, rows)
 
 
-def _attributes(table: pd.DataFrame) -> list[str]:
-    shapes = [str(name) for name, kind in table.dtypes.items() if kind.name == "geometry"]
-    return [name for name in _names(table) if name not in shapes and not _BOOKKEEPING.fullmatch(name_key(name))]
-
-
-def _named_column(table: pd.DataFrame, name: str, source: str) -> str:
-    if (column := first_column(table, [name])) is None:
-        known = [each for each in _names(table) if each != "geometry"]
+def _named_column(table: pd.DataFrame, name: str, condition: str, source: str) -> str:
+    """The column that a condition names. Quotation marks around it are dropped, and ? stands for any character."""
+    known = column_names(table)
+    if (column := first_column(table, [name, name.strip(QUOTES)])) is not None:
+        return column
+    pattern = re.compile(".".join(map(re.escape, name.split("?"))), re.IGNORECASE | re.DOTALL)
+    if len(alike := list(filter(pattern.fullmatch, known))) == 1:
+        return alike[0]
+    compared = COMPARISON.fullmatch(condition)
+    if compared and (column := first_column(table, [compared[1].strip(QUOTES)])) is not None:
+        remedy = without_operator(column, compared[2], compared[3], choice_cells(table, column))
+    elif compared or SQL.search(name):
+        remedy = f"Write COLUMN=VALUE,VALUE or COLUMN=LOW..HIGH with one of the columns {listing(known, 12)}"
+    else:
         raise InputError(Fault(source, f"there is no column '{name}'", suggestion(name, known)))
-    return column
-
-
-def _words(cells: pd.Series) -> pd.Series:
-    """Cells in lower case, with whole numbers written without decimals."""
-    return cells.str.lower().str.replace(r"(?<=\d)[.,]0*$", "", regex=True).replace("-0", "0")
-
-
-def _says_no(table: pd.DataFrame, name: str) -> bool:
-    words = set(_words(_cells(table, name))) - {""}
-    return {_YES_OR_NO.get(word) for word in words} == {False}
+    raise InputError(Fault(source, f"'{condition}' cannot be used, as {ONLY_EQUALS}", remedy))
 
 
 def _flags(table: pd.DataFrame, name: str, source: str, remarks: Remarks) -> np.ndarray:
-    """By row, whether a column says yes. A lock's words, ``protected`` and ``open``, serve as well."""
-    cells = _cells(table, name)
-    flags = _words(cells).map(_YES_OR_NO)
+    """By row, whether a column says yes."""
+    cells = choice_cells(table, name)
+    flags = as_flags(cells)
     if len(wrong := np.flatnonzero(flags.isna())):
         problem = f"{name} is '{cells.iloc[wrong[0]]}'"
         if len(wrong) > 1:
-            problem += f" (rows {listing(table.index[wrong[1:]])} are unclear too; it holds {_values(table, name)})"
+            problem += f" (rows {listing(table.index[wrong[1:]])} are unclear too; it holds {listed_values(cells)})"
         remedy = f"Use 1 or 0, or yes or no. {_remedy(table, name, 'Or say')}"
         raise InputError(Fault(source, problem, remedy, table.index[wrong[0]]))
     blank = cells == ""
@@ -251,28 +239,17 @@ def _flags(table: pd.DataFrame, name: str, source: str, remarks: Remarks) -> np.
     return flags.to_numpy(dtype=bool)
 
 
-def _distinct(table: pd.DataFrame, name: str) -> list[str]:
-    """A column's values without blanks: numbers in rising order, and then words."""
-    values = pd.Series([cell for cell in _cells(table, name).unique() if cell], dtype=str)
-    return list(values[pd.to_numeric(values, errors="coerce").sort_values(kind="stable").index])
-
-
-def _values(table: pd.DataFrame, name: str) -> str:
-    values = _distinct(table, name)
-    return listing((value if len(value) <= 40 else f"{value[:37]}..." for value in values), 6)
+def _with_values(table: pd.DataFrame, columns: Sequence[str]) -> str:
+    return listing((f"{name} ({listed_values(choice_cells(table, name))})" for name in columns), 6)
 
 
 def _remedy(table: pd.DataFrame, name: str, opening: str = "Say") -> str:
     """Word the remedy, with an example of ``--where`` that fits the column."""
-    values = _distinct(table, name)
-    if _words(pd.Series(values, dtype=str)).isin(list(_YES_OR_NO)).all():
-        example = name
-    elif len(values) > 3 and pd.to_numeric(pd.Series(values), errors="coerce").notna().all():
-        example = f"{name}={values[len(values) // 2]}.."
-    else:
-        example = f"{name}={values[-1] if len(values[-1]) <= 40 else 'VALUE'}"
-    return f"{opening} which count, as in --where {_quoted(example)}"
+    return f"{opening} which count, with {example(name, choice_cells(table, name))} or the like"
 
 
-def _quoted(condition: str) -> str:
-    return condition if re.fullmatch(r"[\w=.-]+", condition) else f'"{condition}"'
+def _remedy_or_all(table: pd.DataFrame, name: str) -> str:
+    everything = f"--where {ALL} if everything in it is protected"
+    if all(map(suggests_use, filter(None, choice_cells(table, name).unique()))):  # no value would make a good example
+        return f"Add a column 'protected' with 1 or 0, or give {everything}"
+    return f"{_remedy(table, name)}, or give {everything}"
