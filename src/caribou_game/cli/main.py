@@ -4,8 +4,12 @@ from __future__ import annotations
 
 import atexit
 import gc
+import glob
 import io
+import ntpath
+import os
 import sys
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import click
@@ -38,9 +42,41 @@ _COMMANDS = (
     import_command,
     check_command,
 )
+#: The options that name a folder to write in. A pattern there could only pick an earlier result to overwrite.
+_DESTINATIONS = ("--out", "--cache-dir")
+
+
+def _expanded_for_windows(arguments: Sequence[str]) -> Iterator[str]:
+    """Expand ``~``, environment variables and wildcards, which the shells of Windows leave to the program.
+
+    Unlike click's own expansion, this never takes a destination, or a name that a file could have, for another file.
+    """
+    for previous, typed in zip(["", *arguments], arguments, strict=False):
+        argument = ntpath.expandvars(ntpath.expanduser(typed))
+        if previous in _DESTINATIONS or os.path.lexists(argument):
+            yield argument
+        else:
+            yield from _matches(argument, takes_list=arguments[0] == "import") or [argument]
+
+
+def _matches(pattern: str, *, takes_list: bool) -> list[str]:
+    """The paths that an argument stands for, if it is a pattern.
+
+    No name on Windows holds ``*`` or ``?``, but many hold brackets. So brackets are a set of characters only if nothing
+    matches them as typed, and the argument has another wildcard or gives several files to a command that takes a list.
+    """
+    if literal := glob.glob(pattern.replace("[", "[[]"), recursive=True):
+        return literal
+    paths = glob.glob(pattern, recursive=True)
+    return paths if "*" in pattern or "?" in pattern or (takes_list and len(paths) > 1) else []
 
 
 class _Commands(click.Group):
+    def main(self, args: Sequence[str] | None = None, *others: Any, **keywords: Any) -> Any:
+        if args is None and sys.platform == "win32" and keywords.get("windows_expand_args", True):
+            args = list(_expanded_for_windows(sys.argv[1:]))
+        return super().main(args, *others, **keywords)
+
     def invoke(self, ctx: click.Context) -> Any:
         atexit.register(gc.freeze)  # a last collection of the libraries' objects would only delay the exit
         for stream in (sys.stdout, sys.stderr):
