@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -203,6 +204,24 @@ def test_writers_at_once_leave_one_whole_version(folder):
     found = contents(folder)
     assert len(set(found.pop("cache/entry"))) == 1
     assert sorted(found) == list("abc") and len(set(found.values())) == 1
+
+
+@pytest.mark.parametrize(("step", "name"), [("mkdir", ".caribou-game-writing"), ("open", "lock")])
+def test_a_lock_that_is_being_deleted_is_waited_for_and_a_forbidden_one_is_not(folder, monkeypatch, step, name):
+    refusals, original = iter(range(3)), getattr(Path, step)
+
+    def refusing(path, *arguments, **options):
+        if path.name == name and next(refusals, None) is not None:
+            raise PermissionError(13, "Permission denied")
+        return original(path, *arguments, **options)
+
+    monkeypatch.setattr("caribou_game.files.swap._REFUSAL_TIMEOUT", 1.0)  # only Windows has one
+    monkeypatch.setattr(Path, step, refusing)
+    write_files(folder, {"a": "1", "b": "1"})
+    refusals = itertools.count()
+    with pytest.raises(InputError, match="Permission denied"):
+        write_files(folder, {"a": "2", "b": "2"})
+    assert contents(folder) == {"a": b"1", "b": b"1"}
 
 
 def test_a_folder_is_never_taken_for_a_file(folder):

@@ -27,6 +27,9 @@ STAGING_FOLDER = ".caribou-game-writing"
 _JOURNAL = "journal.json"
 #: Seconds to wait for another process that is writing the same folder; a large one takes a few.
 _LOCK_TIMEOUT = 60.0
+#: Seconds for which a refusal to open the lock may pass. Windows refuses a file or folder that is being deleted, as the
+#: lock is by its last holder, with the same error as one that the user may not write.
+_REFUSAL_TIMEOUT = 2.0 if sys.platform == "win32" else 0.0
 #: Seconds between tries of a refused rename. On Windows, virus scanners hold a fresh file for a moment.
 _RETRY_DELAYS = (0.05, 0.15, 0.4) if sys.platform == "win32" else ()
 
@@ -148,11 +151,7 @@ def locked_folder(folder: Path) -> Iterator[None]:
 
 def _lock(path: Path) -> BinaryIO | None:
     """Try to lock the file ``path``. Return the handle that holds the lock, or None if another process has it."""
-    with contextlib.suppress(FileExistsError):
-        path.parent.mkdir()
-    try:
-        handle = path.open("ab")
-    except FileNotFoundError:  # its last holder has just tidied up
+    if (handle := _open_lock(path)) is None:
         return None
     try:
         if sys.platform == "win32":
@@ -171,6 +170,22 @@ def _lock(path: Path) -> BinaryIO | None:
         return handle
     handle.close()
     return None
+
+
+def _open_lock(path: Path) -> BinaryIO | None:
+    """Create and open the file ``path`` and its folder. Return None if its last holder has just removed the folder."""
+    deadline = time.monotonic() + _REFUSAL_TIMEOUT
+    while True:
+        try:
+            with contextlib.suppress(FileExistsError):
+                path.parent.mkdir()
+            with contextlib.suppress(FileNotFoundError):
+                return path.open("ab")
+            return None
+        except PermissionError:
+            if time.monotonic() >= deadline:
+                raise
+        time.sleep(0.02)
 
 
 def replace_file(target: Path, content: bytes) -> None:
