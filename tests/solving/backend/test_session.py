@@ -16,7 +16,7 @@ ITEMS = 8
 PATTERNS = np.array(list(itertools.product([0, 1], repeat=ITEMS)))
 
 
-@pytest.fixture(params=["highs", "scip", "cbc", "glpk", "gurobi", "cplex"])
+@pytest.fixture(params=["highs", "scip", "cbc", "glpk", "gurobi", "cplex", "xpress"])
 def options(request):
     if request.param not in cg.installed_solvers():
         pytest.skip(f"{request.param} is not installed")

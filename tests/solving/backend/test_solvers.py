@@ -2,7 +2,9 @@
 
 import json
 import math
+import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pyomo.environ as pyo
@@ -17,7 +19,7 @@ from caribou_game.solving.backend.session import Session
 CASES = [case for case in json.loads((DATA / "tiny-2" / "expected.json").read_text()) if case["target"] == 0.35]
 
 
-@pytest.fixture(params=["scip", "cbc", "glpk", "gurobi", "cplex"])
+@pytest.fixture(params=["scip", "cbc", "glpk", "gurobi", "cplex", "xpress"])
 def solver(request):
     if request.param not in cg.installed_solvers():
         pytest.skip(f"{request.param} is not installed")
@@ -31,6 +33,19 @@ def test_optima(tiny, solver, method):
         result = cg.solve(tiny, case["problem"], 0.35, gap=0, solver=solver, method=method, time_limit=600)
         assert (result.status, result.solver) == ("optimal", solver)
         assert result.objective == pytest.approx(case["objective"], rel=1e-6), case
+
+
+@pytest.mark.parametrize("name", ["tiny-1", "tiny-2", "tiny-3"])
+@pytest.mark.parametrize("solver", ["gurobi", "cplex", "xpress"])
+def test_commercial_solvers_prove_the_stored_optima(solver, name):
+    if solver not in cg.installed_solvers():
+        pytest.skip(f"{solver} is not installed, or has no licence")
+    landscape = cg.read_landscape(DATA / name)
+    for case in json.loads((DATA / name / "expected.json").read_text()):
+        result = cg.solve(landscape, case["problem"], case["target"], gap=0, solver=solver, method="direct", jobs=1)
+        assert (result.status, result.solver) == ("optimal", solver), case
+        assert result.objective == pytest.approx(case["objective"], rel=1e-6), case
+        assert not [warning for warning in result.warnings if "asked for" in warning], case
 
 
 @pytest.mark.slow
@@ -180,6 +195,29 @@ def test_a_solve_that_is_cut_short_keeps_a_true_bound(solver):
     if outcome.value is not None:  # on a busy machine there may be none
         assert not outcome.finished
         assert max(known, outcome.value) < outcome.bound <= ceiling * (1 + 1e-5)
+
+
+def test_scip_finishes_and_stays_silent_however_long_its_log():
+    pytest.importorskip("pyscipopt")
+    program = f"""
+import sys
+sys.path[:0] = {[str(Path(__file__).parent), str(DATA.parent)]!r}
+from test_solvers import Clock, Options, Session, knapsacks
+options = Options(solver="scip", solver_options={{"display/freq": 1}})
+print("before")
+print(Session(knapsacks(60, 15), options).solve(Clock(), nodes=1000).value > 0)
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, timeout=120)
+    assert (done.stdout, done.stderr) == ("before\nTrue\n", "")
+
+
+@pytest.mark.parametrize(("limit", "seconds"), [({"MAXNODE": 1}, 30), ({"TIMELIMIT": 1}, 30), ({"maxtime": -1}, None)])
+def test_a_limit_of_xpress_holds_under_any_spelling(limit, seconds):
+    if "xpress" not in cg.installed_solvers():
+        pytest.skip("xpress is not installed")
+    allowed = Clock(15)
+    Session(knapsacks(100, 30), Options(solver="xpress", solver_options=limit)).solve(Clock(seconds), nodes=10**6)
+    assert not allowed.expired
 
 
 def test_an_unsafe_option_gives_no_false_bound(tiny):

@@ -34,6 +34,10 @@ class Interface:
     nonlinear: Interface | None = None
     #: The Python package that holds the solver, if it is not a separate program.
     package: str | None = None
+    #: Whether it reports as an error a solve that a limit on time or nodes has stopped.
+    calls_limit_error: bool = False
+    #: Whether it keeps Python's other threads from running while it solves, and prints its log from compiled code.
+    blocks_threads: bool = False
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,7 @@ SOLVERS = {
     ),
     "scip": Solver(
         (
-            Interface("scip_direct", modern=True, nodes="limits/totalnodes", package="pyscipopt"),
+            Interface("scip_direct", modern=True, nodes="limits/totalnodes", package="pyscipopt", blocks_threads=True),
             Interface("scip", gap="limits/gap", seconds="limits/time", nodes="limits/totalnodes", bound_from="gap"),
         ),
         ("scip_persistent",),
@@ -90,12 +94,28 @@ SOLVERS = {
                 seconds="timelimit",
                 nodes="mip_limits_nodes",
                 package="cplex",
+                calls_limit_error=True,
             ),
             Interface("cplex", gap="mipgap", seconds="timelimit", nodes="mip_limits_nodes", bound_from="gap"),
         ),
         ("cplex_persistent", "appsi_cplex"),
         "threads|parallel|randomseed|(mip_tolerances_)?mipgap|timelimit|mip_limits_nodes|emphasis_(mip|numerical)"
         "|workmem|mip_display",
+    ),
+    "xpress": Solver(
+        (
+            # Pyomo's option mipgap also zeroes the cutoffs by which Xpress passes over slightly better solutions.
+            Interface(
+                "xpress_direct",
+                gap="mipgap",
+                seconds="timelimit",
+                nodes="maxnode",
+                package="xpress",
+                calls_limit_error=True,
+            ),
+        ),
+        ("xpress_persistent",),
+        "threads|randomseed|mipgap|timelimit|maxnode|maxmipsol|presolve|cutstrategy|heuremphasis|outputlog|miplog",
     ),
     "cbc": Solver(
         (

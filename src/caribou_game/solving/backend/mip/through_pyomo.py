@@ -16,12 +16,16 @@ import logging
 import math
 import re
 import signal
+import sys
 import threading
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common import tee
+from pyomo.common.enums import CaptureOutputMode
 from pyomo.common.log import LoggingIntercept
 from pyomo.contrib.solver.common.base import Availability
 from pyomo.contrib.solver.common.factory import SolverFactory
@@ -54,6 +58,25 @@ def _quietly() -> Iterator[None]:
         yield
 
 
+@contextlib.contextmanager
+def _discarding_output() -> Iterator[None]:
+    """Send what compiled code prints to the null device, and not to Pyomo's pipe.
+
+    A thread empties that pipe, so a solver that blocks threads would wait for ever once its log had filled it. That
+    takes about 4 kB on Windows, and 64 kB on Linux.
+    """
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(AttributeError, OSError, ValueError):  # it may be missing or closed
+            stream.flush()
+    before = tee.OVERRIDE_CAPTURE_OUTPUT
+    tee.OVERRIDE_CAPTURE_OUTPUT = CaptureOutputMode.ENABLE_STREAM_CAPTURE
+    try:
+        with tee.redirect_fd(1, synchronize=False), tee.redirect_fd(2, synchronize=False):
+            yield
+    finally:
+        tee.OVERRIDE_CAPTURE_OUTPUT = before
+
+
 def create(interface: Interface) -> Any:
     """The solver object, or None if it is not installed or fails to start."""
     with contextlib.suppress(Exception):
@@ -75,7 +98,7 @@ def _start(interface: Interface) -> Any:
     factory = SolverFactory if interface.modern else pyo.SolverFactory
     if interface.name not in factory:
         return None
-    with _quietly():
+    with _quietly(), warnings.catch_warnings(action="ignore"):  # Xpress warns of its free licence when it is looked for
         if interface.package:
             if importlib.util.find_spec(interface.package) is None:
                 return None
@@ -110,8 +133,8 @@ class ThroughPyomo:
             interface = interface.nonlinear
         options = dict(interface.defaults) | dict(request.options)
         if interface.nodes and request.nodes:
-            options.setdefault(interface.nodes, request.nodes)
-        with _quietly():
+            options = {interface.nodes: request.nodes} | options
+        with _quietly(), _discarding_output() if interface.blocks_threads else contextlib.nullcontext():
             if request.clock.expired:
                 return Reply()
             if interface.modern:
@@ -211,10 +234,12 @@ def _solve_legacy(interface: Interface, model: Any, scaled: Scaled, request: Req
     keywords = {}
     if interface.gap:
         gap = float(options.setdefault(interface.gap, request.gap / (1 + request.gap)))
-    if interface.seconds:
-        options.setdefault(interface.seconds, math.ceil(min(clock.left, _MAX_SECONDS)))
-    elif clock.limited:
-        keywords["timelimit"] = math.ceil(min(clock.left, _MAX_SECONDS))
+    if clock.limited:
+        seconds = math.ceil(min(clock.left, _MAX_SECONDS))
+        if interface.seconds:  # the user's options come last, as they may set the same limit under another spelling
+            options = {interface.seconds: seconds} | options
+        else:
+            keywords["timelimit"] = seconds
     solver = create(interface)
     if isinstance(solver, PersistentSolver):
         solver.set_instance(model)
@@ -226,9 +251,8 @@ def _solve_legacy(interface: Interface, model: Any, scaled: Scaled, request: Req
         # CBC also reports as infeasible a model whose presolve it had no time to finish.
         return Reply() if clock.expired else without_solution(ending == condition.infeasibleOrUnbounded, scaled.bounded)
     failed = ending in (condition.error, condition.solverFailure, condition.internalSolverError)
-    # The interface cplex_direct calls a node limit, or a time limit without a solution, an error.
     if ending in (condition.unbounded, condition.licensingProblems, condition.invalidProblem) or (
-        failed and interface.name != "cplex_direct"
+        failed and not interface.calls_limit_error
     ):
         raise RuntimeError(f"it ended with '{ending}'")
     finished = ending in (condition.optimal, condition.globallyOptimal) or "MIP GAP TOLERANCE REACHED" in log
