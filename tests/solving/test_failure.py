@@ -1,6 +1,5 @@
 """No plan: the cause is named, and what is said to be attainable is."""
 
-import os
 import re
 import signal
 
@@ -101,7 +100,6 @@ def test_ctrl_c_before_any_plan(medium):
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
-@pytest.mark.skipif(os.name != "posix", reason="the order of finished followers is arranged for POSIX signals")
 def test_ctrl_c_keeps_a_plan_and_claims_no_bound_of_the_part_solved(medium):
     part = cg.solve(medium, 2, 0.5, jobs=1, progress=interrupt_after(4))
     whole = cg.solve(medium, 2, 0.5, jobs=1)
