@@ -12,8 +12,8 @@ GROUPS = {
     "How good an answer, and how soon": "gap time-limit",
     "What protection must look like": """tolerance at-least protected-pieces access-points road-access
         max-boundary boundary-cost""",
-    "How much of the range must stay undisturbed": """min-undisturbed min-fmu-undisturbed undisturbed-from
-        keep-roads recovery-years""",
+    "How much must stay undisturbed, and how much habitat": """min-undisturbed min-fmu-undisturbed undisturbed-from
+        keep-roads recovery-years habitat-floor""",
     "What the companies may cut": """periods period-years min-harvest-age min-ending-age flow-tolerance
         non-declining split-sites allowable-cut min-supply discount-rate set""",
     "How the regulator sets the companies' shares (problems 2, 4 and 6)": """levels quota habitat-slack

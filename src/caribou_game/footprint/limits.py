@@ -15,6 +15,7 @@ from caribou_game.footprint.disturbance import MEASURED_BY, disturbance_of
 from caribou_game.footprint.overlay import Overlay, overlay_of
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.prescriptions import Choice, Prescriptions, parts_of, prescriptions_of
+from caribou_game.landscape.standing import periods_from
 
 #: A share may miss its limit by this much through rounding.
 ROUNDING = 1e-9
@@ -22,8 +23,7 @@ ROUNDING = 1e-9
 
 def ruled_periods(landscape: Landscape) -> np.ndarray:
     """By period, whether the rules hold in it: from the one in which ``undisturbed_from`` falls."""
-    settings = landscape.settings
-    return landscape.years + settings.period_years > settings.undisturbed_from + ROUNDING
+    return periods_from(landscape, landscape.settings.undisturbed_from)
 
 
 class Footprint:

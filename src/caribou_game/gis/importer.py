@@ -28,6 +28,7 @@ from caribou_game.gis.inputs import Inputs, read_inputs
 from caribou_game.gis.recipe.recipe import Recipe
 from caribou_game.gis.recipe.spec import Spec
 from caribou_game.gis.shapes.buffers import FeatureLayer, share_outside_buffers, share_within_buffers
+from caribou_game.gis.stands.age_floors import CARRIED
 from caribou_game.gis.summary import M2_PER_HA, Log, Summary, Topic, in_hectares
 from caribou_game.landscape.assumptions import NO_FIRE
 from caribou_game.landscape.graph import PatchGraph
@@ -164,6 +165,7 @@ def import_landscape(recipe: Recipe | StrPath, *, progress: Callable[[str], None
         inputs.habitat_ages,
         Settings.from_dict(spec.settings),
         operability=inputs.yield_tables.operability,
+        age_floors=inputs.age_floors,
         name=spec.stands[0].path.stem if spec.stands else "rasters",
         synthetic=spec.synthetic,
         geometry=landscape_geometry(patches, sites, disturbance, inputs.land.projection.user),
@@ -261,7 +263,9 @@ def _make_sites(
         sites["regen_curve"] = sites["regen_curve"].mask(sites["regen_curve"] == "", sites["curve"])
     carried = ["stand"] if inputs.land.has_rows and spec.site_ha is None else []
     carried += [column.name for column in SHARED_NAMES["sites"] if column.name in sites]
-    return sites[[*(column.name for column in TABLES["sites"]), *carried, "geometry"]].reset_index(drop=True)
+    own = {name: name.removeprefix(CARRIED) for name in sites if name.startswith(CARRIED)}
+    columns = [*(column.name for column in TABLES["sites"]), *(name for name in carried if name not in own.values())]
+    return sites[[*columns, *own, "geometry"]].rename(columns=own).reset_index(drop=True)
 
 
 def _without_closed_land(

@@ -13,10 +13,12 @@ from caribou_game.errors import InputError
 from caribou_game.gis.building.hauling import locate_mills
 from caribou_game.gis.codes import as_text
 from caribou_game.gis.reading.layers import POLYGONS, label, read_overlay
-from caribou_game.gis.recipe.spec import Spec
+from caribou_game.gis.recipe.spec import Rule, Spec
+from caribou_game.gis.stands.age_floors import CARRIED, carried_columns, read_age_floors
 from caribou_game.gis.stands.covers import match_covers, read_habitat
 from caribou_game.gis.stands.features import OverlayLayers, read_features
 from caribou_game.gis.stands.land import StandLayer, clip_to_range, cut_by_fmus, from_rasters, read_stands
+from caribou_game.gis.stands.rules import apply_rules
 from caribou_game.gis.stands.values import assign_fmus, describe_stands
 from caribou_game.gis.stands.yield_tables import YieldTables, curve_ids
 from caribou_game.gis.summary import Log
@@ -34,13 +36,16 @@ class Inputs:
     user_patches: gpd.GeoDataFrame | None
     features: OverlayLayers
     mills: dict[str, np.ndarray]
+    age_floors: pd.DataFrame | None
 
 
 def read_inputs(spec: Spec, log: Log) -> Inputs:
     """The stands, tables and layers of a recipe."""
-    land = habitat = user_patches = None
+    land = habitat = user_patches = age_floors = None
     with log.collecting():
         habitat = None if spec.habitat is None else read_habitat(spec.habitat)
+    with log.collecting():
+        age_floors = read_age_floors(spec)
     with log.collecting():
         land = read_stands(spec, _known_codes(spec, habitat) if from_rasters(spec) else (), log)
     if land is None:
@@ -49,6 +54,11 @@ def read_inputs(spec: Spec, log: Log) -> Inputs:
         raise InputError(log.faults)
     land, mills = _clip_and_assign_fmus(land, spec, log)
     stands, yield_tables = describe_stands(land, spec, log)
+    for name in carried_columns(age_floors):
+        with log.collecting():
+            stands[CARRIED + name] = apply_rules(
+                land, "age_floors", [Rule(column=(name,))], stands["forest"].to_numpy(), log
+            )
     with log.collecting():
         habitat = match_covers(land, stands, habitat, log)
     with log.collecting():
@@ -57,7 +67,7 @@ def read_inputs(spec: Spec, log: Log) -> Inputs:
     log.raise_faults()
     assert yield_tables is not None and habitat is not None
     stands["fmu"] = land.table["#fmu"]
-    return Inputs(land, stands, yield_tables, habitat, user_patches, features, mills)
+    return Inputs(land, stands, yield_tables, habitat, user_patches, features, mills, age_floors)
 
 
 def _known_codes(spec: Spec, habitat: pd.DataFrame | None) -> set[str]:

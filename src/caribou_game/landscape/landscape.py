@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from caribou_game.errors import Fault, InputError, suggestion, warn
+from caribou_game.landscape.age_floors import NO_AGE_FLOORS
 from caribou_game.landscape.assumptions import still_true
 from caribou_game.landscape.graph import PatchGraph
 from caribou_game.landscape.habitat import default_habitat_ages, site_habitat
@@ -72,6 +73,9 @@ class Landscape:
         error. For a name that is not listed, the column's values decide.
     assumptions : list of str, optional
         What the data assumes, in a short sentence each, with the most important first. Every result repeats them.
+    age_floors : pandas.DataFrame, optional
+        A row for each rule that, in each FMU and from ``from_year`` on, at least ``min_share`` of the forest is at
+        least ``min_age`` years old. Any other column is ``fmu`` or one of the sites', and selects the forest.
 
     Attributes
     ----------
@@ -106,11 +110,13 @@ class Landscape:
         operability: pd.DataFrame | None = None,
         own_columns: Mapping[str, bool] | None = None,
         assumptions: Sequence[str] = (),
+        age_floors: pd.DataFrame | None = None,
     ) -> None:
         raw = {"patches": patches, "edges": edges, "sites": sites, "yields": yields}
         self.settings = settings or Settings()
         raw |= {} if habitat_ages is None else {"habitat": habitat_ages}
         raw |= {} if operability is None else {"operability": operability}
+        raw |= {} if age_floors is None else {"age_floors": age_floors}
         found = inspect_tables(raw, self.settings, own_columns or {})
         if found.faults:
             raise InputError(found.faults)
@@ -125,6 +131,8 @@ class Landscape:
         self.habitat_ages = tables.get("habitat", default_habitat_ages())
         #: The ages ``min_age`` to ``max_age`` at which a ``curve`` may be cut. No upper limit is infinity.
         self.operability = tables.get("operability", _NO_OPERABILITY)
+        #: The least shares of old forest, with a column for each value that selects sites. It may be empty.
+        self.age_floors = tables.get("age_floors", NO_AGE_FLOORS)
         self.own_columns = dict.fromkeys(found.own_columns, True)
         self.name = name
         #: The path that it was read from, as that was given. It is empty for a landscape made in Python.
@@ -150,6 +158,7 @@ class Landscape:
             "operability",
             "own_columns",
             "assumptions",
+            "age_floors",
         )
         return {name: getattr(self, name) for name in names}
 

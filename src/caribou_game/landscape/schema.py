@@ -58,6 +58,11 @@ TABLES: dict[str, tuple[Column, ...]] = {
         Column("min_age", "number", "the youngest age at which its stands may be cut"),
         Column("max_age", "number", "the oldest such age", False, math.inf, blank=True),
     ),
+    "age_floors": (
+        Column("min_age", "number", "the age that the forest must have reached"),
+        Column("min_share", "number", "the least share of the selected forest that is so old", high=1),
+        Column("from_year", "number", "the year of the plan from which that holds", False, 0.0, blank=True),
+    ),
 }
 #: Optional columns whose names users may have given to columns of their own, which must stay readable.
 SHARED_NAMES: dict[str, tuple[Column, ...]] = {

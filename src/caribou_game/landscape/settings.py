@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 import numbers
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
@@ -23,6 +23,7 @@ FMU_SETTINGS = (
     "split_sites",
     "non_declining",
     "min_fmu_undisturbed",
+    "habitat_floor",
 )
 DEFAULT_LEVELS = tuple(round(0.05 * step, 2) for step in range(1, 19))
 #: Levels that are closer than this differ by floating-point error alone.
@@ -95,6 +96,9 @@ class Settings:
         The year of the plan from which ``min_undisturbed`` and ``min_fmu_undisturbed`` apply.
     keep_roads : bool, default False
         Whether the roads of a planned cut are never closed, so that the cut counts as disturbed for ever.
+    habitat_floor : float, optional
+        The least share that each company must leave, in every period, of the habitat that would stand in its FMU with
+        no harvest.
     quota : {"area", "habitat"}, default "area"
         What a company's level is a share of.
     habitat_slack : float, default 0
@@ -112,7 +116,7 @@ class Settings:
     fmu : dict of str to dict, optional
         Each FMU's own timber rules, such as ``{"west": {"min_supply": 50_000}}``. It may have its own
         ``min_harvest_age``, ``min_ending_age``, ``flow_tolerance``, ``discount_rate``, ``allowable_cut``,
-        ``min_supply``, ``split_sites`` and ``non_declining``.
+        ``min_supply``, ``split_sites``, ``non_declining``, ``min_fmu_undisturbed`` and ``habitat_floor``.
     species : dict of str to dict, optional
         Each other species' ``weight`` in the objective and ``minimum`` of protected habitat. Its habitat is the
         patches' column ``habitat_NAME``.
@@ -157,6 +161,9 @@ class Settings:
     )
     undisturbed_from: float = _setting(0.0, float, "Year from which those least shares hold.")
     keep_roads: bool = _setting(False, bool, "Roads of planned cuts stay, so those cuts never recover.")
+    habitat_floor: float | None = _setting(
+        None, float, "Least share of its standing habitat with no harvest that each company must keep.", 0, 1
+    )
     quota: str = _setting("area", str, "What a company's level is a share of.", choices=("area", "habitat"))
     habitat_slack: float = _setting(
         0.0, float, "The leader takes the smallest largest loss within this share of the most habitat.", 0, 1
@@ -282,6 +289,12 @@ _TABLES = {
     "fmu": {name: SPECS[name] for name in FMU_SETTINGS},
     "species": dict.fromkeys(("weight", "minimum"), SPECS["revenue_weight"]),
 }
+
+
+def switching_off(settings: Settings, names: Collection[str]) -> dict[str, Any]:
+    """The changes that switch off some optional settings, in every FMU too."""
+    by_fmu = {fmu: {key: value for key, value in own.items() if key not in names} for fmu, own in settings.fmu.items()}
+    return {**dict.fromkeys(names), "fmu": by_fmu}
 
 
 def number_fault(

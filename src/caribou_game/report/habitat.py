@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import math
+
+from caribou_game.results.condition.standing_habitat import lowest_of_range
 from caribou_game.results.result import Result
 from caribou_game.views.wording import percent
 
@@ -20,3 +23,9 @@ def habitat_share(score: float, result: Result, decimals: int = 1) -> str:
     """Format a score as a share of the habitat in the result's range, or as a dash if the range has none."""
     factor = percent_per_score(result)
     return percent(score * factor / 100, decimals) if factor else "–"
+
+
+def standing_habitat(result: Result) -> float | None:
+    """The range's standing habitat at its lowest, against no harvest, if the result has it."""
+    share = lowest_of_range(result.fmus, result.periods)
+    return None if math.isnan(share) else share

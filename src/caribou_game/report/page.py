@@ -130,6 +130,7 @@ def _environment() -> jinja2.Environment:
     environment.filters |= {name: getattr(wording, name) for name in formats}
     environment.filters |= {"range_loss": range_loss, "undisturbed": undisturbed, "caution": caution}
     environment.filters["split_at_flags"] = _split_at_flags
+    environment.filters["standing_habitat"] = habitat.standing_habitat
     environment.filters["habitat_share"] = habitat.habitat_share
     environment.tests |= {"failing_with": is_failing, "falling_short": falls_short}
     environment.globals |= {"HABITAT": habitat.HEADING, "roads": roads}

@@ -13,6 +13,7 @@ import pandas as pd
 from caribou_game.errors import Fault, InputError
 from caribou_game.files import StrPath, csv_bytes, json_text
 from caribou_game.results.condition.shares import LOWEST_SHARES, lowest_shares
+from caribou_game.results.condition.standing_habitat import LOWEST, lowest_of_range
 from caribou_game.results.result import Result, amount
 from caribou_game.results.storage import load_result, read_json, read_output_table, save_study
 from caribou_game.results.writing import FORMAT_VERSION, check_own_folder, check_result_folder, plain, read_index
@@ -130,6 +131,7 @@ class Comparison:
                 for fmu, value in fmus[name].items()
             }
             figures = {name: getattr(result, name) for name in ("problem", "target", "status", *_FIGURES)}
+            figures[LOWEST] = lowest_of_range(result.fmus, result.periods)
             if result.condition is not None:
                 figures |= lowest_shares(result.condition)
                 figures["undisturbed_basis"] = result.condition_notes.get("basis")
@@ -142,9 +144,10 @@ class Comparison:
             *by_fmu,
             *LOWEST_SHARES,
             "undisturbed_basis",
+            LOWEST,
             "reason",
         ]
-        kinds = dict.fromkeys((*_FIGURES, *LOWEST_SHARES), float) | {"extra_pieces": "Int64"}
+        kinds = dict.fromkeys((*_FIGURES, *LOWEST_SHARES, LOWEST), float) | {"extra_pieces": "Int64"}
         table = pd.DataFrame(rows, columns=columns).astype(kinds)
         return table.sort_values(["target", "problem"], ignore_index=True)
 

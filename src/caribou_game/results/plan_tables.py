@@ -8,6 +8,7 @@ import pandas as pd
 from caribou_game.errors import listing
 from caribou_game.landscape.habitat import site_habitat
 from caribou_game.landscape.landscape import Landscape
+from caribou_game.landscape.standing import standing_habitat
 from caribou_game.results.result import AGE_CLASS_YEARS
 
 
@@ -60,16 +61,17 @@ class PlanTables:
     def periods(self) -> pd.DataFrame:
         """By FMU and period: volume, revenue, and the habitat standing after that period's cuts [16].
 
-        Habitat is from cover and age, on the scale of the patch that has most over the whole horizon.
+        Habitat is from cover and age, and counts expected fire. Its scale is that of the patches' scores: the patch
+        that has most over the whole horizon, with no harvest and no fire, has 1.
         """
         landscape, count = self.landscape, self.landscape.settings.periods
         roads = landscape.patches["road_factor"].to_numpy()[landscape.site_patch, None]
-        stands = landscape.sites[["cover", "habitat_area_ha", "intactness"]].iloc[self.stand_site]
-        by_stand = roads[self.stand_site] * site_habitat(stands, landscape.habitat_ages, self.age[:, :-1])
+        by_stand = standing_habitat(landscape, self.stand_site)(self.age[:, :-1], False)
         uncut = by_stand[: len(roads)]
         standing = np.zeros_like(uncut)
         np.add.at(standing, self.stand_site, self.share[:, None] * by_stand)
-        scale = np.bincount(landscape.site_patch, uncut.sum(axis=1), 1).max() or 1.0
+        unburnt = roads * site_habitat(landscape.sites, landscape.habitat_ages, self.age[: len(roads), :-1])
+        scale = np.bincount(landscape.site_patch, unburnt.sum(axis=1), 1).max() or 1.0
         index = pd.MultiIndex.from_product([landscape.fmus, range(1, count + 1)], names=["fmu", "period"])
         table = index.to_frame(index=False).assign(year=np.tile(landscape.years, len(landscape.fmus)))
         for name in ("volume", "revenue"):

@@ -96,11 +96,14 @@ class Result:
         The landscape's name, and the path that it was read from, if any.
     synthetic : bool
         Whether the landscape is made up.
+    age_floors : list of str
+        The landscape's age floors, in words.
     assumptions : list of str
         What the landscape's data assumes, such as stand-in habitat or prices, with the most important first.
     fmus : pandas.DataFrame
         A row for each forest management unit (FMU), with its level, protected share, habitat, revenue and loss.
         ``lowest_undisturbed`` is its own undisturbed share at its lowest, from the year ``undisturbed_from`` on.
+        ``lowest_standing_habitat`` is the least share that it leaves of the habitat that would stand with no harvest.
     patches, edges : pandas.DataFrame
         A row for each patch, with whether it is protected, and a row for each pair of adjacent patches.
     schedule : pandas.DataFrame
@@ -177,6 +180,7 @@ class Result:
     algorithms: dict[str, str] = field(default_factory=dict)
     evaluation: dict[str, Any] = field(default_factory=dict)
     assumptions: list[str] = field(default_factory=list)
+    age_floors: list[str] = field(default_factory=list)
 
     @property
     def title(self) -> str:

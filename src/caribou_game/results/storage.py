@@ -115,7 +115,7 @@ def load_result(folder: StrPath) -> Result:
         data["fmus"] = fmus.astype(dict.fromkeys({*fmus.columns.drop("fmu"), *_FMU_FIGURES}, float))
         data["settings"] = Settings.from_dict(data["settings"], "result.json")
         data["protected"] = [str(patch) for patch in data["protected"]]
-        data["assumptions"] = [str(text) for text in data.get("assumptions", ())]
+        data |= {name: [str(text) for text in data.get(name, ())] for name in ("assumptions", "age_floors")}
         data["species"] = {name: float(amount) for name, amount in data["species"].items()}
         data |= {name: float(data[name]) for name in _TOTALS}
         data |= {name: operator.index(data[name]) for name in ("extra_pieces", "fewest_pieces")}

@@ -13,6 +13,7 @@ import pandas as pd
 from caribou_game.errors import Fault, InputError
 from caribou_game.files import StrPath, csv_bytes, json_text
 from caribou_game.results.condition.shares import LOWEST_SHARES, lowest_shares
+from caribou_game.results.condition.standing_habitat import LOWEST, lowest_of_range
 from caribou_game.results.result import Result
 from caribou_game.results.storage import load_result, read_json, save_study
 from caribou_game.results.writing import FORMAT_VERSION, check_own_folder, check_result_folder, holds, plain, read_index
@@ -86,10 +87,10 @@ class Sweep:
                 fmus = result.fmus.set_index("fmu")
                 by_fmu = {**fmus["protected_share"].add_prefix("share_"), **fmus["loss"].add_prefix("loss_")}
                 row |= {name: getattr(result, name, None) for name in _FIGURES} | {"largest_loss": fmus["loss"].max()}
-                row |= lowest_shares(result.condition)
+                row |= lowest_shares(result.condition) | {LOWEST: lowest_of_range(result.fmus, result.periods)}
                 row = {**by_fmu, **row}  # an FMU called "tolerance" must not hide the setting loss_tolerance
             rows.append(row)
-        figures = [*_FIGURES, *LOWEST_SHARES, *(name for name in by_fmu if name not in self.varied)]
+        figures = [*_FIGURES, *LOWEST_SHARES, LOWEST, *(name for name in by_fmu if name not in self.varied)]
         table = pd.DataFrame(rows, columns=["scenario", *self.varied, "status", *figures, "reason"])
         return table.astype(dict.fromkeys(figures, float) | {"extra_pieces": "Int64"})
 

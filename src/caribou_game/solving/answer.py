@@ -23,12 +23,15 @@ import pandas as pd
 from caribou_game.errors import VerificationError, listing
 from caribou_game.files import optional
 from caribou_game.footprint.limits import fmu_limits, range_limit
+from caribou_game.landscape.age_floors import floors_in
 from caribou_game.landscape.landscape import Geometry, Landscape
 from caribou_game.landscape.prescriptions import MILLION, prescriptions_of
+from caribou_game.landscape.review.floors import floor_warnings
 from caribou_game.landscape.review.plausibility import fire_warnings
 from caribou_game.results.condition import assess
 from caribou_game.results.condition.cut_map import cut_map
 from caribou_game.results.condition.shares import lowest_own_shares, own_shares
+from caribou_game.results.condition.standing_habitat import LOWEST, lowest_by_fmu
 from caribou_game.results.gap import FAR_BELOW, ROUNDING, is_far_below, relative_gap
 from caribou_game.results.grid import Response
 from caribou_game.results.plan_tables import PlanTables, habitat_ceiling, piece_warnings, road_warnings, with_parts
@@ -127,12 +130,16 @@ def _plain_result(
     tables = PlanTables(landscape, protected, schedule)
     fmus = _fmu_table(landscape, protected, [part["revenue"].sum() for part in schedules], unprotected, answer.columns)
 
+    periods = tables.periods()
+    fmus[LOWEST] = fmus["fmu"].map(lowest_by_fmu(periods))
+
     name = _objective_name(landscape, answer.problem)
     scale = MILLION if name == "revenue" else 1.0
     gap = relative_gap(plan.value, found.bound)
     losses_settled = answer.problem not in (5, 6) or all(response.settled for response in unprotected.values())
     settled = found.is_proved(options.gap) and answer.inputs_settled and losses_settled
-    warnings = [*landscape.warnings, *fire_warnings(landscape), *_pattern_warnings(landscape, answer), *answer.warnings]
+    warnings = [*landscape.warnings, *fire_warnings(landscape), *floor_warnings(landscape)]
+    warnings += [*_pattern_warnings(landscape, answer), *answer.warnings]
     if not losses_settled:
         warnings.append("The revenues with nothing protected, and so the losses, are not proved to be within the gap.")
     if gap > options.gap + ROUNDING:
@@ -178,11 +185,12 @@ def _plain_result(
         landscape=landscape.name,
         synthetic=landscape.synthetic,
         assumptions=list(landscape.assumptions),
+        age_floors=[str(floor) for floor in floors_in(landscape.age_floors)],
         fmus=fmus,
         patches=tables.patches(),
         edges=landscape.edges.filter(["patch_a", "patch_b", "border_km"]).copy(),
         schedule=schedule,
-        periods=tables.periods(),
+        periods=periods,
         ages=tables.ages(),
         source=landscape.source,
         algorithms=dict(answer.algorithms),

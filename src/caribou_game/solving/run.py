@@ -340,7 +340,8 @@ def solve_followers(landscape: Landscape, **options: Unpack[SolveOptions]) -> Fo
 def unprotected_revenue(landscape: Landscape, **options: Unpack[SolveOptions]) -> dict[str, float]:
     """Find each company's best revenue with nothing protected. Its loss is measured against this.
 
-    The setting ``min_fmu_undisturbed`` is left out here, so that a company's loss includes what that rule costs it.
+    The settings ``min_fmu_undisturbed`` and ``habitat_floor`` are left out here, so that a company's loss includes what
+    those rules cost it. Age floors are timber rules, and are kept.
 
     Parameters
     ----------

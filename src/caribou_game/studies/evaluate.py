@@ -27,6 +27,7 @@ from caribou_game.results.verifier.patterns import patch_faults, range_faults
 from caribou_game.solving.answer import Answer
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Hook, SolveOptions, explains_options
+from caribou_game.solving.harvest.diagnosis import floors_that_stop
 from caribou_game.solving.patterns.plan import Plan, SearchResult
 from caribou_game.solving.patterns.portfolio import Portfolio
 from caribou_game.solving.run import Run, running
@@ -148,6 +149,8 @@ def _harvests(run: Run, protected: np.ndarray, clock: Clock) -> tuple[Answer, li
             without_rule = portfolio.without_limits()
             if fmu in limits and without_rule.best_harvest(prescriptions, own, part).choice is not None:
                 ending = " within its min_fmu_undisturbed, and is scored without that supply"
+            elif floors := floors_that_stop(prescriptions, own):
+                ending = f" within its {floors}, and is scored without that supply"
             broken.append(f"{fmu} {verdict} its min_supply of {supply:,.6g} m3 a year{ending}.")
             freed = prescriptions_of(prescriptions.unit.with_settings(min_supply=0), fmu)
             best = portfolio.best_harvest(freed, own, part)

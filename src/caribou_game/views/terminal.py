@@ -20,6 +20,7 @@ from caribou_game.landscape.range_rules import range_rules
 from caribou_game.results.choices import quota_effect
 from caribou_game.results.comparison import Comparison
 from caribou_game.results.condition.shares import ROADS_CLOSED, ROADS_KEPT
+from caribou_game.results.condition.standing_habitat import LOWEST, lowest_of_range
 from caribou_game.results.condition.wording import percent as undisturbed_percent
 from caribou_game.results.frontier import Frontier
 from caribou_game.results.result import GAMES, Result
@@ -50,6 +51,7 @@ _COLUMNS: Mapping[str, tuple[str, Format | str]] = {
     ROADS_CLOSED: ("if roads closed", undisturbed_percent),
     ROADS_KEPT: ("if roads kept", undisturbed_percent),
     "verdict": ("verdict", str),
+    LOWEST: ("standing habitat", _SHARE),
     "habitat": ("habitat", "habitat"),
     "worst_habitat": ("worst", "habitat"),
     "best_habitat": ("best", "habitat"),
@@ -167,7 +169,7 @@ def show_result(result: Result, transfers: bool = False) -> None:
     print(result.title)
     _show_subject(f"Landscape: {result.landscape}", [result])
     whole = {name: getattr(result, name) for name in ("protected_share", "habitat", "revenue")}
-    whole |= {"fmu": "whole range", "loss": range_loss(result)}
+    whole |= {"fmu": "whole range", "loss": range_loss(result), LOWEST: lowest_of_range(fmus, result.periods)}
     table = pd.DataFrame([*fmus.to_dict("records"), whole]).drop(columns=_HABITAT_EXTREMES, errors="ignore")
     table = table.rename(columns={"lowest_undisturbed": "own_undisturbed"})
     if result.problem in GAMES:
@@ -190,6 +192,8 @@ def show_result(result: Result, transfers: bool = False) -> None:
     _show_fairer(result)
     for rule in range_rules(result.settings, result.patches):
         print(f"Rule in force: {rule.sentence}")
+    for floor in result.age_floors:
+        print(f"Rule in force: each FMU keeps {floor}.")
     if result.settings.max_boundary is not None or result.settings.boundary_cost:
         print(f"Boundary between protected and open land: {amount(result.boundary)}.")
     for name, habitat in result.species.items():
@@ -234,6 +238,7 @@ def _show_plans(table: pd.DataFrame, plans: Sequence[Result | None], first: Sequ
         column: [roads.other_lowest(plan) if plan and roads.other_column(plan) == column else np.nan for plan in plans]
         for column in roads.WITH_ROADS
     }
+    otherwise[LOWEST] = [lowest_of_range(plan.fmus, plan.periods) if plan else np.nan for plan in plans]
     show_table(table.assign(**gaps, **otherwise, lowest_undisturbed=lowest, verdict=verdicts), first)
     if results := list(filter(None, plans)):
         print(caution(results))

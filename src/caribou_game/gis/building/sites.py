@@ -8,6 +8,7 @@ import pandas as pd
 
 from caribou_game.errors import counted
 from caribou_game.gis.shapes.overlay import dissolve, hexagons, split
+from caribou_game.gis.stands.age_floors import CARRIED
 from caribou_game.gis.summary import Log
 
 
@@ -17,12 +18,12 @@ def merge_sites(sites: gpd.GeoDataFrame, hectares: float, log: Log) -> gpd.GeoDa
     A site takes the cover with the largest forest area, and its fire rate is the mean weighted by forest area. Its
     yield curve is the one with the largest harvestable area, and its age, price and regeneration cost are means
     weighted by harvestable area. If nothing in it is harvestable, forest area is used instead. Land with other
-    ``no_cut_years`` forms a site of its own.
+    ``no_cut_years``, or another value in a column that an age floor names, forms a site of its own.
     """
     site, zone, pieces = split(sites.geometry.to_numpy(), hexagons(sites.total_bounds, hectares, "site_ha"))
     parts = sites.iloc[site].set_geometry(pieces, crs=sites.crs).assign(zone=zone).reset_index(drop=True)
-    closed = ["no_cut_years"] if "no_cut_years" in parts else []
-    group = parts.groupby(["patch", "zone", *closed]).ngroup().to_numpy()
+    apart = [name for name in parts if name == "no_cut_years" or name.startswith(CARRIED)]
+    group = parts.groupby(["patch", "zone", *apart]).ngroup().to_numpy()
     area = parts.area.to_numpy()
     harvestable_area = area * parts["harvestable"].to_numpy()
     weight = np.where(np.bincount(group, harvestable_area)[group] > 0, harvestable_area, area)
@@ -42,7 +43,7 @@ def merge_sites(sites: gpd.GeoDataFrame, hectares: float, log: Log) -> gpd.GeoDa
         harvestable=mean("harvestable", area),
         fire_rate=mean("fire_rate", area),
     )
-    for name in ("origin", *closed):
+    for name in ("origin", *apart):
         if name in parts:
             merged[name] = commonest(name, area)
     if "regen_curve" in parts:

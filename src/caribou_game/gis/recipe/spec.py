@@ -229,6 +229,7 @@ class Spec:
     cover: tuple[Rule, ...] = key(_rules, ())
     origin: tuple[Rule, ...] = key(_rules, ())
     habitat: Path | None = key(file, None)
+    age_floors: Path | None = key(file, None)
     price: tuple[Rule, ...] = key(_rules, (Rule(value=55),))
     regen_cost: tuple[Rule, ...] = key(_rules, (Rule(value=900),))
     fire_rate: tuple[Rule, ...] = key(_rules, (Rule(value=0),))

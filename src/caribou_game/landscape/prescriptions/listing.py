@@ -16,7 +16,7 @@ import pandas as pd
 
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.prescriptions.fmu_rules import HarvestRule, flow_rules, harvest_rules, rule_rows
-from caribou_game.landscape.prescriptions.outputs import Output, Outputs, revenue, spare_age, volume
+from caribou_game.landscape.prescriptions.outputs import Output, Outputs, revenue, spare_age, standing, volume
 from caribou_game.landscape.prescriptions.sequences import check_size, list_sequences, periods_of, site_kinds
 from caribou_game.landscape.prescriptions.site_rules import Windows, harvestable, list_steps
 
@@ -84,7 +84,8 @@ class Prescriptions:
         self._sequence_steps = np.full((len(self.sequences), max(map(len, self.sequences))), -1, dtype=np.int64)
         for row, sequence in zip(self._sequence_steps, self.sequences, strict=True):
             row[: len(sequence)] = [step[pair] for pair in zip((-1, *sequence), sequence, strict=False)]
-        self._set_rules(list(harvest_rules(unit)), [])
+        rules = list(harvest_rules(unit))
+        self._set_rules(rules, [standing(r.output, unit, self.steps, r.measure) for r in rules if r.measure])
 
     def _set_rules(self, rules: list[HarvestRule], further_outputs: list[Output]) -> None:
         unit, steps = self.unit, self.steps
@@ -106,6 +107,17 @@ class Prescriptions:
         other = copy.copy(self)
         other._set_rules([*self.declared_rules, *rules], [*self._further_outputs, *outputs])
         return other
+
+    def without(self, rules: Sequence[HarvestRule]) -> Prescriptions:
+        """The same prescriptions, without some of the ``declared_rules``."""
+        other, names = copy.copy(self), {rule.name for rule in rules}
+        other._set_rules([rule for rule in self.declared_rules if rule.name not in names], self._further_outputs)
+        return other
+
+    @property
+    def floors(self) -> list[HarvestRule]:
+        """Those of the ``declared_rules`` that are floors on the standing forest."""
+        return [rule for rule in self.declared_rules if rule.measure is not None]
 
     @cached_property
     def sites(self) -> pd.DataFrame:

@@ -14,6 +14,7 @@ import numpy as np
 
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.prescriptions.site_rules import Steps, harvestable
+from caribou_game.landscape.standing import Measure, uncut_ages
 
 #: The place of the revenue among the totals. The volumes come first, in the order of the periods.
 REVENUE = -1
@@ -91,6 +92,26 @@ def spare_age(unit: Landscape, steps: Steps) -> Output:
     born = np.where(steps.before[:, None] < 0, -age, unit.years[steps.before, None])
     uncut = (share * (horizon - settings.min_ending_age + age)).sum()
     return _over_the_horizon("spare_age", uncut, share * (born - unit.years[steps.period, None]), share * horizon)
+
+
+def standing(name: str, unit: Landscape, steps: Steps, measure: Measure) -> Output:
+    """What stands in each period after that period's cuts, on all the FMU's sites.
+
+    From its period on, a step puts the regrowth in place of the stand that it cuts.
+    """
+    rows, years = harvestable(unit), unit.years
+    uncut = measure(uncut_ages(unit), False)
+    #: By the period of a site's last cut, or -1 for none, what it holds.
+    held = {-1: uncut[rows]}
+    for t in np.unique(steps.period).tolist():
+        held[t] = measure(np.broadcast_to(years - years[t], uncut.shape), True)[rows]
+    entries = []
+    for step, (before, period) in enumerate(zip(steps.before.tolist(), steps.period.tolist(), strict=True)):
+        change = (held[period] - held[before]).T * ~np.isnan(steps.revenue[step])
+        entries += [(step, t, change[t]) for t in range(period, len(years)) if change[t].any()]
+    step_of, total = (np.array([entry[k] for entry in entries], dtype=np.int64) for k in range(2))
+    amount = np.array([entry[2] for entry in entries]).reshape(len(entries), len(rows))
+    return Output(name, uncut.sum(axis=0), step_of, total, amount, np.abs(amount).max(axis=0, initial=0.0))
 
 
 def _over_the_horizon(name: str, uncut: float, by_step: np.ndarray, size: np.ndarray) -> Output:

@@ -8,9 +8,7 @@ import numpy as np
 import pandas as pd
 
 from caribou_game.landscape.landscape import Landscape
-
-#: Years by which an age may miss a limit, as multiples of a period such as 3.3 years are inexact.
-AGE_ROUNDING = 1e-9
+from caribou_game.landscape.standing import AGE_ROUNDING
 
 
 class Windows(NamedTuple):

@@ -9,6 +9,7 @@ import pandas as pd
 
 from caribou_game.errors import listing
 from caribou_game.landscape.landscape import Landscape
+from caribou_game.landscape.review.floors import floor_warnings
 
 #: The largest caribou ranges cover tens of millions of hectares.
 MOST_RANGE_HA = 1e8
@@ -49,6 +50,7 @@ def doubtful_figures(landscape: Landscape) -> Iterator[str]:
             "Give the share burnt each year: 0.005 for half a percent."
         )
     yield from fire_warnings(landscape)
+    yield from floor_warnings(landscape)
 
 
 def fire_warnings(landscape: Landscape) -> Iterator[str]:

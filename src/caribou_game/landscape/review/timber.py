@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from caribou_game.errors import counted, listing
+from caribou_game.landscape.age_floors import floors_in
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.prescriptions import Prescriptions
 
@@ -28,7 +29,8 @@ def describe_timber_rules(landscape: Landscape) -> Iterator[str]:
         rules.append(f"operability for {counted(len(landscape.operability), 'curve')}")
     if closed := int((~landscape.open_periods.all(axis=1)).sum()):
         rules.append(f"closed periods in {counted(closed, 'patch', 'patches')}")
-    for name in ("split_sites", "non_declining"):
+    rules += map(str, floors_in(landscape.age_floors))
+    for name in ("split_sites", "non_declining", "habitat_floor"):
         if fmus := [fmu for fmu in landscape.fmus if getattr(landscape.settings.for_fmu(fmu), name)]:
             rules.append(name if fmus == landscape.fmus else f"{name} in {listing(fmus)}")
     if rules:

@@ -74,9 +74,10 @@ def _read(place: Path) -> Landscape:
         columns += species_columns(settings.species) if name == "patches" else ()
         with _collecting(faults):
             tables[name] = read_table(sources[name].path, columns, sheet=sources[name].sheet)
-    if "operability" in tables and not {"curve", "min_age", "max_age"} & set(tables["operability"]):
-        problem = "it is ignored, as it has none of the columns curve, min_age and max_age"
-        warn(Fault(tables.pop("operability").attrs["source"], problem, "Give it these, or rename it"))
+    for name in ("operability", "age_floors"):  # a user may have a file of their own under such a name
+        if name in tables and not set(names := [column.name for column in TABLES[name]]) & set(tables[name]):
+            problem = f"it is ignored, as it has none of the columns {', '.join(names[:-1])} and {names[-1]}"
+            warn(Fault(tables.pop(name).attrs["source"], problem, "Give it these, or rename it"))
     about: dict[str, Any] = {}
     with _collecting(faults):
         about = _read_about(place)
@@ -85,8 +86,8 @@ def _read(place: Path) -> Landscape:
         with contextlib.suppress(InputError):
             patches, edges, sites, yields = (tables[name] for name in ("patches", "edges", "sites", "yields"))
             habitat = tables.get("habitat")
-            operability = tables.get("operability")
-            return Landscape(patches, edges, sites, yields, habitat, settings, operability=operability, **about)
+            optional: dict[str, Any] = {name: tables.get(name) for name in ("operability", "age_floors")}
+            return Landscape(patches, edges, sites, yields, habitat, settings, **optional, **about)
     unread = "habitat" in sources and "habitat" not in tables
     found = inspect_tables(tables, settings, about.get("own_columns", {}), covers_known=not unread)
     raise InputError(faults + found.faults)
@@ -134,6 +135,8 @@ def landscape_files(landscape: Landscape) -> dict[str, bytes | str]:
         tables["habitat"] = landscape.habitat_ages
     if len(landscape.operability):
         tables["operability"] = landscape.operability.replace({"max_age": {math.inf: math.nan}})
+    if len(landscape.age_floors):
+        tables["age_floors"] = landscape.age_floors
     files: dict[str, bytes | str] = {f"{name}.csv": csv_bytes(table) for name, table in tables.items()}
     files["settings.toml"] = settings_toml(landscape.settings)
     if landscape.geometry is not None:

@@ -12,7 +12,7 @@ from caribou_game.tables.headers import name_key, resembles
 from caribou_game.tables.workbook import sheet_names
 
 _PARTS = (*TABLES, "settings")
-_OPTIONAL = ("habitat", "operability", "settings")
+_OPTIONAL = ("habitat", "operability", "age_floors", "settings")
 #: Windows hides endings, so that people save files as sites.csv.csv and settings.toml.txt.
 _TABLE_FILE = re.compile(r"(?i)([^.]+)(\.csv(\.csv|\.txt)?|\.tsv|\.xlsx|\.toml(\.txt)?)")
 _WORKBOOKS = (".xlsx", ".xlsm", ".xls")
@@ -33,7 +33,7 @@ def find_sources(path: Path) -> tuple[dict[str, Source], list[Fault]]:
     named = _in_folder(path) if path.is_dir() else _in_workbook(path)
     sources, faults = {}, []
     for part in _PARTS:
-        found = [source for name, source in named if name_key(name) == part]
+        found = [source for name, source in named if name_key(name) == name_key(part)]
         usual = [source for source in found if source.path.name.lower() in (f"{part}.csv", f"{part}.toml")]
         if len(found) > len(usual) == 1:
             others = "; ".join(str(source) for source in found if source not in usual)
@@ -58,8 +58,8 @@ def find_sources(path: Path) -> tuple[dict[str, Source], list[Fault]]:
 
 def _is_slip(name: str, part: str) -> bool:
     """Whether ``name`` is ``part`` misspelt. A copy set aside as ``habitat2`` or ``settings_old`` is not."""
-    key = name_key(name)
-    return key == part + "s" or (resembles(name, part) and not key.startswith(part))
+    key, meant = name_key(name), name_key(part)
+    return key == meant + "s" or (resembles(name, part) and not key.startswith(meant))
 
 
 def _in_workbook(path: Path) -> list[tuple[str, Source]]:
@@ -78,7 +78,7 @@ def _in_folder(folder: Path) -> list[tuple[str, Source]]:
         problem = f"the folder cannot be read ({error.strerror})"
         raise InputError(Fault(str(folder), problem, "Check its permissions")) from None
     named = [(found[1], Source(file)) for file in files if (found := _TABLE_FILE.fullmatch(file.name))]
-    parts = {source.path: name_key(name) for name, source in named if name_key(name) in _PARTS}
+    parts = {source.path: name_key(name) for name, source in named if name_key(name) in map(name_key, _PARTS)}
     if "patches" not in parts.values():
         for file in files:
             if file.suffix.lower() in _WORKBOOKS and file not in parts:

@@ -13,6 +13,7 @@ from caribou_game.errors import Fault, suggestion
 from caribou_game.landscape.habitat import default_habitat_ages
 from caribou_game.landscape.schema import SPECIES_PREFIX, species_columns
 from caribou_game.landscape.settings import Settings
+from caribou_game.landscape.validation.age_floors import check_age_floors
 from caribou_game.landscape.validation.cells import CheckedTable
 from caribou_game.landscape.validation.locks import check_locks
 from caribou_game.landscape.validation.near_misses import find_near_misses
@@ -83,6 +84,8 @@ def inspect_tables(
     if "operability" in tables:
         _check_operability(tables["operability"], yields)
     own += adopt_columns(patches, sites, yields, settings, own_columns) + find_near_misses(tables, own_columns)
+    if "age_floors" in tables:
+        check_age_floors(tables["age_floors"], sites, patches)
     warnings = [warning for table in tables.values() for warning in table.warnings]
     return Inspection({name: table.data for name, table in tables.items()}, faults, warnings, own)
 

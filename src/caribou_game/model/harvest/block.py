@@ -11,6 +11,7 @@ import pyomo.core as pyo
 from caribou_game.landscape.prescriptions import Prescriptions, prescriptions_of
 from caribou_game.model.base import Formulation, Model, check_formulation, dot
 from caribou_game.model.harvest.schedule import add_schedule
+from caribou_game.model.harvest.standing import add_standing_forest
 
 #: As published, [23] allows a cut of no volume in a protected patch, and the solver's tolerance allows a small one.
 #: Every prescription that cuts therefore counts as at least this share of the largest prescription's volume.
@@ -39,6 +40,10 @@ def add_harvest(model: Model, formulation: Formulation = "direct") -> Any:
         The indexed block ``model.harvest[fmu]``. In it, ``follow[k]`` is 1 when prescription k is followed, or with
         the setting ``split_sites`` the share of the site that follows it. ``volume[t]`` is the harvest of period
         t = 1, 2, ... in thousands of m³. The settings ``min_supply`` and ``allowable_cut`` are its bounds.
+        ``site_of[k]`` is the id of prescription k's site, and ``cuts_of[k]`` the periods in which it cuts.
+        ``standing_habitat[t]`` is the expression of the FMU's habitat after the cuts of period t, in hectares weighted
+        as in equation [16], and ``uncut_habitat[t]`` is that number with no harvest. ``area_at_least[age, t]`` is the
+        expression of its hectares of forest that are then at least ``age`` years old. All three count expected fire.
 
     Raises
     ------
@@ -64,6 +69,11 @@ def add_harvest(model: Model, formulation: Formulation = "direct") -> Any:
 
     ``non_declining``     volume_t <= volume_(t+1)
     ``left_alone``        (volume cut in j) / U + protected[j] <= 1 [23]
+
+    The setting ``habitat_floor``, s, and row r of the landscape's ``age_floors`` add these.
+
+    ``habitat_floor``     standing_habitat_t >= s uncut_habitat_t
+    ``age_floor_r``       old forest_t >= min(min_share * selected forest, old forest_t with no harvest)
 
     Examples
     --------
@@ -93,6 +103,7 @@ def add_harvest(model: Model, formulation: Formulation = "direct") -> Any:
             block.cuts = pyo.ConstraintList()
             continue
         add_schedule(block, prescriptions, np.arange(len(prescriptions)), model.revenue[fmu])
+        add_standing_forest(block)
         protected = [model.protected[patch] for patch in prescriptions.unit.patch_ids]
         (_link_by_volume if formulation == "paper" else _link_by_site)(block, prescriptions, protected)
     return model.harvest

@@ -1,63 +1,60 @@
-"""The rules on an FMU's harvest as a whole. Each adds a few rows to a block that has ``volume[t]``.
+"""The rules on an FMU's harvest as a whole, as rows of its block.
 
-The decomposed method takes the same rules from ``landscape.prescriptions.fmu_rules``. Rules on a single site need
-no row: they decide which prescriptions exist, in ``landscape.prescriptions.site_rules``.
+They are declared in ``landscape.prescriptions.fmu_rules``. Rules on a single site need no row: they decide which
+prescriptions exist, in ``landscape.prescriptions.site_rules``.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import pyomo.core as pyo
 
-from caribou_game.landscape.prescriptions.fmu_rules import Flow
+from caribou_game.landscape.prescriptions import Prescriptions
+from caribou_game.landscape.prescriptions.fmu_rules import HarvestRule, even_flow
 
 #: The block counts volume in thousands of m3.
 THOUSAND = 1e3
+#: The rules that the block states as the bounds of ``volume``.
+_AS_BOUNDS = ("min_supply", "allowable_cut")
 
 
-def add_rules(block: Any, flow: Flow, spare_age: Any) -> None:
-    """Add the timber rules that an FMU's settings ask for.
+def add_rules(block: Any, prescriptions: Prescriptions, total: Callable[[int, float], Any]) -> None:
+    """Add a constraint for each of an FMU's rules, under the rule's name and indexed by period.
 
-    ``spare_age`` is the expression for the area-weighted ending age above its minimum, or None if there are no sites.
+    The block must have ``volume[t]``. ``total`` gives the expression of one of the totals, in a given unit.
     """
-    add_volume_limits(block, flow.least, flow.most)
-    if flow.rising:
-        add_non_declining(block)
-    else:
-        add_even_flow(block, flow.floor)
-    if spare_age is not None:
-        add_ending_age(block, spare_age)
+    flow, rules = prescriptions.flow, prescriptions.declared_rules
+    block.volume.setlb(flow.least / THOUSAND)
+    block.volume.setub(None if flow.most == math.inf else flow.most / THOUSAND)
+    if not flow.rising:
+        block.peak = pyo.Var(domain=pyo.NonNegativeReals)
+        if not flow.floor:  # these rows then bind nothing, but a hook may use them and the peak
+            rules = [*rules, *even_flow(len(block.volume), 0.0)]
+    for rule in rules:
+        if rule.name not in _AS_BOUNDS and (rule.output == "volume" or len(block.follow)):
+            block.add_component(rule.name, _constraint(block, rule, prescriptions.outputs.place[rule.output], total))
 
 
-def add_volume_limits(block: Any, least: float, most: float) -> None:
-    """Bound ``volume[t]`` by the minimum supply and the allowable cut, given in m3 a period."""
-    block.volume.setlb(least / THOUSAND)
-    block.volume.setub(None if most == math.inf else most / THOUSAND)
+def _constraint(block: Any, rule: HarvestRule, place: slice, total: Callable[[int, float], Any]) -> Any:
+    # A floor's rows are in thousandths of its scale, so that a solver's tolerance means the same in any units.
+    unit = THOUSAND if rule.output == "volume" else (rule.scale / THOUSAND if rule.measure else 0.0) or 1.0
 
+    def row(k: int) -> Any:
+        terms = [
+            float(rule.weights[k, t])
+            * (block.volume[t + 1] if rule.output == "volume" else total(place.start + t, unit))
+            for t in np.flatnonzero(rule.weights[k]).tolist()
+        ]
+        terms += [rule.on_peak * block.peak] if rule.on_peak else []
+        return sum(terms) >= float(rule.limits[k] / unit)
 
-def add_even_flow(block: Any, floor: float) -> None:
-    """Keep each period's volume near the ``peak`` Q. A ``floor`` of 0 binds nothing.
-
-    ``even_flow_top``, ``even_flow_floor``   (1 - sigma) Q <= volume_t <= Q        [25, 36]
-    """
-    block.peak = pyo.Var(domain=pyo.NonNegativeReals)
-    block.even_flow_top = pyo.Constraint(list(block.volume), rule=lambda b, t: b.volume[t] <= b.peak)
-    block.even_flow_floor = pyo.Constraint(list(block.volume), rule=lambda b, t: b.volume[t] >= floor * b.peak)
-
-
-def add_non_declining(block: Any) -> None:
-    """Never let the volume fall.
-
-    ``non_declining``   volume_t <= volume_(t+1)
-    """
-    block.non_declining = pyo.Constraint(list(block.volume)[:-1], rule=lambda b, t: b.volume[t] <= b.volume[t + 1])
-
-
-def add_ending_age(block: Any, spare_age: Any) -> None:
-    """Leave a forest that is old enough on average.
-
-    ``ending_age``   sum_n area_n (ending age_n - minimum) >= 0                    [26, 37]
-    """
-    block.ending_age = pyo.Constraint(expr=spare_age >= 0)
+    periods = rule.periods.tolist()
+    if periods == [0]:
+        return pyo.Constraint(expr=row(0))
+    # A row that compares two periods is named after the first of them.
+    index = [t - (np.count_nonzero(weights) > 1) for t, weights in zip(periods, rule.weights, strict=True)]
+    return pyo.Constraint(list(map(int, index)), rule=lambda _, t: row(index.index(t)))

@@ -49,7 +49,7 @@ def add_schedule(block: Any, prescriptions: Prescriptions, offered: np.ndarray, 
 
     block.volume = pyo.Var(range(1, prescriptions.settings.periods + 1))
     block.harvested = pyo.Constraint(list(block.volume), rule=lambda b, t: b.volume[t] == total(t - 1, THOUSAND))
-    add_rules(block, prescriptions.flow, total(prescriptions.outputs.place["spare_age"].start) if follow else None)
+    add_rules(block, prescriptions, total)
     block.earnings = pyo.Constraint(expr=revenue == total(REVENUE))
 
 

@@ -14,6 +14,7 @@ from caribou_game.results.condition.shares import own_shares
 from caribou_game.results.grid import Response
 from caribou_game.results.result import GAMES, TITLES, Result
 from caribou_game.results.verifier.condition import condition_faults
+from caribou_game.results.verifier.floors import floor_faults
 from caribou_game.results.verifier.harvest import Cuts, cut_faults, flow_faults, schedule_faults, supply_faults
 from caribou_game.results.verifier.landscape_data import LandscapeData, landscape_data
 from caribou_game.results.verifier.leader import assignment_faults, menu_faults
@@ -88,6 +89,7 @@ def verify(landscape: Landscape, result: Result) -> list[str]:
         *(evaluation_faults(data, result, is_protected, rules) if result.problem == "evaluate" else rules),
         *impossible,
         *flow_faults(cuts),
+        *floor_faults(cuts),
         *schedule_faults(cuts),
         *assignment_faults(data, result, is_protected),
         *fmu_faults(result, cuts, is_protected),
@@ -112,6 +114,7 @@ def verify_response(
     faults = [
         *impossible,
         *flow_faults(cuts),
+        *floor_faults(cuts),
         *supply_faults(cuts),
         *differs("revenue", response.revenue, cuts.revenue.sum(), cuts.turnover.sum()),
     ]

@@ -108,10 +108,16 @@ class LandscapeData:
         edges = self.landscape.edges
         return float(edges["border_km"].to_numpy(float)[crossing].sum() if "border_km" in edges else crossing.sum())
 
-    def habitat_at(self, sites: np.ndarray, ages: np.ndarray) -> np.ndarray:
-        """The unscaled habitat of each of ``sites`` (rows) at each of its ``ages``."""
+    def habitat_at(self, sites: np.ndarray, ages: np.ndarray, with_fire: bool = False) -> np.ndarray:
+        """The unscaled habitat of each of ``sites`` (rows) at its ``ages`` by period."""
         weight, classes = self._habitat_rules
-        return sum(ages >= youngest[sites, None] for youngest in classes) * weight[sites, None]
+        survival = 1 - self.fire_rate[sites, None]
+        score = np.zeros(ages.shape)
+        for youngest in classes[:, sites, None]:
+            is_reached = ages >= youngest
+            burns = with_fire and self.fire_rate.any()
+            score += is_reached * survival ** np.fmin(self.years, youngest) if burns else is_reached
+        return score * weight[sites, None]
 
     @cached_property
     def _habitat_rules(self) -> tuple[np.ndarray, np.ndarray]:

@@ -7,7 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from caribou_game.results.condition.standing_habitat import LOWEST
 from caribou_game.results.result import AGE_CLASS_YEARS, Result
+from caribou_game.results.verifier.floors import standing_habitat
 from caribou_game.results.verifier.harvest import Cuts
 from caribou_game.results.verifier.landscape_data import LandscapeData, look_up
 from caribou_game.results.verifier.tolerance import NOISE, column_faults, is_wrong
@@ -17,7 +19,7 @@ def table_faults(result: Result, cuts: Cuts, is_protected: np.ndarray) -> Iterat
     """The figures in those tables that do not follow from the landscape, the pattern and the cuts."""
     yield from _patch_faults(result.patches, cuts)
     yield from _edge_faults(result.edges, cuts.data)
-    yield from _period_faults(result.periods, cuts, is_protected)
+    yield from _period_faults(result, cuts, is_protected)
     yield from _age_faults(result.ages, cuts)
 
 
@@ -58,28 +60,27 @@ def _split_allowance(cuts: Cuts) -> float:
     return 1 + (cuts.taken.max(initial=1.0) - 1) / NOISE
 
 
-def _period_faults(table: pd.DataFrame, cuts: Cuts, is_protected: np.ndarray) -> Iterator[str]:
-    data = cuts.data
+def _period_faults(result: Result, cuts: Cuts, is_protected: np.ndarray) -> Iterator[str]:
+    data, table = cuts.data, result.periods
     keys = list(zip(table["fmu"].tolist(), table["period"].tolist(), strict=True))
     periods = np.arange(len(data.years))
     if len(keys) != len(data.fmus) * len(periods) or set(keys) != {(f, t + 1) for f in data.fmus for t in periods}:
         yield "The table of periods does not have one row for each FMU and period."
         return
-    # From each cut on, its hectares have the habitat of their new age, and not of the age that they had reached.
-    since = data.years - cuts.year[:, None]
-    otherwise = data.years - np.where(cuts.again, cuts.year[cuts.before], -data.age[cuts.site])[:, None]
-    change = (data.habitat_at(cuts.site, since) - data.habitat_at(cuts.site, otherwise)) * cuts.share[:, None]
-    change *= periods >= cuts.period[:, None]
     scale = data.uncut_habitat.sum(axis=1).max() or 1.0
-    uncut, protected = (
-        np.column_stack([data.by_fmu(column * counted) for column in data.uncut_habitat.T]) / scale
-        for counted in (1, is_protected)
-    )
+    with_fire = LOWEST in result.fmus  # releases before 1.3 left fire out of the standing habitat
+    habitat, uncut = (amounts / scale for amounts in standing_habitat(cuts, with_fire))
+    protected = standing_habitat(cuts, with_fire, is_protected[data.site_patch])[1] / scale
+    if with_fire:
+        shares = np.divide(habitat, uncut, out=np.full(uncut.shape, np.inf), where=uncut > 0).min(axis=1)
+        lowest = np.where(uncut.any(axis=1), shares, np.nan)[look_up(data.fmu_number, result.fmus["fmu"].tolist())]
+        sizes = {LOWEST: np.full(len(lowest), _split_allowance(cuts))}
+        yield from column_faults("table of FMUs", result.fmus, result.fmus["fmu"], {LOWEST: lowest}, sizes)
     true = {
         "year": np.broadcast_to(data.years, uncut.shape),
         "volume": cuts.by_fmu_and_period(cuts.volume),
         "revenue": cuts.by_fmu_and_period(cuts.revenue),
-        "habitat": uncut + np.column_stack([cuts.by_fmu(column) for column in change.T]) / scale,
+        "habitat": habitat,
         "protected_habitat": protected,
         "uncut_habitat": uncut,
     }

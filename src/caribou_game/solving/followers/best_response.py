@@ -11,6 +11,7 @@ import math
 
 import numpy as np
 
+from caribou_game.landscape.prescriptions.fmu_rules import without_instruments
 from caribou_game.results.grid import Response
 from caribou_game.solving.followers.follower import SECOND_OBJECTIVE_EFFORT, Follower
 from caribou_game.solving.followers.problem import Goal
@@ -35,7 +36,7 @@ def respond(follower: Follower, earlier: Response | None) -> Response:
     if follower.clock.expired:
         return follower.unsolved("there was no time for it")
     if follower.kind == "unprotected":
-        return _harvest_with_nothing_protected(follower)
+        return _harvest_with_nothing_protected(dataclasses.replace(follower, unit=without_instruments(follower.unit)))
     if follower.kind in ("most", "least") and earlier is not None:
         return extreme_response(follower, earlier)
 

@@ -12,11 +12,15 @@ import os
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from caribou_game.errors import InputError
 from caribou_game.files import StrPath, write_files
 from caribou_game.files.locations import user_cache_folder
 from caribou_game.landscape.landscape import Landscape
+from caribou_game.landscape.prescriptions.fmu_rules import HarvestRule, floors_of
 from caribou_game.landscape.settings import Settings
+from caribou_game.landscape.standing import uncut_ages
 from caribou_game.results.gap import is_far_below
 from caribou_game.results.grid import Response
 
@@ -44,7 +48,20 @@ def fingerprint(unit: Landscape) -> str:
     if unit.settings.min_fmu_undisturbed:
         changed += [(name, values[name]) for name in _FOOTPRINT_SETTINGS]
         changed.append(("range", (unit.parent or unit).condition_digest))
+    changed += [(floor.name, _floor_digest(unit, floor)) for floor in floors_of(unit)]
     return digest(unit.harvest_digest, unit.pattern_digest, [values[name] for name in _FOLLOWER_SETTINGS] + changed)
+
+
+def _floor_digest(unit: Landscape, floor: HarvestRule) -> str:
+    """A hash of a floor's limits, and of what it measures on each site: uncut, and after a cut in each period."""
+    assert floor.measure is not None
+    ages = uncut_ages(unit)
+    regrown = (floor.measure(np.broadcast_to(unit.years - year, ages.shape), True) for year in unit.years)
+    hashed = hashlib.sha256()
+    for table in (floor.periods, floor.limits, floor.measure(ages, False), *regrown):
+        hashed.update(np.asarray(table, dtype="<f4").tobytes())  # the last digits may differ between machines
+    hashed.update(floor.words.encode())
+    return hashed.hexdigest()
 
 
 def may_have_failed(unit: Landscape, response: Response) -> bool:

@@ -10,6 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from caribou_game.landscape.prescriptions import MILLION, Choice, Prescriptions
+from caribou_game.landscape.prescriptions.fmu_rules import HarvestRule
 from caribou_game.landscape.prescriptions.outputs import REVENUE
 from caribou_game.results.gap import FAR_BELOW
 from caribou_game.results.result import amount
@@ -51,6 +52,8 @@ def why_little_harvest(prescriptions: Prescriptions, protected: np.ndarray, choi
     subproblem = HarvestSubproblem(prescriptions, Options(gap=0))
     relaxed = subproblem.relax(protected)
     if relaxed is None or relaxed.bound <= 0:
+        if cuts_nothing and (floors := floors_that_stop(prescriptions, protected)):
+            return f"{fmu} cuts nothing, as no harvest that pays keeps its timber rules together with its {floors}."
         return f"{fmu} cuts nothing, as {_blocking_rule(prescriptions, possible)}." if cuts_nothing else ""
     enough_revenue = FAR_BELOW * relaxed.bound
     if may_split or totals[REVENUE] >= enough_revenue:
@@ -66,6 +69,30 @@ def why_little_harvest(prescriptions: Prescriptions, protected: np.ndarray, choi
         " its open sites are too few or too large for its harvest rules. Set split_sites (--split-sites) to allow"
         " that, as Woodstock and ws3 do."
     )
+
+
+def floors_that_stop(prescriptions: Prescriptions, protected: np.ndarray) -> str:
+    """The floors that leave an FMU's LP nothing to earn, in words. It is empty if the LP earns nothing without them.
+
+    One floor after another is lifted for as long as the rest still stop the harvest, so each that is named has a part.
+    """
+    from caribou_game.solving.harvest.column_generation import HarvestLp
+
+    def is_stopped(lifted: list[HarvestRule]) -> bool:
+        relaxed = HarvestLp(prescriptions.without(lifted)).relax(protected, 1e-6)
+        return relaxed is None or relaxed.bound <= 0
+
+    floors = prescriptions.floors
+    if not floors or is_stopped(floors):
+        return ""
+    lifted: list[HarvestRule] = []
+    named = []
+    for floor in floors:
+        if is_stopped([*lifted, floor]):
+            lifted.append(floor)
+        else:
+            named.append(floor.words)
+    return " and its ".join(named)
 
 
 def _blocking_rule(prescriptions: Prescriptions, possible: np.ndarray) -> str:

@@ -18,12 +18,15 @@ import pyomo.core as pyo
 
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.prescriptions import Prescriptions
+from caribou_game.landscape.prescriptions.fmu_rules import floors_of
 from caribou_game.landscape.range_rules import RangeRule, range_rules_of
+from caribou_game.landscape.settings import switching_off
 from caribou_game.model.base import Formulation, Model, maximise, protection_model
 from caribou_game.model.rules import range_total
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options
 from caribou_game.solving.backend.session import Outcome, Session
+from caribou_game.solving.harvest.diagnosis import floors_that_stop
 from caribou_game.solving.patterns.plan import Plan, SearchResult
 from caribou_game.solving.patterns.problem import FEASIBILITY_TOLERANCE
 
@@ -61,7 +64,9 @@ def why_no_harvest(prescriptions: Prescriptions, supply: bool = False) -> str:
         if high < settings.min_supply
         else "whole sites do not add up to it"
     )
-    return f"it cannot keep up a min_supply of {settings.min_supply:,.0f} m3 a year: {most}"
+    floors = floors_that_stop(prescriptions, np.zeros(len(unit.patches), dtype=bool))
+    within = f" within its {floors}" if floors else ""
+    return f"it cannot keep up a min_supply of {settings.min_supply:,.0f} m3 a year{within}: {most}"
 
 
 def optimise(model: Model, goal: Any, options: Options) -> Outcome:
@@ -124,9 +129,12 @@ def why_no_response(unit: Landscape, level: float, options: Options) -> str:
         "meets the hook's rows": options.follower_hook is not None,
     }
     if broken := " and ".join(rule for rule, active in rules.items() if active):
-        # A harvest of nothing keeps min_fmu_undisturbed, so only a rule that forces a harvest can conflict with it.
-        if (least := unit.settings.min_fmu_undisturbed) and (unit.settings.min_supply or options.follower_hook):
-            broken += f" within its min_fmu_undisturbed of {100 * least:g}%"
+        # A harvest of nothing keeps these limits, so only a rule that forces a harvest can conflict with them.
+        limits = [floor.words for floor in floors_of(unit)]
+        if least := unit.settings.min_fmu_undisturbed:
+            limits.append(f"min_fmu_undisturbed of {100 * least:g}%")
+        if limits and (unit.settings.min_supply or options.follower_hook):
+            broken += f" within its {' and its '.join(limits)}"
         return f"no pattern of that share {broken}"
     # Without those rules every pattern may go unharvested, so the share itself is the cause, if only by a hair.
     low, high = unit.settings.band(level)
@@ -168,6 +176,12 @@ def blame_rules(
             active.append(name)
             if plan_with(changes):
                 findings.append(f"Without {name} there is a plan.")
+    floors = [floor for fmu in landscape.fmus for floor in floors_of(landscape.part(fmu))]
+    for name in dict.fromkeys(filter(None, (floor.instrument for floor in floors))):
+        active.append(name)
+        if plan_with(switching_off(settings, [name])):
+            findings.append(f"Without {name} there is a plan.")
+    active += ["the age floors"] * any(floor.instrument is None for floor in floors)
     if settings.road_access and not landscape.patches["road_entry"].any():
         findings.append("The landscape has no road entry: mark some in patches.csv.")
     active += ["the hook's rows"] * hooked

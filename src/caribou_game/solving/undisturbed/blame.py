@@ -9,7 +9,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Collection
 
-from caribou_game.landscape.landscape import Landscape
+from caribou_game.landscape.settings import switching_off
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.regulator import DIAGNOSIS_EFFORT, Regulator
 from caribou_game.solving.undisturbed.portfolio import LimitedPortfolio
@@ -34,18 +34,9 @@ def blame_undisturbed_rules(regulator: Regulator, clock: Clock) -> str:
     return f"Without {names} there is a plan. {', or '.join(remedies)}."
 
 
-def without_rules(landscape: Landscape, names: Collection[str]) -> Landscape:
-    """The landscape with these settings switched off, in every forest management unit too."""
-    by_fmu = {
-        fmu: {name: value for name, value in own.items() if name not in names}
-        for fmu, own in landscape.settings.fmu.items()
-    }
-    return landscape.with_settings(**dict.fromkeys(names), fmu=by_fmu)
-
-
 def _has_plan_without(regulator: Regulator, names: Collection[str], clock: Clock) -> bool:
     options = regulator.options.replace(method="auto", gap=max(regulator.options.gap, 0.01))
-    landscape = without_rules(regulator.landscape, names)
+    landscape = regulator.landscape.with_settings(**switching_off(regulator.landscape.settings, names))
     problem = regulator.problem
     portfolio = LimitedPortfolio(options).for_problem(landscape, problem)
     relaxed = Regulator(landscape, problem, regulator.target, regulator.unprotected, portfolio, regulator.weight)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from caribou_game.landscape.range_rules import range_rules
 from caribou_game.results.result import Result
+from caribou_game.views.sentences.habitat import floor_rule
 from caribou_game.views.sentences.roads import fmu_rule, roads_rule
 from caribou_game.views.wording import counted, joined, stated, whole
 
@@ -27,8 +28,15 @@ _HARVEST = {
     "split_sites": lambda on: "parts of a site may be cut at different times" if on else "sites are cut whole",
     "non_declining": lambda on: "the volume cut never falls" if on else "the flow of timber is even",
 }
+#: The settings by FMU that have sentences of their own.
+_STATED_ABOVE = ("min_fmu_undisturbed", "habitat_floor")
 #: The harvest settings that are off unless asked for.
 _OPTIONAL = ("discount_rate", "allowable_cut", "min_supply", "split_sites", "non_declining")
+
+
+def _in_words(name: str, value: float) -> str:
+    words: Callable[..., str] | None = _HARVEST.get(name)
+    return f"{name} is {value:g}" if words is None else words(value)
 
 
 def terms(result: Result) -> Iterator[str]:
@@ -52,11 +60,13 @@ def terms(result: Result) -> Iterator[str]:
         yield f"The regulator must keep at least {least} of the range undisturbed from year {start:g} on."
     yield from filter(None, [fmu_rule(result)])
     yield from roads_rule(result)
+    yield from floor_rule(result)
+    yield from (f"Each FMU keeps {floor}." for floor in result.age_floors)
     shared = {name: getattr(settings, name) for name in _OPTIONAL}
     asked = {name: value for name, value in shared.items() if value or (name, value) == ("allowable_cut", 0)}
     everywhere = "In each FMU with no value of its own" if settings.fmu else "In each FMU"
     for where, values in ((everywhere, asked), *((f"In {fmu}", own) for fmu, own in settings.fmu.items())):
-        if clauses := [_HARVEST[name](value) for name, value in values.items() if name != "min_fmu_undisturbed"]:
+        if clauses := [_in_words(name, value) for name, value in values.items() if name not in _STATED_ABOVE]:
             yield f"{where}, {joined(clauses)}."
     for name, species in settings.species.items():
         if species.get("weight"):

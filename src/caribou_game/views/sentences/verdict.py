@@ -18,7 +18,7 @@ from caribou_game.results.condition.shares import ROADS_KEPT
 from caribou_game.results.condition.wording import NO_FUTURE_FIRE, ROUNDING, today, years_below
 from caribou_game.results.result import Result
 from caribou_game.results.shortfall import search_shortfall
-from caribou_game.views.sentences import roads
+from caribou_game.views.sentences import habitat, roads
 from caribou_game.views.sentences.condition import UNRECORDED, is_upper_limit, left_out, says_nothing, undisturbed
 from caribou_game.views.sentences.parts import parts_left_open
 from caribou_game.views.wording import counted, joined, percent, stated
@@ -77,7 +77,9 @@ def verdict_of(result: Result) -> Verdict:
     doubts = "".join(f"{sentence} " for sentence in (_corrected_since(result), search_shortfall(result)) if sentence)
     if result.condition is None:
         headline = f"{doubts}The range's undisturbed share under this plan is not known.{breaks}"
-        return Verdict(headline, bool(broken), False, [], [*_asked_for(result), *parts, UNRECORDED])
+        return Verdict(
+            headline, bool(broken), False, [], [*habitat.standing(result), *_asked_for(result), *parts, UNRECORDED]
+        )
     missed = [threshold for threshold in _thresholds(result) if _periods_below(result, threshold).any()]
     fails = bool(missed or broken)
     passes = not (fails or is_upper_limit(result) or _corrected_since(result))
@@ -88,6 +90,7 @@ def verdict_of(result: Result) -> Verdict:
         needs_closed_roads=passes and bool(_missed_if_roads_kept(result)),
         figures=list(_figures(result, missed)),
         sentences=[
+            *habitat.standing(result),
             *_asked_for(result),
             *filter(None, [roads.cost_of_a_point(result)]),
             *_without_harvest(result, missed),
@@ -144,7 +147,7 @@ def verdict_of_several(plans: Mapping[int | str, Result], noun: str) -> Verdict:
         headline = f"The search ended far below its bound in {named(short)}, so better plans may exist. {headline}"
     by_rule: dict[str, list[int | str]] = {}
     for key, plan in plans.items():
-        for rule in _rules(plan):
+        for rule in (*_rules(plan), *habitat.floor_rule(plan)):
             by_rule.setdefault(rule, []).append(key)
     rules = [
         rule if len(keys) == len(plans) else f"{named(keys).capitalize()}: {rule}" for rule, keys in by_rule.items()
