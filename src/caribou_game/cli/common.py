@@ -72,7 +72,7 @@ _OPTIONS: list[Callable[[Any], Any]] = [
         "--solver",
         default=Options.solver,
         show_default=True,
-        help="highs, scip, cbc, glpk, gurobi, cplex or another of Pyomo's.",
+        help="highs, scip, cbc, glpk, gurobi, cplex, xpress or another of Pyomo's.",
     ),
     click.option(
         "--solver-option",

@@ -60,7 +60,7 @@ def _floor_digest(unit: Landscape, floor: HarvestRule) -> str:
     hashed = hashlib.sha256()
     for table in (floor.periods, floor.limits, floor.measure(ages, False), *regrown):
         hashed.update(np.asarray(table, dtype="<f4").tobytes())  # the last digits may differ between machines
-    hashed.update(floor.words.encode())
+    hashed.update(repr((floor.words, vars(unit.settings).get(floor.instrument or ""))).encode())
     return hashed.hexdigest()
 
 

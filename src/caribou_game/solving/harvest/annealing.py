@@ -47,6 +47,8 @@ RUNS = (
     RunParameters(1500, 1_500_000, (0.004, 0.001), (0.3, 0.01), 3.0),
     RunParameters(2000, 3_000_000, (0.02, 0.002), (0.2, 0.005), 2.0),
 )
+#: Where a floor binds, it and the rule on flow hold only if every period yields less. So rows are tightened harder.
+FLOOR_TIGHTENING = 4.0
 #: The temperature and the penalties change after this many moves.
 MOVES_PER_STAGE = 250
 #: The search aims for a slack of this fraction of the tolerance in each row.
@@ -82,6 +84,8 @@ def anneal(prescriptions: Prescriptions, inputs: AnnealingInput, run: int, seed:
     """Each site's prescription in the best feasible schedule that ``RUNS[run]`` finds, or else in the rounded LP."""
     rng = np.random.default_rng([seed, run])
     parameters = RUNS[run]
+    if any(inputs.prices[prescriptions.outputs.place[floor.output]].any() for floor in prescriptions.floors):
+        parameters = parameters._replace(tightening=FLOOR_TIGHTENING * parameters.tightening)
     sites = len(prescriptions.patch)
     in_lp, shares = inputs.lp_shares
 
