@@ -43,6 +43,8 @@ COMMANDS = [
 ]
 #: These landscapes are measured only where a row names them.
 NAMED_ONLY = ("quebec-8", "quebec-wide", "quebec-22", "quebec-fire", "quebec-no-fire", "no-withholding")
+#: The landscapes on which the game is timed under ``habitat_floor``.
+UNDER_A_FLOOR = ("example", "quebec", "quebec-8", "quebec-wide", "bc-tsa17", "bc-tsa29")
 #: Each row has a landscape's name, and the options of a solve under a rule on the undisturbed share.
 UNDISTURBED = [
     *(
@@ -55,6 +57,14 @@ UNDISTURBED = [
     *(
         (name, f"--problem 7 --min-undisturbed 0.65 --target 0.4{words}")
         for name in ("quebec-no-fire", "quebec-fire")
+        for words in ("", " --keep-roads")
+    ),
+    *(
+        (name, f"--problem 7 --min-undisturbed 0.65 --target 0.4 {floor}{words}")
+        for name, floor in (
+            ("example", "--habitat-floor 0.77"),
+            ("quebec-no-fire", "--undisturbed-from 30 --habitat-floor 0.89"),
+        )
         for words in ("", " --keep-roads")
     ),
     ("large-3", "--problem 7 --min-undisturbed 0.65 --target 0.4"),
@@ -134,6 +144,14 @@ class Benchmark:
                 revenue = f"{own.result['revenue'] / 1e6:,.0f}" if own.result else ""
                 row(name, f"`{words}`", revenue, f"{own.seconds:.1f}", *own.cells()[1:])
 
+    def floors(self):
+        floors = (0.77, 0.89)
+        table("Problem 2 under a floor: seconds (gap)", "Landscape", "No floor", *(f"Floor {each}" for each in floors))
+        for name in filter(self.named.get, UNDER_A_FLOOR):
+            options = ["", *(f" --habitat-floor {floor}" for floor in floors)]
+            runs = [run(self.named[name], f"solve{words}") for words in options]
+            row(name, *(f"{each.seconds:.1f} ({each.gap})" for each in runs))
+
     def followers(self):
         table("Followers one at a time", "Landscape", "Proved", "By diagram", "Mean, s", "Slowest, s")
         cg.solve(cg.example_landscape(), 4, 0.65, cache=False, jobs=1)
@@ -187,7 +205,7 @@ class Benchmark:
                 row(work, method, f"{one.result['seconds']:.2f}" if one.closed else "not reached", *one.cells()[1:])
 
 
-SECTIONS = ("commands", "undisturbed", "followers", "regulator", "options", "methods")
+SECTIONS = ("commands", "undisturbed", "floors", "followers", "regulator", "options", "methods")
 
 
 @click.command(help=__doc__)

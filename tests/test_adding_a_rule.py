@@ -50,9 +50,10 @@ print(json.dumps(found))
 """
 
 
-def follow_recipe(package):
+def follow_recipe(package, heading="A linear rule on the range"):
     """Put each step's snippet where the step says. Returns the files changed."""
     manual = (TESTS.parent / "docs" / "architecture.md").read_text("utf-8")
+    manual = manual.split(f"\n### {heading}\n")[1].split("\n#")[0]
     steps = re.findall(r"^\d\. In `(\S+)`,(.*?)```\w+\n(.*?)^ *```", manual, re.MULTILINE | re.DOTALL)
     for file, instruction, snippet in steps:
         source, snippet = (package / file).read_text("utf-8"), textwrap.dedent(snippet)
@@ -142,3 +143,49 @@ def test_the_sliders_get_the_floor(outcome):
 
 def test_the_help_lists_the_option_beside_its_kin(outcome):
     assert re.search(r"--max-boundary.*--min-habitat.*--boundary-cost", outcome["help"], re.DOTALL)
+
+
+#: Runs on the package with a floor on growing stock, and checks it against an enumeration that knows the floor.
+STOCK_SCRIPT = """
+import sys
+import numpy as np
+import pytest
+from click.testing import CliRunner
+from enumeration import Enumeration, answer, same
+from floor_enumeration import FloorEnumeration, mixed_range
+import caribou_game as cg
+from caribou_game.cli.main import main
+from caribou_game.solving.followers.cache import fingerprint
+
+assert cg.__file__.startswith(sys.argv[1])
+
+class WithStock(FloorEnumeration):
+    def floor_rows(self, fmu, with_habitat_floor=True):
+        def stock(site, volumes):
+            return site["area_ha"] * np.interp(self.ages(site, volumes), [0, 30, 60, 120], [0, 50, 130, 180])
+
+        if with_habitat_floor:
+            yield stock, 0.6 * sum(stock(site, [0] * 3) for site in self.sites_of(fmu))
+
+landscape = mixed_range(2, stock_floor=0.6)
+assert not same(WithStock(landscape).solve(7, 0.4), Enumeration(landscape).solve(7, 0.4))
+for problem, method in [(7, "auto"), (7, "decomposed"), (7, "direct"), (7, "paper"), (2, "auto"), (5, "auto")]:
+    assert same(answer(landscape, problem, 0.4, method=method, jobs=1), WithStock(landscape).solve(problem, 0.4))
+assert fingerprint(landscape.part("west")) != fingerprint(landscape.with_settings(stock_floor=0.5).part("west"))
+with pytest.raises(cg.Infeasible, match="stock_floor"):
+    cg.solve(landscape.with_settings(stock_floor=0.999, min_supply=1000), 7, 0.4, jobs=1)
+assert "--stock-floor" in CliRunner().invoke(main, ["solve", "--help"]).output
+
+# On a larger range, the pricing, both annealings and the Lagrangian bound must obey it for a plan to be near its bound.
+larger = cg.synthetic_landscape(40, 2, sites_per_patch=25, seed=1)
+for rules, method in (({}, ("diagram", "decomposed")), ({"min_undisturbed": 0.68}, ("lagrangian",))):
+    free, ruled = (cg.solve(larger.with_settings(stock_floor=floor, **rules), 7, 0.3, jobs=1) for floor in (None, 0.9))
+    assert ruled.method in method and ruled.gap < 0.1 and ruled.bound < 0.9 * free.revenue, (free, ruled)
+"""
+
+
+def test_a_floor_on_growing_stock_takes_four_files_and_every_method_obeys_it(tmp_path):
+    package = shutil.copytree(Path(cg.__file__).parent, tmp_path / "caribou_game")
+    assert len(set(follow_recipe(package, "A floor on the standing forest"))) == 4
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), str(TESTS)])}
+    subprocess.run([sys.executable, "-c", STOCK_SCRIPT, str(tmp_path)], env=environment, check=True)
