@@ -1,6 +1,7 @@
-"""Programs written for 1.0.0 and 1.1.0 give what those releases gave, and what they stored still opens."""
+"""Programs written for earlier releases give what those releases gave, and what they stored still opens."""
 
 import json
+from pathlib import Path
 
 import pytest
 import released_programs as programs
@@ -84,3 +85,11 @@ def test_a_result_from_before_the_measure_was_corrected_says_so_in_verify_and_in
     assert cause in cg.verify(landscape, result)[0]
     assert cause in verdict_of(result).headline and not verdict_of(result).passes
     assert cause not in verdict_of(cg.solve(landscape, result.problem, result.target)).headline
+
+
+def test_a_result_that_1_2_0_stored_with_fire_verifies_and_reports_without_the_habitat_that_it_lacks(tmp_path):
+    folder = RELEASES / "stored-by-1.2.0"
+    landscape, result = cg.read_landscape(folder / "landscape"), cg.load_result(folder / "result")
+    assert landscape.sites["fire_rate"].all() and verify_folder(landscape, folder / "result") == []
+    assert cg.Comparison(results=[result], failures=[]).table["lowest_standing_habitat"].isna().all()
+    assert "standing habitat" not in Path(cg.write_report(result, tmp_path)).read_text("utf-8").lower()

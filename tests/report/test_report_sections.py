@@ -57,7 +57,7 @@ def test_money_of_any_size_is_legible(factor, cost, tmp_path):
     fmus = plan(1).fmus.assign(revenue=[30e6 * factor, 6e6 * factor], unprotected_revenue=[40e6 * factor, 1e7 * factor])
     result = plan(1, fmus=fmus, revenue=36e6 * factor)
     assert f"the plan costs {cost}." in report_text(result, tmp_path, "finding")
-    assert re.search(r"Whole range 28.0% \S+ \S+ 3[.6]", report_text(result, tmp_path, "maps"))
+    assert re.search(r"Whole range 28.0% \S+ \S+ \S+ 3[.6]", report_text(result, tmp_path, "maps"))
 
 
 def test_the_terms_name_each_rule_in_force(tmp_path):

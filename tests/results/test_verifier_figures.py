@@ -65,6 +65,7 @@ def test_each_field_is_checked(land, game):
         "problem": 1,
         "target": 0.2,
         "follower_gap": 0.5,
+        "age_floors": ["age floor 1 (40% of the forest at least 80 years old)"],
         "species": {"moose": nudged(game.species["moose"])},
         "settings": game.settings.replace(period_years=11),
         "condition_notes": game.condition_notes | {"basis": "shapes"},

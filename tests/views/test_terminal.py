@@ -75,7 +75,7 @@ def test_a_narrow_terminal_gets_two_tables_and_no_broken_number(printed, monkeyp
     monkeypatch.setenv("COLUMNS", "80")
     monkeypatch.setattr("sys.stdout.isatty", lambda: True)
     rows = [line for line in printed(show_comparison, comparison) if line.startswith("2 ")]
-    assert len(rows) == 2 and "12,345.67" in rows[0] and rows[1].count("%") == 2
+    assert len(rows) == 2 and "12,345.67" in rows[0] and rows[1].endswith("0.00% 0.99% optimal")
 
 
 def test_the_terminal_and_the_terms_list_the_rules_on_the_range(printed):

@@ -217,3 +217,8 @@ def test_a_variable_names_its_site_and_cuts():
     is_protected = [model.protected[patch].value > 0.5 for patch in "ABCD"]
     assert followed == {site: () if closed else (2,) for site, closed in zip("abcd", is_protected, strict=True)}
     assert pyo.value(block.area_at_least[100, 2]) == pytest.approx(100)
+
+
+def test_a_floor_holds_where_no_stand_is_old_enough_for_an_early_cut():
+    landscape = four_stands({"periods": 10, "habitat_floor": 0.5}, age=20)
+    assert cg.solve(landscape, 7, 0, gap=0).fmus["lowest_standing_habitat"].tolist() == pytest.approx([0.5])

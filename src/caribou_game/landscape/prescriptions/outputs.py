@@ -103,7 +103,7 @@ def standing(name: str, unit: Landscape, steps: Steps, measure: Measure) -> Outp
     uncut = measure(uncut_ages(unit), False)
     #: By the period of a site's last cut, or -1 for none, what it holds.
     held = {-1: uncut[rows]}
-    for t in np.unique(steps.period).tolist():
+    for t in np.union1d(steps.period, steps.before[steps.before >= 0]).tolist():
         held[t] = measure(np.broadcast_to(years - years[t], uncut.shape), True)[rows]
     entries = []
     for step, (before, period) in enumerate(zip(steps.before.tolist(), steps.period.tolist(), strict=True)):

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from caribou_game.errors import InputError, listing
+from caribou_game.landscape.age_floors import floors_in
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.results.condition.checks import own_share_faults
 from caribou_game.results.condition.corrections import corrected_measure
@@ -90,6 +91,7 @@ def verify(landscape: Landscape, result: Result) -> list[str]:
         *impossible,
         *flow_faults(cuts),
         *floor_faults(cuts),
+        *_stated_floor_faults(landscape, result),
         *schedule_faults(cuts),
         *assignment_faults(data, result, is_protected),
         *fmu_faults(result, cuts, is_protected),
@@ -128,6 +130,11 @@ def verify_response(
         if unit.settings.min_fmu_undisturbed and not impossible:
             faults += own_share_faults(unit, own_shares(unit, schedule))
     return faults
+
+
+def _stated_floor_faults(landscape: Landscape, result: Result) -> Iterator[str]:
+    if result.age_floors != [str(floor) for floor in floors_in(landscape.age_floors)]:
+        yield "The result's age_floors are not the landscape's."
 
 
 def _missing_keys(result: Result) -> Iterator[str]:

@@ -115,7 +115,7 @@ class Followers:
         """
         for kind, fmu, level in questions:
             if self.stored is not None and kind == "best" and (kind, fmu, level) not in self.known:
-                self._take_stored((kind, fmu, level), self.stored.at_rounded_level(fmu, level))
+                self._take_stored((kind, fmu, level), self.stored.at_rounded_level(fmu, level, self.fingerprints[fmu]))
         new = [
             q for q in questions if q not in self.known or (self.known[q].status == "unsolved" and not clock.expired)
         ]

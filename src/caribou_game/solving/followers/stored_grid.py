@@ -61,8 +61,13 @@ class StoredGrid:
                         status = "optimal" if is_proved and not tie_may_be_open else "feasible"
                     yield kind, dataclasses.replace(response, status=status)
 
-    def at_rounded_level(self, fmu: str, level: float) -> Response | None:
-        """The reusable response that is stored under ``level`` rounded, as releases before 1.2 stored every level."""
+    def at_rounded_level(self, fmu: str, level: float, fingerprint: str) -> Response | None:
+        """The reusable response that is stored under ``level`` rounded, as releases before 1.2 stored every level.
+
+        ``fingerprint`` is the FMU's in the run that asks, which may be on a changed landscape, as in a sweep.
+        """
+        if round(level, STORED_DECIMALS) == level or self.grid.fingerprints[fmu] != fingerprint:
+            return None
         for kind, response in self.reusable():
             is_stored_so = (kind, response.fmu, response.level) == ("best", fmu, round(level, STORED_DECIMALS))
             # With no tolerance, the rounding itself may have been why no pattern met the level.
