@@ -243,7 +243,8 @@ class HarvestProgramme:
         blocks = [np.column_stack([rows.weights, gap, rows.on_peak]) for rows, gap in zip(rules, unused, strict=True)]
         on_revenue = np.zeros((len(side.limits), len(self.uncut)))
         on_revenue[:, self.revenue_total] = side.on_revenue
-        own_rows = sparse.block_diag([*blocks, -np.eye(len(allowance))[limited]])
+        blocks.append(-np.eye(len(allowance))[limited])
+        own_rows = sparse.block_diag([sparse.coo_array(block) for block in blocks])
 
         self.on_totals = sparse.csr_array(sparse.vstack([own_rows, sparse.csr_array(on_revenue)]))
         self.on_totals.eliminate_zeros()
