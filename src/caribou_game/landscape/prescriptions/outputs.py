@@ -90,8 +90,15 @@ def spare_age(unit: Landscape, steps: Steps) -> Output:
     age, area = (unit.sites[name].to_numpy(dtype=float)[harvestable(unit)] for name in ("age", "area_ha"))
     share, horizon = area / area.sum(), settings.periods * settings.period_years
     born = np.where(steps.before[:, None] < 0, -age, unit.years[steps.before, None])
-    uncut = (share * (horizon - settings.min_ending_age + age)).sum()
+    uncut = spare_age_by_site(unit).sum()
     return _over_the_horizon("spare_age", uncut, share * (born - unit.years[steps.period, None]), share * horizon)
+
+
+def spare_age_by_site(unit: Landscape) -> np.ndarray:
+    """What each site adds to :func:`spare_age` if it is not cut."""
+    settings = unit.settings
+    age, area = (unit.sites[name].to_numpy(dtype=float)[harvestable(unit)] for name in ("age", "area_ha"))
+    return area / area.sum() * (settings.periods * settings.period_years - settings.min_ending_age + age)
 
 
 def standing(name: str, unit: Landscape, steps: Steps, measure: Measure) -> Output:

@@ -34,7 +34,8 @@ def add_rules(block: Any, prescriptions: Prescriptions, total: Callable[[int, fl
         block.peak = pyo.Var(domain=pyo.NonNegativeReals)
         if not flow.floor:  # these rows then bind nothing, but a hook may use them and the peak
             rules = [*rules, *even_flow(len(block.volume), 0.0)]
-    for rule in rules:
+    # The order and sense of the rows steer a solver's search, and so decide which near-best plan it finds.
+    for rule in sorted(rules, key=lambda rule: rule.output != "volume"):
         if rule.name not in _AS_BOUNDS and (rule.output == "volume" or len(block.follow)):
             block.add_component(rule.name, _constraint(block, rule, prescriptions.outputs.place[rule.output], total))
 
@@ -50,7 +51,8 @@ def _constraint(block: Any, rule: HarvestRule, place: slice, total: Callable[[in
             for t in np.flatnonzero(rule.weights[k]).tolist()
         ]
         terms += [rule.on_peak * block.peak] if rule.on_peak else []
-        return sum(terms) >= float(rule.limits[k] / unit)
+        body, limit = sum(terms), float(rule.limits[k] / unit)
+        return -body <= -limit if rule.output == "volume" else body >= limit
 
     periods = rule.periods.tolist()
     if periods == [0]:

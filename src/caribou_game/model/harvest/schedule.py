@@ -12,7 +12,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from caribou_game.landscape.prescriptions import Choice, Prescriptions, parts_of
-from caribou_game.landscape.prescriptions.outputs import REVENUE
+from caribou_game.landscape.prescriptions.outputs import REVENUE, spare_age_by_site
 from caribou_game.model.base import dot
 from caribou_game.model.harvest.rules import THOUSAND, add_rules
 
@@ -33,6 +33,12 @@ def add_schedule(block: Any, prescriptions: Prescriptions, offered: np.ndarray, 
     """
     fixed_totals = prescriptions.totals(np.asarray(held, dtype=np.int64))
     yields = prescriptions.yields(offered)
+    # As in [26], each prescription carries its site's whole ending age, and not only the change that its cuts make.
+    # The two forms are equivalent, but HiGHS has proved tighter bounds on this one.
+    ending_age, site = prescriptions.outputs.place["spare_age"].start, prescriptions.site[offered]
+    uncut = spare_age_by_site(prescriptions.unit)
+    yields[:, ending_age] += uncut[site]
+    fixed_totals[ending_age] -= uncut[np.unique(site)].sum()
     block.prescriptions = prescriptions
     block.follow = pyo.Var(
         offered.tolist(), domain=pyo.UnitInterval if prescriptions.settings.split_sites else pyo.Binary
