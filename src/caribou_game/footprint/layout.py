@@ -17,6 +17,7 @@ import pandas as pd
 
 from caribou_game.errors import CaribouError, counted, listing
 from caribou_game.footprint.scanlines import Intervals, Squares, VectorShapes, rotated
+from caribou_game.landscape.habitat import forest_hectares
 from caribou_game.landscape.landscape import Landscape
 
 #: Metres around human disturbance that count as disturbed too.
@@ -99,7 +100,7 @@ def layout_of(landscape: Landscape) -> SpatialLayout:
 
 
 def _best_layout(landscape: Landscape) -> SpatialLayout:
-    stand_ha = landscape.sites[["area_ha", "habitat_area_ha"]].to_numpy(float).max(axis=1)
+    stand_ha = forest_hectares(landscape.sites)
     notes = []
     layout = None
     for attempt in (_from_shapes, _from_positions):

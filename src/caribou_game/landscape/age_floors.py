@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from caribou_game.landscape.habitat import forest_hectares
 from caribou_game.landscape.schema import TABLES
 
 #: The columns that say what a floor asks. Any other column selects sites.
@@ -54,7 +55,7 @@ def site_column(sites: pd.DataFrame, patches: pd.DataFrame, column: str) -> pd.S
 
 def selected_forest(floor: AgeFloor, sites: pd.DataFrame, patches: pd.DataFrame) -> np.ndarray:
     """By site, the hectares of its forest that a floor selects."""
-    hectares = np.maximum(sites["area_ha"].to_numpy(float), sites["habitat_area_ha"].to_numpy(float))
+    hectares = forest_hectares(sites)
     for column, value in floor.selection.items():
         hectares = hectares * (site_column(sites, patches, column) == value).to_numpy(bool)
     return hectares

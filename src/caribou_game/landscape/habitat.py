@@ -32,3 +32,8 @@ def site_habitat(sites: pd.DataFrame, habitat_ages: pd.DataFrame, ages: np.ndarr
     youngest = habitat_ages.set_index("cover")[list(HABITAT_CLASSES)].reindex(sites["cover"]).to_numpy(float)
     score = (ages[:, :, None] >= youngest[:, None, :]).sum(axis=2)
     return score * (sites["habitat_area_ha"] * sites["intactness"]).to_numpy()[:, None]
+
+
+def forest_hectares(sites: pd.DataFrame) -> np.ndarray:
+    """By site, all its forest: the larger of its harvestable area and its area of habitat."""
+    return np.maximum(sites["area_ha"].to_numpy(float), sites["habitat_area_ha"].to_numpy(float))

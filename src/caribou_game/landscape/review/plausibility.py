@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from caribou_game.errors import listing
+from caribou_game.landscape.habitat import forest_hectares
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.landscape.review.floors import floor_warnings
 
@@ -37,7 +38,7 @@ def doubtful_figures(landscape: Landscape) -> Iterator[str]:
         coded = landscape.sites[landscape.sites["age"] == code]
         yield (
             f"The age {code:g} is likely a code for no data, as few stands or none are near it. It is given to "
-            f"{np.maximum(coded['area_ha'], coded['habitat_area_ha']).sum():,.0f} ha: sites {listing(coded['site'])}. "
+            f"{forest_hectares(coded).sum():,.0f} ha: sites {listing(coded['site'])}. "
             "Give their true ages, or remove them if they are not forest."
         )
     dated = landscape.sites[~landscape.sites["age"].isin(codes)]

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
+from caribou_game.landscape.habitat import forest_hectares
 from caribou_game.landscape.prescriptions.outputs import standing
 from caribou_game.landscape.standing import Measure, old_forest, standing_habitat
 from caribou_game.model.base import dot
@@ -34,8 +35,7 @@ def _uncut_habitat(block: Any, t: int) -> float:
 
 def _area_at_least(block: Any, age: float, t: int) -> Any:
     unit = block.prescriptions.unit
-    forest = unit.sites[["area_ha", "habitat_area_ha"]].max(axis=1).to_numpy(float)
-    return _expression(block, t, *_tabulated(block, age, old_forest(unit, age, forest)))
+    return _expression(block, t, *_tabulated(block, age, old_forest(unit, age, forest_hectares(unit.sites))))
 
 
 def _site_of(block: Any, k: int) -> str:
