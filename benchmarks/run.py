@@ -42,7 +42,7 @@ COMMANDS = [
     (["large-3", "large-12"], "solve --gap 0.02", 300),
 ]
 #: These landscapes are measured only where a row names them.
-NAMED_ONLY = ("quebec-8", "quebec-wide", "quebec-22", "quebec-fire", "quebec-no-fire", "no-withholding")
+NAMED_ONLY = ("quebec-8", "quebec-wide", "quebec-22", "quebec-fire", "quebec-no-fire", "no-withholding", "ontario")
 #: The landscapes on which the game is timed under ``habitat_floor``.
 UNDER_A_FLOOR = ("example", "quebec", "quebec-8", "quebec-wide", "bc-tsa17", "bc-tsa29")
 #: Each row has a landscape's name, and the options of a solve under a rule on the undisturbed share.
@@ -70,6 +70,14 @@ UNDISTURBED = [
     ("large-3", "--problem 7 --min-undisturbed 0.65 --target 0.4"),
     ("example", "--problem 4 --min-fmu-undisturbed 0.65 --target 0.4"),
     ("example", "--problem 2 --min-fmu-undisturbed 0.65 --target 0.4"),
+]
+#: The synthetic ranges of crossing lines, by what a unit is and by the km along the side of a township.
+SEISMIC = {"townships": ("township", 5), "lines": ("line", 5), "dense-lines": ("line", 3.2)}
+_FROM_40 = "--undisturbed-from 40 --min-undisturbed"
+RESTORATION = [
+    *(("ontario", f"--budget {millions}e6") for millions in (5, 10, 20)),
+    *(("ontario", f"{_FROM_40} {share}") for share in (0.65, 0.75)),
+    *((name, words) for name in SEISMIC for words in ("--budget 50e6 --over 30", f"{_FROM_40} 0.65")),
 ]
 
 
@@ -152,6 +160,20 @@ class Benchmark:
             runs = [run(self.named[name], f"solve{words}") for words in options]
             row(name, *(f"{each.seconds:.1f} ({each.gap})" for each in runs))
 
+    def restoration(self):
+        from seismic import seismic_range  # it needs the gis extra
+
+        table("Restoration", "Landscape", "Options", "Share at the end", "Cost", "Seconds", "Gap", "Peak MB")
+        for name, (unit, side_km) in SEISMIC.items():
+            self.named[name] = self.store(name, seismic_range(unit, side_km))
+        for name, words in RESTORATION:
+            if name in self.named:
+                out = self.scratch / "restored"
+                own = run(self.named[name], f"restore {words} --out {out}")
+                found = cg.load_restoration(out)
+                figures = [f"{found.shares['undisturbed'].iloc[-1]:.4f}", f"{found.cost:,.0f}", f"{own.seconds:.1f}"]
+                row(name, f"`{words}`", *figures, f"{found.gap:.2%}", f"{own.megabytes:.0f}")
+
     def followers(self):
         table("Followers one at a time", "Landscape", "Proved", "By diagram", "Mean, s", "Slowest, s")
         cg.solve(cg.example_landscape(), 4, 0.65, cache=False, jobs=1)
@@ -205,7 +227,7 @@ class Benchmark:
                 row(work, method, f"{one.result['seconds']:.2f}" if one.closed else "not reached", *one.cells()[1:])
 
 
-SECTIONS = ("commands", "undisturbed", "floors", "followers", "regulator", "options", "methods")
+SECTIONS = ("commands", "undisturbed", "floors", "restoration", "followers", "regulator", "options", "methods")
 
 
 @click.command(help=__doc__)

@@ -14,7 +14,7 @@ LAYERS = [
     *("files", "tables", "landscape", "gis", "footprint", "model", "results"),
     *("solving.backend", "solving.hooks", "solving.harvest", "solving.patterns", "solving.followers"),
     *("solving.answer", "solving.leader", "solving.game", "solving.regulator", "solving.undisturbed", "solving.run"),
-    *("studies", "views", "report", "figures", "cli"),
+    *("solving.restoration", "studies", "views", "report", "figures", "cli"),
 ]
 
 

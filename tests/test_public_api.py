@@ -26,6 +26,7 @@ MEMBERS = {
     "Comparison": "save get table targets compensation",
     "Frontier": "save table",
     "Sweep": "save table agreement",
+    "Restoration": "save",
 }
 
 
@@ -38,6 +39,7 @@ SOLVING = [
     cg.curves,
     cg.sweep,
     cg.evaluate,
+    cg.restore,
 ]
 
 
@@ -121,7 +123,9 @@ def test_mypy_rejects_a_misspelt_keyword_and_a_wrong_type(tmp_path):
 
 def library_objects():
     """The public functions, classes and members that read, solve and describe landscapes."""
-    packages = tuple(f"caribou_game.{name}" for name in ("landscape", "results", "studies", "solving.run"))
+    packages = tuple(
+        f"caribou_game.{name}" for name in ("landscape", "results", "studies", "solving.run", "solving.restoration")
+    )
     things = {name: getattr(cg, name) for name in cg.__all__}
     yield from (
         (name, thing) for name, thing in things.items() if getattr(thing, "__module__", "").startswith(packages)

@@ -1,4 +1,4 @@
-"""Write small synthetic GIS files and their recipe. None of the figures describes a real place.
+"""Write small synthetic GIS files and two recipes for them. None of the figures describes a real place.
 
 python make_synthetic.py FOLDER
 """
@@ -48,6 +48,14 @@ def stands(count=900):
     return layer[~layer.is_empty]
 
 
+def seismic_lines():
+    """Two surveys of straight lines that cross in the middle of the range. Those on wet ground cost more to restore."""
+    north_south = [shapely.LineString([(x, 1), (x + 1.5, 15)]) for x in np.arange(10, 21, 1.7)]
+    west_east = [shapely.LineString([(3, y), (27, y - 1)]) for y in (8.5, 11, 13.5)]
+    lines = north_south + west_east
+    return placed(lines, GROUND=np.where(np.arange(len(lines)) % 3 == 1, "wet", "dry"))
+
+
 def main(folder):
     folder = Path(folder)
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
@@ -72,13 +80,15 @@ def main(folder):
     placed([shapely.box(17, 12, 22, 16)]).to_file(folder / "features.gpkg", layer="parks")
     placed([shapely.box(9, 3, 11, 4.5)], YEAR=[2012]).to_file(folder / "features.gpkg", layer="cutblocks")
     placed([shapely.Point(26, 12).buffer(1.5)], YEAR=[2003]).to_file(folder / "features.gpkg", layer="burns")
+    seismic_lines().to_file(folder / "features.gpkg", layer="seismic")
 
     ages = np.arange(0, 210, 10)
     volumes = {code: top * (1 - np.exp(-rate * ages)) ** 3 for code, (_, top, rate) in SPECIES.items()}
     table = pd.DataFrame(volumes, index=[f"X{age}" for age in ages]).T.round(1)
     table.to_csv(folder / "yields.csv", index_label="SPECIES")
     shutil.copy(Path(__file__).with_name("synthetic.toml"), folder / "recipe.toml")
-    print(f"Wrote synthetic GIS files and recipe.toml to {folder}")
+    shutil.copy(Path(__file__).with_name("seismic.toml"), folder)
+    print(f"Wrote synthetic GIS files, recipe.toml and seismic.toml to {folder}")
 
 
 if __name__ == "__main__":

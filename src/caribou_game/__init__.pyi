@@ -24,6 +24,8 @@ from .results.frontier import Frontier as Frontier
 from .results.grid import FollowerGrid as FollowerGrid
 from .results.grid import Response as Response
 from .results.grid import load_followers as load_followers
+from .results.restoration.restoration import Restoration as Restoration
+from .results.restoration.restoration import load_restoration as load_restoration
 from .results.result import Result as Result
 from .results.storage import load_result as load_result
 from .results.sweep import Sweep as Sweep
@@ -31,6 +33,7 @@ from .results.sweep import load_sweep as load_sweep
 from .results.verifier.faults import verify as verify
 from .solving.backend.options import SolveOptions as SolveOptions
 from .solving.backend.session import installed_solvers as installed_solvers
+from .solving.restoration.restore import restore as restore
 from .solving.run import solve as solve
 from .solving.run import solve_followers as solve_followers
 from .solving.run import unprotected_revenue as unprotected_revenue

@@ -87,7 +87,8 @@ def test_the_reference_names_every_key():
 
 
 def test_the_packages_import_in_one_direction():
-    order = ["summary", "recipe", "codes", "filters", "shapes", "woodstock", "reading", "stands", "building"]
+    order = ["summary", "recipe", "codes", "filters", "shapes", "woodstock", "reading", "stands"]
+    order += ["geopackage", "restored", "building"]
     root = Path(spec.__file__).parents[1]
     for at, name in enumerate(order):
         files = [*root.glob(f"{name}.py"), *root.glob(f"{name}/*.py")]

@@ -59,8 +59,7 @@ def _setting_option(name: str) -> Callable[[Command], Command]:
     return click.option(f"--{flag}", name, type=kind, metavar=metavar, help=spec["meaning"] + shown)
 
 
-_OPTIONS: list[Callable[[Any], Any]] = [
-    click.argument("landscape", required=False),
+_SOLVER_OPTIONS: list[Callable[[Any], Any]] = [
     click.option(
         "--gap",
         default=Options.gap,
@@ -81,6 +80,11 @@ _OPTIONS: list[Callable[[Any], Any]] = [
         metavar="NAME=VALUE",
         help="Passed to the solver. Repeatable.",
     ),
+    click.option("--quiet", is_flag=True, help="Show no progress."),
+]
+_OPTIONS: list[Callable[[Any], Any]] = [
+    click.argument("landscape", required=False),
+    *_SOLVER_OPTIONS,
     click.option(
         "--method",
         type=click.Choice(METHODS),
@@ -93,7 +97,6 @@ _OPTIONS: list[Callable[[Any], Any]] = [
     click.option("--scheduler", metavar="ADDRESS", help="Run the followers on this Dask scheduler."),
     click.option("--no-cache", is_flag=True, help="Neither read nor store solved followers."),
     click.option("--cache-dir", type=click.Path(file_okay=False), help="Folder for solved followers."),
-    click.option("--quiet", is_flag=True, help="Show no progress."),
     *map(_setting_option, SPECS),
     click.option(
         "--set",
@@ -106,6 +109,20 @@ _OPTIONS: list[Callable[[Any], Any]] = [
 ]
 
 
+def with_solver_options(command: Command) -> Command:
+    """Give a command the options of the MIP solver alone, which :func:`solver_options` reads."""
+    for option in reversed(_SOLVER_OPTIONS):
+        command = option(command)
+    return command
+
+
+def solver_options(given: dict[str, Any]) -> dict[str, Any]:
+    """Take the options of the MIP solver out of ``given``, and return them as the library's."""
+    options = {name: given.pop(name) for name in ("gap", "time_limit", "solver")}
+    options["solver_options"] = dict(_name_and_value("--solver-option", text) for text in given.pop("solver_options"))
+    return options | {"started": STARTED, "progress": None if given.pop("quiet") else _Progress()}
+
+
 def solving_command(command: Command) -> Command:
     """Give a command the shared options. It receives a ``landscape`` and the library's ``options``."""
 
@@ -113,13 +130,9 @@ def solving_command(command: Command) -> Command:
     def wrapper(landscape: str | None, tables: Iterable[str], scheduler: str | None, **given: Any) -> None:
         gc.set_threshold(50_000)  # Pyomo makes many small objects
         changes = {name: value for name in SPECS if (value := given.pop(name)) is not None}
-        options = {name: given.pop(name) for name in ("gap", "time_limit", "solver", "method", "seed", "jobs")}
-        options["solver_options"] = dict(
-            _name_and_value("--solver-option", text) for text in given.pop("solver_options")
-        )
+        options = solver_options(given) | {name: given.pop(name) for name in ("method", "seed", "jobs")}
         folder = given.pop("cache_dir")
-        options |= {"cache": False if given.pop("no_cache") else folder or True, "started": STARTED}
-        options["progress"] = None if given.pop("quiet") else _Progress()
+        options["cache"] = False if given.pop("no_cache") else folder or True
         Options(**options)  # a faulty option is refused before anything slow
         with contextlib.ExitStack() as stack:
             if scheduler is None and _should_start_workers_early(landscape, given):

@@ -7,7 +7,7 @@ import click
 #: Questions in the order shown, each with its options. An option that is not listed goes under the first.
 GROUPS = {
     "What to solve": """problem problems target assign vary points weights paper-weights frontier-points
-        importance alternative-slack where""",
+        importance alternative-slack where budget over delay""",
     "What to show and save": "out json format transfers quiet help",
     "How good an answer, and how soon": "gap time-limit",
     "What protection must look like": """tolerance at-least protected-pieces access-points road-access
@@ -27,6 +27,7 @@ EXAMPLES = {
     "solve": "my-range --problem 2 --target 0.65 --out result",
     "compare": "my-range --target 0.4,0.65 --out study",
     "evaluate": "my-range plan.csv --out scored",
+    "restore": "my-range --budget 10000000 --over 20 --out restored",
     "sweep": "my-range --problem 2 --vary target=0.5,0.6,0.7 --vary price=0.8,1,1.2 --out scenarios",
     "frontier": "my-range --target 0.65 --out frontier",
     "curves": "my-range --out curves",

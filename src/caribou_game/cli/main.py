@@ -20,6 +20,7 @@ from caribou_game.cli.evaluating import evaluate_command
 from caribou_game.cli.grouping import grouped
 from caribou_game.cli.importing import import_command
 from caribou_game.cli.reporting import figures_command, report_command
+from caribou_game.cli.restoring import restore_command
 from caribou_game.cli.solving import example_command, followers_command, solve_command, verify_command
 from caribou_game.cli.studies import compare_command, curves_command, frontier_command
 from caribou_game.cli.sweeping import sweep_command
@@ -31,6 +32,7 @@ _COMMANDS = (
     solve_command,
     compare_command,
     evaluate_command,
+    restore_command,
     sweep_command,
     frontier_command,
     curves_command,

@@ -17,12 +17,13 @@ if TYPE_CHECKING:
 @click.argument("result")
 @click.option("--transfers", is_flag=True, help="Show the payments that would even out the losses.")
 def report_command(result: str, transfers: bool) -> None:
-    """Write report.html in the folder of a result, a comparison or a sweep."""
+    """Write report.html in the folder of a result, a comparison, a sweep or a restoration."""
     from caribou_game.errors import Fault, InputError
     from caribou_game.report.page import write_report
+    from caribou_game.results.restoration.restoration import INDEX, load_restoration
 
     folder = _folder(result)
-    if (subject := _load_saved(folder)) is None:
+    if (subject := load_restoration(folder) if (folder / INDEX).is_file() else _load_saved(folder)) is None:
         problem = "there is no result or comparison here" if folder.exists() else "there is no such folder"
         remedy = "Give a folder that solve --out wrote, or compare, evaluate or sweep"
         raise InputError(Fault(result, problem, remedy))

@@ -74,20 +74,14 @@ class Disturbance:
         expected = 1 - (1 - sites["fire_rate"].to_numpy()[:, None]) ** np.minimum(years, FIRE_YEARS)
         self.burnt = np.where(~was_cut & (age < FIRE_YEARS - _ROUNDING), 1.0, expected)
 
-        #: By period, the unions of what people had disturbed before the plan, and of mapped fires.
         past = np.flatnonzero(self.past_cut.any(axis=1) & layout.placed)
-        self.human_before_plan = self._blocks(past, self.past_cut[past].astype(float))
-        self.mapped_fires = [Intervals.of()] * len(years)
+        self._past_blocks = self._blocks(past, self.past_cut[past].astype(float))
+        counts = np.zeros((0, len(years)), dtype=bool)
         if (mapped := layout.mapped_disturbance) is not None:
-            count = len(mapped.age)
-            intervals = mapped.shapes.intervals(layout.spacing, np.arange(count), np.ones(count), mapped.buffer)
-            for t, year in enumerate(years):
-                fresh = mapped.age + year < np.where(mapped.fire, FIRE_YEARS - _ROUNDING, recovery)
-                fresh &= mapped.is_present(year + _ROUNDING)
-                self.human_before_plan[t] = _joined(
-                    self.human_before_plan[t], intervals.only((fresh & ~mapped.fire)[intervals.owner]).union()
-                )
-                self.mapped_fires[t] = intervals.only((fresh & mapped.fire)[intervals.owner]).union()
+            lifetime = np.where(mapped.fire, FIRE_YEARS - _ROUNDING, recovery)
+            counts = np.column_stack(
+                [(mapped.age + year < lifetime) & mapped.is_present(year + _ROUNDING) for year in years]
+            )
         self._burnable = np.flatnonzero(self.burnt.any(axis=1) & layout.placed)
         self._burnable_intervals = self._site_intervals(self._burnable, np.ones(len(self._burnable)), 0.0)
 
@@ -109,7 +103,33 @@ class Disturbance:
         #: The only patches that the shares of the range depend on: those with burnt sites that no scan line meets.
         self._patches_for_range = layout.patches.only(is_missed[layout.patches.owner])
         self._buffers = _BufferCache(len(sites))
-        self.without_harvest = self._shares(np.zeros(self.burnt.shape), layout.patches)
+        self._count_mapped(counts)
+
+    def _count_mapped(self, counts: np.ndarray) -> None:
+        """Add the mapped shapes that ``counts`` marks by shape and period, and measure the range with no harvest."""
+        self.mapped_counts = counts
+        #: By period, the unions of what people had disturbed before the plan, and of mapped fires.
+        self.human_before_plan = list(self._past_blocks)
+        self.mapped_fires = [Intervals.of()] * counts.shape[1]
+        if (mapped := self.layout.mapped_disturbance) is not None:
+            intervals = self.mapped_buffers(np.arange(len(counts)))
+            for t, fresh in enumerate(counts.T):
+                human = intervals.only((fresh & ~mapped.fire)[intervals.owner]).union()
+                self.human_before_plan[t] = _joined(self._past_blocks[t], human)
+                self.mapped_fires[t] = intervals.only((fresh & mapped.fire)[intervals.owner]).union()
+        self.without_harvest = self._shares(np.zeros(self.burnt.shape), self.layout.patches)
+
+    def mapped_buffers(self, shapes: np.ndarray) -> Intervals:
+        """The land that each of these mapped ``shapes`` disturbs. An interval's owner is a position in ``shapes``."""
+        mapped = self.layout.mapped_disturbance
+        assert mapped is not None
+        return mapped.shapes.intervals(self.layout.spacing, shapes, np.ones(len(shapes)), mapped.buffer[shapes])
+
+    def without_mapped(self, shapes: np.ndarray) -> Disturbance:
+        """The same measure as if the mapped shapes that ``shapes`` marks had never been there."""
+        other = copy.copy(self)
+        other._count_mapped(self.mapped_counts & ~shapes[:, None])
+        return other
 
     def with_roads(self, *, kept: bool) -> Disturbance:
         """The same measure with the roads of planned cuts closed as the cuts recover, or ``kept`` for ever."""

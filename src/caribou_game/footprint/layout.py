@@ -27,6 +27,9 @@ _M2_PER_HA = 1e4
 _FINEST = 100
 #: Errors cancel among many shapes, so n shapes get _INTERVALS * sqrt(n) intervals in all, within the two limits.
 _INTERVALS, _FEWEST_INTERVALS, _MOST_INTERVALS = 1500, 20_000, 3_000_000
+#: Where disturbance has a cost of restoration, the lines are so many times closer. A range may lack under a point of
+#: its share, and an error of a hundredth of a point is then over 1% of what it costs to make that up.
+_FINER_FOR_RESTORATION = 4
 #: Metres from the other sites beyond which a position is a code for "unknown": most of the way round the Earth.
 _FARTHEST = 2.0**25
 #: If the union of the sites' squares has less than this share of their total area, x and y are not true positions.
@@ -41,7 +44,8 @@ class MappedDisturbance:
 
     Each shape has a buffer in metres, a flag for fire, and an age in years. The age is minus infinity if the
     disturbance is permanent. A shape counts from the plan's year ``from_year`` up to, but not in, ``until_year``.
-    These are infinite if it has no such date.
+    These are infinite if it has no such date. A shape that can still be restored has the name of its ``unit`` and its
+    ``cost``. For any other, these are blank and NaN.
     """
 
     shapes: VectorShapes
@@ -51,6 +55,8 @@ class MappedDisturbance:
     sources: list[str]
     from_year: np.ndarray
     until_year: np.ndarray
+    unit: np.ndarray
+    cost: np.ndarray
 
     def is_present(self, year: float) -> np.ndarray:
         """By shape, whether its dates let it count in this year of the plan."""
@@ -118,6 +124,7 @@ def _from_shapes(landscape: Landscape, stand_ha: np.ndarray) -> SpatialLayout | 
         return None
     try:
         from caribou_game.gis.line_work import line_work, range_layers
+        from caribou_game.gis.restored import COST, restorable
 
         layers = range_layers(landscape.geometry.geopackage, landscape.patch_ids, landscape.sites["site"].tolist())
     except CaribouError as error:
@@ -139,6 +146,7 @@ def _from_shapes(landscape: Landscape, stand_ha: np.ndarray) -> SpatialLayout | 
         fire = (mapped["kind"] == "fire").to_numpy()
         buffer = mapped["buffer_m"].to_numpy(float)
         dates = mapped.reindex(columns=["from_year", "until_year"]).astype(float)
+        unit, cost = restorable(mapped)
         mapped_disturbance = MappedDisturbance(
             layer_shapes("footprint"),
             buffer,
@@ -147,9 +155,11 @@ def _from_shapes(landscape: Landscape, stand_ha: np.ndarray) -> SpatialLayout | 
             sources=list(dict.fromkeys(mapped["source"])),
             from_year=dates["from_year"].fillna(-math.inf).to_numpy(),
             until_year=dates["until_year"].fillna(math.inf).to_numpy(),
+            unit=unit,
+            cost=cost,
         )
         heights.append(mapped_disturbance.shapes.heights(buffer))
-    spacing = _spacing(*heights)
+    spacing = _spacing(*heights, finer=_FINER_FOR_RESTORATION if mapped is not None and COST in mapped else 1)
     hectares = float(layers["range"].area.sum()) / _M2_PER_HA
     extent = all_intervals(outline, spacing).union()
     if not extent.length.sum():
@@ -218,10 +228,10 @@ def _is_near(points: np.ndarray, origin: np.ndarray) -> np.ndarray:
     return (np.abs(points - origin) < _FARTHEST).all(axis=1)
 
 
-def _spacing(buffered_sites: np.ndarray, *others: np.ndarray) -> float:
+def _spacing(buffered_sites: np.ndarray, *others: np.ndarray, finer: int = 1) -> float:
     """Choose the metres between scan lines, from the extents of all the shapes that they will cross."""
     count = len(buffered_sites) + sum(len(heights) for heights in others)
-    budget = np.clip(max(_INTERVALS * math.sqrt(count), 4 * count), _FEWEST_INTERVALS, _MOST_INTERVALS)
+    budget = min(finer * max(_INTERVALS * math.sqrt(count), 4 * count, _FEWEST_INTERVALS), _MOST_INTERVALS)
     total = buffered_sites.sum() + sum(heights.sum() for heights in others)
     return float(max(total / budget, (buffered_sites.min() if len(buffered_sites) else 2 * BUFFER) / _FINEST))
 

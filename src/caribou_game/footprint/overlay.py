@@ -58,7 +58,7 @@ def overlay_of(measure: Disturbance, sites: np.ndarray, as_point: np.ndarray | N
     placed = np.flatnonzero(measure.layout.placed[sites])
     unplaced = np.flatnonzero(~measure.layout.placed[sites])
     buffers = measure.cut_buffers(sites[placed], None if as_point is None else as_point[placed])
-    site, fragment, weight = _fragments(measure, buffers, len(placed))
+    site, fragment, weight = fragments_of(measure, buffers, len(placed))
 
     site = np.r_[placed[site], unplaced]
     fragment = np.r_[fragment, len(weight) + np.arange(len(unplaced))]
@@ -68,8 +68,11 @@ def overlay_of(measure: Disturbance, sites: np.ndarray, as_point: np.ndarray | N
     return Overlay(first.astype(np.int32), fragment[by_site].astype(np.int32), weight)
 
 
-def _fragments(measure: Disturbance, buffers: Intervals, sites: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each pair of a site and a fragment that it covers, as two arrays, and the fragments' weights."""
+def fragments_of(measure: Disturbance, buffers: Intervals, sites: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each pair of a site and a fragment that it covers, as two arrays, and the fragments' weights.
+
+    The owners of ``buffers`` are numbered from 0 to ``sites``. They may be anything that has a buffer.
+    """
     if not len(buffers.start):
         return np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64), np.zeros((0, len(measure.lasts)))
     # The ends of the buffers cut the scan lines into segments. Segment k runs from point k to point k + 1.

@@ -23,6 +23,7 @@ from caribou_game.model.problems import (
     problem_6,
     problem_7,
 )
+from caribou_game.model.restoration import restoration_model
 from caribou_game.model.rules import (
     add_area_rule,
     add_boundary,
@@ -58,4 +59,5 @@ __all__ = [
     "problem_6",
     "problem_7",
     "protection_model",
+    "restoration_model",
 ]

@@ -9,7 +9,7 @@ import jinja2
 
 from caribou_game.errors import Fault, InputError
 from caribou_game.files import StrPath, write_files
-from caribou_game.report import habitat
+from caribou_game.report import habitat, restoration
 from caribou_game.report.overall_verdict import falls_short
 from caribou_game.report.sections import (
     condition,
@@ -27,6 +27,7 @@ from caribou_game.report.sections import (
 )
 from caribou_game.report.subject import Subject
 from caribou_game.results.comparison import Comparison
+from caribou_game.results.restoration.restoration import Restoration
 from caribou_game.results.result import GAMES, TITLES, Result
 from caribou_game.results.sweep import Sweep
 from caribou_game.views import palette, wording
@@ -57,12 +58,14 @@ _NAME = "report.html"
 _SIGNATURE = b'<meta name="generator" content="caribou-game">'
 
 
-def write_report(subject: Result | Comparison | Sweep, folder: StrPath, *, transfers: bool = False) -> Path:
+def write_report(
+    subject: Result | Comparison | Sweep | Restoration, folder: StrPath, *, transfers: bool = False
+) -> Path:
     """Write ``report.html``, a single page of findings, maps and charts that works offline.
 
     Parameters
     ----------
-    subject : Result, Comparison or Sweep
+    subject : Result, Comparison, Sweep or Restoration
         The plan or plans to describe.
     folder : str or path-like
         The folder to write in. It is created if it is missing, and an earlier report in it is replaced.
@@ -91,11 +94,12 @@ def write_report(subject: Result | Comparison | Sweep, folder: StrPath, *, trans
     ...     cg.write_report(result, folder).name
     'report.html'
     """
-    if not isinstance(subject, Result | Comparison | Sweep):
+    if not isinstance(subject, Result | Comparison | Sweep | Restoration):
         problem = f"a {type(subject).__name__} has no report"
-        raise InputError(Fault("write_report", problem, "Give a Result or a Comparison, or a Sweep"))
+        raise InputError(Fault("write_report", problem, "Give a Result or a Comparison, a Sweep or a Restoration"))
     check_own_files(folder, [_NAME], _SIGNATURE)
-    write_files(folder, {_NAME: _page(Subject(subject, transfers))})
+    page = _restoration_page(subject) if isinstance(subject, Restoration) else _page(Subject(subject, transfers))
+    write_files(folder, {_NAME: page})
     return Path(folder) / _NAME
 
 
@@ -109,7 +113,26 @@ def _page(subject: Subject) -> str:
         if (contents := section.contents(subject)) is not None:
             template = environment.get_template(f"{section.__name__.rpartition('.')[2]}.html")
             sections.append((section.ANCHOR, section.LINK, template.render(shared | contents)))
-    return environment.get_template("page.html").render(shared, sections=sections)
+    return environment.get_template("page.html").render(
+        title="Habitat protection" + (f": {main_plan.landscape}" if main_plan else ""),
+        patches=main_plan.patches if main_plan else None,
+        synthetic=any(result.synthetic for result in subject.results),
+        assumptions=subject.assumptions,
+        sections=sections,
+    )
+
+
+def _restoration_page(subject: Restoration) -> str:
+    environment, landscape = _environment(), subject.landscape
+    return environment.get_template("restoration.html").render(
+        restoration.contents(subject),
+        parts=environment.get_template("parts.html").module,
+        title=f"Restoration: {landscape.name.removesuffix(', restored')}",
+        patches=landscape.patches,
+        synthetic=landscape.synthetic,
+        assumptions=landscape.assumptions,
+        sections=[],
+    )
 
 
 def _split_at_flags(sentence: str) -> list[str]:

@@ -10,13 +10,15 @@ import pandas as pd
 
 from caribou_game.report import habitat
 from caribou_game.views import palette
-from caribou_game.views.series import Series, TradeOff, label_places, who_picks
+from caribou_game.views.series import FEDERAL_LINE, Series, TradeOff, label_places, who_picks
 from caribou_game.views.wording import NAMES, is_legible, problem_name
 
 #: Room for the axes' text: left, right, top and bottom.
 _MARGINS = (46, 14, 26, 40)
 #: The size of a small chart. Three of them fit across the page.
 _SMALL = (330, 230)
+#: A labelled point: its colour, its place, a short label and a full name.
+Mark = tuple[str, complex, str, str]
 
 
 class Axis:
@@ -164,8 +166,27 @@ def scenario_chart(plans: dict[int, complex], x_label: str) -> Chart:
     return _numbered(chart, [(palette.BLUE, point, str(k), f"Scenario {k}") for k, point in plans.items()])
 
 
-def _numbered(chart: Chart, marks: list[tuple[str, complex, str, str]]) -> Chart:
-    """Add labelled points to the chart. Each mark has a colour, a point, a short label and a full name."""
+def spending_chart(curve: np.ndarray, marks: list[Mark], labels: tuple[str, str]) -> Chart:
+    """A chart of the undisturbed share that spending on restoration buys. A point is cost + i (percentage)."""
+    points = np.r_[curve, [point for _, point, _, _ in marks]]
+    heights = np.r_[points.imag, FEDERAL_LINE.height]
+    low, high = (
+        complex(-0.03 * points.real.max(), heights.min() - 4),
+        complex(1.04 * points.real.max(), heights.max() + 4),
+    )
+    chart = _chart("Undisturbed share against spending", labels, low, high, (420, 280))
+    chart.lines.append((palette.GREY, [chart.place(point) for point in curve]))
+    chart.reference_lines.append(
+        (FEDERAL_LINE.colour, chart.place(complex(low.real, FEDERAL_LINE.height)), FEDERAL_LINE.label)
+    )
+    chart.legend = [(colour, f"{label}: {name}") for colour, _, label, name in marks]
+    for (colour, point, label, name), offset in zip(marks, (-3 - 19j, 16 + 9j), strict=False):  # clear of the curve
+        chart.points.append((colour, chart.place(point), chart.place(point) + offset, label, name))
+    return chart
+
+
+def _numbered(chart: Chart, marks: list[Mark]) -> Chart:
+    """Add labelled points to the chart."""
     pixels = np.array([chart.place(point) for _, point, _, _ in marks])
     places = label_places(pixels.conj(), 15).conj().round(1)
     for (colour, _, label, name), pixel, place in zip(marks, pixels, places, strict=True):

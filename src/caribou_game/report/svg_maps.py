@@ -56,7 +56,7 @@ class Drawing:
         self.layout = layout
         self.width, self.height = round(SIDE * layout.corner.real), round(SIDE * layout.corner.imag)
         self.fmus = layout.fmus
-        self.paths = ["".join(map(self._ring, rings)) for rings in layout.rings]
+        self.paths = ["".join(f"{self.line(ring)}z" for ring in rings) for rings in layout.rings]
         self.links = "".join(f"M{self.at(a)} {self.at(b)}" for a, b in layout.links)
         self.marker = round(SIDE * float(np.clip(0.3 * layout.patch_width, 0.008, 0.016)))
         bar = layout.scale_bar()
@@ -66,10 +66,11 @@ class Drawing:
         """A point's coordinates."""
         return f"{round(SIDE * point.real)} {self.height - round(SIDE * point.imag)}"
 
-    def _ring(self, ring: np.ndarray) -> str:
-        steps = np.diff((SIDE * ring).round()).tolist()
+    def line(self, points: np.ndarray) -> str:
+        """A path through the points."""
+        steps = np.diff((SIDE * points).round()).tolist()
         moves = " ".join(f"{step.real:z.0f} {-step.imag:z.0f}" for step in steps if step)
-        return f"M{self.at(complex(ring[0]))}l{moves or '0 0'}z"
+        return f"M{self.at(complex(points[0]))}l{moves or '0 0'}"
 
     def joined(self, members: np.ndarray) -> str:
         """One path for several patches."""

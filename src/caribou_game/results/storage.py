@@ -39,7 +39,7 @@ from caribou_game.results.writing import (
     result_files,
 )
 
-_TEXT = ("patch", "fmu", "site", "patch_a", "patch_b", "lock", "status", "undisturbed_basis", "reason")
+_TEXT = ("patch", "fmu", "site", "patch_a", "patch_b", "lock", "status", "undisturbed_basis", "reason", "unit")
 _FLAGS = ("protected", "road_entry", "anchor")
 _PATCH_FIGURES = (*_FLAGS, "area_ha", "x", "y", "habitat", "volume", "revenue")
 _COUNTS = ("period", "part", "plans", "protected_in", "extra_pieces")

@@ -181,7 +181,7 @@ def _plain_result(
         solver=options.solver,
         method=found.method,
         options=options.record() | dict(answer.asked),
-        versions=dict(_versions(options.solver)),
+        versions=dict(library_versions(options.solver)),
         landscape=landscape.name,
         synthetic=landscape.synthetic,
         assumptions=list(landscape.assumptions),
@@ -301,7 +301,8 @@ def _fmu_table(
 
 
 @functools.cache
-def _versions(solver: str) -> dict[str, str]:
+def library_versions(solver: str) -> dict[str, str]:
+    """The versions of this library, Python, Pyomo, NumPy and the solver."""
     libraries = {name: version(name) for name in ("pyomo", "numpy")}
     return {
         "caribou-game": __version__,

@@ -69,12 +69,8 @@ class Run:
     one solve finds for the next.
     """
 
-    def __init__(self, landscape: Landscape, options: Options, grid: FollowerGrid | None) -> None:
-        self.clock = Clock(options.time_limit)
-        self.clock.deadline -= time.time() - (options.started or time.time())
-        if not isinstance(landscape, Landscape):
-            raise InputError(Fault("landscape", "it is not a Landscape", "Read it with read_landscape first"))
-        check_solver(options)
+    def __init__(self, landscape: Landscape, options: Options, clock: Clock, grid: FollowerGrid | None) -> None:
+        self.clock = clock
         check_size(landscape)
         self.landscape, self.options = landscape, options
         self.portfolio = LimitedPortfolio(options)
@@ -87,8 +83,7 @@ class Run:
 
     def on(self, landscape: Landscape) -> Run:
         """Start a run on a changed landscape. It shares this run's clock and workers, and the responses still valid."""
-        run = Run(landscape, self.options, None)
-        run.clock = self.clock
+        run = Run(landscape, self.options, self.clock, None)
         run.menu_failures = self.menu_failures
         run.followers.workers = self.followers.workers
         run.followers.stored = self.followers.stored  # so that nothing is solved without the grid's hook
@@ -170,24 +165,36 @@ def raise_menu_failures(messages: Collection[str], study: object) -> None:
 
 
 @contextmanager
-def running(landscape: Landscape, options: Mapping[str, Any], grid: FollowerGrid | None = None) -> Iterator[Run]:
-    """Check the options and start a run. Within it Ctrl-C stops the search, and its workers end when it does."""
+def started(landscape: Landscape, given: Mapping[str, Any]) -> Iterator[tuple[Options, Clock]]:
+    """Check the options and start their clock. Within the context, Ctrl-C stops the search."""
     names = [field.name for field in dataclasses.fields(Options)]
-    if faults := [
-        Fault("options", f"there is no option '{n}'", suggestion(n, names)) for n in options if n not in names
-    ]:
+    if faults := [Fault("options", f"there is no option '{n}'", suggestion(n, names)) for n in given if n not in names]:
         raise InputError(faults)
-    with catching_interrupts(), announcing_compilation(options.get("progress")):
-        run = Run(landscape, Options(**options), grid)
+    with catching_interrupts(), announcing_compilation(given.get("progress")):
+        options = Options(**given)
+        clock = Clock(options.time_limit)
+        clock.deadline -= time.time() - (options.started or time.time())
+        if not isinstance(landscape, Landscape):
+            raise InputError(Fault("landscape", "it is not a Landscape", "Read it with read_landscape first"))
+        check_solver(options)
         try:
-            yield run
+            yield options, clock
         except OutOfTime as error:
-            if run.options.proves or run.clock.expired:
+            if options.proves or clock.expired:
                 raise
             raise SolverError(
-                f"No plan was found. With the solver option {listing(run.options.unsafe_options)}, which is not known"
+                f"No plan was found. With the solver option {listing(options.unsafe_options)}, which is not known"
                 " to be safe, that does not prove that there is none. Solve without it."
             ) from error
+
+
+@contextmanager
+def running(landscape: Landscape, options: Mapping[str, Any], grid: FollowerGrid | None = None) -> Iterator[Run]:
+    """Check the options and start a run, whose workers end when it does."""
+    with started(landscape, options) as (checked, clock):
+        run = Run(landscape, checked, clock, grid)
+        try:
+            yield run
         finally:
             run.followers.workers.close()
 

@@ -214,8 +214,7 @@ def _solve_in_worker(task: tuple[_Job, Options, Clock, float]) -> Iterator[Scena
     """Solve one scenario in a worker process."""
     job, options, clock, seconds = task
     if not clock.expired:
-        run = Run(copy.copy(job.landscape), options, None)
-        run.clock = clock.within(seconds)
+        run = Run(copy.copy(job.landscape), options, clock.within(seconds), None)
         yield _solve(run, job, run.clock)
 
 

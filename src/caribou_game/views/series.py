@@ -13,6 +13,7 @@ from caribou_game.results.condition import THRESHOLD
 from caribou_game.results.condition.wording import today
 from caribou_game.results.frontier import Frontier
 from caribou_game.results.plan_tables import AGE_CLASS_YEARS
+from caribou_game.results.restoration.restoration import Restoration
 from caribou_game.results.result import GAMES, Result
 from caribou_game.views import palette
 from caribou_game.views.sentences.condition import herd_today, is_upper_limit, says_nothing, undisturbed
@@ -42,6 +43,9 @@ class ReferenceLine:
     label: str
     colour: str = palette.INK
     start: float = 0.0
+
+
+FEDERAL_LINE = ReferenceLine(100 * THRESHOLD, f"Federal threshold, {stated(THRESHOLD)}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +141,7 @@ def undisturbed_series(result: Result) -> Series:
         names[other] = f"The plan {WITH_ROADS[other]}"
         colours.append(palette.SERIES[3])
     names["undisturbed"] = f"The plan {WITH_ROADS[ruled_column(result)]}"
-    reference_lines = [ReferenceLine(100 * THRESHOLD, f"Federal threshold, {stated(THRESHOLD)}")]
+    reference_lines = [FEDERAL_LINE]
     if (least := settings.min_undisturbed) is not None:
         start = min(settings.undisturbed_from // settings.period_years, settings.periods - 1) * settings.period_years
         reference_lines.append(ReferenceLine(100 * least, f"Minimum asked for, {stated(least)}", palette.ORANGE, start))
@@ -153,6 +157,21 @@ def undisturbed_series(result: Result) -> Series:
         settings.period_years,
         limits=(0, 102),
         reference_lines=tuple(reference_lines),
+    )
+
+
+def restoration_series(restoration: Restoration) -> Series:
+    """The undisturbed share with no harvest: without restoration, with all of it, and with what was chosen."""
+    names = {"all_restored": "Everything restored", "unrestored": "No restoration", "undisturbed": "This restoration"}
+    return Series(
+        "Undisturbed share over time, with no harvest",
+        100 * restoration.shares.set_index("year")[list(names)].rename(columns=names),
+        (palette.GREEN, palette.GREY, palette.BLUE),
+        "Year",
+        "Undisturbed (% of the range)",
+        restoration.landscape.settings.period_years,
+        limits=(0, 102),
+        reference_lines=(FEDERAL_LINE,),
     )
 
 

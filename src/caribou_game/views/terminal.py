@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import os
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -19,13 +20,16 @@ from rich.text import Text
 from caribou_game.landscape.range_rules import range_rules
 from caribou_game.results.choices import quota_effect
 from caribou_game.results.comparison import Comparison
+from caribou_game.results.condition import THRESHOLD
 from caribou_game.results.condition.shares import ROADS_CLOSED, ROADS_KEPT
 from caribou_game.results.condition.standing_habitat import LOWEST, lowest_of_range
 from caribou_game.results.condition.wording import percent as undisturbed_percent
 from caribou_game.results.frontier import Frontier
+from caribou_game.results.restoration.restoration import Restoration
 from caribou_game.results.result import GAMES, Result
 from caribou_game.results.sweep import Sweep
 from caribou_game.views.sentences import evaluation, roads
+from caribou_game.views.sentences import restoration as restoring
 from caribou_game.views.sentences.choices import fairer, who_pays, won_back
 from caribou_game.views.sentences.condition import DISTINCTION, caution
 from caribou_game.views.sentences.findings import range_loss
@@ -297,3 +301,16 @@ def show_sweep(sweep: Sweep) -> None:
             print(f"Scenario {row['scenario']}: {row['reason']}")
     if len(agreement := sweep.agreement):
         print(f"Protected in every plan: {(agreement['frequency'] == 1).sum()} of {counted(len(agreement), 'patch')}.")
+
+
+def show_restoration(restoration: Restoration, folder: str | None) -> None:
+    """Print what a restoration does and what is proved, and how to go on from the ``folder`` that it is saved in."""
+    landscape = restoration.landscape
+    _show_verdict(restoring.verdict_on(restoration))
+    label = data_label(landscape.synthetic, landscape.assumptions)
+    print(f"Landscape: {restoration.source}{f' ({label})' * bool(label)}")
+    print(*restoring.proof(restoration))
+    if folder is not None and (since := restoring.keeps_threshold_from(restoration)) is not None:
+        rule = ["--min-undisturbed", f"{THRESHOLD:g}", *["--undisturbed-from", f"{since:g}"] * bool(since)]
+        words = ["caribou-game", "solve", os.path.join(folder, "landscape"), "--problem", "7", "--target", "0", *rule]
+        print(f"To plan the harvest that this leaves room for: {for_terminal(words)}")

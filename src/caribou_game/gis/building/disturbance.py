@@ -10,6 +10,7 @@ import pandas as pd
 import shapely
 
 from caribou_game.errors import listing
+from caribou_game.gis.building.restoration_units import RATE, UNIT, in_units
 from caribou_game.gis.shapes.buffers import FeatureLayer
 from caribou_game.gis.summary import Log, Topic
 
@@ -34,7 +35,7 @@ def disturbance_layers(
     ]
     if kept := [part for part in parts if len(part)]:
         rows = pd.concat(kept, ignore_index=True)
-        layers["footprint"] = rows[~rows.drop(columns="source").to_wkb().duplicated()]
+        layers["footprint"] = in_units(_without_copies(rows), patches, layers["range"].union_all(), log)
     known = [
         f"{words}: {listing(dict.fromkeys(f.source for f in mapped if f.kind == kind)) or 'none'}"
         for kind, words in (("permanent", "permanent disturbance"), ("cut", "past cuts"), ("fire", "past fires"))
@@ -48,8 +49,16 @@ def disturbance_layers(
     return layers
 
 
+def _without_copies(rows: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """Keep one of each shape that several layers hold. A copy that can be restored is preferred, as they are one."""
+    if RATE in rows:
+        rows = rows.sort_values(RATE, key=pd.Series.isna, kind="stable")
+    is_copy = rows.drop(columns=["source", RATE, UNIT], errors="ignore").to_wkb().duplicated()
+    return rows[~is_copy].sort_index()
+
+
 def _columns(feature: FeatureLayer) -> dict[str, object]:
-    """A layer's columns in the stored mapped disturbance. The years are there only if the recipe gives some."""
+    """A layer's columns in the stored mapped disturbance. Years and costs are there only if the recipe gives some."""
     age = np.nan if feature.ages is None else feature.ages
     columns: dict[str, object] = {
         "kind": feature.kind,
@@ -59,4 +68,6 @@ def _columns(feature: FeatureLayer) -> dict[str, object]:
     }
     if feature.from_year is not None:
         columns |= {"from_year": feature.from_year, "until_year": feature.until_year}
+    if feature.restore_cost is not None:
+        columns |= {RATE: feature.restore_cost, UNIT: feature.restore_unit}
     return columns

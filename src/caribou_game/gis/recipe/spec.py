@@ -190,7 +190,15 @@ class DatedLayer(Layer):
 
 
 @dataclass(frozen=True)
-class PermanentRoads(BufferedLayer, DatedLayer):
+class RestorableLayer(BufferedLayer):
+    """Shapes that may have a cost of restoration, for each km of line or ha of polygon."""
+
+    restore_cost: tuple[Rule, ...] = key(_rules, ())
+    restore_unit: str | None = key(text, None)
+
+
+@dataclass(frozen=True)
+class PermanentRoads(RestorableLayer, DatedLayer):
     """Roads that do not recover by themselves."""
 
 
@@ -202,7 +210,7 @@ class AgedLayer(DatedLayer):
 
 
 @dataclass(frozen=True)
-class Disturbance(BufferedLayer, AgedLayer):
+class Disturbance(RestorableLayer, AgedLayer):
     """Human disturbance, which is permanent unless it has an age."""
 
 

@@ -27,6 +27,10 @@ class FeatureLayer:
     #: By shape, the years of the plan in which it starts and stops counting, or NaN. Both are None if it has no dates.
     from_year: np.ndarray | None = None
     until_year: np.ndarray | None = None
+    #: By shape, the cost of restoring a km or ha of it, or NaN if it cannot be restored. None if no shape can be.
+    restore_cost: np.ndarray | None = None
+    #: By shape, the name of the unit with which it is treated. A blank stands for the patch in which it lies.
+    restore_unit: np.ndarray | None = None
 
     def is_present(self, year: float) -> np.ndarray:
         """By shape, whether its dates let it count in this year of the plan."""

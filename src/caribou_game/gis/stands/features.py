@@ -14,11 +14,20 @@ from caribou_game.errors import Fault, InputError, counted
 from caribou_game.gis.filters import tally
 from caribou_game.gis.reading.grids import is_raster
 from caribou_game.gis.reading.layers import LINES, POLYGONS, label, read_overlay
-from caribou_game.gis.recipe.spec import AgedLayer, BufferedLayer, DatedLayer, Layer, PermanentRoads, Spec
+from caribou_game.gis.recipe.spec import (
+    AgedLayer,
+    BufferedLayer,
+    DatedLayer,
+    Layer,
+    PermanentRoads,
+    RestorableLayer,
+    Spec,
+)
 from caribou_game.gis.shapes.buffers import FeatureLayer
 from caribou_game.gis.shapes.overlay import parts_of_dimension
 from caribou_game.gis.stands.land import StandLayer
 from caribou_game.gis.stands.plan_years import MAX_PLAN_YEAR, read_plan_years, report_plan_years
+from caribou_game.gis.stands.restoration_costs import with_restoration_costs
 from caribou_game.gis.stands.rules import ages
 from caribou_game.gis.summary import Log, Topic, in_hectares
 from caribou_game.landscape.settings import Settings
@@ -171,6 +180,8 @@ def _read(
                 report_plan_years(feature, rows, settings, log)
             if isinstance(layer, AgedLayer) and layer.age:
                 feature = replace(feature, kind="cut", ages=_ages(layer, feature, rows, log))
+            if isinstance(layer, RestorableLayer):
+                feature = with_restoration_costs(feature, layer, rows, log)
             features.append((layer, feature))
     return features
 

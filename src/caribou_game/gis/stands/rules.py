@@ -37,7 +37,7 @@ MAX_AGE = 1500
 _INVENTORY_NODATA_CODES = (*NODATA_CODES, -1, -9, 255, 888, 998, 999, 8888, 9998, 9999, 99999)
 #: The keys of stands on which the undisturbed share rests.
 _KEYS_OF_DISTURBANCE = ("age", "forest", "origin", "fire_rate")
-_KEYS_OF_MONEY = ("price", "regen_cost")
+_KEYS_OF_MONEY = ("price", "regen_cost", "restore_cost")
 _FLAGS = dict.fromkeys(("true", "t", "yes", "y", "oui", "o", "vrai"), 1.0) | dict.fromkeys(
     ("false", "f", "no", "n", "non", "faux"), 0.0
 )
@@ -74,7 +74,7 @@ def apply_rules(
                 codes = _blank_nodata(land, codes, rule, unassigned, log)
             elif any(".." in pattern for pattern in rule.map):
                 _warn_of_mapped_nodata(land, codes, rule, unassigned, log)
-            given = _mapped(codes, rule, name in _KEYS_OF_MONEY, log).to_numpy(dtype=object)
+            given = _mapped(codes, rule, name.startswith(_KEYS_OF_MONEY), log).to_numpy(dtype=object)
             unmapped = np.where(unassigned & (codes != "") & (given == ""), codes, unmapped)
         else:
             given = np.full(len(needed), as_text(rule.value), dtype=object)

@@ -125,8 +125,11 @@ def write_landscape(landscape: Landscape, path: StrPath, *, overwrite: bool = Fa
     write_files(path, landscape_files(landscape), stale=FILES)
 
 
-def landscape_files(landscape: Landscape) -> dict[str, bytes | str]:
-    """By name, the content of each file of ``landscape``, with ``landscape.json`` last."""
+def landscape_files(landscape: Landscape, *, named: bool = False) -> dict[str, bytes | str]:
+    """By name, the content of each file of ``landscape``, with ``landscape.json`` last.
+
+    A landscape that is read takes its folder's name, unless it was written ``named``.
+    """
     tables = {name: getattr(landscape, name) for name in ("patches", "edges", "sites", "yields")}
     if landscape.gives("harvest_periods"):
         periods = landscape.patches["harvest_periods"].map(safe_from_dates)
@@ -148,6 +151,8 @@ def landscape_files(landscape: Landscape) -> dict[str, bytes | str]:
         "synthetic": landscape.synthetic,
         "own_columns": [*landscape.own_columns],
     }
+    if named:
+        about["name"] = landscape.name
     if landscape.assumptions:
         about["assumptions"] = landscape.assumptions
     return files | {"landscape.json": json.dumps(about, indent=2) + "\n"}

@@ -91,7 +91,7 @@ def _measured(landscape: Landscape, measure: Disturbance, schedule: pd.DataFrame
     yield _BASES[layout.basis]
     yield from layout.notes
     if (mapped := layout.mapped_disturbance) is not None:
-        yield f"Mapped disturbance comes from {listing(mapped.sources)}. What has no age never recovers."
+        yield f"Mapped disturbance comes from {listing(mapped.sources)}. What has no age or end date never recovers."
     if layout.basis == "shapes" and ((measure.harvestable > 0) & (measure.harvestable < 0.99)).any():
         yield "Where only a part of a site is harvestable, a cut counts with the site's whole shape."
     if layout.basis != "unbuffered" and "share" in schedule and (schedule["share"] < 1).any():

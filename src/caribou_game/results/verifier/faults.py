@@ -13,6 +13,8 @@ from caribou_game.results.condition.checks import own_share_faults
 from caribou_game.results.condition.corrections import corrected_measure
 from caribou_game.results.condition.shares import own_shares
 from caribou_game.results.grid import Response
+from caribou_game.results.restoration.faults import restoration_faults
+from caribou_game.results.restoration.restoration import Restoration
 from caribou_game.results.result import GAMES, TITLES, Result
 from caribou_game.results.verifier.condition import condition_faults
 from caribou_game.results.verifier.floors import floor_faults
@@ -35,7 +37,7 @@ _KEYS = {
 }
 
 
-def verify(landscape: Landscape, result: Result) -> list[str]:
+def verify(landscape: Landscape, result: Result | Restoration) -> list[str]:
     """Check a result against a landscape, independently of the models and solvers.
 
     It checks that the plan keeps every rule, and that every figure follows from the plan. A figure that only a solver
@@ -46,8 +48,8 @@ def verify(landscape: Landscape, result: Result) -> list[str]:
     ----------
     landscape : Landscape
         The range that the result was solved on. The settings stored in the result are used in place of its own.
-    result : Result
-        The plan to check.
+    result : Result or Restoration
+        The plan to check. For a restoration, ``landscape`` is the original one.
 
     Returns
     -------
@@ -65,6 +67,8 @@ def verify(landscape: Landscape, result: Result) -> list[str]:
     >>> cg.verify(landscape, dataclasses.replace(result, protected_share=0.9))
     ['The protected share is stated as 0.9, but is 0.5.']
     """
+    if isinstance(result, Restoration):
+        return restoration_faults(landscape, result)
     try:
         if landscape.settings != result.settings:
             landscape = landscape.with_settings(**result.settings.to_dict())

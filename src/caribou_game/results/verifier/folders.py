@@ -12,6 +12,7 @@ from caribou_game.files import StrPath
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.results.comparison import load_comparison
 from caribou_game.results.frontier import Frontier
+from caribou_game.results.restoration.restoration import INDEX, load_restoration
 from caribou_game.results.result import Result
 from caribou_game.results.storage import load_result, read_output_table
 from caribou_game.results.sweep import load_sweep
@@ -21,9 +22,11 @@ from caribou_game.results.writing import holds, read_index
 
 
 def verify_folder(landscape: Landscape, folder: StrPath) -> list[str]:
-    """The faults of the result in ``folder``, or of every result of the comparison, frontier or sweep there."""
+    """The faults of the result or restoration in ``folder``, or of every result of the study there."""
     path = Path(folder)
     path = path.parent if path.name in ("result.json", "study.json", "sweep.json") else path
+    if holds(path / INDEX):
+        return verify(landscape, load_restoration(path))
     if holds(path / "result.json") or (study := _study(path)) is None:
         return _result_faults(landscape, load_result(path), path)
     results, file, table, keys = study

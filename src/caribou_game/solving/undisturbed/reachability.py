@@ -10,7 +10,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from caribou_game.errors import Fault, Infeasible, InputError
-from caribou_game.footprint.limits import FootprintLimit, fmu_limits, range_limit, ruled_periods
+from caribou_game.footprint.limits import ROUNDING, FootprintLimit, fmu_limits, range_limit, ruled_periods
 from caribou_game.landscape.landscape import Landscape
 from caribou_game.results.condition.wording import percent, stays_from
 
@@ -65,16 +65,49 @@ def lowest_in_words(landscape: Landscape, limit: FootprintLimit, shares: np.ndar
     return f"{percent(shares[period])} in year {landscape.years[period]:g}"
 
 
+def what_is_possible(years: np.ndarray, shares: np.ndarray, least: float) -> str:
+    """Say from when the best ``shares`` keep ``least``, if they ever do, and the most that they keep for good."""
+    most = f"The most that can be kept is {percent(shares[-1])}, from year {stays_from(years, shares, shares[-1]):g}."
+    if (first_year := stays_from(years, shares, least)) is None:
+        return most
+    return f"{100 * least:g}% is first possible from year {first_year:g} (undisturbed_from). {most}"
+
+
 def _why_unreachable(landscape: Landscape, limit: FootprintLimit) -> str:
-    years, shares = landscape.years, limit.footprint.without_harvest
-    sentences = [
+    return (
         f"No plan keeps {in_words(landscape, limit)}:"
-        f" even with no harvest it is {lowest_without_harvest(landscape, limit)}.",
-        f"That is the most that {setting_of(limit)} can be over those years.",
-    ]
-    if (first_year := stays_from(years, shares, limit.least)) is not None:
-        sentences.append(f"{100 * limit.least:g}% is first possible from year {first_year:g} (undisturbed_from).")
-    sentences.append(
-        f"The most that can be kept is {percent(shares[-1])}, from year {stays_from(years, shares, shares[-1]):g}."
+        f" even with no harvest it is {lowest_without_harvest(landscape, limit)}."
+        f" That is the most that {setting_of(limit)} can be over those years."
+        f" {what_is_possible(landscape.years, limit.footprint.without_harvest, limit.least)}"
+        f"{_with_restoration(landscape, limit)}"
     )
-    return " ".join(sentences)
+
+
+def _with_restoration(landscape: Landscape, limit: FootprintLimit) -> str:
+    """What restoring the mapped disturbance could do for a limit that is out of reach, if it could do anything."""
+    footprint, years, delay = limit.footprint, landscape.years, landscape.settings.recovery_years
+    if (mapped := footprint.measure.layout.mapped_disturbance) is None:
+        return ""
+    has_costs = bool((mapped.unit != "").any())
+    measure = footprint.measure.without_mapped(mapped.unit != "" if has_costs else ~mapped.fire & mapped.is_present(0))
+    at_once = measure.without_harvest.undisturbed
+    if footprint.fmu is not None:
+        at_once = measure.territory((landscape.parent or landscape).in_fmu(footprint.fmu))[1]
+    is_short = limit.ruled & (footprint.without_harvest < limit.least - ROUNDING)
+    if not (at_once > footprint.without_harvest + ROUNDING)[is_short].any():
+        return ""
+    shares = np.where(years >= delay - ROUNDING, at_once, footprint.without_harvest)
+    everything = "all that has a restore_cost" if has_costs else "all the mapped roads and lines"
+    if (first_year := stays_from(years, shares, limit.least)) is None:
+        since = stays_from(years, shares, shares[-1])
+        outcome = f"Restoring {everything} falls short too: it gives at most {percent(shares[-1])}, from year {since:g}"
+        question = "--budget"
+    else:
+        first_year = max(first_year, years[limit.ruled][0])
+        if stays_from(years, footprint.without_harvest, limit.least) == first_year:
+            return f" Restoring {everything} reaches it no sooner, unless that takes under {delay:g} years to work."
+        outcome = f"Restoring {everything} would make {100 * limit.least:g}% possible from year {first_year:g}"
+        question = f"--min-undisturbed {limit.least:g} --undisturbed-from {first_year:g}"
+    command = f"'caribou-game restore' with {question if footprint.fmu is None else '--budget'}"
+    first = "" if has_costs else "give them a restore_cost in the recipe, import again, and "
+    return f" {outcome}, at a delay of {delay:g} years. To choose what to restore, {first}run {command}."

@@ -54,10 +54,14 @@ class Verdict:
     sentences: list[str]
     #: Whether it passes with the roads of planned cuts closed, and would fail with them kept.
     needs_closed_roads: bool = False
+    #: The outcome in words, where passing or failing does not describe it.
+    outcome: str = ""
 
     @property
     def label(self) -> str:
         """The outcome in a word or two, for where colour cannot show it."""
+        if self.outcome:
+            return self.outcome
         if self.needs_closed_roads:
             return "Passes only with roads closed"
         return "Fails" if self.fails else "Passes" if self.passes else "Not shown to pass"
@@ -349,7 +353,7 @@ def _without_harvest(result: Result, missed: list[_Threshold]) -> Iterator[str]:
     elif not is_upper_limit(result):
         yield f"With no harvest the range would never be below {threshold.name}: the planned cuts take it there."
     if not _periods_below(result, threshold)[-1]:
-        yield "The later rise is not the plan's doing: burns and cuts merely stop counting as they age."
+        yield "The later rise is not the plan's doing: burns, past cuts and any restored lines merely stop counting."
 
 
 def _shares_today(result: Result) -> Mapping[str, float]:

@@ -1,0 +1,153 @@
+"""The command restore, its folder, its verifier, and the commands that follow it."""
+
+import dataclasses
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import geopandas as gpd
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+from gis_fixtures import EXAMPLES, run, save, squares
+from pytest import approx
+from restoration_cases import across, overlapping_strip, strip
+
+import caribou_game as cg
+from caribou_game.cli.main import main
+
+
+def command(*words):
+    return CliRunner().invoke(main, list(map(str, words)), catch_exceptions=False)
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """It holds ``range``, which is 55% undisturbed, and the restoration ``back``, which brings that to 85%."""
+    folder = tmp_path_factory.mktemp("restored")
+    lines = [across(x) for x in (1, 3, 5, 7, 7.5)]
+    strip(folder, lines, {"tolerance": 0.2}, UNIT=["=1+1", "007", "<b>", "D", "E"]).save(folder / "range")
+    before = contents(folder / "range")
+    assert command("restore", folder / "range", "--budget", 900, "--out", folder / "back").exit_code == 0
+    assert contents(folder / "range") == before
+    return folder
+
+
+def test_the_folder_has_the_table_the_lines_and_the_report(folder):
+    table = pd.read_csv(folder / "back" / "restoration.csv", dtype={"unit": str})
+    assert list(table) == ["unit", "treated_year", "until_year", "cost"]
+    assert table["unit"].tolist() == ["'=1+1", "007", "<b>"]
+    lines = gpd.read_file(folder / "back" / "restoration.gpkg")
+    assert lines["unit"].tolist() == ["=1+1", "007", "<b>"]
+    assert (lines.length.sum(), lines["cost"].sum(), *set(lines["until_year"])) == approx((9000, 900, 40))
+    assert command("report", folder / "back").exit_code == 0
+    page = (folder / "back" / "report.html").read_text("utf-8")
+    for words in ("Treated in year 0", "delay is an assumption", "hauling needs", "65% is reached, for "):
+        assert words in page
+
+
+def test_a_plan_on_the_restored_landscape_keeps_the_rule_and_states_the_cost(folder):
+    rule = {"min_undisturbed": 0.65, "undisturbed_from": 40}
+    with pytest.raises(
+        cg.Infeasible, match="run 'caribou-game restore' with --min-undisturbed 0.65 --undisturbed-from 40"
+    ):
+        cg.solve(cg.read_landscape(folder / "range").with_settings(**rule), 7, 0)
+    result = cg.solve(cg.read_landscape(folder / "back" / "landscape").with_settings(**rule), 7, 0)
+    assert result.condition["undisturbed_no_harvest"].tolist() == approx([0.55] * 4 + [0.85] * 2, abs=1e-3)
+    assert "at a cost of 900" in result.assumptions[0]
+    assert result.landscape == "range, restored"
+
+
+def test_restoring_again_pays_only_for_what_is_left(folder):
+    again = cg.restore(cg.read_landscape(folder / "back" / "landscape"), 1e6, delay=10)
+    assert again.table["unit"].tolist() == ["D", "E"]
+    assert again.shares["undisturbed"].tolist() == approx([0.55, 0.7, 0.7, 0.7, 1, 1], abs=1e-3)
+    with pytest.raises(cg.InputError, match="nothing to restore"):
+        cg.restore(again.landscape, 100)
+
+
+def test_the_verifier_finds_each_kind_of_fault(folder):
+    original, true = cg.read_landscape(folder / "range"), cg.load_restoration(folder / "back")
+    assert command("verify", folder / "range", folder / "back").exit_code == 0
+    table = true.table
+    for changes, said in [
+        ({"budget": 899.0}, "only 899.00 has come in"),
+        ({"over": 20.0}, "only 450.00 has come in"),
+        ({"cost": 800.0}, "cost is stated"),
+        ({"table": table.assign(cost=table["cost"] * [1, 1, 0.5])}, "cost is wrong"),
+        ({"table": table.assign(unit=["D", "007", "<b>"])}, "dates"),
+        ({"table": table.assign(unit=["X", "007", "<b>"])}, "cannot be restored"),
+        ({"landscape": original}, "dates"),
+        ({"delay": 30.0}, "30 years after"),
+        ({"shares": true.shares.assign(undisturbed=0.9)}, "wrong 'undisturbed'"),
+        ({"bound": 0.1}, "gap does not follow"),
+        ({"min_undisturbed": 0.9, "undisturbed_from": 40.0}, "below the 90"),
+    ]:
+        assert said in " ".join(cg.verify(original, dataclasses.replace(true, **changes)))
+
+
+def test_the_original_is_never_the_destination(folder):
+    for source, out in [("range", "range"), ("back/landscape", "back")]:
+        outcome = command("restore", folder / source, "--budget", 300, "--out", folder / out)
+        assert (outcome.exit_code, "would change the original" in outcome.output) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("words", "said"),
+    [
+        ("", "no budget and no share"),
+        ("--budget 5 --min-undisturbed 0.6", "two questions"),
+        ("--min-undisturbed 0.6 --over 20", "without a budget"),
+        ("--budget -5", "budget is -5"),
+        ("--budget nan", "budget is nan"),
+        ("--budget 5 --over 0", "over is 0"),
+        ("--budget 5 --delay 60", "nothing comes back by year 50"),
+        ("--min-undisturbed 65", "Use 0.65"),
+        ("--min-undisturbed 0.65 --undisturbed-from 2065", "after the last period"),
+    ],
+)
+def test_a_wrong_question_is_refused(folder, words, said):
+    outcome = command("restore", folder / "range", *words.split())
+    assert (outcome.exit_code, said in outcome.output) == (2, True), outcome.output
+
+
+def test_a_landscape_without_shapes_lines_or_costs_is_refused(tmp_path, tiny):
+    lines = save(tmp_path / "lines.gpkg", [across(x) for x in (1, 3, 5, 7)])
+    unpriced = run(tmp_path, squares(10), disturbances=lines).landscape
+    for landscape, said in [
+        (tiny, "it has no shapes"),
+        (run(tmp_path, squares(10)).landscape, "no mapped roads or lines"),
+        (unpriced, "no untreated road or line has a cost"),
+    ]:
+        with pytest.raises(cg.InputError, match=f"{said}.*restore_cost"):
+            cg.restore(landscape, 100)
+    with pytest.raises(cg.Infeasible, match="give them a restore_cost in the recipe"):
+        cg.solve(unpriced.with_settings(min_undisturbed=0.65), 7, 0)
+
+
+def test_solve_says_when_restoring_everything_falls_short_too(tmp_path):
+    landscape = overlapping_strip(
+        tmp_path,
+        layer={"restore_cost": {"column": "UNIT", "map": {"C": 1, "*": ""}}},
+        settings={"min_undisturbed": 0.9},
+    )
+    with pytest.raises(cg.Infeasible, match=r"falls short too: it gives at most 8[45]\.\d%, from year 40"):
+        cg.solve(landscape, 7, 0)
+
+
+@pytest.mark.slow
+def test_the_page_of_the_manual_runs_as_written(tmp_path, monkeypatch):
+    page = (Path(__file__).parents[2] / "docs" / "restoration.md").read_text("utf-8")
+    monkeypatch.chdir(tmp_path)
+    assert "python examples/gis/make_synthetic.py gis\n" in page
+    runpy.run_path(str(EXAMPLES / "gis" / "make_synthetic.py"))["main"]("gis")
+    lines = re.findall(r"(?m)^caribou-game (.*)$", page)
+    assert len(lines) >= 4
+    for line in lines:
+        outcome = command(*shlex.split(line))
+        assert outcome.exit_code == 0, outcome.output
