@@ -84,7 +84,7 @@ def cost_of_threshold(restoration: Restoration) -> str:
     if cost == 0:
         return f"Keeping {aim} costs nothing, if nothing is cut."
     at_least = "" if money(bound) == money(cost) else f", and no choice does it for less than {money(bound)}"
-    return f"Keeping {aim} takes {money(cost)}{at_least}. That alone would leave next to no room for a harvest."
+    return f"Keeping {aim} takes {money(cost)}{at_least}. That alone would leave little room for a harvest."
 
 
 def proof(restoration: Restoration) -> Iterator[str]:
