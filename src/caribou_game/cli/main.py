@@ -58,7 +58,7 @@ def _expanded_for_windows(arguments: Sequence[str]) -> Iterator[str]:
         if previous in _DESTINATIONS or os.path.lexists(argument):
             yield argument
         else:
-            yield from _matches(argument, takes_list=arguments[0] == "import") or [argument]
+            yield from _matches(argument, takes_list=arguments[0] in ("import", "report")) or [argument]
 
 
 def _matches(pattern: str, *, takes_list: bool) -> list[str]:

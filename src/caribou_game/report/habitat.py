@@ -9,7 +9,7 @@ from caribou_game.results.result import Result
 from caribou_game.views.wording import percent
 
 #: The heading of a column of shares, and the label of an axis of them.
-HEADING = "Habitat (share of the range's)"
+HEADING = "Protected habitat (share of the range's)"
 AXIS = "Protected habitat (% of the range's)"
 
 

@@ -13,8 +13,8 @@ from caribou_game.report.svg_maps import SIDE, Drawing
 from caribou_game.results.condition import THRESHOLD
 from caribou_game.results.restoration.restoration import Restoration
 from caribou_game.views import palette
+from caribou_game.views.briefing import restoration as words
 from caribou_game.views.map.layout import lay_out
-from caribou_game.views.sentences import restoration as words
 from caribou_game.views.series import restoration_series
 from caribou_game.views.wording import Scale, money, stated
 
@@ -46,7 +46,7 @@ def contents(restoration: Restoration) -> dict[str, Any]:
     totals = restoration.table.groupby("treated_year")["cost"].agg(["size", "sum"])
     return {
         "restoration": restoration,
-        "verdict": words.verdict_on(restoration),
+        "briefing": words.briefing_on_restoration(restoration),
         "words": words,
         "drawing": drawing,
         "layers": list(_layers(mapped, drawing)),

@@ -103,7 +103,7 @@ def bar_chart(series: Series, *, stacked: bool) -> Chart:
 
 def line_chart(series: Series, size: tuple[int, int] = _SMALL) -> Chart:
     """A chart with a line for each column, and the series' uncertainty band and reference lines."""
-    chart = _series_chart(series, series.limits or (0, 1.08 * series.table.to_numpy().max()), 0.2, 0.2, size)
+    chart = _series_chart(series, series.limits or (0, 1.08 * np.nanmax(series.table.to_numpy())), 0.2, 0.2, size)
     if (band := series.band) is not None:
         years = series.table.index.to_numpy()
         outline = map(chart.place, np.r_[years + 1j * band.low, (years + 1j * band.high)[::-1]])
@@ -113,7 +113,8 @@ def line_chart(series: Series, size: tuple[int, int] = _SMALL) -> Chart:
         (line.colour, chart.place(complex(line.start, line.height)), line.label) for line in series.reference_lines
     ]
     for colour, (_, column) in zip(series.colours, series.table.items(), strict=True):
-        chart.lines.append((colour, [chart.place(point) for point in column.index + 1j * column.to_numpy()]))
+        known = column.dropna()
+        chart.lines.append((colour, [chart.place(point) for point in known.index + 1j * known.to_numpy()]))
     return chart
 
 
@@ -158,10 +159,10 @@ def trade_off_chart(trade_off: TradeOff, percent_per_score: float) -> Chart:
     return _numbered(chart, marks)
 
 
-def scenario_chart(plans: dict[int, complex], x_label: str) -> Chart:
+def scenario_chart(plans: dict[int, complex], labels: tuple[str, str]) -> Chart:
     """A chart of a sweep's plans. ``plans`` maps a scenario's number to revenue + i (percentage of habitat)."""
     points = np.array([*plans.values()])
-    chart = _scatter("Habitat against revenue", (x_label, habitat.AXIS), points, 0.01, (420, 320))
+    chart = _scatter("Habitat against revenue", labels, points, 0.01, (420, 320))
     chart.legend = [(palette.BLUE, "A scenario's plan. The axes do not start at zero")]
     return _numbered(chart, [(palette.BLUE, point, str(k), f"Scenario {k}") for k, point in plans.items()])
 

@@ -52,7 +52,9 @@ def frequency_view(name: str, counts: pd.DataFrame, target: float | None = None)
 class Drawing:
     """A map's layout converted to SVG units, in which the y axis points down."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, name: str = "fmu") -> None:
+        #: The page defines each FMU's shape once, with this name and the FMU's number as its id.
+        self.name = name
         self.layout = layout
         self.width, self.height = round(SIDE * layout.corner.real), round(SIDE * layout.corner.imag)
         self.fmus = layout.fmus

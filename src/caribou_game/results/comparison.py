@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -121,35 +122,7 @@ class Comparison:
     @property
     def table(self) -> pd.DataFrame:
         """A row for each target and problem, with each FMU's protected share and loss, and the range's condition."""
-        rows = [dataclasses.asdict(failure) for failure in self.failures]
-        by_fmu: dict[str, float] = {}
-        for result in self.results:
-            fmus = result.fmus.set_index("fmu")
-            by_fmu = {
-                f"{short}_{fmu}": value
-                for short, name in (("share", "protected_share"), ("loss", "loss"))
-                for fmu, value in fmus[name].items()
-            }
-            figures = {name: getattr(result, name) for name in ("problem", "target", "status", *_FIGURES)}
-            figures[LOWEST] = lowest_of_range(result.fmus, result.periods)
-            if result.condition is not None:
-                figures |= lowest_shares(result.condition)
-                figures["undisturbed_basis"] = result.condition_notes.get("basis")
-            rows.append(figures | by_fmu | {"reason": ""})
-        columns = [
-            "problem",
-            "target",
-            "status",
-            *_FIGURES,
-            *by_fmu,
-            *LOWEST_SHARES,
-            "undisturbed_basis",
-            LOWEST,
-            "reason",
-        ]
-        kinds = dict.fromkeys((*_FIGURES, *LOWEST_SHARES, LOWEST), float) | {"extra_pieces": "Int64"}
-        table = pd.DataFrame(rows, columns=columns).astype(kinds)
-        return table.sort_values(["target", "problem"], ignore_index=True)
+        return plans_table(self.results, self.failures).sort_values(["target", "problem"], ignore_index=True)
 
     def compensation(self, target: float | None = None) -> pd.DataFrame:
         """Work out the payment that leaves each company as well off under problem 1's plan as under problem 2's.
@@ -224,6 +197,25 @@ class Comparison:
             " Protected is not undisturbed. The undisturbed share leaves out future roads, and on the basis"
             " 'unbuffered' also the 500 m around cuts.</p>"
         )
+
+
+def plans_table(results: Sequence[Result], failures: Sequence[Failure]) -> pd.DataFrame:
+    """A row for each plan and then for each failure. What a result lacks is blank."""
+    rows: list[dict[str, Any]] = []
+    by_fmu: dict[str, float] = {}
+    for result in results:
+        fmus = result.fmus.set_index("fmu")
+        own = {**fmus["protected_share"].add_prefix("share_"), **fmus["loss"].add_prefix("loss_")}
+        figures = {name: getattr(result, name) for name in ("problem", "target", "status", *_FIGURES)}
+        figures |= lowest_shares(result.condition) | {LOWEST: lowest_of_range(result.fmus, result.periods)}
+        if result.condition is not None:
+            figures["undisturbed_basis"] = result.condition_notes.get("basis")
+        rows.append(figures | own | {"reason": ""})
+        by_fmu |= own
+    rows += map(dataclasses.asdict, failures)
+    columns = ["problem", "target", "status", *_FIGURES, *by_fmu, *LOWEST_SHARES, "undisturbed_basis", LOWEST, "reason"]
+    kinds = dict.fromkeys((*_FIGURES, *LOWEST_SHARES, LOWEST), float) | {"extra_pieces": "Int64"}
+    return pd.DataFrame(rows, columns=columns).astype(kinds)
 
 
 def _place(problem: int | str, target: float, targets: list[float]) -> str:

@@ -30,6 +30,8 @@ TITLES: dict[int | str, str] = {
 }
 #: The problems in which the companies pick the patches.
 GAMES = (2, 4, 6)
+#: The warning of a plan whose harvests are not each company's best, because of the rule on the undisturbed share.
+HELD_BACK = "To keep min_undisturbed, the regulator holds back or moves some of the harvest."
 #: The width of the classes in a result's table of ages.
 AGE_CLASS_YEARS = 20
 

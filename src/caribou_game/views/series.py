@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +12,8 @@ import pandas as pd
 from caribou_game.errors import Fault, InputError
 from caribou_game.results.comparison import Comparison
 from caribou_game.results.condition import THRESHOLD
+from caribou_game.results.condition.shares import ROADS_CLOSED, ROADS_KEPT
+from caribou_game.results.condition.standing_habitat import LOWEST
 from caribou_game.results.condition.wording import today
 from caribou_game.results.frontier import Frontier
 from caribou_game.results.plan_tables import AGE_CLASS_YEARS
@@ -173,6 +177,45 @@ def restoration_series(restoration: Restoration) -> Series:
         limits=(0, 102),
         reference_lines=(FEDERAL_LINE,),
     )
+
+
+def curves_of_plans(plans: Mapping[str, Result]) -> list[Series]:
+    """A line for each plan that records it: the undisturbed shares, the standing habitat and the yearly harvest."""
+    lines: dict[str, dict[str, pd.Series]] = {ROADS_CLOSED: {}, ROADS_KEPT: {}, "habitat": {}, "volume": {}}
+    for name, result in plans.items():
+        totals = result.periods.groupby("year")[["habitat", "uncut_habitat", "volume"]].sum()
+        lines["volume"][name] = totals["volume"] / result.settings.period_years
+        if LOWEST in result.fmus and (totals["uncut_habitat"] > 0).any():
+            lines["habitat"][name] = (
+                100 * totals["habitat"] / totals["uncut_habitat"].where(totals["uncut_habitat"] > 0)
+            )
+        if result.condition is not None:
+            shares = 100 * result.condition.set_index("year").filter(like="undisturbed")
+            lines[ROADS_CLOSED][name] = shares.get(ROADS_CLOSED, shares["undisturbed"])
+            if ROADS_KEPT in shares:
+                lines[ROADS_KEPT][name] = shares[ROADS_KEPT]
+    colours = dict(zip(plans, itertools.cycle(palette.SERIES)))
+    step = min(result.settings.period_years for result in plans.values())
+
+    def series(key: str, title: str, y_label: str, size: float = 1.0) -> Series:
+        table = pd.DataFrame(lines[key]).sort_index() / size
+        return Series(title, table, tuple(colours[name] for name in table), "Year", y_label, step)
+
+    upper = ", upper limit" * any(map(is_upper_limit, plans.values()))
+    curves = [
+        replace(
+            series(key, f"Undisturbed share {words}", f"Undisturbed (% of the range{upper})"),
+            limits=(0, 102),
+            reference_lines=(FEDERAL_LINE,),
+        )
+        for key, words in WITH_ROADS.items()
+    ]
+    curves.append(
+        replace(series("habitat", "Standing habitat", "Habitat (% of that with no harvest)"), limits=(0, 102))
+    )
+    scale = Scale.of(max(volumes.max() for volumes in lines["volume"].values()))
+    curves.append(series("volume", "Harvest", scale.label("Volume", "m³ a year"), scale.size))
+    return [curve for curve in curves if not curve.table.empty]
 
 
 def herd_series(result: Result) -> Series:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import os
 import sys
-from collections.abc import Callable, Mapping, Sequence
+import textwrap
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,21 +23,31 @@ from caribou_game.landscape.range_rules import range_rules
 from caribou_game.results.choices import quota_effect
 from caribou_game.results.comparison import Comparison
 from caribou_game.results.condition import THRESHOLD
-from caribou_game.results.condition.shares import ROADS_CLOSED, ROADS_KEPT
+from caribou_game.results.condition.shares import ROADS_CLOSED, ROADS_KEPT, lowest_shares
 from caribou_game.results.condition.standing_habitat import LOWEST, lowest_of_range
 from caribou_game.results.condition.wording import percent as undisturbed_percent
 from caribou_game.results.frontier import Frontier
 from caribou_game.results.restoration.restoration import Restoration
 from caribou_game.results.result import GAMES, Result
 from caribou_game.results.sweep import Sweep
+from caribou_game.studies.side_by_side import side_by_side_table
+from caribou_game.views import differences
+from caribou_game.views.briefing import restoration as restoring
+from caribou_game.views.briefing.briefing import Briefing, briefing_on
+from caribou_game.views.briefing.several import (
+    NamedPlan,
+    briefing_on_several,
+    plans_of_comparison,
+    plans_of_sweep,
+    plans_side_by_side,
+)
 from caribou_game.views.sentences import evaluation, roads
-from caribou_game.views.sentences import restoration as restoring
 from caribou_game.views.sentences.choices import fairer, who_pays, won_back
-from caribou_game.views.sentences.condition import DISTINCTION, caution
+from caribou_game.views.sentences.condition import DISTINCTION
 from caribou_game.views.sentences.findings import range_loss
-from caribou_game.views.sentences.verdict import Verdict, verdict_of, verdict_of_several
+from caribou_game.views.sentences.verdict import Verdict, verdict_of
 from caribou_game.views.shells import for_terminal
-from caribou_game.views.wording import Scale, amount, counted, data_label, percent, stated, varied_value
+from caribou_game.views.wording import NAMES, Scale, amount, counted, data_label, percent, stated, varied_value
 
 Format = Callable[[Any], str]
 _SHARE: Format = percent
@@ -45,23 +57,23 @@ _GAP: Format = functools.partial(percent, decimals=2)
 _COLUMNS: Mapping[str, tuple[str, Format | str]] = {
     "fmu": ("FMU", str),
     "problem": ("problem", str),
+    "plan": ("plan", str),
     "maximises": ("maximises", str),
     "weight": ("weight", "{:.4g}".format),
     "level": ("level", stated),
     "habitat_level": ("level of habitat", stated),
-    "protected_share": ("protected", _SHARE),
-    "lowest_undisturbed": ("undisturbed at lowest", undisturbed_percent),
-    "own_undisturbed": ("own share undisturbed", undisturbed_percent),
-    ROADS_CLOSED: ("if roads closed", undisturbed_percent),
-    ROADS_KEPT: ("if roads kept", undisturbed_percent),
     "verdict": ("verdict", str),
+    "own_undisturbed": ("own share undisturbed", undisturbed_percent),
+    ROADS_CLOSED: ("undisturbed, roads closed", undisturbed_percent),
+    ROADS_KEPT: ("undisturbed, roads kept", undisturbed_percent),
     LOWEST: ("standing habitat", _SHARE),
-    "habitat": ("habitat", "habitat"),
+    "revenue": ("revenue", "money"),
+    "protected_share": ("protected", _SHARE),
+    "habitat": ("protected habitat", "habitat"),
     "worst_habitat": ("worst", "habitat"),
     "best_habitat": ("best", "habitat"),
     "worst_habitat_bound": ("never below", "habitat"),
     "best_habitat_bound": ("never above", "habitat"),
-    "revenue": ("revenue", "money"),
     "revenue_1": ("problem 1", "money"),
     "revenue_2": ("problem 2", "money"),
     "compensation": ("compensation", "money"),
@@ -82,6 +94,8 @@ _HABITAT_EXTREMES = ["worst_habitat", "best_habitat", "worst_habitat_bound", "be
 _PADDING = 2
 #: The most assumptions that are printed. The report lists them all.
 _MOST_ASSUMPTIONS = 6
+#: Lines of text are no wider than this, however wide the terminal is.
+_WIDEST_TEXT = 120
 _UNITS = {"thousand": " (thousand)", "million": " (M)", "trillion": " (trillion)", "": ""}
 
 
@@ -94,7 +108,7 @@ def show_table(table: pd.DataFrame, first: Sequence[str] = ()) -> None:
         _Column(heading, ["" if pd.isna(row[name]) else write(row[name]) for row in rows], write is str)
         for name, heading, write in columns
     ]
-    console = Console(width=None if sys.stdout.isatty() else 200, highlight=False)
+    console = Console(width=None if _has_width() else 200, highlight=False)
     for part in _split_to_fit(texts, console.width):
         shown = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
         tight = sum(max(column.width, len(column.heading)) + _PADDING for column in part) > console.width
@@ -144,33 +158,66 @@ def _format(table: pd.DataFrame, name: str) -> tuple[str, Format]:
     return heading + _UNITS[scale.word], lambda value: format(value / scale.size, style)
 
 
-def _show_verdict(verdict: Verdict) -> None:
-    """Print a verdict. What fails is red, and is also marked in words for where there is no colour."""
+def _has_width() -> bool:
+    """Whether the output must fit a width: that of the terminal, or one that the environment gives."""
+    return sys.stdout.isatty() or "COLUMNS" in os.environ
+
+
+def _say(*paragraphs: str, style: str = "", indent: str = "") -> None:
+    """Print paragraphs, wrapped at words to the width of the terminal. In a file or a pipe each stays one line."""
     console = Console(highlight=False, soft_wrap=True)
-    console.print(Text(f"{verdict.label.upper()}. {verdict.headline}", "bold red" if verdict.fails else "bold"))
-    values = [figure.value.replace("≤", "at most").replace("≥", "at least") for figure in verdict.figures]
-    for value, figure in zip(values, verdict.figures, strict=True):
-        line = f"{'FAILS' if figure.failing else '':>7}  {value:>{max(map(len, values))}}  {figure.label}"
-        console.print(Text(line, "red" if figure.failing else ""))
-    print(*verdict.sentences, "", sep="\n")
+    width = min(console.width - 1, _WIDEST_TEXT) if _has_width() else sys.maxsize
+    for paragraph in paragraphs:
+        lines = textwrap.wrap(
+            paragraph, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+        )
+        console.print(Text("\n".join(lines), style))
+
+
+def _show_briefing(briefing: Briefing) -> None:
+    """Print the verdict and the figures that decide. What fails is red, and is also marked in words."""
+    verdict = briefing.verdict
+    _say(f"{verdict.label.upper()}. {briefing.summary}", style="bold red" if verdict.fails else "bold")
+    print()
+    values = [figure.value.replace("≤", "at most") for figure in briefing.figures]
+    for value, figure in zip(values, briefing.figures, strict=True):
+        start = f"  {figure.name:<{max(len(each.name) for each in briefing.figures)}}  "
+        text = f"{start}{value}{' (FAILS)' * figure.failing} {figure.meaning}. {figure.note}"
+        _say(text, style="red" * figure.failing, indent=" " * len(start))
+
+
+def _show_grounds(briefing: Briefing) -> None:
+    """Print what the verdict rests on."""
+    if briefing.figures:
+        print()
+    _say(f"What it rests on: {briefing.rests_on}", briefing.proof)
+    print()
+
+
+def _show_in_full(verdict: Verdict, assumptions: Sequence[str]) -> None:
+    """Print the verdict with every caveat, and what the data assumes."""
+    _say(f"In full: {verdict.headline}", *verdict.sentences)
+    _say(*(f"  Assumed: {assumption}" for assumption in assumptions[:_MOST_ASSUMPTIONS]), indent="    ")
+    if hidden := assumptions[_MOST_ASSUMPTIONS:]:
+        _say(f"  The report lists {counted(len(hidden), 'more assumption')}.")
+
+
+def _assumptions(results: Sequence[Result]) -> list[str]:
+    return list(dict.fromkeys(text for result in results for text in result.assumptions))
 
 
 def _show_subject(subject: str, results: Sequence[Result]) -> None:
-    """Print what the output is about, with the kind of data that it rests on and what that data assumes."""
-    assumptions = list(dict.fromkeys(text for result in results for text in result.assumptions))
-    label = data_label(any(result.synthetic for result in results), assumptions)
-    print(f"{subject} ({label})" if label else subject)
-    for assumption in assumptions[:_MOST_ASSUMPTIONS]:
-        print(f"  Assumed: {assumption}")
-    if hidden := assumptions[_MOST_ASSUMPTIONS:]:
-        print(f"  The report lists {counted(len(hidden), 'more assumption')}.")
+    """Print what the output is about, with the kind of data that it rests on."""
+    label = data_label(any(result.synthetic for result in results), _assumptions(results))
+    _say(f"{subject} ({label})" if label else subject)
 
 
 def show_result(result: Result, transfers: bool = False) -> None:
-    """Print a result: the verdict, what was asked, a row for each FMU and the range, and what is proved."""
-    fmus = result.fmus
-    _show_verdict(verdict_of(result))
-    print(result.title)
+    """Print a result: the briefing, a row for each FMU and the range, the verdict in full, and what is proved."""
+    fmus, briefing = result.fmus, briefing_on(result)
+    _show_briefing(briefing)
+    _show_grounds(briefing)
+    _say(result.title)
     _show_subject(f"Landscape: {result.landscape}", [result])
     whole = {name: getattr(result, name) for name in ("protected_share", "habitat", "revenue")}
     whole |= {"fmu": "whole range", "loss": range_loss(result), LOWEST: lowest_of_range(fmus, result.periods)}
@@ -182,39 +229,40 @@ def show_result(result: Result, transfers: bool = False) -> None:
         table = table.rename(columns={"level": "habitat_level"})
     show_table(table if fmus["withheld"].any() else table.drop(columns="withheld"))
     if "own_undisturbed" in table and table["own_undisturbed"].notna().any():
-        print(roads.own_share_meaning(result))
+        _say(roads.own_share_meaning(result), "")
 
-    print(_status_line(result))
+    _show_in_full(briefing.verdict, result.assumptions)
+    _say(_status_line(result))
     patches = f"{len(result.protected)} of {len(result.patches)} patches protected"
     if result.evaluation:
-        print(evaluation.PROOF, f"{patches}. {evaluation.verdict(result)}", sep="\n")
+        _say(evaluation.PROOF, f"{patches}. {evaluation.verdict(result)}")
         broken = [f"Broken rule: {rule}" for rule in result.evaluation["broken_rules"]]
-        print(*broken, evaluation.gain(result), *result.evaluation["notes"], sep="\n")
+        _say(*broken, evaluation.gain(result), *result.evaluation["notes"])
     else:
-        print(f"{patches}, {counted(result.extra_pieces, 'extra piece')}. The plan passed the verifier.")
-    print(DISTINCTION)
+        _say(f"{patches}, {counted(result.extra_pieces, 'extra piece')}. The plan passed the verifier.")
+    _say(DISTINCTION)
     _show_fairer(result)
     for rule in range_rules(result.settings, result.patches):
-        print(f"Rule in force: {rule.sentence}")
+        _say(f"Rule in force: {rule.sentence}")
     for floor in result.age_floors:
-        print(f"Rule in force: each FMU keeps {floor}.")
+        _say(f"Rule in force: each FMU keeps {floor}.")
     if result.settings.max_boundary is not None or result.settings.boundary_cost:
-        print(f"Boundary between protected and open land: {amount(result.boundary)}.")
+        _say(f"Boundary between protected and open land: {amount(result.boundary)}.")
     for name, habitat in result.species.items():
-        print(f"Protected habitat for {name}: {amount(habitat)}.")
+        _say(f"Protected habitat for {name}: {amount(habitat)}.")
     if _HABITAT_EXTREMES[0] in fmus:
-        print(f"\nHabitat among responses within {stated(result.settings.revenue_slack or 0)} of best revenue:")
+        _say("", f"Habitat among responses within {stated(result.settings.revenue_slack or 0)} of best revenue:")
         extremes = fmus[["fmu", "habitat", *_HABITAT_EXTREMES]]
         total = {"fmu": "whole range", **extremes.drop(columns="fmu").sum(skipna=False)}
         show_table(pd.DataFrame([*extremes.to_dict("records"), total]))
     if transfers:
-        print("\nTransfers that would equalise losses:")
+        _say("", "Transfers that would equalise losses:")
         show_table(result.transfers())
 
 
 def _show_fairer(result: Result, opening: str = "") -> None:
     if choice := fairer(result):
-        print(f"{opening}{choice.sentence}: add {for_terminal(choice.option)}")
+        _say(f"{opening}{choice.sentence}: add {for_terminal(choice.option)}")
 
 
 def _status_line(result: Result) -> str:
@@ -230,22 +278,35 @@ def _status_line(result: Result) -> str:
 
 
 def _show_plans(table: pd.DataFrame, plans: Sequence[Result | None], first: Sequence[str] = ()) -> None:
-    """Print a table that has a row for each of ``plans``, adding each plan's lowest undisturbed share and verdict.
+    """Print a table that has a row for each of ``plans``, adding each plan's verdict and lowest shares.
 
     A game's gap goes in a column of its own, because it is only the leader's gap.
     """
     game = np.array([plan is not None and plan.follower_gap is not None for plan in plans])
-    lowest = [np.nan if p is None or p.condition is None else p.condition["undisturbed"].min() for p in plans]
-    gaps = {"gap": table["gap"].mask(game), "leader_gap": table["gap"].where(game)}
-    verdicts = [None if plan is None else _verdict_cell(verdict_of(plan)) for plan in plans]
-    otherwise = {
-        column: [roads.other_lowest(plan) if plan and roads.other_column(plan) == column else np.nan for plan in plans]
-        for column in roads.WITH_ROADS
-    }
-    otherwise[LOWEST] = [lowest_of_range(plan.fmus, plan.periods) if plan else np.nan for plan in plans]
-    show_table(table.assign(**gaps, **otherwise, lowest_undisturbed=lowest, verdict=verdicts), first)
-    if results := list(filter(None, plans)):
-        print(caution(results))
+    added: dict[str, Any] = {"gap": table["gap"].mask(game), "leader_gap": table["gap"].where(game)}
+    added["verdict"] = [None if plan is None else _verdict_cell(verdict_of(plan)) for plan in plans]
+    lowest = [lowest_shares(plan.condition) if plan else {} for plan in plans]
+    added |= {column: [shares.get(f"lowest_{column}", np.nan) for shares in lowest] for column in roads.WITH_ROADS}
+    added[LOWEST] = [lowest_of_range(plan.fmus, plan.periods) if plan else np.nan for plan in plans]
+    show_table(table.assign(**added), first)
+
+
+@contextlib.contextmanager
+def _briefed(subject: str, plans: Sequence[NamedPlan], noun: str) -> Iterator[None]:
+    """Print the briefing on some plans around their table, which the ``with`` block prints."""
+    results = [plan.result for plan in plans]
+    briefing = briefing_on_several(plans, noun) if plans else None
+    if briefing is not None:
+        _show_briefing(briefing)
+        if briefing.figures:
+            _show_grounds(briefing)
+    _show_subject(subject, results)
+    yield
+    if briefing is not None:
+        if not briefing.figures:  # the table stands in for them
+            _show_grounds(briefing)
+        _show_in_full(briefing.verdict, _assumptions(results))
+        _say(DISTINCTION)
 
 
 def _verdict_cell(verdict: Verdict) -> str:
@@ -254,62 +315,67 @@ def _verdict_cell(verdict: Verdict) -> str:
     return "FAILS" if verdict.fails else "passes" if verdict.passes else "unknown"
 
 
-def _show_verdict_of_several(plans: Mapping[int | str, Result], noun: str) -> None:
-    if plans:
-        _show_verdict(verdict_of_several(plans, noun))
-
-
 def show_comparison(comparison: Comparison, transfers: bool = False) -> None:
     """Print a row for each problem, and the reasons of those without a plan."""
     table = comparison.table
     table["largest_loss"] = table.filter(regex="^loss_").max(axis=1)
     for target in comparison.targets:
-        _show_verdict_of_several({r.problem: r for r in comparison.results if r.target == target}, "problem")
-        _show_subject(f"Target {stated(target)}", comparison.results)
         rows = table[table["target"] == target]
-        _show_plans(rows, [comparison.get(problem, target) for problem in rows["problem"]])
+        at_target = Comparison(results=[r for r in comparison.results if r.target == target], failures=[])
+        with _briefed(f"Target {stated(target)}", plans_of_comparison(at_target), "problem"):
+            results = [comparison.get(problem, target) for problem in rows["problem"]]
+            _show_plans(rows.assign(plan=rows["problem"].map(NAMES)), results)
         for failure in comparison.failures:
             if failure.target == target:
-                print(
+                _say(
                     failure.reason if failure.status == "infeasible" else f"Problem {failure.problem}: {failure.reason}"
                 )
         if game := comparison.get(2, target):
             _show_fairer(game, "Problem 2: ")
         if (effect := quota_effect(comparison, target)) is not None:
-            print(won_back(effect, comparison.results[0]), who_pays(effect))
+            _say(f"{won_back(effect, comparison.results[0])} {who_pays(effect)}")
         if transfers and comparison.get(1, target) and game:
-            print("Compensation that makes problem 1's plan as good for each company as problem 2's:")
+            _say("Compensation that makes problem 1's plan as good for each company as problem 2's:")
             show_table(comparison.compensation(target))
 
 
 def show_frontier(frontier: Frontier) -> None:
     """Print a row for each plan of a frontier."""
-    _show_verdict_of_several(dict(enumerate(frontier.results, 1)), "row")
-    _show_subject(f"Frontier at {stated(frontier.results[0].target)}", frontier.results)
-    _show_plans(frontier.table, frontier.results)
+    plans = [NamedPlan(k, f"Row {k}", "", result) for k, result in enumerate(frontier.results, 1)]
+    with _briefed(f"Frontier at {stated(frontier.results[0].target)}", plans, "row"):
+        _show_plans(frontier.table, frontier.results)
 
 
 def show_sweep(sweep: Sweep) -> None:
     """Print a row for each scenario, the reasons of those without a plan, and what the plans agree on."""
     table = sweep.table
-    plans: dict[int | str, Result] = {number: plan for number, plan in enumerate(sweep.results, 1) if plan}
-    _show_verdict_of_several(plans, "scenario")
-    _show_subject(f"Problem {sweep.problem} on {sweep.landscape}", list(plans.values()))
-    _show_plans(table, sweep.results, ["scenario", *sweep.varied])
+    with _briefed(f"Problem {sweep.problem} on {sweep.landscape}", plans_of_sweep(sweep), "scenario"):
+        _show_plans(table, sweep.results, ["scenario", *sweep.varied])
     for row, result in zip(table.to_dict("records"), sweep.results, strict=True):
         if result is None:
-            print(f"Scenario {row['scenario']}: {row['reason']}")
+            _say(f"Scenario {row['scenario']}: {row['reason']}")
     if len(agreement := sweep.agreement):
-        print(f"Protected in every plan: {(agreement['frequency'] == 1).sum()} of {counted(len(agreement), 'patch')}.")
+        _say(f"Protected in every plan: {(agreement['frequency'] == 1).sum()} of {counted(len(agreement), 'patch')}.")
+
+
+def show_side_by_side(plans: Mapping[str, Result]) -> None:
+    """Print a row for each saved plan, and the differences in revenue."""
+    landscapes = ", ".join(dict.fromkeys(result.landscape for result in plans.values()))
+    with _briefed(f"Landscape: {landscapes}", plans_side_by_side(plans), "plan"):
+        table = side_by_side_table(plans)[["plan", "revenue", "protected_share", "gap", "follower_gap"]]
+        _show_plans(table, list(plans.values()))
+    _say("", *differences.revenue_sentences(plans))
 
 
 def show_restoration(restoration: Restoration, folder: str | None) -> None:
     """Print what a restoration does and what is proved, and how to go on from the ``folder`` that it is saved in."""
-    landscape = restoration.landscape
-    _show_verdict(restoring.verdict_on(restoration))
+    landscape, briefing = restoration.landscape, restoring.briefing_on_restoration(restoration)
+    _show_briefing(briefing)
+    _show_grounds(briefing)
     label = data_label(landscape.synthetic, landscape.assumptions)
-    print(f"Landscape: {restoration.source}{f' ({label})' * bool(label)}")
-    print(*restoring.proof(restoration))
+    _say(f"Landscape: {restoration.source}{f' ({label})' * bool(label)}")
+    _show_in_full(briefing.verdict, landscape.assumptions)
+    _say(" ".join(restoring.proof(restoration)))
     if folder is not None and (since := restoring.keeps_threshold_from(restoration)) is not None:
         rule = ["--min-undisturbed", f"{THRESHOLD:g}", *["--undisturbed-from", f"{since:g}"] * bool(since)]
         words = ["caribou-game", "solve", os.path.join(folder, "landscape"), "--problem", "7", "--target", "0", *rule]

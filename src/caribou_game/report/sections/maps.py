@@ -9,7 +9,6 @@ import numpy as np
 
 from caribou_game.report import svg_charts
 from caribou_game.report.habitat import percent_per_score
-from caribou_game.report.harvest_maps import harvest_maps
 from caribou_game.report.subject import Subject
 from caribou_game.report.svg_maps import View, frequency_view, importance_view
 from caribou_game.results.result import Result
@@ -39,13 +38,14 @@ def contents(subject: Subject) -> dict[str, Any] | None:
     [*groups.values()][-1].append(
         View("Habitat", "What is at stake", title, habitat_shading(subject.main_plan.patches))
     )
+    stepped = subject.main_plans or [plan.result for plan in subject.opening_plans]
     views = [view for group in groups.values() for view in group]
     return {
         "groups": groups,
         "views": views,
         "shown": views[0] if subject.sweep else next(view for view in views if view.result is subject.main_plan),
         "timelines": functools.partial(_timelines, with_condition=len(subject.results) > 1),
-        "harvests": harvest_maps(subject),
+        "harvests": [mapped for mapped in map(subject.map_of, stepped) if mapped.has_cuts],
         "hover": _hover(subject.main_plan, views),
     }
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 from caribou_game.landscape.settings import SPECS, Settings
@@ -14,7 +15,7 @@ ANCHOR, LINK = "repeat", "Repeat the run"
 
 def contents(subject: Subject) -> dict[str, Any] | None:
     """Give the command, and every setting except those that are off by default and were left off."""
-    if not subject.results:
+    if not subject.results or isinstance(subject.source, Mapping):
         return None
     defaults = Settings()
     return {

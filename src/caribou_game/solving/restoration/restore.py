@@ -162,7 +162,9 @@ def _restoration(landscape: Landscape, question: Question, found: Found, options
                 "unrestored": units.untreated,
                 "all_restored": _all_restored(question),
             }
-        ).astype(float),
+        )
+        .astype(float)
+        .round(7),  # the overlay is no more exact than that
         curve=_curve(federal, [found.treated, threshold.treated]),
         curve_year=float(years[later][0]),
         threshold_cost=None if threshold.treated is None else abs(threshold.value),

@@ -1,4 +1,4 @@
-"""The sentences that open a report: what a plan protects, what it costs and who pays."""
+"""The finding of a report: what a plan protects, what it costs and who pays."""
 
 from __future__ import annotations
 
@@ -21,13 +21,11 @@ _EQUAL = {3: "shares", 4: "shares", 5: "losses", 6: "losses"}
 
 @dataclass(frozen=True)
 class Finding:
-    """The opening of a report at one target."""
+    """What a report finds at one target."""
 
     #: Which plan it is about.
     subject: str
     headline: str
-    #: Each a number and what it measures.
-    figures: list[tuple[str, str]]
     sentences: list[str]
 
 
@@ -46,21 +44,14 @@ def finding(target: float, results: Sequence[Result], failures: Sequence[Failure
     """The finding from the results and failures at one target."""
     missing = list(_problems_without_plan(failures))
     if not results:
-        return Finding("", f"There is no plan for a target of {stated(target)}.", [], missing)
+        return Finding("", f"There is no plan for a target of {stated(target)}.", missing)
     main_plan = main_plan_of(results)
     plans = {result.problem: result for result in results}
     total = main_plan.patches["habitat"].sum()
     loss = range_loss(main_plan)
-    figures = [(percent(main_plan.protected_share), "of the range is protected")]
-    if main_plan.condition is not None:
-        figures.append((condition.lowest(main_plan), "of the range is undisturbed, at the lowest"))
     headline = f"Protecting {percent(main_plan.protected_share)} of the range"
     if total > 0:
-        figures.append((percent(main_plan.habitat / total), "of its habitat is protected"))
         headline += f" secures {percent(main_plan.habitat / total)} of its habitat and"
-    figures.append((percent(loss), "of timber revenue is given up"))
-    if (largest := main_plan.fmus["loss"].max()) > _ALIKE and len(main_plan.fmus) > 1:
-        figures.append((percent(largest), "is the largest loss of any company"))
     headline += f" costs {percent(loss)} of timber revenue."
     # The verdict on a single plan, just above the finding, already says what the undisturbed share leaves out.
     caution = condition.DISTINCTION if len(results) == 1 else condition.caution([main_plan])
@@ -72,7 +63,7 @@ def finding(target: float, results: Sequence[Result], failures: Sequence[Failure
         " ".join(_effect_of_equal_treatment(plans)),
         " ".join([*_caveats(main_plan, results), *missing]),
     ]
-    return Finding(main_plan.title, headline, figures, [text.strip() for text in sentences if text])
+    return Finding(main_plan.title, headline, [text.strip() for text in sentences if text])
 
 
 def _protection(result: Result, total: float) -> str:

@@ -1,25 +1,17 @@
-// Step each map of the harvest through its periods.
-for (const control of document.querySelectorAll("[data-stepper]")) control.hidden = false;
-
-for (const figure of document.querySelectorAll(".harvest")) {
-  const slider = figure.querySelector("input");
-  // Only a map of whole patches has colours to change. A map of sites has an image for each period.
-  const colours = figure.querySelector("[data-colours]")?.dataset.colours.split(" ");
+// Step each map of the harvest through its periods. On paper, and without scripts, they all stand side by side.
+for (const slider of document.querySelectorAll(".harvest input")) {
+  const figure = slider.closest(".harvest");
+  const periods = [...figure.querySelectorAll(".periods > figure")];
+  figure.classList.add("stepping");
+  for (const control of document.querySelectorAll("[data-stepper]")) control.hidden = false;
 
   function show() {
-    for (const part of figure.querySelectorAll("[data-period]")) {
-      part.toggleAttribute("hidden", part.dataset.period !== slider.value);
-    }
-    for (const patch of figure.querySelectorAll("[data-classes]")) {
-      const colour = colours[patch.dataset.classes[slider.value]];
-      patch.setAttribute("fill", colour);
-      patch.setAttribute("stroke", colour);
-    }
-    slider.setAttribute("aria-valuetext", figure.querySelector("figcaption > :not([hidden])").textContent);
+    periods.forEach((period, k) => period.classList.toggle("shown", k === Number(slider.value)));
+    slider.setAttribute("aria-valuetext", periods[slider.value].querySelector("figcaption").textContent);
   }
 
-  function step(periods) {
-    slider.stepUp(periods);
+  function step(count) {
+    slider.stepUp(count);
     show();
   }
 

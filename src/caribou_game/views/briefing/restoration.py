@@ -1,17 +1,19 @@
-"""What a restoration does, costs and rests on, for the terminal and the report."""
+"""The briefing on a restoration, and the sentences on what is proved about it."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 from caribou_game.results.condition.wording import ROUNDING, THRESHOLD, percent, stays_from
 from caribou_game.results.restoration.restoration import Restoration
 from caribou_game.views import wording
-from caribou_game.views.sentences.verdict import KeyFigure, Verdict
+from caribou_game.views.briefing.briefing import Briefing, KeyFigure, gap_in_words
+from caribou_game.views.sentences.verdict import Verdict
 from caribou_game.views.wording import counted, money, stated
 
 HAULING = "A restored road may be one that hauling needs: check the chosen lines, as haul costs stay as they are today."
-NO_HARVEST = "All these shares are with no harvest, which can only lower them."
+NO_HARVEST = f"All shares are with no harvest. Only just reaching {stated(THRESHOLD)} leaves little room for one."
 
 
 def lowest_later(restoration: Restoration, column: str = "undisturbed") -> float:
@@ -33,35 +35,38 @@ def delay_assumed(restoration: Restoration) -> str:
     )
 
 
-def verdict_on(restoration: Restoration) -> Verdict:
+def briefing_on_restoration(restoration: Restoration) -> Briefing:
     """Judge a restoration by whether the range, with no harvest, comes to keep the federal threshold."""
     share, before = lowest_later(restoration), lowest_later(restoration, "unrestored")
-    since, when = keeps_threshold_from(restoration), f"from year {restoration.curve_year:g}"
+    since, when = keeps_threshold_from(restoration), f"from year {restoration.curve_year:g} on, with no logging"
+    units, cost = counted(len(restoration.table), "unit"), money(restoration.cost)
+    does = f"This plan restores old roads and lines in {units} of land, for {cost}."
     if restoration.table.empty:
         reason = "the budget buys no land back" if restoration.budget is not None else "the share is kept without it"
-        does = f"Nothing is restored, as {reason}."
-    else:
-        does = (
-            f"Restoring roads and lines in {counted(len(restoration.table), 'unit')} for {money(restoration.cost)}"
-            f" leaves {percent(share)} of the range undisturbed {when}, in place of {percent(before)}."
-        )
-    federal = f"the federal {stated(THRESHOLD)}"
-    outcome = f"Even with no harvest, the range does not come to keep {federal}."
+        does = f"This plan restores nothing, as {reason}."
+    minimum = f"the federal minimum of {stated(THRESHOLD)} undisturbed"
+    outcome = f"Even with no logging, the range does not come to keep {minimum}."
     if since is not None:
-        outcome = f"With no harvest, the range keeps {federal} {f'from year {since:g}' if since else 'in every year'}."
-    today = restoration.shares["unrestored"].iloc[0]
-    figures = [
-        KeyFigure(percent(value), label, value < THRESHOLD - ROUNDING)
-        for value, label in (
-            (today, "undisturbed today"),
-            (before, f"{when} with no restoration"),
-            (share, f"{when} with this restoration"),
+        outcome = (
+            f"With no logging, the range keeps {minimum} {f'from year {since:g} on' if since else 'in every year'}."
         )
+    today = f"Today: {percent(restoration.shares['unrestored'].iloc[0])}."
+    everything = percent(lowest_later(restoration, "all_restored"))
+    figures = [
+        KeyFigure("Undisturbed", percent(share), f"of the range {when}", "", share < THRESHOLD - ROUNDING),
+        KeyFigure("Without it", percent(before), f"of the range {when}", today, before < THRESHOLD - ROUNDING),
+        KeyFigure("Cost", cost, "of restoration, in all", cost_of_threshold(restoration)),
+        KeyFigure("At most", everything, "if all that can be restored is", "No logging is planned yet."),
     ]
-    figures.append(KeyFigure(money(restoration.cost), "cost of restoration"))
-    sentences = [asked(restoration), cost_of_threshold(restoration), NO_HARVEST, delay_assumed(restoration), HAULING]
+    sentences = [NO_HARVEST, delay_assumed(restoration), HAULING]
     label = f"Reaches {stated(THRESHOLD)} in year {since:g}" if since else ""
-    return Verdict(f"{does} {outcome}", since is None, since == 0, figures, sentences, outcome=label)
+    verdict = Verdict(asked(restoration), since is None, since == 0, sentences, outcome=label)
+    proved = (
+        f"The choice is proved to be within {gap_in_words(restoration.gap)} of the best."
+        if math.isfinite(restoration.gap)
+        else "The choice is not proved to be the best."
+    )
+    return Briefing(verdict, f"{does} {outcome}", figures, delay_assumed(restoration), proved)
 
 
 def asked(restoration: Restoration) -> str:
@@ -79,12 +84,11 @@ def cost_of_threshold(restoration: Restoration) -> str:
     aim = f"{stated(THRESHOLD)} from year {restoration.curve_year:g}"
     cost, bound = restoration.threshold_cost, restoration.threshold_bound
     if cost is None or bound is None:
-        most = lowest_later(restoration, "all_restored")
-        return f"Restoring everything would give {percent(most)}, so it too misses {aim}."
+        return f"No amount reaches {aim}."
     if cost == 0:
         return f"Keeping {aim} costs nothing, if nothing is cut."
     at_least = "" if money(bound) == money(cost) else f", and no choice does it for less than {money(bound)}"
-    return f"Keeping {aim} takes {money(cost)}{at_least}. That alone would leave little room for a harvest."
+    return f"The least for {aim} is {money(cost)}{at_least}."
 
 
 def proof(restoration: Restoration) -> Iterator[str]:

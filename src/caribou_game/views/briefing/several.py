@@ -1,0 +1,239 @@
+"""The briefing on several plans: a comparison, a sweep, or saved results side by side."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from caribou_game.landscape.settings import SPECS
+from caribou_game.results.comparison import Comparison
+from caribou_game.results.condition import THRESHOLD
+from caribou_game.results.condition.shares import ROADS_KEPT
+from caribou_game.results.condition.standing_habitat import lowest_of_range
+from caribou_game.results.condition.wording import percent as undisturbed_percent
+from caribou_game.results.result import Result
+from caribou_game.results.sweep import Sweep
+from caribou_game.studies.side_by_side import revenue_difference
+from caribou_game.views.briefing.assumptions import weightiest_assumption
+from caribou_game.views.briefing.briefing import (
+    NOT_RECORDED,
+    PROTECTED,
+    STANDING,
+    Briefing,
+    KeyFigure,
+    briefing_on,
+    cuts_nothing,
+    gap_in_words,
+    over_the_horizon,
+    widest_gap,
+)
+from caribou_game.views.sentences import roads
+from caribou_game.views.sentences.condition import is_upper_limit, left_out
+from caribou_game.views.sentences.thresholds import by_period, missed_thresholds
+from caribou_game.views.sentences.verdict import verdict_of, verdict_of_several
+from caribou_game.views.wording import NAMES, counted, joined, money, percent, problem_name, stated, varied_value
+
+#: A briefing has a row for each of at most this many plans. For more, it gives the range of each figure.
+MOST_ROWS = 7
+#: A sentence names at most this many plans of one kind, and counts them if there are more.
+_MOST_NAMED = 2
+#: Ranges whose areas differ by more than this fraction are not variants of one range.
+_SAME_LAND = 0.02
+
+
+@dataclass(frozen=True)
+class NamedPlan:
+    """A plan among others. Its ``key`` follows a noun, as in "problem 2", and its ``name`` stands by itself."""
+
+    key: int | str
+    name: str
+    #: Words under the name in a table.
+    detail: str
+    result: Result
+
+
+def plans_of_comparison(comparison: Comparison) -> list[NamedPlan]:
+    """Each plan, named by what its problem does."""
+    plans = []
+    for result in comparison.results:
+        at = f" at {stated(result.target)}" * (len(comparison.targets) > 1)
+        name = problem_name(result.problem)
+        plans.append(NamedPlan(f"{result.problem}{at}", NAMES[result.problem] + at, name, result))
+    return plans
+
+
+def plans_of_sweep(sweep: Sweep) -> list[NamedPlan]:
+    """Each scenario that has a plan, named by the values that it varies."""
+    return [
+        NamedPlan(number, scenario_name(scenario.values), f"Scenario {number}", scenario.result)
+        for number, scenario in enumerate(sweep.scenarios, 1)
+        if scenario.result is not None
+    ]
+
+
+def plans_side_by_side(results: Mapping[str, Result]) -> list[NamedPlan]:
+    """Each saved result, under the name that the user gave it."""
+    return [NamedPlan(f"“{name}”", name, _kind(result), result) for name, result in results.items()]
+
+
+def _kind(result: Result) -> str:
+    """What was asked of a plan, in a few words."""
+    words = [NAMES[result.problem]]
+    if (least := result.settings.min_undisturbed) is not None:
+        words.append(f"planned for {stated(least)} {roads.WITH_ROADS[roads.ruled_column(result)]}")
+    return ", ".join(words)
+
+
+def scenario_name(values: Mapping[str, float]) -> str:
+    """The values that a scenario varies, in plain words such as ``Roads kept, target 50%``."""
+
+    def in_words(key: str, value: float) -> str:
+        setting = key.rpartition(".")[2]
+        words = key.removeprefix("fmu.").removeprefix("species.").replace(".", ": ").replace("_", " ")
+        if key == "keep_roads":
+            return "roads kept" if value else "roads closed"
+        if key == "price":
+            return f"prices × {value:g}"
+        is_share = key == "target" or (setting in SPECS and SPECS[setting]["high"] == 1)
+        return f"{words} {stated(value) if is_share else varied_value(setting, value)}"
+
+    name = ", ".join(in_words(key, value) for key, value in values.items())
+    return name[:1].upper() + name[1:]
+
+
+def briefing_on_several(plans: Sequence[NamedPlan], noun: str, without_plan: int = 0) -> Briefing:
+    """The briefing on one plan or more. ``noun`` goes before their keys, and some runs may be ``without_plan``."""
+    results = [plan.result for plan in plans]
+    others = f" {counted(without_plan, 'other run')} ended with no plan." * bool(without_plan)
+    if len(plans) == 1:
+        alone = briefing_on(results[0])
+        return dataclasses.replace(alone, proof=alone.proof + others)
+    verdict = verdict_of_several({plan.key: plan.result for plan in plans}, noun)
+    sentences = [*_raised_targets(plans, noun), *verdict.sentences]
+    sentences += [left_out(result) for result in results if result.condition is not None][:1]
+    return Briefing(
+        dataclasses.replace(verdict, sentences=sentences),
+        f"{_which_pass(plans)} {_which_earns(plans)}".strip(),
+        [] if len(plans) <= MOST_ROWS else _ranges(results),
+        _not_comparable(results) or weightiest_assumption(results),
+        _proof(results) + others,
+    )
+
+
+def _standing(plan: NamedPlan) -> int:
+    """0 for a plan that passes, 1 if only with roads closed, 2 if that is not shown, and 3 if it fails."""
+    verdict = verdict_of(plan.result)
+    return 3 if verdict.fails else 2 if not verdict.passes else int(verdict.needs_closed_roads)
+
+
+def _named(plans: Sequence[NamedPlan]) -> str:
+    return joined(f"“{plan.name}”" for plan in plans) if len(plans) <= _MOST_NAMED else counted(len(plans), "plan")
+
+
+def _which_pass(plans: Sequence[NamedPlan]) -> str:
+    minimum = f"the federal minimum of {stated(THRESHOLD)} undisturbed"
+    if any((plan.result.settings.min_undisturbed or 0) > THRESHOLD for plan in plans):
+        minimum = "the minimum undisturbed share"
+    clauses = []
+    if idle := [plan for plan in plans if cuts_nothing(plan.result)]:
+        clauses.append(f"{_named(idle)} cut{'s' * (len(idle) == 1)} nothing")
+    groups = {rank: [plan for plan in plans if _standing(plan) == rank] for rank in range(4)}
+    for rank, group in groups.items():
+        if not group:
+            continue
+        who = (
+            _named(group) if len(group) < len(plans) else "Both plans" if len(plans) == 2 else f"All {len(plans)} plans"
+        )
+        s, verb = ("s", "is") if len(group) == 1 else ("", "are")
+        breaks = any(plan.result.evaluation.get("broken_rules") for plan in group)
+        clauses.append(
+            (
+                f"{who} keep{s} {minimum}",
+                f"{who} keep{s} {minimum} only if the new logging roads are closed",
+                f"{who} {verb} not shown to keep {minimum}",
+                f"{who} {f'break{s} a rule or ' * breaks}fall{s} below {minimum} in some years",
+            )[rank]
+        )
+        minimum = "it"
+    return "; ".join(clauses) + "."
+
+
+def _which_earns(plans: Sequence[NamedPlan]) -> str:
+    """Set the richest of the plans that fare best against the richest of the others."""
+    if _not_comparable([plan.result for plan in plans]):
+        return ""
+    by_revenue = sorted(plans, key=lambda plan: -plan.result.revenue)
+    best = min(by_revenue, key=_standing)
+    other = next(plan for plan in by_revenue if plan is not best)
+    difference = revenue_difference(best.result, other.result)
+    first, second = f"“{best.name}”", f"“{other.name}”"
+    if len(plans) > 2 and best is by_revenue[0]:
+        first += ", which earns most,"
+    elif len(plans) > 2:
+        first += f", the best earner that {('passes outright', 'passes', 'does not fail')[_standing(best)]},"
+    size = f"{money(abs(difference.value))} {'more' if difference.value > 0 else 'less'} than"
+    text = f"{first} brings in {size if difference.value else 'the same as'} {second}"
+    if difference.value and difference.includes_zero:
+        text += ", which is too close to call"
+    habitats = [lowest_of_range(plan.result.fmus, plan.result.periods) for plan in (best, other)]
+    if not any(map(math.isnan, habitats)):
+        own, theirs = (percent(share, 0) for share in habitats)
+        text += ", and leaves " + ("as much habitat" if own == theirs else f"{own} of the habitat against {theirs}")
+    return f"{text}."
+
+
+def _not_comparable(results: Sequence[Result]) -> str:
+    """Why the plans' revenues cannot be set against each other, if they cannot."""
+    areas = [result.patches["area_ha"].sum() for result in results]
+    if max(areas) > (1 + _SAME_LAND) * min(areas):
+        return "These plans are for ranges of different sizes, so their revenues and shares do not compare directly."
+    if (
+        len({over_the_horizon(result) for result in results}) > 1
+        or len({r.settings.discount_rate for r in results}) > 1
+    ):
+        return "These plans differ in their years or their discounting, so their revenues do not compare directly."
+    return ""
+
+
+def _ranges(results: Sequence[Result]) -> list[KeyFigure]:
+    def span(values: Sequence[float], write: Callable[[float], str]) -> str:
+        known = [value for value in values if not math.isnan(value)]
+        return " to ".join(dict.fromkeys(map(write, (min(known), max(known))))) if known else NOT_RECORDED
+
+    measured = [result for result in results if result.condition is not None]
+    with_roads = {roads.WITH_ROADS[roads.ruled_column(result)] for result in results}
+    meaning = f"of the range at its lowest, {with_roads.pop() if len(with_roads) == 1 else 'with roads as planned'}"
+    kept = [by_period(r, ROADS_KEPT).min() for r in measured if roads.other_column(r) == ROADS_KEPT]
+    note = f"With roads kept: {span(kept, undisturbed_percent)}." * bool(kept)
+    note += " These are upper limits." * any(map(is_upper_limit, measured))
+    lowest = [by_period(result, "undisturbed").min() for result in measured]
+    return [
+        KeyFigure(
+            "Undisturbed", span(lowest, undisturbed_percent), meaning, note, any(map(missed_thresholds, measured))
+        ),
+        KeyFigure("Standing habitat", span([lowest_of_range(r.fmus, r.periods) for r in results], percent), STANDING),
+        KeyFigure("Revenue", span([result.revenue for result in results], money), over_the_horizon(results[0])),
+        KeyFigure("Protected", span([result.protected_share for result in results], percent), PROTECTED),
+    ]
+
+
+def _proof(results: Sequence[Result]) -> str:
+    gap = max(map(widest_gap, results))
+    is_doubtful = any(r.status != "optimal" and widest_gap(r) <= r.options.get("gap", 0) for r in results)
+    if is_doubtful or not math.isfinite(gap):
+        return "Some plans are not proved to be the best under their rules."
+    return f"Each plan is proved to be within {gap_in_words(gap)} of the best under its own rules."
+
+
+def _raised_targets(plans: Sequence[NamedPlan], noun: str) -> Iterator[str]:
+    raised: dict[tuple[float, float], list[int | str]] = {}
+    for plan in plans:
+        if (asked := plan.result.options.get("asked_target")) is not None:
+            raised.setdefault((asked, plan.result.target), []).append(plan.key)
+    for (asked, target), keys in raised.items():
+        yield (
+            f"A target of {stated(asked)} was asked for, and it was raised to {stated(target)} to keep enough"
+            f" undisturbed in {noun}{'s' * (len(keys) > 1)} {joined(keys)}."
+        )
