@@ -92,4 +92,5 @@ def test_a_result_that_1_2_0_stored_with_fire_verifies_and_reports_without_the_h
     landscape, result = cg.read_landscape(folder / "landscape"), cg.load_result(folder / "result")
     assert landscape.sites["fire_rate"].all() and verify_folder(landscape, folder / "result") == []
     assert cg.Comparison(results=[result], failures=[]).table["lowest_standing_habitat"].isna().all()
-    assert "standing habitat" not in Path(cg.write_report(result, tmp_path)).read_text("utf-8").lower()
+    page = Path(cg.write_report(result, tmp_path)).read_text("utf-8").lower()
+    assert page.count("standing habitat") == page.count("standing habitat</span> <b>–</b> it was not saved") == 1

@@ -70,7 +70,7 @@ def test_whole_patches_are_drawn_where_the_sites_cannot_be_placed():
 def test_the_keyboard_steps_through_the_periods(browser, tmp_path, by_site):
     result = solved() if by_site else dataclasses.replace(solved(), cut_map=None)
     with opened(browser, cg.write_report(result, tmp_path)) as page:
-        caption, picture = page.locator(".harvest figcaption"), page.locator(".harvest svg")
+        caption, picture = page.locator(".harvest figcaption:visible"), page.locator(".harvest svg:visible")
         first = picture.screenshot()
         page.click("[data-step='-1']")
         assert "Years 0–10" in caption.inner_text()
@@ -79,3 +79,5 @@ def test_the_keyboard_steps_through_the_periods(browser, tmp_path, by_site):
         page.keyboard.press("ArrowRight")
         assert caption.inner_text().startswith("Years 20–30") and caption.inner_text().count("Years") == 1
         assert picture.screenshot() != first
+        page.emulate_media(media="print")
+        assert picture.count() == result.settings.periods

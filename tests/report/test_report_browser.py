@@ -103,7 +103,7 @@ def test_a_comparison_has_a_negotiating_table_for_each_game(page):
 
 
 def test_on_a_phone_every_figure_of_a_sweep_and_a_comparison_is_on_the_screen(browser, report, sweep_report):
-    for path, cells in ((sweep_report, "#scenarios td"), (report, ".problems td")):
+    for path, cells in ((sweep_report, "#scenarios td"), (report, ".plans td")):
         with opened(browser, path, viewport={"width": 340, "height": 640}) as page:
             edges = page.locator(cells).evaluate_all("all => all.map(cell => cell.getBoundingClientRect().right)")
             assert len(edges) > 12 and max(edges) <= 340

@@ -22,7 +22,7 @@ def run(*arguments):
 def test_the_condition_is_set_apart_from_the_protected_share_and_gives_its_limits(tmp_path):
     result = with_condition(plan(), [0.6, 0.4497, 0.7])
     finding = report_text(result, tmp_path, "finding")
-    assert "44.9% of the range is undisturbed, at the lowest" in finding and "not the same as undisturbed" in finding
+    assert "falls to 44.9% in year 10" in finding and "not the same as undisturbed" in finding
     text = report_text(result, tmp_path, "condition")
     for words in ("With no harvest", "Federal threshold, 65%", "until year 20", "future roads", "Year 10, the lowest"):
         assert words in text
@@ -32,7 +32,7 @@ def test_the_condition_is_set_apart_from_the_protected_share_and_gives_its_limit
 def test_a_comparison_gives_each_plan_s_undisturbed_share_and_marks_an_upper_limit(tmp_path):
     plans = [with_condition(plan(k), [0.7, share, 0.66], "unbuffered") for k, share in ((1, 0.5), (2, 0.65))]
     both = cg.Comparison(results=plans, failures=[])
-    assert f"{plans[0].protected_share:.1%} ≤ 50.0%" in report_text(both, tmp_path, "table")
+    assert "Problem 1 Fails ≤ 50.0% –" in report_text(both, tmp_path, "table")
     text = report_text(both, tmp_path, "condition")
     assert "≤ 90.0% ≤ 70.0% ≤ 50.0% at best year 20" in text and "≤ 90.0% ≤ 70.0% ≤ 65.0% at best year 0" in text
 
@@ -135,7 +135,7 @@ def test_a_sweep_sets_its_scenarios_side_by_side_and_maps_what_all_protect(tmp_p
     text, agreed = report_text(sweep, "a"), len(set(first.protected) & set(second.protected))
     assert none is None and sweep.table["reason"].iloc[2] in text and sweep.table["reason"].iloc[2] in printed
     assert f"protected in every plan: {agreed} patches" in text and f"every plan: {agreed} of 12" in printed
-    assert f"2 0.65 0.9 {second.protected_share:.1%} ≤" in text and "not the same as undisturbed" in printed
+    assert "Target 65%, prices × 0.9 Scenario 2" in text and "not the same as undisturbed" in printed
     page = (tmp_path / "a" / "report.html").read_text("utf-8")
     assert len(re.findall('data-patch="[0-9]+" fill="#1c5596"', page)) == agreed
     run(*command_in(tmp_path / "a")[1:], "--jobs", 1)

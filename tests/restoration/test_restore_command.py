@@ -47,7 +47,7 @@ def test_the_folder_has_the_table_the_lines_and_the_report(folder):
     assert (lines.length.sum(), lines["cost"].sum(), *set(lines["until_year"])) == approx((9000, 900, 40))
     assert command("report", folder / "back").exit_code == 0
     page = (folder / "back" / "report.html").read_text("utf-8")
-    for words in ("Treated in year 0", "delay is an assumption", "hauling needs", "65% is reached, for "):
+    for words in ("Restored in year 0", "delay is an assumption", "hauling needs", "65% is reached, for "):
         assert words in page
 
 

@@ -6,6 +6,7 @@ import pytest
 from report_cases import MARKUP, command_in, plan, report_text, with_condition
 
 import caribou_game as cg
+from caribou_game.views.briefing.briefing import briefing_on
 from caribou_game.views.commands import CommandBuilder
 from caribou_game.views.sentences.verdict import verdict_of, verdict_of_several
 from caribou_game.views.series import undisturbed_series
@@ -28,11 +29,13 @@ def under(result, **settings):
     ],
 )
 def test_a_plan_that_relies_on_closed_roads_says_so_first(closed, kept, rule, label, words):
-    verdict = verdict_of(under(with_condition(plan(), closed, roads_kept=kept), **rule))
+    briefing = briefing_on(under(with_condition(plan(), closed, roads_kept=kept), **rule))
+    verdict, figure = briefing.verdict, briefing.figures[0]
     assert verdict.label == label
     assert words in verdict.headline if words else "roads closed" not in verdict.headline
-    shown = [figure.value for figure in verdict.figures if "roads" in figure.label]
-    assert shown == [f"{min(shares):.1%}" for shares in (closed, kept) if shares]
+    assert (figure.value, "with roads closed" in figure.meaning) == (f"{min(closed):.1%}", True)
+    assert f"With roads kept: {min(kept):.1%}" in figure.note if kept else "kept" not in figure.note
+    assert ("only if the roads" in briefing.summary) == (words is not None)
 
 
 def test_with_roads_kept_the_other_share_is_the_one_with_roads_closed():

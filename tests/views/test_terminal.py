@@ -32,16 +32,18 @@ def test_a_game_s_gap_is_named_as_the_leader_s(printed):
 def test_the_verdict_comes_first_and_the_condition_stands_beside_every_protected_share(printed):
     result = with_condition(plan(), [0.6, 0.6497, 0.7])
     lines = printed(show_result, result)
-    assert lines[0].startswith("FAILS. The range is 90.0% undisturbed today") and "until year 20" in lines[0]
-    assert lines[1].startswith("90.0%") and lines[2].startswith("FAILS 60.0%") and "future roads" in "".join(lines)
+    assert lines[0].startswith("FAILS. This plan protects") and "until year 20" in lines[0]
+    starts = ["Undisturbed 60.0% (FAILS)", "Standing habitat", "Revenue", "Protected", "", "What it rests on"]
+    assert all(line.startswith(start) for line, start in zip(lines[2:], starts, strict=False))
+    assert "future roads" in "".join(lines)
     result = with_condition(plan(1), [0.7, 0.6497, 0.7])
     for show, study in (
         (show_comparison, cg.Comparison(results=[result], failures=[])),
         (show_frontier, cg.Frontier([result])),
     ):
         text = "\n".join(printed(show, study))
-        assert f"{result.protected_share:.1%} 64.9% FAILS" in text and "not the same as undisturbed" in text
-        assert text.startswith("FAILS. The range is 90.0% undisturbed today, and 64.9% at the lowest")
+        assert "FAILS 64.9%" in text and "not the same as undisturbed" in text
+        assert text.startswith("FAILS. This plan protects")
     assert any("saved without its undisturbed" in line for line in printed(show_result, plan(condition=None)))
 
 
@@ -70,12 +72,12 @@ def test_money_of_any_size_keeps_its_digits(revenue, heading, text, printed):
     assert heading in lines and text in lines
 
 
-def test_a_narrow_terminal_gets_two_tables_and_no_broken_number(printed, monkeypatch):
+def test_a_narrow_terminal_gets_several_tables_and_no_broken_number(printed, monkeypatch):
     comparison = cg.Comparison(results=[plan(1), plan(revenue=12345.67e6)], failures=[])
     monkeypatch.setenv("COLUMNS", "80")
     monkeypatch.setattr("sys.stdout.isatty", lambda: True)
     rows = [line for line in printed(show_comparison, comparison) if line.startswith("2 ")]
-    assert len(rows) == 2 and "12,345.67" in rows[0] and rows[1].endswith("0.00% 0.99% optimal")
+    assert len(rows) > 1 and "12,345.67" in "".join(rows) and rows[-1].endswith("0.00% 0.99% optimal")
 
 
 def test_the_terminal_and_the_terms_list_the_rules_on_the_range(printed):
@@ -101,7 +103,21 @@ def test_the_terminal_and_the_terms_list_the_rules_on_the_range(printed):
 
 
 def test_real_data_is_labelled_with_what_it_assumes(printed):
-    lines = printed(show_result, plan(synthetic=False, landscape="north", assumptions=["Prices are assumed."]))
+    real = plan(synthetic=False, landscape="north", assumptions=["Prices are assumed."])
+    lines = printed(show_result, with_condition(real, [0.9] * 3))
     at = lines.index("Landscape: north (real data with assumed parts)")
-    assert lines[at + 1] == "Assumed: Prices are assumed."
+    assert "What it rests on: Prices are assumed." in lines[:at] and "Assumed: Prices are assumed." in lines[at:]
     assert "Landscape: north (synthetic data)" in printed(show_result, plan(landscape="north", assumptions=["Any."]))
+
+
+@pytest.mark.parametrize("columns", [50, 80])
+def test_text_wraps_at_words_to_the_terminal_s_width(columns, capsys, monkeypatch):
+    monkeypatch.delenv("COLUMNS", raising=False)
+    show_result(plan())
+    unwrapped = capsys.readouterr().out
+    monkeypatch.setenv("COLUMNS", str(columns))
+    show_result(plan())
+    wrapped = capsys.readouterr().out
+    assert max(map(len, wrapped.splitlines())) <= columns < max(map(len, unwrapped.splitlines()))
+    for before_and_after_table in (lambda text: text.partition(" FMU ")[0], lambda text: text.partition("In full")[2]):
+        assert before_and_after_table(wrapped).split()[:120] == before_and_after_table(unwrapped).split()[:120]

@@ -7,6 +7,7 @@ import pytest
 from report_cases import plan, with_condition
 
 import caribou_game as cg
+from caribou_game.views.briefing.briefing import briefing_on
 from caribou_game.views.sentences.condition import herd
 from caribou_game.views.sentences.parts import parts_left_open
 from caribou_game.views.sentences.verdict import verdict_of, verdict_of_several
@@ -26,7 +27,7 @@ def test_today_is_before_any_cut_and_the_same_for_every_plan():
         result = cg.solve(land, problem=problem, target=target, jobs=1, cache=False)
         assert result.condition["undisturbed"][0] < 0.93
         assert "next to no recorded disturbance today" in verdict_of(result).headline
-        assert not {"≤ 100.0%", "≥ 0 of 30"} & {figure.value for figure in verdict_of(result).figures}
+        assert "100.0%" not in str(briefing_on(result).figures[0])
         assert [line.label for line in undisturbed_series(result).reference_lines] == ["Federal threshold, 65%"]
         # With no disturbance the published regression gives a growth of 1.033.
         assert "growth of 1.03 " in herd(result.condition, result.condition_notes)
@@ -45,17 +46,17 @@ def test_a_raised_target_is_named_with_its_reason():
     [
         ([0.7, 0.65, 0.8], "shapes", None, "Passes", [], "stays at or above the federal 65%"),
         ([0.7, 0.65, 0.8], "unbuffered", None, "Not shown to pass", [], "may or may not keep"),
-        ([0.7, 0.6499, 0.8], "shapes", None, "Fails", ["64.9%", "10 of 30"], "from year 10 until year 20"),
-        ([0.7, 0.6, 0.6], "unbuffered", None, "Fails", ["≤ 60.0%", "≥ 20 of 30"], "from year 10 to the end"),
-        ([0.7, 0.7, 0.8], "shapes", 0.75, "Fails", ["70.0%", "20 of 30"], "below the 75% asked for"),
-        ([0.6, 0.7, 0.8], "shapes", 0.5, "Fails", ["60.0%", "10 of 30"], "50% asked for, and is below the federal"),
+        ([0.7, 0.6499, 0.8], "shapes", None, "Fails", ["64.9%"], "from year 10 until year 20"),
+        ([0.7, 0.6, 0.6], "unbuffered", None, "Fails", ["≤ 60.0%"], "from year 10 to the end"),
+        ([0.7, 0.7, 0.8], "shapes", 0.75, "Fails", ["70.0%"], "below the 75% asked for"),
+        ([0.6, 0.7, 0.8], "shapes", 0.5, "Fails", ["60.0%"], "50% asked for, and is below the federal"),
     ],
 )
 def test_shares_are_judged_against_the_thresholds(shares, basis, least, label, failing, words):
     result = with_condition(plan(settings=plan().settings.replace(min_undisturbed=least)), shares, basis)
     verdict = verdict_of(result)
     assert verdict.label == verdict_of_several({2: result}, "problem").label == label
-    assert [figure.value for figure in verdict.figures if figure.failing] == failing
+    assert [figure.value for figure in briefing_on(result).figures if figure.failing] == failing
     assert words in verdict.headline
 
 
@@ -72,9 +73,21 @@ def test_a_recovery_that_needs_no_fire_names_the_rate_of_the_past():
     assert "fire_rate" not in unburnt and "65%, not counting roads or future fire." in unburnt
 
 
+@pytest.mark.parametrize(
+    ("kept", "label"),
+    [([0.5, 0.6, 0.7], "Fails until year 20"), ([0.5, 0.5, 0.5], "Fails until year 20, longer if roads stay")],
+)
+def test_a_range_that_fails_today_is_labelled_with_the_year_in_which_it_recovers(kept, label):
+    result = with_condition(plan(), [0.5, 0.6, 0.7], roads_kept=kept)
+    assert verdict_of(result).label == "Fails"  # with no harvest it would pass, so the plan is to blame
+    result.condition["undisturbed_no_harvest"] = [0.55, 0.62, 0.8]
+    assert verdict_of(result).label == label and verdict_of(result).fails
+    assert "logging makes that worse" in briefing_on(result).summary
+
+
 def test_a_result_without_its_condition_neither_passes_nor_fails():
     verdict = verdict_of(plan(condition=None, condition_notes={}))
-    assert not verdict.passes and not verdict.fails and not verdict.figures
+    assert not verdict.passes and not verdict.fails
 
 
 def test_a_broken_rule_fails_an_evaluated_plan():

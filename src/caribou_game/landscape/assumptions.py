@@ -1,4 +1,4 @@
-"""Keep a landscape's assumptions true when its tables are edited.
+"""The assumptions that the program writes itself and reads back, and keeping them true when tables are edited.
 
 An import advises the user to correct its stand-in habitat and its fire rate in the tables. The sentences that disclose
 those two are defined here, so that they can be dropped once the tables contradict them.
@@ -6,16 +6,21 @@ those two are defined here, so that they can be dropped once the tables contradi
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 
 import pandas as pd
 
+from caribou_game.errors import counted
 from caribou_game.landscape.habitat import default_habitat_ages
 
 #: If no cover type is recognised, all get the ages of this one from the paper's Table 3, the last to become habitat.
 FALLBACK_COVER = "mixedwood_conifer"
 NO_HABITAT = "other"
 NO_FIRE = "No future fire is expected, as fire_rate is 0 everywhere."
+_RESTORATION = re.compile(
+    r"Restoration returns .* a cost of (?P<cost>\d[\d,]*) .* (?P<delay>\d+(\.\d+)?) years later\."
+)
 
 
 def stand_in_habitat() -> str:
@@ -37,3 +42,21 @@ def still_true(assumptions: Sequence[str], sites: pd.DataFrame, habitat_ages: pd
         elif not ages.drop(NO_HABITAT, errors="ignore").fillna(-1).eq(stand_in.fillna(-1)).all(axis=None):
             texts[texts.index(stand_in_habitat())] = "Some cover types still have the import's stand-in habitat ages."
     return texts
+
+
+def restoration_assumed(first_year: float, last_year: float, units: int, cost: float, delay: float) -> str:
+    """The sentence which discloses a restoration. A result has no other record of it."""
+    when = f"in year {first_year:g}" if first_year == last_year else f"in years {first_year:g} to {last_year:g}"
+    return (
+        f"Restoration returns old roads and lines to forest {when} ({counted(units, 'unit')}), at a cost of {cost:,.0f}"
+        f" that the revenue does not include. They are assumed to stop counting as disturbance {delay:g} years later."
+    )
+
+
+def restorations(assumptions: Sequence[str]) -> list[tuple[float, float]]:
+    """The cost and the delay in each sentence of :func:`restoration_assumed` among the assumptions."""
+    return [
+        (float(found["cost"].replace(",", "")), float(found["delay"]))
+        for found in map(_RESTORATION.fullmatch, assumptions)
+        if found
+    ]

@@ -39,6 +39,7 @@ from caribou_game.views.replaceable import check_own_files
 from caribou_game.views.sentences import roads
 from caribou_game.views.sentences.condition import caution, undisturbed
 from caribou_game.views.sentences.findings import range_loss
+from caribou_game.views.sentences.fire import expects_no_fire
 from caribou_game.views.sentences.thresholds import is_failing, missed_thresholds
 from caribou_game.views.sentences.verdict import verdict_of
 
@@ -201,6 +202,7 @@ def _environment() -> jinja2.Environment:
     for function in (verdict_of, widest_gap, over_the_horizon, scenario_name, lowest_shares, against_today):
         environment.filters[function.__name__] = function
     environment.tests |= {"failing_with": is_failing, "falling_short": _falls_short, "lacking_figures": _lacks_figures}
+    environment.tests["expecting_no_fire"] = expects_no_fire
     environment.globals |= {
         "HABITAT": habitat.HEADING,
         "roads": roads,

@@ -71,7 +71,7 @@ def _layers(mapped: gpd.GeoDataFrame, drawing: Drawing) -> Iterator[LineLayer]:
     for span, colour in zip(np.array_split(years, min(len(years), len(_TREATED)) or 1), _TREATED, strict=False):
         if len(span):
             when = f"year {span[0]:g}" if len(span) == 1 else f"years {span[0]:g} to {span[-1]:g}"
-            groups.append((f"Treated in {when}", colour, 1.8, chosen[chosen[TREATED].isin(span)]))
+            groups.append((f"Restored in {when}", colour, 1.8, chosen[chosen[TREATED].isin(span)]))
     for label, colour, width, rows in groups:
         if len(rows):
             yield LineLayer(label, colour, width, *_paths(rows.geometry.to_numpy(), drawing))

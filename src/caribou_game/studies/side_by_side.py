@@ -39,7 +39,7 @@ def revenue_bound(result: Result) -> float:
     responses to the same levels.
     """
     if result.objective_name == "revenue":
-        return max(result.bound, result.revenue)
+        return float(max(result.bound, result.revenue))
     if (bound := result.condition_notes.get("revenue_bound")) is not None:
         return float(bound)
     if HELD_BACK in result.warnings or "gap" not in result.fmus:  # each FMU's gap is then that of another harvest
@@ -48,12 +48,12 @@ def revenue_bound(result: Result) -> float:
     if result.settings.cautious_leader:  # the plan holds responses that earn less than the best
         best += best.abs() * (1 / max(1 - (result.settings.revenue_slack or 0), ROUNDING) - 1)
     bound = float((best + result.fmus["gap"] * best.abs()).sum(skipna=False))
-    return math.inf if math.isnan(bound) else max(bound, result.revenue)
+    return math.inf if math.isnan(bound) else max(bound, float(result.revenue))
 
 
 def revenue_difference(plan: Result, other: Result) -> Difference:
     """How much more ``plan`` earns than ``other``. Each one's best lies between its revenue and its bound."""
-    value = plan.revenue - other.revenue
+    value = float(plan.revenue - other.revenue)
     if abs(value) <= 1e-9 * abs(plan.revenue):
         value = 0.0
     low, high = plan.revenue - revenue_bound(other), revenue_bound(plan) - other.revenue

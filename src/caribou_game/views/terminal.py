@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import itertools
 import os
 import sys
 import textwrap
@@ -108,7 +109,7 @@ def show_table(table: pd.DataFrame, first: Sequence[str] = ()) -> None:
         _Column(heading, ["" if pd.isna(row[name]) else write(row[name]) for row in rows], write is str)
         for name, heading, write in columns
     ]
-    console = Console(width=None if _has_width() else 200, highlight=False)
+    console = Console(width=None if _has_width() else 250, highlight=False)
     for part in _split_to_fit(texts, console.width):
         shown = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
         tight = sum(max(column.width, len(column.heading)) + _PADDING for column in part) > console.width
@@ -134,16 +135,17 @@ class _Column:
 
 
 def _split_to_fit(columns: list[_Column], width: int) -> list[list[_Column]]:
-    """Split the columns into two tables if they exceed ``width``.
+    """Split the columns into as many tables as it takes to stay within ``width``.
 
-    Both tables start with the first column, and the columns of gaps stay together.
+    Every table starts with the first column, and the columns of gaps stay together.
     """
-    if len(columns) < 3 or sum(column.width + _PADDING for column in columns) <= width:
-        return [columns]
-    split = next((k for k, column in enumerate(columns) if column.heading.endswith("gap")), len(columns) // 2 + 1)
-    while split > 2 and sum(column.width + _PADDING for column in columns[:split]) > width:
-        split -= 1
-    return [columns[:split], [columns[0], *columns[split:]]]
+    tables = [columns[:1]]
+    for are_gaps, run in itertools.groupby(columns[1:], lambda column: column.heading.endswith("gap")):
+        for group in [list(run)] if are_gaps else [[column] for column in run]:
+            if len(tables[-1]) > 1 and sum(column.width + _PADDING for column in tables[-1] + group) > width:
+                tables.append(columns[:1])
+            tables[-1] += group
+    return tables
 
 
 def _format(table: pd.DataFrame, name: str) -> tuple[str, Format]:

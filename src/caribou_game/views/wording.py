@@ -121,10 +121,10 @@ def counted(count: int, noun: str) -> str:
     return errors.counted(count, noun, f"{noun}es" if noun.endswith("ch") else None)
 
 
-def joined(words: Iterable[object]) -> str:
+def joined(words: Iterable[object], conjunction: str = "and") -> str:
     """``a, b and c``."""
     *others, last = map(str, words)
-    return f"{', '.join(others)} and {last}" if others else last
+    return f"{', '.join(others)} {conjunction} {last}" if others else last
 
 
 def shortened(name: str, most: int = 22) -> str:

@@ -9,9 +9,10 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from caribou_game.errors import Infeasible, VerificationError, counted, listing
+from caribou_game.errors import Infeasible, VerificationError, listing
 from caribou_game.footprint.limits import ROUNDING
 from caribou_game.footprint.restoration import NEVER, OVERLAY_ERROR, Question, question_of
+from caribou_game.landscape.assumptions import restoration_assumed
 from caribou_game.landscape.landscape import Geometry, Landscape
 from caribou_game.results.condition.wording import THRESHOLD, percent
 from caribou_game.results.restoration.faults import restoration_faults
@@ -194,12 +195,8 @@ def _restored(landscape: Landscape, table: pd.DataFrame, delay: float) -> Landsc
         return landscape.replace(name=landscape.name)
     assert landscape.geometry is not None
     assert landscape.geometry.geopackage is not None
-    first, last = table["treated_year"].min(), table["treated_year"].max()
-    when = f"in year {first:g}" if first == last else f"in years {first:g} to {last:g}"
-    sentence = (
-        f"Roads and lines in {counted(len(table), 'unit')} are restored {when}, at a cost of {table['cost'].sum():,.0f}"
-        f" that the revenue does not include. They are assumed to stop counting as disturbance {delay:g} years later."
-    )
+    years = table["treated_year"]
+    sentence = restoration_assumed(years.min(), years.max(), len(table), table["cost"].sum(), delay)
     return landscape.replace(
         name=name,
         geometry=Geometry(landscape.geometry.outlines, with_dates(landscape.geometry.geopackage, table)),

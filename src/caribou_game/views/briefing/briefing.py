@@ -7,12 +7,13 @@ import math
 from dataclasses import dataclass
 
 from caribou_game.results.condition.shares import ROADS_KEPT
-from caribou_game.results.condition.standing_habitat import LOWEST, against_no_harvest, against_today
-from caribou_game.results.condition.wording import stays_from, today, years_below
+from caribou_game.results.condition.standing_habitat import LOWEST, against_no_harvest
+from caribou_game.results.condition.wording import THRESHOLD, stays_from, today, years_below
 from caribou_game.results.gap import ROUNDING
 from caribou_game.results.result import GAMES, Result
 from caribou_game.results.shortfall import search_shortfall
-from caribou_game.views.briefing.assumptions import weightiest_assumption
+from caribou_game.studies.side_by_side import revenue_bound
+from caribou_game.views.briefing.assumptions import restoration_cost, weightiest_assumption
 from caribou_game.views.sentences import roads
 from caribou_game.views.sentences.condition import is_upper_limit, says_nothing, undisturbed
 from caribou_game.views.sentences.findings import range_loss
@@ -21,7 +22,6 @@ from caribou_game.views.sentences.thresholds import (
     Threshold,
     by_period,
     is_failing,
-    keeps_rule_only_if_closed,
     lowest_in_words,
     missed_if_roads_kept,
     missed_thresholds,
@@ -29,11 +29,12 @@ from caribou_game.views.sentences.thresholds import (
     share_in_words,
     thresholds,
 )
-from caribou_game.views.sentences.verdict import Verdict, corrected_since, verdict_of, when_lowest
+from caribou_game.views.sentences.verdict import Verdict, corrected_since, verdict_of
 from caribou_game.views.wording import counted, money, percent, stated
 
 NOT_RECORDED = "–"
-STANDING = "of the habitat that would stand with no logging is left, at its lowest"
+STANDING = "of caribou habitat is left in the worst year, compared with no logging"
+ROADS_CLOSE = "the roads in logged areas are closed and regrow"
 PROTECTED = "of the range is protected from logging"
 #: A smaller difference in a share does not show when it is printed.
 _NOTICEABLE = 1e-3
@@ -75,17 +76,18 @@ def briefing_on(result: Result) -> Briefing:
     verdict = verdict_of(result)
     if cuts_nothing(result):
         verdict = dataclasses.replace(verdict, outcome=f"Cuts nothing; {verdict.label.lower()}")
-    return Briefing(verdict, summary, figures, weightiest_assumption([result]), _proof(result))
+    return Briefing(verdict, summary, figures, weightiest_assumption({"": result}), _proof(result))
 
 
 def _what_it_does(result: Result) -> str:
     protects = f"protects {percent(result.protected_share)} of the range" if result.protected else "protects no land"
     doubt = ", but a much better plan may exist" * bool(search_shortfall(result))
     if cuts_nothing(result):
-        is_idle = result.fmus["unprotected_revenue"].sum() <= 0
-        reason = ", as the search found no harvest that pays and keeps the timber rules" * (is_idle and not doubt)
+        reason = ", because no logging can both pay and keep its rules" * (revenue_bound(result) <= 0 and not doubt)
         return f"This plan cuts nothing and earns nothing{reason}{doubt}."
     rest = "the rest" if result.protected else "all of it"
+    if restoration_cost(result) is not None:
+        protects = f"returns old roads to forest, {protects}"
     if result.evaluation:
         return f"This plan, which was drawn elsewhere, {protects} and opens {rest} to logging{doubt}."
     where = ", on land that the companies pick," if result.problem in GAMES and result.protected else ""
@@ -111,11 +113,11 @@ def _whether_it_passes(result: Result) -> str:
         return f"It is not shown to keep {minimum}, as its share may be too high{breaks}."
     keeps = f"The range keeps {minimum} in every year"
     if missed_if_roads_kept(result):
-        return f"{keeps}, but only if the new logging roads are closed after use{breaks}."
+        return f"{keeps}, but only if {ROADS_CLOSE}{breaks}."
     are_kept = result.settings.keep_roads or roads.other_column(result) == ROADS_KEPT
     if cuts_nothing(result):
         return f"{keeps}{breaks}."
-    return f"{keeps}, {'even if the new logging roads stay' if are_kept else 'if its roads are closed'}{breaks}."
+    return f"{keeps}, {'even if roads stay in logged areas' if are_kept else f'if {ROADS_CLOSE}'}{breaks}."
 
 
 def _falls_short(result: Result, threshold: Threshold) -> str:
@@ -124,11 +126,16 @@ def _falls_short(result: Result, threshold: Threshold) -> str:
     text = f"The range is below {_minimum(threshold)} {years_below(years, shares, threshold.share)}"
     if anyway.any() and not cuts_nothing(result):
         is_deeper = (by_period(result, "undisturbed_no_harvest") - shares)[below].max() > _NOTICEABLE
-        text += ": logging deepens a shortfall that it has anyway" if is_deeper else ", as it would be with no logging"
+        text += (
+            ": it would fall short anyway, but logging makes that worse"
+            if is_deeper
+            else ", as it would be with no logging"
+        )
     elif not anyway.any() and not is_upper_limit(result):
         text += ", because of that logging"
-    if keeps_rule_only_if_closed(result) and stays_from(years, shares, threshold.share) is not None:
-        text += ", and it recovers only if the new logging roads are closed"
+    recovers = stays_from(years, shares, threshold.share) is not None
+    if recovers and threshold in missed_if_roads_kept(result) and not verdict_of(result).outcome:  # the label says so
+        text += f", and it recovers only if {ROADS_CLOSE}"
     return text
 
 
@@ -138,13 +145,13 @@ def _undisturbed(result: Result) -> KeyFigure:
         return KeyFigure(name, NOT_RECORDED, "The share was not saved with this plan")
     lowest, now = by_period(result, "undisturbed").min(), today(result.condition)
     with_roads = "" if cuts_nothing(result) else f", {roads.WITH_ROADS[roads.ruled_column(result)]}"
-    notes = []
+    notes = [f"The federal minimum is {stated(THRESHOLD)}."]
     if (other := roads.other_column(result)) and with_roads:
         notes.append(f"{roads.WITH_ROADS[other].capitalize()}: {lowest_in_words(result, other)}.")
     if not says_nothing(result, now):
         notes.append(f"Today: {share_in_words(result, now)}.")
     notes += ["Future fire is not counted."] * expects_no_fire(result)
-    meaning = f"of the range at its lowest, {when_lowest(result) if with_roads else 'with no logging'}{with_roads}"
+    meaning = f"of the range in the worst year{with_roads}"
     if says_nothing(result, lowest):
         return KeyFigure(name, NOT_RECORDED, "The data records next to no disturbance", " ".join(notes[-1:]))
     return KeyFigure(name, undisturbed(result, lowest), meaning, " ".join(notes), is_failing(result, lowest))
@@ -156,22 +163,26 @@ def _standing_habitat(result: Result) -> KeyFigure:
         return KeyFigure(name, NOT_RECORDED, "It was not saved with this plan")
     if (lowest := against_no_harvest(result.periods)) is None:
         return KeyFigure(name, NOT_RECORDED, "The range has none")
-    of_today = against_today(result.periods)
-    note = f"Against today's habitat, the lowest is {percent(of_today.share)}." if of_today else ""
-    return KeyFigure(name, percent(lowest.share), STANDING, note)
+    return KeyFigure(name, percent(lowest.share), STANDING, "The federal minimum does not apply to this figure.")
 
 
 def over_the_horizon(result: Result) -> str:
-    """Such as ``from timber over 100 years``, and whether the revenue is discounted."""
+    """Such as ``earned by the companies over 100 years``, and whether the revenue is discounted."""
     settings = result.settings
     discounted = any(settings.for_fmu(fmu).discount_rate for fmu in result.fmus["fmu"])
-    return f"from timber over {settings.periods * settings.period_years:g} years{', discounted' * discounted}"
+    return (
+        f"earned by the companies over {settings.periods * settings.period_years:g} years{', discounted' * discounted}"
+    )
 
 
 def _revenue(result: Result) -> KeyFigure:
     most, notes = result.fmus["unprotected_revenue"].sum(), []
     if (loss := range_loss(result)) > ROUNDING:
-        notes.append(f"That is {money(most - result.revenue)} ({percent(loss, 0)}) less than with no protection.")
+        notes.append(
+            f"The plan costs them {money(most - result.revenue)}, or {percent(loss, 0)}, against no protection."
+        )
+    if (cost := restoration_cost(result)) is not None:
+        notes.append(f"Restoration costs another {money(cost)}.")
     meaning = over_the_horizon(result)
     if (result.settings.min_undisturbed is not None or roads.fmu_rule(result)) and not cuts_nothing(result):
         meaning += f", planned {roads.WITH_ROADS[roads.ruled_column(result)]}"
@@ -180,7 +191,7 @@ def _revenue(result: Result) -> KeyFigure:
 
 
 def _protected(result: Result) -> KeyFigure:
-    note = "Open land can be undisturbed too, so this is not the federal measure."
+    note = "The federal minimum is about undisturbed land, not this."
     if (asked := result.options.get("asked_target")) is not None:
         note = f"The target of {stated(asked)} was raised to {stated(result.target)}, to keep enough undisturbed."
     elif result.extra_pieces:
@@ -201,8 +212,13 @@ def gap_in_words(gap: float) -> str:
 def _proof(result: Result) -> str:
     if shortfall := search_shortfall(result):
         return shortfall
-    subject = "The harvest on this land" if result.evaluation else "The plan"
     gap = widest_gap(result)
     if not math.isfinite(gap) or (result.status != "optimal" and gap <= result.options.get("gap", 0)):
-        return f"{subject} is not proved to be the best under its rules."
-    return f"{subject} is proved to be within {gap_in_words(gap)} of the best under its rules."
+        return f"{'The harvest' if result.evaluation else 'The plan'} is not proved to be the best under its rules."
+    more = f"over {gap_in_words(gap)} more" if gap else "more"
+    if result.evaluation:
+        return f"On this land, no harvest earns {more}."
+    if result.problem in GAMES:
+        return f"The companies' and the regulator's choices are each within {gap_in_words(gap)} of their best."
+    aim = {"revenue": "earns", "habitat": "protects"}.get(result.objective_name, "scores")
+    return f"Under the same rules, no plan {aim} {more}{' habitat' * (aim == 'protects')}."

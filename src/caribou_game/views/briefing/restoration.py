@@ -10,7 +10,7 @@ from caribou_game.results.restoration.restoration import Restoration
 from caribou_game.views import wording
 from caribou_game.views.briefing.briefing import Briefing, KeyFigure, gap_in_words
 from caribou_game.views.sentences.verdict import Verdict
-from caribou_game.views.wording import counted, money, stated
+from caribou_game.views.wording import money, stated
 
 HAULING = "A restored road may be one that hauling needs: check the chosen lines, as haul costs stay as they are today."
 NO_HARVEST = f"All shares are with no harvest. Only just reaching {stated(THRESHOLD)} leaves little room for one."
@@ -30,7 +30,7 @@ def keeps_threshold_from(restoration: Restoration) -> float | None:
 def delay_assumed(restoration: Restoration) -> str:
     """The assumption on which every figure of a restoration rests."""
     return (
-        f"Treated land stops counting as disturbed {restoration.delay:g} years later. That delay is an assumption,"
+        f"Land counts as undisturbed {restoration.delay:g} years after the work. That delay is an assumption,"
         " not a measurement."
     )
 
@@ -39,8 +39,8 @@ def briefing_on_restoration(restoration: Restoration) -> Briefing:
     """Judge a restoration by whether the range, with no harvest, comes to keep the federal threshold."""
     share, before = lowest_later(restoration), lowest_later(restoration, "unrestored")
     since, when = keeps_threshold_from(restoration), f"from year {restoration.curve_year:g} on, with no logging"
-    units, cost = counted(len(restoration.table), "unit"), money(restoration.cost)
-    does = f"This plan restores old roads and lines in {units} of land, for {cost}."
+    cost = money(restoration.cost)
+    does = f"This plan returns old roads and seismic lines to forest, at a cost of {cost}."
     if restoration.table.empty:
         reason = "the budget buys no land back" if restoration.budget is not None else "the share is kept without it"
         does = f"This plan restores nothing, as {reason}."
@@ -53,16 +53,24 @@ def briefing_on_restoration(restoration: Restoration) -> Briefing:
     today = f"Today: {percent(restoration.shares['unrestored'].iloc[0])}."
     everything = percent(lowest_later(restoration, "all_restored"))
     figures = [
-        KeyFigure("Undisturbed", percent(share), f"of the range {when}", "", share < THRESHOLD - ROUNDING),
-        KeyFigure("Without it", percent(before), f"of the range {when}", today, before < THRESHOLD - ROUNDING),
-        KeyFigure("Cost", cost, "of restoration, in all", cost_of_threshold(restoration)),
-        KeyFigure("At most", everything, "if all that can be restored is", "No logging is planned yet."),
+        KeyFigure(
+            "Undisturbed, with the plan",
+            percent(share),
+            f"of the range {when}",
+            "Logging would lower it.",
+            share < THRESHOLD - ROUNDING,
+        ),
+        KeyFigure(
+            "Undisturbed, without it", percent(before), f"of the range {when}", today, before < THRESHOLD - ROUNDING
+        ),
+        KeyFigure("Cost", cost, "for all the work", cost_of_threshold(restoration)),
+        KeyFigure("Undisturbed, at most", everything, "of the range, if every road and line that can go is removed"),
     ]
     sentences = [NO_HARVEST, delay_assumed(restoration), HAULING]
-    label = f"Reaches {stated(THRESHOLD)} in year {since:g}" if since else ""
+    label = f"Below {stated(THRESHOLD)} until year {since:g}" if since else ""
     verdict = Verdict(asked(restoration), since is None, since == 0, sentences, outcome=label)
     proved = (
-        f"The choice is proved to be within {gap_in_words(restoration.gap)} of the best."
+        f"No other choice of lines does over {gap_in_words(restoration.gap)} better."
         if math.isfinite(restoration.gap)
         else "The choice is not proved to be the best."
     )
@@ -88,7 +96,7 @@ def cost_of_threshold(restoration: Restoration) -> str:
     if cost == 0:
         return f"Keeping {aim} costs nothing, if nothing is cut."
     at_least = "" if money(bound) == money(cost) else f", and no choice does it for less than {money(bound)}"
-    return f"The least for {aim} is {money(cost)}{at_least}."
+    return f"Just reaching {aim} would cost {money(cost)}{at_least}. More buys room for logging and fire."
 
 
 def proof(restoration: Restoration) -> Iterator[str]:

@@ -13,13 +13,15 @@ from caribou_game.results.condition import THRESHOLD
 from caribou_game.results.condition.shares import ROADS_KEPT
 from caribou_game.results.condition.standing_habitat import lowest_of_range
 from caribou_game.results.condition.wording import percent as undisturbed_percent
-from caribou_game.results.result import Result
+from caribou_game.results.condition.wording import years_below
+from caribou_game.results.result import GAMES, Result
 from caribou_game.results.sweep import Sweep
 from caribou_game.studies.side_by_side import revenue_difference
-from caribou_game.views.briefing.assumptions import weightiest_assumption
+from caribou_game.views.briefing.assumptions import restoration_cost, weightiest_assumption
 from caribou_game.views.briefing.briefing import (
     NOT_RECORDED,
     PROTECTED,
+    ROADS_CLOSE,
     STANDING,
     Briefing,
     KeyFigure,
@@ -31,7 +33,7 @@ from caribou_game.views.briefing.briefing import (
 )
 from caribou_game.views.sentences import roads
 from caribou_game.views.sentences.condition import is_upper_limit, left_out
-from caribou_game.views.sentences.thresholds import by_period, missed_thresholds
+from caribou_game.views.sentences.thresholds import by_period, missed_if_roads_kept, missed_thresholds
 from caribou_game.views.sentences.verdict import verdict_of, verdict_of_several
 from caribou_game.views.wording import NAMES, counted, joined, money, percent, problem_name, stated, varied_value
 
@@ -39,6 +41,8 @@ from caribou_game.views.wording import NAMES, counted, joined, money, percent, p
 MOST_ROWS = 7
 #: A sentence names at most this many plans of one kind, and counts them if there are more.
 _MOST_NAMED = 2
+#: Shares of standing habitat that differ by less than this are called about the same.
+_ALIKE = 0.005
 #: Ranges whose areas differ by more than this fraction are not variants of one range.
 _SAME_LAND = 0.02
 
@@ -80,9 +84,17 @@ def plans_side_by_side(results: Mapping[str, Result]) -> list[NamedPlan]:
 
 def _kind(result: Result) -> str:
     """What was asked of a plan, in a few words."""
-    words = [NAMES[result.problem]]
-    if (least := result.settings.min_undisturbed) is not None:
-        words.append(f"planned for {stated(least)} {roads.WITH_ROADS[roads.ruled_column(result)]}")
+    settings, picks = result.settings, "companies" if result.problem in GAMES else "the regulator"
+    words = [
+        {7: "Land picked for revenue", "evaluate": "Drawn elsewhere"}.get(result.problem, f"Land picked by {picks}")
+    ]
+    if (least := settings.min_undisturbed) is not None:
+        start = f" from year {settings.undisturbed_from:g}" * bool(settings.undisturbed_from)
+        words = [f"Cuts planned for {stated(least)}{start} {roads.WITH_ROADS[roads.ruled_column(result)]}"]
+    if settings.habitat_floor:
+        words.append(f"keeping {stated(settings.habitat_floor)} of habitat")
+    if (cost := restoration_cost(result)) is not None:
+        words.append(f"after restoration for {money(cost)}")
     return ", ".join(words)
 
 
@@ -117,7 +129,7 @@ def briefing_on_several(plans: Sequence[NamedPlan], noun: str, without_plan: int
         dataclasses.replace(verdict, sentences=sentences),
         f"{_which_pass(plans)} {_which_earns(plans)}".strip(),
         [] if len(plans) <= MOST_ROWS else _ranges(results),
-        _not_comparable(results) or weightiest_assumption(results),
+        _not_comparable(results) or weightiest_assumption({plan.name: plan.result for plan in plans}),
         _proof(results) + others,
     )
 
@@ -151,13 +163,26 @@ def _which_pass(plans: Sequence[NamedPlan]) -> str:
         clauses.append(
             (
                 f"{who} keep{s} {minimum}",
-                f"{who} keep{s} {minimum} only if the new logging roads are closed",
+                f"{who} keep{s} {minimum} only if {ROADS_CLOSE}",
                 f"{who} {verb} not shown to keep {minimum}",
-                f"{who} {f'break{s} a rule or ' * breaks}fall{s} below {minimum} in some years",
+                f"{who} {f'break{s} a rule or ' * breaks}fall{s} below {minimum} {_years_below(group)}",
             )[rank]
         )
         minimum = "it"
-    return "; ".join(clauses) + "."
+    return "; ".join(clauses).replace("Both plans are not", "Neither plan is") + "."
+
+
+def _years_below(plans: Sequence[NamedPlan]) -> str:
+    """When some plans fall below their thresholds, if that is the same for them all."""
+    spans = {
+        years_below(by_period(plan.result, "year"), by_period(plan.result, "undisturbed"), threshold.share)
+        for plan in plans
+        if plan.result.condition is not None
+        for threshold in missed_thresholds(plan.result)
+    }
+    relying = [plan for plan in plans if plan.result.condition is not None and missed_if_roads_kept(plan.result)]
+    longer = f" ({'some ' * (len(relying) < len(plans))}longer if roads stay)" * bool(relying)
+    return spans.pop() + longer if len(spans) == 1 else "for some or all of the years"
 
 
 def _which_earns(plans: Sequence[NamedPlan]) -> str:
@@ -179,8 +204,9 @@ def _which_earns(plans: Sequence[NamedPlan]) -> str:
         text += ", which is too close to call"
     habitats = [lowest_of_range(plan.result.fmus, plan.result.periods) for plan in (best, other)]
     if not any(map(math.isnan, habitats)):
-        own, theirs = (percent(share, 0) for share in habitats)
-        text += ", and leaves " + ("as much habitat" if own == theirs else f"{own} of the habitat against {theirs}")
+        more = "more" if habitats[0] > habitats[1] else "less"
+        is_alike = abs(habitats[0] - habitats[1]) < _ALIKE
+        text += f", and leaves {'about as much' if is_alike else more} habitat standing"
     return f"{text}."
 
 
@@ -204,7 +230,7 @@ def _ranges(results: Sequence[Result]) -> list[KeyFigure]:
 
     measured = [result for result in results if result.condition is not None]
     with_roads = {roads.WITH_ROADS[roads.ruled_column(result)] for result in results}
-    meaning = f"of the range at its lowest, {with_roads.pop() if len(with_roads) == 1 else 'with roads as planned'}"
+    meaning = f"of the range in the worst year, {with_roads.pop() if len(with_roads) == 1 else 'with roads as planned'}"
     kept = [by_period(r, ROADS_KEPT).min() for r in measured if roads.other_column(r) == ROADS_KEPT]
     note = f"With roads kept: {span(kept, undisturbed_percent)}." * bool(kept)
     note += " These are upper limits." * any(map(is_upper_limit, measured))
@@ -224,7 +250,7 @@ def _proof(results: Sequence[Result]) -> str:
     is_doubtful = any(r.status != "optimal" and widest_gap(r) <= r.options.get("gap", 0) for r in results)
     if is_doubtful or not math.isfinite(gap):
         return "Some plans are not proved to be the best under their rules."
-    return f"Each plan is proved to be within {gap_in_words(gap)} of the best under its own rules."
+    return f"Each plan is within {gap_in_words(gap)} of the best for its own aim and rules."
 
 
 def _raised_targets(plans: Sequence[NamedPlan], noun: str) -> Iterator[str]:

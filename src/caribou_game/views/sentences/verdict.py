@@ -66,7 +66,8 @@ class Verdict:
     @property
     def tone(self) -> str:
         """How the label is marked: as "fails", "passes" or "unproved"."""
-        return "fails" if self.fails else "passes" if self.passes and not self.needs_closed_roads else "unproved"
+        is_plain_pass = self.passes and not (self.needs_closed_roads or self.outcome)
+        return "fails" if self.fails else "passes" if is_plain_pass else "unproved"
 
 
 def verdict_of(result: Result) -> Verdict:
@@ -158,7 +159,7 @@ def verdict_of_several(plans: Mapping[int | str, Result], noun: str) -> Verdict:
     if 0 < len(failing) < len(plans):
         outcome = "Some plans fail"
     elif passes and 0 < len(relying) < len(plans):
-        outcome = "Some pass only with roads closed"
+        outcome = "All pass, some only with roads closed"
     return Verdict(headline, bool(failing), passes, [*rules, *fire, *parts], passes and bool(relying), outcome)
 
 
@@ -171,7 +172,8 @@ def _fails_until(result: Result, missed: list[Threshold]) -> str:
     is_recovery = (
         first and not below[first:].any() and is_failing(result, by_period(result, "undisturbed_no_harvest")[0])
     )
-    return f"Fails until year {by_period(result, 'year')[first]:g}" if is_recovery else ""
+    longer = ", longer if roads stay" * bool(missed_if_roads_kept(result))
+    return f"Fails until year {by_period(result, 'year')[first]:g}{longer}" if is_recovery else ""
 
 
 def corrected_since(result: Result) -> str:
@@ -187,12 +189,12 @@ def _headline(result: Result, missed: list[Threshold]) -> str:
     falls = f"falls to {lowest_in_words(result)}"
     if says_nothing(result, now):
         start = _NONE_RECORDED
-        course = f"under this plan it {falls} undisturbed {when_lowest(result)}"
+        course = f"under this plan it {falls} undisturbed {_when_lowest(result)}"
         if lowest_text == now_text:
             course = "this plan adds next to none"
     else:
         start = f"The range is {now_text} undisturbed today"
-        course = f"under this plan it {falls} {when_lowest(result)}"
+        course = f"under this plan it {falls} {_when_lowest(result)}"
         if lowest_text == now_text:
             course = "that is its lowest under this plan"
     clauses = []
@@ -239,7 +241,7 @@ def _not_counting(result: Result) -> str:
     return f", not counting {' or '.join(missing)}" if missing and not is_upper_limit(result) else ""
 
 
-def when_lowest(result: Result, column: str = "undisturbed") -> str:
+def _when_lowest(result: Result, column: str = "undisturbed") -> str:
     """Such as ``in year 80``."""
     year = by_period(result, "year")[by_period(result, column).argmin()]
     return f"in year {year:g}" if year else "after the first period's cuts"
