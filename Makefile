@@ -11,6 +11,7 @@ TESTS ?= -n 2
 
 run: $(VENV)/.runs
 	$(BIN)/caribou-game solve --problem 2 --target 0.65 --out result
+	@echo "To run other commands, first run: source $(BIN)/activate"
 
 test: $(VENV)/.tests
 	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
@@ -43,7 +44,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.runs: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m pip install --quiet --editable ".[gis]"
 	touch $@
 
 $(VENV)/.tests: pyproject.toml | $(BIN)/python

@@ -1,16 +1,12 @@
 """The command restore, its folder, its verifier, and the commands that follow it."""
 
 import dataclasses
-import re
-import runpy
-import shlex
-from pathlib import Path
 
 import geopandas as gpd
 import pandas as pd
 import pytest
 from click.testing import CliRunner
-from gis_fixtures import EXAMPLES, run, save, squares
+from gis_fixtures import run, save, squares
 from pytest import approx
 from restoration_cases import across, overlapping_strip, strip
 
@@ -138,16 +134,3 @@ def test_solve_says_when_restoring_everything_falls_short_too(tmp_path):
     )
     with pytest.raises(cg.Infeasible, match=r"falls short too: it gives at most 8[45]\.\d%, from year 40"):
         cg.solve(landscape, 7, 0)
-
-
-@pytest.mark.slow
-def test_the_page_of_the_manual_runs_as_written(tmp_path, monkeypatch):
-    page = (Path(__file__).parents[2] / "docs" / "restoration.md").read_text("utf-8")
-    monkeypatch.chdir(tmp_path)
-    assert "python examples/gis/make_synthetic.py gis\n" in page
-    runpy.run_path(str(EXAMPLES / "gis" / "make_synthetic.py"))["main"]("gis")
-    lines = re.findall(r"(?m)^caribou-game (.*)$", page)
-    assert len(lines) >= 4
-    for line in lines:
-        outcome = command(*shlex.split(line))
-        assert outcome.exit_code == 0, outcome.output

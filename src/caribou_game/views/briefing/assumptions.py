@@ -44,7 +44,9 @@ def weightiest_assumption(named: Mapping[str, Result]) -> str:
             " is an upper limit, and may be far too high."
         )
     if any(map(relies_on_little_fire, measured)):
-        return "Less fire is assumed than the range has had. With fire as in the past, it would fail in more years."
+        return (
+            "Less fire is assumed than the range has had. With as much as before, some years that now pass would fail."
+        )
     if delays := sorted({delay for plan in plans for _, delay in restorations(plan.assumptions)}):
         years = " or ".join(f"{delay:g}" for delay in delays)
         return (
