@@ -9,13 +9,16 @@ import shapely
 from pyproj import CRS
 
 from caribou_game.errors import CaribouError, Fault, InputError, listing
-from caribou_game.gis.geopackage import FILE, read_layers, storable_names, write_layers
+from caribou_game.gis.geopackage import FILE, layer_systems, read_layers, storable_names, write_layers
+from caribou_game.gis.plan_layers.polygons import repaired
 from caribou_game.landscape.landscape import Geometry
 
 __all__ = ["result_geopackage"]
 
 #: Outlines for maps are simplified with a tolerance of this share of a typical patch's width.
 SIMPLIFY_SHARE = 0.01
+#: A straight edge bends in another CRS. One of at most so many metres bends by a few centimetres.
+_LONGEST_EDGE_M = 1000.0
 
 
 def landscape_geometry(
@@ -59,6 +62,19 @@ def result_geopackage(geopackage: bytes, patches: pd.DataFrame, schedule: pd.Dat
     except Exception as error:
         problem = f"the plan cannot be joined to its shapes ({type(error).__name__}: {error})"
         raise InputError(Fault(FILE, problem, "Import the landscape again, or join patches.csv in your GIS")) from error
+
+
+def with_layers(geopackage: bytes, layers: dict[str, gpd.GeoDataFrame]) -> bytes:
+    """A plan's GeoPackage with further ``layers``, which are moved from the working CRS to that of its patches."""
+    crs = CRS(layer_systems(geopackage)["patches"])
+
+    def moved(layer: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+        if layer.empty or layer.crs == crs:
+            return layer.set_crs(crs, allow_override=True)
+        shapes = layer.segmentize(_LONGEST_EDGE_M).to_crs(crs).to_numpy()
+        return layer.set_geometry(gpd.GeoSeries(repaired(shapes), layer.index, crs))
+
+    return write_layers({name: moved(layer) for name, layer in layers.items()}, onto=geopackage)
 
 
 def _check_ids(kind: str, planned: pd.Series, drawn: pd.Series) -> None:

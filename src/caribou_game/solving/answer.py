@@ -343,6 +343,8 @@ def _with_extras(result: Result, landscape: Landscape, answer: Answer) -> Result
 
             package = result_geopackage(geometry.geopackage, result.patches, result.schedule)
             extras["geometry"] = Geometry(geometry.outlines, package)
+            with optional("plan.gpkg has only the patches and sites", warnings.append):
+                extras["geometry"] = Geometry(geometry.outlines, _with_years(package, landscape, result, warnings))
     if not faults:
         return dataclasses.replace(result, **extras)
     # The leader chose from that menu, so neither its bound nor its proof can be trusted.
@@ -351,3 +353,18 @@ def _with_extras(result: Result, landscape: Landscape, answer: Answer) -> Result
     error = MenuError(" ".join([summary, *faults]))
     error.result = dataclasses.replace(result, **extras, status="feasible", bound=math.inf, gap=math.inf)
     raise error
+
+
+def _with_years(package: bytes, landscape: Landscape, result: Result, warnings: list[str]) -> bytes:
+    """Add the layers by year and the styles to a plan's GeoPackage. What fails leaves a warning, and the rest stays."""
+    from caribou_game.gis.plan_layers.styles import with_styles
+    from caribou_game.results.condition.plan_layers import PlanLayers
+
+    layers = PlanLayers(landscape, result.schedule)
+    with optional("plan.gpkg lacks the layers cuts and blocks", warnings.append):
+        package = layers.with_harvest(package)
+    with optional("plan.gpkg lacks the layer disturbed", warnings.append):
+        package = layers.with_disturbed(package)
+    with optional("plan.gpkg has no styles", warnings.append):
+        package = with_styles(package, landscape.years, shown=min(result.schedule["year"], default=0.0))
+    return package
