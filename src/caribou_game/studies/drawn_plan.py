@@ -49,6 +49,8 @@ _TABLES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".ods", "")
 _LAYERS = (".shp", ".dbf", ".gpkg", ".geojson", ".json", ".gdb", ".zip", ".kml", ".kmz", ".gml", ".fgb")
 #: The layer to read from a file that has several: a plan's own, or the patches in a result's ``plan.gpkg``.
 _PLAN_LAYERS = ("plan", "protected", "patches")
+#: These layers of a result's ``plan.gpkg`` show no protection, so a pattern such as ``layer=*`` passes over them.
+_LAYERS_BY_YEAR = ("cuts", "blocks", "disturbed")
 #: A patch is protected when polygons cover at least this share of it.
 COVERED = 0.5
 #: Polygons that protect more than this share of the range are likely a map of all of it, rather than of its reserves.
@@ -232,7 +234,9 @@ def _from_layers(landscape: Landscape, path: Path, where: Where, log: Log, remar
 
 
 def _note_other_layers(source: str, names: list[str], available: list[str], remarks: Remarks) -> None:
-    if others := [name for name in available if name not in names]:
+    from caribou_game.gis.geopackage import STYLES
+
+    if others := [name for name in available if name not in (*names, STYLES)]:
         remarks.notes.append(
             f"Of the layers of {source}, the plan is taken from {listing(names)}, and not from {listing(others)}."
         )
@@ -242,6 +246,8 @@ def _chosen_layers(names: list[str], where: Where, source: str) -> tuple[list[st
     """The layers to read, and the conditions that remain for their rows."""
     asked, where = where.take("layer")
     if asked:
+        if set(names) >= {"patches", "sites", *_LAYERS_BY_YEAR}:
+            names = [name for name in names if name not in _LAYERS_BY_YEAR or name in map(str.lower, asked)]
         layers = pd.Series(names)
         return list(layers[matching(layers, asked, "the layer", source)]), where
     if usual := [name for wanted in _PLAN_LAYERS for name in names if name.lower() == wanted]:
