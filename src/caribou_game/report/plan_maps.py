@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import base64
 import io
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +12,7 @@ from PIL import Image
 
 from caribou_game.report.svg_maps import SIDE, Drawing
 from caribou_game.results.result import Result
-from caribou_game.views.map.harvest import CELL_COLOURS, HarvestMap, harvest_map
+from caribou_game.views.map.harvest import CELL_COLOURS, OPEN, PROTECTED, HarvestMap, harvest_map
 from caribou_game.views.palette import Shading, plan_shading
 
 
@@ -42,10 +42,11 @@ class PlanMap:
         return int(self.result.condition["undisturbed"].argmin())
 
     def shading(self, period: int | None) -> Shading:
-        """The patches' colours in a period, or those of protection alone."""
-        return (
-            plan_shading(self.result.patches) if period is None or not self.harvest else self.harvest.shadings[period]
-        )
+        """The patches' colours in a period, or those of protection alone, which can share a legend with them."""
+        if period is not None and self.harvest is not None:
+            return self.harvest.shadings[period]
+        plain = plan_shading(self.result.patches)
+        return replace(plain, colours=(OPEN, plain.colours[1], PROTECTED, plain.colours[3]))
 
     @property
     def legend(self) -> list[tuple[str, str]]:

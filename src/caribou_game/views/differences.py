@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from caribou_game.landscape.settings import SPECS
@@ -17,7 +17,26 @@ from caribou_game.views.wording import amount, data_label, joined, money, whole
 
 #: Up to so many plans, every pair is compared. With more, each is compared with the first.
 _MOST_FOR_PAIRS = 6
+#: Ranges whose areas differ by more than this fraction are not variants of one range.
+_SAME_LAND = 0.02
 UNSEEN = "A result does not hold its input tables, so a change that moves none of its figures cannot be seen here."
+
+
+def not_comparable(results: Sequence[Result]) -> str:
+    """Why the plans' revenues cannot be set against each other, if they cannot."""
+    areas = [result.patches["area_ha"].sum() for result in results]
+    if max(areas) > (1 + _SAME_LAND) * min(areas):
+        return "These plans are for ranges of different sizes, so their revenues and shares do not compare directly."
+    terms = {
+        (
+            result.settings.periods * result.settings.period_years,
+            frozenset(result.settings.for_fmu(fmu).discount_rate for fmu in result.fmus["fmu"]),
+        )
+        for result in results
+    }
+    if len(terms) > 1:
+        return "These plans differ in their years or their discounting, so their revenues do not compare directly."
+    return ""
 
 
 def revenue_sentences(plans: Mapping[str, Result]) -> Iterator[str]:

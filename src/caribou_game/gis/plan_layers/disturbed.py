@@ -7,6 +7,7 @@ range. All shapes are in metres, and an array of land has one shape for each per
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import geopandas as gpd
@@ -23,6 +24,8 @@ CAUSES = PERMANENT, PAST_CUT, PLANNED_CUT, FIRE = "permanent", "past cut", "plan
 #: Segments in a quarter circle. The coarse arcs of a 500 m buffer lie within 2.5 m of the true ones, and a circle lacks
 #: 0.6% of its area. That shows only where a few shapes cover most of a range, so up to _FEW shapes get the fine arcs.
 _COARSE, _FINE, _FEW = 8, 16, 50
+#: The cohorts that are buffered at once.
+_THREADS = 4
 
 
 @dataclass(frozen=True)
@@ -92,11 +95,14 @@ def _cohorts(source: Source) -> list[tuple[shapely.Geometry, np.ndarray]]:
     buffers = np.broadcast_to(source.buffer, len(source.shapes))[ever]
     shapes, counts = source.shapes[ever], source.counts[ever]
     segments = _FINE if len(shapes) <= _FEW else _COARSE
-    cohorts = []
     kinds = pd.DataFrame(np.column_stack([counts, buffers]))
-    for members in groups(kinds.groupby(list(kinds), sort=False).ngroup().to_numpy()):
-        cohorts.append((_buffered(shapes[members], buffers[members[0]], segments, source.is_apart), counts[members[0]]))
-    return cohorts
+
+    def cohort(members: np.ndarray) -> tuple[shapely.Geometry, np.ndarray]:
+        return _buffered(shapes[members], buffers[members[0]], segments, source.is_apart), counts[members[0]]
+
+    # Shapely releases the interpreter's lock, and no two cohorts share a shape.
+    with ThreadPoolExecutor(_THREADS) as pool:
+        return list(pool.map(cohort, groups(kinds.groupby(list(kinds), sort=False).ngroup().to_numpy())))
 
 
 def _buffered(shapes: np.ndarray, buffer: float, segments: int, is_apart: bool) -> shapely.Geometry:

@@ -31,6 +31,7 @@ from caribou_game.views.briefing.briefing import (
     over_the_horizon,
     widest_gap,
 )
+from caribou_game.views.differences import not_comparable
 from caribou_game.views.sentences import roads
 from caribou_game.views.sentences.condition import is_upper_limit, left_out
 from caribou_game.views.sentences.thresholds import by_period, missed_if_roads_kept, missed_thresholds
@@ -43,8 +44,6 @@ MOST_ROWS = 7
 _MOST_NAMED = 2
 #: Shares of standing habitat that differ by less than this are called about the same.
 _ALIKE = 0.005
-#: Ranges whose areas differ by more than this fraction are not variants of one range.
-_SAME_LAND = 0.02
 
 
 @dataclass(frozen=True)
@@ -129,7 +128,7 @@ def briefing_on_several(plans: Sequence[NamedPlan], noun: str, without_plan: int
         dataclasses.replace(verdict, sentences=sentences),
         f"{_which_pass(plans)} {_which_earns(plans)}".strip(),
         [] if len(plans) <= MOST_ROWS else _ranges(results),
-        _not_comparable(results) or weightiest_assumption({plan.name: plan.result for plan in plans}),
+        not_comparable(results) or weightiest_assumption({plan.name: plan.result for plan in plans}),
         _proof(results) + others,
     )
 
@@ -187,17 +186,18 @@ def _years_below(plans: Sequence[NamedPlan]) -> str:
 
 def _which_earns(plans: Sequence[NamedPlan]) -> str:
     """Set the richest of the plans that fare best against the richest of the others."""
-    if _not_comparable([plan.result for plan in plans]):
+    if not_comparable([plan.result for plan in plans]):
         return ""
     by_revenue = sorted(plans, key=lambda plan: -plan.result.revenue)
     best = min(by_revenue, key=_standing)
     other = next(plan for plan in by_revenue if plan is not best)
     difference = revenue_difference(best.result, other.result)
     first, second = f"“{best.name}”", f"“{other.name}”"
+    outright = "passes outright" if roads.other_column(best.result) else "passes"  # roads kept may be unrecorded
     if len(plans) > 2 and best is by_revenue[0]:
         first += ", which earns most,"
     elif len(plans) > 2:
-        first += f", the best earner that {('passes outright', 'passes', 'does not fail')[_standing(best)]},"
+        first += f", the best earner that {(outright, 'passes', 'does not fail')[_standing(best)]},"
     size = f"{money(abs(difference.value))} {'more' if difference.value > 0 else 'less'} than"
     text = f"{first} brings in {size if difference.value else 'the same as'} {second}"
     if difference.value and difference.includes_zero:
@@ -208,19 +208,6 @@ def _which_earns(plans: Sequence[NamedPlan]) -> str:
         is_alike = abs(habitats[0] - habitats[1]) < _ALIKE
         text += f", and leaves {'about as much' if is_alike else more} habitat standing"
     return f"{text}."
-
-
-def _not_comparable(results: Sequence[Result]) -> str:
-    """Why the plans' revenues cannot be set against each other, if they cannot."""
-    areas = [result.patches["area_ha"].sum() for result in results]
-    if max(areas) > (1 + _SAME_LAND) * min(areas):
-        return "These plans are for ranges of different sizes, so their revenues and shares do not compare directly."
-    if (
-        len({over_the_horizon(result) for result in results}) > 1
-        or len({r.settings.discount_rate for r in results}) > 1
-    ):
-        return "These plans differ in their years or their discounting, so their revenues do not compare directly."
-    return ""
 
 
 def _ranges(results: Sequence[Result]) -> list[KeyFigure]:

@@ -17,6 +17,7 @@ def contents(subject: Subject) -> dict[str, Any] | None:
     plans = subject.saved
     return {
         "charts": [line_chart(series, (420, 260)) for series in curves_of_plans(plans)],
+        "not_comparable": differences.not_comparable(subject.results),
         "revenues": list(differences.revenue_sentences(plans)),
         "scope": differences.scope_of_intervals(plans),
         "differing": {"Setting": differences.differing_settings(plans), "Data": differences.differing_data(plans)},
