@@ -35,6 +35,7 @@ from caribou_game.solving.hooks import Effect, apply_hooks, effect_of, hold_patt
 from caribou_game.solving.patterns.infeasibility import blame_rules, why_no_share
 from caribou_game.solving.patterns.plan import Plan, SearchResult
 from caribou_game.solving.patterns.portfolio import Build, Portfolio
+from caribou_game.solving.patterns.scoreboard import SILENT, Scoreboard
 
 if TYPE_CHECKING:
     from caribou_game.solving.harvest.subproblem import HarvestSolution
@@ -92,18 +93,21 @@ class Regulator:
             model = builders[int(self.problem)](landscape, self.target, formulation)
         return apply_hooks(model, self.hooks)
 
-    def solve(self, clock: Clock, effort: Effort = USUAL) -> Answer:
+    def solve(self, clock: Clock, effort: Effort = USUAL, scoreboard: Scoreboard = SILENT) -> Answer:
         """Find the best pattern and give every FMU its schedule. If there is no plan, raise an error that says why."""
-        found = self.search(clock, effort)
+        found = self.search(clock, effort, scoreboard)
         if found.infeasible:
+            scoreboard.begin("finding why there is no plan")
             raise Infeasible(f"Problem {self.problem} has no plan at {self.target:g}. {self._why_infeasible(clock)}")
         if found.incumbent is None:
             raise clock.failure()
+        scoreboard.post(found)
+        scoreboard.begin("finishing the harvests")
         return self.complete(found, clock)
 
-    def search(self, clock: Clock, effort: Effort = USUAL) -> SearchResult:
+    def search(self, clock: Clock, effort: Effort = USUAL, scoreboard: Scoreboard = SILENT) -> SearchResult:
         """The incumbent pattern and a bound. A time limit replaces the usual effort limit."""
-        return self.portfolio.solve(
+        return self.portfolio.posting_to(scoreboard).solve(
             lambda formulation: self.build(self.landscape, formulation),
             clock.reserving(0.05),
             effort=UNLIMITED if clock.limited and effort == USUAL else effort,

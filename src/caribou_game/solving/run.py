@@ -39,6 +39,7 @@ from caribou_game.solving.backend.session import check_solver
 from caribou_game.solving.followers.gathering import Followers
 from caribou_game.solving.game.induction import Game
 from caribou_game.solving.leader.rules import check_assign
+from caribou_game.solving.patterns.scoreboard import SILENT, Scoreboard, scoreboard_for
 from caribou_game.solving.undisturbed.marginal_cost import add_cost_of_a_point
 from caribou_game.solving.undisturbed.portfolio import LimitedPortfolio
 from caribou_game.solving.undisturbed.reachability import check_reachable, limits_of
@@ -135,11 +136,14 @@ class Run:
         make = functools.partial(self.solver, problem, weight=weight, **keywords)
         return solve_keeping_undisturbed(self.landscape, make, target, clock, may_raise=may_raise)
 
-    def result(self, answer: Answer, weight: float | None = None) -> Result:
+    def result(self, answer: Answer, weight: float | None = None, scoreboard: Scoreboard = SILENT) -> Result:
         """The verified result of an answer. ``weight`` is that of a point on the frontier."""
         landscape = self.landscape if weight is None else self.landscape.with_settings(revenue_weight=weight)
-        result = make_result(landscape, answer, self.followers.unprotected(self.clock), self.options)
-        add_cost_of_a_point(result, landscape, answer, self.options, self.clock)
+        unprotected = self.followers.unprotected(self.clock)
+        self.options.tell("Verifying the plan")
+        scoreboard.post(answer.found)
+        result = make_result(landscape, answer, unprotected, self.options)
+        add_cost_of_a_point(result, landscape, answer, self.options, self.clock, scoreboard)
         if self.clock.interrupted:
             result.warnings.append("The search was interrupted. This is the best plan found by then.")
         return result
@@ -289,7 +293,8 @@ def solve(
     with running(landscape, options, grid) as run:
         levels = check_assign(landscape, problem, assign)
         keywords: dict[str, Any] = {"assign": levels} if levels else {}
-        result = run.result(run.answer(problem, target, run.clock, may_raise=not levels, **keywords))
+        answer = run.answer(problem, target, run.clock, may_raise=not levels, **keywords)
+        result = run.result(answer, scoreboard=scoreboard_for(run.options, landscape, problem))
     result.warnings.extend(idle_settings(landscape.settings, [problem]))
     return result
 

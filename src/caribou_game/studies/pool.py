@@ -87,6 +87,7 @@ class Pool:
         """Offer every plan to each problem in which the regulator picks, until none changes."""
         receivers = [key for key in self.answers if key[0] not in GAMES]
         offered: dict[Key, list[Plan]] = {key: [] for key in receivers}
+        self.run.options.tell(f"Comparing the plans at {self.target:g}")
         changed = True
         while changed:
             changed = False

@@ -13,6 +13,7 @@ from caribou_game.errors import Fault, InputError, suggestion
 from caribou_game.files import StrPath
 from caribou_game.landscape.settings import number_fault
 from caribou_game.solving.backend.solvers import unsafe_options
+from caribou_game.solving.backend.watcher import Watcher
 
 METHODS = ("auto", "decomposed", "direct", "paper")
 #: Takes a Pyomo model and adds rows to it.
@@ -127,6 +128,11 @@ class Options:
     def proves(self) -> bool:
         """Whether the solver's bounds and its claims of infeasibility can be taken as proof."""
         return not self.unsafe_options
+
+    @property
+    def watcher(self) -> Watcher | None:
+        """The ``progress`` function, if it follows the best plan too."""
+        return self.progress if isinstance(self.progress, Watcher) else None
 
     def replace(self, **changes: Any) -> Options:
         """A copy with some options changed."""

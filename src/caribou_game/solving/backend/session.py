@@ -12,7 +12,7 @@ import dataclasses
 import functools
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -51,6 +51,10 @@ class Outcome:
     def infeasible(self) -> bool:
         """Whether it is proved that there is no solution."""
         return self.bound == -math.inf
+
+
+#: Takes the value and the bound of a solve that is still running. With a value come those of the variables, by ``id``.
+Watch = Callable[[Outcome, dict[int, float]], None]
 
 
 def _through_pyomo() -> Any:
@@ -137,10 +141,19 @@ class Session:
         finally:
             self._relaxed = before
 
-    def solve(self, clock: Clock, gap: float = 0.0, *, nodes: int | None = None, start: bool = False) -> Outcome:
+    def solve(
+        self,
+        clock: Clock,
+        gap: float = 0.0,
+        *,
+        nodes: int | None = None,
+        start: bool = False,
+        watch: Watch | None = None,
+    ) -> Outcome:
         """Maximise to the relative ``gap`` within a limit of ``nodes``, and load the solution if there is one.
 
-        With ``start``, the variables' current values are given to the solver as a MIP start.
+        With ``start``, the variables' current values are given to the solver as a MIP start. Under HiGHS,
+        ``watch`` is told of each incumbent and bound as it is found.
         """
         try:
             if clock.expired or (matrix := self._reader.read(clock)) is None:
@@ -154,7 +167,8 @@ class Session:
             scaled = dataclasses.replace(scaled, matrix=continuous)
         mip_start = np.array([variable.value for variable in variables], dtype=float) / scaled.units if start else None
         request = Request(clock, gap, nodes, self.options.solver_options, mip_start)
-        reply = self._call_solver(scaled, request)
+        pass_on = None if watch is None else functools.partial(self._pass_on, watch, scaled)
+        reply = self._call_solver(scaled, dataclasses.replace(request, watch=pass_on))
         # An optimum that is tiny in scaled units may be an artefact of the tolerances, so rescale and solve again.
         if reply.point is not None and (rescaled := scaled.rescaled_for(_objective(scaled, reply.point))):
             again = self._call_solver(rescaled, dataclasses.replace(request, start=reply.point))
@@ -170,9 +184,21 @@ class Session:
                     variable.set_value(unscaled, skip_validation=True)
         return Outcome(
             None if value is None else value * scaled.objective_unit,
-            (bound + scaled.bound_allowance) * scaled.objective_unit if self.options.proves else math.inf,
+            self._unscaled_bound(scaled, bound),
             reply.finished or reply.bound == -math.inf,
         )
+
+    def _unscaled_bound(self, scaled: Scaled, bound: float) -> float:
+        return (bound + scaled.bound_allowance) * scaled.objective_unit if self.options.proves else math.inf
+
+    def _pass_on(self, watch: Watch, scaled: Scaled, reply: Reply) -> None:
+        """Give ``watch`` a new bound or incumbent in the model's units, if it passes the checks of a final one."""
+        if reply.point is None:
+            if not scaled.rescaled_for(reply.bound):
+                watch(Outcome(bound=self._unscaled_bound(scaled, reply.bound)), {})
+        elif _is_feasible(scaled.matrix, reply.point):
+            values = dict(zip(map(id, self._reader.variables), (reply.point * scaled.units).tolist(), strict=True))
+            watch(Outcome(_objective(scaled, reply.point) * scaled.objective_unit), values)
 
     def _call_solver(self, scaled: Scaled, request: Request) -> Reply:
         """Call the solver, check its point against the rows, and set values that are only rounding error to zero."""

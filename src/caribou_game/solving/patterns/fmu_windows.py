@@ -30,6 +30,7 @@ from caribou_game.solving.patterns.diagram.affine import AffineFunctions, affine
 from caribou_game.solving.patterns.evaluation import PatternEvaluator
 from caribou_game.solving.patterns.plan import Plan, SearchResult
 from caribou_game.solving.patterns.problem import PatternProblem
+from caribou_game.solving.patterns.scoreboard import SILENT, Scoreboard
 from caribou_game.solving.patterns.search.annealing import Annealer
 from caribou_game.solving.patterns.search.windows import reoptimise_window
 from caribou_game.solving.patterns.solver import PatternSolver
@@ -47,13 +48,19 @@ TEMPERATURES, SWEEPS = (0.1, 0.3, 0.6) * 2, 1500
 
 
 def improve_by_fmu(
-    result: SearchResult, second_start: Plan | None, evaluator: PatternEvaluator, options: Options, clock: Clock
+    result: SearchResult,
+    second_start: Plan | None,
+    evaluator: PatternEvaluator,
+    options: Options,
+    clock: Clock,
+    scoreboard: Scoreboard = SILENT,
 ) -> SearchResult:
     """The result with the best plan that the windows find from its incumbent, and then from ``second_start``."""
     starts = [result.incumbent] if second_start is result.incumbent else [result.incumbent, second_start]
     for start in starts:
         if start is not None and not result.is_proved(options.gap):
-            found = FmuWindows(evaluator, options, clock).run(SearchResult(start, result.bound), USUAL)
+            windows = FmuWindows(evaluator, options, clock).posting_to(scoreboard)
+            found = windows.run(SearchResult(start, result.bound), USUAL)
             result = result.merge(SearchResult(found.incumbent, method="decomposed"))
     return result
 

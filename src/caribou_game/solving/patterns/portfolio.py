@@ -36,6 +36,7 @@ from caribou_game.solving.backend.options import Options
 from caribou_game.solving.backend.sizes import EXACT, SMALL, TINY, is_small, is_tiny
 from caribou_game.solving.patterns.plan import SearchResult
 from caribou_game.solving.patterns.problem import PatternProblem
+from caribou_game.solving.patterns.scoreboard import SILENT, PlansOnly, Scoreboard
 
 if TYPE_CHECKING:
     from caribou_game.model.base import Formulation, Model
@@ -86,6 +87,8 @@ class Portfolio:
 
     #: Such a limit on what the harvests of the whole range may disturb.
     range_limit: FootprintLimit | None = None
+    #: Where plans and bounds are posted as they are found.
+    scoreboard = SILENT
 
     def __init__(self, options: Options) -> None:
         self.options = options
@@ -171,6 +174,12 @@ class Portfolio:
         """The same portfolio, aiming at another gap."""
         return self.with_options(self.options.replace(gap=gap))
 
+    def posting_to(self, scoreboard: Scoreboard) -> Self:
+        """The same portfolio, for the one solve that ``scoreboard`` follows."""
+        other = copy.copy(self)
+        other.scoreboard = scoreboard
+        return other
+
     def without_limits(self) -> Portfolio:
         """A portfolio whose harvests keep only the timber rules. It shares all that this one keeps."""
         return self
@@ -189,7 +198,7 @@ class Portfolio:
 
         evaluator = self.evaluator(model, withhold)
         separations = self.memory.separations[_graph_key(evaluator.problem)]
-        return Search(model, evaluator, self.options, clock, soft_clock, separations)
+        return Search(model, evaluator, self.options, clock, soft_clock, separations).posting_to(self.scoreboard)
 
     def evaluator(self, model: Model, withhold: bool) -> PatternEvaluator:
         """The evaluator of the patterns of a ``decomposed`` model."""
@@ -208,7 +217,8 @@ class Portfolio:
         from caribou_game.solving.patterns.evaluation import PatternEvaluator
 
         evaluator = PatternEvaluator(problem, self.subproblems_of(problem), withhold)
-        return DiagramSolver(evaluator, self.options, clock, soft_clock, self.memory.paths[_graph_key(problem)])
+        paths = self.memory.paths[_graph_key(problem)]
+        return DiagramSolver(evaluator, self.options, clock, soft_clock, paths).posting_to(self.scoreboard)
 
     def single_mip(
         self, build: Build, formulation: Formulation, clock: Clock, known: SearchResult, nodes: int | None = None
@@ -224,7 +234,7 @@ class Portfolio:
         model = build(formulation)
         if nodes is None and not clock.limited and self.options.method == "auto":
             nodes = max(NODES_TIMES_VARIABLES // model.nvariables(), NODES_AFTER_SEARCH)
-        result = solve_single(model, self.options, clock, nodes, known.incumbent)
+        result = solve_single(model, self.options, clock, nodes, known.incumbent, self.scoreboard)
         return known.merge(dataclasses.replace(result, method=formulation))
 
     def subproblems_of(self, problem: PatternProblem) -> list[HarvestSubproblem]:
@@ -238,7 +248,7 @@ class _Cascade:
 
     def __init__(self, portfolio: Portfolio, job: Job) -> None:
         self.portfolio = portfolio
-        self.options = portfolio.options
+        self.options, self.scoreboard = portfolio.options, portfolio.scoreboard
         self.build, self.problem, decomposed_model, self.clock, soft_clock, effort, withhold = job
         self.has_own_arrays = decomposed_model is None
         self._unused_models = [] if decomposed_model is None else [decomposed_model]
@@ -275,6 +285,7 @@ class _Cascade:
             if result.is_proved(self.options.gap):
                 break
             result = stage(result)
+            self.scoreboard.post(result)
         return result
 
     def _first_plan_before_a_large_diagram(self, result: SearchResult) -> SearchResult:
@@ -306,7 +317,7 @@ class _Cascade:
         evaluator = self.portfolio.evaluator(self.build("decomposed"), self.withhold)
         # The search may have to follow, so it is left half of the time.
         solver = Enumerator(evaluator, self.options, self.clock.share(0.5), self.soft_clock.share(0.5))
-        result = solver.run(result, self.effort)
+        result = solver.posting_to(self.scoreboard).run(result, self.effort)
         self.search_is_done = solver.master_is_solved
         return result
 
@@ -329,7 +340,9 @@ class _Cascade:
         from caribou_game.solving.patterns.parts.case_search import CaseSearch
 
         subproblems = self.portfolio.subproblems_of(self.problem)
-        by_cases = CaseSearch(self.problem, subproblems, self._unused_model, self._search, self.options.gap)
+        by_cases = CaseSearch(
+            self.problem, subproblems, self._unused_model, self._search, self.options.gap, self.scoreboard
+        )
         result, self.search_is_done = by_cases.run(result, self.benders_clock, self.benders_effort)
         return result
 
@@ -356,9 +369,11 @@ class _Cascade:
         self, known: SearchResult, effort: Effort, model: Model | None = None, clock: Clock | None = None
     ) -> SearchResult:
         """Run the search, and then improve its plans FMU by FMU. A case has a ``model`` and a ``clock`` of its own."""
+        scoreboard = self.scoreboard if model is None else PlansOnly(self.scoreboard)
         model = self._unused_model() if model is None else model
         search = self.portfolio.search(model, clock or self.clock, clock or self.benders_clock, self.withhold)
-        result = search.run(known, effort)
+        result = search.posting_to(scoreboard).run(known, effort)
+        scoreboard.post(result)
         self.has_searched = True
         if result.incumbent is None or result.is_proved(self.options.gap) or not self._uses_fmu_windows:
             return result
@@ -366,7 +381,8 @@ class _Cascade:
         from caribou_game.solving.patterns.fmu_windows import improve_by_fmu
 
         evaluator = PatternEvaluator(self.problem, search.subproblems, self.withhold)
-        return improve_by_fmu(result, search.evaluator.most_promising, evaluator, self.options, self.benders_clock)
+        second_start = search.evaluator.most_promising
+        return improve_by_fmu(result, second_start, evaluator, self.options, self.benders_clock, scoreboard)
 
     def _after_first_plan(self, first: SearchResult) -> SearchResult:
         """End the search if it found no first plan. That had the usual effort, so only more is worth another try."""

@@ -19,15 +19,21 @@ from caribou_game.results.gap import is_within, without_noise
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.lazy import LazySession
 from caribou_game.solving.backend.options import Options
-from caribou_game.solving.backend.session import Session
+from caribou_game.solving.backend.session import Outcome, Session, Watch
 from caribou_game.solving.patterns.plan import Plan, SearchResult
+from caribou_game.solving.patterns.scoreboard import SILENT, Scoreboard
 
 #: With a warm start and a node limit as low as this, the solver spends its nodes on the bound and not on heuristics.
 FEW_NODES = 1000
 
 
 def solve_single(
-    model: Any, options: Options, clock: Clock, nodes: int | None = None, start: Plan | None = None
+    model: Any,
+    options: Options,
+    clock: Clock,
+    nodes: int | None = None,
+    start: Plan | None = None,
+    scoreboard: Scoreboard = SILENT,
 ) -> SearchResult:
     """Solve a complete model, within a limit of ``nodes`` and from the warm start ``start`` if these are given.
 
@@ -39,7 +45,8 @@ def solve_single(
     low, high = goal_range(model)
     if start is not None:
         _set_warm_start(model, start)
-    outcome = session.solve(clock, options.gap, nodes=nodes, start=start is not None)
+    watch = None if scoreboard is SILENT else _posting(model, start, scoreboard)
+    outcome = session.solve(clock, options.gap, nodes=nodes, start=start is not None, watch=watch)
     if outcome.value is None:
         return SearchResult(bound=-math.inf if outcome.infeasible else math.inf)
     plan = read_plan(model)
@@ -62,6 +69,26 @@ def solve_single(
         if goal_bound < math.inf:
             bound = min(goal_bound, high)
     return SearchResult(plan, without_noise(plan.value, bound, high - low), min(fewest, plan.extra_pieces))
+
+
+def _posting(model: Any, start: Plan | None, scoreboard: Scoreboard) -> Watch:
+    """A function that takes the penalty off a running solver's incumbents and bounds, and posts them."""
+    penalty, (_, high) = piece_weight(model), goal_range(model)
+    plan, penalised_bound = start, math.inf
+
+    def post(outcome: Outcome, values: dict[int, float]) -> None:
+        nonlocal plan, penalised_bound
+        penalised_bound = min(penalised_bound, outcome.bound)
+        if outcome.value is not None:
+            protected = np.array(
+                [values.get(id(each), each.value or each.lb) > 0.5 for each in model.protected.values()]
+            )
+            goal = outcome.value + penalty * values[id(model.connectivity.extra_pieces)]
+            plan = Plan(protected, goal, _extra_pieces(model, protected))
+        if plan is not None:
+            scoreboard.post(SearchResult(plan, min(penalised_bound + penalty * plan.extra_pieces, high)))
+
+    return post
 
 
 def _solve_without_penalty(
@@ -104,10 +131,14 @@ def read_plan(model: Any) -> Plan:
         model.revenue[fmu].set_value(block.prescriptions.earns(choices[fmu]), skip_validation=True)
     if model.component("boundary") is not None:
         model.boundary.length.set_value(landscape.boundary_length(protected), skip_validation=True)
-    pieces = landscape.graph.extra_pieces(
+    return Plan(protected, float(pyo.value(model.goal)), _extra_pieces(model, protected), choices)
+
+
+def _extra_pieces(model: Any, protected: np.ndarray) -> int:
+    landscape = model.landscape
+    return landscape.graph.extra_pieces(
         protected, model.connectivity.access_points, landscape.settings.protected_pieces
     )
-    return Plan(protected, float(pyo.value(model.goal)), pieces, choices)
 
 
 def _rounded(binaries: Any) -> np.ndarray:

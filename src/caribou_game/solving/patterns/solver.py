@@ -15,6 +15,7 @@ import abc
 import logging
 import math
 from collections.abc import Iterable
+from typing import Self
 
 import numpy as np
 
@@ -25,6 +26,7 @@ from caribou_game.solving.backend.options import Options
 from caribou_game.solving.harvest.subproblem import QUICK, THOROUGH, HarvestSubproblem
 from caribou_game.solving.patterns.evaluation import Evaluation, PatternEvaluator
 from caribou_game.solving.patterns.plan import Plan, SearchResult
+from caribou_game.solving.patterns.scoreboard import SILENT, Scoreboard
 
 log = logging.getLogger(__name__)
 
@@ -72,11 +74,17 @@ class PatternSolver(abc.ABC):
         #: The effort limit, which :meth:`run` sets.
         self.effort = FIRST_PLAN
         self.incumbent: Plan | None = None
+        self.scoreboard = SILENT
         self._hard_patterns = 0
 
     @abc.abstractmethod
     def run(self, known: SearchResult, effort: Effort) -> SearchResult:
         """Improve on what is ``known`` until the gap is closed, the effort is spent or time is up."""
+
+    def posting_to(self, scoreboard: Scoreboard) -> Self:
+        """This solver, which from now on posts its plans and bounds to ``scoreboard`` as it finds them."""
+        self.scoreboard = scoreboard
+        return self
 
     def polish(self, start: Plan) -> Plan:
         """A plan at least as good as ``start``, found with little effort and no proof. By default it is ``start``."""
@@ -113,6 +121,7 @@ class PatternSolver(abc.ABC):
         """Make a plan the incumbent if it is the best so far."""
         if plan is not None and plan.beats(self.incumbent):
             self.incumbent = plan
+            self.scoreboard.post(SearchResult(plan))
             log.debug("plan with %d extra pieces: %.6g", plan.extra_pieces, plan.value)
 
     def consider(self, protected: np.ndarray, attempts: int) -> Evaluation:

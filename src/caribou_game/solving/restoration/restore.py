@@ -91,6 +91,8 @@ def restore(
         if found.treated is None:
             raise clock.failure("a restoration")
         checked.tell("Tracing the share against spending", 0, 0)
+        if checked.watcher is not None:
+            checked.watcher.show_best(found.best(found.bound))
         restoration = _restoration(landscape, question, found, checked, clock)
         checked.tell("Verifying", 0, 0)
         if faults := restoration_faults(landscape, restoration):
@@ -150,7 +152,11 @@ def _restoration(landscape: Landscape, question: Question, found: Found, options
     if question.least == THRESHOLD and options.hook is None:
         threshold = found
     else:
-        threshold = search(federal, options.replace(hook=None), clock) if _may_be_reached(federal) else Found(federal)
+        threshold = (
+            search(federal, options.replace(hook=None, progress=None), clock)
+            if _may_be_reached(federal)
+            else Found(federal)
+        )
     return Restoration(
         landscape=_restored(landscape, table, question.delay),
         table=table,

@@ -16,6 +16,8 @@ from caribou_game.results.gap import is_within, relative_gap
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.lazy import LazySession
 from caribou_game.solving.backend.options import Options
+from caribou_game.solving.backend.session import Outcome
+from caribou_game.solving.backend.watcher import Best
 from caribou_game.solving.restoration.greedy import first_answer
 
 #: A model with no more rows than this is solved in a moment, so a first MIP of few nodes aims at a closer gap.
@@ -53,6 +55,13 @@ class Found:
         """How much better an answer may be, as a fraction of this one's gain or cost."""
         return relative_gap(self.value, self.bound)
 
+    def best(self, bound: float) -> Best:
+        """The answer for the progress line, under its own bound or the ``bound`` of a solver that is still running."""
+        gap = relative_gap(self.value, min(self.bound, bound))
+        if self.question.least is None:
+            return Best("mean undisturbed", float(self.question.units.untreated.mean() + self.value), gap)
+        return Best("cost", abs(self.value), gap)
+
     def is_proved(self, gap: float) -> bool:
         """Whether the answer is within ``gap`` of the best, or there is none."""
         return self.bound == -math.inf or (self.treated is not None and is_within(self.value, self.bound, gap))
@@ -61,6 +70,12 @@ class Found:
 def search(question: Question, options: Options, clock: Clock) -> Found:
     """Search until the gap is proved, or the time or the effort is spent. A bound of minus infinity means no answer."""
     found = Found(question)
+    unit = 1 if question.least is None else MILLION
+
+    def show(running: Outcome, _: object = None) -> None:
+        if options.watcher is not None and found.treated is not None:
+            options.watcher.show_best(found.best(running.bound * unit))
+
     if options.hook is None:  # the heuristics and their bound know nothing of the user's changes
         found.offer(*first_answer(question, clock))
     rows = question.units.covers.nnz * len(question.available)
@@ -71,12 +86,15 @@ def search(question: Question, options: Options, clock: Clock) -> Found:
     for gap, nodes in steps:
         if found.is_proved(gap) or clock.expired:
             continue
+        show(Outcome())
         session = session or _session(question, options)
         if found.treated is not None:
             _set(session.model, question, found.treated)
-        outcome = session.solve(clock, gap, nodes=nodes, start=found.treated is not None)
+        outcome = session.solve(
+            clock, gap, nodes=nodes, start=found.treated is not None, watch=None if options.watcher is None else show
+        )
         treated = None if outcome.value is None else _read(session.model, question)
-        found.offer(treated, outcome.bound * (1 if question.least is None else MILLION))
+        found.offer(treated, outcome.bound * unit)
     if found.treated is not None and options.hook is None:
         trimmed = _without_idle_units(question, found.treated)
         found.offer(trimmed if question.allows(trimmed) else None, math.inf)

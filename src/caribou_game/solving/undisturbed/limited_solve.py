@@ -65,6 +65,8 @@ class LimitedSolve:
     def __init__(self, portfolio: Portfolio, job: Job, limits: Sequence[FootprintLimit]) -> None:
         self.limited_portfolio, self.portfolio, self.options = portfolio, portfolio.without_limits(), portfolio.options
         self.job, self.build, self.problem, self.limits = job, job.build, job.problem, limits
+        #: Only what :meth:`_bounded` returns, and the single MIP's news, hold under the limits and may be posted.
+        self.scoreboard = portfolio.scoreboard
         #: Whether the problem came without a model, as a follower's does, so that it can be solved without Pyomo.
         self.has_own_arrays = job.decomposed_model is None
         #: What a million of revenue adds to the objective.
@@ -75,6 +77,7 @@ class LimitedSolve:
     def run(self, known: SearchResult) -> SearchResult:
         """Improve on ``known``."""
         clock, soft_clock, effort = self.job.clock, self.job.soft_clock, self.job.effort
+        self.scoreboard.begin("first without the undisturbed share")
         relaxed = self.portfolio.solve(
             self.build,
             clock,
@@ -100,10 +103,16 @@ class LimitedSolve:
         return result
 
     def _bounded(self, known: SearchResult) -> SearchResult:
-        """``known``, with all that the relaxations prove."""
-        return known.merge(under_relaxations(known.incumbent, self._relaxations, self.problem.goal_range[1]))
+        """``known``, with all that the relaxations prove. It is posted to the scoreboard too."""
+        known = known.merge(under_relaxations(known.incumbent, self._relaxations, self.problem.goal_range[1]))
+        self.scoreboard.post(known)
+        return known
+
+    def _post(self, plan: Plan) -> None:
+        self._bounded(SearchResult(plan))
 
     def _single_mip(self, known: SearchResult, clock: Clock, effort: Effort) -> SearchResult:
+        self.scoreboard.begin("as one MIP")
         nodes = None if effort.is_unlimited or self.options.gap < EXACT else MOST_NODES
         return self.limited_portfolio.single_mip(self.build, "direct", clock, known, nodes)
 
@@ -111,9 +120,11 @@ class LimitedSolve:
         """Steps 2 to 5. With unlimited effort they are repeated, twice as long each time, until time is up."""
         attempts = attempts_for(self.problem.landscape)
         for repeat in itertools.count():
+            self.scoreboard.begin("pricing the disturbed land")
             for tried, candidate in enumerate(self._candidates(2**repeat, clock), 1):
                 if self._may_gain(candidate, known.incumbent):
-                    plan = self._planner.plan(candidate.protected, candidate.prices, clock, repeat)
+                    self.scoreboard.begin("placing the harvests")
+                    plan = self._planner.plan(candidate.protected, candidate.prices, clock, repeat, self._post)
                     known = known.merge(SearchResult(plan, method="lagrangian"))
                 known = self._bounded(known)
                 if known.incumbent is not None and (clock.expired or self._is_good_enough(known, tried, candidate)):

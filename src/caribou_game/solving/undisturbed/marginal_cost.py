@@ -22,6 +22,7 @@ from caribou_game.solving.answer import Answer
 from caribou_game.solving.backend.clock import Clock
 from caribou_game.solving.backend.options import Options
 from caribou_game.solving.backend.sizes import has_small_harvest
+from caribou_game.solving.patterns.scoreboard import Scoreboard
 from caribou_game.solving.undisturbed.effort import FIRST_NODES
 from caribou_game.solving.undisturbed.reachability import limits_of
 
@@ -29,7 +30,9 @@ from caribou_game.solving.undisturbed.reachability import limits_of
 POINT = 0.01
 
 
-def add_cost_of_a_point(result: Result, landscape: Landscape, answer: Answer, options: Options, clock: Clock) -> None:
+def add_cost_of_a_point(
+    result: Result, landscape: Landscape, answer: Answer, options: Options, clock: Clock, scoreboard: Scoreboard
+) -> None:
     """Note the estimate in the result, where each harvest is the richest that the rules on the share allow.
 
     That is not so under a hook, where equal loss withholds timber, or where a cautious leader plans for a poorer one.
@@ -42,6 +45,7 @@ def add_cost_of_a_point(result: Result, landscape: Landscape, answer: Answer, op
     if is_kept_indirectly or is_held_down or landscape.settings.cautious_leader:
         return
     options.tell("Pricing one more point of undisturbed share")
+    scoreboard.post(answer.found)
     with optional("The cost of one more point of undisturbed share is unknown", result.warnings.append):
         cost = cost_of_a_point(landscape, limits, plan.protected, plan.choices, options, clock.reserving(0.1))
         if cost is not None:

@@ -18,6 +18,7 @@ from caribou_game.results.condition.wording import stays_from
 from caribou_game.results.result import GAMES
 from caribou_game.solving.answer import Answer
 from caribou_game.solving.backend.clock import Clock
+from caribou_game.solving.patterns.scoreboard import scoreboard_for
 from caribou_game.solving.undisturbed.reachability import check_reachable, in_words, limits_of, lowest_in_words
 
 if TYPE_CHECKING:
@@ -41,14 +42,14 @@ def solve_keeping_undisturbed(
     check_reachable(landscape, limits)
     solver = make(target)
     if not limits:
-        return solver.solve(clock)
+        return _solve_whole(solver, clock)
 
     from caribou_game.solving.undisturbed.indirect.attempts import GameAttempts, PatternAttempts
 
     limit, is_game = range_limit(landscape), solver.problem in GAMES
     try:
         if limit is None or (not is_game and solver.plans_harvests):
-            return solver.solve(clock)
+            return _solve_whole(solver, clock)
         attempts = (GameAttempts if is_game else PatternAttempts)(limit, make, clock)
         answer = attempts.at_own_target(solver)
     except (Infeasible, OutOfTime) as error:
@@ -56,6 +57,13 @@ def solve_keeping_undisturbed(
             raise  # in a game, each company's response gives its own reason
         raise blamed from None
     return answer if answer is not None else _raise_target_or_refuse(attempts, solver, may_raise)
+
+
+def _solve_whole(solver: Any, clock: Clock) -> Answer:
+    """Solve a problem that states every rule, so that the plans and bounds met on the way may be shown."""
+    if solver.problem in GAMES:  # a game has no plan until its followers are solved
+        return solver.solve(clock)
+    return solver.solve(clock, scoreboard=scoreboard_for(solver.options, solver.landscape, solver.problem))
 
 
 def _blaming_the_rules(error: CaribouError, regulator: Any, clock: Clock) -> CaribouError | None:

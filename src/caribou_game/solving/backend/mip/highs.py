@@ -151,7 +151,7 @@ def _run(highs: highspy.Highs, request: Request) -> Reply | None:
     incumbent is returned.
     """
     clock = request.clock
-    best = Reply()
+    best, bound = Reply(), math.inf
     abandoned = threading.Event()
 
     def poll(event: Any) -> None:
@@ -161,15 +161,30 @@ def _run(highs: highspy.Highs, request: Request) -> Reply | None:
     def keep_incumbent(event: Any) -> None:
         nonlocal best
         best = Reply(np.array(event.data_out.mip_solution))
+        pass_on(best)
 
+    def pass_on(reply: Reply) -> None:
+        if request.watch is not None and not abandoned.is_set():
+            request.watch(reply)
+
+    def pass_on_bound(event: Any) -> None:
+        nonlocal bound
+        if -math.inf < event.data_out.mip_dual_bound < bound:
+            bound = event.data_out.mip_dual_bound
+            pass_on(Reply(bound=bound))
+
+    is_large = highs.getNumNz() > LARGE
+    if request.watch is not None:
+        highs.cbMipInterrupt.subscribe(pass_on_bound)
+    if is_large or request.watch is not None:
+        highs.cbMipImprovingSolution.subscribe(keep_incumbent)
     for callback in (highs.cbMipInterrupt, highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
         callback.subscribe(poll)
     if "threads" in request.options:  # otherwise the first solve of a process fixes the number of threads
         highspy.Highs.resetGlobalScheduler(True)
-    if highs.getNumNz() <= LARGE:
+    if not is_large:
         highs.run()
         return None
-    highs.cbMipImprovingSolution.subscribe(keep_incumbent)
     thread = threading.Thread(target=_run_in_thread, args=(highs,), daemon=True)
     thread.start()
     try:

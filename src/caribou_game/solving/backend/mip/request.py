@@ -6,7 +6,7 @@ The model is a maximisation, scaled for numerical stability. Values and bounds h
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,6 +28,8 @@ class Request:
     options: Mapping[str, Any]
     #: The MIP start: by column, a value or NaN.
     start: np.ndarray | None = None
+    #: HiGHS calls it while it runs, perhaps from another thread, with each new incumbent and each new bound.
+    watch: Callable[[Reply], None] | None = None
 
 
 @dataclass(frozen=True)

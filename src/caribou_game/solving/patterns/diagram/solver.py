@@ -254,6 +254,8 @@ class DiagramSolver(PatternSolver):
             while True:
                 pattern_bounds = self._pattern_bounds(listing.patterns)
                 bound = min(bound, max(listing.bound, pattern_bounds.max(initial=-math.inf)))
+                if self.incumbent is not None and self.incumbent.extra_pieces <= pieces:
+                    self.scoreboard.post(self._result(self.incumbent, bound, pieces))
                 effort_is_spent = steps > most_steps or self.subproblem_effort_is_spent(costly_attempts_before)
                 if bound <= self.cutoff(pieces) or effort_is_spent or self.clock.expired:
                     return bound

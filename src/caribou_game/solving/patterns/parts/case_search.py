@@ -21,6 +21,7 @@ from caribou_game.solving.patterns.diagram.paths import every_pattern
 from caribou_game.solving.patterns.parts.disjunction import cases_by_whole_parts
 from caribou_game.solving.patterns.plan import SearchResult
 from caribou_game.solving.patterns.problem import PatternProblem
+from caribou_game.solving.patterns.scoreboard import SILENT, Scoreboard
 
 if TYPE_CHECKING:
     from caribou_game.model.base import Model
@@ -50,6 +51,7 @@ class CaseSearch:
     build: Callable[[], Model]
     search: SearchModel
     gap: float
+    scoreboard: Scoreboard = SILENT
 
     def run(self, result: SearchResult, clock: Clock, effort: Effort) -> tuple[SearchResult, bool]:
         """The improved result, and whether the cases have taken the place of a search of the whole problem."""
@@ -59,6 +61,7 @@ class CaseSearch:
         pieces = min(max(result.fewest_pieces, connectivity.unavoidable_pieces()), most)
         result = dataclasses.replace(result, fewest_pieces=pieces)
         while True:
+            self.scoreboard.post(result)
             cases = cases_by_whole_parts(connectivity, pieces, self.problem.may_be_feasible)
             least_fixed = connectivity.fixed_count + WORTH_FIXING * self.problem.patches
             if any(case.fixed_count < least_fixed for case in cases):
@@ -100,6 +103,8 @@ class CaseSearch:
                 k = waiting.pop(0)
                 found = self.search(so_far(k), stage_effort, self._model_of(cases[k], pieces), case_clock)
                 incumbent, bounds[k] = found.incumbent, found.bound
+                if incumbent is not None:  # only the highest of the cases' bounds covers the whole problem
+                    self.scoreboard.post(SearchResult(incumbent, max(bounds)))
                 if case_clock.expired and stage_effort is effort:  # it gets the time that the others leave
                     waiting.append(k)
         lowest = -math.inf if incumbent is None else incumbent.value

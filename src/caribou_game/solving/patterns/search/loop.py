@@ -172,7 +172,7 @@ class Search(PatternSolver):
         cutoff = self.cutoff(pieces)
         gap = 0.5 * self.options.gap if cutoff > -math.inf else ANY_PLAN_GAP
         outcome = self.master.solve(self.clock, pieces, cutoff, gap, nodes=nodes)
-        self.bounds.record(pieces, max(outcome.bound, cutoff))
+        self._record(pieces, max(outcome.bound, cutoff))
         log.debug("MIP with %d extra pieces above %.6g: %s", pieces, cutoff, outcome)
         return outcome
 
@@ -201,7 +201,7 @@ class Search(PatternSolver):
             return False
         excluded.effort += 1
         excluded.bound = min(excluded.bound, self.consider(excluded.protected, excluded.effort).bound)
-        self.bounds.record(pieces)
+        self._record(pieces)
         return True
 
     def _solve_root_lp(self) -> bool:
@@ -226,7 +226,7 @@ class Search(PatternSolver):
         with self.master.session.relaxed():
             for _ in range(MOST_LP_SOLVES):
                 outcome = self.master.solve(self.clock, pieces)
-                self.bounds.record(pieces, outcome.bound)
+                self._record(pieces, outcome.bound)
                 log.debug("LP with %d extra pieces: %.6g", pieces, outcome.bound)
                 if outcome.value is None:
                     return False
@@ -242,6 +242,10 @@ class Search(PatternSolver):
         self.keep(known.incumbent)
         self.bounds.fewest = max(self.bounds.fewest, known.fewest_pieces)
         self.bounds.record(self.bounds.most if known.incumbent is None else known.incumbent.extra_pieces, known.bound)
+
+    def _record(self, pieces: int, bound: float = math.inf) -> None:
+        self.bounds.record(pieces, bound)
+        self.scoreboard.post(self._result())
 
     def _result(self) -> SearchResult:
         bounds, incumbent = self.bounds, self.incumbent

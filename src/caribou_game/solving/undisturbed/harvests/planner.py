@@ -17,7 +17,7 @@ from __future__ import annotations
 import dataclasses
 import itertools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -81,9 +81,19 @@ class HarvestPlanner:
         dual = LagrangianDual(self.programme, ~protected, for_bound)
         return dual.at_pattern(protected, ITERATIONS, clock.share(PRICING_SHARE))
 
-    def plan(self, protected: np.ndarray, prices: Prices, clock: Clock, repeat: int = 0) -> Plan | None:
-        """The best plan found for a pattern. Each ``repeat`` has another seed, and twice the sweeps of the last."""
-        return self._plan(protected, prices, clock, SWEEPS * 2**repeat, self.options.seed + repeat)
+    def plan(
+        self,
+        protected: np.ndarray,
+        prices: Prices,
+        clock: Clock,
+        repeat: int = 0,
+        tell: Callable[[Plan], object] | None = None,
+    ) -> Plan | None:
+        """The best plan found for a pattern. Each ``repeat`` has another seed, and twice the sweeps of the last.
+
+        ``tell`` is given the best plan so far before each round of repair.
+        """
+        return self._plan(protected, prices, clock, SWEEPS * 2**repeat, self.options.seed + repeat, tell)
 
     def replan(self, protected: np.ndarray, start: Mapping[str, Choice], clock: Clock) -> tuple[Plan | None, Prices]:
         """The best plan found, with less effort, from good harvests for nearly the same limits; and the prices."""
@@ -99,7 +109,15 @@ class HarvestPlanner:
         prices = dataclasses.replace(prices, followed=followed)
         return self._plan(protected, prices, clock, round(REPLANNING * SWEEPS), self.options.seed), prices
 
-    def _plan(self, protected: np.ndarray, prices: Prices, clock: Clock, sweeps: int, seed: int) -> Plan | None:
+    def _plan(
+        self,
+        protected: np.ndarray,
+        prices: Prices,
+        clock: Clock,
+        sweeps: int,
+        seed: int,
+        tell: Callable[[Plan], object] | None = None,
+    ) -> Plan | None:
         programme = self.programme
         schedule = Schedule(programme, protected)
         annealing = Annealing(schedule, prices, seed)
@@ -116,6 +134,8 @@ class HarvestPlanner:
             last_clock = Clock(ignores_interrupts=True) if clock.expired else clock
             finished, candidates = self._finish(schedule, last_clock)
             best = self._best_of(protected, [annealing.best_visited, *candidates], best, last_clock)
+            if tell is not None and best is not None:
+                tell(best)
             earned = {fmu: programme.prescriptions[fmu].earns(choice) for fmu, choice in finished.items()}
             if repairs == MOST_REPAIRS or clock.expired:
                 break
