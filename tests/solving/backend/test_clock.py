@@ -104,3 +104,13 @@ def test_only_a_run_with_a_time_limit_is_advised_a_longer_one():
     assert "longer time limit" in str(Clock(0).share(0.5).failure())
     for clock in (Clock(), Clock().within(0)):
         assert isinstance(clock.failure(), cg.OutOfTime) and "longer" not in str(clock.failure())
+
+
+def test_ctrl_c_is_acknowledged_once_and_without_pythons_handler():
+    heard, threads = [], set(threading.enumerate())
+    with catching_interrupts(lambda: heard.append(threading.current_thread())):
+        signal.signal(signal.SIGINT, lambda *_: None)  # as if compiled code kept the handler from running
+        signal.raise_signal(signal.SIGINT)
+        signal.raise_signal(signal.SIGINT)
+    assert len(heard) == 1 and heard[0] not in threads and not heard[0].is_alive()
+    assert signal.set_wakeup_fd(-1) == -1 and not Clock().interrupted

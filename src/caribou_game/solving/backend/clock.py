@@ -8,10 +8,11 @@ from __future__ import annotations
 
 import math
 import signal
+import socket
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from caribou_game.errors import CaribouError, Interrupted, OutOfTime
@@ -39,18 +40,51 @@ def interrupt_clocks() -> None:
 
 
 @contextmanager
-def catching_interrupts() -> Iterator[None]:
-    """In this context, a first Ctrl-C only makes the clocks expire. A second raises ``KeyboardInterrupt``."""
+def catching_interrupts(acknowledge: Callable[[], None] | None = None) -> Iterator[None]:
+    """In this context, a first Ctrl-C only makes the clocks expire. A second raises ``KeyboardInterrupt``.
+
+    ``acknowledge`` is called at the first, from another thread, without waiting for compiled code to return.
+    """
     if _InterruptState.installed or threading.current_thread() is not threading.main_thread():
         yield
         return
     before = signal.signal(signal.SIGINT, _InterruptState.handle)
     _InterruptState.installed = True
     try:
-        yield
+        with nullcontext() if acknowledge is None else _listening(acknowledge):
+            yield
     finally:
         _InterruptState.installed = _InterruptState.pressed = False
         signal.signal(signal.SIGINT, before or signal.default_int_handler)
+
+
+@contextmanager
+def _listening(acknowledge: Callable[[], None]) -> Iterator[None]:
+    """Hear of Ctrl-C in a thread. Python runs a handler only between bytecodes, but writes to this socket at once."""
+    receiver, sender = socket.socketpair()
+
+    def listen() -> None:
+        presses = 0
+        while number := receiver.recv(1):
+            if number[0] == signal.SIGINT:
+                presses += 1
+                if presses == 1:
+                    acknowledge()
+                else:  # presses during one compiled call run the handler only once, and it must then give up
+                    interrupt_clocks()
+
+    with receiver, sender:
+        receiver.setblocking(True)
+        sender.setblocking(False)
+        listener = threading.Thread(target=listen, name="interrupts", daemon=True)
+        listener.start()
+        before = signal.set_wakeup_fd(sender.fileno())
+        try:
+            yield
+        finally:
+            signal.set_wakeup_fd(before)
+            sender.shutdown(socket.SHUT_WR)
+            listener.join()
 
 
 class Clock:
