@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from caribou_game.errors import Fault, InputError, SolverError
+from caribou_game.errors import Fault, InputError, Interrupted, SolverError
 from caribou_game.landscape.settings import SPECS, Settings
 from caribou_game.solving.backend.clock import Clock, catching_interrupts
 from caribou_game.solving.backend.options import METHODS, Options
@@ -24,11 +24,15 @@ from caribou_game.tables.columns import FLAGS
 
 if TYPE_CHECKING:
     from caribou_game.landscape.landscape import Landscape
+    from caribou_game.views.progress import ProgressLine
 
 #: A time limit counts from here, so that it covers loading the libraries and the data.
 STARTED = time.time()
 #: If sites.csv has more bytes than this, the worker processes start while the landscape is still being read.
 LARGE_SITES_FILE = 100_000
+STOPPING = "Stopping: keeping the best plan so far. Press Ctrl-C again to give up."
+#: The key of the command's progress line in click's context.
+_LINE = "caribou_game.progress"
 Command = Callable[..., None]
 
 
@@ -120,7 +124,35 @@ def solver_options(given: dict[str, Any]) -> dict[str, Any]:
     """Take the options of the MIP solver out of ``given``, and return them as the library's."""
     options = {name: given.pop(name) for name in ("gap", "time_limit", "solver")}
     options["solver_options"] = dict(_name_and_value("--solver-option", text) for text in given.pop("solver_options"))
-    return options | {"started": STARTED, "progress": None if given.pop("quiet") else _Progress()}
+    return options | {"started": STARTED}
+
+
+@contextlib.contextmanager
+def showing_progress(options: dict[str, Any], quiet: bool) -> Iterator[ProgressLine]:
+    """Open the command's progress line. Unless ``quiet``, start it and add it to the library's ``options``."""
+    from caribou_game.views.progress import on_standard_error
+
+    with on_standard_error(STARTED) as line:
+        click.get_current_context().meta[_LINE] = line
+        if not quiet:
+            options["progress"] = line
+            line.start()
+        yield line
+
+
+def end_progress() -> None:
+    """Clear the command's progress line for good, if it has one."""
+    if (ctx := click.get_current_context(silent=True)) is not None and _LINE in ctx.meta:
+        ctx.meta[_LINE].stop()
+
+
+@contextlib.contextmanager
+def stopping_at_ctrl_c(line: ProgressLine) -> Iterator[None]:
+    """In this context, a first Ctrl-C is acknowledged and ends the search. The command then exits as interrupted."""
+    with catching_interrupts(lambda: line.say(STOPPING)):
+        yield
+        if Clock().interrupted:
+            sys.exit(Interrupted.exit_status)
 
 
 def solving_command(command: Command) -> Command:
@@ -135,16 +167,15 @@ def solving_command(command: Command) -> Command:
         options["cache"] = False if given.pop("no_cache") else folder or True
         Options(**options)  # a faulty option is refused before anything slow
         with contextlib.ExitStack() as stack:
+            line = stack.enter_context(showing_progress(options, given.pop("quiet")))
             if scheduler is None and _should_start_workers_early(landscape, given):
                 from caribou_game.solving.followers.workers import head_start
 
                 stack.enter_context(head_start(options["jobs"]))
             loaded = _with_overrides(open_landscape(landscape), changes, tables)
             options["executor"] = stack.enter_context(_executor(scheduler))
-            stack.enter_context(catching_interrupts())
-            command(landscape=loaded, options=options, **given)
-            if Clock().interrupted:
-                sys.exit(130)
+            with stopping_at_ctrl_c(line):
+                command(landscape=loaded, options=options, **given)
 
     for option in reversed(_OPTIONS):
         wrapper = option(wrapper)
@@ -196,7 +227,8 @@ def _print_once(line: str, ctx: click.Context) -> None:
     said = ctx.meta.setdefault("caribou_game.said", set())
     if line not in said:
         said.add(line)
-        click.echo(line, err=True)
+        with ctx.meta[_LINE].cleared() if _LINE in ctx.meta else contextlib.nullcontext():
+            click.echo(line, err=True)
 
 
 def _name_and_value(option: str, text: str) -> tuple[str, Any]:
@@ -255,20 +287,3 @@ def _executor(address: str | None) -> Iterator[Executor | None]:
         if not client.nthreads():  # some clusters start workers only once there are tasks, so this is no error
             warn([f"The Dask scheduler at {address} has no workers. Waiting for one: run 'dask worker {address}'."])
         yield client.get_executor(pure=False)
-
-
-class _Progress:
-    """Progress on standard error: a counter that rewrites its line on a terminal, and a few lines elsewhere."""
-
-    def __init__(self) -> None:
-        self.last: tuple[str, int] | None = None
-
-    def __call__(self, step: str, done: int, total: int) -> None:
-        line = f"[{time.time() - STARTED:5.1f} s] {step}{f': {done} of {total}' if total else ''}"
-        state = (step, 4 * done // max(total, 1))
-        if sys.stderr.isatty():
-            click.echo(f"{line:<78}", nl=False, err=True)
-            click.echo("\n" if done == total else "\r", nl=False, err=True)
-        elif state != self.last:
-            click.echo(line, err=True)
-        self.last = state

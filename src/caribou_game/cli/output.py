@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, NoReturn, TypeVar
 
 import click
 
-from caribou_game.cli.common import warn
+from caribou_game.cli.common import end_progress, warn
 from caribou_game.errors import Fault, Infeasible, InputError, Interrupted, OutOfTime, VerificationError
 from caribou_game.files import optional
 
@@ -57,6 +57,7 @@ def save_and_show(
         if out is not None:
             folder, faults = _save_with_fallback(save, out)
     finally:
+        end_progress()
         with optional("The summary cannot be shown", lambda text: warn([text])):
             show()
         warn(warnings)

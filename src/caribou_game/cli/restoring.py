@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-import sys
 from typing import Any
 
 import click
 
 import caribou_game as api
-from caribou_game.cli.common import open_landscape, solver_options, with_solver_options
+from caribou_game.cli.common import (
+    open_landscape,
+    showing_progress,
+    solver_options,
+    stopping_at_ctrl_c,
+    with_solver_options,
+)
 from caribou_game.cli.output import save_and_show
-from caribou_game.solving.backend.clock import Clock, catching_interrupts
 
 
 @click.command("restore")
@@ -29,7 +33,7 @@ from caribou_game.solving.backend.clock import Clock, catching_interrupts
 )
 @click.option("--out", metavar="DIR", help="Write the choice, its report and the restored landscape here.")
 @with_solver_options
-def restore_command(landscape: str, out: str | None, **given: Any) -> None:
+def restore_command(landscape: str, out: str | None, quiet: bool, **given: Any) -> None:
     """Choose which roads and lines to restore, for a budget or for a share.
 
     LANDSCAPE must have been imported with a restore_cost: see docs/restoration.md. It is never changed. Plan the
@@ -41,7 +45,7 @@ def restore_command(landscape: str, out: str | None, **given: Any) -> None:
     options = solver_options(given)
     if out is not None:
         check_restoration_folder(out, landscape)
-    with catching_interrupts():
+    with showing_progress(options, quiet) as line, stopping_at_ctrl_c(line):
         restoration = api.restore(open_landscape(landscape), **given, **options)
         save_and_show(
             out,
@@ -50,5 +54,3 @@ def restore_command(landscape: str, out: str | None, **given: Any) -> None:
             restoration.warnings,
             lambda to: api.write_report(restoration, to),
         )
-        if Clock().interrupted:
-            sys.exit(130)
