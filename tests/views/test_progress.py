@@ -104,7 +104,7 @@ def test_a_plan_is_shown_only_in_its_own_step_and_a_gap_only_with_a_bound():
     line("Problem 1", 0, 0)
     line.show_best(Best("habitat", 934, math.inf, extra_pieces=2))
     line(NOTICE, 0, 0)
-    assert line.text().endswith("Problem 1 | best plan: habitat 934.0, 2 extra pieces")
+    assert line.text().endswith("Problem 1 | best: habitat 934.0, 2 extra pieces")
     line("Problem 7", 0, 0)
     assert line.text().endswith("Problem 7")
 

@@ -39,18 +39,19 @@ def restore_command(landscape: str, out: str | None, quiet: bool, **given: Any) 
     LANDSCAPE must have been imported with a restore_cost: see docs/restoration.md. It is never changed. Plan the
     harvest afterwards, on DIR/landscape.
     """
-    from caribou_game.results.restoration.restoration import check_restoration_folder
-    from caribou_game.views.terminal import show_restoration
-
     options = solver_options(given)
-    if out is not None:
-        check_restoration_folder(out, landscape)
-    with showing_progress(options, quiet) as line, stopping_at_ctrl_c(line):
-        restoration = api.restore(open_landscape(landscape), **given, **options)
-        save_and_show(
-            out,
-            restoration.save,
-            lambda: show_restoration(restoration, out),
-            restoration.warnings,
-            lambda to: api.write_report(restoration, to),
-        )
+    with showing_progress(options, quiet) as line:
+        from caribou_game.results.restoration.restoration import check_restoration_folder
+        from caribou_game.views.terminal import show_restoration
+
+        if out is not None:
+            check_restoration_folder(out, landscape)
+        with stopping_at_ctrl_c(line):
+            restoration = api.restore(open_landscape(landscape), **given, **options)
+            save_and_show(
+                out,
+                restoration.save,
+                lambda: show_restoration(restoration, out),
+                restoration.warnings,
+                lambda to: api.write_report(restoration, to),
+            )

@@ -176,4 +176,4 @@ def _in_words(best: Best | None) -> str:
         return ""
     pieces = f", {counted(best.extra_pieces, 'extra piece')}" if best.extra_pieces else ""
     gap = f", gap {percent(best.gap, 2)}" if math.isfinite(best.gap) else ""
-    return f" | best plan: {best.quantity} {_FORMATS[best.quantity](best.value)}{pieces}{gap}"
+    return f" | best: {best.quantity} {_FORMATS[best.quantity](best.value)}{pieces}{gap}"
