@@ -71,6 +71,18 @@ def test_ctrl_c_stops_highs(medium, monkeypatch):
     assert not outcome.finished and not outcome.infeasible
 
 
+def test_a_second_ctrl_c_inside_highs_gives_up(tiny, monkeypatch):
+    run = highs.highspy.Highs.run
+
+    def interrupted_twice(self):
+        self.cbMipInterrupt.subscribe(lambda _: [signal.raise_signal(signal.SIGINT) for _ in range(2)])
+        return run(self)
+
+    monkeypatch.setattr(highs.highspy.Highs, "run", interrupted_twice)
+    with pytest.raises(KeyboardInterrupt), catching_interrupts():
+        Session(problem_1(tiny, 0.35), Options()).solve(Clock())
+
+
 def test_ctrl_c_does_not_wait_for_a_deaf_highs_and_keeps_its_best(tiny, monkeypatch):
     run, released, threads = highs.highspy.Highs.run, threading.Event(), []
 

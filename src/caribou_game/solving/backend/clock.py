@@ -26,10 +26,12 @@ class _InterruptState:
 
     installed = False
     pressed = False
+    given_up = False
 
     @classmethod
     def handle(cls, *_: Any) -> None:
         if cls.pressed:
+            cls.given_up = True
             raise KeyboardInterrupt
         cls.pressed = True
 
@@ -37,6 +39,12 @@ class _InterruptState:
 def interrupt_clocks() -> None:
     """Make this process's clocks expire, as a first Ctrl-C does."""
     _InterruptState.pressed = True
+
+
+def raise_if_given_up() -> None:
+    """Raise the ``KeyboardInterrupt`` of a second Ctrl-C again, after compiled code that may have swallowed it."""
+    if _InterruptState.given_up:
+        raise KeyboardInterrupt
 
 
 @contextmanager
@@ -54,7 +62,7 @@ def catching_interrupts(acknowledge: Callable[[], None] | None = None) -> Iterat
         with nullcontext() if acknowledge is None else _listening(acknowledge):
             yield
     finally:
-        _InterruptState.installed = _InterruptState.pressed = False
+        _InterruptState.installed = _InterruptState.pressed = _InterruptState.given_up = False
         signal.signal(signal.SIGINT, before or signal.default_int_handler)
 
 

@@ -16,6 +16,7 @@ import highspy
 import numpy as np
 
 from caribou_game.errors import SolverError
+from caribou_game.solving.backend.clock import raise_if_given_up
 from caribou_game.solving.backend.mip.matrix import Matrix
 from caribou_game.solving.backend.mip.request import ABSOLUTE_GAP, Reply, Request, without_solution
 from caribou_game.solving.backend.mip.scaling import Scaled
@@ -184,6 +185,7 @@ def _run(highs: highspy.Highs, request: Request) -> Reply | None:
         highspy.Highs.resetGlobalScheduler(True)
     if not is_large:
         highs.run()
+        raise_if_given_up()  # HiGHS turns an exception in a callback into a status
         return None
     thread = threading.Thread(target=_run_in_thread, args=(highs,), daemon=True)
     thread.start()
