@@ -71,6 +71,18 @@ def test_ctrl_c_stops_highs(medium, monkeypatch):
     assert not outcome.finished and not outcome.infeasible
 
 
+def test_a_second_ctrl_c_inside_highs_gives_up(tiny, monkeypatch):
+    run = highs.highspy.Highs.run
+
+    def interrupted_twice(self):
+        self.cbMipInterrupt.subscribe(lambda _: [signal.raise_signal(signal.SIGINT) for _ in range(2)])
+        return run(self)
+
+    monkeypatch.setattr(highs.highspy.Highs, "run", interrupted_twice)
+    with pytest.raises(KeyboardInterrupt), catching_interrupts():
+        Session(problem_1(tiny, 0.35), Options()).solve(Clock())
+
+
 def test_ctrl_c_does_not_wait_for_a_deaf_highs_and_keeps_its_best(tiny, monkeypatch):
     run, released, threads = highs.highspy.Highs.run, threading.Event(), []
 
@@ -104,3 +116,13 @@ def test_only_a_run_with_a_time_limit_is_advised_a_longer_one():
     assert "longer time limit" in str(Clock(0).share(0.5).failure())
     for clock in (Clock(), Clock().within(0)):
         assert isinstance(clock.failure(), cg.OutOfTime) and "longer" not in str(clock.failure())
+
+
+def test_ctrl_c_is_acknowledged_once_and_without_pythons_handler():
+    heard, threads = [], set(threading.enumerate())
+    with catching_interrupts(lambda: heard.append(threading.current_thread())):
+        signal.signal(signal.SIGINT, lambda *_: None)  # as if compiled code kept the handler from running
+        signal.raise_signal(signal.SIGINT)
+        signal.raise_signal(signal.SIGINT)
+    assert len(heard) == 1 and heard[0] not in threads and not heard[0].is_alive()
+    assert signal.set_wakeup_fd(-1) == -1 and not Clock().interrupted

@@ -16,6 +16,7 @@ import highspy
 import numpy as np
 
 from caribou_game.errors import SolverError
+from caribou_game.solving.backend.clock import raise_if_given_up
 from caribou_game.solving.backend.mip.matrix import Matrix
 from caribou_game.solving.backend.mip.request import ABSOLUTE_GAP, Reply, Request, without_solution
 from caribou_game.solving.backend.mip.scaling import Scaled
@@ -151,7 +152,7 @@ def _run(highs: highspy.Highs, request: Request) -> Reply | None:
     incumbent is returned.
     """
     clock = request.clock
-    best = Reply()
+    best, bound = Reply(), math.inf
     abandoned = threading.Event()
 
     def poll(event: Any) -> None:
@@ -161,15 +162,31 @@ def _run(highs: highspy.Highs, request: Request) -> Reply | None:
     def keep_incumbent(event: Any) -> None:
         nonlocal best
         best = Reply(np.array(event.data_out.mip_solution))
+        pass_on(best)
 
+    def pass_on(reply: Reply) -> None:
+        if request.watch is not None and not abandoned.is_set():
+            request.watch(reply)
+
+    def pass_on_bound(event: Any) -> None:
+        nonlocal bound
+        if -math.inf < event.data_out.mip_dual_bound < bound:
+            bound = event.data_out.mip_dual_bound
+            pass_on(Reply(bound=bound))
+
+    is_large = highs.getNumNz() > LARGE
+    if request.watch is not None:
+        highs.cbMipInterrupt.subscribe(pass_on_bound)
+    if is_large or request.watch is not None:
+        highs.cbMipImprovingSolution.subscribe(keep_incumbent)
     for callback in (highs.cbMipInterrupt, highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
         callback.subscribe(poll)
     if "threads" in request.options:  # otherwise the first solve of a process fixes the number of threads
         highspy.Highs.resetGlobalScheduler(True)
-    if highs.getNumNz() <= LARGE:
+    if not is_large:
         highs.run()
+        raise_if_given_up()  # HiGHS turns an exception in a callback into a status
         return None
-    highs.cbMipImprovingSolution.subscribe(keep_incumbent)
     thread = threading.Thread(target=_run_in_thread, args=(highs,), daemon=True)
     thread.start()
     try:
