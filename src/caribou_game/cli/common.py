@@ -7,6 +7,7 @@ import functools
 import gc
 import logging
 import os
+import shutil
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -21,6 +22,7 @@ from caribou_game.landscape.settings import SPECS, Settings
 from caribou_game.solving.backend.clock import Clock, catching_interrupts
 from caribou_game.solving.backend.options import METHODS, Options
 from caribou_game.tables.columns import FLAGS
+from caribou_game.views.wording import wrapped
 
 if TYPE_CHECKING:
     from caribou_game.landscape.landscape import Landscape
@@ -228,7 +230,7 @@ def _print_once(line: str, ctx: click.Context) -> None:
     if line not in said:
         said.add(line)
         with ctx.meta[_LINE].cleared() if _LINE in ctx.meta else contextlib.nullcontext():
-            click.echo(line, err=True)
+            click.echo(wrapped(line, shutil.get_terminal_size().columns) if sys.stderr.isatty() else line, err=True)
 
 
 def _name_and_value(option: str, text: str) -> tuple[str, Any]:

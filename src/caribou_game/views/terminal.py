@@ -7,7 +7,6 @@ import functools
 import itertools
 import os
 import sys
-import textwrap
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -48,7 +47,7 @@ from caribou_game.views.sentences.condition import DISTINCTION
 from caribou_game.views.sentences.findings import range_loss
 from caribou_game.views.sentences.verdict import Verdict, verdict_of
 from caribou_game.views.shells import for_terminal
-from caribou_game.views.wording import NAMES, Scale, amount, counted, data_label, percent, stated, varied_value
+from caribou_game.views.wording import NAMES, Scale, amount, counted, data_label, percent, stated, varied_value, wrapped
 
 Format = Callable[[Any], str]
 _SHARE: Format = percent
@@ -95,8 +94,6 @@ _HABITAT_EXTREMES = ["worst_habitat", "best_habitat", "worst_habitat_bound", "be
 _PADDING = 2
 #: The most assumptions that are printed. The report lists them all.
 _MOST_ASSUMPTIONS = 6
-#: Lines of text are no wider than this, however wide the terminal is.
-_WIDEST_TEXT = 120
 _UNITS = {"thousand": " (thousand)", "million": " (M)", "trillion": " (trillion)", "": ""}
 
 
@@ -168,12 +165,8 @@ def _has_width() -> bool:
 def _say(*paragraphs: str, style: str = "", indent: str = "") -> None:
     """Print paragraphs, wrapped at words to the width of the terminal. In a file or a pipe each stays one line."""
     console = Console(highlight=False, soft_wrap=True)
-    width = min(console.width - 1, _WIDEST_TEXT) if _has_width() else sys.maxsize
     for paragraph in paragraphs:
-        lines = textwrap.wrap(
-            paragraph, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
-        )
-        console.print(Text("\n".join(lines), style))
+        console.print(Text(wrapped(paragraph, console.width, indent) if _has_width() else paragraph, style))
 
 
 def _show_briefing(briefing: Briefing) -> None:
@@ -184,7 +177,7 @@ def _show_briefing(briefing: Briefing) -> None:
     values = [figure.value.replace("≤", "at most") for figure in briefing.figures]
     for value, figure in zip(values, briefing.figures, strict=True):
         start = f"  {figure.name:<{max(len(each.name) for each in briefing.figures)}}  "
-        text = f"{start}{value}{' (FAILS)' * figure.failing} {figure.meaning}. {figure.note}"
+        text = f"{start}{value}{' (FAILS)' * figure.failing} {figure.meaning}. {figure.note}".rstrip()
         _say(text, style="red" * figure.failing, indent=" " * len(start))
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -22,6 +23,8 @@ NAMES: dict[int | str, str] = {
     "evaluate": "Drawn elsewhere",
 }
 UNKNOWN = "unknown"
+#: Lines of text are no wider than this, however wide the terminal is.
+_WIDEST_TEXT = 120
 #: Each row has the lower and upper end of a range of sizes, the unit for that range, and the unit's name.
 _SCALES = ((1e4, 1e6, 1e3, "thousand"), (1e6, 1e12, 1e6, "million"), (1e12, 1e16, 1e12, "trillion"))
 
@@ -130,3 +133,9 @@ def joined(words: Iterable[object], conjunction: str = "and") -> str:
 def shortened(name: str, most: int = 22) -> str:
     """Shorten a name to fit a map or a legend. Its end is kept, as long names often differ only there."""
     return name if len(name) <= most else f"{name[: most - 7]}…{name[-6:]}"
+
+
+def wrapped(paragraph: str, columns: int, indent: str = "") -> str:
+    """A paragraph wrapped at words for a terminal of so many ``columns``. An option or a path is never broken."""
+    width = min(columns - 1, _WIDEST_TEXT)  # writing in the last column would start a new line on Windows
+    return textwrap.fill(paragraph, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False)
