@@ -23,6 +23,13 @@ def private_cache_for_shared_fixtures(tmp_path_factory):
         yield
 
 
+@pytest.fixture(autouse=True)
+def no_terminal_width(monkeypatch):
+    """Python's readline exports COLUMNS to the processes that it starts, and the summaries would wrap at that width."""
+    monkeypatch.setenv("COLUMNS", "")
+    monkeypatch.delenv("COLUMNS")
+
+
 @pytest.fixture(scope="session", autouse=True)
 def ctrl_c_as_in_a_terminal():
     """A shell starts a background job with SIGINT ignored, and the processes that tests start would inherit that."""

@@ -210,7 +210,7 @@ def test_a_site_that_was_added_without_a_shape_does_not_cost_the_cuts(landscape)
 
 def test_the_colours_are_those_of_the_report():
     names = ["CUT", "BY_PLAN", "ANYWAY", "OPEN", "PROTECTED"]
-    assert [getattr(styles, name) for name in names] == [getattr(harvest, f"_{name}") for name in names]
+    assert [getattr(styles, name) for name in names] == [getattr(harvest, name) for name in names]
 
 
 def test_qgis_opens_each_layer_in_its_style(solved, tmp_path):

@@ -43,7 +43,7 @@ def test_a_difference_has_the_interval_that_the_gaps_allow(second, interval, is_
     plans = {"a": earning(100, 103), "b": earning(*second)}
     text = report_text(plans, tmp_path)
     assert interval in text
-    assert ("includes zero" in text) == ("too close to call" in text) == is_open
+    assert ("includes zero" in text) == ("difference is not proved" in text) == is_open
     row = pd.read_csv(tmp_path / "plans.csv").iloc[1]
     assert (row["revenue_difference"], row["revenue_difference_low"]) == approx(
         (1e6 * (second[0] - 100), 1e6 * (second[0] - 103))
@@ -133,3 +133,22 @@ def test_nothing_of_the_user_s_is_replaced(tmp_path, monkeypatch):
         assert (outcome.exit_code, said in outcome.output) == (2, True), outcome.output
     assert [path.name for path in tmp_path.glob("*/report.html")] == []
     assert [report(*words.split()).exit_code for words in ("a b --out c", "b a --out c", "a --out d")] == [0, 0, 0]
+
+
+def test_each_plan_is_judged_by_name_against_the_threshold_or_rule_that_it_misses(tmp_path):
+    def keeping(share, least=None, **changes):
+        return with_condition(plan(settings=plan().settings.replace(min_undisturbed=least), **changes), [share] * 3)
+
+    broken = keeping(0.84, evaluation={"broken_rules": ["A locked patch is open."]})
+    text = report_text(
+        {"a": keeping(0.66), "b": keeping(0.78, 0.85), "c": broken, "d": keeping(0.5)}, tmp_path, "briefing"
+    )
+    assert (
+        "“a” keeps the federal minimum of 65% undisturbed; “c” breaks a rule of protection or supply; “b” falls below a"
+        " higher undisturbed share that was asked for; “d” falls below the federal minimum in every year."
+    ) in text
+
+
+def test_the_ranges_of_many_plans_say_how_many_lack_a_figure(tmp_path):
+    plans = [*cg.load_comparison(STORED["1.0"].parent).results, plan()]
+    assert report_text(plans, tmp_path, "briefing").count("It is not known for 7 plans") == 2

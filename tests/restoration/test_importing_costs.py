@@ -4,9 +4,10 @@ import pytest
 from gis_fixtures import refusal, run, save, squares, warnings_of
 from pytest import approx
 from restoration_cases import across, strip
-from shapely import LineString, Point, box
+from shapely import GeometryCollection, LineString, MultiLineString, Point, box
 
 import caribou_game as cg
+from caribou_game.footprint.disturbance import disturbance_of
 from caribou_game.footprint.restoration import units_of
 
 
@@ -68,3 +69,36 @@ def test_a_wrong_cost_is_refused(tmp_path, keys, said):
 def test_a_zone_that_the_share_leaves_out_has_no_cost(tmp_path):
     zone = {"path": save(tmp_path / "zone.gpkg", [box(0, 0, 2, 1)]), "buffer_m": 0, "restore_cost": 5}
     assert "buffer is 0" in refusal(tmp_path, squares(10), permanent_roads=zone)
+
+
+@pytest.mark.parametrize(
+    "copy",
+    [
+        LineString([(2, 2), (2, -1)]),
+        LineString([(2.001, -1), (2.001, 0.3), (2.001, 2)]),
+        MultiLineString([[(2, -1), (2, 0.5)], [(2, 0.5), (2, 2)]]),
+    ],
+)
+def test_a_road_for_hauling_is_the_same_road_however_it_is_drawn_but_another_layer_gets_a_warning(tmp_path, copy):
+    priced = {"path": save(tmp_path / "old.gpkg", [across(2)], UNIT=["A"]), "restore_cost": 100, "restore_unit": "UNIT"}
+    path = save(tmp_path / "roads.gpkg", [copy, LineString([(0, 0), (4, 0)])])
+    hauled = run(tmp_path, squares(10), roads=path, disturbances=priced)
+    crossing_alone = 1 - (4 * 0.5 + 0.196) / 10
+    assert cg.restore(hauled.landscape, 300).shares["undisturbed"].iloc[-1] == approx(crossing_alone, abs=1e-3)
+    assert "runs along" not in warnings_of(hauled)
+    assert "roads.gpkg runs along 3.0 km" in warnings_of(run(tmp_path, squares(10), disturbances=[priced, path]))
+
+
+def test_a_line_in_two_units_goes_only_when_both_are_treated(tmp_path):
+    assert costs(strip(tmp_path, [across(2)] * 3, UNIT=[*"ABB"])) == approx({"A": 300, "B": 300})
+
+
+@pytest.mark.parametrize("columns", [{}, {"UNIT": ["A"]}])
+def test_each_part_of_a_collection_is_kept_and_priced(tmp_path, columns):
+    collection = GeometryCollection([LineString([(2, 0), (2, 1)]), box(6, 0.4, 6.1, 0.5)])
+    imported = strip(tmp_path, [collection], **columns)
+    plain = run(tmp_path, squares(10), disturbances=tmp_path / "lines.gpkg").landscape
+    assert sum(costs(imported).values()) == approx(200)
+    assert units_of(imported.landscape).untreated[0] == approx(
+        disturbance_of(plain).without_harvest.undisturbed[0], abs=1e-3
+    )

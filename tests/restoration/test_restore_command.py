@@ -1,6 +1,8 @@
 """The command restore, its folder, its verifier, and the commands that follow it."""
 
 import dataclasses
+import re
+import shutil
 
 import geopandas as gpd
 import pandas as pd
@@ -9,9 +11,12 @@ from click.testing import CliRunner
 from gis_fixtures import run, save, squares
 from pytest import approx
 from restoration_cases import across, overlapping_strip, strip
+from shapely import box
 
 import caribou_game as cg
 from caribou_game.cli.main import main
+from caribou_game.results.verifier.folders import verify_folder
+from caribou_game.views.briefing.restoration import briefing_on_restoration
 
 
 def command(*words):
@@ -81,6 +86,9 @@ def test_the_verifier_finds_each_kind_of_fault(folder):
         ({"landscape": original}, "dates"),
         ({"delay": 30.0}, "30 years after"),
         ({"shares": true.shares.assign(undisturbed=0.9)}, "wrong 'undisturbed'"),
+        ({"shares": true.shares.assign(all_restored=0.1)}, "wrong 'all_restored'"),
+        ({"threshold_cost": 1.0, "threshold_bound": 1.0}, "cost of reaching"),
+        ({"curve": true.curve[:2]}, "curve of share"),
         ({"bound": 0.1}, "gap does not follow"),
         ({"min_undisturbed": 0.9, "undisturbed_from": 40.0}, "below the 90"),
     ]:
@@ -134,3 +142,43 @@ def test_solve_says_when_restoring_everything_falls_short_too(tmp_path):
     )
     with pytest.raises(cg.Infeasible, match=r"falls short too: it gives at most 8[45]\.\d%, from year 40"):
         cg.solve(landscape, 7, 0)
+
+
+def test_a_restoration_that_treats_nothing_is_saved_reported_and_verified(folder, tmp_path):
+    assert "open" in command("restore", folder / "range", "--budget", 0, "--out", tmp_path).stderr
+    assert "restores nothing" in (tmp_path / "report.html").read_text("utf-8")
+    assert command("verify", folder / "range", tmp_path).exit_code == 0
+    assert "Give its landscape" in command("check", tmp_path).output
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new"),
+    [
+        ("shares.csv", r"(?s)\n.*", "\n"),
+        ("shares.csv", r"\n0.0,[\d.]+", "\n0.0,0.9"),
+        ("restoration.csv", "cost", "price"),
+        ("restoration.json", r'"curve_year": 40', '"curve_year": 400'),
+        ("restoration.json", r'"warnings": \[\]', '"warnings": null'),
+    ],
+)
+def test_an_edited_restoration_gets_no_report(folder, tmp_path, name, old, new):
+    edited = shutil.copytree(folder / "back", tmp_path / "edited")
+    (edited / name).write_text(re.sub(old, new, (edited / name).read_text(), count=1))
+    outcome = command("report", edited)
+    assert (outcome.exit_code, "un restore again" in outcome.output) == (2, True), outcome.output
+
+
+def test_the_briefing_speaks_of_the_years_in_which_the_threshold_is_possible(tmp_path):
+    lines = {"path": save(tmp_path / "lines.gpkg", [across(7)]), "restore_cost": 100}
+    later_fire = {"path": save(tmp_path / "fire.gpkg", [box(0, 0, 5, 1)]), "from_year": 10, "age": 0}
+    land = run(tmp_path, squares(10), disturbances=lines, fires=later_fire).landscape
+    briefing = briefing_on_restoration(cg.restore(land, 1000, delay=10))
+    assert briefing.verdict.label == "Below 65% from year 10 until year 50"
+    assert briefing.figures[0].value == "100.0%" and "from year 50" in briefing.figures[0].meaning
+
+
+def test_a_result_with_an_unlimited_gap_verifies(folder, tmp_path):
+    result = cg.solve(landscape := cg.read_landscape(folder / "range"), 7, 0)
+    assert result.fmus["gap"].tolist() == [float("inf")]
+    result.save(tmp_path)
+    assert verify_folder(landscape, tmp_path) == []

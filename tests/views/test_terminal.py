@@ -112,7 +112,6 @@ def test_real_data_is_labelled_with_what_it_assumes(printed):
 
 @pytest.mark.parametrize("columns", [50, 80])
 def test_text_wraps_at_words_to_the_terminal_s_width(columns, capsys, monkeypatch):
-    monkeypatch.delenv("COLUMNS", raising=False)
     show_result(plan())
     unwrapped = capsys.readouterr().out
     monkeypatch.setenv("COLUMNS", str(columns))

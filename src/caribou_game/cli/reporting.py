@@ -50,9 +50,13 @@ def report_command(results: tuple[str, ...], out: str | None, transfers: bool) -
 
 
 def _reportable(folder: Path) -> Result | Comparison | Sweep | Restoration:
+    from caribou_game.results.restoration.faults import check_restoration_intact
     from caribou_game.results.restoration.restoration import INDEX, load_restoration
 
-    if (subject := load_restoration(folder) if (folder / INDEX).is_file() else _load_saved(folder)) is None:
+    if (folder / INDEX).is_file():
+        check_restoration_intact(restoration := load_restoration(folder), str(folder))
+        return restoration
+    if (subject := _load_saved(folder)) is None:
         problem = "there is no result or comparison here" if folder.exists() else "there is no such folder"
         remedy = "Give a folder that solve --out wrote, or compare, evaluate, sweep or restore"
         raise InputError(Fault(str(folder), problem, remedy))

@@ -55,6 +55,8 @@ def mapped_shapes(landscape: Landscape, treatments: pd.DataFrame) -> gpd.GeoData
     assert landscape.geometry is not None
     mapped = read_layers(landscape.geometry.geopackage or b"", ["footprint"])["footprint"]
     km, ha = kilometres_and_hectares(mapped.geometry.to_numpy())
+    if TREATED not in mapped:
+        mapped = mapped.assign(**{TREATED: np.nan})
     return mapped.assign(
         is_chosen=mapped[UNIT].astype(str).isin(treatments["unit"]) & mapped[COST].notna(), km=km, ha=ha
     )

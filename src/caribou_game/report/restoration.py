@@ -60,14 +60,14 @@ def _layers(mapped: gpd.GeoDataFrame, drawing: Drawing) -> Iterator[LineLayer]:
     from caribou_game.gis.restored import COST, TREATED
 
     others = mapped[~mapped["is_chosen"]]
-    has_cost, is_earlier = others[COST].notna(), others.reindex(columns=[TREATED])[TREATED].notna()
+    has_cost, is_earlier = others[COST].notna(), others[TREATED].notna()
     groups = [
         ("Cannot be restored", _FIXED, 1.0, others[~has_cost & (others["kind"] == "permanent")]),
         ("Left as it is", _LEFT, 1.0, others[has_cost & ~is_earlier]),
         ("In an earlier restoration", "#7d6bb0", 1.0, others[is_earlier]),
     ]
     chosen = mapped[mapped["is_chosen"]]
-    years = np.unique(chosen[TREATED]) if len(chosen) else np.zeros(0)
+    years = np.unique(chosen[TREATED])
     for span, colour in zip(np.array_split(years, min(len(years), len(_TREATED)) or 1), _TREATED, strict=False):
         if len(span):
             when = f"year {span[0]:g}" if len(span) == 1 else f"years {span[0]:g} to {span[-1]:g}"

@@ -43,7 +43,7 @@ from caribou_game.views.briefing.several import (
 )
 from caribou_game.views.sentences import evaluation, roads
 from caribou_game.views.sentences.choices import fairer, who_pays, won_back
-from caribou_game.views.sentences.condition import DISTINCTION
+from caribou_game.views.sentences.condition import DISTINCTION, is_upper_limit
 from caribou_game.views.sentences.findings import range_loss
 from caribou_game.views.sentences.verdict import Verdict, verdict_of
 from caribou_game.views.shells import for_terminal
@@ -284,6 +284,8 @@ def _show_plans(table: pd.DataFrame, plans: Sequence[Result | None], first: Sequ
     added |= {column: [shares.get(f"lowest_{column}", np.nan) for shares in lowest] for column in roads.WITH_ROADS}
     added[LOWEST] = [lowest_of_range(plan.fmus, plan.periods) if plan else np.nan for plan in plans]
     show_table(table.assign(**added), first)
+    if any(plan and is_upper_limit(plan) for plan in plans):
+        _say("Where cuts have no place on the map, the undisturbed shares are upper limits.")
 
 
 @contextlib.contextmanager
@@ -307,7 +309,7 @@ def _briefed(subject: str, plans: Sequence[NamedPlan], noun: str) -> Iterator[No
 def _verdict_cell(verdict: Verdict) -> str:
     if verdict.needs_closed_roads:
         return "if closed"
-    return "FAILS" if verdict.fails else "passes" if verdict.passes else "unknown"
+    return verdict.label.replace("Fails", "FAILS") if verdict.fails else "passes" if verdict.passes else "unknown"
 
 
 def show_comparison(comparison: Comparison, transfers: bool = False) -> None:

@@ -54,6 +54,9 @@ def _without_copies(rows: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     if RATE in rows:
         rows = rows.sort_values(RATE, key=pd.Series.isna, kind="stable")
     is_copy = rows.drop(columns=["source", RATE, UNIT], errors="ignore").to_wkb().duplicated()
+    if RATE in rows:  # where one layer puts a shape in two units, both must be treated
+        is_first_in_unit = ~rows.drop(columns=RATE).to_wkb().duplicated() & rows[RATE].notna()
+        is_copy &= ~(is_first_in_unit & rows.drop(columns=[RATE, UNIT]).to_wkb().duplicated())
     return rows[~is_copy].sort_index()
 
 

@@ -27,6 +27,10 @@ def in_units(
     """
     if RATE not in rows:
         return rows
+    if (is_mixed := rows[RATE].notna() & (rows.geom_type == "GeometryCollection")).any():
+        parts = rows[is_mixed].explode()  # lines and polygons have different measures, and points have none
+        parts[RATE] = parts[RATE].where(parts.length > 0)
+        rows = gpd.GeoDataFrame(pd.concat([rows[~is_mixed], parts])).sort_index(kind="stable").reset_index(drop=True)
     by_patch = rows[RATE].notna() & (rows[UNIT] == "")
     if by_patch.any():
         rows = gpd.GeoDataFrame(pd.concat([rows[~by_patch], _divided(rows[by_patch], patches, outline)]))

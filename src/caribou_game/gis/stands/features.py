@@ -27,7 +27,11 @@ from caribou_game.gis.shapes.buffers import FeatureLayer
 from caribou_game.gis.shapes.overlay import parts_of_dimension
 from caribou_game.gis.stands.land import StandLayer
 from caribou_game.gis.stands.plan_years import MAX_PLAN_YEAR, read_plan_years, report_plan_years
-from caribou_game.gis.stands.restoration_costs import with_restoration_costs
+from caribou_game.gis.stands.restoration_costs import (
+    warn_of_shared_lines,
+    with_restoration_costs,
+    without_restorable_lines,
+)
 from caribou_game.gis.stands.rules import ages
 from caribou_game.gis.summary import Log, Topic, in_hectares
 from caribou_game.landscape.settings import Settings
@@ -75,6 +79,8 @@ def read_features(spec: Spec, land: StandLayer, log: Log) -> OverlayLayers:
         if other.ages is None and not (isinstance(layer, DatedLayer) and layer.until_year):
             log.assume(f"{other.source} has no age, so it never recovers. Give one if it holds cuts.")
     _warn_of_undated_copies(mapped, log)
+    mapped[: len(roads)] = [without_restorable_lines(road, mapped) for road in mapped[: len(roads)]]
+    warn_of_shared_lines(mapped, log)
     mapped += [_burnt(fire, log) for _, fire in _read(spec.fires, POLYGONS, 0.0, land, settings, log)]
 
     permanent_today = _today(permanent, settings)

@@ -1,19 +1,27 @@
-"""Read what it costs to restore the shapes of a layer, and which are treated together."""
+"""Read what a layer's shapes cost to restore, which are treated together, and which other layers repeat."""
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import shapely
 
 from caribou_game.errors import Fault, InputError
 from caribou_game.gis.codes import column_text
 from caribou_game.gis.recipe.spec import PermanentRoads, RestorableLayer
 from caribou_game.gis.shapes.buffers import FeatureLayer
+from caribou_game.gis.shapes.overlay import groups, parts_of_dimension
 from caribou_game.gis.stands.land import StandLayer
+from caribou_game.gis.stands.plan_years import MAX_PLAN_YEAR
 from caribou_game.gis.stands.rules import apply_rules, numbers
 from caribou_game.gis.summary import Log
+
+#: Two lines are the same where they stay within the first distance of each other for more than the second, in metres.
+_SAME_LINE_M, _CROSSING_M = 2.0, 50.0
 
 
 def with_restoration_costs(feature: FeatureLayer, layer: RestorableLayer, rows: StandLayer, log: Log) -> FeatureLayer:
@@ -54,3 +62,56 @@ def with_restoration_costs(feature: FeatureLayer, layer: RestorableLayer, rows: 
         if (unnamed := (unit == "") & ~np.isnan(cost)).any():
             log.warn(f"{source}: with no {layer.restore_unit}, {rows.describe(unnamed)} are restored patch by patch.")
     return replace(feature, restore_cost=cost, restore_unit=unit)
+
+
+def without_restorable_lines(road: FeatureLayer, mapped: Sequence[FeatureLayer]) -> FeatureLayer:
+    """A layer of ``roads`` without the stretches that one of the ``mapped`` layers gives again, with a cost.
+
+    Roads for hauling take no cost, so such a stretch would otherwise go on counting after it is restored.
+    """
+    shapes = road.shapes.copy()
+    for other in mapped:
+        if other.restore_cost is not None and other.kind == "permanent" and other.buffer_m >= road.buffer_m:
+            lasting = other.is_present(0) & other.is_present(MAX_PLAN_YEAR)
+            for at, zone, _ in _shared_stretches(shapes, other.shapes[lasting & ~np.isnan(other.restore_cost)]):
+                shapes[at] = shapely.difference(shapes[at], zone)
+    return replace(road, shapes=shapes[~shapely.is_empty(shapes)])
+
+
+def warn_of_shared_lines(mapped: Sequence[FeatureLayer], log: Log) -> None:
+    """Warn of restorable lines along which another layer has lines too, other than exact copies, which are merged."""
+    for first, second in itertools.permutations(range(len(mapped)), 2):
+        priced, other = mapped[first], mapped[second]
+        if (
+            priced.restore_cost is None
+            or other.kind != "permanent"
+            or (other.restore_cost is not None and second < first)
+        ):
+            continue
+        lines = priced.shapes[~np.isnan(priced.restore_cost)]
+        is_copy = pd.Index(shapely.to_wkb(other.shapes)).isin(shapely.to_wkb(lines))
+        if metres := sum(length for _, _, length in _shared_stretches(other.shapes[~is_copy], lines)):
+            log.warn(
+                f"{other.source} runs along {metres / 1000:,.1f} km of the restorable lines in {priced.source}. "
+                "That land comes back only if both are restored. If they are the same lines, leave one out with 'where'."
+            )
+
+
+def _shared_stretches(shapes: np.ndarray, others: np.ndarray) -> Iterator[tuple[int, shapely.Geometry, float]]:
+    """For each line of ``shapes`` that runs along some ``others``: its position, the zone of those, and the metres."""
+    others = others[shapely.get_dimensions(others) == 1]
+    lines = np.flatnonzero(shapely.get_dimensions(shapes) == 1)
+    line, other = shapely.STRtree(others).query(shapes[lines], "dwithin", _SAME_LINE_M)
+    for pairs in groups(line):
+        at = int(lines[line[pairs[0]]])
+        zones = shapely.buffer(others[other[pairs]], _SAME_LINE_M)
+        along = [part for shared in shapely.intersection(shapes[at], zones) for part in _stretches(shared)]
+        if along:
+            shared = shapely.union_all(along)
+            yield at, shared.buffer(_SAME_LINE_M / 10), shared.length
+
+
+def _stretches(shared: shapely.Geometry) -> list[shapely.Geometry]:
+    """The parts of an intersection that are too long to be crossings."""
+    merged = shapely.line_merge(parts_of_dimension(np.array([shared]), 1))
+    return [part for part in shapely.get_parts(merged) if part.length > _CROSSING_M]

@@ -30,6 +30,8 @@ class Source(NamedTuple):
 
 def find_sources(path: Path) -> tuple[dict[str, Source], list[Fault]]:
     """Where each table and the settings are in a folder or workbook, and what is missing or in doubt."""
+    if (path / "restoration.json").is_file() and (path / "landscape").is_dir():
+        raise InputError(Fault(str(path), "this is a restoration", f"Give its landscape, {path / 'landscape'}"))
     named = _in_folder(path) if path.is_dir() else _in_workbook(path)
     sources, faults = {}, []
     for part in _PARTS:

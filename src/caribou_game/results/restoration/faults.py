@@ -8,10 +8,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from caribou_game.errors import listing
+from caribou_game.errors import Fault, InputError, listing
 from caribou_game.footprint.disturbance import disturbance_of
 from caribou_game.footprint.layout import layout_of
 from caribou_game.landscape.landscape import Landscape
+from caribou_game.results.condition import THRESHOLD
 from caribou_game.results.condition.assessment import assess
 from caribou_game.results.gap import ROUNDING as GAP_ROUNDING
 from caribou_game.results.restoration.restoration import Restoration
@@ -20,6 +21,8 @@ from caribou_game.results.verifier.sampling.ground import ground_of
 
 #: The rounding that is allowed in a rule, and the difference that is allowed in a stated share.
 _ROUNDING, _CLOSE = 1e-9, 1e-6
+#: Fewer units than all may give a little more than all do, as burnt land is measured by its average density.
+_NEAR = 1e-3
 
 
 def restoration_faults(original: Landscape, restoration: Restoration) -> list[str]:
@@ -93,7 +96,12 @@ def _share_faults(original: Landscape, restoration: Restoration) -> Iterator[str
     no_cuts = pd.DataFrame({"site": pd.Series(dtype=str), "period": pd.Series(dtype=int)})
     condition = assess(restored, no_cuts)
     share, before = condition.table["undisturbed"].to_numpy(), disturbance_of(original).without_harvest.undisturbed
-    for column, true in (("year", years), ("undisturbed", share), ("unrestored", before)):
+    mapped = _mapped(original)
+    is_open = (mapped["cost_to_restore"].notna() & mapped["treated_year"].isna()).to_numpy()
+    at_once = disturbance_of(original).without_mapped(is_open).without_harvest.undisturbed
+    most = np.where(years + _ROUNDING >= restoration.delay, at_once, before)
+    yield from _curve_faults(restoration, before, most)
+    for column, true in (("year", years), ("undisturbed", share), ("unrestored", before), ("all_restored", most)):
         if len(stated) != len(years) or not np.allclose(stated[column], true, rtol=0, atol=_CLOSE):
             yield f"The table of shares states a wrong '{column}'."
     if restoration.min_undisturbed is None:
@@ -112,3 +120,43 @@ def _share_faults(original: Landscape, restoration: Restoration) -> Iterator[str
     if restoration.status == "optimal" and restoration.gap > restoration.options.get("gap", 0) + GAP_ROUNDING:
         yield "The status is optimal, but the gap is wider than the one asked for."
     yield from measurement_faults(restored, no_cuts, condition, {})
+
+
+def _curve_faults(restoration: Restoration, before: np.ndarray, most: np.ndarray) -> Iterator[str]:
+    """The units behind the curve are not stored, so it is checked against its ends, the choice and the threshold."""
+    later = restoration.landscape.years + _ROUNDING >= restoration.curve_year
+    cost, share = (restoration.curve[name].to_numpy(float) for name in ("cost", "undisturbed"))
+    if not (later.any() and len(cost)) or (np.diff(cost) <= 0).any() or (np.diff(share) <= 0).any():
+        yield "The curve of share against spending is empty, or does not rise."
+        return
+    chosen = restoration.shares["undisturbed"].to_numpy()[-later.sum() :].min()
+    if (
+        cost[0] != 0
+        or share[0] < before[later].min() - _CLOSE
+        or abs(share[-1] - most[later].min()) > _NEAR
+        or share[cost <= restoration.cost * (1 + _ROUNDING)].max() < chosen - _CLOSE
+    ):
+        yield "The curve of share against spending does not agree with the shares."
+    least, bound = restoration.threshold_cost, restoration.threshold_bound
+    reaching = cost[share >= THRESHOLD + _CLOSE]
+    if least is None or bound is None:
+        is_sound = not len(reaching)
+    else:
+        is_reached = (share[cost <= least * (1 + _ROUNDING)] >= THRESHOLD - _CLOSE).any()
+        is_sound = bool(is_reached) and bound <= np.min(reaching, initial=least) * (1 + _CLOSE)
+    if not is_sound:
+        yield "The cost of reaching the federal threshold does not agree with the curve."
+
+
+def check_restoration_intact(restoration: Restoration, source: str) -> None:
+    """Refuse a restoration, read from ``source``, whose tables no longer agree with its landscape."""
+    stated, true = restoration.shares, disturbance_of(restoration.landscape).without_harvest.undisturbed
+    if not np.allclose(stated["undisturbed"], true, rtol=0, atol=_CLOSE):
+        changed = "shares.csv or the landscape"
+    elif not math.isclose(restoration.table["cost"].sum(), restoration.cost, rel_tol=_CLOSE):
+        changed = "restoration.csv"
+    elif any(_curve_faults(restoration, stated["unrestored"].to_numpy(), stated["all_restored"].to_numpy())):
+        changed = "curve.csv, shares.csv or restoration.json"
+    else:
+        return
+    raise InputError(Fault(source, f"{changed} was changed or is damaged", "Put the file back, or run restore again"))

@@ -154,9 +154,15 @@ def load_restoration(folder: StrPath) -> Restoration:
     """
     path = Path(folder)
     data = read_json(path / INDEX, "a restoration")
-    data |= {table: read_output_table(path / name, columns) for table, (name, columns) in _TABLES.items()}
-    data["landscape"] = read_landscape(path / "landscape")
     try:
+        data |= {table: read_output_table(path / name, columns) for table, (name, columns) in _TABLES.items()}
+    except InputError as error:
+        raise InputError(dataclasses.replace(fault, remedy="Run restore again") for fault in error.faults) from None
+    data["landscape"] = landscape = read_landscape(path / "landscape")
+    try:
+        if data["shares"]["year"].tolist() != landscape.years.tolist() or data["curve_year"] not in landscape.years:
+            raise ValueError("its years are not those of its landscape")
+        data |= {"options": dict(data["options"]), "versions": dict(data["versions"]), "warnings": [*data["warnings"]]}
         data |= {name: math.inf if data[name] is None else float(data[name]) for name in ("bound", "gap")}
         data |= {name: float(data[name]) for name in ("cost", "curve_year", "delay", "objective")}
         optional = ("threshold_cost", "threshold_bound", "budget", "over", "min_undisturbed", "undisturbed_from")

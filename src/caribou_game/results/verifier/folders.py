@@ -68,7 +68,9 @@ def _copy_faults(path: Path, true: pd.DataFrame, keys: list[str]) -> Iterator[st
     """Check a CSV file that repeats a result's figures. Loading ignores such a file, but people read it."""
     if not path.is_file():
         return
-    stated, true = (table.sort_values(keys) for table in (read_output_table(path, tuple(keys)), true))
+    # A gap without a limit is infinite in a CSV file, and missing in a JSON file.
+    tables = (read_output_table(path, tuple(keys)), true)
+    stated, true = (table.replace(float("inf"), float("nan")).sort_values(keys) for table in tables)
     if len(stated) != len(true):
         yield f"The file {path.name} has {len(stated)} rows, not {len(true)}."
         return

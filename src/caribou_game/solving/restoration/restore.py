@@ -14,7 +14,7 @@ from caribou_game.footprint.limits import ROUNDING
 from caribou_game.footprint.restoration import NEVER, OVERLAY_ERROR, Question, question_of
 from caribou_game.landscape.assumptions import restoration_assumed
 from caribou_game.landscape.landscape import Geometry, Landscape
-from caribou_game.results.condition.wording import THRESHOLD, percent
+from caribou_game.results.condition.wording import THRESHOLD, percent, stays_from
 from caribou_game.results.restoration.faults import restoration_faults
 from caribou_game.results.restoration.restoration import Restoration
 from caribou_game.solving.answer import gap_text, library_versions
@@ -143,12 +143,7 @@ def _restoration(landscape: Landscape, question: Question, found: Found, options
         }
     )
     shares, cost = question.shares(found.treated), float(table["cost"].sum())
-    # The curve is for the years in which the share is asked for, or in which all the budget has taken effect.
-    later = (
-        question.ruled & (question.in_effect >= 0)
-        if question.least is not None
-        else question.in_effect == question.in_effect[-1]
-    )
+    later = _periods_of_curve(question)
     federal = dataclasses.replace(question, budget=None, over=None, least=THRESHOLD, ruled=later)
     if question.least == THRESHOLD and options.hook is None:
         threshold = found
@@ -190,6 +185,17 @@ def _restoration(landscape: Landscape, question: Question, found: Found, options
         options=options.record(),
         versions=dict(library_versions(options.solver)),
     )
+
+
+def _periods_of_curve(question: Question) -> np.ndarray:
+    """The periods in which a share is asked for or, with a budget, those in which all of it has taken effect.
+
+    If old burns and cuts rule out the federal threshold at first, a budget's periods start when it becomes possible.
+    """
+    if question.least is not None:
+        return question.ruled & (question.in_effect >= 0)
+    possible_from = stays_from(question.years, _all_restored(question), THRESHOLD) or 0
+    return (question.in_effect == question.in_effect[-1]) & (question.years >= possible_from)
 
 
 def _restored(landscape: Landscape, table: pd.DataFrame, delay: float) -> Landscape:

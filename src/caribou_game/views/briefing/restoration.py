@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from caribou_game.results.condition.wording import ROUNDING, THRESHOLD, percent, stays_from
+from caribou_game.results.condition.wording import ROUNDING, THRESHOLD, percent, stays_from, years_below
 from caribou_game.results.restoration.restoration import Restoration
 from caribou_game.views import wording
 from caribou_game.views.briefing.briefing import Briefing, KeyFigure, gap_in_words
@@ -38,7 +38,7 @@ def delay_assumed(restoration: Restoration) -> str:
 def briefing_on_restoration(restoration: Restoration) -> Briefing:
     """Judge a restoration by whether the range, with no harvest, comes to keep the federal threshold."""
     share, before = lowest_later(restoration), lowest_later(restoration, "unrestored")
-    since, when = keeps_threshold_from(restoration), f"from year {restoration.curve_year:g} on, with no logging"
+    since, when = keeps_threshold_from(restoration), f"at its lowest from year {restoration.curve_year:g} on"
     cost = money(restoration.cost)
     does = f"This plan returns old roads and seismic lines to forest, at a cost of {cost}."
     if restoration.table.empty:
@@ -57,17 +57,23 @@ def briefing_on_restoration(restoration: Restoration) -> Briefing:
             "Undisturbed, with the plan",
             percent(share),
             f"of the range {when}",
-            "Logging would lower it.",
+            "That is with no logging, which would lower it.",
             share < THRESHOLD - ROUNDING,
         ),
         KeyFigure(
             "Undisturbed, without it", percent(before), f"of the range {when}", today, before < THRESHOLD - ROUNDING
         ),
         KeyFigure("Cost", cost, "for all the work", cost_of_threshold(restoration)),
-        KeyFigure("Undisturbed, at most", everything, "of the range, if every road and line that can go is removed"),
+        KeyFigure(
+            "Undisturbed, at most",
+            everything,
+            f"of the range {when}",
+            "That is if every road and line that can go is restored.",
+        ),
     ]
     sentences = [NO_HARVEST, delay_assumed(restoration), HAULING]
-    label = f"Below {stated(THRESHOLD)} until year {since:g}" if since else ""
+    below = years_below(restoration.shares["year"].to_numpy(), restoration.shares["undisturbed"].to_numpy(), THRESHOLD)
+    label = f"Below {stated(THRESHOLD)} {below.removeprefix('from year 0 ')}" if since else ""
     verdict = Verdict(asked(restoration), since is None, since == 0, sentences, outcome=label)
     proved = (
         f"No other choice of lines does over {gap_in_words(restoration.gap)} better."

@@ -44,6 +44,16 @@ MOST_ROWS = 7
 _MOST_NAMED = 2
 #: Shares of standing habitat that differ by less than this are called about the same.
 _ALIKE = 0.005
+#: What is said of some plans. ``s`` ends a verb in the singular, and ``minimum`` names the federal one.
+_OUTCOMES = _KEEPS, _KEEPS_OWN_IF_CLOSED, _KEEPS_IF_CLOSED, _NOT_SHOWN, _BREAKS, _FALLS_BELOW_OWN, _FALLS = (
+    "keep{s} {minimum}",
+    "keep{s} {minimum}, but a higher share that was asked for only if " + ROADS_CLOSE,
+    "keep{s} {minimum} only if " + ROADS_CLOSE,
+    "{verb} not shown to keep {minimum}",
+    "break{s} a rule of protection or supply",
+    "fall{s} below a higher undisturbed share that was asked for",
+    "fall{s} below {minimum} {when}",
+)
 
 
 @dataclass(frozen=True)
@@ -144,31 +154,33 @@ def _named(plans: Sequence[NamedPlan]) -> str:
 
 
 def _which_pass(plans: Sequence[NamedPlan]) -> str:
-    minimum = f"the federal minimum of {stated(THRESHOLD)} undisturbed"
-    if any((plan.result.settings.min_undisturbed or 0) > THRESHOLD for plan in plans):
-        minimum = "the minimum undisturbed share"
+    """A clause for the plans that cut nothing, and then one for each outcome, from the best to the worst."""
     clauses = []
     if idle := [plan for plan in plans if cuts_nothing(plan.result)]:
         clauses.append(f"{_named(idle)} cut{'s' * (len(idle) == 1)} nothing")
-    groups = {rank: [plan for plan in plans if _standing(plan) == rank] for rank in range(4)}
-    for rank, group in groups.items():
-        if not group:
-            continue
-        who = (
-            _named(group) if len(group) < len(plans) else "Both plans" if len(plans) == 2 else f"All {len(plans)} plans"
-        )
-        s, verb = ("s", "is") if len(group) == 1 else ("", "are")
-        breaks = any(plan.result.evaluation.get("broken_rules") for plan in group)
-        clauses.append(
-            (
-                f"{who} keep{s} {minimum}",
-                f"{who} keep{s} {minimum} only if {ROADS_CLOSE}",
-                f"{who} {verb} not shown to keep {minimum}",
-                f"{who} {f'break{s} a rule or ' * breaks}fall{s} below {minimum} {_years_below(group)}",
-            )[rank]
-        )
-        minimum = "it"
-    return "; ".join(clauses).replace("Both plans are not", "Neither plan is") + "."
+    minimum = f"the federal minimum of {stated(THRESHOLD)} undisturbed"
+    for outcome in _OUTCOMES:
+        if group := [plan for plan in plans if _outcome(plan.result) is outcome]:
+            who = _named(group) if len(group) < len(plans) else "both" if len(plans) == 2 else f"all {len(plans)} plans"
+            s, verb = ("s", "is") if len(group) == 1 else ("", "are")
+            clauses.append(f"{who} {outcome.format(s=s, verb=verb, minimum=minimum, when=_years_below(group))}")
+            # "It" can stand for the minimum only straight after a clause that names nothing else.
+            if "{minimum}" in outcome or minimum == "it":
+                minimum = "it" if outcome in (_KEEPS, _KEEPS_IF_CLOSED, _NOT_SHOWN) else "the federal minimum"
+    text = "; ".join(clauses).replace("both are not", "neither is")
+    return f"{text[:1].upper()}{text[1:]}."
+
+
+def _outcome(result: Result) -> str:
+    verdict = verdict_of(result)
+    missed = [] if result.condition is None else missed_thresholds(result)
+    if missed:
+        return _FALLS if any(threshold.is_federal for threshold in missed) else _FALLS_BELOW_OWN
+    if verdict.fails or not verdict.passes:
+        return _BREAKS if verdict.fails else _NOT_SHOWN
+    if not (relying := missed_if_roads_kept(result)):
+        return _KEEPS
+    return _KEEPS_IF_CLOSED if any(threshold.is_federal for threshold in relying) else _KEEPS_OWN_IF_CLOSED
 
 
 def _years_below(plans: Sequence[NamedPlan]) -> str:
@@ -178,6 +190,7 @@ def _years_below(plans: Sequence[NamedPlan]) -> str:
         for plan in plans
         if plan.result.condition is not None
         for threshold in missed_thresholds(plan.result)
+        if threshold.is_federal
     }
     relying = [plan for plan in plans if plan.result.condition is not None and missed_if_roads_kept(plan.result)]
     longer = f" ({'some ' * (len(relying) < len(plans))}longer if roads stay)" * bool(relying)
@@ -201,7 +214,7 @@ def _which_earns(plans: Sequence[NamedPlan]) -> str:
     size = f"{money(abs(difference.value))} {'more' if difference.value > 0 else 'less'} than"
     text = f"{first} brings in {size if difference.value else 'the same as'} {second}"
     if difference.value and difference.includes_zero:
-        text += ", which is too close to call"
+        text += ", though that difference is not proved"
     habitats = [lowest_of_range(plan.result.fmus, plan.result.periods) for plan in (best, other)]
     if not any(map(math.isnan, habitats)):
         more = "more" if habitats[0] > habitats[1] else "less"
@@ -218,16 +231,24 @@ def _ranges(results: Sequence[Result]) -> list[KeyFigure]:
     measured = [result for result in results if result.condition is not None]
     with_roads = {roads.WITH_ROADS[roads.ruled_column(result)] for result in results}
     meaning = f"of the range in the worst year, {with_roads.pop() if len(with_roads) == 1 else 'with roads as planned'}"
-    kept = [by_period(r, ROADS_KEPT).min() for r in measured if roads.other_column(r) == ROADS_KEPT]
-    note = f"With roads kept: {span(kept, undisturbed_percent)}." * bool(kept)
+    kept = [by_period(r, ROADS_KEPT).min() for r in measured if r.condition is not None and ROADS_KEPT in r.condition]
+    note = f"With roads kept: {span(kept, undisturbed_percent)}." * (len(kept) == len(results))
     note += " These are upper limits." * any(map(is_upper_limit, measured))
     lowest = [by_period(result, "undisturbed").min() for result in measured]
+    habitats = [lowest_of_range(result.fmus, result.periods) for result in results]
+    horizons = {over_the_horizon(result) for result in results}
+    earned = horizons.pop() if len(horizons) == 1 else "earned by the companies, on each plan's own terms"
+
+    def lacking(count: int) -> str:
+        return f" It is not known for {counted(count, 'plan')}." * bool(count)
+
+    note += lacking(len(results) - len(measured))
     return [
         KeyFigure(
             "Undisturbed", span(lowest, undisturbed_percent), meaning, note, any(map(missed_thresholds, measured))
         ),
-        KeyFigure("Standing habitat", span([lowest_of_range(r.fmus, r.periods) for r in results], percent), STANDING),
-        KeyFigure("Revenue", span([result.revenue for result in results], money), over_the_horizon(results[0])),
+        KeyFigure("Standing habitat", span(habitats, percent), STANDING, lacking(sum(map(math.isnan, habitats)))),
+        KeyFigure("Revenue", span([result.revenue for result in results], money), earned),
         KeyFigure("Protected", span([result.protected_share for result in results], percent), PROTECTED),
     ]
 

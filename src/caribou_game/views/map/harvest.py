@@ -18,16 +18,16 @@ from caribou_game.views.map.layout import Layout
 from caribou_game.views.sentences.condition import undisturbed
 from caribou_game.views.sentences.roads import WITH_ROADS, other_column, ruled_column
 
-_CUT, _BY_PLAN, _ANYWAY = "#8c2d04", "#f0a04b", "#5a5f6e"
+CUT, BY_PLAN, ANYWAY = "#8c2d04", "#f0a04b", "#5a5f6e"
 OPEN, PROTECTED = "#f6f1e1", "#7fc0a6"
 #: By class of cell, its colour with an opacity. Protected land and the FMUs' borders show through the disturbance.
-CELL_COLOURS = ("#00000000", f"{_ANYWAY}73", f"{_BY_PLAN}d9", f"{_CUT}ff")
+CELL_COLOURS = ("#00000000", f"{ANYWAY}73", f"{BY_PLAN}d9", f"{CUT}ff")
 _CELL_LABELS = {
     CUT_NOW: "Cut in this period",
     DISTURBED_BY_PLAN: "Disturbed by planned cuts, out to 500 m",
     DISTURBED_ANYWAY: "Past cuts, fire or mapped disturbance",
 }
-_PATCH_COLOURS = (OPEN, PROTECTED, _BY_PLAN, "#3d6b5e", _CUT)
+_PATCH_COLOURS = (OPEN, PROTECTED, BY_PLAN, "#3d6b5e", CUT)
 _PATCH_LABELS = (
     "Open to harvest",
     "Protected",
