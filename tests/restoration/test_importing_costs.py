@@ -76,7 +76,7 @@ def test_a_zone_that_the_share_leaves_out_has_no_cost(tmp_path):
     [
         LineString([(2, 2), (2, -1)]),
         LineString([(2.001, -1), (2.001, 0.3), (2.001, 2)]),
-        MultiLineString([[(2, -1), (2, 0.5)], [(2, 0.5), (2, 2)]]),
+        MultiLineString([[(2, -1), (2, 0.5)], [(2, 0.5), (2, 0.52)], [(2, 0.52), (2, 2)]]),
     ],
 )
 def test_a_road_for_hauling_is_the_same_road_however_it_is_drawn_but_another_layer_gets_a_warning(tmp_path, copy):

@@ -92,26 +92,30 @@ def warn_of_shared_lines(mapped: Sequence[FeatureLayer], log: Log) -> None:
         is_copy = pd.Index(shapely.to_wkb(other.shapes)).isin(shapely.to_wkb(lines))
         if metres := sum(length for _, _, length in _shared_stretches(other.shapes[~is_copy], lines)):
             log.warn(
-                f"{other.source} runs along {metres / 1000:,.1f} km of the restorable lines in {priced.source}. "
-                "That land comes back only if both are restored. If they are the same lines, leave one out with 'where'."
+                f"{other.source} runs along {metres / 1000:,.1f} km of the restorable lines in {priced.source}, and"
+                " both count. If they are the same lines, leave one out with 'where'."
             )
 
 
 def _shared_stretches(shapes: np.ndarray, others: np.ndarray) -> Iterator[tuple[int, shapely.Geometry, float]]:
     """For each line of ``shapes`` that runs along some ``others``: its position, the zone of those, and the metres."""
-    others = others[shapely.get_dimensions(others) == 1]
     lines = np.flatnonzero(shapely.get_dimensions(shapes) == 1)
-    line, other = shapely.STRtree(others).query(shapes[lines], "dwithin", _SAME_LINE_M)
+    if not len(lines):
+        return
+    zones = shapely.buffer(shapely.get_parts(others[shapely.get_dimensions(others) == 1]), _SAME_LINE_M, quad_segs=2)
+    line, zone = shapely.STRtree(zones).query(shapes[lines], "intersects")
     for pairs in groups(line):
         at = int(lines[line[pairs[0]]])
-        zones = shapely.buffer(others[other[pairs]], _SAME_LINE_M)
-        along = [part for shared in shapely.intersection(shapes[at], zones) for part in _stretches(shared)]
+        near = shapely.union_all(zones[zone[pairs]])
+        along = [stretch for part in shapely.get_parts(shapes[at]) for stretch in _stretches(part, near)]
         if along:
-            shared = shapely.union_all(along)
-            yield at, shared.buffer(_SAME_LINE_M / 10), shared.length
+            shared = shapely.multilinestrings(along)
+            yield at, shapely.buffer(shared, _SAME_LINE_M / 10, quad_segs=2), shared.length
 
 
-def _stretches(shared: shapely.Geometry) -> list[shapely.Geometry]:
-    """The parts of an intersection that are too long to be crossings."""
-    merged = shapely.line_merge(parts_of_dimension(np.array([shared]), 1))
-    return [part for part in shapely.get_parts(merged) if part.length > _CROSSING_M]
+def _stretches(line: shapely.Geometry, zone: shapely.Geometry) -> list[shapely.Geometry]:
+    """The parts of a line in the zone that are no mere crossings: they are long, or are all of the line."""
+    if zone.covers(line):
+        return [line]
+    inside = shapely.line_merge(parts_of_dimension(np.array([shapely.intersection(line, zone)]), 1))
+    return [part for part in shapely.get_parts(inside) if part.length > _CROSSING_M]
