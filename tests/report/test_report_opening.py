@@ -87,7 +87,7 @@ def test_the_opening_says_if_a_plan_is_not_proved(status, tmp_path):
 @pytest.mark.parametrize(
     ("changes", "said"),
     [
-        ({}, "does not count future fire, today's roads or future access roads"),
+        ({}, "does not count future fire, existing roads or future access roads"),
         ({"assumptions": ["mine.gpkg, layer pits has no until_year."]}, "An input file has no until year."),
         ({"assumptions": [NO_FIRE, "The import gave 2 other warnings."]}, "does not count future fire"),
         ({"assumptions": ["Prices.", restoration_assumed(0, 10, 3, 2.5e6, 25)]}, "undisturbed after 25 years"),
@@ -104,7 +104,7 @@ def test_the_weightiest_assumption_stays_in_view_without_names_of_files_or_optio
 def test_a_plan_that_cuts_nothing_says_so_first_and_gives_a_cause_only_if_that_is_proved(tmp_path):
     idle = cg.solve(awkward_landscape().with_settings(min_harvest_age=900), 7, 0.5)
     text = report_text(idle, tmp_path, "briefing")
-    assert text.startswith("Cuts nothing") and "because no logging can both pay and keep its rules" in text
+    assert text.startswith("Cuts nothing") and "because its rules leave no logging that pays" in text
     text = report_text(dataclasses.replace(idle, bound=5e6, gap=float("inf"), status="feasible"), tmp_path, "briefing")
     assert "cuts nothing and earns nothing, but a much better plan may exist" in text and "because" not in text
 

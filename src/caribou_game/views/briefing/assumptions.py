@@ -65,12 +65,12 @@ def _left_out(plans: Sequence[Result]) -> str:
     if not plans:
         return "The protected share is not the undisturbed share, which is what the federal minimum is about."
     left_out = ["future fire"] * any(map(expects_no_fire, plans))
-    left_out += ["today's roads"] * (not all(plan.condition_notes.get("footprint") for plan in plans))
+    left_out += ["existing roads"] * (not all(plan.condition_notes.get("footprint") for plan in plans))
     left_out.append("future access roads" if any(len(plan.schedule) for plan in plans) else "future development")
     text = f"The undisturbed share does not count {joined(left_out, 'or')}, so it will be lower on the ground."
     lowest = [by_period(plan, "undisturbed").min() for plan in plans]
     if any(THRESHOLD - ROUNDING <= share < THRESHOLD + _NO_MARGIN for share in lowest):
-        text += f" A plan at {stated(THRESHOLD)} has no margin for that."
+        text += f" A plan that only just meets {stated(THRESHOLD)} would then fall short."
     return text
 
 

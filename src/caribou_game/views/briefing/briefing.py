@@ -83,7 +83,7 @@ def _what_it_does(result: Result) -> str:
     protects = f"protects {percent(result.protected_share)} of the range" if result.protected else "protects no land"
     doubt = ", but a much better plan may exist" * bool(search_shortfall(result))
     if cuts_nothing(result):
-        reason = ", because no logging can both pay and keep its rules" * (revenue_bound(result) <= 0 and not doubt)
+        reason = ", because its rules leave no logging that pays" * (revenue_bound(result) <= 0 and not doubt)
         return f"This plan cuts nothing and earns nothing{reason}{doubt}."
     rest = "the rest" if result.protected else "all of it"
     if restoration_cost(result) is not None:
@@ -178,9 +178,7 @@ def over_the_horizon(result: Result) -> str:
 def _revenue(result: Result) -> KeyFigure:
     most, notes = result.fmus["unprotected_revenue"].sum(), []
     if (loss := range_loss(result)) > ROUNDING:
-        notes.append(
-            f"The plan costs them {money(most - result.revenue)}, or {percent(loss, 0)}, against no protection."
-        )
+        notes.append(f"That is {percent(loss, 0)} less than the {money(most)} they would earn with no protection.")
     if (cost := restoration_cost(result)) is not None:
         notes.append(f"Restoration costs another {money(cost)}.")
     meaning = over_the_horizon(result)
@@ -218,7 +216,9 @@ def _proof(result: Result) -> str:
     more = f"over {gap_in_words(gap)} more" if gap else "more"
     if result.evaluation:
         return f"On this land, no harvest earns {more}."
+    if result.problem in GAMES and result.status != "optimal":
+        return f"The companies' plans, or the regulator's choice among them, may be bettered by {gap_in_words(gap)}."
     if result.problem in GAMES:
-        return f"The companies' and the regulator's choices are each within {gap_in_words(gap)} of their best."
+        return f"No company can earn {more} at the share that the regulator gave it."
     aim = {"revenue": "earns", "habitat": "protects"}.get(result.objective_name, "scores")
     return f"Under the same rules, no plan {aim} {more}{' habitat' * (aim == 'protects')}."

@@ -10,7 +10,7 @@ from caribou_game.results.restoration.restoration import Restoration
 from caribou_game.views import wording
 from caribou_game.views.briefing.briefing import Briefing, KeyFigure, gap_in_words
 from caribou_game.views.sentences.verdict import Verdict
-from caribou_game.views.wording import money, stated
+from caribou_game.views.wording import money, stated, whole
 
 HAULING = "A restored road may be one that hauling needs: check the chosen lines, as haul costs stay as they are today."
 NO_HARVEST = f"All shares are with no harvest. Only just reaching {stated(THRESHOLD)} leaves little room for one."
@@ -45,11 +45,10 @@ def briefing_on_restoration(restoration: Restoration) -> Briefing:
         reason = "the budget buys no land back" if restoration.budget is not None else "the share is kept without it"
         does = f"This plan restores nothing, as {reason}."
     minimum = f"the federal minimum of {stated(THRESHOLD)} undisturbed"
-    outcome = f"Even with no logging, the range does not come to keep {minimum}."
+    outcome = f"Even with no logging, the range never comes to keep {minimum}."
     if since is not None:
-        outcome = (
-            f"With no logging, the range keeps {minimum} {f'from year {since:g} on' if since else 'in every year'}."
-        )
+        kept = f"then keeps {minimum} from year {since:g} on" if since else f"keeps {minimum} in every year"
+        outcome = f"With no logging, the range {kept}."
     today = f"Today: {percent(restoration.shares['unrestored'].iloc[0])}."
     everything = percent(lowest_later(restoration, "all_restored"))
     figures = [
@@ -57,7 +56,7 @@ def briefing_on_restoration(restoration: Restoration) -> Briefing:
             "Undisturbed, with the plan",
             percent(share),
             f"of the range {when}",
-            "That is with no logging, which would lower it.",
+            "That is with no logging. Logging would lower it.",
             share < THRESHOLD - ROUNDING,
         ),
         KeyFigure(
@@ -65,10 +64,9 @@ def briefing_on_restoration(restoration: Restoration) -> Briefing:
         ),
         KeyFigure("Cost", cost, "for all the work", cost_of_threshold(restoration)),
         KeyFigure(
-            "Undisturbed, at most",
+            "Undisturbed, if all were restored",
             everything,
             f"of the range {when}",
-            "That is if every road and line that can go is restored.",
         ),
     ]
     sentences = [NO_HARVEST, delay_assumed(restoration), HAULING]
@@ -102,7 +100,8 @@ def cost_of_threshold(restoration: Restoration) -> str:
     if cost == 0:
         return f"Keeping {aim} costs nothing, if nothing is cut."
     at_least = "" if money(bound) == money(cost) else f", and no choice does it for less than {money(bound)}"
-    return f"Just reaching {aim} would cost {money(cost)}{at_least}. More buys room for logging and fire."
+    price = whole(cost) if cost < 1e6 else money(cost)  # beside millions, a number of thousands is misread
+    return f"Just reaching {aim} would cost {price}{at_least}. More buys room for logging and fire."
 
 
 def proof(restoration: Restoration) -> Iterator[str]:

@@ -95,13 +95,17 @@ def _kind(result: Result) -> str:
     """What was asked of a plan, in a few words."""
     settings, picks = result.settings, "companies" if result.problem in GAMES else "the regulator"
     words = [
-        {7: "Land picked for revenue", "evaluate": "Drawn elsewhere"}.get(result.problem, f"Land picked by {picks}")
+        {7: "Protects land picked to earn most", "evaluate": "Drawn elsewhere"}.get(
+            result.problem, f"Protects land picked by {picks}"
+        )
     ]
     if (least := settings.min_undisturbed) is not None:
         start = f" from year {settings.undisturbed_from:g}" * bool(settings.undisturbed_from)
-        words = [f"Cuts planned for {stated(least)}{start} {roads.WITH_ROADS[roads.ruled_column(result)]}"]
+        words = [
+            f"Logging limited to keep {stated(least)} undisturbed{start} {roads.WITH_ROADS[roads.ruled_column(result)]}"
+        ]
     if settings.habitat_floor:
-        words.append(f"keeping {stated(settings.habitat_floor)} of habitat")
+        words.append(f"and {stated(settings.habitat_floor)} of habitat")
     if (cost := restoration_cost(result)) is not None:
         words.append(f"after restoration for {money(cost)}")
     return ", ".join(words)
@@ -168,6 +172,8 @@ def _which_pass(plans: Sequence[NamedPlan]) -> str:
             if "{minimum}" in outcome or minimum == "it":
                 minimum = "it" if outcome in (_KEEPS, _KEEPS_IF_CLOSED, _NOT_SHOWN) else "the federal minimum"
     text = "; ".join(clauses).replace("both are not", "neither is")
+    if text.startswith("“"):
+        return f"Of these plans, {text}."
     return f"{text[:1].upper()}{text[1:]}."
 
 
@@ -206,7 +212,7 @@ def _which_earns(plans: Sequence[NamedPlan]) -> str:
     other = next(plan for plan in by_revenue if plan is not best)
     difference = revenue_difference(best.result, other.result)
     first, second = f"“{best.name}”", f"“{other.name}”"
-    outright = "passes outright" if roads.other_column(best.result) else "passes"  # roads kept may be unrecorded
+    outright = "passes with roads kept" if roads.other_column(best.result) else "passes"  # roads kept may be unrecorded
     if len(plans) > 2 and best is by_revenue[0]:
         first += ", which earns most,"
     elif len(plans) > 2:
