@@ -216,7 +216,7 @@ def test_the_colours_are_those_of_the_report():
 def test_qgis_opens_each_layer_in_its_style(solved, tmp_path):
     result, folder = solved
     command = ["/usr/bin/python3", "-I", Path(__file__).with_name("in_qgis.py"), folder / "plan.gpkg", *LAYERS]
-    if not os.path.exists(command[0]):
+    if os.name == "nt" or not os.path.exists(command[0]):
         pytest.skip("QGIS is not installed")
     environment = {"QT_QPA_PLATFORM": "offscreen", "HOME": str(tmp_path), "XDG_RUNTIME_DIR": str(tmp_path)}
     done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=120)

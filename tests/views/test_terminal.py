@@ -5,8 +5,9 @@ import pytest
 from report_cases import DOLLARS, MARKUP, plan, with_condition
 
 import caribou_game as cg
+from caribou_game.views.console import show_table
 from caribou_game.views.sentences.terms import terms
-from caribou_game.views.terminal import show_comparison, show_frontier, show_result, show_table
+from caribou_game.views.terminal import show_comparison, show_frontier, show_result
 
 
 @pytest.fixture

@@ -123,7 +123,7 @@ def followers_command(landscape: Landscape, options: dict[str, Any], out: str | 
 
 def show_titled(title: str, synthetic: bool, table: pd.DataFrame) -> None:
     """Print a table under a title, which says so if the data is synthetic."""
-    from caribou_game.views.terminal import show_table
+    from caribou_game.views.console import show_table
 
     click.echo(f"{title}{' (synthetic data)' if synthetic else ''}")
     show_table(table)

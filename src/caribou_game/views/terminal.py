@@ -1,31 +1,21 @@
-"""Results as tables for a terminal."""
+"""The summaries that the commands print: the briefing first, then the tables and the verdict in full."""
 
 from __future__ import annotations
 
 import contextlib
-import functools
-import itertools
 import os
-import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from rich import box
-from rich.cells import cell_len
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
 from caribou_game.landscape.range_rules import range_rules
 from caribou_game.results.choices import quota_effect
 from caribou_game.results.comparison import Comparison
 from caribou_game.results.condition import THRESHOLD
-from caribou_game.results.condition.shares import ROADS_CLOSED, ROADS_KEPT, lowest_shares
+from caribou_game.results.condition.shares import lowest_shares
 from caribou_game.results.condition.standing_habitat import LOWEST, lowest_of_range
-from caribou_game.results.condition.wording import percent as undisturbed_percent
 from caribou_game.results.frontier import Frontier
 from caribou_game.results.restoration.restoration import Restoration
 from caribou_game.results.result import GAMES, Result
@@ -41,160 +31,46 @@ from caribou_game.views.briefing.several import (
     plans_of_sweep,
     plans_side_by_side,
 )
+from caribou_game.views.console import say, show_table
 from caribou_game.views.sentences import evaluation, roads
 from caribou_game.views.sentences.choices import fairer, who_pays, won_back
 from caribou_game.views.sentences.condition import DISTINCTION, is_upper_limit
 from caribou_game.views.sentences.findings import range_loss
 from caribou_game.views.sentences.verdict import Verdict, verdict_of
 from caribou_game.views.shells import for_terminal
-from caribou_game.views.wording import NAMES, Scale, amount, counted, data_label, percent, stated, varied_value, wrapped
+from caribou_game.views.wording import NAMES, amount, counted, data_label, percent, stated
 
-Format = Callable[[Any], str]
-_SHARE: Format = percent
-_GAP: Format = functools.partial(percent, decimals=2)
-#: Each column that can be shown, with its heading and its format. In place of a format, "money" or "habitat" means
-#: that the format is chosen to suit the largest value of that quantity in the table.
-_COLUMNS: Mapping[str, tuple[str, Format | str]] = {
-    "fmu": ("FMU", str),
-    "problem": ("problem", str),
-    "plan": ("plan", str),
-    "maximises": ("maximises", str),
-    "weight": ("weight", "{:.4g}".format),
-    "level": ("level", stated),
-    "habitat_level": ("level of habitat", stated),
-    "verdict": ("verdict", str),
-    "own_undisturbed": ("own share undisturbed", undisturbed_percent),
-    ROADS_CLOSED: ("undisturbed, roads closed", undisturbed_percent),
-    ROADS_KEPT: ("undisturbed, roads kept", undisturbed_percent),
-    LOWEST: ("standing habitat", _SHARE),
-    "revenue": ("revenue", "money"),
-    "protected_share": ("protected", _SHARE),
-    "habitat": ("protected habitat", "habitat"),
-    "worst_habitat": ("worst", "habitat"),
-    "best_habitat": ("best", "habitat"),
-    "worst_habitat_bound": ("never below", "habitat"),
-    "best_habitat_bound": ("never above", "habitat"),
-    "revenue_1": ("problem 1", "money"),
-    "revenue_2": ("problem 2", "money"),
-    "compensation": ("compensation", "money"),
-    "loss": ("loss", _SHARE),
-    "largest_loss": ("largest loss", _SHARE),
-    "withheld": ("withheld", "money"),
-    "transfer": ("receives", "money"),
-    "loss_after": ("loss after", _SHARE),
-    "extra_pieces": ("extra pieces", "{:.0f}".format),
-    "gap": ("gap", _GAP),
-    "leader_gap": ("leader's gap", _GAP),
-    "own_gap": ("follower's gap", _GAP),
-    "follower_gap": ("worst follower's gap", _GAP),
-    "status": ("status", str),
-}
 _HABITAT_EXTREMES = ["worst_habitat", "best_habitat", "worst_habitat_bound", "best_habitat_bound"]
-#: The characters that rich puts between two columns, and at a table's edges.
-_PADDING = 2
 #: The most assumptions that are printed. The report lists them all.
 _MOST_ASSUMPTIONS = 6
-_UNITS = {"thousand": " (thousand)", "million": " (M)", "trillion": " (trillion)", "": ""}
-
-
-def show_table(table: pd.DataFrame, first: Sequence[str] = ()) -> None:
-    """Print the numeric columns named in ``first``, then every column in ``_COLUMNS`` that ``table`` has values for."""
-    columns: list[tuple[str, str, Format]] = [(name, name, functools.partial(varied_value, name)) for name in first]
-    columns += [(name, *_format(table, name)) for name in _COLUMNS if name in table and table[name].notna().any()]
-    rows = table.to_dict("records")
-    texts = [
-        _Column(heading, ["" if pd.isna(row[name]) else write(row[name]) for row in rows], write is str)
-        for name, heading, write in columns
-    ]
-    console = Console(width=None if _has_width() else 250, highlight=False)
-    for part in _split_to_fit(texts, console.width):
-        shown = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-        tight = sum(max(column.width, len(column.heading)) + _PADDING for column in part) > console.width
-        for column in part:
-            justify: Any = "left" if column.is_text else "right"
-            width = column.width if tight else None
-            shown.add_column(Text(column.heading), justify=justify, overflow="fold", width=width)
-        for cells in zip(*(column.cells for column in part), strict=True):
-            shown.add_row(*map(Text, cells))
-        console.print(shown)
-
-
-@dataclass(frozen=True)
-class _Column:
-    heading: str
-    cells: list[str]
-    is_text: bool
-
-    @property
-    def width(self) -> int:
-        """The least width that breaks no number and no word of the heading."""
-        return max(map(cell_len, [*self.heading.split(), *self.cells]))
-
-
-def _split_to_fit(columns: list[_Column], width: int) -> list[list[_Column]]:
-    """Split the columns into as many tables as it takes to stay within ``width``.
-
-    Every table starts with the first column, and the columns of gaps stay together.
-    """
-    tables = [columns[:1]]
-    for are_gaps, run in itertools.groupby(columns[1:], lambda column: column.heading.endswith("gap")):
-        for group in [list(run)] if are_gaps else [[column] for column in run]:
-            if len(tables[-1]) > 1 and sum(column.width + _PADDING for column in tables[-1] + group) > width:
-                tables.append(columns[:1])
-            tables[-1] += group
-    return tables
-
-
-def _format(table: pd.DataFrame, name: str) -> tuple[str, Format]:
-    """A column's heading and format. All columns of one quantity share a unit."""
-    heading, quantity = _COLUMNS[name]
-    if not isinstance(quantity, str):
-        return heading, quantity
-    alike = table[[other for other in table if _COLUMNS.get(other, ("", ""))[1] == quantity]].astype(float).abs()
-    largest = float(np.max(alike.to_numpy(), initial=0, where=np.isfinite(alike.to_numpy())))
-    scale = Scale.of(largest if quantity == "money" else 0)
-    style = "z,.2f" if largest == 0 or 0.5 <= largest / scale.size < 1e9 else "z.4g"
-    return heading + _UNITS[scale.word], lambda value: format(value / scale.size, style)
-
-
-def _has_width() -> bool:
-    """Whether the output must fit a width: that of the terminal, or one that the environment gives."""
-    return sys.stdout.isatty() or "COLUMNS" in os.environ
-
-
-def _say(*paragraphs: str, style: str = "", indent: str = "") -> None:
-    """Print paragraphs, wrapped at words to the width of the terminal. In a file or a pipe each stays one line."""
-    console = Console(highlight=False, soft_wrap=True)
-    for paragraph in paragraphs:
-        console.print(Text(wrapped(paragraph, console.width, indent) if _has_width() else paragraph, style))
 
 
 def _show_briefing(briefing: Briefing) -> None:
     """Print the verdict and the figures that decide. What fails is red, and is also marked in words."""
     verdict = briefing.verdict
-    _say(f"{verdict.label.upper()}. {briefing.summary}", style="bold red" if verdict.fails else "bold")
+    say(f"{verdict.label.upper()}. {briefing.summary}", style="bold red" if verdict.fails else "bold")
     print()
     values = [figure.value.replace("≤", "at most") for figure in briefing.figures]
     for value, figure in zip(values, briefing.figures, strict=True):
         start = f"  {figure.name:<{max(len(each.name) for each in briefing.figures)}}  "
         text = f"{start}{value}{' (FAILS)' * figure.failing} {figure.meaning}. {figure.note}".rstrip()
-        _say(text, style="red" * figure.failing, indent=" " * len(start))
+        say(text, style="red" * figure.failing, indent=" " * len(start))
 
 
 def _show_grounds(briefing: Briefing) -> None:
     """Print what the verdict rests on."""
     if briefing.figures:
         print()
-    _say(f"What it rests on: {briefing.rests_on}", briefing.proof)
+    say(f"What it rests on: {briefing.rests_on}", briefing.proof)
     print()
 
 
 def _show_in_full(verdict: Verdict, assumptions: Sequence[str]) -> None:
     """Print the verdict with every caveat, and what the data assumes."""
-    _say(f"In full: {verdict.headline}", *verdict.sentences)
-    _say(*(f"  Assumed: {assumption}" for assumption in assumptions[:_MOST_ASSUMPTIONS]), indent="    ")
+    say(f"In full: {verdict.headline}", *verdict.sentences)
+    say(*(f"  Assumed: {assumption}" for assumption in assumptions[:_MOST_ASSUMPTIONS]), indent="    ")
     if hidden := assumptions[_MOST_ASSUMPTIONS:]:
-        _say(f"  The report lists {counted(len(hidden), 'more assumption')}.")
+        say(f"  The report lists {counted(len(hidden), 'more assumption')}.")
 
 
 def _assumptions(results: Sequence[Result]) -> list[str]:
@@ -204,7 +80,7 @@ def _assumptions(results: Sequence[Result]) -> list[str]:
 def _show_subject(subject: str, results: Sequence[Result]) -> None:
     """Print what the output is about, with the kind of data that it rests on."""
     label = data_label(any(result.synthetic for result in results), _assumptions(results))
-    _say(f"{subject} ({label})" if label else subject)
+    say(f"{subject} ({label})" if label else subject)
 
 
 def show_result(result: Result, transfers: bool = False) -> None:
@@ -212,7 +88,7 @@ def show_result(result: Result, transfers: bool = False) -> None:
     fmus, briefing = result.fmus, briefing_on(result)
     _show_briefing(briefing)
     _show_grounds(briefing)
-    _say(result.title)
+    say(result.title)
     _show_subject(f"Landscape: {result.landscape}", [result])
     whole = {name: getattr(result, name) for name in ("protected_share", "habitat", "revenue")}
     whole |= {"fmu": "whole range", "loss": range_loss(result), LOWEST: lowest_of_range(fmus, result.periods)}
@@ -224,40 +100,40 @@ def show_result(result: Result, transfers: bool = False) -> None:
         table = table.rename(columns={"level": "habitat_level"})
     show_table(table if fmus["withheld"].any() else table.drop(columns="withheld"))
     if "own_undisturbed" in table and table["own_undisturbed"].notna().any():
-        _say(roads.own_share_meaning(result), "")
+        say(roads.own_share_meaning(result), "")
 
     _show_in_full(briefing.verdict, result.assumptions)
-    _say(_status_line(result))
+    say(_status_line(result))
     patches = f"{len(result.protected)} of {len(result.patches)} patches protected"
     if result.evaluation:
-        _say(evaluation.PROOF, f"{patches}. {evaluation.verdict(result)}")
+        say(evaluation.PROOF, f"{patches}. {evaluation.verdict(result)}")
         broken = [f"Broken rule: {rule}" for rule in result.evaluation["broken_rules"]]
-        _say(*broken, evaluation.gain(result), *result.evaluation["notes"])
+        say(*broken, evaluation.gain(result), *result.evaluation["notes"])
     else:
-        _say(f"{patches}, {counted(result.extra_pieces, 'extra piece')}. The plan passed the verifier.")
-    _say(DISTINCTION)
+        say(f"{patches}, {counted(result.extra_pieces, 'extra piece')}. The plan passed the verifier.")
+    say(DISTINCTION)
     _show_fairer(result)
     for rule in range_rules(result.settings, result.patches):
-        _say(f"Rule in force: {rule.sentence}")
+        say(f"Rule in force: {rule.sentence}")
     for floor in result.age_floors:
-        _say(f"Rule in force: each FMU keeps {floor}.")
+        say(f"Rule in force: each FMU keeps {floor}.")
     if result.settings.max_boundary is not None or result.settings.boundary_cost:
-        _say(f"Boundary between protected and open land: {amount(result.boundary)}.")
+        say(f"Boundary between protected and open land: {amount(result.boundary)}.")
     for name, habitat in result.species.items():
-        _say(f"Protected habitat for {name}: {amount(habitat)}.")
+        say(f"Protected habitat for {name}: {amount(habitat)}.")
     if _HABITAT_EXTREMES[0] in fmus:
-        _say("", f"Habitat among responses within {stated(result.settings.revenue_slack or 0)} of best revenue:")
+        say("", f"Habitat among responses within {stated(result.settings.revenue_slack or 0)} of best revenue:")
         extremes = fmus[["fmu", "habitat", *_HABITAT_EXTREMES]]
         total = {"fmu": "whole range", **extremes.drop(columns="fmu").sum(skipna=False)}
         show_table(pd.DataFrame([*extremes.to_dict("records"), total]))
     if transfers:
-        _say("", "Transfers that would equalise losses:")
+        say("", "Transfers that would equalise losses:")
         show_table(result.transfers())
 
 
 def _show_fairer(result: Result, opening: str = "") -> None:
     if choice := fairer(result):
-        _say(f"{opening}{choice.sentence}: add {for_terminal(choice.option)}")
+        say(f"{opening}{choice.sentence}: add {for_terminal(choice.option)}")
 
 
 def _status_line(result: Result) -> str:
@@ -265,10 +141,10 @@ def _status_line(result: Result) -> str:
     number = ("{:,.0f}" if 1e4 <= size < 1e15 else "{:.4f}" if size == 0 or 0.1 <= size < 1e4 else "{:.5g}").format
     text = f"Status {result.status}: objective ({result.objective_name}) {number(result.objective)}, "
     if result.follower_gap is None:
-        return f"{text}bound {number(result.bound)}, gap {_GAP(result.gap)}."
+        return f"{text}bound {number(result.bound)}, gap {percent(result.gap, 2)}."
     return (
-        f"{text}leader's bound {number(result.bound)}, leader's gap {_GAP(result.gap)} given the followers' plans,"
-        f" worst follower's gap {_GAP(result.follower_gap)}."
+        f"{text}leader's bound {number(result.bound)}, leader's gap {percent(result.gap, 2)} given the followers'"
+        f" plans, worst follower's gap {percent(result.follower_gap, 2)}."
     )
 
 
@@ -285,7 +161,7 @@ def _show_plans(table: pd.DataFrame, plans: Sequence[Result | None], first: Sequ
     added[LOWEST] = [lowest_of_range(plan.fmus, plan.periods) if plan else np.nan for plan in plans]
     show_table(table.assign(**added), first)
     if any(plan and is_upper_limit(plan) for plan in plans):
-        _say("Where cuts have no place on the map, the undisturbed shares are upper limits.")
+        say("Where cuts have no place on the map, the undisturbed shares are upper limits.")
 
 
 @contextlib.contextmanager
@@ -303,7 +179,7 @@ def _briefed(subject: str, plans: Sequence[NamedPlan], noun: str) -> Iterator[No
         if not briefing.figures:  # the table stands in for them
             _show_grounds(briefing)
         _show_in_full(briefing.verdict, _assumptions(results))
-        _say(DISTINCTION)
+        say(DISTINCTION)
 
 
 def _verdict_cell(verdict: Verdict) -> str:
@@ -324,15 +200,15 @@ def show_comparison(comparison: Comparison, transfers: bool = False) -> None:
             _show_plans(rows.assign(plan=rows["problem"].map(NAMES)), results)
         for failure in comparison.failures:
             if failure.target == target:
-                _say(
+                say(
                     failure.reason if failure.status == "infeasible" else f"Problem {failure.problem}: {failure.reason}"
                 )
         if game := comparison.get(2, target):
             _show_fairer(game, "Problem 2: ")
         if (effect := quota_effect(comparison, target)) is not None:
-            _say(f"{won_back(effect, comparison.results[0])} {who_pays(effect)}")
+            say(f"{won_back(effect, comparison.results[0])} {who_pays(effect)}")
         if transfers and comparison.get(1, target) and game:
-            _say("Compensation that makes problem 1's plan as good for each company as problem 2's:")
+            say("Compensation that makes problem 1's plan as good for each company as problem 2's:")
             show_table(comparison.compensation(target))
 
 
@@ -350,9 +226,9 @@ def show_sweep(sweep: Sweep) -> None:
         _show_plans(table, sweep.results, ["scenario", *sweep.varied])
     for row, result in zip(table.to_dict("records"), sweep.results, strict=True):
         if result is None:
-            _say(f"Scenario {row['scenario']}: {row['reason']}")
+            say(f"Scenario {row['scenario']}: {row['reason']}")
     if len(agreement := sweep.agreement):
-        _say(f"Protected in every plan: {(agreement['frequency'] == 1).sum()} of {counted(len(agreement), 'patch')}.")
+        say(f"Protected in every plan: {(agreement['frequency'] == 1).sum()} of {counted(len(agreement), 'patch')}.")
 
 
 def show_side_by_side(plans: Mapping[str, Result]) -> None:
@@ -361,7 +237,7 @@ def show_side_by_side(plans: Mapping[str, Result]) -> None:
     with _briefed(f"Landscape: {landscapes}", plans_side_by_side(plans), "plan"):
         table = side_by_side_table(plans)[["plan", "revenue", "protected_share", "gap", "follower_gap"]]
         _show_plans(table, list(plans.values()))
-    _say("", *differences.revenue_sentences(plans))
+    say("", *differences.revenue_sentences(plans))
 
 
 def show_restoration(restoration: Restoration, folder: str | None) -> None:
@@ -370,9 +246,9 @@ def show_restoration(restoration: Restoration, folder: str | None) -> None:
     _show_briefing(briefing)
     _show_grounds(briefing)
     label = data_label(landscape.synthetic, landscape.assumptions)
-    _say(f"Landscape: {restoration.source}{f' ({label})' * bool(label)}")
+    say(f"Landscape: {restoration.source}{f' ({label})' * bool(label)}")
     _show_in_full(briefing.verdict, landscape.assumptions)
-    _say(" ".join(restoring.proof(restoration)))
+    say(" ".join(restoring.proof(restoration)))
     if folder is not None and (since := restoring.keeps_threshold_from(restoration)) is not None:
         rule = ["--min-undisturbed", f"{THRESHOLD:g}", *["--undisturbed-from", f"{since:g}"] * bool(since)]
         words = ["caribou-game", "solve", os.path.join(folder, "landscape"), "--problem", "7", "--target", "0", *rule]
