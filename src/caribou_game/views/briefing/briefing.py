@@ -16,7 +16,7 @@ from caribou_game.studies.side_by_side import revenue_bound
 from caribou_game.views.briefing.assumptions import restoration_cost, weightiest_assumption
 from caribou_game.views.sentences import roads
 from caribou_game.views.sentences.condition import is_upper_limit, says_nothing, undisturbed
-from caribou_game.views.sentences.findings import range_loss
+from caribou_game.views.sentences.findings import horizon_in_words, range_loss
 from caribou_game.views.sentences.fire import expects_no_fire
 from caribou_game.views.sentences.thresholds import (
     Threshold,
@@ -168,11 +168,7 @@ def _standing_habitat(result: Result) -> KeyFigure:
 
 def over_the_horizon(result: Result) -> str:
     """Such as ``earned by the companies over 100 years``, and whether the revenue is discounted."""
-    settings = result.settings
-    discounted = any(settings.for_fmu(fmu).discount_rate for fmu in result.fmus["fmu"])
-    return (
-        f"earned by the companies over {settings.periods * settings.period_years:g} years{', discounted' * discounted}"
-    )
+    return f"earned by the companies over {horizon_in_words(result)}"
 
 
 def _revenue(result: Result) -> KeyFigure:
@@ -202,6 +198,12 @@ def widest_gap(result: Result) -> float:
     return max(result.gap, result.follower_gap or 0.0)
 
 
+def is_unproved(result: Result) -> bool:
+    """Whether the gap is unknown, or is not what keeps the plan from being optimal, so that it says too little."""
+    gap = widest_gap(result)
+    return not math.isfinite(gap) or (result.status != "optimal" and gap <= result.options.get("gap", 0))
+
+
 def gap_in_words(gap: float) -> str:
     """A gap to a tenth of a percent, rounded up so that it stays true."""
     return f"{max(math.ceil(1000 * gap - 1e-6), 1) / 10:.1f}%"
@@ -210,9 +212,9 @@ def gap_in_words(gap: float) -> str:
 def _proof(result: Result) -> str:
     if shortfall := search_shortfall(result):
         return shortfall
-    gap = widest_gap(result)
-    if not math.isfinite(gap) or (result.status != "optimal" and gap <= result.options.get("gap", 0)):
+    if is_unproved(result):
         return f"{'The harvest' if result.evaluation else 'The plan'} is not proved to be the best under its rules."
+    gap = widest_gap(result)
     more = f"over {gap_in_words(gap)} more" if gap else "more"
     if result.evaluation:
         return f"On this land, no harvest earns {more}."

@@ -28,6 +28,7 @@ from caribou_game.views.briefing.briefing import (
     briefing_on,
     cuts_nothing,
     gap_in_words,
+    is_unproved,
     over_the_horizon,
     widest_gap,
 )
@@ -163,8 +164,9 @@ def _which_pass(plans: Sequence[NamedPlan]) -> str:
     if idle := [plan for plan in plans if cuts_nothing(plan.result)]:
         clauses.append(f"{_named(idle)} cut{'s' * (len(idle) == 1)} nothing")
     minimum = f"the federal minimum of {stated(THRESHOLD)} undisturbed"
+    outcomes = [_outcome(plan.result) for plan in plans]
     for outcome in _OUTCOMES:
-        if group := [plan for plan in plans if _outcome(plan.result) is outcome]:
+        if group := [plan for plan, own in zip(plans, outcomes, strict=True) if own is outcome]:
             who = _named(group) if len(group) < len(plans) else "both" if len(plans) == 2 else f"all {len(plans)} plans"
             s, verb = ("s", "is") if len(group) == 1 else ("", "are")
             clauses.append(f"{who} {outcome.format(s=s, verb=verb, minimum=minimum, when=_years_below(group))}")
@@ -260,10 +262,9 @@ def _ranges(results: Sequence[Result]) -> list[KeyFigure]:
 
 
 def _proof(results: Sequence[Result]) -> str:
-    gap = max(map(widest_gap, results))
-    is_doubtful = any(r.status != "optimal" and widest_gap(r) <= r.options.get("gap", 0) for r in results)
-    if is_doubtful or not math.isfinite(gap):
+    if any(map(is_unproved, results)):
         return "Some plans are not proved to be the best under their rules."
+    gap = max(map(widest_gap, results))
     return f"Each plan is within {gap_in_words(gap)} of the best for its own aim and rules."
 
 

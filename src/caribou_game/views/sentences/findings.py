@@ -40,6 +40,13 @@ def range_loss(result: Result) -> float:
     return 1 - result.revenue / most if most > 0 else 0.0
 
 
+def horizon_in_words(result: Result) -> str:
+    """The years that the revenue covers, such as ``100 years`` or ``100 years, discounted``."""
+    settings = result.settings
+    discounted = any(settings.for_fmu(fmu).discount_rate for fmu in result.fmus["fmu"])
+    return f"{settings.periods * settings.period_years:g} years{', discounted' * discounted}"
+
+
 def finding(target: float, results: Sequence[Result], failures: Sequence[Failure]) -> Finding:
     """The finding from the results and failures at one target."""
     missing = list(_problems_without_plan(failures))
@@ -81,13 +88,12 @@ def _protection(result: Result, total: float) -> str:
 
 
 def _cost(result: Result) -> str:
-    settings, most = result.settings, result.fmus["unprotected_revenue"].sum()
+    most = result.fmus["unprotected_revenue"].sum()
     if most <= 0:
         return "No harvest pays even with nothing protected, so protection costs no revenue."
-    discounted = any(settings.for_fmu(fmu).discount_rate for fmu in result.fmus["fmu"])
     text = (
-        f"Harvests earn {money(result.revenue)} over {settings.periods * settings.period_years:g} years"
-        f"{', discounted' if discounted else ''}. With nothing protected they would earn {money(most)},"
+        f"Harvests earn {money(result.revenue)} over {horizon_in_words(result)}."
+        f" With nothing protected they would earn {money(most)},"
         f" so the plan costs {money(most - result.revenue) if range_loss(result) > ROUNDING else 'nothing'}."
     )
     if (withheld := result.fmus["withheld"].sum()) > 0:
