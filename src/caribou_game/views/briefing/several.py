@@ -106,7 +106,7 @@ def _kind(result: Result) -> str:
             f"Logging limited to keep {stated(least)} undisturbed{start} {roads.WITH_ROADS[roads.ruled_column(result)]}"
         ]
     if settings.habitat_floor:
-        words.append(f"and {stated(settings.habitat_floor)} of habitat")
+        words.append(f"leaving {stated(settings.habitat_floor)} of habitat")
     if (cost := restoration_cost(result)) is not None:
         words.append(f"after restoration for {money(cost)}")
     return ", ".join(words)
